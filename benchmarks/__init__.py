@@ -1,0 +1,1 @@
+"""Benchmarks. Run them as modules from the checkout, on a quiet machine."""

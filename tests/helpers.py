@@ -1,0 +1,58 @@
+"""Small data, and the command line as a function."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tubalcli.damage.masks import make_mask
+from tubalcli.damage.synthetic import low_tubal_rank
+
+ROOT = Path(__file__).parent.parent
+PUBLIC = Path(os.environ.get("TUBAL_DATA", ROOT.parent / "shared" / "data"))
+TUBAL = [sys.executable, "-m", "tubalcli"]
+
+
+def public(name):
+    if not (PUBLIC / name).exists():
+        pytest.skip(f"the public data set {name} is absent; TUBAL_DATA names its folder")
+    return PUBLIC / name
+
+
+def relative_error(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+
+
+def planted(shape, rank, rate, seed=0):
+    return low_tubal_rank(shape, rank, seed), make_mask("entries", shape, rate, seed)
+
+
+def smooth_data(shape, seed=0):
+    """Two separable waves on an offset, in [0.1, 0.9]: every model here can fit them."""
+    rng = np.random.default_rng(seed)
+    total = np.full(shape, 0.5)
+    for size in (0.3, 0.1):
+        waves = [np.cos(np.arange(n) / max(n, 12) * rng.uniform(2, 6) + rng.uniform(0, 1)) for n in shape]
+        total += size * np.prod(np.meshgrid(*waves, indexing="ij"), axis=0)
+    return total
+
+
+def photo(size=48):
+    from skimage import data
+
+    return data.astronaut()[60:252:2, 130:322:2][:size, :size].copy()
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def run_process(*arguments, timeout=200, **options):
+    return subprocess.run([*TUBAL, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)

@@ -1,0 +1,29 @@
+"""Low-tubal-rank tensor completion.
+
+>>> result = tubalcli.complete(array, observed, method="ir-ttnn")  # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tubalcli.errors import InputError
+    from tubalcli.methods.api import complete, recover
+    from tubalcli.methods.driver import Result
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Result", "complete", "recover"]
+
+# Resolved on first use, so that `tubal --help` does not load NumPy.
+_HOMES = {
+    "InputError": "tubalcli.errors",
+    "Result": "tubalcli.methods.driver",
+    "complete": "tubalcli.methods.api",
+    "recover": "tubalcli.methods.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tubalcli' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

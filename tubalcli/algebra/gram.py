@@ -1,0 +1,52 @@
+"""The spectral map of a stack of matrices through their Gram matrices.
+
+With AAᴴ = UΣ²Uᴴ, the map is U·(f(Σ)/Σ)·UᴴA, so the other factor is never formed. The price is
+that singular values under about √ε·σ_max are lost; `GramFactors.shrink` notices when they matter.
+"""
+
+import numpy as np
+
+from tubalcli.algebra.lapack import GramEigen
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.arrays import Array, adjoint
+
+_MARGIN = 2.0  # over √ε·σ_max
+
+
+class GramFactors:
+    """The singular values of a stack of matrices and, on demand, their vectors on the shorter side."""
+
+    def __init__(self, matrices: Array) -> None:
+        self._eigen = GramEigen(matrices)
+        self.values: Array = np.sqrt(np.maximum(self._eigen.values, 0), dtype=float)
+        self.vectors = self._eigen.vectors
+        self._floor = _MARGIN * np.sqrt(np.finfo(matrices.dtype).eps) * self.values[:, :1]
+
+    def shrink(self, shrinker: Shrinker, slices: Array) -> tuple[Array, Array]:
+        """The new singular values, and which matrices might keep one that this precision cannot resolve."""
+        lost = self.values < self._floor
+        kept = shrinker(np.maximum(self.values, self._floor), slices)
+        return np.where(lost, 0.0, kept), (lost & (kept > 0)).any(axis=1)
+
+    def gains(self, kept: Array) -> Array:
+        return np.divide(kept, self.values, out=np.zeros_like(kept), where=kept > 0)
+
+
+def surviving(kept: Array) -> Array:
+    """For each row, the position after its last non-zero value."""
+    return ((kept > 0) * np.arange(1, kept.shape[1] + 1)).max(axis=1)
+
+
+def project(matrices: Array, basis: Array, gains: Array) -> None:
+    """Scale each matrix along the rows of its `basis` by its `gains`, and drop the rest. In place."""
+    _, rows, columns = matrices.shape
+    rank, short, long = basis.shape[1], min(rows, columns), max(rows, columns)
+    basis = basis.astype(matrices.dtype, copy=False)
+    scaled = adjoint(basis) * gains[:, None, :rank].astype(matrices.real.dtype)
+    if 2 * rank * long > short * (rank + long):  # one square projector is cheaper than two thin products
+        projector = scaled @ basis
+        matrices[...] = projector @ matrices if rows <= columns else matrices @ projector
+    elif rows <= columns:
+        np.matmul(scaled, basis @ matrices, out=matrices)
+    else:
+        np.matmul(matrices @ scaled, basis, out=matrices)

@@ -1,0 +1,92 @@
+"""The stages of LAPACK's Hermitian eigensolver, called without the GIL.
+
+`numpy.linalg` computes single-precision input in double, and `scipy.linalg` holds the GIL. SciPy
+also exports the routines as C pointers, which have neither fault. Calling the stages one by one
+lets us see the eigenvalues first, and back-transform only the eigenvectors that are wanted.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from tubalcli.arrays import Array
+
+_ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transformation
+    "f": ("ssyrk", "ssytrd", "sstedc", "sormtr"),
+    "d": ("dsyrk", "dsytrd", "dstedc", "dormtr"),
+    "F": ("cherk", "chetrd", "sstedc", "cunmtr"),
+    "D": ("zherk", "zhetrd", "dstedc", "zunmtr"),
+}
+
+
+@cache
+def _routine(name: str) -> Callable[..., None]:
+    capsule = (cython_blas if name.endswith("rk") else cython_lapack).__pyx_capi__[name]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    signature = name_of(capsule)
+    arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
+    return ctypes.CFUNCTYPE(None, *arguments)(address_of(capsule, signature))
+
+
+def _int(value: int) -> object:
+    return ctypes.byref(ctypes.c_int(value))
+
+
+def _addresses(stack: Array) -> range:
+    """Where each item of a contiguous stack starts."""
+    start, stride = stack.ctypes.data, stack[0].nbytes
+    return range(start, start + stack.nbytes, stride)
+
+
+class GramEigen:
+    """The eigendecomposition of the smaller Gram matrix of each matrix A = UΣVᴴ of a stack.
+
+    `values` holds Σ², descending. `vectors` gives the leading rows of Uᴴ where A is wide or
+    square, and of Vᴴ where it is tall.
+    """
+
+    def __init__(self, matrices: Array) -> None:
+        matrices = np.ascontiguousarray(matrices)
+        count, rows, columns = matrices.shape
+        n, dtype, real = min(rows, columns), matrices.dtype, matrices.real.dtype
+        gram, reduce, solve, self._restore = map(_routine, _ROUTINES[dtype.char])
+        self._reflectors, self._tau = np.empty((count, n, n), dtype), np.empty((count, n), dtype)
+        self._basis = np.empty((count, n, n), real)
+        self._work = np.empty(64 * n + 4160, dtype)
+        diagonal, beside = np.empty((count, n), real), np.empty(n, real)
+        scratch, integers = np.empty(n * n + 4 * n + 1, real), np.empty(5 * n + 3, np.intc)
+        constants = np.array([1, 0], real)
+
+        # LAPACK reads our row-major matrix as its transpose.
+        side = b"N" if rows > columns else b"C" if dtype.kind == "c" else b"T"
+        order, depth, leading = _int(n), _int(max(rows, columns)), _int(columns)
+        (one, zero), e = _addresses(constants), beside.ctypes.data
+        work = (self._work.ctypes.data, _int(self._work.size))
+        spare = (scratch.ctypes.data, _int(scratch.size), integers.ctypes.data, _int(integers.size))
+        info = ctypes.c_int()
+        status = ctypes.byref(info)
+        stacks = (matrices, self._reflectors, self._tau, diagonal, self._basis)
+        for a, g, tau, d, z in zip(*map(_addresses, stacks), strict=True):
+            gram(b"L", side, order, depth, one, a, leading, zero, g, order)
+            reduce(b"L", order, g, order, d, e, tau, *work, status)
+            solve(b"I", order, d, e, z, order, *spare, status)
+            if info.value:
+                raise np.linalg.LinAlgError("the tridiagonal eigensolver did not converge")
+        self.values: Array = diagonal[:, ::-1]
+
+    def vectors(self, counts: Array) -> Array:
+        """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
+        n = self._basis.shape[1]
+        rows = self._basis[:, ::-1][:, : counts.max()].astype(self._reflectors.dtype, order="C")
+        order, status = _int(n), _int(0)
+        work = (self._work.ctypes.data, _int(self._work.size))
+        stacks = (self._reflectors, self._tau, rows)
+        for count, g, tau, z in zip(counts.tolist(), *map(_addresses, stacks), strict=True):
+            self._restore(b"L", b"L", b"N", order, _int(count), g, order, tau, z, order, *work, status)
+        return rows

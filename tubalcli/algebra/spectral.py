@@ -1,0 +1,139 @@
+"""The one fast spectral map: transform the tubes, shrink each slice's singular values, transform back."""
+
+import numpy as np
+
+from tubalcli.algebra.gram import GramFactors, project, surviving
+from tubalcli.algebra.svd import Shrinker, shrink_by_svd
+from tubalcli.algebra.transforms import Spectrum, Transform
+from tubalcli.arrays import Array
+from tubalcli.parallel import BLOCK, pieces, spread, thread_count
+
+_SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
+_WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
+
+
+class SpectralMap:
+    """Applies shrinkers to stacks of one shape, keeping its buffers and what it learnt between calls.
+
+    Each slice takes the cheapest route that resolves every singular value that survives: its Gram
+    matrix in single precision, the same in double, or the plain SVD. After a call, `values[k]`
+    holds the new singular values of slice k.
+    """
+
+    def __init__(self, transform: Transform, rows: int, columns: int, *, always_single: bool = False) -> None:
+        self.transform = transform
+        self.weights = transform.weights
+        self.values = np.zeros((len(self.weights), min(rows, columns)))
+        self._rows, self._columns = rows, columns
+        self._always_single = always_single
+        self._route = np.full(len(self.weights), _SINGLE)
+        self._spectrum: Spectrum | None = None
+
+    @property
+    def ranks(self) -> Array:
+        return np.count_nonzero(self.values, axis=1)
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of a tensor with the last result's multi-rank."""
+        r = self.ranks
+        return float(self.transform.gain * self.weights @ (r * (self._rows + self._columns - r)))
+
+    def total(self, terms: Array) -> float:
+        """(1/ℓ)·Σ of one term for each singular value of the full spectrum. `total(values)` is the TNN."""
+        return float(self.weights @ terms.sum(axis=1))
+
+    def __call__(self, stack: Array, shrinker: Shrinker, out: Array | None = None) -> Array:
+        spectrum = self._forward(stack)
+        self.shrink(spectrum, shrinker)
+        return self.transform.inverse(spectrum, out)
+
+    def shrink(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
+        """The map on slices that are already transformed, in place."""
+        spread(lambda batch: self._shrink_batch(*batch, shrinker), self._batches(spectrum))
+
+    def singular_values(self, stack: Array) -> Array:
+        """The singular values of each slice, to about √ε of its largest."""
+        values = np.empty_like(self.values)
+
+        def fill(batch: tuple[Array, Array]) -> None:
+            values[batch[1]] = GramFactors(batch[0]).values
+
+        spread(fill, self._batches(self._forward(stack)))
+        return values
+
+    def largest_singular_value(self, stack: Array) -> float:
+        """The tensor spectral norm, roughly, by a few power steps. It sets the start of a schedule."""
+
+        def largest(batch: tuple[Array, Array]) -> float:
+            a = batch[0]
+            v = a[np.arange(len(a)), np.abs(a).sum(axis=2).argmax(axis=1)][:, None]  # the heaviest rows
+            for _ in range(3):
+                v /= np.maximum(np.linalg.norm(v, axis=2, keepdims=True), 1e-20)
+                u = a @ v.conj().swapaxes(1, 2)
+                v = u.conj().swapaxes(1, 2) @ a
+            return float(np.linalg.norm(u, axis=1).max())
+
+        return max(spread(largest, self._batches(self._forward(stack))))
+
+    def _forward(self, stack: Array) -> Spectrum:
+        if self._spectrum is None or self._spectrum.real.dtype != stack.dtype:
+            self._spectrum = None  # free the old buffer before taking the new one
+            self._spectrum = self.transform.empty(self._rows, self._columns, stack.dtype)
+        return self.transform.forward(stack, self._spectrum)
+
+    def _batches(self, spectrum: Spectrum) -> list[tuple[Array, Array]]:
+        """(matrices, their slice numbers), the costly complex ones first."""
+        entries = self._rows * self._columns
+        size = BLOCK // entries
+        if self.values.size * entries > _WORTH_A_THREAD:
+            size = min(size, -(-len(spectrum.complex if len(spectrum.complex) else spectrum.real) // thread_count()))
+        return [
+            (part[piece], np.arange(first + piece.start, first + piece.stop))
+            for part, first in ((spectrum.complex, len(spectrum.real)), (spectrum.real, 0))
+            for piece in pieces(len(part), size)
+        ]
+
+    def _shrink_batch(self, matrices: Array, slices: Array, shrinker: Shrinker) -> None:
+        self.values[slices] = 0
+        pending = self._alive(matrices, slices, shrinker)
+        matrices[~pending] = 0
+        if matrices.real.dtype == np.float64:
+            self._route[slices] = np.maximum(self._route[slices], _DOUBLE)
+        for route in (_SINGLE, _DOUBLE, _PLAIN):
+            chosen = pending & (self._route[slices] == route)
+            if chosen.any():
+                part = matrices if chosen.all() else matrices[chosen]
+                unsafe = self._shrink_by(route, part, slices[chosen], shrinker)
+                if part is not matrices:
+                    matrices[chosen] = part
+                self._route[slices[chosen][unsafe]] += 1
+
+    def _alive(self, matrices: Array, slices: Array, shrinker: Shrinker) -> Array:
+        """False where even the Frobenius norm, which bounds every singular value, would not survive."""
+        flat = matrices.reshape(len(matrices), -1).view(matrices.real.dtype)
+        bound = np.sqrt(np.vecdot(flat, flat), dtype=float)[:, None] * np.ones(self.values.shape[1])
+        return shrinker(bound, slices).max(axis=1) > 0
+
+    def _shrink_by(self, route: int, matrices: Array, slices: Array, shrinker: Shrinker) -> Array:
+        """Map in place the matrices for which `route` is accurate enough, and mark the others."""
+        if route == _PLAIN:
+            self.values[slices] = shrink_by_svd(matrices, shrinker, slices)
+            return np.zeros(len(slices), bool)
+        dtype = matrices.dtype if route == _SINGLE else np.result_type(matrices.dtype, np.float64)
+        try:
+            factors = GramFactors(matrices.astype(dtype, copy=False))
+        except np.linalg.LinAlgError:
+            return np.ones(len(slices), bool)
+        kept, unsafe = factors.shrink(shrinker, slices)
+        unsafe &= not self._always_single
+        if unsafe.all():
+            return unsafe
+        untouched = matrices[unsafe]
+        if (ranks := surviving(kept)).any():
+            project(matrices, factors.vectors(ranks), factors.gains(kept))
+        else:
+            matrices[...] = 0
+        matrices[unsafe] = untouched
+        self.values[slices] = kept
+        return unsafe

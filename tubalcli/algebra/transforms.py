@@ -1,0 +1,154 @@
+"""Transforms along the tubes, from a stack of slices to its spectrum and back.
+
+A spectrum is a pair of stacks: the real slices, then the complex ones. The FFT of real data has
+conjugate pairs of slices, and only one of each pair is kept. Slices are numbered in that order,
+so the zero-frequency slice is always number 0.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+import scipy.fft
+
+from tubalcli.arrays import Array, Shape
+from tubalcli.errors import unknown
+from tubalcli.parallel import BLOCK, pieces, spread
+
+_LONGEST_MATRIX = 256  # up to this tube length, one matrix product beats the fast transforms
+
+
+class Spectrum(NamedTuple):
+    real: Array
+    complex: Array
+
+
+class Transform:
+    """The identity, and the interface of the others.
+
+    `gain` is ℓ in LᵀL = ℓI. `weights[k]` is slice k's share of a norm: the number of slices that
+    it stands for, over ℓ. `slice_of[j]` is the kept slice that stands for slice j of the full spectrum.
+    """
+
+    def __init__(self, tube: Shape) -> None:
+        self.tube = tube
+        self.length = prod(tube)
+        self.real_count = self.length
+        self.gain = 1.0
+        self.slice_of = np.arange(self.length)
+
+    @property
+    def weights(self) -> Array:
+        return np.bincount(self.slice_of) / self.gain
+
+    def empty(self, rows: int, columns: int, dtype: npt.DTypeLike) -> Spectrum:
+        pairs = (self.length - self.real_count) // 2
+        return Spectrum(
+            np.empty((self.real_count, rows, columns), dtype),
+            np.empty((pairs, rows, columns), np.result_type(dtype, np.complex64)),
+        )
+
+    def forward(self, stack: Array, out: Spectrum | None = None) -> Spectrum:
+        _, rows, columns = stack.shape
+        out = self.empty(rows, columns, stack.dtype) if out is None else out
+        tubes, real, pairs = (part.reshape(len(part), rows * columns) for part in (stack, *out))
+        spread(lambda s: self._forward(tubes[:, s], real[:, s], pairs[:, s]), self._pieces(rows * columns))
+        return out
+
+    def inverse(self, spectrum: Spectrum, out: Array | None = None) -> Array:
+        _, rows, columns = spectrum.real.shape
+        out = np.empty((self.length, rows, columns), spectrum.real.dtype) if out is None else out
+        tubes, real, pairs = (part.reshape(len(part), rows * columns) for part in (out, *spectrum))
+        spread(lambda s: self._inverse(real[:, s], pairs[:, s], tubes[:, s]), self._pieces(rows * columns))
+        return out
+
+    def _pieces(self, tubes: int) -> list[slice]:
+        return pieces(tubes, max(32, 2 * BLOCK // self.length))
+
+    def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
+        real[...] = tubes
+
+    def _inverse(self, real: Array, pairs: Array, tubes: Array) -> None:
+        tubes[...] = real
+
+
+class Cosine(Transform):
+    """The orthonormal DCT-II along every tube axis."""
+
+    def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
+        axes = range(len(self.tube))
+        real[...] = scipy.fft.dctn(tubes.reshape(*self.tube, -1), axes=axes, norm="ortho").reshape(real.shape)
+
+    def _inverse(self, real: Array, pairs: Array, tubes: Array) -> None:
+        axes = range(len(self.tube))
+        tubes[...] = scipy.fft.idctn(real.reshape(*self.tube, -1), axes=axes, norm="ortho").reshape(real.shape)
+
+
+class Fourier(Transform):
+    """The unnormalised FFT along every tube axis."""
+
+    def __init__(self, tube: Shape) -> None:
+        super().__init__(tube)
+        index = np.arange(self.length)
+        self._mirror = np.ravel_multi_index([-j for j in np.unravel_index(index, tube)], tube, mode="wrap")
+        self._real, self._pairs = index[self._mirror == index], index[self._mirror > index]
+        self.real_count = len(self._real)
+        self.gain = float(self.length)
+        kept = np.concatenate([self._real, self._pairs])
+        self.slice_of[kept] = self.slice_of[self._mirror[kept]] = np.arange(len(kept))
+
+    def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
+        if len(self.tube) == 1:
+            full = scipy.fft.rfft(tubes, axis=0)
+            pairs[...] = full[1 : 1 + len(pairs)]
+        else:
+            full = scipy.fft.fftn(tubes.reshape(*self.tube, -1), axes=range(len(self.tube)))
+            full = full.reshape(tubes.shape)
+            pairs[...] = full[self._pairs]
+        real[...] = full[self._real].real
+
+    def _inverse(self, real: Array, pairs: Array, tubes: Array) -> None:
+        half = len(self.tube) == 1
+        full = np.empty((len(real) + len(pairs) if half else self.length, real.shape[1]), pairs.dtype)
+        full[self._real], full[self._pairs] = real, pairs
+        if half:
+            tubes[...] = scipy.fft.irfft(full, self.length, axis=0, overwrite_x=True)
+        else:
+            full[self._mirror[self._pairs]] = pairs.conj()
+            back = scipy.fft.ifftn(full.reshape(*self.tube, -1), axes=range(len(self.tube)))
+            tubes[...] = back.real.reshape(tubes.shape)
+
+
+class Tabulated(Transform):
+    """Another transform as one real matrix product. The rows give the real slices, then re, im, re, im, ..."""
+
+    def __init__(self, like: Transform, matrix: Array | None = None) -> None:
+        super().__init__(like.tube)
+        self.real_count, self.gain, self.slice_of = like.real_count, like.gain, like.slice_of
+        if matrix is None:
+            real, pairs = like.forward(np.eye(self.length)[:, None, :])
+            rows = np.concatenate([pairs.real, pairs.imag], axis=1)
+            matrix = np.concatenate([real[:, 0], rows.reshape(-1, self.length)])
+        inverse = matrix.T / (matrix**2).sum(axis=1)  # the rows are orthogonal
+        self._matrices = {size: (matrix.astype(f"f{size}"), inverse.astype(f"f{size}")) for size in (4, 8)}
+
+    def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
+        planes = self._matrices[tubes.itemsize][0] @ tubes
+        real[...] = planes[: len(real)]
+        pairs.real, pairs.imag = planes[len(real) :: 2], planes[len(real) + 1 :: 2]
+
+    def _inverse(self, real: Array, pairs: Array, tubes: Array) -> None:
+        planes = np.empty(tubes.shape, real.dtype)
+        planes[: len(real)], planes[len(real) :: 2], planes[len(real) + 1 :: 2] = real, pairs.real, pairs.imag
+        np.matmul(self._matrices[real.itemsize][1], planes, out=tubes)
+
+
+def make_transform(name: str, tube: Shape) -> Transform:
+    kinds = {"fft": Fourier, "dct": Cosine}
+    if name not in kinds:
+        raise unknown("transform", name, kinds)
+    if prod(tube) == 1:
+        return Transform(tube)
+    transform = kinds[name](tube)
+    return Tabulated(transform) if transform.length <= _LONGEST_MATRIX else transform

@@ -1,0 +1,29 @@
+"""The array type, and reductions that stay accurate in single precision."""
+
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+Shape = tuple[int, ...]
+
+TINY = 1e-30  # keeps a ratio of norms finite; solvers work on data of order one
+
+
+def inner(a: Array, b: Array) -> float:
+    """The real inner product of two arrays of one shape."""
+    a, b = a.reshape(-1), b.reshape(-1)
+    block = 1 << 16  # BLAS sums in the arrays' own precision, so long sums go in blocks
+    return sum(float(np.vdot(a[i : i + block], b[i : i + block]).real) for i in range(0, a.size, block))
+
+
+def norm(a: Array) -> float:
+    """The Frobenius norm."""
+    flat = a.ravel(order="K")
+    return float(np.sqrt(inner(flat, flat)))
+
+
+def adjoint(matrices: Array) -> Array:
+    """The conjugate transpose of each matrix of a stack."""
+    return matrices.conj().swapaxes(-1, -2)

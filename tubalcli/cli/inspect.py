@@ -1,0 +1,54 @@
+"""`tubal inspect`."""
+
+from tubalcli.cli import options as o
+from tubalcli.cli.output import print_table
+from tubalcli.errors import shape_text
+
+_POSITIONS = (2, 5, 10, 20, 50, 100)
+
+
+def inspect(
+    path: o.Input,
+    observed: o.Observed = None,
+    missing: o.Missing = None,
+    missing_value: o.MissingValue = None,
+    var: o.Var = None,
+    seed: o.Seed = 0,
+    as_json: o.Json = False,
+) -> None:
+    """Show an input's shape, range, gaps, singular value decay, and tubal rank along each axis."""
+    arguments = dict(locals())
+    from tubalcli.experiment.inspection import describe
+    from tubalcli.experiment.source import Source
+    from tubalcli.experiment.store import to_json
+
+    facts = describe(o.gather(Source, arguments), seed)
+    if as_json:
+        print(to_json(facts), end="")
+        return
+    rows = [
+        ("shape", f"{shape_text(facts['shape'])}, {facts['dtype']}"),
+        ("range", "{:g} to {:g}".format(*facts["range"])),
+        ("gaps", f"{facts['gaps']} ({facts['sampling_rate']:.1%} observed)"),
+    ]
+    if facts["infinite"]:
+        rows.append(("infinite", f"{facts['infinite']} entries"))
+    if not facts["axes"]:
+        print_table(rows)
+        return
+    rows.append(("values", "{min:g} to {max:g}, mean {mean:g}, {zeros} zeros".format(**facts)))
+    rows += [("empty", f"{len(where)} along axis {axis}") for axis, where in facts["empty_slabs"].items()]
+    print_table(rows)
+    print("\nWith the gaps at the mean, which raises the ranks:" if facts["gaps"] else "")
+    header = ["tube axis", "tubal rank", "for 10% error", "for 1% error", *(f"s{k}/s1" for k in _POSITIONS)]
+    lines = [
+        [
+            axis["tube_axis"],
+            f"{axis['tubal_rank']} of {axis['full_rank']}",
+            axis["rank_for_10_percent_error"],
+            axis["rank_for_1_percent_error"],
+            *(f"{axis['singular_values'][k - 1]:.2g}" if k <= axis["full_rank"] else "" for k in _POSITIONS),
+        ]
+        for axis in facts["axes"]
+    ]
+    print_table([header, *lines])

@@ -1,0 +1,56 @@
+"""The `tubal` command: its subcommands, its signals and its exit status."""
+
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from tubalcli import __version__
+from tubalcli.cli import complete, inspect, methods, score
+from tubalcli.cli.output import say
+from tubalcli.errors import InputError
+
+# Plain help: Rich's takes longer to load than all the rest.
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (complete.complete, score.score, inspect.inspect, methods.methods):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"tubal {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tubal(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fill the gaps in pictures, video, spectral cubes and traffic data by low-tubal-rank tensor completion."""
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)  # unwinds, so that scratch files and workers are cleaned up
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="tubal")
+    except InputError as error:
+        say(f"error: {error}")
+        sys.exit(2)
+    except Exception as error:
+        if os.environ.get("TUBAL_DEBUG"):
+            raise
+        say(f"failed: {type(error).__name__}: {error} (TUBAL_DEBUG=1 shows where)")
+        sys.exit(1)

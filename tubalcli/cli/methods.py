@@ -1,0 +1,26 @@
+"""`tubal methods`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tubalcli.cli.output import print_table
+
+
+def methods(
+    name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None,
+    markdown: Annotated[bool, Option("--markdown", help="Print the manual's page on all methods.")] = False,
+) -> None:
+    """List the methods, or show one method's model, reference, parameters and departures."""
+    from tubalcli.methods.catalogue import manual_page, parameter_rows
+    from tubalcli.methods.table import DEFAULT, NAMES, find_method
+
+    if markdown:
+        print(manual_page(), end="")
+    elif name is None:
+        print_table([(each, find_method(each).title + " (default)" * (each == DEFAULT)) for each in NAMES])
+    else:
+        method = find_method(name)
+        print(f"{method.name}: {method.title}\n\nModel: {method.model}\nReference: {method.reference}\n")
+        print_table([("parameter", "default", "meaning"), *parameter_rows(method.parameters)])
+        print("\nDepartures:", *(f"- {note}" for note in method.departures), sep="\n")

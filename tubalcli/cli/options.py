@@ -1,0 +1,38 @@
+"""Options that several commands share."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from tubalcli.settings import Settings
+
+S = TypeVar("S", bound="Settings")
+
+
+def text(metavar: str, meaning: str) -> Any:
+    return Option(metavar=metavar, help=meaning, show_default=False)
+
+
+Input = Annotated[
+    str, Argument(metavar="INPUT", help="A file, a folder of frames, sample:NAME or synthetic:40x40x20:5.")
+]
+Var = Annotated[str | None, text("NAME", "The variable in a .mat, .npz or HDF5 file.")]
+Observed = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")]
+Missing = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")]
+MissingValue = Annotated[str | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="Decides the mask, the noise and synthetic data.")]
+
+Peak = Annotated[str | None, text("range|max|N", "PSNR's peak: the data's range (default), or the truth's maximum.")]
+Psnr = Annotated[str | None, text("whole|missing|bands", "Over all entries (default), the missing ones, or by band.")]
+Ssim = Annotated[str | None, text("grey|bands", "SSIM and FSIM of colour: on grey (default), or by channel.")]
+Clip = Annotated[bool, Option(help="Clip the estimate to the data's range before PSNR, SSIM and FSIM.")]
+
+Json = Annotated[bool, Option("--json", help="Print only a JSON record on standard output.")]
+Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
+
+
+def gather(kind: type[S], arguments: Mapping[str, Any]) -> S:
+    """The settings of this kind among a command's arguments, which carry the same names."""
+    return kind.parse({key: arguments[key] for key in kind.model_fields if arguments.get(key) is not None})

@@ -1,0 +1,58 @@
+"""Messages and progress on standard error, and tables on standard output."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any
+
+_LOG_SECONDS = 5.0  # between two lines of progress in a log
+
+
+def say(message: str) -> None:
+    print(f"tubal: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(title: str, total: int | None, *, quiet: bool) -> Iterator[Callable[[int, str], None]]:
+    """Yields `show(done, detail)`: a bar on a terminal, and now and then a plain line in a log."""
+    if quiet or not sys.stderr.isatty():
+        last = -_LOG_SECONDS
+
+        def log(done: int, detail: str) -> None:
+            nonlocal last
+            if not quiet and (monotonic() - last >= _LOG_SECONDS or done == total):
+                last = monotonic()
+                say(f"{title}: {detail}")
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    detail_column = TextColumn("{task.fields[detail]}", markup=False)
+    with Progress(*columns, detail_column, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=total, detail="")
+        yield lambda done, detail: bar.update(task, completed=done, detail=detail)
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    """Aligned plain text, which scripts can cut and no terminal width wraps."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def metric_rows(metrics: Mapping[str, Any], notes: Mapping[str, str]) -> list[tuple[str, str]]:
+    from tubalcli.metrics.conventions import metric_text
+
+    return [
+        (
+            name,
+            f"none: {notes[name]}" if value is None else metric_text(name, float(value)) + " dB" * ("psnr" in name),
+        )
+        for name, value in metrics.items()
+    ]

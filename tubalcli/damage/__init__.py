@@ -1,0 +1,1 @@
+"""What experiments do to data: masks, noise and synthetic tensors."""

@@ -1,0 +1,20 @@
+"""Seeded random streams that do not disturb one another."""
+
+import zlib
+
+import numpy as np
+
+from tubalcli.arrays import Array, Shape
+
+
+def stream(seed: int, purpose: str, shape: Shape) -> np.random.Generator:
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *shape])
+
+
+def choose(rng: np.random.Generator, shape: Shape, share: float) -> Array:
+    """A mask with exactly `share` of its entries true, to the nearest one. A larger share keeps them all."""
+    draws = rng.random(shape)
+    count = round(share * draws.size)
+    if count in (0, draws.size):
+        return np.full(shape, count > 0)
+    return draws < np.partition(draws, count, axis=None)[count]

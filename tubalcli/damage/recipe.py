@@ -1,0 +1,70 @@
+"""The settings that say how an experiment damages its data."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from tubalcli.errors import InputError, unknown
+from tubalcli.settings import Settings
+
+DEFAULT_RATES = {
+    "entries": 0.5,
+    "pixels": 0.5,
+    "text": 0.85,
+    "grid": 0.85,
+    "stripes": 0.8,
+    "blocks": 0.9,
+    "frames": 0.8,
+}
+NOISE_KINDS = ("gaussian", "salt-pepper", "outliers")
+
+
+def share(value: Any, name: str) -> float:
+    """A share in (0, 1], from `0.3` or `30%`."""
+    text = str(value).strip()
+    try:
+        number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        hint = " with a decimal point, not a comma" if "," in text else ""
+        raise InputError(f"{name} is {text!r}; give a share such as 0.3 or 30%{hint}") from None
+    if not 0 < number <= 1:
+        hint = f"; did you mean {number / 100:g}, or {text}%?" if 1 < number <= 100 and "%" not in text else ""
+        raise InputError(f"{name} is {text}, but a share is above 0 and at most 1{hint}")
+    return round(number, 12)
+
+
+def _mask_type(value: Any) -> str:
+    if (name := str(value).lower()) not in DEFAULT_RATES:
+        raise unknown("mask type", value, DEFAULT_RATES)
+    return name
+
+
+def _noise(value: Any) -> str | None:
+    """The one spelling of a noise setting, so that equal settings hash alike."""
+    kind, *levels = str(value).lower().replace(" ", "").split(":")
+    if kind == "none":
+        return None
+    if kind not in NOISE_KINDS:
+        raise unknown("noise", kind, NOISE_KINDS)
+    if not 1 <= len(levels) <= 1 + (kind == "outliers"):
+        raise InputError(f"noise is {value!r}; give its kind and level, such as {kind}:0.1")
+    if not levels[0].strip("0.%") and "0" in levels[0]:
+        return None
+    if levels[1:] and not re.fullmatch(r"-?\d{1,2}(\.\d*)?", levels[1]):
+        raise InputError(f"noise is {value!r}; its last part is the outliers' SNR in dB, such as 3")
+    numbers = [share(levels[0], "the noise level"), *map(float, levels[1:])]
+    return ":".join([kind, *(f"{number:.12g}" for number in numbers)])
+
+
+class Damage(Settings):
+    mask_type: Annotated[str, BeforeValidator(_mask_type)] | None = None
+    sampling_rate: Annotated[float, BeforeValidator(lambda value: share(value, "sampling_rate"))] | None = None
+    noise: Annotated[str | None, BeforeValidator(_noise)] = None
+
+    def resolved(self, *, has_gaps: bool) -> "Damage":
+        """With the defaults filled in. Data with gaps of its own loses no more, unless that is asked for."""
+        if has_gaps and self.mask_type is None and self.sampling_rate is None:
+            return self
+        kind = self.mask_type or "entries"
+        return Damage(mask_type=kind, sampling_rate=self.sampling_rate or DEFAULT_RATES[kind], noise=self.noise)

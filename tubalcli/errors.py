@@ -1,0 +1,20 @@
+"""The error for bad input, and the wording that refusals share."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input or a setting cannot be used. The message names the cause and the remedy."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The refusal of a name that is not among `valid`, with the nearest one."""
+    names = list(valid)
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}")
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "x".join(map(str, shape)) or "a single number"

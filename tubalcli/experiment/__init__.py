@@ -1,0 +1,1 @@
+"""Runs and sweeps: from a description to a result folder."""

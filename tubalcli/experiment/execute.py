@@ -1,0 +1,134 @@
+"""Carries out one run: solve, score, and write its folder. `complete` and `sweep` both come through here."""
+
+import csv
+import platform
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from tubalcli import __version__
+from tubalcli.arrays import Array, norm
+from tubalcli.experiment.run import Run
+from tubalcli.experiment.store import FORMAT, RESULT, staged, strict, to_json
+from tubalcli.experiment.trial import Trial
+from tubalcli.methods.driver import Result, solve
+from tubalcli.methods.table import find_method
+from tubalcli.metrics.score import Scores, score
+from tubalcli.parallel import use_threads
+
+KEEP = ("arrays", "recovered", "pictures", "history")
+"""What a run can keep beside its record."""
+
+
+def execute(
+    run: Run,
+    trial: Trial,
+    folder: Path,
+    *,
+    keep: Collection[str] = KEEP,
+    threads: int | None = None,
+    on_step: Callable[[dict[str, float]], None] | None = None,
+    replacing: Sequence[Path] = (),
+) -> dict[str, Any]:
+    """Returns the record that it wrote to `result.json`."""
+    method, loaded = find_method(run.method), trial.loaded
+    error = _error_meter(trial.truth) if trial.truth is not None and "errors" in keep else None
+
+    def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
+        if error:
+            row["rel_error"] = error(estimate())
+        if on_step:
+            on_step(row)
+
+    with use_threads(threads) as threads:
+        result = solve(method, trial.problem, method.resolve(run.parameters), threads=threads, callback=watch)
+        if trial.truth is None:
+            scores = Scores()
+            scores.notes = dict.fromkeys(scores.metrics, "the truth is not known")
+        else:
+            scores = score(
+                trial.truth,
+                result.estimate,
+                loaded.bounds,
+                run.conventions,
+                colour=loaded.data.is_colour,
+                observed=trial.problem.observed,
+            )
+    record = _record(run, trial, result, scores, threads)
+    with staged(folder, replacing) as scratch:
+        _write_outputs(scratch, trial, result, scores, keep)
+        (scratch / RESULT).write_text(to_json(record), encoding="utf-8")
+    return dict(strict(record))
+
+
+def _error_meter(truth: Array) -> Callable[[Array], float]:
+    known = np.isfinite(truth)
+    truth = np.where(known, truth, 0).astype(float)
+    size = norm(truth) or np.nan
+    return lambda estimate: norm((estimate - truth) * known) / size
+
+
+def _record(run: Run, trial: Trial, result: Result, scores: Scores, threads: int) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "hash": run.hash,
+        "method": run.method,
+        "parameters": run.parameters,
+        "shape": trial.problem.shape,
+        "sampling_rate": trial.problem.rate,
+        "damage": run.damage.model_dump(),
+        "seed": run.seed,
+        "iterations": result.iterations,
+        "converged": result.converged,
+        "seconds": result.seconds,
+        "metrics": scores.metrics,
+        "metric_notes": scores.notes,
+        "conventions": scores.conventions or run.conventions.model_dump(),
+        "details": result.details,
+        "warnings": result.warnings,
+        "provenance": {
+            "input": run.source.model_dump(exclude_defaults=True),
+            "input_hash": run.content["path"],
+            "method_revision": run.revision,
+            "versions": {
+                "tubal": __version__,
+                "python": platform.python_version(),
+                "numpy": np.__version__,
+                "scipy": scipy.__version__,
+            },
+            "threads": threads,
+            "command": ["tubal", *sys.argv[1:]],
+            "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        },
+    }
+
+
+def _write_outputs(folder: Path, trial: Trial, result: Result, scores: Scores, keep: Collection[str]) -> None:
+    data = trial.loaded.data
+    if "arrays" in keep or ("recovered" in keep and data.write is None):
+        np.save(folder / "recovered.npy", result.estimate)
+    if "arrays" in keep:
+        np.save(folder / "observed.npy", trial.problem.observed)
+        if result.outliers is not None:
+            np.save(folder / "outliers.npy", result.outliers)
+    if "recovered" in keep and data.write:
+        data.write(folder / "recovered", result.estimate)
+    if "history" in keep or "errors" in keep:
+        _write_rows(folder / "history.csv", result.history)
+    if "pictures" in keep:
+        from tubalcli.experiment.comparison import draw_comparison
+
+        draw_comparison(folder, trial, result.estimate, scores)
+
+
+def _write_rows(path: Path, rows: Iterable[Mapping[str, float]]) -> None:
+    rows = list(rows)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+        writer.writeheader()
+        writer.writerows({key: f"{value:.10g}" for key, value in row.items()} for row in rows)

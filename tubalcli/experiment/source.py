@@ -1,0 +1,98 @@
+"""A dataset: where it is, how to read it, and which of its entries are real gaps."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tubalcli.arrays import Array
+from tubalcli.bounds import Bounds
+from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
+from tubalcli.errors import InputError, shape_text
+from tubalcli.formats.data import Data
+from tubalcli.formats.marks import marked, read_mask
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import locate, read
+
+FILE_FIELDS = ("path", "observed", "missing", "truth")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    data: Data
+    known: Array  # false in the real gaps
+    truth: Array | None  # from a file of its own, with NaN in that file's gaps
+    bounds: Bounds
+
+
+class Source(ReadOptions):
+    path: str
+    observed: str | None = None
+    missing: str | None = None
+    missing_value: str | None = None
+    truth: str | None = None
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.path.startswith("synthetic:")
+
+    @property
+    def names_gaps(self) -> bool:
+        return any(option is not None for option in (self.observed, self.missing, self.missing_value))
+
+    @property
+    def stem(self) -> str:
+        return (
+            self.path.replace("sample:", "")
+            if self.path.startswith(("sample:", "synthetic:"))
+            else Path(self.path).stem
+        )
+
+    def identity(self) -> dict[str, Any]:
+        """The options that are set, with each file's content hash in place of its path."""
+        given = self.model_dump(mode="json", exclude_defaults=True)
+        return {key: _digest(value) if key in FILE_FIELDS else value for key, value in given.items()}
+
+    def open(self, name: str, seed: int = 0) -> Data:
+        """This dataset's file, or another that is read in the same way."""
+        if name.startswith("synthetic:"):
+            return Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False)
+        return read(name, self)
+
+    def load(self, seed: int = 0) -> Loaded:
+        data = self.open(self.path, seed)
+        shape, known = data.array.shape, data.known.copy()
+        if self.observed is not None:
+            known &= read_mask(self.observed, shape)
+        if self.missing is not None:
+            known &= ~read_mask(self.missing, shape)
+        if self.missing_value is not None:
+            known &= ~marked(data, self.missing_value)
+        if self.truth is None:
+            return Loaded(data, known, None, data.bounds(known))
+        truth = self.open(self.truth, seed)
+        values, bounds = in_units_of(truth, data, self.truth)
+        return Loaded(data, known, values, bounds)
+
+
+def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
+    """The truth, with NaN in its gaps, and its bounds. Between 8- and 16-bit files it takes the other's depth."""
+    shapes = [data.array.shape for data in (truth, other)]
+    if truth.array.squeeze().shape != other.array.squeeze().shape or shapes[0][0] != shapes[1][0]:
+        raise InputError(
+            f"{name}: the truth is {shape_text(shapes[0])} and the data is {shape_text(shapes[1])}; they must match"
+        )
+    values, bounds = np.where(truth.known, truth.array, np.nan).reshape(shapes[1]), truth.bounds(truth.known)
+    if all(data.colour is not None and data.array.dtype in (np.uint8, np.uint16) for data in (truth, other)):
+        target = other.bounds(other.known)
+        return values * (target.high / bounds.high), target
+    return values, bounds
+
+
+def _digest(name: str) -> str:
+    if name.startswith("synthetic:"):
+        return name.lower()
+    with locate(name).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,74 @@
+"""What a reader is asked, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from tubalcli.arrays import Array, Shape
+from tubalcli.bounds import Bounds, bounds_of
+from tubalcli.errors import InputError, shape_text, unknown
+from tubalcli.planes import is_colour
+from tubalcli.resources import require_memory
+
+Writer = Callable[[Path, Array], None]
+"""(path without its suffix, estimate). It writes the estimate in the form of the file that was read."""
+
+
+@dataclass(frozen=True)
+class Data:
+    array: Array
+    write: Writer | None = None  # None where `recovered.npy` is already the input's form
+    present: Array | None = None  # false where the file itself marks a gap, by other means than NaN
+    depth: int | None = None  # bits in a value, where fewer than in the array's type
+    colour: bool | None = None  # None where the format does not say
+
+    @cached_property
+    def known(self) -> Array:
+        """False in the gaps that the file marks."""
+        numbers = ~np.isnan(self.array)
+        return numbers if self.present is None else numbers & self.present
+
+    def bounds(self, known: Array) -> Bounds:
+        return Bounds(0.0, 2.0**self.depth - 1) if self.depth else bounds_of(self.array[known])
+
+    @property
+    def is_colour(self) -> bool:
+        return is_colour(self.array.shape) if self.colour is None else self.colour
+
+
+def admit_shape(shape: Shape) -> None:
+    """Refuse, from its header, an array that could not be held twice in double precision."""
+    require_memory(16 * prod(map(int, shape)), f"reading its {shape_text(shape)} array")
+
+
+def to_type(estimate: Array, dtype: npt.DTypeLike, top: int | None = None) -> Array:
+    """The estimate in a file's own type: for integers, rounded and clipped, never stretched or wrapped."""
+    kind: np.dtype[Any] = np.dtype(dtype)
+    if kind.kind == "f":
+        return estimate.clip(np.finfo(kind).min, np.finfo(kind).max).astype(kind)
+    if kind.kind == "b":
+        return estimate > 0.5
+    high = top or np.iinfo(kind).max
+    return np.rint(estimate).clip(np.iinfo(kind).min, np.nextafter(high, 0) if high > 2**53 else high).astype(kind)
+
+
+def choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:
+    """The variable that the user named, or else the only one with the most axes."""
+    if wanted is not None:
+        if wanted.lstrip("/") not in shapes:
+            raise unknown("variable", wanted, shapes)
+        return wanted.lstrip("/")
+    orders = {name: min(sum(n > 1 for n in shape), 3) for name, shape in shapes.items() if prod(shape) > 1}
+    candidates = [name for name, order in orders.items() if order == max(orders.values())]
+    if not candidates:
+        raise InputError("it holds no numeric array; save the data as a full array of numbers")
+    if len(candidates) > 1:
+        listed = ", ".join(f"{name} ({shape_text(shapes[name])})" for name in candidates)
+        raise InputError(f"it holds several arrays: {listed}. Choose one with --var")
+    return candidates[0]

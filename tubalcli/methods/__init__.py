@@ -1,0 +1,1 @@
+"""Completion methods: a file for each, `table` to name them, and `driver` to run them."""

@@ -1,0 +1,80 @@
+"""ADMM for a spectral penalty on the observed entries, which most t-SVD methods share.
+
+With the threshold t, the damping c and the momentum β, a step is
+
+    X ← S_f(A)
+    A ← M + c·(A − X) on Ω,  X + β·(X − X_before) off Ω
+
+On Ω, A − M is the scaled multiplier. Its damping makes a fixed point stationary for
+½‖P_Ω(X − M)‖² + (1 − c)/c·Ψ_t(X), where f is the shrinkage of Ψ_t, and X meets M as t falls to zero.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.arrays import Array
+from tubalcli.methods.method import Step
+from tubalcli.methods.schedule import Movement, Schedule
+from tubalcli.methods.workspace import Workspace
+from tubalcli.parallel import pieces, spread
+
+DAMPING = 0.85
+
+
+class Admm:
+    def __init__(self, space: Workspace) -> None:
+        self.space = space
+        self.a = space.mean_filled()
+        self.x = self.a.copy()
+        self._before = np.empty_like(self.a)
+
+    def estimate(self) -> Array:
+        return self.space.layout.tensor(self.x)
+
+    def step(self, shrinker: Shrinker, damping: float, momentum: float = 0.0) -> Movement:
+        self.x, self._before = self._before, self.x
+        self.space.spectral(self.a, shrinker, out=self.x)
+        flat = [v.reshape(-1) for v in (self.a, self.x, self._before, self.space.data, self.space.mask)]
+
+        def update(piece: slice) -> tuple[float, float, float]:
+            a, x, moved, data, mask = (v[piece] for v in flat)
+            on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
+            np.subtract(x, moved, out=moved)
+            moved -= moved * on
+            a -= x
+            a *= on
+            on *= x
+            residual = np.subtract(data, on, out=on)
+            squares = float(moved @ moved), float(residual @ residual), float(a @ a)
+            a *= damping
+            a += residual
+            a += x
+            moved *= momentum
+            a += moved
+            return squares
+
+        return Movement(*np.sqrt(np.sum(spread(update, pieces(self.a.size)), axis=0)).tolist())
+
+
+def follow(
+    space: Workspace, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0
+) -> Iterator[Step]:
+    """The steps of ADMM as the schedule lowers the threshold."""
+    schedule, admm = Schedule(space, tol, sigma), Admm(space)
+    while True:
+        moved = admm.step(shrinker_at(schedule.threshold), min(schedule.factor, DAMPING), schedule.pace.momentum)
+        done = schedule.advance(moved, space.spectral)
+        yield Step(admm.estimate, done, schedule.record, cleaned=sigma > 0)
+
+
+def lowering(threshold: float) -> Shrinker:
+    """Singular value thresholding."""
+    return lambda s, _: np.maximum(s - threshold, 0)
+
+
+SCHEDULE_NOTE = (
+    "The threshold starts at the data's top singular value and falls at a pace set by the iterates' progress, "
+    "with a damped multiplier and a relative stop, in place of a fixed schedule for μ."
+)

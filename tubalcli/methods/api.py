@@ -1,0 +1,96 @@
+"""The Python entry points."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.transforms import make_transform
+from tubalcli.arrays import TINY, Array, norm
+from tubalcli.errors import InputError, shape_text
+from tubalcli.gaps import binary, fit_mask, real_array
+from tubalcli.methods import ir_ttnn
+from tubalcli.methods.driver import Callback, Result, admit, drive, solve
+from tubalcli.methods.method import Step
+from tubalcli.methods.monotone import Descent, Loss
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.table import DEFAULT, find_method
+from tubalcli.penalties import make_penalty
+
+
+def complete(
+    array: npt.ArrayLike,
+    observed: npt.ArrayLike | None = None,
+    method: str = DEFAULT,
+    *,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    **parameters: Any,
+) -> Result:
+    """Fill the gaps of `array`: its NaN entries, and those where `observed` is false.
+
+    `parameters` are the method's own, as `tubal methods NAME` lists them. Neither argument is
+    changed. Raises `InputError` for input that cannot be used.
+    """
+    chosen = find_method(method)
+    resolved = chosen.resolve(parameters)
+    admit(chosen, np.shape(array), resolved)
+    data = real_array(array)
+    known = ~np.isnan(data)
+    if observed is not None:
+        known &= fit_mask(binary(real_array(observed)), data.shape)
+    return _announced(solve(chosen, Problem.select(data, known), resolved, threads=threads, callback=callback))
+
+
+def recover(
+    loss: Loss,
+    shape: Sequence[int],
+    *,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    **parameters: Any,
+) -> Result:
+    """Find a low-tubal-rank tensor with a small `loss`, by IR-t-TNN's Algorithm 3.
+
+    `loss(x)` returns the value and the gradient of any smooth function of a tensor of this `shape`.
+    `parameters` are those of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum,
+    needs `lam_ratio`.
+    """
+    p = ir_ttnn.IrTtnn.parse({"scheme": "monotone", "tol": 1e-4, **parameters}, "ir-ttnn parameter")
+    if p.scheme != "monotone" or p.sigma:
+        raise InputError("a loss of your own needs scheme=monotone, and lam_ratio in place of sigma")
+    admit(ir_ttnn.METHOD, tuple(shape), p)
+    steps = _descend(loss, Layout(tuple(shape), p.tube_axis), p)
+    return _announced(drive(steps, p, lambda step: (np.array(step.estimate()), None), [], threads, callback))
+
+
+def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:
+    def stacked(x: Array, curvature: float = 1.0) -> tuple[float, Array]:
+        value, gradient = loss(np.array(layout.tensor(x)))
+        if np.shape(gradient) != layout.shape:
+            raise InputError(f"the gradient is {shape_text(np.shape(gradient))}, not {shape_text(layout.shape)}")
+        return float(value) / curvature, layout.stack(np.asarray(gradient), float) / curvature
+
+    # Dividing the loss by its curvature along the first gradient frees the settings from its scale.
+    start = np.zeros(layout.stack_shape)
+    value, gradient = stacked(start)
+    if not np.isfinite(gradient).all() or not gradient.any():
+        raise InputError("the loss needs a finite gradient at zero that is not zero itself")
+    probe = -1e-3 * (abs(value) or 1.0) * gradient / norm(gradient) ** 2
+    curvature = norm(stacked(probe)[1] - gradient) / norm(probe) or TINY
+
+    spectral = SpectralMap(make_transform(p.transform, layout.tube), *layout.stack_shape[1:])
+    top = float(spectral.singular_values(gradient / curvature).max())
+    descent = Descent(lambda x: stacked(x, curvature), start, spectral, make_penalty(p.penalty, p.gamma))
+    for record, done in descent.steps(0.8 * top, p.tol, p.lam_ratio, count=0, unit=None):
+        yield Step(lambda: layout.tensor(descent.x), done, record)
+
+
+def _announced(result: Result) -> Result:
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return result

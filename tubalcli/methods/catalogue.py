@@ -1,0 +1,47 @@
+"""Describes the methods from their own definitions, so that the docs cannot drift."""
+
+from typing import Literal, get_args, get_origin
+
+from tubalcli.methods.parameters import Parameters, SpectralParameters
+from tubalcli.methods.table import NAMES, find_method
+
+
+def parameter_rows(parameters: type[Parameters]) -> list[tuple[str, str, str]]:
+    """(name, default, meaning)."""
+    rows = []
+    for name, field in parameters.model_fields.items():
+        choices = f" ({', '.join(get_args(field.annotation))})" if get_origin(field.annotation) is Literal else ""
+        default = "automatic" if field.default is None else str(field.default).lower()
+        rows.append((name, default, f"{field.description}{choices}"))
+    return rows
+
+
+def _table(rows: list[tuple[str, str, str]]) -> list[str]:
+    lines = [f"| `{name}` | {default} | {_escaped(meaning)} |" for name, default, meaning in rows]
+    return ["| parameter | default | meaning |", "|---|---|---|", *lines, ""] if rows else []
+
+
+def _escaped(text: str) -> str:
+    return text.replace("*", r"\*").replace("|", r"\|")
+
+
+def manual_page() -> str:
+    shared = parameter_rows(SpectralParameters)
+    lines = [
+        "# The methods",
+        "",
+        "M is the data, Ω the observed entries, σ the singular values of the transformed slices, and TNN their",
+        "sum over n3. Set a parameter with `--set KEY=VALUE`. `make docs` writes this page from the code.",
+        "",
+        "## Shared parameters",
+        "",
+        *_table(shared),
+    ]
+    for method in map(find_method, NAMES):
+        rows = parameter_rows(method.parameters)
+        lines += [f"## `{method.name}`: {method.title}", "", f"Model: {_escaped(method.model)}.", ""]
+        lines += [f"Reference: {method.reference}.", "", *_table([row for row in rows if row not in shared])]
+        if same := [f"`{row[0]}`" for row in rows if row in shared]:
+            lines += [f"Shared: {', '.join(same)}.", ""]
+        lines += ["Departures:", "", *(f"- {_escaped(note)}" for note in method.departures), ""]
+    return "\n".join(lines)

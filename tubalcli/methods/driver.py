@@ -1,0 +1,129 @@
+"""The loop that runs every method, and owns the step limit, the history and the clock."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from tubalcli.arrays import Array, Shape
+from tubalcli.errors import shape_text
+from tubalcli.methods.method import Method, Step
+from tubalcli.methods.parameters import Parameters
+from tubalcli.methods.problem import Problem
+from tubalcli.parallel import use_threads
+from tubalcli.resources import require_memory
+
+Callback = Callable[[dict[str, float], Callable[[], Array]], None]
+"""Gets each row of the history, which it may add to, and a function that returns the current estimate."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """A completed array and how it was reached."""
+
+    estimate: Array
+    iterations: int
+    converged: bool
+    history: list[dict[str, float]] = field(repr=False)
+    seconds: float
+    parameters: dict[str, Any]
+    details: Mapping[str, Any]
+    warnings: list[str]
+    outliers: Array | None = field(default=None, repr=False)  # data minus estimate where judged wrong, else 0
+
+
+def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
+    """Refuse a problem that the method declines, or that cannot fit in memory."""
+    method.check(shape, parameters)
+    require_memory(method.memory(shape, parameters), f"{method.name} on {shape_text(shape)} data")
+
+
+def solve(
+    method: Method,
+    problem: Problem,
+    parameters: Parameters,
+    *,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    admit(method, problem.shape, parameters)
+    constant = problem.entries.min() == problem.entries.max()
+    steps = _constant(problem) if constant else method.iterate(problem, parameters)
+    warnings = [] if method.fills_slabs or constant else _slab_warnings(method, problem)
+    return drive(steps, parameters, partial(_in_data_units, problem), warnings, threads, callback)
+
+
+def drive(
+    steps: Iterator[Step],
+    parameters: Parameters,
+    finish: Callable[[Step], tuple[Array, Array | None]],
+    warnings: list[str],
+    threads: int | None,
+    callback: Callback | None,
+) -> Result:
+    """Take steps until one has converged. `finish` turns a step into its estimate and outliers."""
+    history: list[dict[str, float]] = []
+    with use_threads(threads):
+        start = perf_counter()
+        for step in islice(steps, parameters.max_iter):
+            paused = perf_counter()
+            history.append({"step": len(history) + 1, "seconds": paused - start, **step.record})
+            if callback:
+                callback(history[-1], partial(lambda now: finish(now)[0], step))
+                start += perf_counter() - paused
+            if step.converged:
+                break
+        estimate, outliers = finish(step)
+    if not np.isfinite(estimate).all():
+        raise FloatingPointError("the iteration diverged; try precision=double or the default parameters")
+    if not step.converged:
+        warnings = [*warnings, f"stopped at max_iter={parameters.max_iter} before converging"]
+    return Result(
+        estimate=estimate,
+        iterations=len(history),
+        converged=bool(step.converged),
+        history=history,
+        seconds=perf_counter() - start,
+        parameters=parameters.model_dump(mode="json"),
+        details=step.details,
+        warnings=warnings,
+        outliers=outliers,
+    )
+
+
+def last_step(steps: Iterator[Step], max_iter: int) -> Step:
+    """Run an inner solve to its end, for a method that builds on another."""
+    for step in islice(steps, max_iter):
+        if step.converged:
+            break
+    return step
+
+
+def _constant(problem: Problem) -> Iterator[Step]:
+    yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0})
+
+
+def _in_data_units(problem: Problem, step: Step) -> tuple[Array, Array | None]:
+    """The step's estimate with the observed entries put back exactly, but for those that it cleaned."""
+    estimate = np.multiply(step.estimate(), problem.scale, dtype=float, order="C")
+    if isinstance(step.cleaned, bool):
+        if not step.cleaned:
+            estimate[problem.observed] = problem.entries
+        return estimate, None
+    entries = np.where(step.cleaned[problem.observed], estimate[problem.observed], problem.entries)
+    outliers = np.zeros(problem.shape)
+    estimate[problem.observed], outliers[problem.observed] = entries, problem.entries - entries
+    return estimate, outliers
+
+
+def _slab_warnings(method: Method, problem: Problem) -> list[str]:
+    warnings = []
+    for axis, positions in problem.empty_slabs().items():
+        kind = ("row", "column", "frame")[min(axis, 2)] + "s" * (len(positions) > 1)
+        named = ", ".join(map(str, positions[:8])) + (f" and {len(positions) - 8} more" * (len(positions) > 8))
+        warnings.append(f"nothing is observed in {kind} {named} (axis {axis}, from 0), which {method.name} cannot fill")
+    return warnings

@@ -1,0 +1,91 @@
+"""How fast the threshold falls, and when to stop: both follow the iterates' progress."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.arrays import TINY, Array
+from tubalcli.methods.workspace import Workspace
+
+DEFAULT_TOL = 5e-3
+_FASTEST, _SLOWEST = 0.75, 0.985  # factors on the threshold in one step
+_EXACT = 1e-2  # of tol, while the data determine the estimate
+
+
+class Movement(NamedTuple):
+    """Frobenius norms after one step."""
+
+    change: float  # of the estimate, off Ω
+    residual: float  # of the constraint on Ω
+    force: float  # of what the shrinkage took away on Ω: the scaled multiplier
+
+
+class Pace(NamedTuple):
+    drift: float  # the change/force at which the threshold falls at half speed
+    momentum: float
+
+
+BRISK, PATIENT = Pace(0.09, 0.1), Pace(0.025, 0.4)
+
+
+class Schedule:
+    """A falling threshold t.
+
+    A step can move the estimate by about t, so lowering t while the estimate still drifts freezes
+    it in the wrong place. t therefore falls quickly only while the change is small beside the
+    force. A brisk pace suits natural data, whose error stops improving early. If it ends with a gap
+    in the spectrum, the data are probably of exactly low rank: t goes back up to the gap, and
+    falls again at a patient pace. A tighter `tol` slows both paces.
+
+    With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
+    """
+
+    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, start: float | None = None) -> None:
+        self.threshold = 0.8 * space.top() if start is None else start
+        self.pace = BRISK
+        self.factor = 0.9
+        self.record: dict[str, float] = {}
+        self._space, self._tol, self._first = space, tol, self.threshold
+        self._noise = sigma / space.problem.scale * float(np.sqrt(space.count))
+        self._care = float(np.clip(tol / DEFAULT_TOL, 0.02, 8)) ** (1 / 3)
+
+    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
+        """Take note of a step and set the next threshold. True when it is time to stop."""
+        space = self._space
+        load = spectral.freedom / space.count
+        change, residual = moved.change / space.unit, moved.residual / space.unit
+        self.record = {
+            "change": change,
+            "residual": residual,
+            "threshold": self.threshold * space.problem.scale,
+            "rank": int(spectral.ranks.max()),
+        }
+        if moved.residual < self._noise * np.sqrt(max(1 - load, 0.25)):
+            self.factor = 1.0
+            return change < self._tol
+        self.threshold = max(self.threshold * self.factor, self._first * 1e-15)
+        drift = moved.change / max(moved.force, TINY) / (self.pace.drift * self._care)
+        self.factor = _SLOWEST - (_SLOWEST - _FASTEST) / (1 + min(drift, 1e3) ** 4)
+        determined = load < 0.95
+        if max(change, residual) >= self._tol * (_EXACT if determined else 1 if self.pace is BRISK else 0.1):
+            return False
+        if determined or self.pace is PATIENT or (level := _gap(spectral, space)) is None:
+            return True
+        self.pace, self.threshold = PATIENT, max(level, self.threshold)
+        return False
+
+
+def _gap(spectral: SpectralMap, space: Workspace) -> float | None:
+    """The level of a gap in the singular values, at a tubal rank that the data can just determine."""
+    profile: Array = np.sqrt((spectral.values**2).mean(axis=0))
+    length, rows, columns = space.data.shape
+    rank = np.arange(2, np.count_nonzero(profile))
+    load = length * rank * (rows + columns - rank) / space.count
+    rank = rank[(load > 0.2) & (load < 1)]
+    drop, before = profile[rank - 1] / profile[rank], profile[rank - 2] / profile[rank - 1]
+    sharp = (drop > 1.3) & (drop > before**2)
+    if not sharp.any():
+        return None
+    at = rank[np.argmax(drop * sharp)]
+    return float(np.sqrt(profile[at - 1] * profile[at]))

@@ -1,0 +1,28 @@
+"""The one table of methods. It drives the CLI, the specs, the docs and the contract tests."""
+
+import re
+from importlib import import_module
+
+from tubalcli.errors import unknown
+from tubalcli.methods.method import Method
+
+DEFAULT = "ir-ttnn"
+
+# name: (module, the papers' other spellings). Case and punctuation never matter.
+_TABLE = {
+    "ir-ttnn": ("ir_ttnn",),
+    "tnn": ("baselines.tnn", "t-TNN"),
+}
+NAMES = tuple(_TABLE)
+
+
+def _plain(spelling: str) -> str:
+    return re.sub(r"[-_ ]", "", spelling.lower())
+
+
+def find_method(spelling: str) -> Method:
+    for name, (module, *others) in _TABLE.items():
+        if _plain(spelling) in map(_plain, (name, *others)):
+            method: Method = import_module(f"tubalcli.methods.{module}").METHOD
+            return method
+    raise unknown("method", spelling, NAMES)

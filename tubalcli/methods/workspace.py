@@ -1,0 +1,48 @@
+"""A problem laid out for the spectral map."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.transforms import Transform, make_transform
+from tubalcli.arrays import Array
+from tubalcli.methods.parameters import TubeParameters
+from tubalcli.methods.problem import Problem
+
+
+class Workspace:
+    """`data` is M on Ω and zero off it, and `mask` is Ω, both as stacks of slices.
+
+    A method whose parameters name no transform treats every slice as a matrix of its own.
+    """
+
+    def __init__(self, problem: Problem, p: TubeParameters) -> None:
+        self.problem = problem
+        self.layout = Layout(problem.shape, p.tube_axis)
+        self.dtype = p.dtype(problem)
+        self.data = self.layout.stack(problem.filled(dtype=self.dtype))
+        self.mask = self.layout.stack(problem.observed)
+        self.count = problem.entries.size
+        self.unit = problem.deviation * float(np.sqrt(self.count))  # ‖M − mean‖ on Ω
+        name = getattr(p, "transform", None)
+        self.transform = make_transform(name, self.layout.tube) if name else Transform(self.layout.tube)
+        self._always_single = p.precision == "single"
+        self.spectral = self.new_map()
+
+    def new_map(self) -> SpectralMap:
+        """A spectral map learns from the sequence that it sees, so each sequence needs its own."""
+        return SpectralMap(self.transform, *self.data.shape[1:], always_single=self._always_single)
+
+    @cached_property
+    def index(self) -> Array:
+        """Ω as positions in the flattened stack."""
+        return np.flatnonzero(self.mask)
+
+    def mean_filled(self) -> Array:
+        return self.data + ~self.mask * self.dtype(self.problem.mean)
+
+    def top(self) -> float:
+        """The largest singular value of the centred data: the threshold under which detail appears."""
+        return self.spectral.largest_singular_value(self.data - self.mask * self.dtype(self.problem.mean))

@@ -1,0 +1,1 @@
+"""PSNR, SSIM, FSIM and relative error."""

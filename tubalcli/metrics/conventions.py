@@ -1,0 +1,25 @@
+"""The choices on which papers' figures differ, and the names of the metrics."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tubalcli.settings import Settings
+
+METRICS = ("psnr", "ssim", "fsim", "rel_error", "psnr_missing", "rel_error_missing")
+
+
+class Conventions(Settings):
+    """The defaults are those of the IR-t-TNN paper."""
+
+    peak: Literal["range", "max"] | Annotated[float, Field(gt=0)] = "range"
+    psnr: Literal["whole", "missing", "bands"] = "whole"
+    ssim: Literal["grey", "bands"] = "grey"
+    clip: bool = True
+
+
+def metric_text(name: str, value: float) -> str:
+    """A value with the digits that papers give it."""
+    if "rel_error" in name:
+        return f"{value:.4f}" if value >= 0.01 else f"{value:.2e}"
+    return f"{value:.4f}" if "sim" in name else f"{value:.2f}"

@@ -1,0 +1,47 @@
+"""Feature similarity, FSIM and FSIMc (Zhang, Zhang, Mou and Zhang, 2011)."""
+
+import numpy as np
+from scipy.ndimage import correlate
+
+from tubalcli.arrays import Array
+from tubalcli.metrics.congruency import phase_congruency
+
+SMALLEST = 8
+_YIQ = np.array([[0.299, 0.587, 0.114], [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]])
+_SCHARR = np.array([[[3, 0, -3], [10, 0, -10], [3, 0, -3]]]) / 16
+
+
+def _reduced(frames: Array) -> Array:
+    """Block means that bring the shorter side to about 256, aligned as in the authors' code."""
+    count, height, width, channels = frames.shape
+    f = int(min(height, width) / 256 + 0.5)
+    if f < 2:
+        return frames
+    rows, columns, lead = -(-height // f), -(-width // f), (f - 1) // 2
+    padded = np.pad(frames, [(0, 0), (lead, f), (lead, f), (0, 0)])[:, : rows * f, : columns * f]
+    return padded.reshape(count, rows, f, -1).sum(axis=2).reshape(count, rows, columns, f, channels).sum(3) / f**2
+
+
+def _gradient(planes: Array) -> Array:
+    return np.hypot(*(correlate(planes, k, mode="constant") for k in (_SCHARR, _SCHARR.swapaxes(1, 2))))
+
+
+def _alike(a: Array, b: Array, constant: float) -> Array:
+    return (2 * a * b + constant) / (a * a + b * b + constant)
+
+
+def fsim(a: Array, b: Array, peak: float) -> tuple[Array, Array]:
+    """FSIM and FSIMc of each of frames x height x width x (1 or 3). NaN where neither frame has features."""
+    a, b = (_reduced(frames) * (255 / peak) for frames in (a, b))
+    chroma: Array = np.array(1.0)
+    if a.shape[-1] == 3:
+        a, b = a @ _YIQ.T, b @ _YIQ.T
+        both = _alike(a[..., 1:], b[..., 1:], 200).prod(axis=-1)
+        chroma = np.abs(both) ** 0.03 * np.where(both < 0, np.cos(0.03 * np.pi), 1)  # the power's real part
+    a, b = a[..., 0], b[..., 0]
+    phase_a, phase_b = phase_congruency(a), phase_congruency(b)
+    weight = np.maximum(phase_a, phase_b)
+    weighted = _alike(phase_a, phase_b, 0.85) * _alike(_gradient(a), _gradient(b), 160) * weight
+    total = weight.sum(axis=(1, 2))
+    total[total == 0] = np.nan
+    return weighted.sum(axis=(1, 2)) / total, (weighted * chroma).sum(axis=(1, 2)) / total

@@ -1,0 +1,121 @@
+"""All the metrics of an estimate against the truth."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tubalcli.arrays import Array
+from tubalcli.bounds import Bounds
+from tubalcli.errors import InputError, shape_text
+from tubalcli.metrics.conventions import METRICS, Conventions
+from tubalcli.metrics.fsim import SMALLEST, fsim
+from tubalcli.metrics.ssim import WINDOW, ssim
+from tubalcli.parallel import BLOCK, pieces, spread
+from tubalcli.planes import frames
+
+_GREY = np.array([[0.2989], [0.5870], [0.1140]])
+
+
+@dataclass
+class Scores:
+    """`metrics` holds None where a metric is undefined, and `notes` the reason."""
+
+    metrics: dict[str, float | None] = field(default_factory=lambda: dict.fromkeys(METRICS))
+    notes: dict[str, str] = field(default_factory=dict)
+    conventions: dict[str, Any] = field(default_factory=dict)
+    per_frame: dict[str, Array] = field(default_factory=dict)
+
+    def put(self, name: str, value: float, reason: str) -> None:
+        self.metrics[name] = None if np.isnan(value) else float(value)
+        if np.isnan(value):
+            self.notes[name] = reason
+
+
+def decibels(peak: float, mse: Array | float) -> Array:
+    with np.errstate(divide="ignore"):
+        return 20 * np.log10(peak) - 10 * np.log10(mse)
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return np.divide(above, below, out=np.full(np.shape(above), np.nan), where=below > 0)
+
+
+def _mean(values: Array) -> float:
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if defined.size else np.nan
+
+
+def score(
+    truth: Array,
+    estimate: Array,
+    bounds: Bounds,
+    conventions: Conventions,
+    *,
+    colour: bool,
+    observed: Array | None = None,
+) -> Scores:
+    """Score where the truth is not NaN. `observed` tells the `_missing` metrics which entries to leave out."""
+    if truth.shape != estimate.shape:
+        raise InputError(f"the truth is {shape_text(truth.shape)} and the estimate is {shape_text(estimate.shape)}")
+    known = np.isfinite(truth)
+    truth, estimate = np.where(known, truth, 0).astype(float), np.where(known, estimate, 0).astype(float)
+    peak = bounds.span if isinstance(conventions.peak, str) else conventions.peak
+    if conventions.peak == "max":
+        peak = float(np.abs(truth).max()) or peak
+    clip = conventions.clip and bounds.firm
+    shown = estimate.clip(bounds.low, bounds.high) if clip else estimate
+    scores = Scores(conventions={**conventions.model_dump(), "clip": clip, "peak_value": peak})
+    scores.conventions["range"] = [bounds.low, bounds.high]
+
+    terms = (known, truth**2, (estimate - truth) ** 2, (shown - truth) ** 2)
+
+    def errors(count: Array, energy: Array, raw: Array, clipped: Array) -> tuple[Array, Array]:
+        return decibels(peak, _ratio(clipped, count)), np.sqrt(_ratio(raw, energy))
+
+    sums = [frames(term, colour).sum(axis=(1, 2)) for term in terms]  # frames x channels
+    psnr, relative = errors(*(part.sum() for part in sums))
+    gaps = np.zeros(truth.shape, bool) if observed is None else ~observed
+    psnr_missing, relative_missing = errors(*(np.vdot(term, gaps.astype(float)) for term in terms))
+    chosen = {"whole": psnr, "missing": psnr_missing, "bands": _mean(errors(*sums)[0])}[conventions.psnr]
+    no_gaps = "no missing entry has a known truth" if observed is not None else "no mask was given"
+    scores.put("psnr", float(chosen), no_gaps)
+    scores.put("psnr_missing", float(psnr_missing), no_gaps)
+    scores.put("rel_error", float(relative), "the truth is zero")
+    scores.put("rel_error_missing", float(relative_missing), scores.notes.get("psnr_missing", "the truth is zero"))
+    scores.per_frame["psnr"], scores.per_frame["rel_error"] = errors(*(part.sum(axis=1) for part in sums))
+
+    in_colour = colour and conventions.ssim == "grey"
+    _perceptual(scores, frames(truth, in_colour), frames(shown, in_colour), peak, complete=bool(known.all()))
+    if in_colour != colour:
+        for name in scores.per_frame.keys() - {"psnr", "rel_error"}:
+            scores.per_frame[name] = scores.per_frame[name].reshape(3, -1).mean(axis=0)
+    return scores
+
+
+def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, *, complete: bool) -> None:
+    """SSIM and FSIM of each frame, and their means."""
+    count, height, width, channels = truth.shape
+    varied = truth.max(axis=(1, 2)) > truth.min(axis=(1, 2))
+
+    def grey(part: Array) -> Array:
+        return (part @ _GREY if channels == 3 else part)[..., 0]
+
+    def measure(job: tuple[str, slice]) -> Array:
+        a, b = np.ascontiguousarray(truth[job[1]]), np.ascontiguousarray(shown[job[1]])
+        return ssim(grey(a), grey(b), peak)[None] if job[0] == "ssim" else np.stack(fsim(a, b, peak))
+
+    for names, smallest in ((["ssim"], WINDOW), (["fsim", "fsimc"][: 1 + (channels == 3)], SMALLEST)):
+        values, reason = np.full((len(names), count), np.nan), "the picture has no features"
+        if not complete:
+            reason = "the truth has gaps"
+        elif min(height, width) < smallest:
+            reason = f"{height}x{width} is under the {smallest}x{smallest} that it needs"
+        elif not varied.any():
+            reason = "the truth is constant"
+        else:
+            jobs = [(names[0], piece) for piece in pieces(count, BLOCK // (height * width))]
+            values = np.concatenate(spread(measure, jobs), axis=1)
+        for name, row in zip(names, values, strict=False):
+            scores.per_frame[name] = row
+            scores.put(name, _mean(row), reason)

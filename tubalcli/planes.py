@@ -1,0 +1,16 @@
+"""How an array is seen as pictures: which axis is colour, and its frames or bands."""
+
+import numpy as np
+
+from tubalcli.arrays import Array, Shape
+
+
+def is_colour(shape: Shape) -> bool:
+    """Height x width x 3, with or without frames after that."""
+    return len(shape) in (3, 4) and shape[2] == 3
+
+
+def frames(array: Array, colour: bool) -> Array:
+    """A view as frames x height x width x channels. Bands count as frames."""
+    height, width = (*array.shape, 1)[:2]
+    return np.moveaxis(array.reshape(height, width, 3 if colour else 1, -1), -1, 0)

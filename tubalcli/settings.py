@@ -1,0 +1,44 @@
+"""The base of every typed group of settings, and refusals in a user's words."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from tubalcli.errors import InputError, unknown
+
+
+class SettingError(InputError):
+    """A refusal that knows which key it is about."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Settings(BaseModel):
+    """Frozen and strict about names. Values may be given as text, as on a command line."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], kind: str = "option") -> Self:
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            faults = error.errors()
+        fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+        key = str(fault["loc"][0]) if fault["loc"] else ""
+        if fault["type"] == "extra_forbidden":
+            raise SettingError(str(unknown(kind, key, cls.model_fields)), key)
+        if fault["type"] == "value_error":
+            raise SettingError(str(fault["ctx"]["error"]), key)
+        reason = fault["msg"].replace("Input should", "it should")
+        raise SettingError(f"{kind} {key} is {given.get(key)!r}, but {reason}", key)
+
+
+def whole_numbers(value: Any) -> Any:
+    """Lets a tuple field take `5`, `4,4,2` or `4x4x2`."""
+    if isinstance(value, str):
+        return value.strip("[]() ").lower().replace("x", ",").split(",")
+    return [value] if isinstance(value, int) else value
