@@ -16,11 +16,9 @@ import numpy as np
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.arrays import Array
 from tubalcli.methods.method import Step
-from tubalcli.methods.schedule import Movement, Schedule
+from tubalcli.methods.schedule import BRISK, Movement, Pace, Schedule
 from tubalcli.methods.workspace import Workspace
 from tubalcli.parallel import pieces, spread
-
-DAMPING = 0.85
 
 
 class Admm:
@@ -59,12 +57,12 @@ class Admm:
 
 
 def follow(
-    space: Workspace, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0
+    space: Workspace, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0, pace: Pace = BRISK
 ) -> Iterator[Step]:
     """The steps of ADMM as the schedule lowers the threshold."""
-    schedule, admm = Schedule(space, tol, sigma), Admm(space)
+    schedule, admm = Schedule(space, tol, sigma, pace), Admm(space)
     while True:
-        moved = admm.step(shrinker_at(schedule.threshold), min(schedule.factor, DAMPING), schedule.pace.momentum)
+        moved = admm.step(shrinker_at(schedule.threshold), schedule.damping, schedule.pace.momentum)
         done = schedule.advance(moved, space.spectral)
         yield Step(admm.estimate, done, schedule.record, cleaned=sigma > 0)
 

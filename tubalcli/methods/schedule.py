@@ -10,6 +10,7 @@ from tubalcli.methods.workspace import Workspace
 
 DEFAULT_TOL = 5e-3
 _FASTEST, _SLOWEST = 0.75, 0.985  # factors on the threshold in one step
+_DAMPING, _NOISY_DAMPING = 0.85, 0.4
 _EXACT = 1e-2  # of tol, while the data determine the estimate
 
 
@@ -27,6 +28,7 @@ class Pace(NamedTuple):
 
 
 BRISK, PATIENT = Pace(0.09, 0.1), Pace(0.025, 0.4)
+CONVEX = Pace(0.16, 0.47)  # with one minimum, momentum cannot overshoot into another
 
 
 class Schedule:
@@ -41,14 +43,19 @@ class Schedule:
     With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
     """
 
-    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, start: float | None = None) -> None:
-        self.threshold = 0.8 * space.top() if start is None else start
-        self.pace = BRISK
+    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = BRISK) -> None:
+        self.threshold = 0.8 * space.top()
+        self.pace = pace
         self.factor = 0.9
         self.record: dict[str, float] = {}
         self._space, self._tol, self._first = space, tol, self.threshold
         self._noise = sigma / space.problem.scale * float(np.sqrt(space.count))
         self._care = float(np.clip(tol / DEFAULT_TOL, 0.02, 8)) ** (1 / 3)
+
+    @property
+    def damping(self) -> float:
+        """The factor on the multiplier. Noise keeps a residual alive, which a strong multiplier would chase."""
+        return _NOISY_DAMPING if self._noise else min(self.factor, _DAMPING)
 
     def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
         """Take note of a step and set the next threshold. True when it is time to stop."""
@@ -67,8 +74,10 @@ class Schedule:
         self.threshold = max(self.threshold * self.factor, self._first * 1e-15)
         drift = moved.change / max(moved.force, TINY) / (self.pace.drift * self._care)
         self.factor = _SLOWEST - (_SLOWEST - _FASTEST) / (1 + min(drift, 1e3) ** 4)
+        if moved.residual < 2 * self._noise:
+            self.factor = max(self.factor, 0.9)
         determined = load < 0.95
-        if max(change, residual) >= self._tol * (_EXACT if determined else 1 if self.pace is BRISK else 0.1):
+        if max(change, residual) >= self._tol * (_EXACT if determined else 0.1 if self.pace is PATIENT else 1):
             return False
         if determined or self.pace is PATIENT or (level := _gap(spectral, space)) is None:
             return True

@@ -60,9 +60,8 @@ def score(
         raise InputError(f"the truth is {shape_text(truth.shape)} and the estimate is {shape_text(estimate.shape)}")
     known = np.isfinite(truth)
     truth, estimate = np.where(known, truth, 0).astype(float), np.where(known, estimate, 0).astype(float)
-    peak = bounds.span if isinstance(conventions.peak, str) else conventions.peak
-    if conventions.peak == "max":
-        peak = float(np.abs(truth).max()) or peak
+    named: dict[object, float] = {"range": bounds.span, "max": float(np.abs(truth).max()) or bounds.span}
+    peak = named.get(conventions.peak) or float(str(conventions.peak))
     clip = conventions.clip and bounds.firm
     shown = estimate.clip(bounds.low, bounds.high) if clip else estimate
     scores = Scores(conventions={**conventions.model_dump(), "clip": clip, "peak_value": peak})

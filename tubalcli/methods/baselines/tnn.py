@@ -6,6 +6,7 @@ from tubalcli.methods.admm import SCHEDULE_NOTE, follow, lowering
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import Sigma, SpectralParameters
 from tubalcli.methods.problem import Problem
+from tubalcli.methods.schedule import CONVEX
 from tubalcli.methods.workspace import Workspace
 
 
@@ -14,7 +15,7 @@ class Tnn(SpectralParameters):
 
 
 def iterate(problem: Problem, p: Tnn) -> Iterator[Step]:
-    yield from follow(Workspace(problem, p), lowering, p.tol, p.sigma)
+    yield from follow(Workspace(problem, p), lowering, p.tol, p.sigma, CONVEX)
 
 
 METHOD = Method(
