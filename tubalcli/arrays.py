@@ -27,3 +27,7 @@ def norm(a: Array) -> float:
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose of each matrix of a stack."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def lp_norm(a: Array, p: float) -> float:
+    return float((np.abs(a, dtype=float) ** p).sum() ** (1 / p))

@@ -14,3 +14,8 @@ def frames(array: Array, colour: bool) -> Array:
     """A view as frames x height x width x channels. Bands count as frames."""
     height, width = (*array.shape, 1)[:2]
     return np.moveaxis(array.reshape(height, width, 3 if colour else 1, -1), -1, 0)
+
+
+def long_axes(shape: Shape) -> list[int]:
+    """The axes along which data can be smooth or of low rank: all but colour and those of length 1."""
+    return [axis for axis, n in enumerate(shape) if n > 1 and not (axis == 2 and n <= 4)] or [len(shape) - 1]

@@ -37,8 +37,8 @@ class Settings(BaseModel):
         raise SettingError(f"{kind} {key} is {given.get(key)!r}, but {reason}", key)
 
 
-def whole_numbers(value: Any) -> Any:
-    """Lets a tuple field take `5`, `4,4,2` or `4x4x2`."""
+def numbers(value: Any) -> Any:
+    """Lets a tuple field take `5` or `4,4,2`."""
     if isinstance(value, str):
-        return value.strip("[]() ").lower().replace("x", ",").split(",")
-    return [value] if isinstance(value, int) else value
+        return value.strip("[]() ").split(",")
+    return [value] if isinstance(value, int | float) else value

@@ -46,7 +46,8 @@ def execute(
             on_step(row)
 
     with use_threads(threads) as threads:
-        result = solve(method, trial.problem, method.resolve(run.parameters), threads=threads, callback=watch)
+        parameters = method.resolve(run.parameters | trial.reveal(run))
+        result = solve(method, trial.problem, parameters, threads=threads, callback=watch)
         if trial.truth is None:
             scores = Scores()
             scores.notes = dict.fromkeys(scores.metrics, "the truth is not known")
@@ -79,6 +80,7 @@ def _record(run: Run, trial: Trial, result: Result, scores: Scores, threads: int
         "hash": run.hash,
         "method": run.method,
         "parameters": run.parameters,
+        "oracle": trial.reveal(run),
         "shape": trial.problem.shape,
         "sampling_rate": trial.problem.rate,
         "damage": run.damage.model_dump(),

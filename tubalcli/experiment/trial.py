@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tubalcli.arrays import Array
+from tubalcli.arrays import Array, lp_norm
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import Damage
 from tubalcli.errors import InputError
+from tubalcli.experiment.run import Run
 from tubalcli.experiment.source import Loaded
 from tubalcli.methods.problem import Problem
 
@@ -37,3 +38,13 @@ class Trial:
         if truth is None and (damage.mask_type or damage.noise):
             truth = clean if loaded.known.all() else np.where(loaded.known, clean, np.nan)
         return cls(loaded, given, problem, truth)
+
+    def reveal(self, run: Run) -> dict[str, float]:
+        """The one fact about the truth that a run can ask for: the ℓp norm of the noise, with `delta=true`."""
+        if run.parameters.get("delta") != "true":
+            return {}
+        if self.truth is None:
+            raise InputError("delta=true needs the truth; add --truth or --noise, or leave delta out")
+        observed, p = self.problem.observed, run.parameters["p"]
+        noise = np.nan_to_num(self.given[observed].astype(float) - self.truth[observed])
+        return {"delta": lp_norm(noise, p)}

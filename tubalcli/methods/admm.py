@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.arrays import Array
+from tubalcli.arrays import Array, norm
 from tubalcli.methods.method import Step
 from tubalcli.methods.schedule import BRISK, Movement, Pace, Schedule
 from tubalcli.methods.workspace import Workspace
@@ -31,9 +31,17 @@ class Admm:
     def estimate(self) -> Array:
         return self.space.layout.tensor(self.x)
 
-    def step(self, shrinker: Shrinker, damping: float, momentum: float = 0.0) -> Movement:
+    def corrupted(self) -> Array:
+        """The observed entries that the model does not take at their value."""
+        return np.zeros(self.space.layout.shape, bool)
+
+    def shrink(self, shrinker: Shrinker) -> None:
+        """X ← S_f(A)."""
         self.x, self._before = self._before, self.x
         self.space.spectral(self.a, shrinker, out=self.x)
+
+    def settle(self, threshold: float, damping: float, momentum: float) -> Movement:
+        """The next A."""
         flat = [v.reshape(-1) for v in (self.a, self.x, self._before, self.space.data, self.space.mask)]
 
         def update(piece: slice) -> tuple[float, float, float]:
@@ -56,14 +64,45 @@ class Admm:
         return Movement(*np.sqrt(np.sum(spread(update, pieces(self.a.size)), axis=0)).tolist())
 
 
+class RobustAdmm(Admm):
+    """The same with X + N = M on Ω. `split(T, t)` is the prox of N's penalty at the threshold t.
+
+    With the multiplier U:  T = U + M − X;  N ← split(T);  U ← c·(T − N);  A ← M − N + U on Ω.
+    """
+
+    def __init__(self, space: Workspace, split: Callable[[Array, float], Array]) -> None:
+        super().__init__(space)
+        self._split = split
+        self._data = space.data.take(space.index)
+        self.noise = np.zeros_like(self._data)
+
+    def settle(self, threshold: float, damping: float, momentum: float) -> Movement:
+        index = self.space.index
+        x = self.x.take(index)
+        pull = self.a.take(index) + self.noise - x
+        before, self.noise = self.noise, self._split(pull, threshold)
+        pull -= self.noise
+        moved = self.x - self._before
+        moved.reshape(-1)[index] = self.noise - before
+        np.add(self.x, momentum * moved, out=self.a)
+        self.a.reshape(-1)[index] = self._data - self.noise + damping * pull
+        return Movement(norm(moved), norm(self._data - self.noise - x), norm(pull))
+
+    def corrupted(self) -> Array:
+        mask = np.zeros(self.x.shape, bool)
+        mask.reshape(-1)[self.space.index] = self.noise != 0
+        return self.space.layout.tensor(mask)
+
+
 def follow(
-    space: Workspace, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0, pace: Pace = BRISK
+    admm: Admm, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0, pace: Pace = BRISK
 ) -> Iterator[Step]:
     """The steps of ADMM as the schedule lowers the threshold."""
-    schedule, admm = Schedule(space, tol, sigma, pace), Admm(space)
+    schedule = Schedule(admm.space, tol, sigma, pace)
     while True:
-        moved = admm.step(shrinker_at(schedule.threshold), schedule.damping, schedule.pace.momentum)
-        done = schedule.advance(moved, space.spectral)
+        admm.shrink(shrinker_at(schedule.threshold))
+        moved = admm.settle(schedule.threshold, schedule.damping, schedule.pace.momentum)
+        done = schedule.advance(moved, admm.space.spectral)
         yield Step(admm.estimate, done, schedule.record, cleaned=sigma > 0)
 
 

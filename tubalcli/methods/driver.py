@@ -95,14 +95,6 @@ def drive(
     )
 
 
-def last_step(steps: Iterator[Step], max_iter: int) -> Step:
-    """Run an inner solve to its end, for a method that builds on another."""
-    for step in islice(steps, max_iter):
-        if step.converged:
-            break
-    return step
-
-
 def _constant(problem: Problem) -> Iterator[Step]:
     yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0})
 

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.arrays import Array, inner
 from tubalcli.errors import InputError
-from tubalcli.methods.admm import follow
+from tubalcli.methods.admm import Admm, follow
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.monotone import Descent
 from tubalcli.methods.parameters import MaxIter, Sigma, SpectralParameters, TubeParameters
@@ -56,7 +56,7 @@ class IrTtnn(Reweighting, SpectralParameters):
 def iterate(problem: Problem, p: IrTtnn) -> Iterator[Step]:
     space = Workspace(problem, p)
     if p.scheme == "admm":
-        yield from follow(space, p.shrinker, p.tol, p.sigma)
+        yield from follow(Admm(space), p.shrinker, p.tol, p.sigma)
         return
 
     def squared_loss(x: Array) -> tuple[float, Array]:
@@ -65,7 +65,7 @@ def iterate(problem: Problem, p: IrTtnn) -> Iterator[Step]:
 
     descent = Descent(squared_loss, space.mean_filled(), space.spectral, make_penalty(p.penalty, p.gamma))
     enough = (p.sigma / problem.scale) ** 2 * space.count / 2
-    for record, done in descent.steps(0.8 * space.top(), p.tol, p.lam_ratio, space.count, space.unit, enough):
+    for record, done in descent.steps(0.8 * space.top, p.tol, p.lam_ratio, space.count, problem.unit, enough):
         yield Step(lambda: space.layout.tensor(descent.x), done, record, cleaned=p.sigma > 0)
 
 

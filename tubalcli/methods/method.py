@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from math import prod
 from typing import Any
 
@@ -19,6 +20,14 @@ class Step:
     record: Mapping[str, float]  # a row of the history
     cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
+
+
+def last_step(steps: Iterator[Step], max_iter: int) -> Step:
+    """Run an inner solve to its end, for a method that builds on another."""
+    for step in islice(steps, max_iter):
+        if step.converged:
+            break
+    return step
 
 
 def _any_shape(shape: Shape, parameters: Any) -> None:

@@ -12,6 +12,9 @@ Tolerance = Annotated[
     float,
     Field(ge=0, lt=1, description="stop when a step changes less than this share of the data's deviation"),
 ]
+FitTolerance = Annotated[
+    float, Field(ge=0, lt=1, description="stop when a step changes less than this share of the misfit")
+]
 MaxIter = Annotated[int, Field(ge=1, description="the most steps to take")]
 Sigma = Annotated[
     float,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import numpy.typing as npt
 
-from tubalcli.arrays import Array, Shape
+from tubalcli.arrays import TINY, Array, Shape
 from tubalcli.errors import InputError, shape_text
 
 
@@ -52,11 +52,20 @@ class Problem:
         """The standard deviation of the values. Tolerances are shares of it."""
         return float(self.values.std())
 
+    @cached_property
+    def unit(self) -> float:
+        """‖M − mean‖ on Ω: the norm against which a change is small."""
+        return max(self.deviation * self.entries.size**0.5, TINY)
+
     def filled(self, fill: float = 0.0, dtype: npt.DTypeLike = float) -> Array:
         """The values in place, with `fill` in the gaps."""
         tensor = np.full(self.shape, fill, dtype)
         tensor[self.observed] = self.values
         return tensor
+
+    def without(self, hidden: Array) -> "Problem":
+        """The same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
+        return Problem(self.entries[~hidden[self.observed]], self.observed & ~hidden, self.scale)
 
     def empty_slabs(self) -> dict[int, list[int]]:
         """For each axis that has some, the positions along it at which nothing is observed."""

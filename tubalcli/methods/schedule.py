@@ -1,5 +1,6 @@
 """How fast the threshold falls, and when to stop: both follow the iterates' progress."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Schedule:
     """
 
     def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = BRISK) -> None:
-        self.threshold = 0.8 * space.top()
+        self.threshold = 0.8 * space.top
         self.pace = pace
         self.factor = 0.9
         self.record: dict[str, float] = {}
@@ -61,7 +62,7 @@ class Schedule:
         """Take note of a step and set the next threshold. True when it is time to stop."""
         space = self._space
         load = spectral.freedom / space.count
-        change, residual = moved.change / space.unit, moved.residual / space.unit
+        change, residual = moved.change / space.problem.unit, moved.residual / space.problem.unit
         self.record = {
             "change": change,
             "residual": residual,
@@ -79,15 +80,15 @@ class Schedule:
         determined = load < 0.95
         if max(change, residual) >= self._tol * (_EXACT if determined else 0.1 if self.pace is PATIENT else 1):
             return False
-        if determined or self.pace is PATIENT or (level := _gap(spectral, space)) is None:
+        if determined or self.pace is PATIENT or (level := gap_level(spectral.values, space)) is None:
             return True
         self.pace, self.threshold = PATIENT, max(level, self.threshold)
         return False
 
 
-def _gap(spectral: SpectralMap, space: Workspace) -> float | None:
+def gap_level(values: Array, space: Workspace) -> float | None:
     """The level of a gap in the singular values, at a tubal rank that the data can just determine."""
-    profile: Array = np.sqrt((spectral.values**2).mean(axis=0))
+    profile: Array = np.sqrt((values**2).mean(axis=0))
     length, rows, columns = space.data.shape
     rank = np.arange(2, np.count_nonzero(profile))
     load = length * rank * (rows + columns - rank) / space.count
@@ -98,3 +99,11 @@ def _gap(spectral: SpectralMap, space: Workspace) -> float | None:
         return None
     at = rank[np.argmax(drop * sharp)]
     return float(np.sqrt(profile[at - 1] * profile[at]))
+
+
+def settled(record: Mapping[str, float], tol: float) -> bool:
+    """The stop for models of bounded rank: the change is small beside the misfit, or both have vanished.
+
+    Where such a model cannot fit the data, going on only fits the observed entries at the others' cost.
+    """
+    return record["change"] < tol * max(record["residual"], 2e-3)

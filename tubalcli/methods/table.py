@@ -11,7 +11,22 @@ DEFAULT = "ir-ttnn"
 # name: (module, the papers' other spellings). Case and punctuation never matter.
 _TABLE = {
     "ir-ttnn": ("ir_ttnn",),
+    "tnf": ("tnf",),
+    "ptnn": ("ptnn",),
+    "log-norm": ("log_norm", "LNOP"),
     "tnn": ("baselines.tnn", "t-TNN"),
+    "wtnn": ("baselines.wtnn", "W-t-TNN"),
+    "pstnn": ("baselines.pstnn", "PS-t-TNN"),
+    "laplace": ("baselines.laplace",),
+    "irnn": ("baselines.irnn",),
+    "snn": ("baselines.snn", "HaLRTC"),
+    "trpca": ("baselines.trpca",),
+    "tctf": ("baselines.tctf",),
+    "dtsn": ("baselines.dtsn",),
+    "spc": ("baselines.spc",),
+    "stdc": ("baselines.stdc",),
+    "tmac-tt": ("baselines.tmac_tt",),
+    "tt-sgd": ("baselines.tt_sgd",),
 }
 NAMES = tuple(_TABLE)
 

@@ -25,7 +25,6 @@ class Workspace:
         self.data = self.layout.stack(problem.filled(dtype=self.dtype))
         self.mask = self.layout.stack(problem.observed)
         self.count = problem.entries.size
-        self.unit = problem.deviation * float(np.sqrt(self.count))  # ‖M − mean‖ on Ω
         name = getattr(p, "transform", None)
         self.transform = make_transform(name, self.layout.tube) if name else Transform(self.layout.tube)
         self._always_single = p.precision == "single"
@@ -43,6 +42,12 @@ class Workspace:
     def mean_filled(self) -> Array:
         return self.data + ~self.mask * self.dtype(self.problem.mean)
 
+    @property
+    def entry_weight(self) -> float:
+        """The usual λ between TNN and the ℓ1 norm of outliers: 1/√(SR·max(n1, n2)·ℓ)."""
+        return float((self.problem.rate * max(self.data.shape[1:]) * self.transform.gain) ** -0.5)
+
+    @cached_property
     def top(self) -> float:
         """The largest singular value of the centred data: the threshold under which detail appears."""
-        return self.spectral.largest_singular_value(self.data - self.mask * self.dtype(self.problem.mean))
+        return self.spectral.largest_singular_value(self.data - self.mask * self.dtype(self.problem.mean)) or 1.0

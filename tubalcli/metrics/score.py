@@ -61,7 +61,7 @@ def score(
     known = np.isfinite(truth)
     truth, estimate = np.where(known, truth, 0).astype(float), np.where(known, estimate, 0).astype(float)
     named: dict[object, float] = {"range": bounds.span, "max": float(np.abs(truth).max()) or bounds.span}
-    peak = named.get(conventions.peak) or float(str(conventions.peak))
+    peak = named.get(conventions.peak) or float(conventions.peak)
     clip = conventions.clip and bounds.firm
     shown = estimate.clip(bounds.low, bounds.high) if clip else estimate
     scores = Scores(conventions={**conventions.model_dump(), "clip": clip, "peak_value": peak})
@@ -76,9 +76,9 @@ def score(
     psnr, relative = errors(*(part.sum() for part in sums))
     gaps = np.zeros(truth.shape, bool) if observed is None else ~observed
     psnr_missing, relative_missing = errors(*(np.vdot(term, gaps.astype(float)) for term in terms))
-    chosen = {"whole": psnr, "missing": psnr_missing, "bands": _mean(errors(*sums)[0])}[conventions.psnr]
+    chosen: dict[str, Array | float] = {"whole": psnr, "missing": psnr_missing, "bands": _mean(errors(*sums)[0])}
     no_gaps = "no missing entry has a known truth" if observed is not None else "no mask was given"
-    scores.put("psnr", float(chosen), no_gaps)
+    scores.put("psnr", float(chosen[conventions.psnr]), no_gaps)
     scores.put("psnr_missing", float(psnr_missing), no_gaps)
     scores.put("rel_error", float(relative), "the truth is zero")
     scores.put("rel_error_missing", float(relative_missing), scores.notes.get("psnr_missing", "the truth is zero"))

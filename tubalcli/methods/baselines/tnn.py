@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tubalcli.methods.admm import SCHEDULE_NOTE, follow, lowering
+from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow, lowering
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import Sigma, SpectralParameters
 from tubalcli.methods.problem import Problem
@@ -15,7 +15,7 @@ class Tnn(SpectralParameters):
 
 
 def iterate(problem: Problem, p: Tnn) -> Iterator[Step]:
-    yield from follow(Workspace(problem, p), lowering, p.tol, p.sigma, CONVEX)
+    yield from follow(Admm(Workspace(problem, p)), lowering, p.tol, p.sigma, CONVEX)
 
 
 METHOD = Method(

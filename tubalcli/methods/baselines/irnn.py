@@ -1,0 +1,36 @@
+"""IRNN: the reweighting of IR-t-TNN on each channel or frame as a matrix of its own."""
+
+from collections.abc import Iterator
+
+from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.methods.ir_ttnn import Reweighting
+from tubalcli.methods.method import Method, Step
+from tubalcli.methods.parameters import Sigma
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.workspace import Workspace
+
+
+class Irnn(Reweighting):
+    sigma: Sigma = 0.0
+
+
+def iterate(problem: Problem, p: Irnn) -> Iterator[Step]:
+    yield from follow(Admm(Workspace(problem, p)), p.shrinker, p.tol, p.sigma)
+
+
+METHOD = Method(
+    name="irnn",
+    title="iteratively reweighted nuclear norm, slice by slice",
+    model="minimise Σψ(σ(X_k)) + ½‖P_Ω(X_k − M_k)‖² for each frontal slice k, as λ falls",
+    reference=(
+        "Lu, Tang, Yan and Lin, Nonconvex nonsmooth low rank minimization via iteratively reweighted nuclear "
+        "norm, IEEE Trans. Image Processing, 2016"
+    ),
+    departures=(
+        "The reweighted step runs inside ADMM, not proximal gradient, and all slices share one λ. γ is as in ir-ttnn.",
+        SCHEDULE_NOTE,
+    ),
+    parameters=Irnn,
+    iterate=iterate,
+    cost=1.5,
+)

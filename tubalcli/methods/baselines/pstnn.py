@@ -1,0 +1,56 @@
+"""PSTNN: ADMM that leaves the N_k largest singular values of slice k alone, and soft-thresholds the rest."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.methods.method import Method, Step
+from tubalcli.methods.parameters import Sigma, SpectralParameters
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.methods.workspace import Workspace
+
+
+class Pstnn(SpectralParameters):
+    rank: int | None = Field(None, ge=0, description="N, the singular values in each slice that are not penalised")
+    sigma: Sigma = 0.0
+
+
+def iterate(problem: Problem, p: Pstnn) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    free = (
+        estimate_multi_rank(space, budget=0.1, ratio=0.01)
+        if p.rank is None
+        else np.full(len(space.spectral.values), p.rank)
+    )
+
+    def shrinker_at(t: float) -> Shrinker:
+        return lambda s, k: np.maximum(s - t * (np.arange(s.shape[1]) >= free[k, None]), 0)
+
+    for step in follow(Admm(space), shrinker_at, p.tol, p.sigma):
+        yield replace(step, details={"rank": int(free.max())})
+
+
+METHOD = Method(
+    name="pstnn",
+    title="partial sum of the tensor nuclear norm",
+    model="minimise the sum of all but the N largest singular values of each slice, with X = M on Ω",
+    reference=(
+        "Jiang, Huang, Zhao and Deng, Multi-dimensional imaging data recovery via minimizing the partial sum "
+        "of tubal nuclear norm, J. Computational and Applied Mathematics, 2020"
+    ),
+    departures=(
+        "The authors count N in the ground truth, as the singular values above 1% of the largest. Here they are "
+        "counted in a pilot completion, and capped at what the observed entries can support.",
+        "The gaps start at the mean, not at random.",
+        SCHEDULE_NOTE,
+    ),
+    parameters=Pstnn,
+    iterate=iterate,
+    cost=3,
+    check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
+)

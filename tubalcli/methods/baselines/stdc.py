@@ -1,0 +1,110 @@
+"""STDC: X ≈ X̂ = Z ×₁ V1ᵀ ×₂ V2ᵀ ..., minimising Σ‖V_i‖_* + Σ tr(V_i·A_i·V_iᵀ) + γ‖Z‖².
+
+A_i is a multiple of the Laplacian of the graph with weights exp(−|a − b|). A step is
+
+    V_i ← SVT_{1/c}(V_i − G/c), a proximal gradient step on the augmented Lagrangian
+    Z ← the solution of η·Z ×₁ V1V1ᵀ ×₂ V2V2ᵀ ... + 2γZ = (ηX + Y) ×₁ V1 ×₂ V2 ...
+    X ← X̂ − Y/η off Ω;  Y ← Y + η(X − X̂);  η ← 1.1η
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import count
+
+import numpy as np
+from pydantic import Field
+from scipy.ndimage import correlate1d
+
+from tubalcli.algebra.layout import unfold
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.svd import svd
+from tubalcli.algebra.transforms import Transform
+from tubalcli.arrays import Array, norm
+from tubalcli.methods.admm import lowering
+from tubalcli.methods.method import Method, Step
+from tubalcli.methods.parameters import FitTolerance, MaxIter, Parameters
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.schedule import settled
+from tubalcli.planes import long_axes
+
+_FEWEST_STEPS = 50  # the authors' fixed count; before it, a small change does not mean convergence
+_AFFINITY = np.exp(-np.abs(np.arange(-12.0, 13)))
+_LAPLACIAN_NORM = float(_AFFINITY.sum() - _AFFINITY @ (-1.0) ** np.arange(_AFFINITY.size))
+
+
+class Stdc(Parameters):
+    tol: FitTolerance = 0.1
+    max_iter: MaxIter = 200
+    tau: float = Field(0.1, gt=0, description="τ, the first threshold's scale")
+    kappa: float = Field(1.585, ge=0, description="κ, the weight of smoothness")
+    omega: float = Field(0.1, gt=0, description="ω, the weight of the core's norm")
+
+
+def _laplacian(v: Array) -> Array:
+    """V·L/‖L‖₂, without forming L."""
+    degree = correlate1d(np.ones(v.shape[1], v.dtype), _AFFINITY, mode="constant")
+    return (v * degree - correlate1d(v, _AFFINITY, mode="constant")) / _LAPLACIAN_NORM
+
+
+def _times(tensor: Array, matrices: Mapping[int, Array]) -> Array:
+    for mode, matrix in matrices.items():
+        tensor = np.moveaxis(np.tensordot(matrix, tensor, (1, mode)), 0, mode)
+    return tensor
+
+
+def iterate(problem: Problem, p: Stdc) -> Iterator[Step]:
+    data, mask = problem.filled(), problem.observed
+    x, y = data, np.zeros(problem.shape)
+    # A square factor, unless that would be larger than the data.
+    v = {
+        i: np.eye(n) if (n := x.shape[i]) ** 2 <= x.size else svd(unfold(x, i).T[None])[2][0]
+        for i in long_axes(x.shape)
+    }
+    maps = {i: SpectralMap(Transform((1,)), *v[i].shape) for i in v}
+    z = _times(x, v)
+    smoothness, gamma = p.kappa**2 / p.tau, p.omega / (p.tau * norm(x) ** 2)
+    eta = 1 / (p.tau * np.linalg.norm(unfold(x, 0), 2) ** 2)
+    for taken in count(1):
+        pull = eta * x + y
+        for i in v:
+            b = unfold(_times(z, {j: v[j].T for j in v if j != i}), i)
+            gram = eta * b @ b.T
+            c = smoothness + np.linalg.eigvalsh(gram)[-1] + 1e-12
+            gradient = smoothness * _laplacian(v[i]) + gram @ v[i] - b @ unfold(pull, i).T
+            stepped = maps[i]((v[i] - gradient / c)[None], lowering(1 / c))[0]
+            v[i] = stepped if stepped.any() else v[i]
+        bases = {i: np.linalg.eigh(v[i] @ v[i].T) for i in v}
+        divisor = eta * np.prod(
+            np.broadcast_arrays(
+                *(np.expand_dims(np.maximum(bases[i][0], 0), [j for j in range(x.ndim) if j != i]) for i in v)
+            ),
+            axis=0,
+        )
+        core = _times(pull, {i: bases[i][1].T @ v[i] for i in v}) / (divisor + 2 * gamma)
+        z = _times(core, {i: bases[i][1] for i in v})
+        fit = _times(z, {i: v[i].T for i in v})
+        before, x = x, np.where(mask, data, fit - y / eta)
+        y += eta * (x - fit)
+        eta = min(eta * 1.1, 1e12)
+        record = {"change": norm(x - before) / problem.unit, "residual": norm(x - fit) / problem.unit}
+        yield Step(partial(np.asarray, x), taken >= _FEWEST_STEPS and settled(record, p.tol), record)
+
+
+METHOD = Method(
+    name="stdc",
+    title="simultaneous tensor decomposition and completion",
+    model="a Tucker decomposition with X = M on Ω, whose factors have small nuclear norm and are smooth",
+    reference=(
+        "Chen, Hsu and Liao, Simultaneous tensor decomposition and completion using factor priors, "
+        "IEEE Trans. Pattern Analysis and Machine Intelligence, 2014"
+    ),
+    departures=(
+        "The core's equation is solved exactly, not by conjugate gradients, and always in double precision.",
+        "It goes on past the authors' 50 steps until the change is small. "
+        "An axis longer than all the others together gets a thin factor, not a square one.",
+    ),
+    parameters=Stdc,
+    iterate=iterate,
+    copies=36,
+    cost=20,
+)

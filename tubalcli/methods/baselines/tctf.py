@@ -1,0 +1,82 @@
+"""TCTF: each transformed slice is a product A_k·B_k of rank r_k, fitted by alternating least squares.
+
+    A ← C̄·Bᴴ(BBᴴ)⁺;  B ← (AᴴA)⁺AᴴC̄;  lower the ranks if the spectrum has a gap
+    C ← the inverse transform of the products, with M put back on Ω
+
+A is kept orthonormal, which gives the same products without the pseudo-inverses.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from tubalcli.algebra.svd import svd, svd_values
+from tubalcli.algebra.transforms import Spectrum
+from tubalcli.arrays import Array, adjoint, norm
+from tubalcli.methods.method import Method, Step
+from tubalcli.methods.parameters import FitTolerance, SpectralParameters
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.methods.schedule import settled
+from tubalcli.methods.workspace import Workspace
+
+
+class Tctf(SpectralParameters):
+    tol: FitTolerance = 0.01
+    rank: int | None = Field(None, ge=1, description="the rank that every slice starts from")
+
+
+def _reduced(energies: Array, ranks: Array, share: float) -> Array | None:
+    """The ranks that hold `share` of the pooled energy, if one gap between neighbours stands out."""
+    pooled = np.sort(energies[np.arange(energies.shape[1]) < ranks[:, None]])[::-1] + 1e-20
+    ratios = pooled[:-1] / pooled[1:]
+    if ratios.size < 2 or ratios.size * ratios.max() <= 10 * (ratios.sum() - ratios.max()):
+        return None
+    return (energies >= pooled[np.argmax(np.cumsum(pooled) > share * pooled.sum())] - 1e-20).sum(axis=1)
+
+
+def iterate(problem: Problem, p: Tctf) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    least = estimate_multi_rank(space, budget=0.3)
+    ranks = least if p.rank is None else np.full_like(least, p.rank)
+    least, width, share = np.minimum(least, ranks), int(ranks.max()), 0.95
+    c = space.mean_filled()
+    b = [svd(part)[2][:, :width] for part in space.transform.forward(c)]
+
+    while True:
+        spectrum = space.transform.forward(c)
+        live = np.split(np.arange(width) < ranks[:, None], [len(spectrum.real)])
+        a = [np.linalg.qr(c_k @ adjoint(b_k))[0] * on[:, None] for c_k, b_k, on in zip(spectrum, b, live, strict=True)]
+        b = [adjoint(a_k) @ c_k for a_k, c_k in zip(a, spectrum, strict=True)]
+        x = space.transform.inverse(Spectrum(*map(np.matmul, a, b)))
+        if share < 1 and (ranks > least).any():
+            lower = _reduced(np.concatenate([svd_values(part) for part in b]) ** 2, ranks, share)
+            if lower is not None:
+                ranks, share, b = np.clip(lower, least, ranks), share * 1.01, [svd(part)[2] for part in b]
+        before, c = c, space.data + ~space.mask * x
+        record = {"change": norm(c - before) / problem.unit, "residual": norm(c - x) / problem.unit}
+        done = settled(record, p.tol)
+        yield Step(partial(space.layout.tensor, x), done, record, details={"rank": int(ranks.max())})
+
+
+METHOD = Method(
+    name="tctf",
+    title="tensor completion by tensor factorisation",
+    model="minimise ‖U*V − C‖² with C = M on Ω, over factors of a given multi-rank",
+    reference=(
+        "Zhou, Lu, Lin and Zhang, Tensor factorization for low-rank tensor completion, "
+        "IEEE Trans. Image Processing, 2018"
+    ),
+    departures=(
+        "The authors set the starting and the least ranks by hand. Here the least come from a pilot completion, "
+        "and are also the start unless `rank` is given, in which case the paper's rank reduction runs.",
+        "The gaps start at the mean, and the iteration stops by its progress, not after a fixed count.",
+    ),
+    parameters=Tctf,
+    iterate=iterate,
+    copies=16,
+    cost=4,
+    check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
+)

@@ -1,0 +1,141 @@
+"""TMac-TT: factor every unfolding X_[k] of the train, and average the products.
+
+    U_k ← X_[k]·V_kᵀ;  V_k ← (U_kᵀU_k)⁺U_kᵀX_[k];  X ← Σ α_k·fold(U_k·V_k), with M put back on Ω
+
+α_k is proportional to the unfolding's shorter side.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from tubalcli.algebra.gram import GramFactors
+from tubalcli.arrays import Array, norm
+from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
+from tubalcli.methods.method import Method, Step
+from tubalcli.methods.parameters import FitTolerance, MaxIter
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.schedule import settled
+from tubalcli.methods.validation import Validation
+from tubalcli.parallel import spread
+
+_MOMENTUM = 0.6
+_STAGE_STEPS = 15
+_CUTS = 0.3 * 0.65 ** np.arange(16)  # the authors' `th`, from coarse to fine
+
+
+class TmacTt(TrainParameters):
+    tol: FitTolerance = 0.03
+    max_iter: MaxIter = 1000
+
+
+class Fit:
+    def __init__(self, problem: Problem, train: Train, dtype: type[np.floating]) -> None:
+        self.train, self._dtype = train, dtype
+        self.show(problem)
+        self.x = self._before = train.forward(problem.filled(problem.mean, dtype))
+        self._bases: list[Array] = []
+
+    def show(self, problem: Problem) -> None:
+        self._data, self._off = (
+            self.train.forward(problem.filled(dtype=self._dtype)),
+            ~self.train.forward(problem.observed),
+        )
+
+    @property
+    def ranks(self) -> list[int]:
+        return [len(basis) for basis in self._bases]
+
+    def _unfolding(self, x: Array, link: int) -> Array:
+        """X_[k], turned so that it is wide."""
+        matrix = x.reshape(prod(self.train.modes[: link + 1]), -1)
+        return matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
+
+    def start(self, ranks: list[int] | None = None, cut: float = 0.0) -> None:
+        """Start the factors from the SVD, at `ranks` or at the count of σ above `cut` of the largest."""
+
+        def basis(link: int) -> Array:
+            factors = GramFactors(self._unfolding(self.x, link)[None].astype(float))
+            rank = ranks[link] if ranks else max(1, (factors.values > cut * factors.values.max()).sum())
+            return factors.vectors(np.array([rank]))[0].astype(self._dtype)
+
+        self._bases = spread(basis, range(len(self.train.full_ranks)))
+
+    def step(self) -> tuple[float, float]:
+        """The norms of the change and of the misfit."""
+        x, full = self.x + _MOMENTUM * (self.x - self._before), self.train.full_ranks
+        links = [k for k, rank in enumerate(self.ranks) if rank < full[k]] or [0]  # a full rank says nothing
+
+        def product(link: int) -> tuple[Array, Array]:
+            matrix = self._unfolding(x, link)
+            basis = np.linalg.qr(matrix @ (self._bases[link] @ matrix).T)[0].T
+            result = np.empty_like(x)
+            np.matmul(
+                basis.T * (full[link] / sum(full[k] for k in links)), basis @ matrix, out=self._unfolding(result, link)
+            )
+            return basis, result
+
+        bases, products = zip(*spread(product, links), strict=True)
+        fresh = dict(zip(links, bases, strict=True))
+        self._bases = [fresh.get(link, basis) for link, basis in enumerate(self._bases)]
+        mean = sum(products[1:], products[0])
+        self._before, self.x = self.x, self._data + self._off * mean
+        return norm(self.x - self._before), norm(self.x - mean)
+
+
+def search(problem: Problem, p: TrainParameters, trains: list[Train]) -> Fit:
+    """The train and the ranks that predict held-out entries best, as the cut falls stage by stage."""
+    check = Validation.of_entries(problem, seed=p.seed)
+    found: list[tuple[float, Fit]] = []
+    for train in trains:
+        fit, errors = Fit(check.train, train, p.dtype(problem)), {}
+        for cut in _CUTS:
+            fit.start(cut=cut)
+            for _ in range(_STAGE_STEPS):
+                fit.step()
+            error = errors[tuple(fit.ranks)] = check.rms(train.backward(fit.x))
+            if not found or error < found[0][0]:
+                found = [(error, copy(fit))]
+            if cut < 0.05 and error > 0.99 * min(list(errors.values())[:-2], default=np.inf):
+                break
+    found[0][1].show(problem)
+    return found[0][1]
+
+
+def iterate(problem: Problem, p: TmacTt) -> Iterator[Step]:
+    if p.rank:
+        fit = Fit(problem, Train(problem.shape, ket=p.tensorise == "ket"), p.dtype(problem))
+        fit.start(fit.train.ranks(p.rank))
+    else:
+        kets = {"auto": [False, True], "ket": [True], "none": [False]}[p.tensorise]
+        fit = search(problem, p, list({t.levels: t for t in (Train(problem.shape, ket=ket) for ket in kets)}.values()))
+    details = {"modes": fit.train.modes, "rank": fit.ranks}
+    while True:
+        change, residual = (value / problem.unit for value in fit.step())
+        record = {"change": change, "residual": residual}
+        yield Step(partial(fit.train.backward, fit.x), settled(record, p.tol), record, details=details)
+
+
+METHOD = Method(
+    name="tmac-tt",
+    title="parallel matrix factorisation of a tensor train",
+    model="minimise Σ α_k·‖U_k·V_k − X_[k]‖² with X = M on Ω",
+    reference=(
+        "Bengua, Phien, Tuan and Do, Efficient tensor completion for color image and video recovery: low-rank "
+        "tensor train, IEEE Trans. Image Processing, 2017"
+    ),
+    departures=(
+        "The authors count the ranks in the ground truth, above a cut. Here they are counted in the estimate, and "
+        "the cut falls for as long as held-out entries gain. With `rank` given, `tensorise=auto` means none.",
+        "Ket augmentation takes any shape: the first two axes are mirrored out to a multiple of a power of two.",
+        "The gaps start at the mean and move with momentum, and the factors start from the SVD.",
+    ),
+    parameters=TmacTt,
+    iterate=iterate,
+    copies=40,
+    cost=12,
+    check=check_ranks,
+)
