@@ -86,7 +86,9 @@ def far_from(fit: Array, problem: Problem, typical: float) -> Outliers:
     distance = np.abs(misfit) / max(typical, 1e-6 * problem.deviation)
     wrong = distance > _FAR
     extreme = (values == values.min()) | (values == values.max())
-    if extreme[wrong].sum() > wrong.sum() / 2:  # salt and pepper: the other entries are merely hard to predict
+    suspects = int((extreme & wrong).sum())
+    if suspects >= 10 and extreme[np.argpartition(distance, -suspects)[-suspects:]].mean() > 0.5:
+        # Salt and pepper: the other entries are merely hard to predict.
         wrong, misfit = extreme & (distance > _NEAR), np.zeros_like(misfit)
     mask = np.zeros(problem.shape, bool)
     mask[problem.observed] = wrong
