@@ -1,9 +1,11 @@
 """Small data, and the command line as a function."""
 
+import csv
 import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +54,30 @@ def strict_json(text):
         raise AssertionError(f"{constant} is not JSON")
 
     return json.loads(text, parse_constant=refuse)
+
+
+def rows_of(folder):
+    with (Path(folder) / "runs.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def metrics_of(folder):
+    """What must be equal however a sweep was run."""
+    keys = ("dataset", "label", "sampling_rate", "seed", "status", "psnr", "ssim", "fsim", "rel_error", "iterations")
+    return sorted(tuple(row[key] for key in keys) for row in rows_of(folder))
+
+
+def finished(folder):
+    """Each finished run's record as it is on disk, which changes if the run is repeated."""
+    return {path.parent.name: path.read_bytes() for path in Path(folder).glob("runs/*/result.json")}
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
+    return value
 
 
 def run_process(*arguments, timeout=200, **options):

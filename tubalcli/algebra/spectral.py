@@ -6,7 +6,7 @@ from tubalcli.algebra.gram import GramFactors, project, surviving
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
 from tubalcli.arrays import Array
-from tubalcli.parallel import BLOCK, pieces, spread, thread_count
+from tubalcli.parallel import BLOCK, pieces, spread
 
 _SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
@@ -86,8 +86,8 @@ class SpectralMap:
         """(matrices, their slice numbers), the costly complex ones first."""
         entries = self._rows * self._columns
         size = BLOCK // entries
-        if self.values.size * entries > _WORTH_A_THREAD:
-            size = min(size, -(-len(spectrum.complex if len(spectrum.complex) else spectrum.real) // thread_count()))
+        if self.values.size * entries > _WORTH_A_THREAD:  # whatever the thread count, so that it cannot affect rounding
+            size = min(size, -(-(len(spectrum.complex) or len(spectrum.real)) // 2))
         return [
             (part[piece], np.arange(first + piece.start, first + piece.stop))
             for part, first in ((spectrum.complex, len(spectrum.real)), (spectrum.real, 0))

@@ -13,6 +13,9 @@ def inspect(
     missing: o.Missing = None,
     missing_value: o.MissingValue = None,
     var: o.Var = None,
+    frames: o.Frames = None,
+    crop: o.Crop = None,
+    resize: o.Resize = None,
     seed: o.Seed = 0,
     as_json: o.Json = False,
 ) -> None:

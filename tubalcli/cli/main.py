@@ -9,13 +9,21 @@ from typing import Annotated
 import typer
 
 from tubalcli import __version__
-from tubalcli.cli import complete, inspect, methods, score
+from tubalcli.cli import complete, inspect, methods, report, score, status, sweep
 from tubalcli.cli.output import say
 from tubalcli.errors import InputError
 
 # Plain help: Rich's takes longer to load than all the rest.
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (complete.complete, score.score, inspect.inspect, methods.methods):
+for command in (
+    complete.complete,
+    sweep.sweep,
+    status.status,
+    report.report,
+    score.score,
+    inspect.inspect,
+    methods.methods,
+):
     app.command()(command)
 
 

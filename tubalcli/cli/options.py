@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
@@ -19,6 +20,9 @@ Input = Annotated[
     str, Argument(metavar="INPUT", help="A file, a folder of frames, sample:NAME or synthetic:40x40x20:5.")
 ]
 Var = Annotated[str | None, text("NAME", "The variable in a .mat, .npz or HDF5 file.")]
+Frames = Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")]
+Crop = Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")]
+Resize = Annotated[str | None, text("ROWSxCOLUMNS", "Resample the first two axes.")]
 Observed = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")]
 Missing = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")]
 MissingValue = Annotated[str | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps.")]
@@ -26,8 +30,13 @@ Seed = Annotated[int, Option(min=0, metavar="N", help="Decides the mask, the noi
 
 Peak = Annotated[str | None, text("range|max|N", "PSNR's peak: the data's range (default), or the truth's maximum.")]
 Psnr = Annotated[str | None, text("whole|missing|bands", "Over all entries (default), the missing ones, or by band.")]
-Ssim = Annotated[str | None, text("grey|bands", "SSIM and FSIM of colour: on grey (default), or by channel.")]
+Ssim = Annotated[str | None, text("grey|bands|none", "SSIM and FSIM: on grey (default), by channel, or not at all.")]
 Clip = Annotated[bool, Option(help="Clip the estimate to the data's range before PSNR, SSIM and FSIM.")]
+
+Spec = Annotated[Path, Argument(metavar="SPEC.yaml")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A sweep's folder.")]
+SweepOut = Annotated[Path | None, text("DIR", "The sweep's folder. Default: results/NAME.")]
+DataFolder = Annotated[Path | None, text("DIR", "Where relative dataset paths start, in place of the spec's `data`.")]
 
 Json = Annotated[bool, Option("--json", help="Print only a JSON record on standard output.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]

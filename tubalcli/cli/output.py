@@ -46,6 +46,10 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
+def counts_text(counts: Mapping[str, int]) -> str:
+    return f"{sum(counts.values())} runs: " + ", ".join(f"{count} {status}" for status, count in counts.items())
+
+
 def metric_rows(metrics: Mapping[str, Any], notes: Mapping[str, str]) -> list[tuple[str, str]]:
     from tubalcli.metrics.conventions import metric_text
 

@@ -13,6 +13,8 @@ from tubalcli.experiment.trial import Trial
 from tubalcli.metrics.score import Scores
 from tubalcli.planes import frames
 
+Box = tuple[int, int, int, int]  # left, top, right, bottom
+
 _SMALLEST, _LARGEST = 256, 768  # of a panel's longer side
 _MARGIN, _CAPTION = 8, 26
 _ROWS = 3  # frames or bands shown
@@ -69,18 +71,21 @@ class Panels:
         return image.resize(self._size, Image.Resampling.BOX if shrinking else Image.Resampling.NEAREST)
 
 
-def _sheet(rows: list[list[tuple[str, Image.Image]]]) -> Image.Image:
+def _sheet(rows: list[list[tuple[str, Image.Image]]]) -> tuple[Image.Image, list[list[Box]]]:
+    """The panels under their captions, and where each one went."""
     font = ImageFont.load_default(15)
     width, height = rows[0][0][1].size
     across = max(width, *(round(font.getlength(caption)) for row in rows for caption, _ in row)) + _MARGIN
     down = height + _CAPTION + _MARGIN
     sheet = Image.new("RGB", (across * len(rows[0]) + _MARGIN, down * len(rows)), "white")
-    pen = ImageDraw.Draw(sheet)
+    pen, boxes = ImageDraw.Draw(sheet), [list[Box]() for _ in rows]
     for y, row in enumerate(rows):
         for x, (caption, image) in enumerate(row):
-            pen.text((_MARGIN + x * across, y * down + 5), caption, fill="black", font=font)
-            sheet.paste(image, (_MARGIN + x * across, y * down + _CAPTION))
-    return sheet
+            left, top = _MARGIN + x * across, y * down + _CAPTION
+            pen.text((left, top - _CAPTION + 5), caption, fill="black", font=font)
+            sheet.paste(image, (left, top))
+            boxes[y].append((left, top, left + width, top + height))
+    return sheet, boxes
 
 
 def _captioned(panels: Panels, index: int, scores: Scores) -> list[tuple[str, Image.Image]]:
@@ -94,7 +99,11 @@ def _captioned(panels: Panels, index: int, scores: Scores) -> list[tuple[str, Im
     return row
 
 
-def draw_comparison(folder: Path, trial: Trial, estimate: Array, scores: Scores) -> None:
+def draw_comparison(folder: Path, trial: Trial, estimate: Array, scores: Scores) -> dict[str, Box]:
+    """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
     panels = Panels(trial, estimate)
     chosen = sorted({panels.count * (2 * i + 1) // (2 * _ROWS) for i in range(_ROWS)})
-    _sheet([_captioned(panels, index, scores) for index in chosen]).save(folder / "comparison.png", compress_level=1)
+    sheet, boxes = _sheet([_captioned(panels, index, scores) for index in chosen])
+    sheet.save(folder / "comparison.png", compress_level=1)
+    names = ("truth", "observed", "recovered", "error")[trial.truth is None :]
+    return dict(zip(names, boxes[len(boxes) // 2], strict=False))

@@ -14,15 +14,12 @@ import scipy
 from tubalcli import __version__
 from tubalcli.arrays import Array, norm
 from tubalcli.experiment.run import Run
-from tubalcli.experiment.store import FORMAT, RESULT, staged, strict, to_json
+from tubalcli.experiment.store import FORMAT, KEEP, RESULT, staged, strict, to_json
 from tubalcli.experiment.trial import Trial
 from tubalcli.methods.driver import Result, solve
 from tubalcli.methods.table import find_method
 from tubalcli.metrics.score import Scores, score
 from tubalcli.parallel import use_threads
-
-KEEP = ("arrays", "recovered", "pictures", "history")
-"""What a run can keep beside its record."""
 
 
 def execute(
@@ -30,12 +27,13 @@ def execute(
     trial: Trial,
     folder: Path,
     *,
-    keep: Collection[str] = KEEP,
+    keep: Collection[str] = frozenset(KEEP) - {"errors"},
     threads: int | None = None,
     on_step: Callable[[dict[str, float]], None] | None = None,
     replacing: Sequence[Path] = (),
+    extra: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Returns the record that it wrote to `result.json`."""
+    """Returns the record that it wrote to `result.json`, which also takes the keys of `extra`."""
     method, loaded = find_method(run.method), trial.loaded
     error = _error_meter(trial.truth) if trial.truth is not None and "errors" in keep else None
 
@@ -60,9 +58,13 @@ def execute(
                 colour=loaded.data.is_colour,
                 observed=trial.problem.observed,
             )
-    record = _record(run, trial, result, scores, threads)
+    record = _record(run, trial, result, scores, threads) | dict(extra or {})
     with staged(folder, replacing) as scratch:
         _write_outputs(scratch, trial, result, scores, keep)
+        if "pictures" in keep:
+            from tubalcli.experiment.comparison import draw_comparison
+
+            record["panels"] = draw_comparison(scratch, trial, result.estimate, scores)
         (scratch / RESULT).write_text(to_json(record), encoding="utf-8")
     return dict(strict(record))
 
@@ -122,10 +124,6 @@ def _write_outputs(folder: Path, trial: Trial, result: Result, scores: Scores, k
         data.write(folder / "recovered", result.estimate)
     if "history" in keep or "errors" in keep:
         _write_rows(folder / "history.csv", result.history)
-    if "pictures" in keep:
-        from tubalcli.experiment.comparison import draw_comparison
-
-        draw_comparison(folder, trial, result.estimate, scores)
 
 
 def _write_rows(path: Path, rows: Iterable[Mapping[str, float]]) -> None:

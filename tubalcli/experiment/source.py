@@ -15,6 +15,7 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import locate, read
+from tubalcli.formats.selection import select
 
 FILE_FIELDS = ("path", "observed", "missing", "truth")
 
@@ -58,7 +59,7 @@ class Source(ReadOptions):
     def open(self, name: str, seed: int = 0) -> Data:
         """This dataset's file, or another that is read in the same way."""
         if name.startswith("synthetic:"):
-            return Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False)
+            return select(Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False), self)
         return read(name, self)
 
     def load(self, seed: int = 0) -> Loaded:
@@ -72,7 +73,7 @@ class Source(ReadOptions):
             known &= ~marked(data, self.missing_value)
         if self.truth is None:
             return Loaded(data, known, None, data.bounds(known))
-        truth = self.open(self.truth, seed)
+        truth = data if self.truth == self.path else self.open(self.truth, seed)
         values, bounds = in_units_of(truth, data, self.truth)
         return Loaded(data, known, values, bounds)
 

@@ -13,7 +13,8 @@ from typing import Any
 from tubalcli.errors import InputError
 
 FORMAT = 1
-RESULT = "result.json"
+RESULT, FAILURE = "result.json", "failure.json"
+KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
 _STAGING = ".staging-"
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "observed.npy", "outliers.npy"),
@@ -75,6 +76,18 @@ def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
+def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(json.dumps({"format": FORMAT, **record}, allow_nan=False), encoding="utf-8")
+
+
+def tidy(folder: Path) -> None:
+    """Remove what failed and killed attempts left in the folder of a run that has now finished."""
+    (folder / FAILURE).unlink(missing_ok=True)
+    for scratch in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
 def claim(folder: Path, run_hash: str, inputs: list[Path], *, force: bool) -> list[Path]:
     """Refuse a folder in which this run would replace other work. Returns the files that it may replace."""
     existing = [path for name in _OUTPUTS for path in folder.glob(name)]
@@ -85,7 +98,11 @@ def claim(folder: Path, run_hash: str, inputs: list[Path], *, force: bool) -> li
         raise InputError(
             f"{folder} holds {existing[0].name} from a different run; choose another --out, or add --force"
         )
+    require_writable(folder)
+    return existing
+
+
+def require_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written to; choose another --out")
-    return existing

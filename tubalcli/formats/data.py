@@ -27,6 +27,7 @@ class Data:
     present: Array | None = None  # false where the file itself marks a gap, by other means than NaN
     depth: int | None = None  # bits in a value, where fewer than in the array's type
     colour: bool | None = None  # None where the format does not say
+    any_shape: bool = True  # whether `write` can also take a part of the array
 
     @cached_property
     def known(self) -> Array:

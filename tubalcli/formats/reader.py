@@ -10,6 +10,7 @@ from typing import NamedTuple
 from tubalcli.errors import InputError, unknown
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.selection import select
 from tubalcli.gaps import real_array
 
 
@@ -50,6 +51,11 @@ def locate(name: str) -> Path:
     return samples[sample]
 
 
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts 2.png before 10.png."""
+    return [(int(part), part) if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.lower())]
+
+
 def _identify(path: Path) -> Format:
     with path.open("rb") as file:
         head = file.read(1024)
@@ -70,13 +76,13 @@ def _identify(path: Path) -> Format:
 
 
 def read(name: str, options: ReadOptions | None = None) -> Data:
-    path, kind = locate(name), "file"
+    path, kind, options = locate(name), "file", options or ReadOptions()
     try:
         form = _identify(path)
         kind = f"{form.name} file"
         module, function = form.reader.split(".")
-        data: Data = getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options or ReadOptions())
-        return replace(data, array=real_array(data.array))
+        data: Data = getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options)
+        return select(replace(data, array=real_array(data.array)), options)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except (PermissionError, IsADirectoryError) as error:

@@ -56,5 +56,5 @@ class Method:
     def takes(self, parameter: str) -> bool:
         return parameter in self.parameters.model_fields
 
-    def memory(self, shape: Shape, parameters: Parameters) -> int:
-        return prod(shape) * self.copies * (8 if parameters.precision == "double" else 4)
+    def memory(self, shape: Shape, precision: str) -> int:
+        return prod(shape) * self.copies * (8 if precision == "double" else 4)

@@ -90,11 +90,11 @@ def gap_level(values: Array, space: Workspace) -> float | None:
     """The level of a gap in the singular values, at a tubal rank that the data can just determine."""
     profile: Array = np.sqrt((values**2).mean(axis=0))
     length, rows, columns = space.data.shape
-    rank = np.arange(2, np.count_nonzero(profile))
+    rank = np.arange(3, np.count_nonzero(profile))
     load = length * rank * (rows + columns - rank) / space.count
-    rank = rank[(load > 0.2) & (load < 1)]
-    drop, before = profile[rank - 1] / profile[rank], profile[rank - 2] / profile[rank - 1]
-    sharp = (drop > 1.3) & (drop > before**2)
+    rank = rank[(load > 0.25) & (load < 1)]
+    drop, before = profile[rank - 1] / profile[rank], profile[rank - 3] / profile[rank - 1]
+    sharp = (drop > 1.3) & (drop > before**1.25)  # out of a plateau, not one more step down a slope
     if not sharp.any():
         return None
     at = rank[np.argmax(drop * sharp)]

@@ -1,6 +1,7 @@
 """The one table of methods. It drives the CLI, the specs, the docs and the contract tests."""
 
 import re
+from functools import cache
 from importlib import import_module
 
 from tubalcli.errors import unknown
@@ -35,6 +36,7 @@ def _plain(spelling: str) -> str:
     return re.sub(r"[-_ ]", "", spelling.lower())
 
 
+@cache
 def find_method(spelling: str) -> Method:
     for name, (module, *others) in _TABLE.items():
         if _plain(spelling) in map(_plain, (name, *others)):

@@ -14,12 +14,12 @@ class Conventions(Settings):
 
     peak: Literal["range", "max"] | Annotated[float, Field(gt=0)] = "range"
     psnr: Literal["whole", "missing", "bands"] = "whole"
-    ssim: Literal["grey", "bands"] = "grey"
+    ssim: Literal["grey", "bands", "none"] = "grey"
     clip: bool = True
 
 
-def metric_text(name: str, value: float) -> str:
-    """A value with the digits that papers give it."""
+def metric_text(name: str, value: float, like: float | None = None) -> str:
+    """A value with the digits that papers give it. A deviation is written `like` its mean."""
     if "rel_error" in name:
-        return f"{value:.4f}" if value >= 0.01 else f"{value:.2e}"
+        return f"{value:.4f}" if (value if like is None else like) >= 0.01 else f"{value:.2e}"
     return f"{value:.4f}" if "sim" in name else f"{value:.2f}"

@@ -85,14 +85,15 @@ def score(
     scores.per_frame["psnr"], scores.per_frame["rel_error"] = errors(*(part.sum(axis=1) for part in sums))
 
     in_colour = colour and conventions.ssim == "grey"
-    _perceptual(scores, frames(truth, in_colour), frames(shown, in_colour), peak, complete=bool(known.all()))
+    obstacle = "switched off" if conventions.ssim == "none" else None if known.all() else "the truth has gaps"
+    _perceptual(scores, frames(truth, in_colour), frames(shown, in_colour), peak, obstacle)
     if in_colour != colour:
         for name in scores.per_frame.keys() - {"psnr", "rel_error"}:
             scores.per_frame[name] = scores.per_frame[name].reshape(3, -1).mean(axis=0)
     return scores
 
 
-def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, *, complete: bool) -> None:
+def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, obstacle: str | None) -> None:
     """SSIM and FSIM of each frame, and their means."""
     count, height, width, channels = truth.shape
     varied = truth.max(axis=(1, 2)) > truth.min(axis=(1, 2))
@@ -106,8 +107,8 @@ def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, *, comp
 
     for names, smallest in ((["ssim"], WINDOW), (["fsim", "fsimc"][: 1 + (channels == 3)], SMALLEST)):
         values, reason = np.full((len(names), count), np.nan), "the picture has no features"
-        if not complete:
-            reason = "the truth has gaps"
+        if obstacle:
+            reason = obstacle
         elif min(height, width) < smallest:
             reason = f"{height}x{width} is under the {smallest}x{smallest} that it needs"
         elif not varied.any():

@@ -1,0 +1,31 @@
+"""`tubal report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tubalcli.cli import options as o
+from tubalcli.cli.output import print_table, say
+
+if TYPE_CHECKING:
+    from tubalcli.experiment.plan import Plan
+
+
+def publish(plan: "Plan", folder: Path, *, quiet: bool) -> None:
+    """Write the report, and print the first measure of its headline tables."""
+    from tubalcli.report.build import write_report
+
+    tables = write_report(plan, folder)
+    if quiet:
+        return
+    for table in (table for table in tables if table.headline):
+        print(f"\n{table.measures[0]}, {table.title}")
+        lines = [(label, *(e.text for e in entries[:: len(table.measures)])) for label, entries in table.lines]
+        print_table([("method", *table.rates), *lines])
+    say(f"the report is {folder / 'report.html'}")
+
+
+def report(folder: o.Folder, quiet: o.Quiet = False) -> None:
+    """Rebuild a sweep's tables, figures and page from its run folders."""
+    from tubalcli.experiment.state import stored_plan
+
+    publish(stored_plan(folder), folder, quiet=quiet)

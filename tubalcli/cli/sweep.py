@@ -1,0 +1,74 @@
+"""`tubal sweep`."""
+
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from tubalcli.cli import options as o
+from tubalcli.cli.output import counts_text, print_table, progress, say
+from tubalcli.cli.report import publish
+
+if TYPE_CHECKING:
+    from tubalcli.experiment.state import State
+
+_MOST_LISTED = 200
+
+
+def _print_plan(states: list["State"]) -> None:
+    lines: list[tuple[object, ...]] = [("status", "dataset", "mask", "rate", "noise", "method", "seed")]
+    for state in states[:_MOST_LISTED]:
+        cell, damage = state.cell, state.cell.run.damage
+        how = (damage.mask_type or "given", damage.sampling_rate or "-", damage.noise or "-")
+        lines.append((state.status, cell.dataset, *how, cell.label, cell.run.seed))
+    print_table(lines)
+    if len(states) > _MOST_LISTED:
+        print(f"and {len(states) - _MOST_LISTED} more")
+
+
+def sweep(
+    spec: o.Spec,
+    out: o.SweepOut = None,
+    data: o.DataFolder = None,
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Workers. Default: one for each usable CPU.")] = None,
+    threads: Annotated[int | None, Option(min=1, metavar="N", help="For each worker. Default: CPUs / workers.")] = None,
+    timeout: Annotated[str | None, o.text("TIME", "Fail a run after this long: 90, 5m or 1:30:00.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the plan, what is done, and the memory needed.")] = False,
+    with_report: Annotated[bool, Option("--report/--no-report", help="Write the report at the end.")] = True,
+    quiet: o.Quiet = False,
+) -> None:
+    """Run a grid of experiments, skipping the finished ones, and write the report."""
+    from tubalcli.experiment.plan import seconds
+    from tubalcli.experiment.spec import plan_spec
+    from tubalcli.experiment.state import survey, tally
+    from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in, share_out, unfinished
+    from tubalcli.experiment.workers import run_locally
+    from tubalcli.resources import size_text
+
+    plan = plan_spec(spec, data)
+    limit = seconds(timeout) if timeout else plan.options.timeout
+    root, cells = out or default_folder(plan), plan.distinct
+    states = survey(cells, root)
+    tasks = unfinished(states, plan)
+    jobs, threads = share_out(tasks, jobs, threads)
+    if dry_run:
+        _print_plan(states)
+        print(f"{counts_text(tally(states))}, in {root}")
+        print(f"memory: about {size_text(peak_memory(cells))} for each of {jobs} workers")
+        return
+
+    settle_in(plan, root)
+    if not quiet:
+        say(f"{counts_text(tally(states))}, in {root}")
+    failed = 0
+    with progress("sweep", len(tasks), quiet=quiet) as show, closing(run_locally(tasks, jobs, threads, limit)) as ends:
+        for ended, (task, error) in enumerate(ends, 1):
+            if error:
+                failed += 1
+                say(f"{task.folder.name} failed: {error}")
+            show(ended, f"{ended} of {len(tasks)} runs, {failed} failed")
+    if with_report:
+        publish(plan, root, quiet=quiet)
+    if failed:
+        say(f"{failed} of {len(cells)} runs failed; the same command tries them again")
+        raise Exit(1)

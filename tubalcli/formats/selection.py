@@ -1,0 +1,48 @@
+"""The part of an array that the user asked for: frames, then a crop, then a new size."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tubalcli.errors import InputError, shape_text
+from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.formats.options import ReadOptions, sizes, span
+
+
+def checked(text: str | None, length: int, name: str) -> slice:
+    """The span `text`, which must lie within `length` positions."""
+    part = span(text)
+    if (part.stop or 0) > length or not range(length)[part]:
+        raise InputError(f"{name} is {text}, but there are {length}; give a range within 0:{length}")
+    return part
+
+
+def select(data: Data, options: ReadOptions) -> Data:
+    if not (options.frames or options.crop or options.resize):
+        return data
+    array, known = data.array, data.known
+    if array.ndim < 2:
+        raise InputError(f"frames, crop and resize need two axes, and the data is {shape_text(array.shape)}")
+    if options.frames:
+        last = checked(options.frames, array.shape[-1], "frames")
+        array, known = array[..., last], known[..., last]
+    if options.crop:
+        box = tuple(map(checked, options.crop.split(","), array.shape, ("crop's rows", "crop's columns")))
+        array, known = array[box], known[box]
+    if options.resize:
+        from skimage.transform import resize
+
+        if not known.all():
+            raise InputError("it has gaps, which resizing would smear; crop it instead")
+        shape = (*sizes(options.resize), *array.shape[2:])
+        admit_shape(shape)
+        array = to_type(resize(array.astype(float), shape, order=3, mode="edge"), array.dtype)
+        known = np.ones(shape, bool)
+    colour = data.colour and array.shape[2] == 3
+    return replace(
+        data,
+        array=array,
+        present=known,
+        colour=colour,
+        write=data.write if data.any_shape and colour == data.colour else None,
+    )

@@ -1,0 +1,1 @@
+"""A sweep's tables, figures and page, made from its run folders."""

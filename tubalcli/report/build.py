@@ -1,0 +1,36 @@
+"""Writes a sweep's whole report."""
+
+import re
+from pathlib import Path
+
+from tubalcli.experiment.plan import Plan
+from tubalcli.experiment.state import survey
+from tubalcli.experiment.store import staged
+from tubalcli.report.figures import KINDS, draw_figures
+from tubalcli.report.markup import latex, markdown
+from tubalcli.report.page import page
+from tubalcli.report.rows import Row
+from tubalcli.report.sheets import run_lines, summary_lines, write_csv
+from tubalcli.report.tables import Table, build_tables
+
+
+def write_report(plan: Plan, root: Path) -> list[Table]:
+    rows = [Row.of(state) for state in survey(plan.cells, root)]
+    tables = build_tables(rows)
+    with staged(root) as scratch:
+        write_csv(scratch / "runs.csv", run_lines(rows))
+        write_csv(scratch / "summary.csv", summary_lines(rows))
+        figures = draw_figures(rows, plan.options.report, scratch / "figures")
+        texts = {
+            "summary.md": markdown(plan.options.name, tables),
+            "summary.tex": latex(tables),
+            "report.html": page(plan.options, rows, tables, figures),
+        }
+        for name, text in texts.items():
+            (scratch / name).write_text(text, encoding="utf-8", errors="replace")
+    (root / "figures").mkdir(exist_ok=True)
+    current = {path.stem for _, path in figures}
+    for path in (root / "figures").iterdir():  # figures of an earlier plan go; a user's own files stay
+        if re.fullmatch(rf"({'|'.join(KINDS)})-\d+\.(png|pdf)", path.name) and path.stem not in current:
+            path.unlink(missing_ok=True)
+    return tables

@@ -1,0 +1,45 @@
+"""report.html: one file that needs no other."""
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+from PIL import Image
+
+from tubalcli.experiment.plan import SweepOptions
+from tubalcli.experiment.state import tally
+from tubalcli.report.gallery import pictured_cases, pictures
+from tubalcli.report.rows import Row
+from tubalcli.report.tables import LEGEND, Table
+
+_MOST_FAILURES = 50
+
+
+def _embedded(picture: Path | Image.Image) -> str:
+    buffer = io.BytesIO()
+    if isinstance(picture, Path):
+        buffer.write(picture.read_bytes())
+    else:
+        picture.save(buffer, "PNG", compress_level=3)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def page(options: SweepOptions, rows: Sequence[Row], tables: Sequence[Table], figures: list[tuple[str, Path]]) -> str:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["embedded"] = _embedded
+    template = environment.from_string(files("tubalcli.report").joinpath("page.html").read_text(encoding="utf-8"))
+    done = [row.state.record for row in rows if row.state.status == "done"]
+    return template.render(
+        options=options,
+        counts=tally({row.state.cell.run.hash: row.state for row in rows}.values()),
+        unconverged=sum(not record["converged"] for record in done),
+        conventions=dict.fromkeys(str(row.state.cell.run.conventions) for row in rows[:: 1 + len(rows) // 500]),
+        legend=LEGEND,
+        tables=tables,
+        figures=figures,
+        cases=[(title, pictures(case)) for title, case in pictured_cases(rows)[: options.report.examples]],
+        failures=[row for row in rows if row.state.status == "failed"][:_MOST_FAILURES],
+    )

@@ -1,0 +1,97 @@
+"""A sweep's runs as flat rows, and their statistics."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from math import isfinite
+from statistics import fmean
+from typing import NamedTuple, TypeVar
+
+from tubalcli.experiment.state import State
+from tubalcli.metrics.conventions import METRICS
+
+K = TypeVar("K", bound=Hashable)
+
+MEASURES = (*METRICS, "seconds")
+TITLES = {"psnr": "PSNR", "ssim": "SSIM", "fsim": "FSIM", "rel_error": "RelError", "seconds": "time (s)"}
+
+
+def lower_is_better(measure: str) -> bool:
+    return measure.startswith(("rel_error", "seconds"))
+
+
+class Setting(NamedTuple):
+    """What the runs of one table or figure have in common."""
+
+    block: str
+    mask_type: str | None
+    noise: str | None
+
+    def __str__(self) -> str:
+        parts = (self.block, f"mask: {self.mask_type}" if self.mask_type else "given gaps", self.noise)
+        return ", ".join(part for part in parts if part)
+
+
+@dataclass(frozen=True)
+class Row:
+    state: State
+    setting: Setting
+    dataset: str
+    rate: float | None  # as asked for; None where the gaps came with the data
+    label: str
+    seed: int
+    values: dict[str, float | None]
+
+    @classmethod
+    def of(cls, state: State) -> "Row":
+        cell, damage = state.cell, state.cell.run.damage
+        found = {**state.record.get("metrics", {}), "seconds": state.record.get("seconds")}
+        values = {name: None if found.get(name) is None else float(found[name]) for name in MEASURES}
+        setting = Setting(cell.block, damage.mask_type, damage.noise)
+        return cls(state, setting, cell.dataset, damage.sampling_rate, cell.label, cell.run.seed, values)
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
+    """In the order of first appearance, which is the spec's."""
+    groups: dict[K, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def rate_text(rate: float | None) -> str:
+    return "as given" if rate is None else f"SR {100 * rate:g}%"
+
+
+class Statistic(NamedTuple):
+    mean: float
+    deviation: float | None
+
+
+def statistic(rows: Sequence[Row], measure: str) -> Statistic | None:
+    """The mean, and the sample deviation over seeds of each seed's mean over the datasets."""
+    by_seed: dict[int, list[float]] = {}
+    for row in rows:
+        if (value := row.values[measure]) is not None:
+            by_seed.setdefault(row.seed, []).append(value)
+    if not by_seed:
+        return None
+    means = [fmean(values) for values in by_seed.values()]
+    mean = fmean(means)
+    if len(means) < 2 or not isfinite(mean):
+        return Statistic(mean, None)
+    return Statistic(mean, (sum((each - mean) ** 2 for each in means) / (len(means) - 1)) ** 0.5)
+
+
+def cases(rows: Iterable[Row]) -> list[tuple[str, list[Row]]]:
+    """Finished runs that saw the same entries, at each problem's first seed, with a title.
+
+    Each dataset comes once before any comes twice, so that the first few are a fair sample.
+    """
+    found, turns = [], Counter[str]()
+    done = (row for row in rows if row.state.status == "done")
+    for (dataset, setting, rate), group in grouped(done, lambda row: (row.dataset, row.setting, row.rate)).items():
+        title = f"{dataset} ({setting}, {rate_text(rate)}, seed {group[0].seed})"
+        found.append((turns[dataset], title, [row for row in group if row.seed == group[0].seed]))
+        turns[dataset] += 1
+    return [(title, case) for _, title, case in sorted(found, key=lambda item: item[0])]

@@ -1,0 +1,58 @@
+"""runs.csv and summary.csv."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from tubalcli.experiment.state import tally
+from tubalcli.report.rows import MEASURES, Row, grouped, statistic
+from tubalcli.report.tables import scopes
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets the apostrophe that marks it as text."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def write_csv(path: Path, lines: Iterable[dict[str, Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        writer = csv.writer(file)
+        for number, line in enumerate(lines):
+            if not number:
+                writer.writerow(line)
+            writer.writerow(map(_inert, line.values()))
+
+
+def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
+    for row in rows:
+        run, record = row.state.cell.run, row.state.record
+        yield {
+            "dataset": row.dataset,
+            "mask_type": row.setting.mask_type,
+            "sampling_rate": row.rate,
+            "method": run.method,
+            "penalty": run.parameters.get("penalty"),
+            "seed": row.seed,
+            "status": row.state.status,
+            **row.values,
+            "iterations": record.get("iterations"),
+            "converged": record.get("converged"),
+            "noise": row.setting.noise,
+            "label": row.label,
+            "block": row.setting.block,
+            "parameters": json.dumps(run.parameters),
+            "run": row.state.folder.name,
+            "error": record.get("error"),
+        }
+
+
+def summary_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
+    for scope in scopes(rows):
+        for (rate, label), cell in grouped(scope.rows, lambda row: (row.rate, row.label)).items():
+            line = {"dataset": scope.dataset, **scope.setting._asdict(), "sampling_rate": rate, "method": label}
+            line |= tally(row.state for row in cell)
+            for measure in MEASURES:
+                line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
+            yield line

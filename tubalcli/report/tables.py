@@ -1,0 +1,85 @@
+"""The papers' table: methods against sampling rate, for each dataset and for their mean."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tubalcli.experiment.state import tally
+from tubalcli.metrics.conventions import metric_text
+from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, statistic
+
+LEGEND = (
+    "Mean ± deviation over seeds, with the best in bold. [k/n] marks a mean of only k of n runs, "
+    "which is never counted as the best. n/a: undefined for this data."
+)
+_RATES_IN_A_TABLE = 3
+
+
+class Entry(NamedTuple):
+    text: str
+    best: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headline: bool  # false for one dataset among several
+    rates: list[str]
+    measures: list[str]  # under each rate
+    lines: list[tuple[str, list[Entry]]]
+
+
+class Scope(NamedTuple):
+    setting: Setting
+    dataset: str
+    headline: bool
+    rows: list[Row]
+
+
+def scopes(rows: Sequence[Row]) -> Iterator[Scope]:
+    """For each setting: all its datasets together, then each alone."""
+    for setting, together in grouped(rows, lambda row: row.setting).items():
+        datasets = grouped(together, lambda row: row.dataset)
+        if len(datasets) > 1:
+            yield Scope(setting, f"mean of {len(datasets)} datasets", True, together)
+        for dataset, alone in datasets.items():
+            yield Scope(setting, dataset, len(datasets) == 1, alone)
+
+
+def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
+    """One measure at one rate, for each method."""
+    stats = [statistic(rows, measure) for rows in cells]
+    counts = [sum(row.values[measure] is not None for row in rows) for rows in cells]
+    whole = [stat.mean for stat, n, rows in zip(stats, counts, cells, strict=True) if stat and n == len(rows)]
+    best = metric_text(measure, (min if lower_is_better(measure) else max)(whole)) if len(whole) > 1 else None
+    entries = []
+    for stat, n, rows in zip(stats, counts, cells, strict=True):
+        missing = [status for status, k in tally(row.state for row in rows).items() if k and status != "done"]
+        if stat is None:
+            entries.append(Entry(missing[0] if missing else "n/a" if rows else ""))
+            continue
+        mean = metric_text(measure, stat.mean)
+        spread = "" if stat.deviation is None else f" ± {metric_text(measure, stat.deviation, like=stat.mean)}"
+        share = f" [{', '.join([f'{n}/{len(rows)}', *missing])}]" if n < len(rows) else ""
+        entries.append(Entry(mean + spread + share, mean == best and not share))
+    return entries
+
+
+def build_tables(rows: Sequence[Row]) -> list[Table]:
+    tables = []
+    for scope in scopes(rows):
+        cells = grouped(scope.rows, lambda row: (row.label, row.rate))
+        labels = list(dict.fromkeys(label for label, _ in cells))
+        rates = sorted({rate for _, rate in cells}, key=lambda rate: rate or 0)
+        measures = [name for name in TITLES if any(row.values[name] is not None for row in scope.rows)] or list(TITLES)
+        for first in range(0, len(rates), _RATES_IN_A_TABLE):
+            part = rates[first : first + _RATES_IN_A_TABLE]
+            columns = [
+                _column([cells.get((label, rate), []) for label in labels], m) for rate in part for m in measures
+            ]
+            lines = [(label, [column[i] for column in columns]) for i, label in enumerate(labels)]
+            title = f"{scope.dataset} ({scope.setting})"
+            tables.append(
+                Table(title, scope.headline, list(map(rate_text, part)), [TITLES[m] for m in measures], lines)
+            )
+    return tables
