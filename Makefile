@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-EXTRAS = test,lint
+EXTRAS = cluster,test,lint
 
 .PHONY: demo test lint docs bench
 

@@ -20,15 +20,16 @@ def sweep(folder: Path, runs: int, *options: str) -> float:
 
 def main() -> None:
     with TemporaryDirectory() as scratch:
-        alone, pair = Path(scratch, "alone"), Path(scratch, "pair")
-        one = sweep(alone, 1000, "--jobs", "1", "--threads", "1")
-        two = sweep(pair, 1000, "--jobs", "2", "--threads", "1")
+        alone, pair, few = (Path(scratch, name) for name in ("alone", "pair", "few"))
+        runs = 4000
+        one = sweep(alone, runs, "--jobs", "1", "--threads", "1")
+        two = sweep(pair, runs, "--jobs", "2", "--threads", "1")
         solving = sum(json.loads(path.read_text())["seconds"] for path in alone.glob("runs/*/result.json"))
-        print(f"runs a second: {1000 / one:.0f} with one worker, {1000 / two:.0f} with two ({one / two:.2f}x)")
-        print(f"outside the solve, with scoring and the report: {one - solving:.1f} ms a run")
-        small = sweep(pair, 1000)
+        print(f"runs a second: {runs / one:.0f} with one worker, {runs / two:.0f} with two ({one / two:.2f}x)")
+        print(f"outside the solve, with scoring and the report: {1000 * (one - solving) / runs:.1f} ms a run")
+        sweep(few, 1000)
         sweep(pair, 10_000)
-        large = sweep(pair, 10_000)
+        small, large = sweep(few, 1000), sweep(pair, 10_000)
         print(
             f"checking a finished sweep: {small:.1f} s for 1,000 runs, {large:.1f} s for 10,000 ({large / small:.1f}x)"
         )

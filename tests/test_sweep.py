@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -142,16 +143,20 @@ def test_a_signal_leaves_no_worker_behind(tubal, spec, number):
 
 def test_twenty_kills_lose_and_repeat_nothing(tubal, spec):
     spec("dataset: synthetic:14x14x3:2\nmethod: [tnn, ir-ttnn]\nseed: {from: 0, to: 99}\nreport: {examples: 0}")
+
+    def progressed(process, count):
+        return process.poll() is not None or len(finished("out")) > count
+
     rng, seen = random.Random(0), {}
     for _ in range(20):
         with start("--jobs", "2") as process:
             if rng.random() < 0.75:
-                wait_for(lambda: process.poll() is not None or len(finished("out")) > len(seen))
+                wait_for(partial(progressed, process, len(seen)))
             time.sleep(rng.uniform(0, 0.08))
             victims = workers_of(process) if process.poll() is None else []
             for victim in [process, *victims]:
                 victim.kill()
-        wait_for(lambda: all(map(is_gone, victims)))  # noqa: B023
+        wait_for(lambda killed=victims: all(map(is_gone, killed)))
         before, seen = seen, finished("out")
         assert before.items() <= seen.items()
     assert seen

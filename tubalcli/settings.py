@@ -1,9 +1,10 @@
 """The base of every typed group of settings, and refusals in a user's words."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from tubalcli.errors import InputError, unknown
 
@@ -42,3 +43,14 @@ def numbers(value: Any) -> Any:
     if isinstance(value, str):
         return value.strip("[]() ").split(",")
     return [value] if isinstance(value, int | float) else value
+
+
+def written_as(pattern: str, name: str, example: str) -> BeforeValidator:
+    """Checks a text field against a pattern, and shows an example when it refuses."""
+
+    def check(value: Any) -> str:
+        if not re.fullmatch(pattern, str(value)):
+            raise InputError(f"{name} is {value!r}; write it like {example}")
+        return str(value)
+
+    return BeforeValidator(check)

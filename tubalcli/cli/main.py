@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tubalcli import __version__
-from tubalcli.cli import complete, inspect, methods, report, score, status, sweep
+from tubalcli.cli import complete, inspect, methods, report, score, status, submit, sweep
 from tubalcli.cli.output import say
 from tubalcli.errors import InputError
 
@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 for command in (
     complete.complete,
     sweep.sweep,
+    submit.submit,
     status.status,
     report.report,
     score.score,

@@ -33,41 +33,56 @@ def sweep(
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Workers. Default: one for each usable CPU.")] = None,
     threads: Annotated[int | None, Option(min=1, metavar="N", help="For each worker. Default: CPUs / workers.")] = None,
     timeout: Annotated[str | None, o.text("TIME", "Fail a run after this long: 90, 5m or 1:30:00.")] = None,
+    shard: Annotated[str | None, o.text("I/N", "Run only part I of N, with I from 0.")] = None,
+    scheduler: Annotated[str | None, o.text("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan, what is done, and the memory needed.")] = False,
-    with_report: Annotated[bool, Option("--report/--no-report", help="Write the report at the end.")] = True,
+    with_report: Annotated[
+        bool | None, Option("--report/--no-report", help="Default: write it, unless this is a shard.")
+    ] = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Run a grid of experiments, skipping the finished ones, and write the report."""
-    from tubalcli.experiment.plan import seconds
+    from tubalcli.experiment.plan import PLAN, Plan, seconds
+    from tubalcli.experiment.scheduler import run_on_dask
+    from tubalcli.experiment.shards import shard_cells
     from tubalcli.experiment.spec import plan_spec
     from tubalcli.experiment.state import survey, tally
     from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in, share_out, unfinished
     from tubalcli.experiment.workers import run_locally
-    from tubalcli.resources import size_text
+    from tubalcli.resources import require_memory, size_text
 
-    plan = plan_spec(spec, data)
+    frozen = Plan.load(spec) if spec.name == PLAN else None
+    plan = frozen or plan_spec(spec, data)
     limit = seconds(timeout) if timeout else plan.options.timeout
-    root, cells = out or default_folder(plan), plan.distinct
+    root, cells = out or default_folder(plan), plan.distinct if shard is None else shard_cells(plan.distinct, shard)
     states = survey(cells, root)
     tasks = unfinished(states, plan)
-    jobs, threads = share_out(tasks, jobs, threads)
+    workers, threads_each = share_out(tasks, jobs, threads)
     if dry_run:
         _print_plan(states)
         print(f"{counts_text(tally(states))}, in {root}")
-        print(f"memory: about {size_text(peak_memory(cells))} for each of {jobs} workers")
+        print(f"memory: about {size_text(peak_memory(cells))} for each of {workers} workers")
         return
 
-    settle_in(plan, root)
+    if scheduler:
+        ends = run_on_dask(tasks, root, scheduler, threads or 1)
+        if limit:
+            say("warning: Dask cannot stop a running task, so the timeout does not apply")
+    else:
+        require_memory(peak_memory([task.cell for task in tasks]), "the largest run")
+        ends = run_locally(tasks, workers, threads_each, limit)
+    if not (frozen and (root / PLAN).exists()):  # a queued job must not undo a later submission's plan
+        settle_in(plan, root)
     if not quiet:
         say(f"{counts_text(tally(states))}, in {root}")
     failed = 0
-    with progress("sweep", len(tasks), quiet=quiet) as show, closing(run_locally(tasks, jobs, threads, limit)) as ends:
+    with progress("sweep", len(tasks), quiet=quiet) as show, closing(ends):
         for ended, (task, error) in enumerate(ends, 1):
             if error:
                 failed += 1
                 say(f"{task.folder.name} failed: {error}")
             show(ended, f"{ended} of {len(tasks)} runs, {failed} failed")
-    if with_report:
+    if with_report or (with_report is None and shard is None):
         publish(plan, root, quiet=quiet)
     if failed:
         say(f"{failed} of {len(cells)} runs failed; the same command tries them again")

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from tubalcli.arrays import Shape
 from tubalcli.errors import InputError, unknown
+from tubalcli.experiment.allocation import Allocation
 from tubalcli.experiment.run import Run
 from tubalcli.experiment.store import KEEP, read_json, write_json
 from tubalcli.experiment.tree import listed
@@ -71,6 +72,7 @@ class SweepOptions(Settings):
     keep: Annotated[tuple[str, ...], BeforeValidator(_keep)] = KEEP
     timeout: Annotated[float, BeforeValidator(seconds)] | None = None
     report: ReportOptions = ReportOptions()
+    slurm: Allocation = Allocation()
 
 
 class Cell(Settings):
@@ -92,6 +94,11 @@ class Plan(Settings):
     def distinct(self) -> list[Cell]:
         """The first cell of each run."""
         return list({cell.run.hash: cell for cell in reversed(self.cells)}.values())[::-1]
+
+    def asking(self, overrides: Allocation) -> Self:
+        """This plan, with the keys that are set in `overrides` in place of its own."""
+        slurm = self.options.slurm.model_copy(update=overrides.model_dump(exclude_unset=True))
+        return self.model_copy(update={"options": self.options.model_copy(update={"slurm": slurm})})
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(mode="json", exclude_defaults=True))

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from tubalcli.damage.recipe import Damage
 from tubalcli.errors import InputError, unknown
+from tubalcli.experiment.allocation import Allocation
 from tubalcli.experiment.axes import admit_count, axis, count, grid, points
 from tubalcli.experiment.datasets import expand_datasets
 from tubalcli.experiment.plan import Cell, Plan, ReportOptions, SweepOptions
@@ -18,7 +19,6 @@ from tubalcli.experiment.run import Run
 from tubalcli.experiment.tree import Block, LineError, listed, parse
 from tubalcli.experiment.variants import Entry, expand_methods
 from tubalcli.formats.text import decode
-from tubalcli.methods.driver import admit
 from tubalcli.methods.table import DEFAULT, NAMES, find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.settings import Settings
@@ -68,8 +68,9 @@ def _section(block: Block, key: str, kind: type[S]) -> S:
 
 def _plan(top: Block, path: Path, data: Path | None) -> Plan:
     with top.blame():
+        sections = {"report": _section(top, "report", ReportOptions), "slurm": _section(top, "slurm", Allocation)}
         given = {key: top[key] for key in SweepOptions.model_fields if key in top}
-        options = SweepOptions.parse({"name": path.stem, **given, "report": _section(top, "report", ReportOptions)})
+        options = SweepOptions.parse({"name": path.stem, **given, **sections})
     if data is None and "data" in top:
         data = Path(os.environ.get("TUBAL_DATA") or path.parent / os.path.expanduser(str(top["data"])))
     blocks = listed(top.get("blocks", Block()))
@@ -121,7 +122,7 @@ class _Grid:
                 (shape, has_gaps), content = dataset.facts, dataset.source.identity()
             with block.blame("method"):
                 for variant, _ in variants:
-                    admit(variant.method, shape, variant.parameters)
+                    variant.method.admit(shape, variant.parameters)
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, variants):
                 run = Run(

@@ -45,8 +45,8 @@ def peak_memory(cells: Sequence[Cell]) -> int:
 
 def share_out(tasks: Sequence[Task], jobs: int | None, threads: int | None) -> tuple[int, int]:
     """The number of workers and each one's threads: by default every CPU, as far as memory allows."""
-    cpus = usable_cpus()
+    cpus, needed = usable_cpus(), peak_memory([task.cell for task in tasks])
     if jobs is None:
-        jobs = min(cpus // (threads or 1), memory_limit() // peak_memory([task.cell for task in tasks]))
+        jobs = min(cpus // (threads or 1), memory_limit() // needed)
     jobs = max(1, min(jobs, len(tasks)))
     return jobs, threads or max(1, cpus // jobs)

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.algebra.layout import Layout
 from tubalcli.arrays import Array, Shape
 from tubalcli.errors import shape_text
 from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Parameters, TubeParameters
+from tubalcli.methods.parameters import Parameters
 from tubalcli.methods.problem import Problem
 from tubalcli.parallel import use_threads
 from tubalcli.resources import require_memory
@@ -39,9 +38,7 @@ class Result:
 
 def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
     """Refuse a problem that the method declines, or that cannot fit in memory."""
-    if isinstance(parameters, TubeParameters):
-        Layout(shape, parameters.tube_axis)
-    method.check(shape, parameters)
+    method.admit(shape, parameters)
     require_memory(method.memory(shape, parameters.precision), f"{method.name} on {shape_text(shape)} data")
 
 

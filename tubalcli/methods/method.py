@@ -6,8 +6,9 @@ from itertools import islice
 from math import prod
 from typing import Any
 
+from tubalcli.algebra.layout import Layout
 from tubalcli.arrays import Array, Shape
-from tubalcli.methods.parameters import Parameters
+from tubalcli.methods.parameters import Parameters, TubeParameters
 from tubalcli.methods.problem import Problem
 
 
@@ -55,6 +56,12 @@ class Method:
 
     def takes(self, parameter: str) -> bool:
         return parameter in self.parameters.model_fields
+
+    def admit(self, shape: Shape, parameters: Parameters) -> None:
+        """Refuse a problem that this method declines, on any machine."""
+        if isinstance(parameters, TubeParameters):
+            Layout(shape, parameters.tube_axis)
+        self.check(shape, parameters)
 
     def memory(self, shape: Shape, precision: str) -> int:
         return prod(shape) * self.copies * (8 if precision == "double" else 4)

@@ -1,0 +1,56 @@
+"""`tubal submit`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tubalcli.cli import options as o
+from tubalcli.cli.output import counts_text, say
+from tubalcli.cli.report import publish
+
+
+def submit(
+    spec: o.Spec,
+    out: o.SweepOut = None,
+    data: o.DataFolder = None,
+    partition: Annotated[str | None, o.text("NAME", "The SLURM partition.")] = None,
+    account: Annotated[str | None, o.text("NAME", "The account to charge.")] = None,
+    time: Annotated[str | None, o.text("TIME", "For each array task, such as 12:00:00.")] = None,
+    memory: Annotated[
+        str | None, Option("--memory", "--mem", metavar="SIZE", help="For each task, such as 8G.")
+    ] = None,
+    cpus: Annotated[int | None, o.text("N", "For each task. Default: 1.")] = None,
+    tasks: Annotated[int | None, o.text("N", "The most array tasks. Default: 100.")] = None,
+    throttle: Annotated[int | None, o.text("N", "The most tasks that run at once.")] = None,
+    setup: Annotated[list[str] | None, o.text("LINE", "A shell line to run first. Repeatable.")] = None,
+    directives: Annotated[
+        list[str] | None, Option("--directive", metavar="OPTION", help="One more sbatch option. Repeatable.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the script, and submit nothing.")] = False,
+) -> None:
+    """Hand a sweep to SLURM as a job array, and return. Options replace the spec's `slurm:` keys."""
+    arguments = dict(locals())
+    from tubalcli.experiment.allocation import Allocation
+    from tubalcli.experiment.slurm import Submission
+    from tubalcli.experiment.spec import plan_spec
+    from tubalcli.experiment.state import survey, tally
+    from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in
+    from tubalcli.resources import size_text
+
+    plan = plan_spec(spec, data).asking(o.gather(Allocation, arguments))
+    root = out or default_folder(plan)
+    states = survey(plan.distinct, root)
+    submission = Submission(plan, root, states)
+    say(f"{counts_text(tally(states))}, in {root}; a run needs up to about {size_text(peak_memory(plan.distinct))}")
+    if not submission.left:
+        say("nothing is left to submit")
+        if not dry_run:
+            settle_in(plan, root)
+            publish(plan, root, quiet=False)
+    elif dry_run:
+        print(submission.array_script, end="")
+    else:
+        array = submission.send_array()
+        print(f"array {array}", flush=True)
+        print(f"report {submission.send_report(array)}")
+        say(f"{len(submission.left)} of {submission.shards} shards are queued; scripts and logs: {submission.folder}")
