@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-EXTRAS = cluster,test,lint
+EXTRAS = formats,cluster,test,lint
 
 .PHONY: demo test lint docs bench
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from tubalcli.arrays import Array, Shape
 
+GREY = np.array([0.2989, 0.5870, 0.1140])  # the weights of red, green and blue in luma
+
 
 def is_colour(shape: Shape) -> bool:
     """Height x width x 3, with or without frames after that."""

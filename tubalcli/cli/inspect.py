@@ -16,6 +16,13 @@ def inspect(
     frames: o.Frames = None,
     crop: o.Crop = None,
     resize: o.Resize = None,
+    colour: o.Colour = None,
+    size: o.Size = None,
+    fold: o.Fold = None,
+    fold_rows: o.FoldRows = None,
+    header_rows: o.HeaderRows = None,
+    label_columns: o.LabelColumns = None,
+    decimal: o.Decimal = None,
     seed: o.Seed = 0,
     as_json: o.Json = False,
 ) -> None:
@@ -34,6 +41,7 @@ def inspect(
         ("range", "{:g} to {:g}".format(*facts["range"])),
         ("gaps", f"{facts['gaps']} ({facts['sampling_rate']:.1%} observed)"),
     ]
+    rows += [("note", note) for note in facts["notes"]]
     if facts["infinite"]:
         rows.append(("infinite", f"{facts['infinite']} entries"))
     if not facts["axes"]:

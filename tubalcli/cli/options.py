@@ -23,6 +23,15 @@ Var = Annotated[str | None, text("NAME", "The variable in a .mat, .npz or HDF5 f
 Frames = Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")]
 Crop = Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")]
 Resize = Annotated[str | None, text("ROWSxCOLUMNS", "Resample the first two axes.")]
+Colour = Annotated[
+    bool | None, Option("--colour/--luma", "--color", help="Default: video as luma, and pictures as they are.")
+]
+Size = Annotated[str | None, text("WIDTHxHEIGHT", "The frame size of raw .yuv video.")]
+Fold = Annotated[str | None, text("AxB", "Make each row of a table an A x B matrix.")]
+FoldRows = Annotated[int | None, text("N", "Make each N rows of a table a matrix: columns x N x groups.")]
+HeaderRows = Annotated[int | None, text("N", "A table's rows above the numbers, empty ones aside.")]
+LabelColumns = Annotated[int | None, text("N", "A table's columns before the numbers.")]
+Decimal = Annotated[str | None, text(".|,", "A table's decimal mark.")]
 Observed = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")]
 Missing = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")]
 MissingValue = Annotated[str | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps.")]

@@ -17,7 +17,7 @@ Box = tuple[int, int, int, int]  # left, top, right, bottom
 
 _SMALLEST, _LARGEST = 256, 768  # of a panel's longer side
 _MARGIN, _CAPTION = 8, 26
-_ROWS = 3  # frames or bands shown
+_ROWS, _ANIMATED = 3, 24  # frames or bands in the comparison, and in the animation
 _HEAT = np.array([(0, 0, 4), (87, 16, 110), (188, 55, 84), (249, 142, 9), (252, 255, 164)])
 
 
@@ -99,11 +99,20 @@ def _captioned(panels: Panels, index: int, scores: Scores) -> list[tuple[str, Im
     return row
 
 
+def _animate(panels: Panels, scores: Scores, path: Path) -> None:
+    indices = np.unique(np.linspace(0, panels.count - 1, _ANIMATED).round().astype(int)).tolist()
+    sheets = (_sheet([_captioned(panels, index, scores)[:3]])[0] for index in indices)
+    first, *rest = (sheet.quantize(method=Image.Quantize.MAXCOVERAGE) for sheet in sheets)
+    first.save(path, save_all=True, append_images=rest, duration=120, loop=0, optimize=False)
+
+
 def draw_comparison(folder: Path, trial: Trial, estimate: Array, scores: Scores) -> dict[str, Box]:
     """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
     panels = Panels(trial, estimate)
     chosen = sorted({panels.count * (2 * i + 1) // (2 * _ROWS) for i in range(_ROWS)})
     sheet, boxes = _sheet([_captioned(panels, index, scores) for index in chosen])
     sheet.save(folder / "comparison.png", compress_level=1)
+    if panels.count > _ROWS and trial.loaded.data.pictorial:
+        _animate(panels, scores, folder / "preview.gif")
     names = ("truth", "observed", "recovered", "error")[trial.truth is None :]
     return dict(zip(names, boxes[len(boxes) // 2], strict=False))

@@ -16,7 +16,7 @@ from tubalcli.errors import InputError
 from tubalcli.experiment.axes import grid, points
 from tubalcli.experiment.source import FILE_FIELDS, Source
 from tubalcli.experiment.tree import Block
-from tubalcli.formats.reader import natural_order
+from tubalcli.formats.kinds import natural_order
 from tubalcli.methods.problem import Problem
 
 _BUILT_IN = ("sample:", "synthetic:")

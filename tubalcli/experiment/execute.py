@@ -124,6 +124,10 @@ def _write_outputs(folder: Path, trial: Trial, result: Result, scores: Scores, k
         data.write(folder / "recovered", result.estimate)
     if "history" in keep or "errors" in keep:
         _write_rows(folder / "history.csv", result.history)
+    frames = list(zip(*scores.per_frame.values(), strict=True))
+    if "history" in keep and len(frames) > 1:
+        rows = ({"frame": i, **dict(zip(scores.per_frame, values, strict=True))} for i, values in enumerate(frames))
+        _write_rows(folder / "frames.csv", rows)
 
 
 def _write_rows(path: Path, rows: Iterable[Mapping[str, float]]) -> None:
@@ -131,4 +135,6 @@ def _write_rows(path: Path, rows: Iterable[Mapping[str, float]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()
-        writer.writerows({key: f"{value:.10g}" for key, value in row.items()} for row in rows)
+        writer.writerows(
+            {key: "" if np.isnan(value) else f"{value:.10g}" for key, value in row.items()} for row in rows
+        )

@@ -30,6 +30,7 @@ def describe(source: Source, seed: int = 0) -> dict[str, Any]:
         "gaps": int((~loaded.known).sum()),
         "infinite": int((loaded.known & ~finite).sum()),
         "sampling_rate": float(loaded.known.mean()),
+        "notes": loaded.data.notes,
         "axes": [],
     }
     if finite.any():
@@ -67,7 +68,7 @@ def _decay(tensor: Array, axis: int) -> dict[str, Any]:
 def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
     """The metrics of a file against `source`, whose mask options say which entries were missing."""
     truth = source.open(source.path)
-    estimate = source.model_copy(update={"var": estimate_var or source.var}).open(estimate_name)
+    estimate = source.model_copy(update={"var": estimate_var or source.var}).open_beside(estimate_name, truth)
     values, bounds = in_units_of(truth, estimate, source.path)
     bad = ~np.isfinite(estimate.array) & np.isfinite(values)
     if bad.any():

@@ -35,6 +35,7 @@ def plan_one(
         conventions=conventions,
     )
     notes = [f"{source.path}: {shape_text(shape)}, {trial.problem.rate:.1%} observed"]
+    notes += loaded.data.notes
     if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
         notes.append(
             "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"

@@ -1,6 +1,6 @@
 """A dataset: where it is, how to read it, and which of its entries are real gaps."""
 
-import hashlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ from tubalcli.bounds import Bounds
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.errors import InputError, shape_text
 from tubalcli.formats.data import Data
+from tubalcli.formats.kinds import TABLE
 from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.reader import locate, read
+from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
 
 FILE_FIELDS = ("path", "observed", "missing", "truth")
@@ -59,7 +60,20 @@ class Source(ReadOptions):
     def open(self, name: str, seed: int = 0) -> Data:
         """This dataset's file, or another that is read in the same way."""
         if name.startswith("synthetic:"):
-            return select(Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False), self)
+            return select(Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False, pictorial=False), self)
+        return read(name, self)
+
+    def open_beside(self, name: str, like: Data, seed: int = 0) -> Data:
+        """A truth or an estimate for the data `like`: read with this dataset's options, unless it is already cut."""
+        if name.startswith("synthetic:"):
+            return self.open(name, seed)
+        uncut = {"frames": None, "crop": None, "resize": None}
+        if not name.lower().endswith(TABLE.suffixes):
+            uncut |= {"fold": None, "fold_rows": None}
+        if self.frames or self.crop or self.resize or self.fold or self.fold_rows:
+            with suppress(InputError):
+                if (whole := read(name, self.model_copy(update=uncut))).array.shape == like.array.shape:
+                    return whole
         return read(name, self)
 
     def load(self, seed: int = 0) -> Loaded:
@@ -73,7 +87,7 @@ class Source(ReadOptions):
             known &= ~marked(data, self.missing_value)
         if self.truth is None:
             return Loaded(data, known, None, data.bounds(known))
-        truth = data if self.truth == self.path else self.open(self.truth, seed)
+        truth = data if self.truth == self.path else self.open_beside(self.truth, data, seed)
         values, bounds = in_units_of(truth, data, self.truth)
         return Loaded(data, known, values, bounds)
 
@@ -93,7 +107,4 @@ def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
 
 
 def _digest(name: str) -> str:
-    if name.startswith("synthetic:"):
-        return name.lower()
-    with locate(name).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return name.lower() if name.startswith("synthetic:") else content_hash(name)

@@ -18,7 +18,7 @@ KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run ca
 _STAGING = ".staging-"
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "observed.npy", "outliers.npy"),
-    *("comparison.png", "preview.png", "preview.gif", "history.csv", "frames.csv"),
+    *("comparison.png", "preview.gif", "history.csv", "frames.csv"),
 )
 
 

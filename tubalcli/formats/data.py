@@ -28,6 +28,8 @@ class Data:
     depth: int | None = None  # bits in a value, where fewer than in the array's type
     colour: bool | None = None  # None where the format does not say
     any_shape: bool = True  # whether `write` can also take a part of the array
+    pictorial: bool = True  # whether an animation of its frames shows anything
+    notes: tuple[str, ...] = ()  # what the reader had to work out
 
     @cached_property
     def known(self) -> Array:

@@ -1,6 +1,8 @@
 """How to read a file, where the file cannot say, and which part of it."""
 
-from typing import Annotated
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from tubalcli.settings import Settings, written_as
 
@@ -23,3 +25,10 @@ class ReadOptions(Settings):
     frames: Annotated[str, written_as(_SPAN, "frames", "0:100 for the first hundred")] | None = None
     crop: Annotated[str, written_as(f"{_SPAN}, ?{_SPAN}", "crop", "0:256,100:356 (rows, columns)")] | None = None
     resize: Annotated[str, written_as(_SIZE, "resize", "256x256 (rows, columns)")] | None = None
+    colour: bool | None = None  # None: video as luma, and pictures as they are
+    size: Annotated[str, written_as(_SIZE, "size", "176x144 (width, height)")] | None = None
+    fold: Annotated[str, written_as(rf"{_SIZE}(x\d{{1,9}})?", "fold", "23x23")] | None = None
+    fold_rows: int | None = Field(default=None, ge=1)
+    header_rows: int | None = Field(default=None, ge=0)
+    label_columns: int | None = Field(default=None, ge=0)
+    decimal: Literal[".", ","] | None = None

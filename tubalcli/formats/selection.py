@@ -1,4 +1,4 @@
-"""The part of an array that the user asked for: frames, then a crop, then a new size."""
+"""The part of an array that the user asked for: luma, frames, then a crop, then a new size."""
 
 from dataclasses import replace
 
@@ -7,6 +7,8 @@ import numpy as np
 from tubalcli.errors import InputError, shape_text
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions, sizes, span
+from tubalcli.formats.pictures import animation_writer
+from tubalcli.planes import GREY
 
 
 def checked(text: str | None, length: int, name: str) -> slice:
@@ -17,7 +19,16 @@ def checked(text: str | None, length: int, name: str) -> slice:
     return part
 
 
+def _luma(data: Data) -> Data:
+    array = to_type(np.tensordot(data.array, GREY, (2, 0)), data.array.dtype)
+    picture = data.colour and array.dtype in (np.uint8, np.uint16)
+    write = animation_writer(array.dtype) if picture else None
+    return replace(data, array=array, present=data.known.min(axis=2), colour=False, write=write)
+
+
 def select(data: Data, options: ReadOptions) -> Data:
+    if options.colour is False and data.is_colour:
+        data = _luma(data)
     if not (options.frames or options.crop or options.resize):
         return data
     array, known = data.array, data.known

@@ -12,9 +12,7 @@ from tubalcli.metrics.conventions import METRICS, Conventions
 from tubalcli.metrics.fsim import SMALLEST, fsim
 from tubalcli.metrics.ssim import WINDOW, ssim
 from tubalcli.parallel import BLOCK, pieces, spread
-from tubalcli.planes import frames
-
-_GREY = np.array([[0.2989], [0.5870], [0.1140]])
+from tubalcli.planes import GREY, frames
 
 
 @dataclass
@@ -99,7 +97,7 @@ def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, obstacl
     varied = truth.max(axis=(1, 2)) > truth.min(axis=(1, 2))
 
     def grey(part: Array) -> Array:
-        return (part @ _GREY if channels == 3 else part)[..., 0]
+        return part @ GREY if channels == 3 else part[..., 0]
 
     def measure(job: tuple[str, slice]) -> Array:
         a, b = np.ascontiguousarray(truth[job[1]]), np.ascontiguousarray(shown[job[1]])
