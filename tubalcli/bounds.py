@@ -28,3 +28,8 @@ def bounds_of(values: Array) -> Bounds:
     if low >= 0 and high <= 255 and (values == np.rint(values)).all():
         return Bounds(0.0, 255.0)
     return Bounds(min(low, 0.0), max(high, 0.0), firm=False)
+
+
+def decibels(peak: float, mse: Array | float) -> Array:
+    with np.errstate(divide="ignore"):
+        return 20 * np.log10(peak) - 10 * np.log10(mse)

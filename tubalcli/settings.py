@@ -54,3 +54,17 @@ def written_as(pattern: str, name: str, example: str) -> BeforeValidator:
         return str(value)
 
     return BeforeValidator(check)
+
+
+def share(value: Any, name: str) -> float:
+    """A share in (0, 1], from `0.3` or `30%`."""
+    text = str(value).strip()
+    try:
+        number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        hint = " with a decimal point, not a comma" if "," in text else ""
+        raise InputError(f"{name} is {text!r}; give a share such as 0.3 or 30%{hint}") from None
+    if not 0 < number <= 1:
+        hint = f"; did you mean {number / 100:g}, or {text}%?" if 1 < number <= 100 and "%" not in text else ""
+        raise InputError(f"{name} is {text}, but a share is above 0 and at most 1{hint}")
+    return round(number, 12)

@@ -1,4 +1,4 @@
-"""Differences between neighbours, with no wrap-around."""
+"""Neighbours along an axis: their differences, and interpolation between them."""
 
 import numpy as np
 
@@ -8,3 +8,15 @@ from tubalcli.arrays import Array
 def laplacian_spectrum(n: int) -> Array:
     """The eigenvalues of DᵀD on n points. Its eigenvectors are those of the DCT-II."""
     return 4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2
+
+
+def interpolate(tensor: Array, known: Array, axis: int) -> Array:
+    """Linear interpolation along `axis`, held level beyond the ends. Lines with nothing known stay as they are."""
+    n = tensor.shape[axis]
+    place = np.expand_dims(np.arange(n, dtype=np.int32), [a for a in range(tensor.ndim) if a != axis])
+    left = np.maximum.accumulate(np.where(known, place, -1), axis)
+    right = np.flip(np.minimum.accumulate(np.flip(np.where(known, place, n), axis), axis), axis)
+    left = np.where(left < 0, np.where(right == n, place, right), left)
+    right = np.where(right == n, left, right)
+    low, high = np.take_along_axis(tensor, left, axis), np.take_along_axis(tensor, right, axis)
+    return low + (high - low) * ((place - left) / np.maximum(right - left, 1)).astype(tensor.dtype)

@@ -15,6 +15,8 @@ class _Domain:
     """The transform domain of tensors that share their tubes with `like`."""
 
     def __init__(self, like: npt.ArrayLike, transform: str, tube_axis: int) -> None:
+        if transform == "learned":
+            raise InputError("the learned transform exists only inside a solve; use fft or dct")
         self.layout = Layout(np.shape(like), tube_axis)
         self.transform: Transform = make_transform(transform, self.layout.tube)
         self._tube_axis = tube_axis

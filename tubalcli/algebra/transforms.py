@@ -5,6 +5,7 @@ conjugate pairs of slices, and only one of each pair is kept. Slices are numbere
 so the zero-frequency slice is always number 0.
 """
 
+from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ import numpy.typing as npt
 import scipy.fft
 
 from tubalcli.arrays import Array, Shape
-from tubalcli.errors import unknown
+from tubalcli.errors import InputError, unknown
 from tubalcli.parallel import BLOCK, pieces, spread
 
+LONGEST_LEARNED = 1024
 _LONGEST_MATRIX = 256  # up to this tube length, one matrix product beats the fast transforms
 
 
@@ -41,6 +43,9 @@ class Transform:
     @property
     def weights(self) -> Array:
         return np.bincount(self.slice_of) / self.gain
+
+    def adapt(self, stack: Array) -> None:
+        """Shown each new estimate. Only a learned transform takes notice."""
 
     def empty(self, rows: int, columns: int, dtype: npt.DTypeLike) -> Spectrum:
         pairs = (self.length - self.real_count) // 2
@@ -123,13 +128,14 @@ class Fourier(Transform):
 class Tabulated(Transform):
     """Another transform as one real matrix product. The rows give the real slices, then re, im, re, im, ..."""
 
-    def __init__(self, like: Transform, matrix: Array | None = None) -> None:
+    def __init__(self, like: Transform) -> None:
         super().__init__(like.tube)
         self.real_count, self.gain, self.slice_of = like.real_count, like.gain, like.slice_of
-        if matrix is None:
-            real, pairs = like.forward(np.eye(self.length)[:, None, :])
-            rows = np.concatenate([pairs.real, pairs.imag], axis=1)
-            matrix = np.concatenate([real[:, 0], rows.reshape(-1, self.length)])
+        real, pairs = like.forward(np.eye(self.length)[:, None, :])
+        rows = np.concatenate([pairs.real, pairs.imag], axis=1)
+        self._set(np.concatenate([real[:, 0], rows.reshape(-1, self.length)]))
+
+    def _set(self, matrix: Array) -> None:
         inverse = matrix.T / (matrix**2).sum(axis=1)  # the rows are orthogonal
         self._matrices = {size: (matrix.astype(f"f{size}"), inverse.astype(f"f{size}")) for size in (4, 8)}
 
@@ -144,11 +150,30 @@ class Tabulated(Transform):
         np.matmul(self._matrices[real.itemsize][1], planes, out=tubes)
 
 
+class Learned(Tabulated):
+    """The principal components of the estimate's tubes, the strongest first. It starts as the DCT."""
+
+    def __init__(self, tube: Shape) -> None:
+        super().__init__(Cosine(tube))
+        cosines = self._matrices[8][0]
+        self._tie_break = cosines.T / np.arange(1, self.length + 1) @ cosines
+
+    def adapt(self, stack: Array) -> None:
+        tubes = stack.reshape(self.length, -1)
+        gram = np.sum(spread(lambda s: tubes[:, s] @ tubes[:, s].T, self._pieces(tubes.shape[1])), axis=0, dtype=float)
+        if energy := np.trace(gram):  # what the estimate leaves open stays as in the DCT
+            self._set(np.linalg.eigh(gram / energy + 1e-6 * self._tie_break)[1].T[::-1])
+
+
 def make_transform(name: str, tube: Shape) -> Transform:
-    kinds = {"fft": Fourier, "dct": Cosine}
+    kinds: dict[str, Callable[[Shape], Transform]] = {"fft": Fourier, "dct": Cosine, "learned": Learned}
     if name not in kinds:
         raise unknown("transform", name, kinds)
     if prod(tube) == 1:
         return Transform(tube)
+    if name == "learned":
+        if prod(tube) > LONGEST_LEARNED:
+            raise InputError(f"a transform of tubes over {LONGEST_LEARNED} long cannot be learned; use dct or fft")
+        return Learned(tube)
     transform = kinds[name](tube)
     return Tabulated(transform) if transform.length <= _LONGEST_MATRIX else transform

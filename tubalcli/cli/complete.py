@@ -10,8 +10,8 @@ from tubalcli.cli.output import metric_rows, print_table, progress, say
 from tubalcli.errors import InputError
 
 
-def _parameters(pairs: list[str], penalty: str | None) -> dict[str, str]:
-    given = {} if penalty is None else {"penalty": penalty}
+def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
+    given = {key: value for key, value in named.items() if value is not None}
     for pair in pairs:
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not equals:
@@ -37,6 +37,7 @@ def complete(
     sampling_rate: Annotated[str | None, o.text("R", "The share that is kept: 0.3 or 30%.")] = None,
     noise: Annotated[str | None, o.text("KIND:LEVEL", "gaussian:0.05, salt-pepper:0.1 or outliers:0.2.")] = None,
     seed: o.Seed = 0,
+    holdout: Annotated[str | None, o.text("SHARE", "Estimate the error on this share of the observed entries.")] = None,
     truth: Annotated[str | None, o.text("FILE", "Score against this file.")] = None,
     var: o.Var = None,
     frames: o.Frames = None,
@@ -75,7 +76,9 @@ def complete(
         o.gather(Conventions, arguments),
     )
     method = method or ("ir-ttnn" if penalty else DEFAULT)
-    run, trial, notes = plan_one(source, damage, seed, method, _parameters(pairs or [], penalty), conventions)
+    run, trial, notes = plan_one(
+        source, damage, seed, method, _parameters(pairs or [], penalty=penalty, holdout=holdout), conventions
+    )
     folder = out or Path("results") / run.folder_name
     inputs = [Path(name) for name in (path, observed, missing, truth) if name]
     replacing = claim(folder, run.hash, inputs, force=force)
@@ -93,6 +96,11 @@ def complete(
         say(f"warning: {warning}")
     if not quiet:
         say(f"{run.method}: {record['iterations']} steps in {record['seconds']:.2f} s; the result is in {folder}")
+        if "reason" in record["details"]:
+            say(record["details"]["reason"])
+        if (estimated := record["estimated"])["psnr_missing"] is not None:
+            psnr_text, error_text = (text for _, text in metric_rows(estimated, {})[:2])
+            say(f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative")
     if as_json:
         print(to_json(record), end="")
     elif not quiet and trial.truth is not None:

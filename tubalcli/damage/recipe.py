@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from tubalcli.errors import InputError, unknown
-from tubalcli.settings import Settings
+from tubalcli.settings import Settings, share
 
 DEFAULT_RATES = {
     "entries": 0.5,
@@ -18,20 +18,6 @@ DEFAULT_RATES = {
     "frames": 0.8,
 }
 NOISE_KINDS = ("gaussian", "salt-pepper", "outliers")
-
-
-def share(value: Any, name: str) -> float:
-    """A share in (0, 1], from `0.3` or `30%`."""
-    text = str(value).strip()
-    try:
-        number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        hint = " with a decimal point, not a comma" if "," in text else ""
-        raise InputError(f"{name} is {text!r}; give a share such as 0.3 or 30%{hint}") from None
-    if not 0 < number <= 1:
-        hint = f"; did you mean {number / 100:g}, or {text}%?" if 1 < number <= 100 and "%" not in text else ""
-        raise InputError(f"{name} is {text}, but a share is above 0 and at most 1{hint}")
-    return round(number, 12)
 
 
 def _mask_type(value: Any) -> str:

@@ -13,6 +13,7 @@ import scipy
 
 from tubalcli import __version__
 from tubalcli.arrays import Array, norm
+from tubalcli.bounds import decibels
 from tubalcli.experiment.run import Run
 from tubalcli.experiment.store import FORMAT, KEEP, RESULT, staged, strict, to_json
 from tubalcli.experiment.trial import Trial
@@ -76,6 +77,14 @@ def _error_meter(truth: Array) -> Callable[[Array], float]:
     return lambda estimate: norm((estimate - truth) * known) / size
 
 
+def _estimated(run: Run, trial: Trial, result: Result) -> dict[str, float | None]:
+    """The method's own estimate of its error, with PSNR on this run's peak. It uses no truth."""
+    if result.estimated is None:
+        return dict.fromkeys(("psnr_missing", "rel_error_missing", "rms_missing"))
+    peak = run.conventions.peak_value(trial.loaded.bounds.span, trial.problem.scale)
+    return {**result.estimated, "psnr_missing": decibels(peak, result.estimated["rms_missing"] ** 2).item()}
+
+
 def _record(run: Run, trial: Trial, result: Result, scores: Scores, threads: int) -> dict[str, Any]:
     return {
         "format": FORMAT,
@@ -91,6 +100,7 @@ def _record(run: Run, trial: Trial, result: Result, scores: Scores, threads: int
         "converged": result.converged,
         "seconds": result.seconds,
         "metrics": scores.metrics,
+        "estimated": _estimated(run, trial, result),
         "metric_notes": scores.notes,
         "conventions": scores.conventions or run.conventions.model_dump(),
         "details": result.details,

@@ -21,6 +21,30 @@ from tubalcli.methods.workspace import Workspace
 from tubalcli.parallel import pieces, spread
 
 
+def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping: float, momentum: float) -> Movement:
+    """Turns `a` into the next A, in one pass over contiguous arrays. `before` is used up as scratch space."""
+    flat = [v.reshape(-1) for v in (a, x, before, data, mask)]
+
+    def update(piece: slice) -> tuple[float, float, float]:
+        a, x, moved, data, mask = (v[piece] for v in flat)
+        on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
+        np.subtract(x, moved, out=moved)
+        moved -= moved * on
+        a -= x
+        a *= on
+        on *= x
+        residual = np.subtract(data, on, out=on)
+        squares = float(moved @ moved), float(residual @ residual), float(a @ a)
+        a *= damping
+        a += residual
+        a += x
+        moved *= momentum
+        a += moved
+        return squares
+
+    return Movement(*np.sqrt(np.sum(spread(update, pieces(a.size)), axis=0)).tolist())
+
+
 class Admm:
     def __init__(self, space: Workspace) -> None:
         self.space = space
@@ -39,29 +63,11 @@ class Admm:
         """X ← S_f(A)."""
         self.x, self._before = self._before, self.x
         self.space.spectral(self.a, shrinker, out=self.x)
+        self.space.transform.adapt(self.x)
 
     def settle(self, threshold: float, damping: float, momentum: float) -> Movement:
         """The next A."""
-        flat = [v.reshape(-1) for v in (self.a, self.x, self._before, self.space.data, self.space.mask)]
-
-        def update(piece: slice) -> tuple[float, float, float]:
-            a, x, moved, data, mask = (v[piece] for v in flat)
-            on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
-            np.subtract(x, moved, out=moved)
-            moved -= moved * on
-            a -= x
-            a *= on
-            on *= x
-            residual = np.subtract(data, on, out=on)
-            squares = float(moved @ moved), float(residual @ residual), float(a @ a)
-            a *= damping
-            a += residual
-            a += x
-            moved *= momentum
-            a += moved
-            return squares
-
-        return Movement(*np.sqrt(np.sum(spread(update, pieces(self.a.size)), axis=0)).tolist())
+        return settle(self.a, self.x, self._before, self.space.data, self.space.mask, damping, momentum)
 
 
 class RobustAdmm(Admm):

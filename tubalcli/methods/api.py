@@ -65,7 +65,7 @@ def recover(
         raise InputError("a loss of your own needs scheme=monotone, and lam_ratio in place of sigma")
     admit(ir_ttnn.METHOD, tuple(shape), p)
     steps = _descend(loss, Layout(tuple(shape), p.tube_axis), p)
-    return _announced(drive(steps, p, lambda step: (np.array(step.estimate()), None), [], threads, callback))
+    return _announced(drive(steps, p, lambda step: (np.array(step.estimate()), None), [], threads, callback)[0])
 
 
 def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:

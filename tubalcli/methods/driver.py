@@ -1,7 +1,7 @@
 """The loop that runs every method, and owns the step limit, the history and the clock."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from time import perf_counter
@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from tubalcli.arrays import Array, Shape
+from tubalcli.bounds import bounds_of, decibels
 from tubalcli.errors import shape_text
+from tubalcli.methods.holdout import expected_rms, like_the_gaps
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import Parameters
 from tubalcli.methods.problem import Problem
+from tubalcli.methods.validation import Validation
 from tubalcli.parallel import use_threads
 from tubalcli.resources import require_memory
 
@@ -34,6 +37,7 @@ class Result:
     details: Mapping[str, Any]
     warnings: list[str]
     outliers: Array | None = field(default=None, repr=False)  # data minus estimate where judged wrong, else 0
+    estimated: dict[str, float] | None = None  # the error in the gaps, from held-out entries
 
 
 def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
@@ -54,7 +58,24 @@ def solve(
     constant = problem.entries.min() == problem.entries.max()
     steps = _constant(problem) if constant else method.iterate(problem, parameters)
     warnings = [] if method.fills_slabs or constant else _slab_warnings(method, problem)
-    return drive(steps, parameters, partial(_in_data_units, problem), warnings, threads, callback)
+    result, step = drive(steps, parameters, partial(_in_data_units, problem), warnings, threads, callback)
+    rms = step.held_out_rms
+    if rms is None and parameters.holdout and not problem.observed.all():
+        check = Validation(problem, like_the_gaps(problem.observed, parameters.holdout))
+        trial = solve(method, check.train, parameters.model_copy(update={"holdout": None}), threads=threads)
+        rms = expected_rms(check, trial.estimate / problem.scale, problem.observed)
+    if rms is None or problem.observed.all():
+        return result
+    return replace(result, estimated=_estimated(rms * problem.scale, result.estimate, problem))
+
+
+def _estimated(rms: float, estimate: Array, problem: Problem) -> dict[str, float]:
+    size = float(np.sqrt(np.mean(estimate[~problem.observed] ** 2)))
+    return {
+        "psnr_missing": decibels(bounds_of(problem.entries).span, rms**2).item(),
+        "rel_error_missing": rms / (size or rms or 1.0),
+        "rms_missing": rms,
+    }
 
 
 def drive(
@@ -64,7 +85,7 @@ def drive(
     warnings: list[str],
     threads: int | None,
     callback: Callback | None,
-) -> Result:
+) -> tuple[Result, Step]:
     """Take steps until one has converged. `finish` turns a step into its estimate and outliers."""
     history: list[dict[str, float]] = []
     with use_threads(threads):
@@ -82,7 +103,7 @@ def drive(
         raise FloatingPointError("the iteration diverged; try precision=double or the default parameters")
     if not step.converged:
         warnings = [*warnings, f"stopped at max_iter={parameters.max_iter} before converging"]
-    return Result(
+    result = Result(
         estimate=estimate,
         iterations=len(history),
         converged=bool(step.converged),
@@ -93,10 +114,11 @@ def drive(
         warnings=warnings,
         outliers=outliers,
     )
+    return result, step
 
 
 def _constant(problem: Problem) -> Iterator[Step]:
-    yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0})
+    yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0}, held_out_rms=0.0)
 
 
 def _in_data_units(problem: Problem, step: Step) -> tuple[Array, Array | None]:
@@ -117,5 +139,7 @@ def _slab_warnings(method: Method, problem: Problem) -> list[str]:
     for axis, positions in problem.empty_slabs().items():
         kind = ("row", "column", "frame")[min(axis, 2)] + "s" * (len(positions) > 1)
         named = ", ".join(map(str, positions[:8])) + (f" and {len(positions) - 8} more" * (len(positions) > 8))
-        warnings.append(f"nothing is observed in {kind} {named} (axis {axis}, from 0), which {method.name} cannot fill")
+        warnings.append(
+            f"nothing is observed in {kind} {named} (axis {axis}, from 0), which {method.name} cannot fill; auto can"
+        )
     return warnings

@@ -48,6 +48,8 @@ class IrTtnn(Reweighting, SpectralParameters):
 
     @model_validator(mode="after")
     def _fits_scheme(self) -> Any:
+        if self.scheme == "monotone" and self.transform == "learned":
+            raise InputError("scheme=monotone needs a fixed objective; use transform=fft or dct")
         if self.lam_ratio and self.scheme != "monotone":
             raise InputError("lam_ratio needs scheme=monotone; for noisy data, set sigma")
         return self

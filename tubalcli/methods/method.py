@@ -21,6 +21,7 @@ class Step:
     record: Mapping[str, float]  # a row of the history
     cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
+    held_out_rms: float | None = None  # the expected error in the gaps, where the method has measured it
 
 
 def last_step(steps: Iterator[Step], max_iter: int) -> Step:

@@ -3,10 +3,10 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from tubalcli.methods.problem import Problem
-from tubalcli.settings import Settings
+from tubalcli.settings import Settings, share
 
 Tolerance = Annotated[
     float,
@@ -32,6 +32,10 @@ class Parameters(Settings):
         "auto", description="auto: single precision while it resolves what tol asks for, else double"
     )
 
+    holdout: Annotated[float, BeforeValidator(lambda value: share(value, "holdout")), Field(le=0.5)] | None = Field(
+        default=None, description="estimate the error, from a second solve without this share of the observed entries"
+    )
+
     def dtype(self, problem: Problem) -> type[np.floating]:
         """The type of the iterates."""
         if self.precision != "auto":
@@ -45,4 +49,6 @@ class TubeParameters(Parameters):
 
 
 class SpectralParameters(TubeParameters):
-    transform: Literal["fft", "dct"] = Field("fft", description="the transform along the tubes")
+    transform: Literal["fft", "dct", "learned"] = Field(
+        "fft", description="the transform along the tubes; learned follows the estimate's principal components"
+    )

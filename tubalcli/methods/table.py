@@ -7,10 +7,11 @@ from importlib import import_module
 from tubalcli.errors import unknown
 from tubalcli.methods.method import Method
 
-DEFAULT = "ir-ttnn"
+DEFAULT = "auto"
 
 # name: (module, the papers' other spellings). Case and punctuation never matter.
 _TABLE = {
+    "auto": ("auto",),
     "ir-ttnn": ("ir_ttnn",),
     "tnf": ("tnf",),
     "ptnn": ("ptnn",),
@@ -28,6 +29,9 @@ _TABLE = {
     "stdc": ("baselines.stdc",),
     "tmac-tt": ("baselines.tmac_tt",),
     "tt-sgd": ("baselines.tt_sgd",),
+    "tctv": ("tctv",),
+    "smooth": ("smooth",),
+    "nonlocal": ("non_local",),
 }
 NAMES = tuple(_TABLE)
 

@@ -17,6 +17,11 @@ class Conventions(Settings):
     ssim: Literal["grey", "bands", "none"] = "grey"
     clip: bool = True
 
+    def peak_value(self, span: float, largest: float) -> float:
+        if isinstance(self.peak, str):
+            return largest if self.peak == "max" and largest else span
+        return self.peak
+
 
 def metric_text(name: str, value: float, like: float | None = None) -> str:
     """A value with the digits that papers give it. A deviation is written `like` its mean."""

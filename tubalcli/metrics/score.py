@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tubalcli.arrays import Array
-from tubalcli.bounds import Bounds
+from tubalcli.bounds import Bounds, decibels
 from tubalcli.errors import InputError, shape_text
 from tubalcli.metrics.conventions import METRICS, Conventions
 from tubalcli.metrics.fsim import SMALLEST, fsim
@@ -28,11 +28,6 @@ class Scores:
         self.metrics[name] = None if np.isnan(value) else float(value)
         if np.isnan(value):
             self.notes[name] = reason
-
-
-def decibels(peak: float, mse: Array | float) -> Array:
-    with np.errstate(divide="ignore"):
-        return 20 * np.log10(peak) - 10 * np.log10(mse)
 
 
 def _ratio(above: Array, below: Array) -> Array:
@@ -58,8 +53,7 @@ def score(
         raise InputError(f"the truth is {shape_text(truth.shape)} and the estimate is {shape_text(estimate.shape)}")
     known = np.isfinite(truth)
     truth, estimate = np.where(known, truth, 0).astype(float), np.where(known, estimate, 0).astype(float)
-    named: dict[object, float] = {"range": bounds.span, "max": float(np.abs(truth).max()) or bounds.span}
-    peak = named.get(conventions.peak) or float(conventions.peak)
+    peak = conventions.peak_value(bounds.span, float(np.abs(truth).max()))
     clip = conventions.clip and bounds.firm
     shown = estimate.clip(bounds.low, bounds.high) if clip else estimate
     scores = Scores(conventions={**conventions.model_dump(), "clip": clip, "peak_value": peak})

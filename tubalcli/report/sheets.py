@@ -37,6 +37,7 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "seed": row.seed,
             "status": row.state.status,
             **row.values,
+            "estimated_psnr_missing": record.get("estimated", {}).get("psnr_missing"),
             "iterations": record.get("iterations"),
             "converged": record.get("converged"),
             "noise": row.setting.noise,

@@ -61,7 +61,8 @@ def iterate(problem: Problem, p: Dtsn) -> Iterator[Step]:
 
 def _steps(problem: Problem, p: Dtsn, strength: float) -> Iterator[Step]:
     space = Workspace(problem, p)
-    rank = p.rank or int(estimate_multi_rank(space, budget=0.5 if p.robust else 0.4).max())
+    pilot = estimate_multi_rank(space, budget=0.5 if p.robust else 0.4)  # it also settles a learned transform
+    rank = p.rank or int(pilot.max())
     transform, x = space.transform, space.mean_filled()
     starts = [svd(part) for part in transform.forward(x)]
     u = _Factor(space, [left[:, :, :rank] * np.sqrt(s[:, None, :rank]) for left, s, _ in starts])

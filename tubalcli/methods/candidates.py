@@ -1,0 +1,104 @@
+"""The methods that `auto` can try, as functions from a problem to an estimate."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from tubalcli.algebra.differences import interpolate
+from tubalcli.algebra.transforms import LONGEST_LEARNED
+from tubalcli.arrays import Array
+from tubalcli.methods import non_local
+from tubalcli.methods.method import last_step
+from tubalcli.methods.parameters import Parameters
+from tubalcli.methods.problem import Problem
+from tubalcli.methods.table import find_method
+from tubalcli.methods.validation import Validation
+from tubalcli.planes import long_axes
+
+_LIGHT_GROUPS = {"group": 24, "stride": 6, "reach": 6, "rounds": 1, "inner": 4}
+_SHORTEST = 8  # an axis along which smoothness can be told
+
+
+@dataclass(frozen=True)
+class Candidate:
+    method: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    local: bool = True  # whether a crop shows what it can do. Exact low rank only shows on the whole
+
+    @property
+    def name(self) -> str:
+        shown = {key: value for key, value in self.settings.items() if key not in _LIGHT_GROUPS}
+        return " ".join([self.method, *(f"{key}={value}" for key, value in shown.items())])
+
+
+class Fits:
+    """Each candidate's estimate of one problem, made once. `earlier` are the fits without some of its entries."""
+
+    def __init__(self, problem: Problem, p: Parameters, earlier: "Fits | None" = None) -> None:
+        self.problem, self._p, self._earlier = problem, p, earlier
+        self.made: dict[str, Array] = {}
+
+    def __call__(self, candidate: Candidate) -> Array:
+        if candidate.name not in self.made:
+            values = self.problem.entries
+            estimate = self._fit(candidate) if self.problem.deviation else self.problem.filled(self.problem.mean)
+            low, high = 0 if values.min() >= 0 else None, 0 if values.max() <= 0 else None  # counts keep their sign
+            self.made[candidate.name] = np.clip(estimate, low, high).astype(self._p.dtype(self.problem))
+        return self.made[candidate.name]
+
+    def _fit(self, candidate: Candidate) -> Array:
+        problem = self.problem
+        if candidate.method == "interpolation":
+            return interpolated(problem, candidate.settings["axis"])
+        method = find_method(candidate.method)
+        shared = {key: value for key, value in self._p.model_dump(exclude={"holdout"}).items() if method.takes(key)}
+        p = method.resolve(shared | candidate.settings)
+        if not isinstance(p, non_local.Nonlocal):
+            return last_step(method.iterate(problem, p), p.max_iter).estimate()
+        if self._earlier:  # the last rounds are enough to take the new entries in
+            last = p.model_copy(update={"rounds": min(p.rounds, 2)})
+            steps = non_local.refine(problem, last, self._earlier(candidate), first=0.3)
+        else:
+            steps = non_local.refine(problem, p, self(Candidate("smooth")))
+        return last_step(steps, p.rounds).estimate()
+
+
+def interpolated(problem: Problem, axis: int) -> Array:
+    """Along `axis`; lines with nothing observed are then bridged along the other axes."""
+    tensor, known = problem.filled(problem.mean, np.float32 if problem.deviation > 1e-3 else float), problem.observed
+    for each in dict.fromkeys([axis, *long_axes(problem.shape)]):
+        if not known.all():
+            tensor, known = interpolate(tensor, known, each), known | known.any(axis=each, keepdims=True)
+    return tensor
+
+
+def shortlist(check: Validation, *, quick: bool) -> Iterator[Candidate]:
+    """The candidates that the data's shape allows, the cheap ones first."""
+    shape = check.train.shape
+    axes = long_axes(shape)
+    errors = {axis: check.rms(interpolated(check.train, axis)) for axis in axes}
+    best = min(errors, key=errors.__getitem__)
+    planar = len(shape) > 1 and min(shape[:2]) >= _SHORTEST
+    deep = len(axes) > 2
+    yield Candidate("interpolation", {"axis": best})
+    if min(shape) > 1 or len(axes) > 1:
+        yield Candidate("ir-ttnn", local=False)
+    yield Candidate("smooth")
+    series = not planar or best > 1 or errors[best] < 0.5 * max(errors.values())  # one axis is unlike the others
+    if series and shape[best] >= _SHORTEST and len(axes) > 1:
+        yield Candidate("smooth", {"axes": best})
+    if quick:
+        yield from [Candidate("nonlocal", _LIGHT_GROUPS)] * (planar and not deep)
+        return
+    if len(axes) > 1:
+        yield Candidate("tnn", local=False)
+        yield Candidate("tctv")
+    if deep:
+        yield from (Candidate("ir-ttnn", {"tube_axis": axis}, local=False) for axis in (0, 1) if len(shape) == 3)
+        if prod(shape[2:]) <= LONGEST_LEARNED:
+            yield Candidate("ir-ttnn", {"transform": "learned"}, local=False)
+    if planar:
+        yield Candidate("nonlocal")
