@@ -46,6 +46,24 @@ def test_the_command_works_as_typed(tubal, complete):
     assert Image.open(folder / "comparison.png").width > 4 * 256
 
 
+def test_the_default_is_auto_and_says_what_it_chose(tubal, complete):
+    outcome = tubal("complete", *draw_hole("magenta"), "--json")
+    record = outcome.json
+    assert record["method"] == "auto"
+    assert record["details"]["reason"] in outcome.err
+    assert sum(record["details"]["chosen"].values()) == pytest.approx(1, abs=0.01)
+    assert 15 < record["estimated"]["psnr_missing"] < 45
+    assert record["metrics"]["psnr_missing"] is None
+
+
+def test_holdout_estimates_any_methods_error_and_leaves_its_result(complete):
+    plain, held = complete("sample:coins").json, complete("sample:coins", "--holdout", "5%", "--force").json
+    assert plain["estimated"]["psnr_missing"] is None
+    assert held["metrics"] == plain["metrics"]
+    assert held["estimated"]["psnr_missing"] == pytest.approx(held["metrics"]["psnr_missing"], abs=1)
+    assert held["estimated"]["rel_error_missing"] == pytest.approx(held["metrics"]["rel_error_missing"], rel=0.12)
+
+
 def test_mask_and_noise_do_not_depend_on_the_method(tubal, complete):
     for name in ("tnn", "ir-ttnn"):
         tubal("complete", "image.png", "--method", name, "--noise", "gaussian:0.1", "--out", name)

@@ -57,13 +57,22 @@ class Fits:
         shared = {key: value for key, value in self._p.model_dump(exclude={"holdout"}).items() if method.takes(key)}
         p = method.resolve(shared | candidate.settings)
         if not isinstance(p, non_local.Nonlocal):
-            return last_step(method.iterate(problem, p), p.max_iter).estimate()
+            estimate = last_step(method.iterate(problem, p), p.max_iter).estimate()
+            return estimate if method.fills_slabs else _bridged(estimate, problem)
         if self._earlier:  # the last rounds are enough to take the new entries in
             last = p.model_copy(update={"rounds": min(p.rounds, 2)})
             steps = non_local.refine(problem, last, self._earlier(candidate), first=0.3)
         else:
             steps = non_local.refine(problem, p, self(Candidate("smooth")))
         return last_step(steps, p.rounds).estimate()
+
+
+def _bridged(estimate: Array, problem: Problem) -> Array:
+    """With the rows, columns and frames that a spectral penalty cannot fill interpolated from their neighbours."""
+    for axis, positions in problem.empty_slabs().items():
+        known = ~np.isin(np.arange(problem.shape[axis]), positions)
+        estimate = interpolate(estimate, known.reshape([-1 if a == axis else 1 for a in range(estimate.ndim)]), axis)
+    return estimate
 
 
 def interpolated(problem: Problem, axis: int) -> Array:
