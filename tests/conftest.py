@@ -4,12 +4,22 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from tests.helpers import strict_json
 from tubalcli.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def serial_blas():
+    """Test workers share the CPUs, where BLAS threads only spin."""
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(1):
+        yield
 
 
 @dataclass

@@ -103,6 +103,14 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     return [results[index] for index in range(len(items))]
 
 
+def one_by_one(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The same as `spread`, with the threads inside BLAS: for items so large that only one should be in hand."""
+    if thread_count() == 1:
+        return [work(item) for item in items]
+    with _blas().limit(limits=thread_count()):
+        return [work(item) for item in items]
+
+
 def pieces(length: int, size: int = BLOCK) -> list[slice]:
     """`range(length)` cut evenly into slices of at most `size`."""
     count = -(-length // max(size, 1))

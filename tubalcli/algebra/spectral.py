@@ -3,30 +3,39 @@
 import numpy as np
 
 from tubalcli.algebra.gram import GramFactors, project, surviving
+from tubalcli.algebra.subspace import SPARE, pays, shrink_by_subspace
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
 from tubalcli.arrays import Array
-from tubalcli.parallel import BLOCK, pieces, spread
+from tubalcli.parallel import BLOCK, one_by_one, pieces, spread
 
+LOOSE = 0.2  # the looseness of a solver's map
 _SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
+_HUGE = 1.5e6  # entries in a slice
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
 
 
 class SpectralMap:
     """Applies shrinkers to stacks of one shape, keeping its buffers and what it learnt between calls.
 
-    Each slice takes the cheapest route that resolves every singular value that survives: its Gram
-    matrix in single precision, the same in double, or the plain SVD. After a call, `values[k]`
-    holds the new singular values of slice k.
+    Each slice takes the cheapest route that resolves every singular value that survives: subspace
+    iteration while its rank is low, then its Gram matrix in single precision, the same in double,
+    or the plain SVD. After a call, `values[k]` holds the new singular values of slice k.
+
+    A solver, whose next step mends this one's small errors, gives a `looseness`: see `shrink_by_subspace`.
     """
 
-    def __init__(self, transform: Transform, rows: int, columns: int, *, always_single: bool = False) -> None:
+    def __init__(
+        self, transform: Transform, rows: int, columns: int, *, always_single: bool = False, looseness: float = 0.0
+    ) -> None:
         self.transform = transform
         self.weights = transform.weights
         self.values = np.zeros((len(self.weights), min(rows, columns)))
         self._rows, self._columns = rows, columns
         self._always_single = always_single
         self._route = np.full(len(self.weights), _SINGLE)
+        self._looseness = looseness
+        self._bases: dict[int, Array] = {}  # each low-rank slice's last singular vectors on its shorter side
         self._spectrum: Spectrum | None = None
 
     @property
@@ -50,7 +59,11 @@ class SpectralMap:
 
     def shrink(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
         """The map on slices that are already transformed, in place."""
-        spread(lambda batch: self._shrink_batch(*batch, shrinker), self._batches(spectrum))
+        entries = self._rows * self._columns
+        few_and_huge = len(self.values) <= 4 and entries > _HUGE * len(self.values)
+        (one_by_one if few_and_huge else spread)(
+            lambda batch: self._shrink_batch(*batch, shrinker), self._batches(spectrum)
+        )
 
     def singular_values(self, stack: Array) -> Array:
         """The singular values of each slice, to about √ε of its largest."""
@@ -95,9 +108,13 @@ class SpectralMap:
         ]
 
     def _shrink_batch(self, matrices: Array, slices: Array, shrinker: Shrinker) -> None:
+        ranks = np.count_nonzero(self.values[slices], axis=1)
         self.values[slices] = 0
         pending = self._alive(matrices, slices, shrinker)
         matrices[~pending] = 0
+        for i in np.flatnonzero(pending) if pays(self.values.shape[1], 0) else ():
+            if pays(self.values.shape[1], ranks[i]):
+                pending[i] = not self._shrink_low_rank(matrices[i], slices[i : i + 1], shrinker)
         if matrices.real.dtype == np.float64:
             self._route[slices] = np.maximum(self._route[slices], _DOUBLE)
         for route in (_SINGLE, _DOUBLE, _PLAIN):
@@ -108,6 +125,16 @@ class SpectralMap:
                 if part is not matrices:
                     matrices[chosen] = part
                 self._route[slices[chosen][unsafe]] += 1
+
+    def _shrink_low_rank(self, matrix: Array, index: Array, shrinker: Shrinker) -> bool:
+        tall, k = matrix if self._rows > self._columns else matrix.T, int(index[0])
+        try:
+            found = shrink_by_subspace(tall, self._bases.pop(k, None), shrinker, index, self._looseness)
+        except np.linalg.LinAlgError:
+            return False
+        if found:
+            self.values[k, : len(found.kept)], self._bases[k] = found
+        return found is not None
 
     def _alive(self, matrices: Array, slices: Array, shrinker: Shrinker) -> Array:
         """False where even the Frobenius norm, which bounds every singular value, would not survive."""
@@ -131,7 +158,14 @@ class SpectralMap:
             return unsafe
         untouched = matrices[unsafe]
         if (ranks := surviving(kept)).any():
-            project(matrices, factors.vectors(ranks), factors.gains(kept))
+            low = [pays(kept.shape[1], rank) for rank in ranks.tolist()]
+            basis = factors.vectors(ranks + SPARE * np.array(low))
+            for i in np.flatnonzero(low):
+                rows = basis[i, : ranks[i] + SPARE].astype(matrices.dtype)
+                self._bases[int(slices[i])] = rows if self._rows > self._columns else rows.conj()
+            gains = factors.gains(kept)
+            del factors  # its workspace is as large as the slices
+            project(matrices, basis[:, : ranks.max()], gains)
         else:
             matrices[...] = 0
         matrices[unsafe] = untouched

@@ -9,6 +9,7 @@ from tubalcli.algebra.svd import svd, svd_values
 from tubalcli.algebra.transforms import Spectrum, Transform, make_transform
 from tubalcli.arrays import Array, adjoint
 from tubalcli.errors import InputError, shape_text
+from tubalcli.parallel import use_threads
 
 
 class _Domain:
@@ -118,5 +119,6 @@ def weighted_svt(
     half[slice_of] = full
     if not (full >= 0).all() or not np.allclose(half[slice_of], full):
         raise InputError("thresholds must not be negative, and must be equal in conjugate slices")
-    result = spectral(stack, lambda s, k: np.maximum(s - half[k, : s.shape[1]], 0))
+    with use_threads():
+        result = spectral(stack, lambda s, k: np.maximum(s - half[k, : s.shape[1]], 0))
     return np.ascontiguousarray(domain.layout.tensor(result))

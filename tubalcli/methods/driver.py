@@ -126,7 +126,7 @@ def _in_data_units(problem: Problem, step: Step) -> tuple[Array, Array | None]:
     estimate = np.multiply(step.estimate(), problem.scale, dtype=float, order="C")
     if isinstance(step.cleaned, bool):
         if not step.cleaned:
-            estimate[problem.observed] = problem.entries
+            np.place(estimate, problem.observed, problem.entries.astype(float, copy=False))
         return estimate, None
     entries = np.where(step.cleaned[problem.observed], estimate[problem.observed], problem.entries)
     outliers = np.zeros(problem.shape)

@@ -60,7 +60,7 @@ class Problem:
     def filled(self, fill: float = 0.0, dtype: npt.DTypeLike = float) -> Array:
         """The values in place, with `fill` in the gaps."""
         tensor = np.full(self.shape, fill, dtype)
-        tensor[self.observed] = self.values
+        np.place(tensor, self.observed, np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype)))
         return tensor
 
     def without(self, hidden: Array) -> "Problem":

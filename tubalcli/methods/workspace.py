@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import Transform, make_transform
 from tubalcli.arrays import Array
 from tubalcli.methods.parameters import TubeParameters
@@ -32,7 +32,7 @@ class Workspace:
 
     def new_map(self) -> SpectralMap:
         """A spectral map learns from the sequence that it sees, so each sequence needs its own."""
-        return SpectralMap(self.transform, *self.data.shape[1:], always_single=self._always_single)
+        return SpectralMap(self.transform, *self.data.shape[1:], always_single=self._always_single, looseness=LOOSE)
 
     @cached_property
     def index(self) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tubalcli.algebra.layout import fold, unfold
-from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import Transform
 from tubalcli.arrays import Array, Shape, norm
 from tubalcli.errors import InputError
@@ -55,7 +55,7 @@ def _steps(problem: Problem, p: Snn, multiple: float) -> Iterator[Step]:
     sides = [max(n, mask.size / n) ** 0.5 for n in shape]  # robust PCA's theory weighs an unfolding by this
     alpha = p.alpha or [(sides[i] if p.robust else 1.0) * (1 if i in long_axes(shape) else 1e-3) for i in modes]
     data, x = problem.filled(dtype=p.dtype(problem)), problem.filled(problem.mean, p.dtype(problem))
-    maps = [SpectralMap(Transform((1,)), n, x.size // n) for n in shape]
+    maps = [SpectralMap(Transform((1,)), n, x.size // n, looseness=LOOSE) for n in shape]
     u = [np.zeros_like(x) for _ in modes]
     t = max(maps[i].largest_singular_value(unfold(x - problem.mean, i)[None]) for i in long_axes(shape)) / max(alpha)
     lam = multiple * sum(alpha[i] / sides[i] for i in modes) / problem.rate**0.5
