@@ -15,7 +15,8 @@ from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
 
 ROOT = Path(__file__).parent.parent
-PUBLIC = Path(os.environ.get("TUBAL_DATA", ROOT.parent / "shared" / "data"))
+_BESIDE = ROOT.parent / "shared" / "data"
+PUBLIC = Path(os.environ.get("TUBAL_DATA", _BESIDE if _BESIDE.exists() else ROOT / "data"))
 TUBAL = [sys.executable, "-m", "tubalcli"]
 
 

@@ -20,6 +20,8 @@ NASTY = r"=cmd() <script>x</script> $(x) a_b 5% | ../ $\oops$ & 猫é"
 SPEC = f"""
 name: {json.dumps(NASTY)}
 report: {{examples: 1, success: rel_error < 1e-2}}
+published:
+  - {{dataset: b.png, sampling_rate: 60%, psnr: {{ptnn (p=0): 12.34}}}}
 blocks:
   - label: {json.dumps(NASTY)}
     dataset: [{{path: a.png, label: {json.dumps(NASTY)}}}, b.png]
@@ -62,6 +64,12 @@ def test_the_best_is_bold(out):
     texts = {line["method"]: f"**{float(line['psnr_mean']):.2f} ± {float(line['psnr_std']):.2f}**" for line in lines}
     best = max(lines, key=lambda line: float(line["psnr_mean"]))["method"]
     assert [name for name, text in texts.items() if text in (out / "summary.md").read_text(encoding="utf-8")] == [best]
+
+
+def test_published_figures_stand_beside_ours(out):
+    (line,) = [line for line in summary(out) if line["psnr_published"]]
+    assert (line["dataset"], line["sampling_rate"], line["method"]) == ("b.png", "0.6", "ptnn (p=0)")
+    assert "| ptnn (p=0), published |  |  |  |  |  | 12.34 |" in (out / "summary.md").read_text(encoding="utf-8")
 
 
 def test_every_kind_of_figure_is_drawn(out):

@@ -6,6 +6,7 @@ import pytest
 from tests.helpers import smooth_data
 from tubalcli import InputError
 from tubalcli.experiment.spec import plan_spec
+from tubalcli.experiment.subset import thinned
 from tubalcli.experiment.sweep import default_folder
 
 BASE = "dataset: synthetic:8x8x3:1\n"
@@ -45,6 +46,17 @@ def test_blocks_inherit_and_share_runs(plan):
 def test_different_runs_never_share_a_place_in_a_table(plan):
     for text in ("method: [{name: tnn, tol: 0.1}, tnn]", "method: tnn\nblocks: [{tol: 0.1}, {tol: 0.2}]"):
         assert len({(cell.block, cell.label) for cell in plan(BASE + text).cells}) == 2
+
+
+def test_a_subset_keeps_every_nth_value(plan):
+    made = plan(BASE + "method: tnn\nseed: {from: 0, to: 9}\nsampling_rate: [0.1, 0.2, 0.3]")
+    kept = thinned(made, ["seed=5", "sampling_rate=2"]).cells
+    assert [(cell.run.damage.sampling_rate, cell.run.seed) for cell in kept] == [(0.1, 0), (0.1, 5), (0.3, 0), (0.3, 5)]
+
+
+def test_absent_datasets_can_be_left_out(plan):
+    told = []
+    assert len(plan("dataset: [absent.png, 'synthetic:8x8x3:1']", on_missing=told.append).cells) == len(told) == 1
 
 
 def test_synthetic_grids(plan):
@@ -98,11 +110,10 @@ def test_inputs_with_one_name_are_kept_apart(plan, tmp_path):
 
 def test_the_data_folder_can_be_set(plan, tmp_path, monkeypatch):
     (tmp_path / "sets").mkdir()
-    (tmp_path / "README.md").touch()
     np.save(tmp_path / "sets/x.npy", smooth_data((6, 6)))
     text = "data: .\ndataset: x.npy\nmethod: tnn"
     monkeypatch.delenv("TUBAL_DATA", raising=False)
-    with pytest.raises(InputError, match=r"README\.md says where"):
+    with pytest.raises(InputError, match=r"data/README\.md says where"):
         plan(text)
     by_option = plan(text, data=tmp_path / "sets")
     monkeypatch.setenv("TUBAL_DATA", str(tmp_path / "sets"))
@@ -131,6 +142,8 @@ BOMB = "a: &a [x,x,x,x,x,x,x,x,x]\n" + "".join(
         ("sampling_rate: [0,3]", "above 0"),
         ("seed: 1.5", "line 2: .*seed"),
         ("seed: []", "line 2: seed is an empty list"),
+        ("method: tnn\npublished: [{psnr: {tnm: 30}}]", "line 3: .*Did you mean 'tnn'"),
+        ("published: [{sampling_rate: 0.9}]", "line 2: no run has"),
         ("keep: [array]", "Did you mean 'arrays'"),
         ("report: {success: good}", "line 2: .*rel_error < 1e-3"),
         ("conventions:\n  peek: max", "line 3: .*Did you mean 'peak'"),

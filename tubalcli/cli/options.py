@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
+from tubalcli.cli.output import say
+
 if TYPE_CHECKING:
+    from tubalcli.experiment.plan import Plan
     from tubalcli.settings import Settings
 
 S = TypeVar("S", bound="Settings")
@@ -47,6 +50,9 @@ Folder = Annotated[Path, Argument(metavar="DIR", help="A sweep's folder.")]
 SweepOut = Annotated[Path | None, text("DIR", "The sweep's folder. Default: results/NAME.")]
 DataFolder = Annotated[Path | None, text("DIR", "Where relative dataset paths start, in place of the spec's `data`.")]
 
+Every = Annotated[list[str] | None, text("KEY=N", "Only every Nth dataset, sampling_rate, method or seed. Repeatable.")]
+SkipMissing = Annotated[bool, Option("--skip-missing", help="Leave out datasets whose files are absent.")]
+
 Json = Annotated[bool, Option("--json", help="Print only a JSON record on standard output.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
 
@@ -54,3 +60,11 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors."
 def gather(kind: type[S], arguments: Mapping[str, Any]) -> S:
     """The settings of this kind among a command's arguments, which carry the same names."""
     return kind.parse({key: arguments[key] for key in kind.model_fields if arguments.get(key) is not None})
+
+
+def chosen_plan(spec: Path, data: Path | None, every: list[str] | None, *, skip_missing: bool) -> "Plan":
+    from tubalcli.experiment.spec import plan_spec
+    from tubalcli.experiment.subset import thinned
+
+    on_missing = (lambda message: say(f"warning: {message}")) if skip_missing else None
+    return thinned(plan_spec(spec, data, on_missing), every or [])

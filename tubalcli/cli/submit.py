@@ -13,6 +13,8 @@ def submit(
     spec: o.Spec,
     out: o.SweepOut = None,
     data: o.DataFolder = None,
+    every: o.Every = None,
+    skip_missing: o.SkipMissing = False,
     partition: Annotated[str | None, o.text("NAME", "The SLURM partition.")] = None,
     account: Annotated[str | None, o.text("NAME", "The account to charge.")] = None,
     time: Annotated[str | None, o.text("TIME", "For each array task, such as 12:00:00.")] = None,
@@ -32,12 +34,11 @@ def submit(
     arguments = dict(locals())
     from tubalcli.experiment.allocation import Allocation
     from tubalcli.experiment.slurm import Submission
-    from tubalcli.experiment.spec import plan_spec
     from tubalcli.experiment.state import survey, tally
     from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in
     from tubalcli.resources import size_text
 
-    plan = plan_spec(spec, data).asking(o.gather(Allocation, arguments))
+    plan = o.chosen_plan(spec, data, every, skip_missing=skip_missing).asking(o.gather(Allocation, arguments))
     root = out or default_folder(plan)
     states = survey(plan.distinct, root)
     submission = Submission(plan, root, states)

@@ -30,6 +30,8 @@ def sweep(
     spec: o.Spec,
     out: o.SweepOut = None,
     data: o.DataFolder = None,
+    every: o.Every = None,
+    skip_missing: o.SkipMissing = False,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Workers. Default: one for each usable CPU.")] = None,
     threads: Annotated[int | None, Option(min=1, metavar="N", help="For each worker. Default: CPUs / workers.")] = None,
     timeout: Annotated[str | None, o.text("TIME", "Fail a run after this long: 90, 5m or 1:30:00.")] = None,
@@ -45,14 +47,13 @@ def sweep(
     from tubalcli.experiment.plan import PLAN, Plan, seconds
     from tubalcli.experiment.scheduler import run_on_dask
     from tubalcli.experiment.shards import shard_cells
-    from tubalcli.experiment.spec import plan_spec
     from tubalcli.experiment.state import survey, tally
     from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in, share_out, unfinished
     from tubalcli.experiment.workers import run_locally
     from tubalcli.resources import require_memory, size_text
 
     frozen = Plan.load(spec) if spec.name == PLAN else None
-    plan = frozen or plan_spec(spec, data)
+    plan = frozen or o.chosen_plan(spec, data, every, skip_missing=skip_missing)
     limit = seconds(timeout) if timeout else plan.options.timeout
     root, cells = out or default_folder(plan), plan.distinct if shard is None else shard_cells(plan.distinct, shard)
     states = survey(cells, root)

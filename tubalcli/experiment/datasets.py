@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -20,6 +20,10 @@ from tubalcli.formats.kinds import natural_order
 from tubalcli.methods.problem import Problem
 
 _BUILT_IN = ("sample:", "synthetic:")
+
+
+class MissingData(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,11 @@ def _matches(pattern: str, base: Path) -> list[str]:
     if pattern.startswith(_BUILT_IN):
         return [pattern]
     pattern = os.path.expanduser(pattern)
+    base = Path(os.path.normpath(base))
     found = [pattern] if (base / pattern).exists() else glob.glob(pattern, root_dir=base, recursive=True)
     if not found:
-        hint = f"{base / 'README.md'} says where to get it" if (base / "README.md").exists() else "check the path"
-        raise InputError(f"nothing matches {pattern!r} in {base}; {hint}")
+        hint = "check the path. For the papers' data sets, data/README.md says where to get them"
+        raise MissingData(f"nothing matches {pattern!r} in {base}; {hint}")
     return [os.path.abspath(base / name) for name in sorted(found, key=natural_order)]
 
 
@@ -70,7 +75,10 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
             )
 
 
-def expand_datasets(entries: list[Any], base: Path, line: int) -> list[Dataset]:
+def expand_datasets(
+    entries: list[Any], base: Path, line: int, on_missing: Callable[[str], None] | None
+) -> list[Dataset]:
+    """With `on_missing`, an entry whose files are absent is reported to it and left out."""
     found: dict[Source, Dataset] = {}
     for item in entries:
         entry = item
@@ -78,7 +86,13 @@ def expand_datasets(entries: list[Any], base: Path, line: int) -> list[Dataset]:
             entry = Block(line)
             entry["path"] = item
         with entry.blame():
-            sources = list(_sources(entry, base))
+            try:
+                sources = list(_sources(entry, base))
+            except MissingData as error:
+                if on_missing is None:
+                    raise
+                on_missing(str(error))
+                continue
             for source in sources:
                 name = source.path if source.path.startswith(_BUILT_IN) else PurePath(source.path).name
                 label = str(entry.get("label", name))

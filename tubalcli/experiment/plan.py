@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator
 from tubalcli.arrays import Shape
 from tubalcli.errors import InputError, unknown
 from tubalcli.experiment.allocation import Allocation
+from tubalcli.experiment.published import Published
 from tubalcli.experiment.run import Run
 from tubalcli.experiment.store import KEEP, read_json, write_json
 from tubalcli.experiment.tree import listed
@@ -73,6 +74,7 @@ class SweepOptions(Settings):
     timeout: Annotated[float, BeforeValidator(seconds)] | None = None
     report: ReportOptions = ReportOptions()
     slurm: Allocation = Allocation()
+    published: tuple[Published, ...] = ()
 
 
 class Cell(Settings):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from tubalcli.experiment.allocation import Allocation
 from tubalcli.experiment.axes import admit_count, axis, count, grid, points
 from tubalcli.experiment.datasets import expand_datasets
 from tubalcli.experiment.plan import Cell, Plan, ReportOptions, SweepOptions
+from tubalcli.experiment.published import Published
 from tubalcli.experiment.run import Run
 from tubalcli.experiment.tree import Block, LineError, listed, parse
 from tubalcli.experiment.variants import Entry, expand_methods
@@ -34,14 +35,14 @@ class _Seed(Settings):
     seed: int = Field(ge=0, lt=2**63)
 
 
-def plan_spec(path: Path, data: Path | None = None) -> Plan:
-    """`data` takes the place of the spec's own `data` folder."""
+def plan_spec(path: Path, data: Path | None = None, on_missing: Callable[[str], None] | None = None) -> Plan:
+    """`data` takes the place of the spec's own `data` folder. With `on_missing`, absent datasets are left out."""
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_SPEC + 1)
         if len(content) > _LARGEST_SPEC:
             raise InputError("it is over 10 MB, too large for a spec; check the path")
-        return _plan(parse(_text(content)), path, data)
+        return _plan(parse(_text(content)), path, data, on_missing)
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}; check the path") from None
     except InputError as error:
@@ -62,15 +63,34 @@ def _section(block: Block, key: str, kind: type[S]) -> S:
     section = block.get(key, Block(block.line))
     if not isinstance(section, Block):
         raise LineError(block.lines[key], f"{key} takes keys of its own: {', '.join(kind.model_fields)}")
+    return _parsed(section, kind, key)
+
+
+def _parsed(section: Block, kind: type[S], key: str) -> S:
     with section.blame():
         return kind.parse(section, f"{key} key")
 
 
-def _plan(top: Block, path: Path, data: Path | None) -> Plan:
+def _check_published(entry: Published, cells: list[Cell], *, whole: bool) -> None:
+    """A figure that matches no cell would silently be left out of the report."""
+    datasets, labels = {cell.dataset for cell in cells}, {cell.label for cell in cells}
+    if whole and entry.dataset and entry.dataset not in datasets:
+        raise unknown("dataset", entry.dataset, sorted(datasets)[:20])
+    if whole and not any(entry.covers(cell.block, cell.run.damage) for cell in cells):
+        raise InputError("no run has this block, mask, sampling rate and noise; mend or remove the item")
+    for label in entry.labels - labels:
+        raise unknown("method label", label, sorted(labels))
+
+
+def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str], None] | None) -> Plan:
+    entries = listed(top.get("published", []))
+    if not all(isinstance(entry, Block) for entry in entries):
+        raise LineError(top.lines["published"], "write an item like {sampling_rate: 0.3, psnr: {tnn: 24.69}}")
+    published = [_parsed(entry, Published, "published") for entry in entries]
     with top.blame():
         sections = {"report": _section(top, "report", ReportOptions), "slurm": _section(top, "slurm", Allocation)}
         given = {key: top[key] for key in SweepOptions.model_fields if key in top}
-        options = SweepOptions.parse({"name": path.stem, **given, **sections})
+        options = SweepOptions.parse({"name": path.stem, **given, **sections, "published": published})
     if data is None and "data" in top:
         data = Path(os.environ.get("TUBAL_DATA") or path.parent / os.path.expanduser(str(top["data"])))
     blocks = listed(top.get("blocks", Block()))
@@ -79,7 +99,7 @@ def _plan(top: Block, path: Path, data: Path | None) -> Plan:
     for block in blocks:
         for key in block.keys() & _WHOLE_SPEC:
             raise LineError(block.lines[key], f"{key} holds for the whole spec; move it out of the block, or use label")
-    grids = [_Grid(top.merged(block), data or path.parent) for block in blocks]
+    grids = [_Grid(top.merged(block), data or path.parent, on_missing) for block in blocks]
     for key in top.keys() - {*_WHOLE_SPEC, *_GRID} - {key for each in grids for key in each.used}:
         raise LineError(top.lines[key], f"no method here takes {key}; remove it, or add one that does")
     for block, each in zip(blocks, grids, strict=True):
@@ -87,13 +107,19 @@ def _plan(top: Block, path: Path, data: Path | None) -> Plan:
             raise LineError(block.lines[key], f"no method in this block takes {key}; remove it")
     with top.blame():
         admit_count(sum(each.count for each in grids))
-    return Plan(options=options, cells=_unambiguous([list(each.cells()) for each in grids]))
+    cells = _unambiguous([list(each.cells()) for each in grids])
+    if not cells:
+        raise InputError("none of its datasets is there; data/README.md says where to get them")
+    for entry, figures in zip(entries, published, strict=True):
+        with entry.blame():
+            _check_published(figures, cells, whole=on_missing is None)
+    return Plan(options=options, cells=cells)
 
 
 class _Grid:
     """One block. Making it is cheap, so that a grid which is too large is refused at once."""
 
-    def __init__(self, block: Block, base: Path) -> None:
+    def __init__(self, block: Block, base: Path, on_missing: Callable[[str], None] | None) -> None:
         self._block = block
         shared = [key for key in block.lines if key not in (*_WHOLE_SPEC, *_GRID)]
         self._entries = [Entry(item, block, shared) for item in axis(block, "method", DEFAULT)]
@@ -107,7 +133,7 @@ class _Grid:
         if "dataset" not in block:
             raise LineError(block.line, "there is no dataset; add one, such as `dataset: sample:astronaut`")
         self._damage, self._seeds = grid(block, Damage.model_fields), axis(block, "seed", "0")
-        self._datasets = expand_datasets(axis(block, "dataset"), base, block.lines["dataset"])
+        self._datasets = expand_datasets(axis(block, "dataset"), base, block.lines["dataset"], on_missing)
         self.count = len(self._datasets) * count(self._damage) * len(self._seeds) * sum(e.count for e in self._entries)
 
     def cells(self) -> Iterator[Cell]:

@@ -60,7 +60,7 @@ METHOD = Method(
     title="tensor p-shrinkage nuclear norm",
     model="minimise ½‖P_Ω(X − M)‖² + (λ/n3)·Σ f(σ) as λ falls, with f the p-shrinkage",
     reference=(
-        "Liu, Shan and Chen, Tensor p-shrinkage nuclear norm for low-rank tensor completion, Neurocomputing, 2020"
+        "Liu, Shan and Chen, Tensor p-shrinkage nuclear norm for low-rank tensor completion, arXiv:1907.04092, 2019"
     ),
     departures=(
         "The paper gives neither λ nor the data's scale. The shrinkage takes its dimensionally consistent form, "

@@ -16,10 +16,10 @@ from tubalcli.report.tables import Table, build_tables
 
 def write_report(plan: Plan, root: Path) -> list[Table]:
     rows = [Row.of(state) for state in survey(plan.cells, root)]
-    tables = build_tables(rows)
+    tables = build_tables(rows, plan.options.published)
     with staged(root) as scratch:
         write_csv(scratch / "runs.csv", run_lines(rows))
-        write_csv(scratch / "summary.csv", summary_lines(rows))
+        write_csv(scratch / "summary.csv", summary_lines(rows, plan.options.published))
         figures = draw_figures(rows, plan.options.report, scratch / "figures")
         texts = {
             "summary.md": markdown(plan.options.name, tables),

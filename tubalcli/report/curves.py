@@ -4,6 +4,7 @@ import csv
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from math import isfinite
+from operator import attrgetter
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,7 +47,11 @@ def _fit_scale(axis: Axes, which: str, values: list[float]) -> None:
 
 def against_rate(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
     for setting, group in grouped((row for row in rows if row.rate), lambda row: row.setting).items():
-        if draw := _against(group, lambda row: row.rate or 0, lambda row: row.label, "sampling rate"):
+        # One method on a few datasets gets a line for each dataset.
+        by_dataset = len({row.label for row in group}) == 1 and 1 < len({row.dataset for row in group}) <= 10
+        if draw := _against(
+            group, lambda row: row.rate or 0, attrgetter("dataset" if by_dataset else "label"), "sampling rate"
+        ):
             yield f"Against the sampling rate ({setting})", draw
 
 

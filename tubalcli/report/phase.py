@@ -30,13 +30,14 @@ def _draw(rows: Sequence[Row], options: ReportOptions, ranks: list[int], rates: 
     figure, axes = panels(len(methods))
     for axis, (label, line) in zip(axes, methods.items(), strict=True):
         colours = colormaps["gray"].with_extremes(bad="lightpink")
-        image = axis.imshow(
-            success_map(line, options, ranks, rates), colours, vmin=0, vmax=1, origin="lower", aspect="auto"
-        )
+        shares = success_map(line, options, ranks, rates)
+        image = axis.imshow(shares, colours, vmin=0, vmax=1, origin="lower", aspect="auto")
         for ticks, values, most in ((axis.set_xticks, rates, 6), (axis.set_yticks, ranks, 10)):
             every = -(-len(values) // most)
             ticks(range(0, len(values), every), [f"{value:g}" for value in values[::every]])
-        axis.set(title=plain(label), xlabel="sampling rate", ylabel="tubal rank")
+        axis.set(
+            title=f"{plain(label)}: {np.nansum(shares):g} of {shares.size}", xlabel="sampling rate", ylabel="tubal rank"
+        )
     figure.colorbar(image, ax=axes, shrink=0.8, label=f"share with {options.success}\n(pink: no finished run)")
     return figure
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from tubalcli.experiment.published import Published
 from tubalcli.experiment.state import tally
 from tubalcli.report.rows import MEASURES, Row, grouped, statistic
 from tubalcli.report.tables import scopes
@@ -49,11 +50,13 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
         }
 
 
-def summary_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
-    for scope in scopes(rows):
+def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[dict[str, Any]]:
+    for scope in scopes(rows, published):
         for (rate, label), cell in grouped(scope.rows, lambda row: (row.rate, row.label)).items():
             line = {"dataset": scope.dataset, **scope.setting._asdict(), "sampling_rate": rate, "method": label}
             line |= tally(row.state for row in cell)
             for measure in MEASURES:
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
+            for measure in ("psnr", "ssim", "fsim", "rel_error") if published else ():
+                line[f"{measure}_published"] = scope.published_value(cell, measure)
             yield line

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from tubalcli.experiment.published import Published, look_up
 from tubalcli.experiment.state import tally
 from tubalcli.metrics.conventions import metric_text
 from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, statistic
@@ -34,16 +35,35 @@ class Scope(NamedTuple):
     dataset: str
     headline: bool
     rows: list[Row]
+    published: list[Published]
+
+    def published_value(self, cell: Sequence[Row], measure: str) -> float | None:
+        if not cell:
+            return None
+        return look_up(self.published, self.setting.block, cell[0].state.cell.run.damage, cell[0].label, measure)
 
 
-def scopes(rows: Sequence[Row]) -> Iterator[Scope]:
+def scopes(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[Scope]:
     """For each setting: all its datasets together, then each alone."""
     for setting, together in grouped(rows, lambda row: row.setting).items():
         datasets = grouped(together, lambda row: row.dataset)
         if len(datasets) > 1:
-            yield Scope(setting, f"mean of {len(datasets)} datasets", True, together)
+            yield Scope(
+                setting,
+                f"mean of {len(datasets)} datasets",
+                True,
+                together,
+                [p for p in published if p.dataset is None],
+            )
         for dataset, alone in datasets.items():
-            yield Scope(setting, dataset, len(datasets) == 1, alone)
+            only = len(datasets) == 1
+            yield Scope(
+                setting,
+                dataset,
+                only,
+                alone,
+                [p for p in published if p.dataset == dataset or (only and not p.dataset)],
+            )
 
 
 def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
@@ -65,9 +85,9 @@ def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
     return entries
 
 
-def build_tables(rows: Sequence[Row]) -> list[Table]:
+def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Table]:
     tables = []
-    for scope in scopes(rows):
+    for scope in scopes(rows, published):
         cells = grouped(scope.rows, lambda row: (row.label, row.rate))
         labels = list(dict.fromkeys(label for label, _ in cells))
         rates = sorted({rate for _, rate in cells}, key=lambda rate: rate or 0)
@@ -77,7 +97,14 @@ def build_tables(rows: Sequence[Row]) -> list[Table]:
             columns = [
                 _column([cells.get((label, rate), []) for label in labels], m) for rate in part for m in measures
             ]
-            lines = [(label, [column[i] for column in columns]) for i, label in enumerate(labels)]
+            lines = []
+            for i, label in enumerate(labels):
+                lines.append((label, [column[i] for column in columns]))
+                theirs = [scope.published_value(cells.get((label, rate), []), m) for rate in part for m in measures]
+                if any(value is not None for value in theirs):
+                    lines.append(
+                        (f"{label}, published", [Entry("" if value is None else f"{value:g}") for value in theirs])
+                    )
             title = f"{scope.dataset} ({scope.setting})"
             tables.append(
                 Table(title, scope.headline, list(map(rate_text, part)), [TITLES[m] for m in measures], lines)

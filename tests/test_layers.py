@@ -1,0 +1,44 @@
+"""Imports point one way, and the numerics stay clear of files and of the terminal."""
+
+import ast
+
+import pytest
+
+from tests.helpers import ROOT
+
+LAYERS = [
+    {"cli", "__main__"},
+    {"report"},
+    {"experiment"},
+    {"methods", "metrics", "formats", "damage"},
+    {"algebra", "penalties"},
+]
+MODULES = sorted(path for path in (ROOT / "tubalcli").rglob("*.py") if path != ROOT / "tubalcli/__init__.py")
+
+
+def part_of(path):
+    return path.relative_to(ROOT / "tubalcli").parts[0].removesuffix(".py")
+
+
+def depth(part):
+    """The small shared modules lie under all the layers."""
+    return next((index for index, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
+
+
+def imported_parts(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "imports are absolute"
+            for alias in node.names:
+                words = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                if words[0] == "tubalcli":
+                    yield words[1]
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_a_module_keeps_to_its_layer(path):
+    part, tree = part_of(path), ast.parse(path.read_text("utf-8"))
+    for other in set(imported_parts(tree)) - {part}:
+        assert depth(other) > depth(part) or depth(other) == depth(part) in (0, len(LAYERS)), f"{part} imports {other}"
+    if part in ("methods", "metrics", "damage", "algebra", "penalties"):
+        assert not {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & {"print", "open", "Path"}

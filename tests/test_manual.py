@@ -1,0 +1,102 @@
+"""The README, the docs and the papers' specs do what they say."""
+
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import tifffile
+import yaml
+from PIL import Image
+
+from tests import samples
+from tests.helpers import ROOT, photo, rows_of, smooth_data
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data/README.md"]
+CONFIGS = sorted(ROOT.glob("configs/*.yaml"))
+
+
+def blocks(language, pages=PAGES):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    return [pytest.param(code, id=page.name) for page in pages for code in pattern.findall(page.read_text("utf-8"))]
+
+
+def commands(page):
+    lines = (line for block in blocks("sh", [page]) for line in block.values[0].splitlines())
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("tubal ")]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+def test_the_commands_run(tubal, page):
+    shutil.copytree(ROOT / "configs", "configs")
+    picture = photo(64)
+    Image.fromarray(picture).save("image.png")
+    picture[20:24] = 255
+    Image.fromarray(picture).save("scratched.png")
+    assert len(commands(ROOT / page)) > 2
+    for arguments in commands(ROOT / page):
+        outcome = tubal(*arguments)
+        assert outcome.status == 0, (arguments, outcome.err)
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_the_example_specs_run(tubal, text):
+    Path("spec.yaml").write_text(text, encoding="utf-8")
+    assert tubal("sweep", "spec.yaml", "--out", "out").status == 0
+    assert {row["status"] for row in rows_of("out")} == {"done"}
+
+
+@pytest.mark.parametrize("code", blocks("python", [ROOT / "docs/python.md"]))
+def test_the_python_examples_run(code):
+    assert "assert " in code
+    exec(code, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def stand_in(path):
+    """A file of the kind that a spec names, just large enough for its options."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    cube = (255 * smooth_data((12, 12, 100))).astype(np.uint8)
+    if path.suffix == ".yuv":
+        path.write_bytes(np.resize(cube, 176 * 144 * 150).tobytes())
+    elif path.suffix in (".png", ".jpg", ".bmp"):
+        Image.fromarray(photo()).resize((512, 512) if path.parent.name == "masks" else (512, 768)).save(path)
+    elif path.suffix:
+        save = {".mat": lambda: scipy.io.savemat(path, {"x": cube}), ".npz": lambda: np.savez(path, x=cube)}
+        save.get(path.suffix, lambda: tifffile.imwrite(path, cube[:, :, :5], photometric="minisblack"))()
+    else:
+        (samples.totem if path.name == "totem" else samples.frames)(path, cube[:, :, :11])
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
+def test_every_config_plans_once_its_data_is_there(tubal, config):
+    notes = (ROOT / "data/README.md").read_text("utf-8")
+    while (outcome := tubal("sweep", config, "--data", "data", "--dry-run")).status:
+        assert outcome.refused("data/README.md")
+        name = re.search("nothing matches '(.*?)'", outcome.err)[1]
+        assert re.sub(r"\*.*|_qcif.*|^kodim|\..*", "", os.path.basename(name)) in notes
+        stand_in(Path("data", name.replace("*", "01")))
+    assert re.search(r"\d+ runs: 0 done", outcome.out)
+
+
+def test_the_papers_page_has_a_command_for_every_config():
+    assert {ROOT / arguments[1] for arguments in commands(ROOT / "docs/papers.md")} == set(CONFIGS) - {
+        ROOT / "configs/quickstart.yaml"
+    }
+
+
+def test_the_citation_lists_the_papers():
+    assert len(yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]) == 4
