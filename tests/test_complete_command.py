@@ -111,6 +111,13 @@ def test_an_experiment_on_data_with_gaps_scores_the_known_entries(complete):
     assert record["metrics"]["ssim"] is None
 
 
+def test_data_mask_and_truth_can_share_one_file(complete):
+    truth = smooth_data(HOLE.shape)
+    scipy.io.savemat("all.mat", {"M": truth * ~HOLE, "Omega": ~HOLE, "T": truth})
+    names = ("--var", "M", "--observed", "all.mat", "--mask-var", "Omega", "--truth", "all.mat", "--truth-var", "T")
+    assert complete("all.mat", *names).json["metrics"]["rel_error_missing"] < 0.01
+
+
 def test_zeros_are_gaps_only_when_named(complete):
     np.save("counts.npy", np.where(HOLE, 0, smooth_data(HOLE.shape)))
     assert complete("counts.npy", "--sampling-rate", "1").json["sampling_rate"] == 1

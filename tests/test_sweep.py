@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.helpers import TUBAL, finished, metrics_of, rows_of, run_process, smooth_data, strict_json, wait_for
+from tests.helpers import ROOT, TUBAL, finished, metrics_of, rows_of, run_process, smooth_data, strict_json, wait_for
 from tubalcli.experiment.spec import plan_spec
 from tubalcli.experiment.state import survey
 from tubalcli.experiment.sweep import unfinished
@@ -200,3 +200,17 @@ def test_an_input_that_changes_after_planning_is_not_run_under_its_old_hash(spec
     plan = plan_spec(Path(spec("dataset: a.npy\nmethod: tnn")))
     np.save("a.npy", smooth_data((12, 12, 3), 5))
     assert "has changed" in unfinished(survey(plan.cells, Path("out")), plan)[0].perform(1)
+
+
+@pytest.mark.parametrize("folder", sorted((ROOT / "tests/released").iterdir()), ids=lambda path: path.name)
+def test_specs_and_folders_of_every_format_version_still_open(tubal, folder):
+    shutil.copytree(folder, "old")
+    assert tubal("report", "old").status == 0
+    (row,) = rows_of("old")
+    assert (row["status"], float(row["psnr"])) == ("done", strict_json(*finished("old").values())["metrics"]["psnr"])
+    assert "1 runs" in tubal("sweep", "old/spec.yaml", "--out", "old", "--dry-run").out
+
+
+def test_a_newer_format_is_refused(tubal):
+    Path("plan.json").write_text('{"format": 99}')
+    assert tubal("status", ".").refused("format 99", "upgrade")

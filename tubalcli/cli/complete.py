@@ -1,7 +1,7 @@
 """`tubal complete`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -21,6 +21,7 @@ def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
     return given
 
 
+@o.reads_input
 def complete(
     path: o.Input,
     method: Annotated[str | None, o.text("NAME", "See `tubal methods`, which marks the default.")] = None,
@@ -28,8 +29,6 @@ def complete(
     pairs: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
     ] = None,
-    observed: o.Observed = None,
-    missing: o.Missing = None,
     missing_value: o.MissingValue = None,
     mask_type: Annotated[
         str | None, o.text("KIND", "Hide entries, pixels, text, grid, stripes, blocks or frames.")
@@ -39,17 +38,7 @@ def complete(
     seed: o.Seed = 0,
     holdout: Annotated[str | None, o.text("SHARE", "Estimate the error on this share of the observed entries.")] = None,
     truth: Annotated[str | None, o.text("FILE", "Score against this file.")] = None,
-    var: o.Var = None,
-    frames: o.Frames = None,
-    crop: o.Crop = None,
-    resize: o.Resize = None,
-    colour: o.Colour = None,
-    size: o.Size = None,
-    fold: o.Fold = None,
-    fold_rows: o.FoldRows = None,
-    header_rows: o.HeaderRows = None,
-    label_columns: o.LabelColumns = None,
-    decimal: o.Decimal = None,
+    truth_var: Annotated[str | None, o.text("NAME", "The truth's variable, if it is not --var.")] = None,
     peak: o.Peak = None,
     psnr: o.Psnr = None,
     ssim: o.Ssim = None,
@@ -59,9 +48,10 @@ def complete(
     threads: Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that may be used.")] = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
+    **reading: Any,
 ) -> None:
     """Fill one array's gaps, and score the result where the truth is known."""
-    arguments = dict(locals())
+    arguments = locals() | reading
     from tubalcli.damage.recipe import Damage
     from tubalcli.experiment.execute import execute
     from tubalcli.experiment.single import plan_one
@@ -80,7 +70,7 @@ def complete(
         source, damage, seed, method, _parameters(pairs or [], penalty=penalty, holdout=holdout), conventions
     )
     folder = out or Path("results") / run.folder_name
-    inputs = [Path(name) for name in (path, observed, missing, truth) if name]
+    inputs = [Path(name) for name in (path, source.observed, source.missing, truth) if name]
     replacing = claim(folder, run.hash, inputs, force=force)
     for note in notes:
         if not quiet or note.startswith("warning"):

@@ -1,5 +1,7 @@
 """`tubal inspect`."""
 
+from typing import Any
+
 from tubalcli.cli import options as o
 from tubalcli.cli.output import print_table
 from tubalcli.errors import shape_text
@@ -7,27 +9,16 @@ from tubalcli.errors import shape_text
 _POSITIONS = (2, 5, 10, 20, 50, 100)
 
 
+@o.reads_input
 def inspect(
     path: o.Input,
-    observed: o.Observed = None,
-    missing: o.Missing = None,
     missing_value: o.MissingValue = None,
-    var: o.Var = None,
-    frames: o.Frames = None,
-    crop: o.Crop = None,
-    resize: o.Resize = None,
-    colour: o.Colour = None,
-    size: o.Size = None,
-    fold: o.Fold = None,
-    fold_rows: o.FoldRows = None,
-    header_rows: o.HeaderRows = None,
-    label_columns: o.LabelColumns = None,
-    decimal: o.Decimal = None,
     seed: o.Seed = 0,
     as_json: o.Json = False,
+    **reading: Any,
 ) -> None:
     """Show an input's shape, range, gaps, singular value decay, and tubal rank along each axis."""
-    arguments = dict(locals())
+    arguments = locals() | reading
     from tubalcli.experiment.inspection import describe
     from tubalcli.experiment.source import Source
     from tubalcli.experiment.store import to_json

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -22,21 +23,6 @@ def text(metavar: str, meaning: str) -> Any:
 Input = Annotated[
     str, Argument(metavar="INPUT", help="A file, a folder of frames, sample:NAME or synthetic:40x40x20:5.")
 ]
-Var = Annotated[str | None, text("NAME", "The variable in a .mat, .npz or HDF5 file.")]
-Frames = Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")]
-Crop = Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")]
-Resize = Annotated[str | None, text("ROWSxCOLUMNS", "Resample the first two axes.")]
-Colour = Annotated[
-    bool | None, Option("--colour/--luma", "--color", help="Default: video as luma, and pictures as they are.")
-]
-Size = Annotated[str | None, text("WIDTHxHEIGHT", "The frame size of raw .yuv video.")]
-Fold = Annotated[str | None, text("AxB", "Make each row of a table an A x B matrix.")]
-FoldRows = Annotated[int | None, text("N", "Make each N rows of a table a matrix: columns x N x groups.")]
-HeaderRows = Annotated[int | None, text("N", "A table's rows above the numbers, empty ones aside.")]
-LabelColumns = Annotated[int | None, text("N", "A table's columns before the numbers.")]
-Decimal = Annotated[str | None, text(".|,", "A table's decimal mark.")]
-Observed = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")]
-Missing = Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")]
 MissingValue = Annotated[str | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Decides the mask, the noise and synthetic data.")]
 
@@ -55,6 +41,34 @@ SkipMissing = Annotated[bool, Option("--skip-missing", help="Leave out datasets 
 
 Json = Annotated[bool, Option("--json", help="Print only a JSON record on standard output.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
+
+
+def _reading(
+    var: Annotated[str | None, text("NAME", "The variable in a .mat, .npz or HDF5 file.")] = None,
+    mask_var: Annotated[str | None, text("NAME", "The variable in a mask file.")] = None,
+    frames: Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")] = None,
+    crop: Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")] = None,
+    resize: Annotated[str | None, text("ROWSxCOLUMNS", "Resample the first two axes.")] = None,
+    colour: Annotated[
+        bool | None, Option("--colour/--luma", "--color", help="Default: video as luma, and pictures as they are.")
+    ] = None,
+    size: Annotated[str | None, text("WIDTHxHEIGHT", "The frame size of raw .yuv video.")] = None,
+    fold: Annotated[str | None, text("AxB", "Make each row of a table an A x B matrix.")] = None,
+    fold_rows: Annotated[int | None, text("N", "Make each N rows of a table a matrix: columns x N x groups.")] = None,
+    header_rows: Annotated[int | None, text("N", "A table's rows above the numbers, empty ones aside.")] = None,
+    label_columns: Annotated[int | None, text("N", "A table's columns before the numbers.")] = None,
+    decimal: Annotated[str | None, text(".|,", "A table's decimal mark.")] = None,
+    observed: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")] = None,
+    missing: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")] = None,
+) -> None:
+    """The options of every command that reads an input."""
+
+
+def reads_input(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer those options in place of the command's `**reading`."""
+    own = [each for each in signature(command).parameters.values() if each.kind is not each.VAR_KEYWORD]
+    vars(command)["__signature__"] = Signature([*own, *signature(_reading).parameters.values()])
+    return command
 
 
 def gather(kind: type[S], arguments: Mapping[str, Any]) -> S:

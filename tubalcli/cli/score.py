@@ -1,6 +1,6 @@
 """`tubal score`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -8,32 +8,21 @@ from tubalcli.cli import options as o
 from tubalcli.cli.output import metric_rows, print_table, say
 
 
+@o.reads_input
 def score(
     path: Annotated[str, Argument(metavar="TRUTH")],
     estimate: Annotated[str, Argument(metavar="ESTIMATE")],
-    observed: o.Observed = None,
-    missing: o.Missing = None,
-    var: o.Var = None,
-    frames: o.Frames = None,
-    crop: o.Crop = None,
-    resize: o.Resize = None,
-    colour: o.Colour = None,
-    size: o.Size = None,
-    fold: o.Fold = None,
-    fold_rows: o.FoldRows = None,
-    header_rows: o.HeaderRows = None,
-    label_columns: o.LabelColumns = None,
-    decimal: o.Decimal = None,
     estimate_var: Annotated[str | None, o.text("NAME", "The estimate's variable, if it is not --var.")] = None,
     peak: o.Peak = None,
     psnr: o.Psnr = None,
     ssim: o.Ssim = None,
     clip: o.Clip = True,
     as_json: o.Json = False,
+    **reading: Any,
 ) -> None:
     """Print the metrics of any two files."""
-    arguments = dict(locals())
-    from tubalcli.experiment.inspection import compare
+    arguments = locals() | reading
+    from tubalcli.experiment.scoring import compare
     from tubalcli.experiment.source import Source
     from tubalcli.experiment.store import to_json
     from tubalcli.metrics.conventions import METRICS, Conventions

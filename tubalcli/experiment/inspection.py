@@ -1,4 +1,4 @@
-"""The facts that `tubal inspect` and `tubal score` print."""
+"""The facts that `tubal inspect` prints."""
 
 from typing import Any
 
@@ -8,12 +8,8 @@ from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.transforms import make_transform
 from tubalcli.arrays import Array
-from tubalcli.errors import InputError
-from tubalcli.experiment.source import Source, in_units_of
-from tubalcli.formats.marks import read_mask
+from tubalcli.experiment.source import Source
 from tubalcli.methods.problem import Problem
-from tubalcli.metrics.conventions import Conventions
-from tubalcli.metrics.score import score
 from tubalcli.parallel import use_threads
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value; the Gram route resolves about 1e-8
@@ -62,34 +58,4 @@ def _decay(tensor: Array, axis: int) -> dict[str, Any]:
         "rank_for_10_percent_error": int((left > 1e-2).sum()),
         "rank_for_1_percent_error": int((left > 1e-4).sum()),
         "singular_values": np.sqrt(energy / (energy[0] or 1)).tolist(),
-    }
-
-
-def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
-    """The metrics of a file against `source`, whose mask options say which entries were missing."""
-    truth = source.open(source.path)
-    estimate = source.model_copy(update={"var": estimate_var or source.var}).open_beside(estimate_name, truth)
-    values, bounds = in_units_of(truth, estimate, source.path)
-    bad = ~np.isfinite(estimate.array) & np.isfinite(values)
-    if bad.any():
-        raise InputError(
-            f"{estimate_name}: the entry at {tuple(np.argwhere(bad)[0].tolist())} is not a number; complete it first"
-        )
-    observed = None
-    if source.observed is not None:
-        observed = read_mask(source.observed, values.shape)
-    elif source.missing is not None:
-        observed = ~read_mask(source.missing, values.shape)
-    with use_threads():
-        scores = score(values, estimate.array, bounds, conventions, colour=truth.is_colour, observed=observed)
-    warnings = []
-    sizes = [float(np.nanmax(np.abs(array), initial=0)) for array in (values, estimate.array)]
-    if min(sizes) > 0 and max(sizes) > 50 * min(sizes):
-        warnings.append(f"the truth reaches {sizes[0]:g} and the estimate {sizes[1]:g}; are they in the same units?")
-    return {
-        **scores.metrics,
-        "metric_notes": scores.notes,
-        "conventions": scores.conventions,
-        "per_frame": scores.per_frame,
-        "warnings": warnings,
     }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.arrays import Array
+from tubalcli.arrays import Array, Shape
 from tubalcli.bounds import Bounds
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.errors import InputError, shape_text
@@ -35,6 +35,8 @@ class Source(ReadOptions):
     missing: str | None = None
     missing_value: str | None = None
     truth: str | None = None
+    mask_var: str | None = None
+    truth_var: str | None = None
 
     @property
     def is_synthetic(self) -> bool:
@@ -63,31 +65,41 @@ class Source(ReadOptions):
             return select(Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False, pictorial=False), self)
         return read(name, self)
 
-    def open_beside(self, name: str, like: Data, seed: int = 0) -> Data:
+    def open_beside(self, name: str, like: Data, var: str | None, seed: int = 0) -> Data:
         """A truth or an estimate for the data `like`: read with this dataset's options, unless it is already cut."""
         if name.startswith("synthetic:"):
             return self.open(name, seed)
+        options = self.model_copy(update={"var": var or self.var})
         uncut = {"frames": None, "crop": None, "resize": None}
         if not name.lower().endswith(TABLE.suffixes):
             uncut |= {"fold": None, "fold_rows": None}
         if self.frames or self.crop or self.resize or self.fold or self.fold_rows:
             with suppress(InputError):
-                if (whole := read(name, self.model_copy(update=uncut))).array.shape == like.array.shape:
+                if (whole := read(name, options.model_copy(update=uncut))).array.shape == like.array.shape:
                     return whole
-        return read(name, self)
+        return read(name, options)
+
+    def mask(self, shape: Shape) -> Array:
+        """What the mask files call observed."""
+        observed = np.ones(shape, bool)
+        if self.observed is not None:
+            observed &= read_mask(self.observed, shape, self.mask_var)
+        if self.missing is not None:
+            observed &= ~read_mask(self.missing, shape, self.mask_var)
+        return observed
 
     def load(self, seed: int = 0) -> Loaded:
         data = self.open(self.path, seed)
-        shape, known = data.array.shape, data.known.copy()
-        if self.observed is not None:
-            known &= read_mask(self.observed, shape)
-        if self.missing is not None:
-            known &= ~read_mask(self.missing, shape)
+        known = data.known & self.mask(data.array.shape)
         if self.missing_value is not None:
             known &= ~marked(data, self.missing_value)
         if self.truth is None:
             return Loaded(data, known, None, data.bounds(known))
-        truth = data if self.truth == self.path else self.open_beside(self.truth, data, seed)
+        truth = (
+            data
+            if self.truth == self.path and not self.truth_var
+            else self.open_beside(self.truth, data, self.truth_var, seed)
+        )
         values, bounds = in_units_of(truth, data, self.truth)
         return Loaded(data, known, values, bounds)
 

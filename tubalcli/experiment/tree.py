@@ -6,12 +6,14 @@ as 43200, `010` as 8 and `off` as false. Each key's model says what its text mea
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 
 from tubalcli.errors import InputError
-from tubalcli.settings import SettingError
+from tubalcli.settings import SettingError, Settings
+
+S = TypeVar("S", bound=Settings)
 
 _MOST_NODES, _DEEPEST = 1_100_000, 20
 _PLAIN_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float", "bool"))
@@ -35,6 +37,17 @@ class Block(dict[str, Any]):
         result.update(self | other)
         result.lines = self.lines | other.lines
         return result
+
+    def settings(self, kind: type[S], name: str) -> S:
+        with self.blame():
+            return kind.parse(self, f"{name} key")
+
+    def section(self, key: str, kind: type[S]) -> S:
+        """The settings under `key`, or their defaults."""
+        section = self.get(key, Block(self.line))
+        if not isinstance(section, Block):
+            raise LineError(self.lines[key], f"{key} takes keys of its own: {', '.join(kind.model_fields)}")
+        return section.settings(kind, key)
 
     @contextmanager
     def blame(self, key: str = "") -> Iterator[None]:

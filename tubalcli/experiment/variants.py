@@ -30,7 +30,7 @@ class Entry:
             if not isinstance(name, str):
                 raise InputError("write a method as its name, or like {name: ptnn, p: [-1, 0.5]}")
             self.method = find_method(name)
-        self._own, self._label = own, str(own.get("label", self.method.name))
+        self._label = str(own.get("label", self.method.name))
         self._settings = block.merged(own)
         keys = [key for key in shared if self.method.takes(key)] + [key for key in own if key not in ("name", "label")]
         self._axes = grid(self._settings, keys)

@@ -73,5 +73,5 @@ def choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:
         raise InputError("it holds no numeric array; save the data as a full array of numbers")
     if len(candidates) > 1:
         listed = ", ".join(f"{name} ({shape_text(shapes[name])})" for name in candidates)
-        raise InputError(f"it holds several arrays: {listed}. Choose one with --var")
+        raise InputError(f"it holds several arrays: {listed}. Choose with --var, or --mask-var or --truth-var")
     return candidates[0]

@@ -5,13 +5,14 @@ import numpy as np
 from tubalcli.arrays import Array, Shape
 from tubalcli.errors import InputError
 from tubalcli.formats.data import Data
+from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.gaps import binary, fit_mask
 
 
-def read_mask(name: str, shape: Shape) -> Array:
+def read_mask(name: str, shape: Shape, var: str | None) -> Array:
     """True where the mask is white or non-zero."""
-    data = read(name)
+    data = read(name, ReadOptions(var=var))
     levels = data.array
     try:
         if data.colour is None:
