@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
 import tubalcli
-from tests.helpers import planted, public, relative_error
+from tests.helpers import photo, planted, public, relative_error
 from tubalcli import InputError
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
@@ -95,6 +95,11 @@ def test_ranks_are_found_from_the_observed_entries():
         ("tmac-tt", tensor_train(), [3, 3, 2]),
     ):
         assert tubalcli.complete(truth, make_mask("entries", truth.shape, 0.6, 0), method).details["rank"] == rank
+
+
+def test_the_rank_search_gets_past_a_dominant_mean():
+    picture = photo(96) + 500.0
+    assert tubalcli.complete(picture, make_mask("entries", picture.shape, 0.3, 0), "tt-sgd").details["rank"][0] > 3
 
 
 def test_tctf_lowers_a_rank_that_is_too_high():

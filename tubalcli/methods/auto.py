@@ -27,7 +27,7 @@ from tubalcli.methods.validation import Validation
 _EXACT = 2e-3  # a held-out error under this share of the deviation ends the search
 _HOPELESS = 1.5  # times the best error on the window, for a candidate that adds nothing to the blend there
 _LEAST_WEIGHT = 0.08
-_WINDOW = {"full": 60_000, "quick": 20_000}  # entries
+_WINDOW = {"full": 60_000, "quick": 12_000}  # entries
 
 
 class Auto(SpectralParameters):

@@ -18,7 +18,7 @@ from tubalcli.methods.table import find_method
 from tubalcli.methods.validation import Validation
 from tubalcli.planes import long_axes
 
-_LIGHT_GROUPS = {"group": 24, "stride": 6, "reach": 6, "rounds": 1, "inner": 4}
+_LIGHT_GROUPS = {"group": 20, "stride": 6, "reach": 5, "rounds": 1, "inner": 4}
 _SHORTEST = 8  # an axis along which smoothness can be told
 
 

@@ -32,7 +32,9 @@ def _delta(value: Any) -> Any:
 
 class LogNorm(SpectralParameters):
     max_iter: MaxIter = 1000
-    epsilon: float = Field(0.008, gt=0, description="ε, as a share of the centred data's largest singular value")
+    epsilon: float | None = Field(
+        None, gt=0, description="ε, as a share of the centred data's top singular value: 0.05, or 0.006 where δ > 0"
+    )
     p: float = Field(1.0, description="the ball's norm: above 0 and up to 1, or 2")
     delta: Annotated[Annotated[float, Field(ge=0)] | Literal["true"] | None, BeforeValidator(_delta)] = Field(
         None,
@@ -49,7 +51,8 @@ class LogNorm(SpectralParameters):
 
 def _solver(problem: Problem, p: LogNorm, radius: float) -> tuple[Admm, Iterator[Step]]:
     space = Workspace(problem, p)
-    epsilon = p.epsilon * space.top / problem.rate
+    # With a ball to hide in, small singular values must cost more, or outliers stay in X.
+    epsilon = (p.epsilon or (0.006 if radius else 0.05)) * space.top / problem.rate
 
     def shrinker_at(t: float) -> Shrinker:
         return lambda s, _: log_prox(s, t * (epsilon + t / 4), epsilon)  # this weight cuts near t

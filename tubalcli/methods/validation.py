@@ -36,7 +36,7 @@ class Validation:
 def best_weight(
     problem: Problem, weights: Iterable[float], solver: Callable[[Problem, float], Iterator[Step]]
 ) -> float:
-    """The weight with which a robust `solver` predicts held-out entries best.
+    """The weight with which `solver` predicts held-out entries best.
 
     The measure is the absolute error, to which outliers among those entries add about the same whatever the weight.
     """

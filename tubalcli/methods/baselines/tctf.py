@@ -20,7 +20,10 @@ from tubalcli.methods.parameters import FitTolerance, SpectralParameters
 from tubalcli.methods.problem import Problem
 from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
 from tubalcli.methods.schedule import settled
+from tubalcli.methods.validation import best_weight
 from tubalcli.methods.workspace import Workspace
+
+_BUDGETS = (0.02, 0.06, 0.15, 0.3)  # degrees of freedom for each observed entry
 
 
 class Tctf(SpectralParameters):
@@ -38,8 +41,13 @@ def _reduced(energies: Array, ranks: Array, share: float) -> Array | None:
 
 
 def iterate(problem: Problem, p: Tctf) -> Iterator[Step]:
+    rough = p.model_copy(update={"tol": 0.05})
+    yield from _steps(problem, p, best_weight(problem, _BUDGETS, lambda part, budget: _steps(part, rough, budget)))
+
+
+def _steps(problem: Problem, p: Tctf, budget: float) -> Iterator[Step]:
     space = Workspace(problem, p)
-    least = estimate_multi_rank(space, budget=0.3)
+    least = estimate_multi_rank(space, budget)
     ranks = least if p.rank is None else np.full_like(least, p.rank)
     least, width, share = np.minimum(least, ranks), int(ranks.max()), 0.95
     c = space.mean_filled()
@@ -71,12 +79,13 @@ METHOD = Method(
     ),
     departures=(
         "The authors set the starting and the least ranks by hand. Here the least come from a pilot completion, "
+        "cut where held-out entries prefer, "
         "and are also the start unless `rank` is given, in which case the paper's rank reduction runs.",
         "The gaps start at the mean, and the iteration stops by its progress, not after a fixed count.",
     ),
     parameters=Tctf,
     iterate=iterate,
     copies=16,
-    cost=4,
+    cost=10,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
 )

@@ -24,7 +24,7 @@ from tubalcli.parallel import spread
 
 _MOMENTUM = 0.6
 _STAGE_STEPS = 15
-_CUTS = 0.3 * 0.65 ** np.arange(16)  # the authors' `th`, from coarse to fine
+_CUTS = 0.3 * 0.65 ** np.arange(20)  # the authors' `th`, from coarse to fine
 
 
 class TmacTt(TrainParameters):
@@ -59,7 +59,9 @@ class Fit:
 
         def basis(link: int) -> Array:
             factors = GramFactors(self._unfolding(self.x, link)[None].astype(float))
-            rank = ranks[link] if ranks else max(1, (factors.values > cut * factors.values.max()).sum())
+            # Unfilled gaps flatten the spectrum, so that the count leaps. A rank may only grow by half.
+            most = self.ranks[link] * 3 // 2 + 1 if self._bases else 2
+            rank = ranks[link] if ranks else np.clip((factors.values > cut * factors.values.max()).sum(), 1, most)
             return factors.vectors(np.array([rank]))[0].astype(self._dtype)
 
         self._bases = spread(basis, range(len(self.train.full_ranks)))
@@ -92,11 +94,12 @@ def search(problem: Problem, p: TrainParameters, trains: list[Train]) -> Fit:
     found: list[tuple[float, Fit]] = []
     for train in trains:
         fit, errors = Fit(check.train, train, p.dtype(problem)), {}
+        widest = int(np.argmax(train.full_ranks))  # it has the most weight, so its rank marks the stages
         for cut in _CUTS:
             fit.start(cut=cut)
             for _ in range(_STAGE_STEPS):
                 fit.step()
-            error = errors[tuple(fit.ranks)] = check.rms(train.backward(fit.x))
+            error = errors[fit.ranks[widest]] = check.rms(train.backward(fit.x))
             if not found or error < found[0][0]:
                 found = [(error, copy(fit))]
             if cut < 0.05 and error > 0.99 * min(list(errors.values())[:-2], default=np.inf):
