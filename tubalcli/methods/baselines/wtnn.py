@@ -12,8 +12,10 @@ from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import Sigma, SpectralParameters
 from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import CONVEX
+from tubalcli.methods.schedule import Pace
 from tubalcli.methods.workspace import Workspace
+
+_PACE = Pace(drift=0.16, momentum=0.0)  # brisk, like the authors' own schedule; the exact minimiser is worse
 
 
 class Wtnn(SpectralParameters):
@@ -33,7 +35,7 @@ def iterate(problem: Problem, p: Wtnn) -> Iterator[Step]:
         thresholds = np.where(np.arange(c.size) < rank, t * weights, np.inf)
         return lambda s, _: np.maximum(s - thresholds[: s.shape[1]], 0)
 
-    yield from follow(admm, shrinker_at, p.tol, p.sigma, CONVEX)
+    yield from follow(admm, shrinker_at, p.tol, p.sigma, _PACE)
 
 
 METHOD = Method(
