@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import nnls
 
-from tubalcli.arrays import TINY, Array
+from tubalcli.arrays import TINY, Array, Shape
 from tubalcli.methods.candidates import Candidate, Fits, shortlist
 from tubalcli.methods.holdout import expected_rms, like_the_gaps
 from tubalcli.methods.method import Method, Step
@@ -67,9 +67,9 @@ def _window(problem: Problem, hidden: Array, entries: int) -> Validation | None:
     return Validation(part, hidden[box])
 
 
-def _promising(window: Validation, p: Auto, tried: dict[str, Any]) -> tuple[list[Candidate], bool]:
+def _promising(window: Validation, whole: Shape, p: Auto, tried: dict[str, Any]) -> tuple[list[Candidate], bool]:
     """The candidates worth a trial on all the data, and whether the window says enough about it."""
-    candidates, fits = list(shortlist(window, quick=p.effort == "quick")), Fits(window.train, p)
+    candidates, fits = list(shortlist(window, whole, quick=p.effort == "quick")), Fits(window.train, p)
     errors = [window.errors(fits(candidate)) for candidate in candidates]
     sizes = [float(np.sqrt(np.mean(error**2))) for error in errors]
     tried.update({c.name: size / window.train.deviation for c, size in zip(candidates, sizes, strict=True)})
@@ -93,7 +93,7 @@ def iterate(problem: Problem, p: Auto) -> Iterator[Step]:
         return
     hidden, on_window = like_the_gaps(problem.observed, p.holdout), dict[str, Any]()
     window = _window(problem, hidden, _WINDOW[p.effort])
-    candidates, telling = _promising(window, p, on_window) if window else (None, False)
+    candidates, telling = _promising(window, problem.shape, p, on_window) if window else (None, False)
 
     wrong = np.zeros(problem.shape, bool)
     suspect = not (window and telling) or find_outliers(window.train, p)
@@ -102,7 +102,7 @@ def iterate(problem: Problem, p: Auto) -> Iterator[Step]:
     check = Validation(problem.without(wrong), hidden & ~wrong)
 
     fits, tried, errors = Fits(check.train, p), list[Candidate](), list[Array]()
-    for candidate in candidates or shortlist(check, quick=p.effort == "quick"):
+    for candidate in candidates or shortlist(check, problem.shape, quick=p.effort == "quick"):
         tried.append(candidate)
         errors.append(check.errors(fits(candidate)))
         blend = [(c, float(weight)) for c, weight in zip(tried, blend_weights(errors), strict=True) if weight]

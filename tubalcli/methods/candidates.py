@@ -9,7 +9,7 @@ import numpy as np
 
 from tubalcli.algebra.differences import interpolate
 from tubalcli.algebra.transforms import LONGEST_LEARNED
-from tubalcli.arrays import Array
+from tubalcli.arrays import Array, Shape
 from tubalcli.methods import non_local
 from tubalcli.methods.method import last_step
 from tubalcli.methods.parameters import Parameters
@@ -84,8 +84,8 @@ def interpolated(problem: Problem, axis: int) -> Array:
     return tensor
 
 
-def shortlist(check: Validation, *, quick: bool) -> Iterator[Candidate]:
-    """The candidates that the data's shape allows, the cheap ones first."""
+def shortlist(check: Validation, whole: Shape, *, quick: bool) -> Iterator[Candidate]:
+    """The candidates that the data's shape allows, the cheap ones first. `check` may be a window on `whole`."""
     shape = check.train.shape
     axes = long_axes(shape)
     errors = {axis: check.rms(interpolated(check.train, axis)) for axis in axes}
@@ -107,7 +107,7 @@ def shortlist(check: Validation, *, quick: bool) -> Iterator[Candidate]:
         yield Candidate("tctv")
     if deep:
         yield from (Candidate("ir-ttnn", {"tube_axis": axis}, local=False) for axis in (0, 1) if len(shape) == 3)
-        if prod(shape[2:]) <= LONGEST_LEARNED:
+        if prod(whole[2:]) <= min(LONGEST_LEARNED, prod(whole[:2]) // 4):  # enough tubes to learn from
             yield Candidate("ir-ttnn", {"transform": "learned"}, local=False)
     if planar:
         yield Candidate("nonlocal")
