@@ -64,6 +64,7 @@ def iterate(problem: Problem, p: Stdc) -> Iterator[Step]:
     z = _times(x, v)
     smoothness, gamma = p.kappa**2 / p.tau, p.omega / (p.tau * norm(x) ** 2)
     eta = 1 / (p.tau * np.linalg.norm(unfold(x, 0), 2) ** 2)
+    misfit = np.inf
     for taken in count(1):
         pull = eta * x + y
         for i in v:
@@ -87,7 +88,9 @@ def iterate(problem: Problem, p: Stdc) -> Iterator[Step]:
         y += eta * (x - fit)
         eta = min(eta * 1.1, 1e12)
         record = {"change": norm(x - before) / problem.unit, "residual": norm(x - fit) / problem.unit}
-        yield Step(partial(np.asarray, x), taken >= _FEWEST_STEPS and settled(record, p.tol), record)
+        done = taken >= _FEWEST_STEPS and (record["residual"] > 0.95 * misfit or settled(record, p.tol))
+        misfit = record["residual"]
+        yield Step(partial(np.asarray, x), done, record)
 
 
 METHOD = Method(
@@ -100,7 +103,7 @@ METHOD = Method(
     ),
     departures=(
         "The core's equation is solved exactly, not by conjugate gradients, and always in double precision.",
-        "It goes on past the authors' 50 steps until the change is small. "
+        "It goes on past the authors' 50 steps only while the misfit falls fast, as on exact data. "
         "An axis longer than all the others together gets a thin factor, not a square one.",
     ),
     parameters=Stdc,
