@@ -89,8 +89,11 @@ def main() -> None:
                 format(fmean(quality for quality, _ in column), ".2f" if ROWS[name].psnr else ".3g")
                 for column in results
             ]
-            worst = max((hope for _, hope in results[0] if hope is not None), key=abs, default=np.nan)
-            print(f"| {name} | {ROWS[name].rate} | {' | '.join(cells)} | {worst:+.1f} dB |", flush=True)
+            worst = max((hope for _, hope in results[0] if hope is not None), key=abs, default=None)
+            print(
+                f"| {name} | {ROWS[name].rate} | {' | '.join(cells)} | {'' if worst is None else f'{worst:+.1f} dB'} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

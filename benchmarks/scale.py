@@ -29,7 +29,7 @@ def measure(data: Array, rate: float, method: str) -> tuple[int, float]:
 
 
 def memory(data: Array, rate: float) -> None:
-    for method in ("tnn", "ir-ttnn"):
+    for method in ("ir-ttnn", "tnn"):
         peak, seconds = measure(data, rate, method)
         share = f"200 MB + {(peak - 2e8) / (4 * data.size):.1f} times the array in single precision"
         print(

@@ -59,7 +59,8 @@ class Fits:
         if not isinstance(p, non_local.Nonlocal):
             estimate = last_step(method.iterate(problem, p), p.max_iter).estimate()
             return estimate if method.fills_slabs else _bridged(estimate, problem)
-        if self._earlier:  # the last rounds are enough to take the new entries in
+        # The last rounds are enough to take a few new entries in. Many are worth a fresh start.
+        if self._earlier and (p.rounds == 1 or self._earlier.problem.rate > 0.95 * problem.rate):
             last = p.model_copy(update={"rounds": min(p.rounds, 2)})
             steps = non_local.refine(problem, last, self._earlier(candidate), first=0.3)
         else:
