@@ -26,7 +26,7 @@ from tubalcli.methods.validation import Validation
 
 _EXACT = 2e-3  # a held-out error under this share of the deviation ends the search
 _HOPELESS = 1.5  # times the best error on the window, for a candidate that adds nothing to the blend there
-_LEAST_WEIGHT = 0.08
+_LEAST_WEIGHT = {"full": 0.08, "quick": 0.5}  # quick keeps one candidate, so that only one is fitted again
 _WINDOW = {"full": 60_000, "quick": 12_000}  # entries
 
 
@@ -36,7 +36,7 @@ class Auto(SpectralParameters):
     sigma: Sigma = 0.0
 
 
-def blend_weights(errors: Sequence[Array]) -> Array:
+def blend_weights(errors: Sequence[Array], least: float = _LEAST_WEIGHT["full"]) -> Array:
     """The weights, not negative and summing to 1, whose blend has the least squared error. Small ones go to 0."""
     matrix = np.stack(errors, axis=1).astype(float)
     matrix /= np.linalg.norm(matrix, axis=0).min() + TINY
@@ -45,7 +45,7 @@ def blend_weights(errors: Sequence[Array]) -> Array:
         weights = np.zeros(len(errors))
         weights[chosen] = nnls(np.vstack([matrix, np.ones(len(errors))])[:, chosen], np.r_[np.zeros(len(matrix)), 1])[0]
         weights /= weights.sum()
-        if weights[chosen].min() >= _LEAST_WEIGHT or chosen.sum() == 1:
+        if weights[chosen].min() >= least or chosen.sum() == 1:
             return weights
         chosen[np.where(chosen, weights, np.inf).argmin()] = False
 
@@ -105,7 +105,8 @@ def iterate(problem: Problem, p: Auto) -> Iterator[Step]:
     for candidate in candidates or shortlist(check, problem.shape, quick=p.effort == "quick"):
         tried.append(candidate)
         errors.append(check.errors(fits(candidate)))
-        blend = [(c, float(weight)) for c, weight in zip(tried, blend_weights(errors), strict=True) if weight]
+        weights = blend_weights(errors, _LEAST_WEIGHT[p.effort])
+        blend = [(c, float(weight)) for c, weight in zip(tried, weights, strict=True) if weight]
         mixed = _mixed(fits, blend)
         error = check.rms(mixed) / problem.deviation
         yield Step(partial(np.asarray, mixed), False, {"change": error}, held_out_rms=error * problem.deviation)

@@ -18,7 +18,7 @@ from tubalcli.methods.table import find_method
 from tubalcli.methods.validation import Validation
 from tubalcli.planes import long_axes
 
-_LIGHT_GROUPS = {"group": 20, "stride": 6, "reach": 5, "rounds": 1, "inner": 4}
+_LIGHT_GROUPS = {"group": 20, "stride": 6, "reach": 5, "rounds": 1, "inner": 3}
 _SHORTEST = 8  # an axis along which smoothness can be told
 
 
@@ -98,6 +98,8 @@ def shortlist(check: Validation, whole: Shape, *, quick: bool) -> Iterator[Candi
         yield Candidate("ir-ttnn", local=False)
     yield Candidate("smooth")
     series = not planar or best > 1 or errors[best] < 0.5 * max(errors.values())  # one axis is unlike the others
+    if quick and planar and not deep and shape[2:] == (3,):  # a picture: the series model is slow, and seldom helps
+        series = False
     if series and shape[best] >= _SHORTEST and len(axes) > 1:
         yield Candidate("smooth", {"axes": best})
     if quick:

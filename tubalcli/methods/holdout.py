@@ -66,5 +66,5 @@ def expected_rms(check: Validation, estimate: Array, observed: Array) -> float:
     roughness = uniform_filter(roughness, 3, axes=axes).clip(0)
     roughness += 0.1 * roughness.mean() + 1e-20
     correction = roughness[~observed].mean(dtype=float) / roughness[check.hidden].mean(dtype=float)
-    seen = np.sqrt(check.train.rate / observed.mean())  # the final solve has more samples, and a little less error
+    seen = check.train.rate / observed.mean()  # the final solve has more samples, and its squared error falls in step
     return check.rms(estimate) * float(np.sqrt(seen * np.clip(correction, 0.5, 2)))
