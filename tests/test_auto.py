@@ -49,6 +49,19 @@ def test_sigma_cleans_a_noisy_photo(method):
     assert error(PHOTO, observed, method, noisy, sigma=0.08) < 0.85 * error(PHOTO, observed, method, noisy)
 
 
+def test_sigma_means_the_same_on_the_window_in_any_units():
+    picture = np.tile(PHOTO, (2, 2, 1))
+    observed = make_mask("entries", picture.shape, 0.5, 0)
+    small, large = (
+        tubalcli.complete(picture * unit, observed, effort="quick", sigma=0.03 * unit).details[
+            "held_out_error_on_window"
+        ]
+        for unit in (1, 256)
+    )
+    assert small
+    assert large == pytest.approx(small, rel=0.01)
+
+
 def test_the_learned_transform_finds_a_cubes_spectra():
     rng = np.random.default_rng(0)
     cube = rng.normal(size=(30, 30, 2)) @ rng.normal(size=(2, 40))

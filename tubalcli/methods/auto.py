@@ -61,7 +61,8 @@ def _window(problem: Problem, hidden: Array, entries: int) -> Validation | None:
     centre = places[np.abs(places - np.median(places, axis=0)).sum(axis=1).argmin()]
     starts = np.clip(centre - np.array(sizes) // 2, 0, np.subtract(problem.shape, sizes))
     box = tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
-    part = Problem(problem.filled(dtype=float)[box][problem.observed[box]], problem.observed[box], 1.0)
+    seen = problem.observed[box]
+    part = Problem(problem.filled()[box][seen] * problem.scale, seen, problem.scale)  # sigma is in the data's units
     if part.entries.size <= 2 * hidden[box].sum() or not part.deviation:
         return None
     return Validation(part, hidden[box])
