@@ -32,6 +32,11 @@ class GramFactors:
         return np.divide(kept, self.values, out=np.zeros_like(kept), where=kept > 0)
 
 
+def gram_values(matrices: Array) -> Array:
+    """The singular values alone."""
+    return np.sqrt(np.maximum(GramEigen(matrices, values_only=True).values, 0), dtype=float)
+
+
 def surviving(kept: Array) -> Array:
     """For each row, the position after its last non-zero value."""
     return ((kept > 0) * np.arange(1, kept.shape[1] + 1)).max(axis=1)

@@ -48,10 +48,10 @@ class GramEigen:
     """The eigendecomposition of the smaller Gram matrix of each matrix A = UΣVᴴ of a stack.
 
     `values` holds Σ², descending. `vectors` gives the leading rows of Uᴴ where A is wide or
-    square, and of Vᴴ where it is tall.
+    square, and of Vᴴ where it is tall. With `values_only`, it costs about half, and has no vectors.
     """
 
-    def __init__(self, matrices: Array) -> None:
+    def __init__(self, matrices: Array, *, values_only: bool = False) -> None:
         matrices = np.ascontiguousarray(matrices)
         count, rows, columns = matrices.shape
         n, dtype, real = min(rows, columns), matrices.dtype, matrices.real.dtype
@@ -75,7 +75,7 @@ class GramEigen:
         for a, g, tau, d, z in zip(*map(_addresses, stacks), strict=True):
             gram(b"L", side, order, depth, one, a, leading, zero, g, order)
             reduce(b"L", order, g, order, d, e, tau, *work, status)
-            solve(b"I", order, d, e, z, order, *spare, status)
+            solve(b"N" if values_only else b"I", order, d, e, z, order, *spare, status)
             if info.value:
                 raise np.linalg.LinAlgError("the tridiagonal eigensolver did not converge")
         self.values: Array = diagonal[:, ::-1]

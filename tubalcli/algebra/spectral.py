@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tubalcli.algebra.gram import GramFactors, project, surviving
+from tubalcli.algebra.gram import GramFactors, gram_values, project, surviving
 from tubalcli.algebra.subspace import SPARE, pays, shrink_by_subspace
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
@@ -70,7 +70,7 @@ class SpectralMap:
         values = np.empty_like(self.values)
 
         def fill(batch: tuple[Array, Array]) -> None:
-            values[batch[1]] = GramFactors(batch[0]).values
+            values[batch[1]] = gram_values(batch[0])
 
         spread(fill, self._batches(self._forward(stack)))
         return values
