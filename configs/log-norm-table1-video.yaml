@@ -13,6 +13,7 @@ method:
   - {name: dtsn, robust: true}
   - {name: log-norm, delta: true}
   - log-norm
+  - {name: tnn, outliers: replace, label: tnn (our detector)}
   - auto
 conventions: {psnr: missing}
 keep: pictures

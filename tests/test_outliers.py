@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_array_equal
 
 import tubalcli
@@ -71,3 +72,36 @@ def test_log_norm_on_hall_with_salt_and_pepper(tubal):
 
     assert psnr("--set", "delta=true") == pytest.approx(27.01, abs=0.6)
     assert psnr() > 31
+
+
+def with_impulses(picture, spread, share=0.15):
+    """Impulses that lie within `spread` of the ends of the range."""
+    rng = np.random.default_rng(0)
+    inward = spread * rng.random(picture.shape)
+    impulses = np.where(rng.random(picture.shape) < 0.5, inward, 1 - inward)
+    return np.where(rng.random(picture.shape) < share, impulses, picture)
+
+
+@pytest.mark.parametrize("how", [{"method": "log-norm"}, {"method": "tnn", "outliers": "replace"}])
+def test_impulses_need_not_lie_on_the_extremes(how):
+    picture = photo(96) / 255
+    observed = make_mask("entries", picture.shape, 0.6, 0)
+
+    def error(data):
+        return np.linalg.norm((tubalcli.complete(data, observed, **how).estimate - picture)[~observed])
+
+    exact = with_impulses(picture, 0)
+    moved = exact.copy()
+    moved.flat[np.flatnonzero(observed)[:2]] = -1 / 255, 256 / 255
+    assert error(exact) < 1.3 * error(picture)
+    assert error(moved) < 1.05 * error(exact)
+    assert error(with_impulses(picture, 0.02)) < 1.1 * error(exact)
+
+
+def test_log_norm_on_hall_with_uniform_noise():
+    clip = scipy.io.loadmat(public("video/hall_10.mat")).popitem()[1].astype(float)
+    observed, rng = make_mask("entries", clip.shape, 0.5, 0), np.random.default_rng(5)
+    hit = rng.random(clip.shape) < 0.1
+    found = tubalcli.complete(np.where(hit, rng.uniform(0, 255, clip.shape), clip), observed, "log-norm").estimate
+    told = tubalcli.complete(clip, observed & ~hit, "tnn").estimate
+    assert 20 * np.log10((found - clip)[~observed].std() / (told - clip)[~observed].std()) < 3

@@ -97,9 +97,9 @@ def iterate(problem: Problem, p: Auto) -> Iterator[Step]:
     candidates, telling = _promising(window, problem.shape, p, on_window) if window else (None, False)
 
     wrong = np.zeros(problem.shape, bool)
-    suspect = not (window and telling) or find_outliers(window.train, p)
-    if suspect and (found := find_outliers(problem, p)) and (hidden & ~found.mask).any():
-        wrong, candidates = found.mask, None  # the window's trials were spoilt
+    suspect = not (window and telling) or find_outliers(window.train, p).any()
+    if suspect and (found := find_outliers(problem, p)).any() and (hidden & ~found).any():
+        wrong, candidates = found, None  # the window's trials were spoilt
     check = Validation(problem.without(wrong), hidden & ~wrong)
 
     fits, tried, errors = Fits(check.train, p), list[Candidate](), list[Array]()
@@ -149,6 +149,7 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
+    revision=2,
     fills_slabs=True,
     copies=44,
     cost=25,

@@ -3,15 +3,13 @@
     X ← the closed-form logarithmic prox of the singular values of M − N + U
     N ← the projection of M − X + U onto the ℓp ball
 
-Without δ, the outliers are located first. N is then free on them, and on the other entries δ is
-the misfit that a robust fit left there: zero for salt and pepper, and for clean data.
+Without δ, the outliers are located first. N is then free on them, and zero on the other entries.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
 from tubalcli.algebra.svd import Shrinker
@@ -19,7 +17,7 @@ from tubalcli.arrays import lp_norm
 from tubalcli.errors import InputError
 from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, RobustAdmm, follow
 from tubalcli.methods.method import Method, Step
-from tubalcli.methods.outliers import Outliers, find_outliers
+from tubalcli.methods.outliers import DETECTOR_NOTE, find_outliers
 from tubalcli.methods.parameters import MaxIter, SpectralParameters
 from tubalcli.methods.problem import Problem
 from tubalcli.methods.workspace import Workspace
@@ -69,10 +67,10 @@ def iterate(problem: Problem, p: LogNorm) -> Iterator[Step]:
         yield from (replace(step, cleaned=admm.corrupted(), details={"delta": p.delta}) for step in steps)
         return
 
-    wrong, rest = find_outliers(problem, p) or Outliers(np.zeros(problem.shape, bool), np.zeros(0))
+    wrong = find_outliers(problem, p)
     values = problem.filled()[wrong]
-    for step in _solver(problem.without(wrong), p, lp_norm(rest, p.p))[1]:
-        delta = problem.scale * lp_norm(np.concatenate([values - step.estimate()[wrong], rest]), p.p)
+    for step in _solver(problem.without(wrong), p, 0.0)[1]:
+        delta = problem.scale * lp_norm(values - step.estimate()[wrong], p.p)
         yield replace(step, cleaned=wrong, details={"delta": delta, "outliers": values.size})
 
 
@@ -86,13 +84,16 @@ METHOD = Method(
     ),
     departures=(
         "The authors take δ from the true noise, and a δ that is 10% off costs up to 13 dB. Without `delta`, "
-        "outliers are located by a robust fit that is checked on held-out entries, and are then treated as gaps. "
-        "The record gives their ℓp norm as δ.",
+        "outliers are located by our own detector and are then treated as gaps, and the record gives their ℓp norm "
+        "as δ. The gain over the true δ is the detector's, not the log norm's: "
+        "`tnn` has it too with `outliers=replace`.",
+        DETECTOR_NOTE,
         "ε is relative to the data, where the authors tune it for each data set.",
         SCHEDULE_NOTE,
     ),
     parameters=LogNorm,
     iterate=iterate,
+    revision=2,
     copies=18,
     cost=5,
 )

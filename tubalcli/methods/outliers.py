@@ -2,18 +2,21 @@
 
 A plain fit and a robust one are compared on entries that neither saw. Natural data always has
 some entries that a low-rank model fits badly, so nothing counts as an outlier unless the robust
-fit predicts clearly better. The outliers are then the entries far from it, provided that they
-are scattered.
+fit predicts clearly better. The entries far from it are then suspects. Each entry is predicted
+without itself and without them, and `mixture` decides. The result counts only if it is scattered.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.arrays import Array
+from tubalcli.methods import smooth
 from tubalcli.methods.admm import Admm, RobustAdmm, follow
 from tubalcli.methods.method import last_step
+from tubalcli.methods.mixture import at_impulse_levels, wrong_entries
 from tubalcli.methods.parameters import SpectralParameters
 from tubalcli.methods.problem import Problem
 from tubalcli.methods.schedule import DEFAULT_TOL
@@ -25,15 +28,14 @@ from tubalcli.planes import long_axes
 _FEWEST = 200  # observed entries; fewer prove nothing
 _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
 _CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
-_FAR, _NEAR = 6.0, 2.0  # in median errors
+_FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, and no suspicion
+_FOLDS, _REFITS = 5, 2
+_RESOLUTION = 1e-4  # of the deviation: an exact fit is this close
+_EXACT = 2e-3  # of the deviation: a plain fit with a smaller median error leaves no room for outliers
+_CERTAINTY = 4.0  # standard errors by which the robust fit must win
 _STEPS = 300
 # (multiple of the usual λ, exponent of the outliers' shrinkage), for exactly low-rank and for natural data
 _ROBUST = ((1.0, 0.0), (1.3, 0.5))
-
-
-class Outliers(NamedTuple):
-    mask: Array  # the observed entries that are surely wrong
-    rest: Array  # the misfit of the other observed entries, among which smaller outliers may hide
 
 
 def _shrinker(threshold: float) -> Shrinker:
@@ -49,23 +51,31 @@ def _fit(problem: Problem, p: SpectralParameters, robust: tuple[float, float] | 
     return last_step(follow(admm, _shrinker, DEFAULT_TOL), _STEPS).estimate()
 
 
-def find_outliers(problem: Problem, p: SpectralParameters) -> Outliers | None:
-    """None if there is no evidence of any."""
+def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
+    """The mask of the wrong entries, which is empty if there is no evidence of any."""
+    if evidence := _robust_fit(problem, p):
+        wrong = _disowned(problem, p, *evidence)
+        if _scattered(wrong, problem.observed):
+            return wrong
+    return np.zeros(problem.shape, bool)
+
+
+def _robust_fit(problem: Problem, p: SpectralParameters) -> tuple[Array, float] | None:
+    """A robust fit and its median error, if it predicts clearly better than a plain one."""
     if problem.entries.size < _FEWEST:
         return None
     check = Validation.of_entries(problem)
     if not check.train.deviation:
         return None
     plain = np.abs(check.errors(_fit(check.train, p)))
-    if np.median(plain) < 2e-3 * problem.deviation:
+    if np.median(plain) < _EXACT * problem.deviation:
         return None
     fit = min((_fit(check.train, p, robust) for robust in _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
     robust = np.abs(check.errors(fit))
     gain = plain - robust
-    if gain.mean() < max(_CLEARLY * plain.mean(), 4 * gain.std() / np.sqrt(gain.size)):
+    if gain.mean() < max(_CLEARLY * plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)):
         return None
-    found = far_from(fit, problem, float(np.median(robust)))
-    return found if _scattered(found.mask, problem.observed) else None
+    return fit, float(np.median(robust))
 
 
 def _scattered(wrong: Array, observed: Array) -> bool:
@@ -79,17 +89,37 @@ def _scattered(wrong: Array, observed: Array) -> bool:
     return bool(base)
 
 
-def far_from(fit: Array, problem: Problem, typical: float) -> Outliers:
-    """The observed entries that a robust `fit` with the median error `typical` disowns."""
-    values = problem.values
-    misfit = values - fit[problem.observed]
-    distance = np.abs(misfit) / max(typical, 1e-6 * problem.deviation)
+def _smooth_fit(problem: Problem) -> Array:
+    settings = smooth.Smooth()
+    return last_step(smooth.iterate(problem, settings), settings.max_iter).estimate()
+
+
+def _unseen_errors(problem: Problem, fit: Callable[[Problem], Array], suspects: Array) -> Array:
+    """Each observed entry less its prediction by a fit that saw neither it nor the suspects."""
+    errors, fold_of = problem.values, np.random.default_rng(0).integers(_FOLDS, size=suspects.size)
+    for fold in (fold_of == number for number in range(_FOLDS)):
+        errors[fold] -= fit(problem.without(problem.mask_of(suspects | fold)))[problem.observed][fold]
+    return errors
+
+
+def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typical: float) -> Array:
+    """The mask of the wrong entries, starting from a robust fit whose median error is `typical`."""
+    floor = _RESOLUTION * problem.deviation
+    distance = np.abs(problem.values - robust_fit[problem.observed]) / max(typical, floor)
     wrong = distance > _FAR
-    extreme = (values == values.min()) | (values == values.max())
-    suspects = int((extreme & wrong).sum())
-    if suspects >= 10 and extreme[np.argpartition(distance, -suspects)[-suspects:]].mean() > 0.5:
-        # Salt and pepper: the other entries are merely hard to predict.
-        wrong, misfit = extreme & (distance > _NEAR), np.zeros_like(misfit)
-    mask = np.zeros(problem.shape, bool)
-    mask[problem.observed] = wrong
-    return Outliers(mask, misfit[~wrong])
+    for _ in range(_REFITS):
+        if wrong.any():
+            errors = [_unseen_errors(problem, fit, wrong) for fit in (partial(_fit, p=p), _smooth_fit)]
+            wrong = wrong_entries(problem, errors, wrong, floor)
+        if (impulses := at_impulse_levels(problem.values, wrong)) is not None:
+            # The other entries are merely hard to predict, and a black border is as the robust fit has it.
+            wrong &= impulses & (distance > _NEAR)
+            break
+    return problem.mask_of(wrong)
+
+
+DETECTOR_NOTE = (
+    "The detector acts only if a robust fit predicts held-out entries clearly better than a plain one. It then "
+    "weighs each entry's error, against its neighbours', with how common its value is among the suspects, in 256 "
+    "levels. So it finds impulses at or near any level, and noise that spreads over the range."
+)

@@ -63,6 +63,12 @@ class Problem:
         np.place(tensor, self.observed, np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype)))
         return tensor
 
+    def mask_of(self, chosen: Array) -> Array:
+        """From a flag for each observed entry to a mask of the data's shape."""
+        mask = np.zeros(self.shape, bool)
+        mask[self.observed] = chosen
+        return mask
+
     def without(self, hidden: Array) -> "Problem":
         """The same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
         return Problem(self.entries[~hidden[self.observed]], self.observed & ~hidden, self.scale)

@@ -1,9 +1,14 @@
 """Minimise TNN(X) with X = M on Ω: ADMM with X ← SVT_t(A)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+from pydantic import Field
 
 from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow, lowering
 from tubalcli.methods.method import Method, Step
+from tubalcli.methods.outliers import find_outliers
 from tubalcli.methods.parameters import Sigma, SpectralParameters
 from tubalcli.methods.problem import Problem
 from tubalcli.methods.schedule import CONVEX
@@ -12,10 +17,22 @@ from tubalcli.methods.workspace import Workspace
 
 class Tnn(SpectralParameters):
     sigma: Sigma = 0.0
+    outliers: Literal["keep", "replace"] = Field(
+        "keep", description="replace takes what log-norm's detector finds as gaps"
+    )
+
+
+def _steps(problem: Problem, p: Tnn) -> Iterator[Step]:
+    return follow(Admm(Workspace(problem, p)), lowering, p.tol, p.sigma, CONVEX)
 
 
 def iterate(problem: Problem, p: Tnn) -> Iterator[Step]:
-    yield from follow(Admm(Workspace(problem, p)), lowering, p.tol, p.sigma, CONVEX)
+    if p.outliers == "keep":
+        yield from _steps(problem, p)
+        return
+    wrong = find_outliers(problem, p)
+    for step in _steps(problem.without(wrong), p):
+        yield replace(step, cleaned=step.cleaned or wrong, details={"outliers": int(wrong.sum())})
 
 
 METHOD = Method(
@@ -23,7 +40,8 @@ METHOD = Method(
     title="tensor nuclear norm",
     model="minimise TNN(X) with X = M on Ω",
     reference="Zhang and Aeron, Exact tensor completion using t-SVD, IEEE Trans. Signal Processing, 2017",
-    departures=(SCHEDULE_NOTE,),
+    departures=(SCHEDULE_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
     parameters=Tnn,
     iterate=iterate,
+    revision=2,
 )

@@ -35,7 +35,7 @@ def _steps(problem: Problem, p: Trpca, multiple: float, *, noisy: bool = False) 
 def iterate(problem: Problem, p: Trpca) -> Iterator[Step]:
     rough = p.model_copy(update={"tol": 0.02})
     multiple = 1.0 if p.lam else best_weight(problem, _MULTIPLES, lambda part, m: _steps(part, rough, m))
-    yield from _steps(problem, p, multiple, noisy=bool(p.lam or find_outliers(problem, p)))
+    yield from _steps(problem, p, multiple, noisy=bool(p.lam or find_outliers(problem, p).any()))
 
 
 METHOD = Method(
@@ -54,6 +54,7 @@ METHOD = Method(
     ),
     parameters=Trpca,
     iterate=iterate,
+    revision=2,
     copies=18,
     cost=9,
 )
