@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
+from skimage import data
 
 import tubalcli
 from tests.helpers import photo, planted, public, relative_error
@@ -133,3 +134,35 @@ def test_the_papers_spellings():
 def test_baselines_are_as_strong_as_published(tubal, method, published):
     outcome = tubal("complete", public("bsd12/1.jpg"), "--sampling-rate", 0.3, "--method", method, "--json")
     assert outcome.json["metrics"]["psnr"] > published - 0.3
+
+
+@pytest.mark.parametrize("method", ["tnn", "ir-ttnn", "wtnn", "pstnn", "laplace", "snn", "tctv"])
+def test_few_samples_do_not_freeze_the_estimate(method):
+    """The gaps start at the mean, and a solve that stops too early leaves them near it."""
+    truth = data.astronaut()[:320:2, 100:420:2] / 255
+    observed = make_mask("entries", truth.shape, 0.02 if method == "tctv" else 0.06, 0)
+    default, tight = (
+        relative_error(tubalcli.complete(truth, observed, method, **settings).estimate, truth)
+        for settings in ({}, {"tol": 1e-4, "max_iter": 3000})
+    )
+    assert 20 * np.log10(default / tight) < 0.3
+
+
+def test_ptnn_refuses_settings_outside_the_papers_algorithm():
+    for settings, words in (({"beta": 0.1}, "give lam"), ({"lam": 1, "sigma": 0.1}, "lam or sigma")):
+        with pytest.raises(InputError, match=words):
+            tubalcli.complete(*planted((12, 10, 4), 2, 0.5), "ptnn", **settings)
+
+
+def test_ptnn_with_a_constant_lam_on_facade(tubal):
+    options = ("--sampling-rate", 0.2, "--method", "ptnn", "--set", "lam=100", "--json")
+    assert tubal("complete", public("classic/facade.bmp"), *options).json["metrics"]["psnr"] > 27.5
+
+
+@pytest.mark.parametrize("text", ["1e3", "1.0e3", "1E+3", "10.0e2"])
+def test_a_whole_number_may_have_an_exponent(text):
+    assert find_method("tnn").resolve({"max_iter": text}).max_iter == 1000
+    assert find_method("pstnn").resolve({"rank": text}).rank == 1000
+    assert find_method("tt-sgd").resolve({"rank": f"{text},3"}).rank == (1000, 3)
+    with pytest.raises(InputError, match="max_iter"):
+        find_method("tnn").resolve({"max_iter": "1.2345e3"})

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from tubalcli.errors import InputError, unknown
 
@@ -22,6 +22,13 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _whole_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        """Lets a whole number be written as `1e3` or `1.0e3`."""
+        kind = cls.model_fields[info.field_name or ""].annotation
+        return whole(value) if kind in (int, int | None) else value
+
     @classmethod
     def parse(cls, given: Mapping[str, Any], kind: str = "option") -> Self:
         try:
@@ -38,10 +45,19 @@ class Settings(BaseModel):
         raise SettingError(f"{kind} {key} is {given.get(key)!r}, but {reason}", key)
 
 
+def whole(value: Any) -> Any:
+    """Text with an exponent as the number that it means. The field's own check refuses a fraction."""
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d{1,2}", value.strip()):
+        return float(value)
+    return value
+
+
 def numbers(value: Any) -> Any:
     """Lets a tuple field take `5` or `4,4,2`."""
     if isinstance(value, str):
-        return value.strip("[]() ").split(",")
+        value = value.strip("[]() ").split(",")
+    if isinstance(value, list | tuple):
+        return [whole(item) for item in value]
     return [value] if isinstance(value, int | float) else value
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field
 
@@ -25,14 +24,6 @@ GRID_KEYS = ("label", "dataset", "method", "seed", "conventions", *Damage.model_
 
 class _Seed(Settings):
     seed: int = Field(ge=0, lt=2**63)
-
-
-def _whole(text: Any) -> Any:
-    """Lets a seed be written as 1e3."""
-    try:
-        return text if str(text).isdigit() else float(text)
-    except (TypeError, ValueError):
-        return text
 
 
 class Grid:
@@ -61,7 +52,7 @@ class Grid:
         block = self._block
         with block.blame():
             damages = [Damage.parse(point) for point in points(self._damage)]
-            seeds = list(dict.fromkeys(_Seed.parse({"seed": _whole(seed)}).seed for seed in self._seeds))
+            seeds = list(dict.fromkeys(_Seed.parse({"seed": seed}).seed for seed in self._seeds))
         conventions = block.section("conventions", Conventions)
         variants = [(v, v.parameters.model_dump(mode="json")) for v in expand_methods(self._entries)]
         for dataset in self._datasets:

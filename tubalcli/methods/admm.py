@@ -119,5 +119,6 @@ def lowering(threshold: float) -> Shrinker:
 
 SCHEDULE_NOTE = (
     "The threshold starts at the data's top singular value and falls at a pace set by the iterates' progress, "
-    "with a damped multiplier and a relative stop, in place of a fixed schedule for μ."
+    "with a damped multiplier and a relative stop, in place of a fixed schedule for μ. Under 20% of samples it "
+    "starts higher and falls more slowly."
 )

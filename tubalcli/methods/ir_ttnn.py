@@ -88,5 +88,6 @@ METHOD = Method(
     ),
     parameters=IrTtnn,
     iterate=iterate,
+    revision=2,
     cost=1.5,
 )

@@ -7,7 +7,7 @@ from tubalcli.arrays import Array, Shape
 from tubalcli.errors import InputError, shape_text
 from tubalcli.methods.admm import Admm, follow
 from tubalcli.methods.method import last_step
-from tubalcli.methods.schedule import DEFAULT_TOL
+from tubalcli.methods.schedule import DEFAULT_TOL, supply_of
 from tubalcli.methods.workspace import Workspace
 from tubalcli.penalties import p_shrink
 
@@ -19,7 +19,8 @@ def estimate_multi_rank(space: Workspace, budget: float, ratio: float = 0.0) -> 
     largest singular values are kept, while they are above `ratio` of their slice's first and their
     degrees of freedom stay within `budget` of the observed entries.
     """
-    last_step(follow(Admm(space), lambda t: lambda s, _: p_shrink(s, t, 0.5), DEFAULT_TOL), 300)
+    most_steps = round(300 / supply_of(space.problem) ** 0.5)
+    last_step(follow(Admm(space), lambda t: lambda s, _: p_shrink(s, t, 0.5), DEFAULT_TOL), most_steps)
     spectral = space.spectral
     values = spectral.values
     if spectral.freedom < 0.95 * space.count:

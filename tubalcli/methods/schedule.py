@@ -7,11 +7,13 @@ import numpy as np
 
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.arrays import TINY, Array
+from tubalcli.methods.problem import Problem
 from tubalcli.methods.workspace import Workspace
 
 DEFAULT_TOL = 5e-3
 _FASTEST, _SLOWEST = 0.75, 0.985  # factors on the threshold in one step
 _DAMPING, _NOISY_DAMPING = 0.85, 0.4
+_PLENTY = 0.2  # the sampling rate from which the paces hold as they are
 _EXACT = 1e-2  # of tol, while the data determine the estimate
 
 
@@ -27,6 +29,18 @@ class Pace(NamedTuple):
     drift: float  # the change/force at which the threshold falls at half speed
     momentum: float
 
+    def eased(self, supply: float) -> "Pace":
+        """The pace for a `supply` under 1. Few samples pull the gaps slowly, so they get more time and momentum."""
+        if supply == 1:
+            return self
+        momentum = 1 - (1 - self.momentum) * supply**0.3 if self.momentum else 0.0
+        return Pace(self.drift * supply**0.5, momentum)
+
+
+def supply_of(problem: Problem) -> float:
+    """1 where samples are plentiful, and in proportion to their rate where they are few."""
+    return min(1.0, problem.rate / _PLENTY)
+
 
 BRISK, PATIENT = Pace(0.09, 0.1), Pace(0.025, 0.4)
 CONVEX = Pace(0.16, 0.47)  # with one minimum, momentum cannot overshoot into another
@@ -41,12 +55,16 @@ class Schedule:
     in the spectrum, the data are probably of exactly low rank: t goes back up to the gap, and
     falls again at a patient pace. A tighter `tol` slows both paces.
 
+    With few samples, the zero-filled data understate the top singular value, and each step moves the gaps
+    little. t then starts higher and falls more slowly, and the multiplier is damped less.
+
     With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
     """
 
     def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = BRISK) -> None:
-        self.threshold = 0.8 * space.top
-        self.pace = pace
+        self._supply = supply_of(space.problem)
+        self.threshold = 0.8 * space.top / self._supply**0.5
+        self.pace, self._patient = pace.eased(self._supply), False
         self.factor = 0.9
         self.record: dict[str, float] = {}
         self._space, self._tol, self._first = space, tol, self.threshold
@@ -56,7 +74,9 @@ class Schedule:
     @property
     def damping(self) -> float:
         """The factor on the multiplier. Noise keeps a residual alive, which a strong multiplier would chase."""
-        return _NOISY_DAMPING if self._noise else min(self.factor, _DAMPING)
+        if self._noise:
+            return _NOISY_DAMPING
+        return min(self.factor, _DAMPING + (1 - _DAMPING) * (1 - self._supply))
 
     def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
         """Take note of a step and set the next threshold. True when it is time to stop."""
@@ -78,11 +98,12 @@ class Schedule:
         if moved.residual < 2 * self._noise:
             self.factor = max(self.factor, 0.9)
         determined = load < 0.95
-        if max(change, residual) >= self._tol * (_EXACT if determined else 0.1 if self.pace is PATIENT else 1):
+        if max(change, residual) >= self._tol * (_EXACT if determined else 0.1 if self._patient else 1):
             return False
-        if determined or self.pace is PATIENT or (level := gap_level(spectral.values, space)) is None:
+        if determined or self._patient or (level := gap_level(spectral.values, space)) is None:
             return True
-        self.pace, self.threshold = PATIENT, max(level, self.threshold)
+        self.pace, self._patient = PATIENT.eased(self._supply), True
+        self.threshold = max(level, self.threshold)
         return False
 
 

@@ -1,7 +1,9 @@
 """t-CTV: minimise the mean over k of TNN(D_k·X) with X = M on Ω, D_k being the periodic difference along axis k.
 
-X ← (I + ΣD_kᵀD_k)⁻¹(A + ΣD_kᵀ(G_k − U_k)), by an FFT
+X ← (w·I + ΣD_kᵀD_k)⁻¹(w·A + ΣD_kᵀ(G_k − U_k)), by an FFT
 G_k ← SVT_t(D_k·X + U_k);  U_k ← c·(U_k + D_k·X − G_k);  A ← as in the shared ADMM
+
+w does not move the minimum. It is under 1 where samples are few, so that one step carries each of them further.
 """
 
 from collections.abc import Iterator
@@ -17,7 +19,7 @@ from tubalcli.methods.admm import settle
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import Sigma, SpectralParameters
 from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import Movement, Pace, Schedule
+from tubalcli.methods.schedule import PATIENT, Movement, Pace, Schedule, supply_of
 from tubalcli.methods.workspace import Workspace
 from tubalcli.parallel import thread_count
 from tubalcli.penalties import p_shrink
@@ -36,7 +38,8 @@ def iterate(problem: Problem, p: Tctv) -> Iterator[Step]:
     layout, axes = space.layout, long_axes(problem.shape)
     lengths = [problem.shape[axis] for axis in axes]
     spectra = [4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in lengths]
-    divisor = 1 + reduce(np.add.outer, [*spectra[:-1], spectra[-1][: lengths[-1] // 2 + 1]])
+    w = supply_of(problem)
+    divisor = w + reduce(np.add.outer, [*spectra[:-1], spectra[-1][: lengths[-1] // 2 + 1]])
     divisor = np.expand_dims(divisor, [a for a in range(len(problem.shape)) if a not in axes]).astype(space.dtype)
 
     def difference(stack: Array, axis: int, shift: int) -> Array:
@@ -50,7 +53,7 @@ def iterate(problem: Problem, p: Tctv) -> Iterator[Step]:
     maps, schedule = [space.new_map() for _ in axes], Schedule(space, p.tol, p.sigma, _PACE)
     u, pull = [np.zeros_like(a) for _ in axes], np.zeros_like(a)
     while True:
-        solved = scipy.fft.rfftn(layout.tensor(a + pull), axes=axes, workers=thread_count()) / divisor
+        solved = scipy.fft.rfftn(layout.tensor(w * a + pull), axes=axes, workers=thread_count()) / divisor
         before, x = x, layout.stack(scipy.fft.irfftn(solved, lengths, axes, workers=thread_count()))
         space.transform.adapt(x)
         pull, slack = np.zeros_like(a), 0.0
@@ -62,8 +65,10 @@ def iterate(problem: Problem, p: Tctv) -> Iterator[Step]:
             multiplier *= schedule.damping
             pull += difference(g - multiplier, axis, 1)
             slack = max(slack, norm(gradient - g) * problem.rate**0.5)
-        moved = settle(a, x, before, space.data, space.mask, schedule.damping, schedule.pace.momentum)
-        done = schedule.advance(Movement(moved.change, max(moved.residual, slack), moved.force), maps[0])
+        momentum = min(schedule.pace.momentum, PATIENT.momentum)  # w has done the rest, and more would overshoot
+        moved = settle(a, x, before, space.data, space.mask, schedule.damping, momentum)
+        weighted = Movement(moved.change * w**0.5, max(moved.residual, slack), moved.force * w**0.5)
+        done = schedule.advance(weighted, maps[0])
         yield Step(partial(layout.tensor, x), done, schedule.record, cleaned=p.sigma > 0)
 
 
@@ -75,9 +80,14 @@ METHOD = Method(
         "Wang, Peng, Qin, Wang and Meng, Guaranteed tensor recovery fused low-rankness and smoothness, "
         "IEEE Trans. Pattern Analysis and Machine Intelligence, 2023"
     ),
-    departures=("The gaps start at the mean, and the threshold follows the shared schedule.",),
+    departures=(
+        "The gaps start at the mean, and the threshold follows the shared schedule.",
+        "Under 20% of samples, the data's constraint gets a smaller penalty weight than the differences'. That is "
+        "the same model, and it converges where the authors' schedule freezes.",
+    ),
     parameters=Tctv,
     iterate=iterate,
+    revision=2,
     fills_slabs=True,
     copies=26,
     cost=4,

@@ -1,4 +1,4 @@
-"""TNF: minimise TNN(X)/‖X‖_F with X = M on Ω, by nested ADMM from the TNN solution.
+"""TNF: minimise TNN(X)/‖X‖_F with X = M on Ω, by nested ADMM.
 
 With copies H and Y of X, their multipliers A and B, and m = μ1 + μ2, a step is
 
@@ -40,12 +40,13 @@ def h_step(k: Array, nuclear: float, mu1: float) -> Array:
 
 def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
     space = Workspace(problem, p)
+    given = [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
     start = Admm(space)
-    last_step(follow(start, lowering, p.tol, pace=CONVEX), p.max_iter)
+    if given:
+        last_step(follow(start, lowering, p.tol, pace=CONVEX), p.max_iter)
     x = h = y = start.x
     a, b = np.zeros_like(x), np.zeros_like(x)
     schedule, off = Schedule(space, p.tol), ~space.mask
-    given = [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
 
     for taken in range(p.max_iter):
         size = max(norm(h), TINY)
@@ -75,10 +76,13 @@ METHOD = Method(
     departures=(
         "The paper tunes μ1 and μ2 for each data set. Unless they are given, they follow the shared threshold "
         "schedule, which does not depend on the data's scale.",
+        "The paper starts from the `tnn` solution, and so do we when μ is given. The shared schedule's first "
+        "threshold would erase that start, so by default it is not computed, and the gaps start at the mean.",
         "The stop is relative, where the paper's is absolute. The starts of Y, A and B, which it omits, are X, 0, 0.",
     ),
     parameters=Tnf,
     iterate=iterate,
+    revision=2,
     copies=18,
     cost=6,
 )

@@ -20,7 +20,7 @@ from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import FitTolerance, MaxIter, SpectralParameters
 from tubalcli.methods.problem import Problem
 from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
-from tubalcli.methods.schedule import settled
+from tubalcli.methods.schedule import settled, supply_of
 from tubalcli.methods.validation import best_weight
 from tubalcli.methods.workspace import Workspace
 
@@ -61,7 +61,9 @@ def iterate(problem: Problem, p: Dtsn) -> Iterator[Step]:
 
 def _steps(problem: Problem, p: Dtsn, strength: float) -> Iterator[Step]:
     space = Workspace(problem, p)
-    pilot = estimate_multi_rank(space, budget=0.5 if p.robust else 0.4)  # it also settles a learned transform
+    # Every slice gets the pilot's largest rank, which few samples cannot afford.
+    budget = (0.5 if p.robust else 0.4) * supply_of(problem) ** 0.5
+    pilot = estimate_multi_rank(space, budget)  # it also settles a learned transform
     rank = p.rank or int(pilot.max())
     transform, x = space.transform, space.mean_filled()
     starts = [svd(part) for part in transform.forward(x)]
@@ -107,6 +109,7 @@ METHOD = Method(
     ),
     parameters=Dtsn,
     iterate=iterate,
+    revision=2,
     copies=16,
     cost=8,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

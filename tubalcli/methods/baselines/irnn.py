@@ -32,5 +32,6 @@ METHOD = Method(
     ),
     parameters=Irnn,
     iterate=iterate,
+    revision=2,
     cost=1.5,
 )

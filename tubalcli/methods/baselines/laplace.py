@@ -40,5 +40,6 @@ METHOD = Method(
     departures=("ε is relative to the data; the published runs' ε is not known.", SCHEDULE_NOTE),
     parameters=Laplace,
     iterate=iterate,
+    revision=2,
     cost=1.5,
 )

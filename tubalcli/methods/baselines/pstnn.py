@@ -44,13 +44,15 @@ METHOD = Method(
         "of tubal nuclear norm, J. Computational and Applied Mathematics, 2020"
     ),
     departures=(
-        "The authors count N in the ground truth, as the singular values above 1% of the largest. Here they are "
-        "counted in a pilot completion, and capped at what the observed entries can support.",
+        "The authors count N in the ground truth, with a ratio of 0.01, by code that is not readable. We take that "
+        "to mean the singular values above 1% of a slice's largest, which is unverified. They are counted in a "
+        "pilot completion, and capped at what the observed entries can support.",
         "The gaps start at the mean, not at random.",
         SCHEDULE_NOTE,
     ),
     parameters=Pstnn,
     iterate=iterate,
+    revision=2,
     cost=3,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
 )

@@ -21,6 +21,7 @@ from tubalcli.methods.admm import lowering
 from tubalcli.methods.method import Method, Step
 from tubalcli.methods.parameters import Parameters, Tolerance
 from tubalcli.methods.problem import Problem
+from tubalcli.methods.schedule import supply_of
 from tubalcli.methods.validation import best_weight
 from tubalcli.parallel import spread
 from tubalcli.penalties import soft
@@ -57,7 +58,10 @@ def _steps(problem: Problem, p: Snn, multiple: float) -> Iterator[Step]:
     data, x = problem.filled(dtype=p.dtype(problem)), problem.filled(problem.mean, p.dtype(problem))
     maps = [SpectralMap(Transform((1,)), n, x.size // n, looseness=LOOSE) for n in shape]
     u = [np.zeros_like(x) for _ in modes]
+    ease = supply_of(problem) ** 0.5  # as in the shared schedule: few samples need a higher start and more time
+    growth = _GROWTH**ease
     t = max(maps[i].largest_singular_value(unfold(x - problem.mean, i)[None]) for i in long_axes(shape)) / max(alpha)
+    t /= ease
     lam = multiple * sum(alpha[i] / sides[i] for i in modes) / problem.rate**0.5
 
     def low_rank(i: int) -> Array:
@@ -69,8 +73,8 @@ def _steps(problem: Problem, p: Snn, multiple: float) -> Iterator[Step]:
         x = np.where(mask, data + soft(mean - data, lam * t / len(shape)) if p.robust else data, mean)
         change, residual = norm(x - before) / problem.unit, max(norm(y[i] - x) for i in modes) / problem.unit
         for i in modes:
-            u[i] = (u[i] + y[i] - x) / _GROWTH
-        t /= _GROWTH
+            u[i] = (u[i] + y[i] - x) / growth
+        t /= growth
         record = {"change": change, "residual": residual}
         yield Step(partial(np.asarray, x), max(change, residual) < p.tol, record, cleaned=p.robust and x != data)
 
@@ -84,12 +88,14 @@ METHOD = Method(
         "IEEE Trans. Pattern Analysis and Machine Intelligence, 2013"
     ),
     departures=(
-        "β starts from the data's top singular value, not from a constant, and grows by 1.1 a step.",
+        "β starts from the data's top singular value, not from a constant, and grows by 1.1 a step, "
+        "or less under 20% of samples.",
         "With `robust`, α_i is the root of the unfolding's longer side, "
         "and held-out entries choose the weight of the outliers.",
     ),
     parameters=Snn,
     iterate=iterate,
+    revision=2,
     copies=24,
     cost=5,
     check=check,

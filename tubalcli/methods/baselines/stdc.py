@@ -105,6 +105,8 @@ METHOD = Method(
         "The core's equation is solved exactly, not by conjugate gradients, and always in double precision.",
         "It goes on past the authors' 50 steps only while the misfit falls fast, as on exact data. "
         "An axis longer than all the others together gets a thin factor, not a square one.",
+        "The start, with zeros in the gaps, and the growth of η are the authors'. Under about 10% of samples the "
+        "estimate stays near that start, whatever `tol` is, and is worse than the mean.",
     ),
     parameters=Stdc,
     iterate=iterate,

@@ -85,6 +85,7 @@ METHOD = Method(
     ),
     parameters=Tctf,
     iterate=iterate,
+    revision=2,
     copies=16,
     cost=10,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

@@ -6,6 +6,7 @@ For an entry with the residual e, the gradient of core n's matrix is e·(left pr
 from collections.abc import Iterator
 from functools import partial, reduce
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +16,6 @@ from tubalcli.arrays import Array
 from tubalcli.methods.baselines.tmac_tt import search
 from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
 from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Tolerance
 from tubalcli.methods.problem import Problem
 
 _BATCHES = 50  # in one step
@@ -23,7 +23,16 @@ _LARGEST_MATRIX = 512  # entries in one matrix of a core, which is the cost of o
 
 
 class TtSgd(TrainParameters):
-    tol: Tolerance = 1e-3
+    tol: float = Field(
+        1e-3,
+        ge=0,
+        lt=1,
+        description="stop at this misfit, as a share of the data's deviation, or once the learning rate is under "
+        "10·tol of its first value",
+    )
+    tensorise: Literal["auto", "ket", "none"] = Field(
+        "auto", description="ket makes a mode of each scale of the first two axes; auto means none, as in the demo"
+    )
     rate: float = Field(0.01, gt=0, description="Adam's first learning rate; it halves when the loss stalls")
     batch: int = Field(2048, ge=1, description="entries in one update")
 
@@ -94,7 +103,9 @@ METHOD = Method(
         "Updates take mini-batches, where the authors take one entry at a time, and a step is 50 of them. "
         "One component starts as the mean, and the learning rate halves when the loss stalls.",
         "The ranks come from tmac-tt's search on held-out entries, where the authors set them by hand. "
-        "`tensorise=auto` means none, as in their demo, and ket puts the coarsest scale first.",
+        f"They are then lowered until no two neighbours' product exceeds {_LARGEST_MATRIX}, which bounds the cost "
+        "of a sample. A `rank` that you give is not.",
+        "Ket augmentation puts the coarsest scale first.",
     ),
     parameters=TtSgd,
     iterate=iterate,

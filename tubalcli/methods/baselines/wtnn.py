@@ -53,5 +53,6 @@ METHOD = Method(
     ),
     parameters=Wtnn,
     iterate=iterate,
+    revision=2,
     cost=2,
 )
