@@ -150,3 +150,17 @@ def test_a_report_needs_only_the_folder_and_shows_what_is_missing(out, tubal):
     assert tubal("report", "bare").status == 0
     assert metrics_of("bare") == metrics_of(out)
     assert tubal("status", ".").refused("holds no sweep")
+
+
+def test_every_table_and_score_names_its_conventions(tubal):
+    Path("spec.yaml").write_text("dataset: synthetic:12x12x5:2\nmethod: tnn\nconventions: {psnr: bands, peak: max}")
+    printed = tubal("sweep", "spec.yaml", "--out", "out").out
+    files = [
+        Path("out", name).read_text("utf-8") for name in ("summary.md", "summary.tex", "summary.csv", "report.html")
+    ]
+    for text in (printed, *files):
+        assert "PSNR: mean over bands or frames, peak = the maximum" in text
+        assert "FSIM: mean over bands or frames" in text
+    lines = dict(line.split(maxsplit=1) for line in tubal("score", "sample:coins", "sample:coins").out.splitlines())
+    assert "(whole array, peak = the range)" in lines["psnr"]
+    assert "(on grey)" in lines["fsim"]

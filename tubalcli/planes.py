@@ -1,5 +1,7 @@
 """How an array is seen as pictures: which axis is colour, and its frames or bands."""
 
+from math import prod
+
 import numpy as np
 
 from tubalcli.arrays import Array, Shape
@@ -10,6 +12,11 @@ GREY = np.array([0.2989, 0.5870, 0.1140])  # the weights of red, green and blue 
 def is_colour(shape: Shape) -> bool:
     """Height x width x 3, with or without frames after that."""
     return len(shape) in (3, 4) and shape[2] == 3
+
+
+def has_several_planes(shape: Shape) -> bool:
+    """Video or a cube, as opposed to one grey or colour picture."""
+    return prod(shape[3:] if is_colour(shape) else shape[2:]) > 1
 
 
 def frames(array: Array, colour: bool) -> Array:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from tubalcli.cli import options as o
-from tubalcli.cli.output import metric_rows, print_table, progress, say
+from tubalcli.cli.output import metric_rows, metric_words, print_table, progress, say
 from tubalcli.errors import InputError
 
 
@@ -89,9 +89,11 @@ def complete(
         if "reason" in record["details"]:
             say(record["details"]["reason"])
         if (estimated := record["estimated"])["psnr_missing"] is not None:
-            psnr_text, error_text = (text for _, text in metric_rows(estimated, {})[:2])
+            psnr_text, error_text = (
+                metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing")
+            )
             say(f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative")
     if as_json:
         print(to_json(record), end="")
     elif not quiet and trial.truth is not None:
-        print_table(metric_rows(record["metrics"], record["metric_notes"]))
+        print_table(metric_rows(record["metrics"], record["metric_notes"], record["conventions"]))

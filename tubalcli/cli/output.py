@@ -50,13 +50,23 @@ def counts_text(counts: Mapping[str, int]) -> str:
     return f"{sum(counts.values())} runs: " + ", ".join(f"{count} {status}" for status, count in counts.items())
 
 
-def metric_rows(metrics: Mapping[str, Any], notes: Mapping[str, str]) -> list[tuple[str, str]]:
+def metric_words(name: str, value: Any) -> str:
     from tubalcli.metrics.conventions import metric_text
 
-    return [
-        (
-            name,
-            f"none: {notes[name]}" if value is None else metric_text(name, float(value)) + " dB" * ("psnr" in name),
-        )
-        for name, value in metrics.items()
-    ]
+    text = metric_text(name, float(value))
+    return f"{text} dB" if "psnr" in name else text
+
+
+def metric_rows(
+    metrics: Mapping[str, Any], notes: Mapping[str, str], conventions: Mapping[str, Any]
+) -> list[tuple[str, str]]:
+    """Each metric's name, and its value with its convention, or why it has none."""
+    rows = []
+    for name, value in metrics.items():
+        if value is None:
+            rows.append((name, f"none: {notes[name]}"))
+        elif name in conventions["in_words"]:
+            rows.append((name, f"{metric_words(name, value)}  ({conventions['in_words'][name]})"))
+        else:
+            rows.append((name, metric_words(name, value)))
+    return rows

@@ -21,6 +21,7 @@ def publish(plan: "Plan", folder: Path, *, quiet: bool) -> None:
         print(f"\n{table.measures[0]}, {table.title}")
         lines = [(label, *(e.text for e in entries[:: len(table.measures)])) for label, entries in table.lines]
         print_table([("method", *table.rates), *lines])
+        print(table.conventions)
     say(f"the report is {folder / 'report.html'}")
 
 

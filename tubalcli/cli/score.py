@@ -34,6 +34,8 @@ def score(
         print(to_json(record), end="")
     else:
         rows = metric_rows(
-            {name: record[name] for name in (*METRICS, "fsimc") if name in record}, record["metric_notes"]
+            {name: record[name] for name in (*METRICS, "fsimc") if name in record},
+            record["metric_notes"],
+            record["conventions"],
         )
         print_table([*rows, ("peak", f"{record['conventions']['peak_value']:g}")])

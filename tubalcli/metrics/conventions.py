@@ -8,6 +8,9 @@ from tubalcli.settings import Settings
 
 METRICS = ("psnr", "ssim", "fsim", "rel_error", "psnr_missing", "rel_error_missing")
 
+_PEAKS = {"range": "the range", "max": "the maximum"}
+_PSNR_SCOPES = {"whole": "whole array", "missing": "missing entries", "bands": "mean over bands or frames"}
+
 
 class Conventions(Settings):
     """The defaults are those of the IR-t-TNN paper."""
@@ -21,6 +24,17 @@ class Conventions(Settings):
         if isinstance(self.peak, str):
             return largest if self.peak == "max" and largest else span
         return self.peak
+
+    def described(self, *, several_planes: bool) -> dict[str, str]:
+        """In words, for each metric that has a convention. `several_planes` is true for video and cubes."""
+        peak = _PEAKS[self.peak] if isinstance(self.peak, str) else f"{self.peak:g}"
+        words = {"psnr": f"{_PSNR_SCOPES[self.psnr]}, peak = {peak}", "psnr_missing": f"peak = {peak}"}
+        if not self.clip:
+            words["psnr"] += ", not clipped"
+        if self.ssim != "none":
+            one_by_one = several_planes or self.ssim == "bands"
+            words["ssim"] = words["fsim"] = "mean over bands or frames" if one_by_one else "on grey"
+        return words
 
 
 def metric_text(name: str, value: float, like: float | None = None) -> str:

@@ -58,6 +58,7 @@ def score(
     shown = estimate.clip(bounds.low, bounds.high) if clip else estimate
     scores = Scores(conventions={**conventions.model_dump(), "clip": clip, "peak_value": peak})
     scores.conventions["range"] = [bounds.low, bounds.high]
+    scores.conventions["in_words"] = conventions.described(several_planes=len(frames(truth, colour)) > 1)
 
     terms = (known, truth**2, (estimate - truth) ** 2, (shown - truth) ** 2)
 

@@ -48,6 +48,7 @@ def markdown(name: str, tables: Sequence[Table]) -> str:
         for label, entries in table.lines:
             cells = [f"**{entry.text}**" if entry.best else entry.text for entry in entries]
             lines.append(f"| {' | '.join([_markdown_text(label), *cells])} |")
+        lines += ["", _markdown_text(table.conventions)]
     return "\n".join(lines) + "\n"
 
 
@@ -57,7 +58,7 @@ def latex(tables: Sequence[Table]) -> str:
         width, groups = len(table.measures), range(len(table.rates))
         spans = [rf"\multicolumn{{{width}}}{{c}}{{{_latex_text(rate)}}}" for rate in table.rates]
         lines += [
-            rf"\begin{{table}}[htbp]\centering\caption{{{_latex_text(table.title)}}}",
+            rf"\begin{{table}}[htbp]\centering\caption{{{_latex_text(table.title)}. {_latex_text(table.conventions)}}}",
             rf"\tubalfit{{\begin{{tabular}}{{l{'r' * width * len(groups)}}}",
             r"\toprule",
             " & ".join(["", *spans]) + r" \\",

@@ -36,7 +36,6 @@ def page(options: SweepOptions, rows: Sequence[Row], tables: Sequence[Table], fi
         options=options,
         counts=tally({row.state.cell.run.hash: row.state for row in rows}.values()),
         unconverged=sum(not record["converged"] for record in done),
-        conventions=dict.fromkeys(str(row.state.cell.run.conventions) for row in rows[:: 1 + len(rows) // 500]),
         legend=LEGEND,
         tables=tables,
         figures=figures,

@@ -8,8 +8,8 @@ from typing import Any
 
 from tubalcli.experiment.published import Published
 from tubalcli.experiment.state import tally
-from tubalcli.report.rows import MEASURES, Row, grouped, statistic
-from tubalcli.report.tables import scopes
+from tubalcli.report.rows import MEASURES, TITLES, Row, grouped, statistic
+from tubalcli.report.tables import conventions_text, scopes
 
 
 def _inert(value: Any) -> Any:
@@ -59,4 +59,4 @@ def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterat
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
             for measure in ("psnr", "ssim", "fsim", "rel_error") if published else ():
                 line[f"{measure}_published"] = scope.published_value(cell, measure)
-            yield line
+            yield line | {"conventions": conventions_text(cell, TITLES)}

@@ -1,12 +1,13 @@
 """The papers' table: methods against sampling rate, for each dataset and for their mean."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tubalcli.experiment.published import Published, look_up
 from tubalcli.experiment.state import tally
 from tubalcli.metrics.conventions import metric_text
+from tubalcli.planes import has_several_planes
 from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, statistic
 
 LEGEND = (
@@ -28,6 +29,7 @@ class Table:
     rates: list[str]
     measures: list[str]  # under each rate
     lines: list[tuple[str, list[Entry]]]
+    conventions: str  # of its measures, in words
 
 
 class Scope(NamedTuple):
@@ -64,6 +66,13 @@ def scopes(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[Scop
                 alone,
                 [p for p in published if p.dataset == dataset or (only and not p.dataset)],
             )
+
+
+def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
+    kinds = dict.fromkeys((row.state.cell.run.conventions, has_several_planes(row.state.cell.shape)) for row in rows)
+    described = [conventions.described(several_planes=several) for conventions, several in kinds]
+    words = {name: dict.fromkeys(each[name] for each in described if name in each) for name in measures}
+    return "; ".join(f"{TITLES[name]}: {', or '.join(texts)}" for name, texts in words.items() if texts)
 
 
 def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
@@ -107,6 +116,13 @@ def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Ta
                     )
             title = f"{scope.dataset} ({scope.setting})"
             tables.append(
-                Table(title, scope.headline, list(map(rate_text, part)), [TITLES[m] for m in measures], lines)
+                Table(
+                    title,
+                    scope.headline,
+                    list(map(rate_text, part)),
+                    [TITLES[m] for m in measures],
+                    lines,
+                    conventions_text(scope.rows, measures),
+                )
             )
     return tables
