@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from tubalcli.arrays import Array
-from tubalcli.experiment.source import Source
+from tubalcli.base.arrays import Array
+from tubalcli.run.source import Source
 
 FOLDER = Path(os.environ.get("TUBAL_DATA", "data"))
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import tubalcli
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 
 def _solve(path: Path, method: str, settings: dict[str, Any]) -> tuple[int, float]:

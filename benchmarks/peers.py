@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from skimage.restoration import inpaint_biharmonic
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 _LOAD = 0.25  # a factorisation's parameters, as a share of the observed entries
 

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 import tubalcli
 from benchmarks.datasets import load
 from benchmarks.peers import PEERS
+from tubalcli.base.limits import usable_cpus
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.recipe import DEFAULT_RATES
-from tubalcli.resources import usable_cpus
 
 
 class Row(NamedTuple):

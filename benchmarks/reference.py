@@ -10,8 +10,8 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tubalcli.arrays import Array
-from tubalcli.resources import usable_cpus
+from tubalcli.base.arrays import Array
+from tubalcli.base.limits import usable_cpus
 
 
 def threshold(tensor: Array, tau: float) -> Array:

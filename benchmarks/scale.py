@@ -14,14 +14,15 @@ from PIL import Image
 
 from benchmarks.datasets import FOLDER, load
 from benchmarks.memory import peak_of_solve
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import shape_text
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.recipe import Damage
-from tubalcli.errors import shape_text
-from tubalcli.experiment.execute import execute
-from tubalcli.experiment.single import plan_one
-from tubalcli.experiment.source import Source
 from tubalcli.metrics.conventions import Conventions
+from tubalcli.report.comparison import draw_comparison
+from tubalcli.run.execute import execute
+from tubalcli.run.request import requested_run
+from tubalcli.run.source import Source
 
 
 def measure(data: Array, rate: float, method: str) -> tuple[int, float]:
@@ -53,12 +54,12 @@ def command_seconds(*arguments: str) -> float:
 
 def after_the_solve() -> None:
     source = Source(path=str(FOLDER / "bsd12/1.jpg"))
-    run, trial, _ = plan_one(source, Damage(sampling_rate=0.3), 0, "ir-ttnn", {}, Conventions())
+    run, inputs, _ = requested_run(source, Damage(sampling_rate=0.3), 0, "ir-ttnn", {}, Conventions())
     times = []
     for _ in range(5):
         with TemporaryDirectory() as folder:
             start = perf_counter()
-            solving = execute(run, trial, Path(folder))["seconds"]
+            solving = execute(run, inputs, Path(folder), draw_comparison)["seconds"]
             times.append((solving, perf_counter() - start - solving))
     print("a photo: {:.2f} s to solve, {:.2f} s to score, draw and write".format(*np.median(times, axis=0)))
 

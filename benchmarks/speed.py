@@ -17,7 +17,7 @@ import tubalcli
 from benchmarks import reference
 from benchmarks.datasets import load
 from benchmarks.memory import peak_of_solve
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
 
 

@@ -1,6 +1,7 @@
 """Imports point one way, and the numerics stay clear of files and of the terminal."""
 
 import ast
+from collections import Counter
 
 import pytest
 
@@ -9,9 +10,13 @@ from tests.helpers import ROOT
 LAYERS = [
     {"cli", "__main__"},
     {"report"},
-    {"experiment"},
-    {"methods", "metrics", "formats", "damage"},
-    {"algebra", "penalties"},
+    {"sweep"},
+    {"spec"},
+    {"run"},
+    {"methods"},
+    {"solver", "metrics", "formats", "damage"},
+    {"algebra"},
+    {"base"},
 ]
 MODULES = sorted(path for path in (ROOT / "tubalcli").rglob("*.py") if path != ROOT / "tubalcli/__init__.py")
 
@@ -21,8 +26,7 @@ def part_of(path):
 
 
 def depth(part):
-    """The small shared modules lie under all the layers."""
-    return next((index for index, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
+    return next(index for index, layer in enumerate(LAYERS) if part in layer)
 
 
 def imported_parts(tree):
@@ -38,7 +42,13 @@ def imported_parts(tree):
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_a_module_keeps_to_its_layer(path):
     part, tree = part_of(path), ast.parse(path.read_text("utf-8"))
-    for other in set(imported_parts(tree)) - {part}:
-        assert depth(other) > depth(part) or depth(other) == depth(part) in (0, len(LAYERS)), f"{part} imports {other}"
-    if part in ("methods", "metrics", "damage", "algebra", "penalties"):
+    for other in set(imported_parts(tree)) - {part, "__version__"}:
+        assert depth(other) > depth(part) or depth(other) == depth(part) == 0, f"{part} imports {other}"
+    if part in ("methods", "solver", "metrics", "damage", "algebra"):
         assert not {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & {"print", "open", "Path"}
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent.name for path in MODULES if path.name != "__init__.py")
+    del counts["baselines"]
+    assert max(counts.values()) <= 15, counts

@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tubalcli.errors import InputError
+    from tubalcli.base.errors import InputError
     from tubalcli.methods.api import complete, recover
-    from tubalcli.methods.driver import Result
+    from tubalcli.solver.driver import Result
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Result", "complete", "recover"]
 
 # Resolved on first use, so that `tubal --help` does not load NumPy.
 _HOMES = {
-    "InputError": "tubalcli.errors",
-    "Result": "tubalcli.methods.driver",
+    "InputError": "tubalcli.base.errors",
+    "Result": "tubalcli.solver.driver",
     "complete": "tubalcli.methods.api",
     "recover": "tubalcli.methods.api",
 }

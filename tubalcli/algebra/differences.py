@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 
 def laplacian_spectrum(n: int) -> Array:

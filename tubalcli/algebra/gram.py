@@ -8,7 +8,7 @@ import numpy as np
 
 from tubalcli.algebra.lapack import GramEigen
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.arrays import Array, adjoint
+from tubalcli.base.arrays import Array, adjoint
 
 _MARGIN = 2.0  # over √ε·σ_max
 

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 _ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transformation
     "f": ("ssyrk", "ssytrd", "sstedc", "sormtr"),

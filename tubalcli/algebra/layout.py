@@ -5,8 +5,8 @@ from math import prod
 import numpy as np
 import numpy.typing as npt
 
-from tubalcli.arrays import Array, Shape
-from tubalcli.errors import InputError, shape_text
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, shape_text
 
 
 class Layout:

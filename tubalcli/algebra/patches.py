@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csc_array
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 _MOST_SQUARINGS = 13  # each doubles the rounding error
 _SHARING = 4  # this many references squared share one search window

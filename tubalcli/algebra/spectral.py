@@ -6,8 +6,8 @@ from tubalcli.algebra.gram import GramFactors, gram_values, project, surviving
 from tubalcli.algebra.subspace import SPARE, pays, shrink_by_subspace
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
-from tubalcli.arrays import Array
-from tubalcli.parallel import BLOCK, one_by_one, pieces, spread
+from tubalcli.base.arrays import Array
+from tubalcli.base.threads import BLOCK, one_by_one, pieces, spread
 
 LOOSE = 0.2  # the looseness of a solver's map
 _SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.algebra.svd import Shrinker, svd
-from tubalcli.arrays import Array, adjoint, norm
+from tubalcli.base.arrays import Array, adjoint, norm
 
 SPARE = 6  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
 _SMALLEST = 128  # a shorter side under this is always cheaper by the dense path

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 Shrinker = Callable[[Array, Array], Array]
 """(values, slices) -> new values. Row i holds the leading singular values of slice `slices[i]`, descending.

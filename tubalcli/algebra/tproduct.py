@@ -7,9 +7,9 @@ from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd, svd_values
 from tubalcli.algebra.transforms import Spectrum, Transform, make_transform
-from tubalcli.arrays import Array, adjoint
-from tubalcli.errors import InputError, shape_text
-from tubalcli.parallel import use_threads
+from tubalcli.base.arrays import Array, adjoint
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.threads import use_threads
 
 
 class _Domain:

@@ -13,9 +13,9 @@ import numpy as np
 import numpy.typing as npt
 import scipy.fft
 
-from tubalcli.arrays import Array, Shape
-from tubalcli.errors import InputError, unknown
-from tubalcli.parallel import BLOCK, pieces, spread
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.threads import BLOCK, pieces, spread
 
 LONGEST_LEARNED = 1024
 _LONGEST_MATRIX = 256  # up to this tube length, one matrix product beats the fast transforms

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
 from tubalcli.cli.output import metric_rows, metric_words, print_table, progress, say
-from tubalcli.errors import InputError
 
 
 def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
@@ -19,6 +19,15 @@ def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
         if given.setdefault(key.replace("-", "_"), value) != value:
             raise InputError(f"{key} is given twice, with different values; keep one")
     return given
+
+
+def _summarise(record: dict[str, Any], folder: Path) -> None:
+    say(f"{record['method']}: {record['iterations']} steps in {record['seconds']:.2f} s; the result is in {folder}")
+    if "reason" in record["details"]:
+        say(record["details"]["reason"])
+    if (estimated := record["estimated"])["psnr_missing"] is not None:
+        psnr_text, error_text = (metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing"))
+        say(f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative")
 
 
 @o.reads_input
@@ -51,27 +60,23 @@ def complete(
     **reading: Any,
 ) -> None:
     """Fill one array's gaps, and score the result where the truth is known."""
-    arguments = locals() | reading
     from tubalcli.damage.recipe import Damage
-    from tubalcli.experiment.execute import execute
-    from tubalcli.experiment.single import plan_one
-    from tubalcli.experiment.source import Source
-    from tubalcli.experiment.store import claim, to_json
     from tubalcli.methods.table import DEFAULT
     from tubalcli.metrics.conventions import Conventions
+    from tubalcli.report.comparison import draw_comparison
+    from tubalcli.run.execute import execute
+    from tubalcli.run.folder import claim, to_json
+    from tubalcli.run.request import requested_run
+    from tubalcli.run.source import Source
 
-    source, damage, conventions = (
-        o.gather(Source, arguments),
-        o.gather(Damage, arguments),
-        o.gather(Conventions, arguments),
-    )
+    source = o.settings(Source, path=path, missing_value=missing_value, truth=truth, truth_var=truth_var, **reading)
+    damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise)
+    conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     method = method or ("ir-ttnn" if penalty else DEFAULT)
-    run, trial, notes = plan_one(
-        source, damage, seed, method, _parameters(pairs or [], penalty=penalty, holdout=holdout), conventions
-    )
+    parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout)
+    run, inputs, notes = requested_run(source, damage, seed, method, parameters, conventions)
     folder = out or Path("results") / run.folder_name
-    inputs = [Path(name) for name in (path, source.observed, source.missing, truth) if name]
-    replacing = claim(folder, run.hash, inputs, force=force)
+    replacing = claim(folder, run.hash, source.files, force=force)
     for note in notes:
         if not quiet or note.startswith("warning"):
             say(note)
@@ -81,19 +86,12 @@ def complete(
         def on_step(row: dict[str, float]) -> None:
             show(int(row["step"]), f"step {row['step']}, change {row['change']:.1e}")
 
-        record = execute(run, trial, folder, threads=threads, on_step=on_step, replacing=replacing)
+        record = execute(run, inputs, folder, draw_comparison, threads=threads, on_step=on_step, replacing=replacing)
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if not quiet:
-        say(f"{run.method}: {record['iterations']} steps in {record['seconds']:.2f} s; the result is in {folder}")
-        if "reason" in record["details"]:
-            say(record["details"]["reason"])
-        if (estimated := record["estimated"])["psnr_missing"] is not None:
-            psnr_text, error_text = (
-                metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing")
-            )
-            say(f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative")
+        _summarise(record, folder)
     if as_json:
         print(to_json(record), end="")
-    elif not quiet and trial.truth is not None:
+    elif not quiet and inputs.truth is not None:
         print_table(metric_rows(record["metrics"], record["metric_notes"], record["conventions"]))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from tubalcli.base.errors import shape_text
 from tubalcli.cli import options as o
 from tubalcli.cli.output import print_table
-from tubalcli.errors import shape_text
 
 _POSITIONS = (2, 5, 10, 20, 50, 100)
 
@@ -18,12 +18,11 @@ def inspect(
     **reading: Any,
 ) -> None:
     """Show an input's shape, range, gaps, singular value decay, and tubal rank along each axis."""
-    arguments = locals() | reading
-    from tubalcli.experiment.inspection import describe
-    from tubalcli.experiment.source import Source
-    from tubalcli.experiment.store import to_json
+    from tubalcli.run.folder import to_json
+    from tubalcli.run.inspection import describe
+    from tubalcli.run.source import Source
 
-    facts = describe(o.gather(Source, arguments), seed)
+    facts = describe(o.settings(Source, path=path, missing_value=missing_value, **reading), seed)
     if as_json:
         print(to_json(facts), end="")
         return

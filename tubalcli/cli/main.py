@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from tubalcli import __version__
+from tubalcli.base.errors import InputError
 from tubalcli.cli import complete, inspect, methods, report, score, status, submit, sweep
 from tubalcli.cli.output import say
-from tubalcli.errors import InputError
 
 # Plain help: Rich's takes longer to load than all the rest.
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -18,7 +18,9 @@ def methods(
     if markdown:
         print(manual_page(), end="")
     elif name is None:
-        print_table([(each, find_method(each).title + " (default)" * (each == DEFAULT)) for each in NAMES])
+        titles = {each: find_method(each).title for each in NAMES}
+        titles[DEFAULT] += " (default)"
+        print_table(list(titles.items()))
     else:
         method = find_method(name)
         print(f"{method.name}: {method.title}\n\nModel: {method.model}\nReference: {method.reference}\n")

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -10,8 +10,8 @@ from typer import Argument, Option
 from tubalcli.cli.output import say
 
 if TYPE_CHECKING:
-    from tubalcli.experiment.plan import Plan
-    from tubalcli.settings import Settings
+    from tubalcli.base.settings import Settings
+    from tubalcli.spec.plan import Plan
 
 S = TypeVar("S", bound="Settings")
 
@@ -71,14 +71,14 @@ def reads_input(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def gather(kind: type[S], arguments: Mapping[str, Any]) -> S:
-    """The settings of this kind among a command's arguments, which carry the same names."""
-    return kind.parse({key: arguments[key] for key in kind.model_fields if arguments.get(key) is not None})
+def settings(kind: type[S], **options: Any) -> S:
+    """Settings from a command's options. One that was not given keeps its default."""
+    return kind.parse({name: value for name, value in options.items() if value is not None})
 
 
 def chosen_plan(spec: Path, data: Path | None, every: list[str] | None, *, skip_missing: bool) -> "Plan":
-    from tubalcli.experiment.spec import plan_spec
-    from tubalcli.experiment.subset import thinned
+    from tubalcli.spec.planner import plan_spec
+    from tubalcli.spec.subset import thinned
 
     on_missing = (lambda message: say(f"warning: {message}")) if skip_missing else None
     return thinned(plan_spec(spec, data, on_missing), every or [])

@@ -7,7 +7,7 @@ from tubalcli.cli import options as o
 from tubalcli.cli.output import print_table, say
 
 if TYPE_CHECKING:
-    from tubalcli.experiment.plan import Plan
+    from tubalcli.spec.plan import Plan
 
 
 def publish(plan: "Plan", folder: Path, *, quiet: bool) -> None:
@@ -27,6 +27,6 @@ def publish(plan: "Plan", folder: Path, *, quiet: bool) -> None:
 
 def report(folder: o.Folder, quiet: o.Quiet = False) -> None:
     """Rebuild a sweep's tables, figures and page from its run folders."""
-    from tubalcli.experiment.state import stored_plan
+    from tubalcli.sweep.progress import stored_plan
 
     publish(stored_plan(folder), folder, quiet=quiet)

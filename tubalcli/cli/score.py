@@ -21,13 +21,13 @@ def score(
     **reading: Any,
 ) -> None:
     """Print the metrics of any two files."""
-    arguments = locals() | reading
-    from tubalcli.experiment.scoring import compare
-    from tubalcli.experiment.source import Source
-    from tubalcli.experiment.store import to_json
     from tubalcli.metrics.conventions import METRICS, Conventions
+    from tubalcli.run.folder import to_json
+    from tubalcli.run.scoring import compare
+    from tubalcli.run.source import Source
 
-    record = compare(o.gather(Source, arguments), estimate, o.gather(Conventions, arguments), estimate_var)
+    conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
+    record = compare(o.settings(Source, path=path, **reading), estimate, conventions, estimate_var)
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if as_json:

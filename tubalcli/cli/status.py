@@ -8,14 +8,14 @@ _MOST_FAILURES = 20
 
 def status(folder: o.Folder, as_json: o.Json = False) -> None:
     """Count a sweep's done, failed and pending runs."""
-    from tubalcli.experiment.state import stored_plan, survey, tally
-    from tubalcli.experiment.store import to_json
+    from tubalcli.run.folder import to_json
+    from tubalcli.sweep.progress import stored_plan, survey, tally
 
-    states = survey(stored_plan(folder).distinct, folder)
-    failures = {state.folder.name: state.record["error"] for state in states if state.status == "failed"}
+    surveyed = survey(stored_plan(folder).distinct, folder)
+    failures = {progress.folder.name: progress.record["error"] for progress in surveyed if progress.status == "failed"}
     if as_json:
-        print(to_json({"total": len(states), **tally(states), "failures": failures}), end="")
+        print(to_json({"total": len(surveyed), **tally(surveyed), "failures": failures}), end="")
         return
-    print(counts_text(tally(states)))
+    print(counts_text(tally(surveyed)))
     for name, error in list(failures.items())[:_MOST_FAILURES]:
         print(f"{name}: {error}")

@@ -31,18 +31,29 @@ def submit(
     dry_run: Annotated[bool, Option("--dry-run", help="Print the script, and submit nothing.")] = False,
 ) -> None:
     """Hand a sweep to SLURM as a job array, and return. Options replace the spec's `slurm:` keys."""
-    arguments = dict(locals())
-    from tubalcli.experiment.allocation import Allocation
-    from tubalcli.experiment.slurm import Submission
-    from tubalcli.experiment.state import survey, tally
-    from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in
-    from tubalcli.resources import size_text
+    from tubalcli.base.limits import size_text
+    from tubalcli.spec.allocation import Allocation
+    from tubalcli.sweep.engines.slurm import Submission
+    from tubalcli.sweep.progress import survey, tally
+    from tubalcli.sweep.workload import default_folder, peak_memory, settle_in
 
-    plan = o.chosen_plan(spec, data, every, skip_missing=skip_missing).asking(o.gather(Allocation, arguments))
+    asked = o.settings(
+        Allocation,
+        partition=partition,
+        account=account,
+        time=time,
+        memory=memory,
+        cpus=cpus,
+        tasks=tasks,
+        throttle=throttle,
+        setup=setup,
+        directives=directives,
+    )
+    plan = o.chosen_plan(spec, data, every, skip_missing=skip_missing).asking(asked)
     root = out or default_folder(plan)
-    states = survey(plan.distinct, root)
-    submission = Submission(plan, root, states)
-    say(f"{counts_text(tally(states))}, in {root}; a run needs up to about {size_text(peak_memory(plan.distinct))}")
+    surveyed = survey(plan.distinct, root)
+    submission = Submission(plan, root, surveyed)
+    say(f"{counts_text(tally(surveyed))}, in {root}; a run needs up to about {size_text(peak_memory(plan.distinct))}")
     if not submission.left:
         say("nothing is left to submit")
         if not dry_run:

@@ -10,20 +10,20 @@ from tubalcli.cli.output import counts_text, print_table, progress, say
 from tubalcli.cli.report import publish
 
 if TYPE_CHECKING:
-    from tubalcli.experiment.state import State
+    from tubalcli.sweep.progress import Progress
 
 _MOST_LISTED = 200
 
 
-def _print_plan(states: list["State"]) -> None:
+def _print_plan(surveyed: list["Progress"]) -> None:
     lines: list[tuple[object, ...]] = [("status", "dataset", "mask", "rate", "noise", "method", "seed")]
-    for state in states[:_MOST_LISTED]:
-        cell, damage = state.cell, state.cell.run.damage
+    for each in surveyed[:_MOST_LISTED]:
+        cell, damage = each.cell, each.cell.run.damage
         how = (damage.mask_type or "given", damage.sampling_rate or "-", damage.noise or "-")
-        lines.append((state.status, cell.dataset, *how, cell.label, cell.run.seed))
+        lines.append((each.status, cell.dataset, *how, cell.label, cell.run.seed))
     print_table(lines)
-    if len(states) > _MOST_LISTED:
-        print(f"and {len(states) - _MOST_LISTED} more")
+    if len(surveyed) > _MOST_LISTED:
+        print(f"and {len(surveyed) - _MOST_LISTED} more")
 
 
 def sweep(
@@ -44,45 +44,46 @@ def sweep(
     quiet: o.Quiet = False,
 ) -> None:
     """Run a grid of experiments, skipping the finished ones, and write the report."""
-    from tubalcli.experiment.plan import PLAN, Plan, seconds
-    from tubalcli.experiment.scheduler import run_on_dask
-    from tubalcli.experiment.shards import shard_cells
-    from tubalcli.experiment.state import survey, tally
-    from tubalcli.experiment.sweep import default_folder, peak_memory, settle_in, share_out, unfinished
-    from tubalcli.experiment.workers import run_locally
-    from tubalcli.resources import require_memory, size_text
+    from tubalcli.base.limits import require_memory, size_text
+    from tubalcli.report.comparison import draw_comparison
+    from tubalcli.spec.plan import PLAN, Plan, seconds
+    from tubalcli.sweep.engines.dask import run_on_dask
+    from tubalcli.sweep.engines.local import run_locally
+    from tubalcli.sweep.progress import survey, tally
+    from tubalcli.sweep.shards import shard_cells
+    from tubalcli.sweep.workload import default_folder, peak_memory, settle_in, share_out, unfinished
 
     frozen = Plan.load(spec) if spec.name == PLAN else None
     plan = frozen or o.chosen_plan(spec, data, every, skip_missing=skip_missing)
     limit = seconds(timeout) if timeout else plan.options.timeout
     root, cells = out or default_folder(plan), plan.distinct if shard is None else shard_cells(plan.distinct, shard)
-    states = survey(cells, root)
-    tasks = unfinished(states, plan)
-    workers, threads_each = share_out(tasks, jobs, threads)
+    surveyed = survey(cells, root)
+    assignments = unfinished(surveyed, plan, draw_comparison)
+    workers, threads_each = share_out(assignments, jobs, threads)
     if dry_run:
-        _print_plan(states)
-        print(f"{counts_text(tally(states))}, in {root}")
+        _print_plan(surveyed)
+        print(f"{counts_text(tally(surveyed))}, in {root}")
         print(f"memory: about {size_text(peak_memory(cells))} for each of {workers} workers")
         return
 
     if scheduler:
-        ends = run_on_dask(tasks, root, scheduler, threads or 1)
+        ends = run_on_dask(assignments, root, scheduler, threads or 1)
         if limit:
             say("warning: Dask cannot stop a running task, so the timeout does not apply")
     else:
-        require_memory(peak_memory([task.cell for task in tasks]), "the largest run")
-        ends = run_locally(tasks, workers, threads_each, limit)
+        require_memory(peak_memory([assignment.cell for assignment in assignments]), "the largest run")
+        ends = run_locally(assignments, workers, threads_each, limit)
     if not (frozen and (root / PLAN).exists()):  # a queued job must not undo a later submission's plan
         settle_in(plan, root)
     if not quiet:
-        say(f"{counts_text(tally(states))}, in {root}")
+        say(f"{counts_text(tally(surveyed))}, in {root}")
     failed = 0
-    with progress("sweep", len(tasks), quiet=quiet) as show, closing(ends):
-        for ended, (task, error) in enumerate(ends, 1):
+    with progress("sweep", len(assignments), quiet=quiet) as show, closing(ends):
+        for ended, (assignment, error) in enumerate(ends, 1):
             if error:
                 failed += 1
-                say(f"{task.folder.name} failed: {error}")
-            show(ended, f"{ended} of {len(tasks)} runs, {failed} failed")
+                say(f"{assignment.folder.name} failed: {error}")
+            show(ended, f"{ended} of {len(assignments)} runs, {failed} failed")
     if with_report or (with_report is None and shard is None):
         publish(plan, root, quiet=quiet)
     if failed:

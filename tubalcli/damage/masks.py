@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tubalcli.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.gaps import fit_mask
 from tubalcli.damage.randomness import choose, stream
-from tubalcli.gaps import fit_mask
 
 _Stamp = tuple[int, int, Array]  # top, left, and the pixels to hide
 _LETTERS = list("abcdefghijklmnopqrstuvwxyzABCDEFGHKLMNPRSTW0123456789")

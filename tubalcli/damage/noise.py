@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tubalcli.arrays import Array
-from tubalcli.bounds import Bounds
+from tubalcli.base.arrays import Array
+from tubalcli.base.bounds import Bounds
 from tubalcli.damage.randomness import choose, stream
 
 _OUTLIER_SNR = 3.0  # dB, as in the log-norm paper's synthetic test

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from tubalcli.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Shape
 
 
 def stream(seed: int, purpose: str, shape: Shape) -> np.random.Generator:

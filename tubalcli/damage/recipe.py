@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from tubalcli.errors import InputError, unknown
-from tubalcli.settings import Settings, share
+from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.settings import Settings, share
 
 DEFAULT_RATES = {
     "entries": 0.5,
@@ -33,7 +33,8 @@ def _noise(value: Any) -> str | None:
         return None
     if kind not in NOISE_KINDS:
         raise unknown("noise", kind, NOISE_KINDS)
-    if not 1 <= len(levels) <= 1 + (kind == "outliers"):
+    most_levels = 2 if kind == "outliers" else 1
+    if not 1 <= len(levels) <= most_levels:
         raise InputError(f"noise is {value!r}; give its kind and level, such as {kind}:0.1")
     if not levels[0].strip("0.%") and "0" in levels[0]:
         return None

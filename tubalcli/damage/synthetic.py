@@ -4,10 +4,10 @@ import re
 from math import prod
 
 from tubalcli.algebra import t_product
-from tubalcli.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.limits import require_memory
 from tubalcli.damage.randomness import stream
-from tubalcli.errors import InputError, shape_text
-from tubalcli.resources import require_memory
 
 
 def parse_synthetic(name: str) -> tuple[Shape, int]:

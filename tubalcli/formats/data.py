@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from tubalcli.arrays import Array, Shape
-from tubalcli.bounds import Bounds, bounds_of
-from tubalcli.errors import InputError, shape_text, unknown
-from tubalcli.planes import is_colour
-from tubalcli.resources import require_memory
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.bounds import Bounds, bounds_of
+from tubalcli.base.errors import InputError, shape_text, unknown
+from tubalcli.base.limits import require_memory
+from tubalcli.base.planes import is_colour
 
 Writer = Callable[[Path, Array], None]
 """(path without its suffix, estimate). It writes the estimate in the form of the file that was read."""

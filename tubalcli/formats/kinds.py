@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from tubalcli.errors import InputError
+from tubalcli.base.errors import InputError
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 
@@ -20,38 +20,38 @@ class Format(NamedTuple):
 
 
 PICTURES = (
-    Format("PNG", (".png", ".apng"), rb"\x89PNG", "pictures.read_png"),
-    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", "pictures.read_picture"),
-    Format("BMP", (".bmp",), rb"BM.{4}\0{4}", "pictures.read_picture"),
-    Format("GIF", (".gif",), rb"GIF8[79]a", "pictures.read_picture"),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", "pictures.read_picture"),
-    Format("PNM", (".pgm", ".ppm", ".pbm"), rb"P[1-6]\s+[#\d]", "pictures.read_picture"),
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "tiff.read_tiff"),
+    Format("PNG", (".png", ".apng"), rb"\x89PNG", "pictures.images.read_png"),
+    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", "pictures.images.read_picture"),
+    Format("BMP", (".bmp",), rb"BM.{4}\0{4}", "pictures.images.read_picture"),
+    Format("GIF", (".gif",), rb"GIF8[79]a", "pictures.images.read_picture"),
+    Format("WebP", (".webp",), rb"RIFF....WEBP", "pictures.images.read_picture"),
+    Format("PNM", (".pgm", ".ppm", ".pbm"), rb"P[1-6]\s+[#\d]", "pictures.images.read_picture"),
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "pictures.tiff.read_tiff"),
 )
 ENVI_DATA = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq")
-_ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "volumes.read_envi")
-TABLE = Format("table", (".csv", ".tsv", ".txt"), None, "table.read_table")
+_ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.volumes.read_envi")
+TABLE = Format("table", (".csv", ".tsv", ".txt"), None, "tables.delimited.read_table")
 FORMATS = (
     *PICTURES,
-    Format("NumPy", (".npy",), rb"\x93NUMPY", "arrays.read_npy"),
-    Format("NumPy archive", (".npz",), rb"PK\x03\x04", "arrays.read_npz"),
-    Format("HDF5", (".h5", ".hdf5", ".mat"), rb"\x89HDF|MATLAB 7\.3|.{512}\x89HDF", "arrays.read_hdf5"),
-    Format("MATLAB", (".mat",), rb"MATLAB|[\0\n\x14\x1e(2]\0\0\0", "arrays.read_mat"),
-    Format("Y4M", (".y4m",), rb"YUV4MPEG2", "yuv.read_y4m", picks_frames=True),
-    Format("raw video", (".yuv",), None, "yuv.read_yuv", picks_frames=True),
+    Format("NumPy", (".npy",), rb"\x93NUMPY", "grids.arrays.read_npy"),
+    Format("NumPy archive", (".npz",), rb"PK\x03\x04", "grids.arrays.read_npz"),
+    Format("HDF5", (".h5", ".hdf5", ".mat"), rb"\x89HDF|MATLAB 7\.3|.{512}\x89HDF", "grids.arrays.read_hdf5"),
+    Format("MATLAB", (".mat",), rb"MATLAB|[\0\n\x14\x1e(2]\0\0\0", "grids.arrays.read_mat"),
+    Format("Y4M", (".y4m",), rb"YUV4MPEG2", "video.yuv.read_y4m", picks_frames=True),
+    Format("raw video", (".yuv",), None, "video.yuv.read_yuv", picks_frames=True),
     Format(
         "video",
         (".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi"),
         rb"....(ftyp|moov|mdat|wide|free)|\x1aE\xdf\xa3|RIFF....AVI",
-        "video.read_video",
+        "video.compressed.read_video",
         picks_frames=True,
     ),
     _ENVI,
-    Format("NIfTI", (".nii", ".nii.gz"), None, "volumes.read_nifti"),
+    Format("NIfTI", (".nii", ".nii.gz"), None, "grids.volumes.read_nifti"),
     TABLE,
 )
-_FRAMES = Format("folder", (), None, "folder.read_frames", picks_frames=True)
-_TOTEM = Format("TOTEM", (), None, "totem.read_totem")
+_FRAMES = Format("folder", (), None, "pictures.folder.read_frames", picks_frames=True)
+_TOTEM = Format("TOTEM", (), None, "tables.totem.read_totem")
 
 for _library in ("tifffile", "nibabel.global", "imagecodecs"):  # they log what they then raise or mend
     logging.getLogger(_library).setLevel(logging.CRITICAL)
@@ -133,7 +133,7 @@ def read_file(path: Path, options: ReadOptions) -> tuple[Data, Format]:
     kind = "file"
     try:
         form = identify(path)
-        kind, (module, function) = f"{form.name} file", form.reader.split(".")
+        kind, (module, function) = f"{form.name} file", form.reader.rsplit(".", 1)
         return getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options), form
     except InputError:
         raise

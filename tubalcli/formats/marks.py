@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tubalcli.arrays import Array, Shape
-from tubalcli.errors import InputError
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError
+from tubalcli.base.gaps import binary, fit_mask
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
-from tubalcli.gaps import binary, fit_mask
 
 
 def read_mask(name: str, shape: Shape, var: str | None) -> Array:

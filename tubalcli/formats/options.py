@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tubalcli.settings import Settings, written_as
+from tubalcli.base.settings import Settings, written_as
 
 _SPAN = r"\d{0,12}:\d{0,12}"
 _SIZE = r"[1-9]\d{0,8}x[1-9]\d{0,8}"

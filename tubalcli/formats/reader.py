@@ -5,12 +5,12 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from tubalcli.errors import InputError, unknown
+from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLE, files_of, is_traffic_matrix, read_file
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.selection import select
-from tubalcli.gaps import real_array
 
 
 def locate(name: str) -> Path:
@@ -48,5 +48,6 @@ def content_hash(name: str) -> str:
     for member in files_of(path):
         with member.open("rb") as file:
             hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
-        hashes += [member.name] * is_traffic_matrix(member)  # the name holds its time
+        if is_traffic_matrix(member):
+            hashes.append(member.name)  # the name holds its time
     return hashes[0] if len(hashes) == 1 and path.is_file() else hashlib.sha256(" ".join(hashes).encode()).hexdigest()

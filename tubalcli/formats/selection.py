@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tubalcli.errors import InputError, shape_text
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.planes import GREY
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions, sizes, span
-from tubalcli.formats.pictures import animation_writer
-from tubalcli.planes import GREY
+from tubalcli.formats.pictures.images import animation_writer
 
 
 def checked(text: str | None, length: int, name: str) -> slice:

@@ -2,7 +2,7 @@
 
 import codecs
 
-from tubalcli.errors import InputError
+from tubalcli.base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

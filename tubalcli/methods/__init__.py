@@ -1,1 +1,1 @@
-"""Completion methods: a file for each, `table` to name them, and `driver` to run them."""
+"""The completion methods, and `table`, which names them all."""

@@ -8,18 +8,21 @@ import numpy as np
 import numpy.typing as npt
 
 from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.penalties import make_penalty
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.transforms import make_transform
-from tubalcli.arrays import TINY, Array, norm
-from tubalcli.errors import InputError, shape_text
-from tubalcli.gaps import binary, fit_mask, real_array
-from tubalcli.methods import ir_ttnn
-from tubalcli.methods.driver import Callback, Result, admit, drive, solve
-from tubalcli.methods.method import Step
-from tubalcli.methods.monotone import Descent, Loss
-from tubalcli.methods.problem import Problem
+from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.gaps import binary, fit_mask, real_array
+from tubalcli.methods.papers import ir_ttnn
+from tubalcli.methods.papers.monotone import Descent, Loss
 from tubalcli.methods.table import DEFAULT, find_method
-from tubalcli.penalties import make_penalty
+from tubalcli.solver.driver import Callback, Result, admit, drive, solve
+from tubalcli.solver.method import Step
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import FIRST_THRESHOLD
+
+_PROBE = 1e-3  # the share of the loss that the step which measures its curvature takes off
 
 
 def complete(
@@ -80,13 +83,13 @@ def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:
     value, gradient = stacked(start)
     if not np.isfinite(gradient).all() or not gradient.any():
         raise InputError("the loss needs a finite gradient at zero that is not zero itself")
-    probe = -1e-3 * (abs(value) or 1.0) * gradient / norm(gradient) ** 2
+    probe = -_PROBE * (abs(value) or 1.0) * gradient / norm(gradient) ** 2
     curvature = norm(stacked(probe)[1] - gradient) / norm(probe) or TINY
 
     spectral = SpectralMap(make_transform(p.transform, layout.tube), *layout.stack_shape[1:])
     top = float(spectral.singular_values(gradient / curvature).max())
     descent = Descent(lambda x: stacked(x, curvature), start, spectral, make_penalty(p.penalty, p.gamma))
-    for record, done in descent.steps(0.8 * top, p.tol, p.lam_ratio, count=0, unit=None):
+    for record, done in descent.steps(FIRST_THRESHOLD * top, p.tol, p.lam_ratio, count=0, unit=None):
         yield Step(lambda: layout.tensor(descent.x), done, record)
 
 

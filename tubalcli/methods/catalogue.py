@@ -2,8 +2,8 @@
 
 from typing import Literal, get_args, get_origin
 
-from tubalcli.methods.parameters import Parameters, SpectralParameters
 from tubalcli.methods.table import NAMES, find_method
+from tubalcli.solver.parameters import Parameters, SpectralParameters
 
 
 def parameter_rows(parameters: type[Parameters]) -> list[tuple[str, str, str]]:

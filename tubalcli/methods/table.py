@@ -4,18 +4,18 @@ import re
 from functools import cache
 from importlib import import_module
 
-from tubalcli.errors import unknown
-from tubalcli.methods.method import Method
+from tubalcli.base.errors import unknown
+from tubalcli.solver.method import Method
 
 DEFAULT = "auto"
 
 # name: (module, the papers' other spellings). Case and punctuation never matter.
 _TABLE = {
-    "auto": ("auto",),
-    "ir-ttnn": ("ir_ttnn",),
-    "tnf": ("tnf",),
-    "ptnn": ("ptnn",),
-    "log-norm": ("log_norm", "LNOP"),
+    "auto": ("auto.search",),
+    "ir-ttnn": ("papers.ir_ttnn",),
+    "tnf": ("papers.tnf",),
+    "ptnn": ("papers.ptnn",),
+    "log-norm": ("papers.log_norm", "LNOP"),
     "tnn": ("baselines.tnn", "t-TNN"),
     "wtnn": ("baselines.wtnn", "W-t-TNN"),
     "pstnn": ("baselines.pstnn", "PS-t-TNN"),
@@ -29,9 +29,9 @@ _TABLE = {
     "stdc": ("baselines.stdc",),
     "tmac-tt": ("baselines.tmac_tt",),
     "tt-sgd": ("baselines.tt_sgd",),
-    "tctv": ("tctv",),
-    "smooth": ("smooth",),
-    "nonlocal": ("non_local",),
+    "tctv": ("baselines.tctv",),
+    "smooth": ("priors.smooth",),
+    "nonlocal": ("priors.non_local",),
 }
 NAMES = tuple(_TABLE)
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 _WAVELENGTHS = (6, 12, 24, 48)
 _ORIENTATIONS = 4

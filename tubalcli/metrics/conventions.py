@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tubalcli.settings import Settings
+from tubalcli.base.settings import Settings
 
 METRICS = ("psnr", "ssim", "fsim", "rel_error", "psnr_missing", "rel_error_missing")
 

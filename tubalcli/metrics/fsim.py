@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import correlate
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 from tubalcli.metrics.congruency import phase_congruency
 
 SMALLEST = 8

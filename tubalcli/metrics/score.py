@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.arrays import Array
-from tubalcli.bounds import Bounds, decibels
-from tubalcli.errors import InputError, shape_text
+from tubalcli.base.arrays import Array
+from tubalcli.base.bounds import Bounds, decibels
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.planes import GREY, frames
+from tubalcli.base.threads import BLOCK, pieces, spread
 from tubalcli.metrics.conventions import METRICS, Conventions
 from tubalcli.metrics.fsim import SMALLEST, fsim
 from tubalcli.metrics.ssim import WINDOW, ssim
-from tubalcli.parallel import BLOCK, pieces, spread
-from tubalcli.planes import GREY, frames
 
 
 @dataclass
@@ -78,7 +78,9 @@ def score(
     scores.per_frame["psnr"], scores.per_frame["rel_error"] = errors(*(part.sum(axis=1) for part in sums))
 
     in_colour = colour and conventions.ssim == "grey"
-    obstacle = "switched off" if conventions.ssim == "none" else None if known.all() else "the truth has gaps"
+    obstacle = None if known.all() else "the truth has gaps"
+    if conventions.ssim == "none":
+        obstacle = "switched off"
     _perceptual(scores, frames(truth, in_colour), frames(shown, in_colour), peak, obstacle)
     if in_colour != colour:
         for name in scores.per_frame.keys() - {"psnr", "rel_error"}:
@@ -98,7 +100,8 @@ def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, obstacl
         a, b = np.ascontiguousarray(truth[job[1]]), np.ascontiguousarray(shown[job[1]])
         return ssim(grey(a), grey(b), peak)[None] if job[0] == "ssim" else np.stack(fsim(a, b, peak))
 
-    for names, smallest in ((["ssim"], WINDOW), (["fsim", "fsimc"][: 1 + (channels == 3)], SMALLEST)):
+    fsim_names = ["fsim", "fsimc"] if channels == 3 else ["fsim"]
+    for names, smallest in ((["ssim"], WINDOW), (fsim_names, SMALLEST)):
         values, reason = np.full((len(names), count), np.nan), "the picture has no features"
         if obstacle:
             reason = obstacle

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 
 WINDOW = 11
 

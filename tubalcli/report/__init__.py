@@ -1,1 +1,1 @@
-"""A sweep's tables, figures and page, made from its run folders."""
+"""Everything that is drawn or tabulated, for one run or for a sweep."""

@@ -3,19 +3,19 @@
 import re
 from pathlib import Path
 
-from tubalcli.experiment.plan import Plan
-from tubalcli.experiment.state import survey
-from tubalcli.experiment.store import staged
 from tubalcli.report.figures import KINDS, draw_figures
 from tubalcli.report.markup import latex, markdown
 from tubalcli.report.page import page
 from tubalcli.report.rows import Row
 from tubalcli.report.sheets import run_lines, summary_lines, write_csv
 from tubalcli.report.tables import Table, build_tables
+from tubalcli.run.folder import staged
+from tubalcli.spec.plan import Plan
+from tubalcli.sweep.progress import survey
 
 
 def write_report(plan: Plan, root: Path) -> list[Table]:
-    rows = [Row.of(state) for state in survey(plan.cells, root)]
+    rows = [Row.of(progress) for progress in survey(plan.cells, root)]
     tables = build_tables(rows, plan.options.published)
     with staged(root) as scratch:
         write_csv(scratch / "runs.csv", run_lines(rows))

@@ -57,26 +57,26 @@ def against_rate(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]
 
 def against_parameter(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
     for setting, group in grouped(rows, lambda row: row.setting).items():
-        for key in dict.fromkeys(key for row in group for key in row.state.cell.swept):
+        for key in dict.fromkeys(key for row in group for key in row.progress.cell.swept):
             if draw := _parameter_chart(group, key):
                 yield f"Against {key} ({setting})", draw
 
 
 def _parameter_chart(rows: Sequence[Row], key: str) -> Callable[[], Chart] | None:
     def series(row: Row) -> str:
-        others = [f"{name}={value}" for name, value in row.state.cell.swept.items() if name != key]
-        return ", ".join([row.state.cell.run.method, *others, rate_text(row.rate)])
+        others = [f"{name}={value}" for name, value in row.progress.cell.swept.items() if name != key]
+        return ", ".join([row.progress.cell.run.method, *others, rate_text(row.rate)])
 
-    numeric = [row for row in rows if type(row.state.cell.swept.get(key)) in (int, float)]
-    return _against(numeric, lambda row: row.state.cell.swept[key], series, key)
+    numeric = [row for row in rows if type(row.progress.cell.swept.get(key)) in (int, float)]
+    return _against(numeric, lambda row: row.progress.cell.swept[key], series, key)
 
 
 def dataset_bars(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    scored = (row for row in rows if row.values["psnr"] is not None and not row.state.cell.run.source.is_synthetic)
+    scored = (row for row in rows if row.values["psnr"] is not None and not row.progress.cell.run.source.is_synthetic)
     for (setting, rate), group in grouped(scored, lambda row: (row.setting, row.rate)).items():
         datasets = list(dict.fromkeys(row.dataset for row in group))
         if len(datasets) > 1:
-            first = f", the first {_MOST_BARS}" * (len(datasets) > _MOST_BARS)
+            first = f", the first {_MOST_BARS}" if len(datasets) > _MOST_BARS else ""
             yield f"Each dataset{first} ({setting}, {rate_text(rate)})", partial(_bars, group, datasets[:_MOST_BARS])
 
 
@@ -112,5 +112,5 @@ def _descents(histories: dict[str, list[dict[str, str]]]) -> Chart:
 
 
 def _history(row: Row) -> list[dict[str, str]]:
-    path = row.state.folder / "history.csv"
+    path = row.progress.folder / "history.csv"
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []

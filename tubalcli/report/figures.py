@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from tubalcli.experiment.plan import ReportOptions
 from tubalcli.report.curves import against_parameter, against_rate, convergence, dataset_bars
 from tubalcli.report.gallery import visual_grids
 from tubalcli.report.phase import phase_maps
 from tubalcli.report.rows import Row
+from tubalcli.spec.plan import ReportOptions
 
 KINDS = ("rate", "parameter", "phase", "datasets", "convergence", "visual")
 _SAMPLES = ("datasets", "convergence", "visual")  # there is one of these for each case, so only the first are drawn

@@ -8,25 +8,25 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 from scipy.ndimage import uniform_filter
 
-from tubalcli.experiment.plan import ReportOptions
 from tubalcli.report.canvas import Chart, panels, plain
 from tubalcli.report.rows import Row, cases
+from tubalcli.spec.plan import ReportOptions
 
 
 def pictured_cases(rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
     """The cases that kept pictures, but for synthetic data, which shows nothing."""
-    real = (row for row in rows if "panels" in row.state.record and not row.state.cell.run.source.is_synthetic)
-    return cases(row for row in real if (row.state.folder / "comparison.png").exists())
+    real = (row for row in rows if "panels" in row.progress.record and not row.progress.cell.run.source.is_synthetic)
+    return cases(row for row in real if (row.progress.folder / "comparison.png").exists())
 
 
 def pictures(case: Sequence[Row]) -> list[tuple[str, Image.Image]]:
     """The truth if it is known, the observed data, and each method's result."""
 
     def cut(row: Row, name: str) -> Image.Image:
-        with Image.open(row.state.folder / "comparison.png") as sheet:
-            return sheet.crop(row.state.record["panels"][name])
+        with Image.open(row.progress.folder / "comparison.png") as sheet:
+            return sheet.crop(row.progress.record["panels"][name])
 
-    shown = [(name, cut(case[0], name)) for name in ("truth", "observed") if name in case[0].state.record["panels"]]
+    shown = [(name, cut(case[0], name)) for name in ("truth", "observed") if name in case[0].progress.record["panels"]]
     for row in case:
         psnr = row.values["psnr"]
         shown.append((row.label + ("" if psnr is None else f", {psnr:.2f} dB"), cut(row, "recovered")))

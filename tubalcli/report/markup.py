@@ -12,6 +12,7 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"},
 }
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030c\u0327"  # those that pdflatex sets with no further package
+_TABLES_ON_HOLD = 10  # LaTeX fails when more than 18 floats wait for a page
 
 _PREAMBLE = r"""% Compile this file as it is, or \input it into a document that loads booktabs.
 \makeatletter
@@ -69,5 +70,7 @@ def latex(tables: Sequence[Table]) -> str:
         for label, entries in table.lines:
             cells = [rf"\textbf{{{_latex_text(e.text)}}}" if e.best else _latex_text(e.text) for e in entries]
             lines.append(" & ".join(["{}" + _latex_text(label), *cells]) + r" \\")
-        lines += [r"\bottomrule", r"\end{tabular}}", r"\end{table}", r"\clearpage" * (number % 10 == 0)]
+        lines += [r"\bottomrule", r"\end{tabular}}", r"\end{table}"]
+        if number % _TABLES_ON_HOLD == 0:
+            lines.append(r"\clearpage")
     return "\n".join([*lines, r"\tubalend", ""])

@@ -9,11 +9,11 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 from PIL import Image
 
-from tubalcli.experiment.plan import SweepOptions
-from tubalcli.experiment.state import tally
 from tubalcli.report.gallery import pictured_cases, pictures
 from tubalcli.report.rows import Row
 from tubalcli.report.tables import LEGEND, Table
+from tubalcli.spec.plan import SweepOptions
+from tubalcli.sweep.progress import tally
 
 _MOST_FAILURES = 50
 
@@ -31,14 +31,14 @@ def page(options: SweepOptions, rows: Sequence[Row], tables: Sequence[Table], fi
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["embedded"] = _embedded
     template = environment.from_string(files("tubalcli.report").joinpath("page.html").read_text(encoding="utf-8"))
-    done = [row.state.record for row in rows if row.state.status == "done"]
+    done = [row.progress.record for row in rows if row.progress.status == "done"]
     return template.render(
         options=options,
-        counts=tally({row.state.cell.run.hash: row.state for row in rows}.values()),
+        counts=tally({row.progress.cell.run.hash: row.progress for row in rows}.values()),
         unconverged=sum(not record["converged"] for record in done),
         legend=LEGEND,
         tables=tables,
         figures=figures,
         cases=[(title, pictures(case)) for title, case in pictured_cases(rows)[: options.report.examples]],
-        failures=[row for row in rows if row.state.status == "failed"][:_MOST_FAILURES],
+        failures=[row for row in rows if row.progress.status == "failed"][:_MOST_FAILURES],
     )

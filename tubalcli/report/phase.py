@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 from matplotlib import colormaps
 
-from tubalcli.errors import shape_text
-from tubalcli.experiment.plan import ReportOptions
+from tubalcli.base.errors import shape_text
 from tubalcli.report.canvas import Chart, panels, plain
 from tubalcli.report.rows import Row, grouped
+from tubalcli.spec.plan import ReportOptions
 
 
 def _rank(row: Row) -> int:
-    return int(row.state.cell.run.source.path.rpartition(":")[2])
+    return int(row.progress.cell.run.source.path.rpartition(":")[2])
 
 
 def success_map(rows: Sequence[Row], options: ReportOptions, ranks: list[int], rates: list[float]) -> np.ndarray:
     """NaN where no run has finished."""
     shares = np.full((len(ranks), len(rates)), np.nan)
-    done = (row for row in rows if row.state.status == "done")
+    done = (row for row in rows if row.progress.status == "done")
     for (rank, rate), cell in grouped(done, lambda row: (_rank(row), row.rate or 0)).items():
         shares[ranks.index(rank), rates.index(rate)] = np.mean([options.succeeds(row.values) for row in cell])
     return shares
@@ -43,8 +43,8 @@ def _draw(rows: Sequence[Row], options: ReportOptions, ranks: list[int], rates: 
 
 
 def phase_maps(rows: Sequence[Row], options: ReportOptions) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    synthetic = (row for row in rows if row.state.cell.run.source.is_synthetic and row.rate)
-    for (setting, shape), group in grouped(synthetic, lambda row: (row.setting, row.state.cell.shape)).items():
+    synthetic = (row for row in rows if row.progress.cell.run.source.is_synthetic and row.rate)
+    for (setting, shape), group in grouped(synthetic, lambda row: (row.setting, row.progress.cell.shape)).items():
         ranks, rates = sorted(set(map(_rank, group))), sorted({row.rate or 0 for row in group})
         if len(ranks) > 1 and len(rates) > 1:
             yield f"Phase transition on {shape_text(shape)} ({setting})", partial(_draw, group, options, ranks, rates)

@@ -7,8 +7,8 @@ from math import isfinite
 from statistics import fmean
 from typing import NamedTuple, TypeVar
 
-from tubalcli.experiment.state import State
 from tubalcli.metrics.conventions import METRICS
+from tubalcli.sweep.progress import Progress
 
 K = TypeVar("K", bound=Hashable)
 
@@ -34,7 +34,7 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    state: State
+    progress: Progress
     setting: Setting
     dataset: str
     rate: float | None  # as asked for; None where the gaps came with the data
@@ -43,12 +43,12 @@ class Row:
     values: dict[str, float | None]
 
     @classmethod
-    def of(cls, state: State) -> "Row":
-        cell, damage = state.cell, state.cell.run.damage
-        found = {**state.record.get("metrics", {}), "seconds": state.record.get("seconds")}
+    def of(cls, progress: Progress) -> "Row":
+        cell, damage = progress.cell, progress.cell.run.damage
+        found = {**progress.record.get("metrics", {}), "seconds": progress.record.get("seconds")}
         values = {name: None if found.get(name) is None else float(found[name]) for name in MEASURES}
         setting = Setting(cell.block, damage.mask_type, damage.noise)
-        return cls(state, setting, cell.dataset, damage.sampling_rate, cell.label, cell.run.seed, values)
+        return cls(progress, setting, cell.dataset, damage.sampling_rate, cell.label, cell.run.seed, values)
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
@@ -89,7 +89,7 @@ def cases(rows: Iterable[Row]) -> list[tuple[str, list[Row]]]:
     Each dataset comes once before any comes twice, so that the first few are a fair sample.
     """
     found, turns = [], Counter[str]()
-    done = (row for row in rows if row.state.status == "done")
+    done = (row for row in rows if row.progress.status == "done")
     for (dataset, setting, rate), group in grouped(done, lambda row: (row.dataset, row.setting, row.rate)).items():
         title = f"{dataset} ({setting}, {rate_text(rate)}, seed {group[0].seed})"
         found.append((turns[dataset], title, [row for row in group if row.seed == group[0].seed]))

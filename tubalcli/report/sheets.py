@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from tubalcli.experiment.published import Published
-from tubalcli.experiment.state import tally
 from tubalcli.report.rows import MEASURES, TITLES, Row, grouped, statistic
 from tubalcli.report.tables import conventions_text, scopes
+from tubalcli.spec.published import Published
+from tubalcli.sweep.progress import tally
 
 
 def _inert(value: Any) -> Any:
@@ -28,7 +28,7 @@ def write_csv(path: Path, lines: Iterable[dict[str, Any]]) -> None:
 
 def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
     for row in rows:
-        run, record = row.state.cell.run, row.state.record
+        run, record = row.progress.cell.run, row.progress.record
         yield {
             "dataset": row.dataset,
             "mask_type": row.setting.mask_type,
@@ -36,7 +36,7 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "method": run.method,
             "penalty": run.parameters.get("penalty"),
             "seed": row.seed,
-            "status": row.state.status,
+            "status": row.progress.status,
             **row.values,
             "estimated_psnr_missing": record.get("estimated", {}).get("psnr_missing"),
             "iterations": record.get("iterations"),
@@ -45,7 +45,7 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "label": row.label,
             "block": row.setting.block,
             "parameters": json.dumps(run.parameters),
-            "run": row.state.folder.name,
+            "run": row.progress.folder.name,
             "error": record.get("error"),
         }
 
@@ -54,7 +54,7 @@ def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterat
     for scope in scopes(rows, published):
         for (rate, label), cell in grouped(scope.rows, lambda row: (row.rate, row.label)).items():
             line = {"dataset": scope.dataset, **scope.setting._asdict(), "sampling_rate": rate, "method": label}
-            line |= tally(row.state for row in cell)
+            line |= tally(row.progress for row in cell)
             for measure in MEASURES:
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
             for measure in ("psnr", "ssim", "fsim", "rel_error") if published else ():

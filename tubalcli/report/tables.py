@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tubalcli.experiment.published import Published, look_up
-from tubalcli.experiment.state import tally
+from tubalcli.base.planes import has_several_planes
 from tubalcli.metrics.conventions import metric_text
-from tubalcli.planes import has_several_planes
 from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, statistic
+from tubalcli.spec.published import Published, look_up
+from tubalcli.sweep.progress import tally
 
 LEGEND = (
     "Mean ± deviation over seeds, with the best in bold. [k/n] marks a mean of only k of n runs, "
@@ -42,7 +42,7 @@ class Scope(NamedTuple):
     def published_value(self, cell: Sequence[Row], measure: str) -> float | None:
         if not cell:
             return None
-        return look_up(self.published, self.setting.block, cell[0].state.cell.run.damage, cell[0].label, measure)
+        return look_up(self.published, self.setting.block, cell[0].progress.cell.run.damage, cell[0].label, measure)
 
 
 def scopes(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[Scope]:
@@ -69,7 +69,9 @@ def scopes(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[Scop
 
 
 def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
-    kinds = dict.fromkeys((row.state.cell.run.conventions, has_several_planes(row.state.cell.shape)) for row in rows)
+    kinds = dict.fromkeys(
+        (row.progress.cell.run.conventions, has_several_planes(row.progress.cell.shape)) for row in rows
+    )
     described = [conventions.described(several_planes=several) for conventions, several in kinds]
     words = {name: dict.fromkeys(each[name] for each in described if name in each) for name in measures}
     return "; ".join(f"{TITLES[name]}: {', or '.join(texts)}" for name, texts in words.items() if texts)
@@ -83,7 +85,7 @@ def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
     best = metric_text(measure, (min if lower_is_better(measure) else max)(whole)) if len(whole) > 1 else None
     entries = []
     for stat, n, rows in zip(stats, counts, cells, strict=True):
-        missing = [status for status, k in tally(row.state for row in rows).items() if k and status != "done"]
+        missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
         if stat is None:
             entries.append(Entry(missing[0] if missing else "n/a" if rows else ""))
             continue

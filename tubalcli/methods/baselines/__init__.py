@@ -1,1 +1,1 @@
-"""The methods that the four papers compare against."""
+"""The published methods that the four papers, or we, compare against."""

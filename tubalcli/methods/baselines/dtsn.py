@@ -15,16 +15,20 @@ from pydantic import Field
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Spectrum
-from tubalcli.arrays import Array, adjoint, norm
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import FitTolerance, MaxIter, SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
-from tubalcli.methods.schedule import settled, supply_of
-from tubalcli.methods.validation import best_weight
-from tubalcli.methods.workspace import Workspace
+from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import FitTolerance, MaxIter, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.solver.schedule import settled, supply_of
+from tubalcli.solver.validation import best_weight
+from tubalcli.solver.workspace import Workspace
 
 _MULTIPLES = np.array([0.7, 0.8, 0.9, 1.0, 1.15])  # of the strength, tried where there are outliers
+_BUDGET, _ROBUST_BUDGET = 0.4, 0.5  # the pilot's degrees of freedom for each observed entry
+_LEAST_NORM = 1e-2  # of the largest slice's: it bounds a weak slice's step
+_HUBER_MEDIANS, _HUBER_DECAY = 2, 0.95  # the loss turns linear at this many median errors, plus a margin that decays
+_MOST_EXTRAPOLATION = 0.98
 
 
 class Dtsn(SpectralParameters):
@@ -45,7 +49,7 @@ class _Factor:
         return Spectrum(*(now + weight * (now - before) for now, before in zip(self.now, self._before, strict=True)))
 
     def descend(self, point: Spectrum, gradient: Spectrum, other: "_Factor", lam: float) -> None:
-        step = 1 / np.maximum(other.norms, 1e-2 * other.norms.max() + 1e-10) ** 2
+        step = 1 / np.maximum(other.norms, _LEAST_NORM * other.norms.max() + 1e-10) ** 2
         for part, slope, size in zip(point, gradient, np.split(step, [len(point.real)]), strict=True):
             part -= slope * size[:, None, None].astype(point.real.dtype)
         self._map.shrink(point, lambda s, k: np.maximum(s - lam * step[k, None], 0))
@@ -62,7 +66,7 @@ def iterate(problem: Problem, p: Dtsn) -> Iterator[Step]:
 def _steps(problem: Problem, p: Dtsn, strength: float) -> Iterator[Step]:
     space = Workspace(problem, p)
     # Every slice gets the pilot's largest rank, which few samples cannot afford.
-    budget = (0.5 if p.robust else 0.4) * supply_of(problem) ** 0.5
+    budget = (_ROBUST_BUDGET if p.robust else _BUDGET) * supply_of(problem) ** 0.5
     pilot = estimate_multi_rank(space, budget)  # it also settles a learned transform
     rank = p.rank or int(pilot.max())
     transform, x = space.transform, space.mean_filled()
@@ -75,12 +79,13 @@ def _steps(problem: Problem, p: Dtsn, strength: float) -> Iterator[Step]:
         product = transform.inverse(Spectrum(*map(np.matmul, left, right)))
         residual = product * space.mask - space.data
         if p.robust:
-            limit = 2 * float(np.median(np.abs(residual.take(space.index)))) + problem.deviation * 0.95**taken
+            typical = float(np.median(np.abs(residual.take(space.index))))
+            limit = _HUBER_MEDIANS * typical + problem.deviation * _HUBER_DECAY**taken
             residual = residual.clip(-limit, limit)
         return product, residual
 
     for taken in count():
-        weight = min(taken / (taken + 3), 0.98)
+        weight = min(taken / (taken + 3), _MOST_EXTRAPOLATION)
         point = u.extrapolated(weight)
         residual = misfit(point, v.now)[1]
         lam = (float(strength) * noise_norm * norm(residual) / space.count**0.5) ** 1.5

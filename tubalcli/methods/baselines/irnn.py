@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.methods.ir_ttnn import Reweighting
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Sigma
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.workspace import Workspace
+from tubalcli.methods.papers.ir_ttnn import Reweighting
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Sigma
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.workspace import Workspace
 
 
 class Irnn(Reweighting):

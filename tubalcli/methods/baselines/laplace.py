@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Sigma, SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.workspace import Workspace
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Sigma, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.workspace import Workspace
 
 
 class Laplace(SpectralParameters):

@@ -7,12 +7,15 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Sigma, SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
-from tubalcli.methods.workspace import Workspace
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Sigma, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.solver.workspace import Workspace
+
+_BUDGET = 0.1  # unpenalised degrees of freedom for each observed entry
+_RATIO = 0.01  # of a slice's largest singular value
 
 
 class Pstnn(SpectralParameters):
@@ -23,7 +26,7 @@ class Pstnn(SpectralParameters):
 def iterate(problem: Problem, p: Pstnn) -> Iterator[Step]:
     space = Workspace(problem, p)
     free = (
-        estimate_multi_rank(space, budget=0.1, ratio=0.01)
+        estimate_multi_rank(space, budget=_BUDGET, ratio=_RATIO)
         if p.rank is None
         else np.full(len(space.spectral.values), p.rank)
     )

@@ -13,23 +13,25 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tubalcli.algebra.layout import fold, unfold
+from tubalcli.algebra.penalties import soft
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import Transform
-from tubalcli.arrays import Array, Shape, norm
-from tubalcli.errors import InputError
-from tubalcli.methods.admm import lowering
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Parameters, Tolerance
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import supply_of
-from tubalcli.methods.validation import best_weight
-from tubalcli.parallel import spread
-from tubalcli.penalties import soft
-from tubalcli.planes import long_axes
-from tubalcli.settings import numbers
+from tubalcli.base.arrays import Array, Shape, norm
+from tubalcli.base.errors import InputError
+from tubalcli.base.planes import long_axes
+from tubalcli.base.settings import numbers
+from tubalcli.base.threads import spread
+from tubalcli.solver.admm import lowering
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Parameters, Tolerance
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import supply_of
+from tubalcli.solver.validation import best_weight
 
 _GROWTH = 1.1
 _MULTIPLES = (0.7, 0.85, 1.0, 1.3, 1.7, 2.2)  # of the usual weight on outliers
+_ROUGH_TOL = 0.01  # while that weight is chosen
+_COLOUR_ALPHA = 1e-3
 
 
 class Snn(Parameters):
@@ -46,7 +48,7 @@ def check(shape: Shape, p: Snn) -> None:
 
 
 def iterate(problem: Problem, p: Snn) -> Iterator[Step]:
-    rough = p.model_copy(update={"tol": 0.01})
+    rough = p.model_copy(update={"tol": _ROUGH_TOL})
     multiple = best_weight(problem, _MULTIPLES, lambda part, m: _steps(part, rough, m)) if p.robust else 0.0
     yield from _steps(problem, p, multiple)
 
@@ -54,7 +56,9 @@ def iterate(problem: Problem, p: Snn) -> Iterator[Step]:
 def _steps(problem: Problem, p: Snn, multiple: float) -> Iterator[Step]:
     shape, mask, modes = problem.shape, problem.observed, range(len(problem.shape))
     sides = [max(n, mask.size / n) ** 0.5 for n in shape]  # robust PCA's theory weighs an unfolding by this
-    alpha = p.alpha or [(sides[i] if p.robust else 1.0) * (1 if i in long_axes(shape) else 1e-3) for i in modes]
+    alpha = p.alpha or [
+        (sides[i] if p.robust else 1.0) * (1 if i in long_axes(shape) else _COLOUR_ALPHA) for i in modes
+    ]
     data, x = problem.filled(dtype=p.dtype(problem)), problem.filled(problem.mean, p.dtype(problem))
     maps = [SpectralMap(Transform((1,)), n, x.size // n, looseness=LOOSE) for n in shape]
     u = [np.zeros_like(x) for _ in modes]

@@ -19,17 +19,20 @@ from scipy.linalg import khatri_rao
 
 from tubalcli.algebra.differences import laplacian_spectrum
 from tubalcli.algebra.layout import fold, unfold
-from tubalcli.arrays import Array, norm
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import settled
-from tubalcli.methods.validation import Validation
-from tubalcli.planes import long_axes
+from tubalcli.base.arrays import Array, norm
+from tubalcli.base.planes import long_axes
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import settled
+from tubalcli.solver.validation import Validation
 
 _MOMENTUM = 0.7
 _STALL = 0.02  # a smaller relative gain in a sweep adds components
 _GROWTH = 1.3
+_MOST_COMPONENTS = 400
+_GAIN, _MOST_MISSES = 0.995, 3  # growth ends after this many rounds whose error is not under this share of the best
+_RIDGE = 1e-5
 
 
 class Spc(Parameters):
@@ -43,7 +46,7 @@ class Spc(Parameters):
 class _Model:
     def __init__(self, problem: Problem, p: Spc) -> None:
         self.shape, self._dtype, self._rng = problem.shape, p.dtype(problem), np.random.default_rng(p.seed)
-        self._rho = [p.rho * (n in long_axes(self.shape)) for n in range(len(self.shape))]
+        self._rho = [p.rho if n in long_axes(self.shape) else 0.0 for n in range(len(self.shape))]
         self.factors = [np.full((n, 1), n**-0.5, self._dtype) for n in self.shape]
         self.z = self._before = np.full(self.shape, problem.mean, self._dtype)
 
@@ -62,14 +65,13 @@ class _Model:
         for n in np.argsort(self.shape, kind="stable").tolist():  # the longest mode last: its product is the cheapest
             others = [m for m in range(x.ndim) if m != n]
             v, rest = self._contract(x, n)
-            gram = np.prod([self.factors[m].T @ self.factors[m] for m in others], axis=0) + 1e-5 * np.eye(self.rank)
-            gram += np.diag(
-                sum(
-                    (self._rho[m] * (np.diff(self.factors[m], axis=0) ** 2).sum(0) for m in others), np.zeros(self.rank)
-                )
-            )
+            gram = np.prod([self.factors[m].T @ self.factors[m] for m in others], axis=0) + _RIDGE * np.eye(self.rank)
+            roughness = np.zeros(self.rank)
+            for m in others:
+                roughness += self._rho[m] * (np.diff(self.factors[m], axis=0) ** 2).sum(0)
+            gram += np.diag(roughness)
             values, q = np.linalg.eigh(gram)
-            divisor = np.maximum(values, 1e-5) + self._rho[n] * laplacian_spectrum(len(v))[:, None]
+            divisor = np.maximum(values, _RIDGE) + self._rho[n] * laplacian_spectrum(len(v))[:, None]
             a = (scipy.fft.idct(scipy.fft.dct(v @ q, axis=0) / divisor, axis=0) @ q.T).astype(self._dtype)
             self.factors[n] = a / np.maximum(np.linalg.norm(a, axis=0), 1e-20)
         self._before, self.z = self.z, np.ascontiguousarray(fold(a @ rest.T, n, self.shape))
@@ -83,7 +85,7 @@ class _Model:
             rest = reduce(khatri_rao, shorter, ones)
             return unfold(x, n) @ rest, rest
         partial_sum = np.tensordot(x, self.factors[longest], (longest, 0))
-        position = n - (n > longest)
+        position = n - 1 if n > longest else n
         rest = reduce(khatri_rao, shorter[:position] + shorter[position + 1 :], ones)
         return (np.moveaxis(partial_sum, position, 0).reshape(self.shape[n], -1, self.rank) * rest).sum(axis=1), rest
 
@@ -91,7 +93,10 @@ class _Model:
 def iterate(problem: Problem, p: Spc) -> Iterator[Step]:
     model, check = _Model(problem, p), None if p.sdr else Validation.of_entries(problem, seed=p.seed)
     seen = check.train if check else problem
-    data, most = seen.filled(dtype=model.z.dtype), min(400, problem.observed.size // max(problem.shape) * 4)
+    data, most = (
+        seen.filled(dtype=model.z.dtype),
+        min(_MOST_COMPONENTS, problem.observed.size // max(problem.shape) * 4),
+    )
     target = norm(data) * 10 ** (-p.sdr / 20) if p.sdr else 0.0
     growing, misfit, best, misses = True, np.inf, np.inf, 0
     while True:
@@ -102,8 +107,9 @@ def iterate(problem: Problem, p: Spc) -> Iterator[Step]:
         done = not growing and settled(record, p.tol)
         if growing and (misfit <= target or abs(earlier - misfit) <= _STALL * misfit or settled(record, p.tol)):
             error = check.rms(model.z) if check else misfit
-            best, misses = min(best, error), 0 if error < 0.995 * best else misses + 1
-            growing = misfit > target and misses < 3 and model.rank < most
+            misses = 0 if error < _GAIN * best else misses + 1
+            best = min(best, error)
+            growing = misfit > target and misses < _MOST_MISSES and model.rank < most
             if growing:
                 model.grow(min(most, int(model.rank * _GROWTH) + 1))
             else:

@@ -19,17 +19,19 @@ from tubalcli.algebra.layout import unfold
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Transform
-from tubalcli.arrays import Array, norm
-from tubalcli.methods.admm import lowering
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import FitTolerance, MaxIter, Parameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import settled
-from tubalcli.planes import long_axes
+from tubalcli.base.arrays import Array, norm
+from tubalcli.base.planes import long_axes
+from tubalcli.solver.admm import lowering
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import settled
 
 _FEWEST_STEPS = 50  # the authors' fixed count; before it, a small change does not mean convergence
 _AFFINITY = np.exp(-np.abs(np.arange(-12.0, 13)))
 _LAPLACIAN_NORM = float(_AFFINITY.sum() - _AFFINITY @ (-1.0) ** np.arange(_AFFINITY.size))
+_ETA_GROWTH, _LARGEST_ETA = 1.1, 1e12
+_STALLED = 0.95  # a misfit above this share of the last one is no longer falling fast
 
 
 class Stdc(Parameters):
@@ -52,14 +54,26 @@ def _times(tensor: Array, matrices: Mapping[int, Array]) -> Array:
     return tensor
 
 
+def _first_factor(x: Array, mode: int) -> Array:
+    """A square factor, unless that would be larger than the data."""
+    n = x.shape[mode]
+    return np.eye(n) if n**2 <= x.size else svd(unfold(x, mode).T[None])[2][0]
+
+
+def _core(pull: Array, v: Mapping[int, Array], eta: float, gamma: float) -> Array:
+    """Z. In the eigenvectors of each V_i·V_iᵀ, its equation is diagonal."""
+    bases, diagonal = {}, np.ones([1] * pull.ndim)
+    for i in v:
+        values, bases[i] = np.linalg.eigh(v[i] @ v[i].T)
+        diagonal = diagonal * np.expand_dims(np.maximum(values, 0), [j for j in range(pull.ndim) if j != i])
+    turned = _times(pull, {i: bases[i].T @ v[i] for i in v})
+    return _times(turned / (eta * diagonal + 2 * gamma), bases)
+
+
 def iterate(problem: Problem, p: Stdc) -> Iterator[Step]:
     data, mask = problem.filled(), problem.observed
     x, y = data, np.zeros(problem.shape)
-    # A square factor, unless that would be larger than the data.
-    v = {
-        i: np.eye(n) if (n := x.shape[i]) ** 2 <= x.size else svd(unfold(x, i).T[None])[2][0]
-        for i in long_axes(x.shape)
-    }
+    v = {i: _first_factor(x, i) for i in long_axes(x.shape)}
     maps = {i: SpectralMap(Transform((1,)), *v[i].shape) for i in v}
     z = _times(x, v)
     smoothness, gamma = p.kappa**2 / p.tau, p.omega / (p.tau * norm(x) ** 2)
@@ -74,21 +88,13 @@ def iterate(problem: Problem, p: Stdc) -> Iterator[Step]:
             gradient = smoothness * _laplacian(v[i]) + gram @ v[i] - b @ unfold(pull, i).T
             stepped = maps[i]((v[i] - gradient / c)[None], lowering(1 / c))[0]
             v[i] = stepped if stepped.any() else v[i]
-        bases = {i: np.linalg.eigh(v[i] @ v[i].T) for i in v}
-        divisor = eta * np.prod(
-            np.broadcast_arrays(
-                *(np.expand_dims(np.maximum(bases[i][0], 0), [j for j in range(x.ndim) if j != i]) for i in v)
-            ),
-            axis=0,
-        )
-        core = _times(pull, {i: bases[i][1].T @ v[i] for i in v}) / (divisor + 2 * gamma)
-        z = _times(core, {i: bases[i][1] for i in v})
+        z = _core(pull, v, eta, gamma)
         fit = _times(z, {i: v[i].T for i in v})
         before, x = x, np.where(mask, data, fit - y / eta)
         y += eta * (x - fit)
-        eta = min(eta * 1.1, 1e12)
+        eta = min(eta * _ETA_GROWTH, _LARGEST_ETA)
         record = {"change": norm(x - before) / problem.unit, "residual": norm(x - fit) / problem.unit}
-        done = taken >= _FEWEST_STEPS and (record["residual"] > 0.95 * misfit or settled(record, p.tol))
+        done = taken >= _FEWEST_STEPS and (record["residual"] > _STALLED * misfit or settled(record, p.tol))
         misfit = record["residual"]
         yield Step(partial(np.asarray, x), done, record)
 

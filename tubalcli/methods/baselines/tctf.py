@@ -14,16 +14,19 @@ from pydantic import Field
 
 from tubalcli.algebra.svd import svd, svd_values
 from tubalcli.algebra.transforms import Spectrum
-from tubalcli.arrays import Array, adjoint, norm
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import FitTolerance, SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.ranks import check_tubal_rank, estimate_multi_rank
-from tubalcli.methods.schedule import settled
-from tubalcli.methods.validation import best_weight
-from tubalcli.methods.workspace import Workspace
+from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import FitTolerance, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.solver.schedule import settled
+from tubalcli.solver.validation import best_weight
+from tubalcli.solver.workspace import Workspace
 
 _BUDGETS = (0.02, 0.06, 0.15, 0.3)  # degrees of freedom for each observed entry
+_ROUGH_TOL = 0.05  # while the budget is chosen
+# The paper's rank reduction: the least size of a gap, and the energy that is kept at first, and its growth.
+_GAP, _FIRST_SHARE, _SHARE_GROWTH = 10, 0.95, 1.01
 
 
 class Tctf(SpectralParameters):
@@ -35,13 +38,13 @@ def _reduced(energies: Array, ranks: Array, share: float) -> Array | None:
     """The ranks that hold `share` of the pooled energy, if one gap between neighbours stands out."""
     pooled = np.sort(energies[np.arange(energies.shape[1]) < ranks[:, None]])[::-1] + 1e-20
     ratios = pooled[:-1] / pooled[1:]
-    if ratios.size < 2 or ratios.size * ratios.max() <= 10 * (ratios.sum() - ratios.max()):
+    if ratios.size < 2 or ratios.size * ratios.max() <= _GAP * (ratios.sum() - ratios.max()):
         return None
     return (energies >= pooled[np.argmax(np.cumsum(pooled) > share * pooled.sum())] - 1e-20).sum(axis=1)
 
 
 def iterate(problem: Problem, p: Tctf) -> Iterator[Step]:
-    rough = p.model_copy(update={"tol": 0.05})
+    rough = p.model_copy(update={"tol": _ROUGH_TOL})
     yield from _steps(problem, p, best_weight(problem, _BUDGETS, lambda part, budget: _steps(part, rough, budget)))
 
 
@@ -49,7 +52,7 @@ def _steps(problem: Problem, p: Tctf, budget: float) -> Iterator[Step]:
     space = Workspace(problem, p)
     least = estimate_multi_rank(space, budget)
     ranks = least if p.rank is None else np.full_like(least, p.rank)
-    least, width, share = np.minimum(least, ranks), int(ranks.max()), 0.95
+    least, width, share = np.minimum(least, ranks), int(ranks.max()), _FIRST_SHARE
     c = space.mean_filled()
     b = [svd(part)[2][:, :width] for part in space.transform.forward(c)]
 
@@ -62,7 +65,7 @@ def _steps(problem: Problem, p: Tctf, budget: float) -> Iterator[Step]:
         if share < 1 and (ranks > least).any():
             lower = _reduced(np.concatenate([svd_values(part) for part in b]) ** 2, ranks, share)
             if lower is not None:
-                ranks, share, b = np.clip(lower, least, ranks), share * 1.01, [svd(part)[2] for part in b]
+                ranks, share, b = np.clip(lower, least, ranks), share * _SHARE_GROWTH, [svd(part)[2] for part in b]
         before, c = c, space.data + ~space.mask * x
         record = {"change": norm(c - before) / problem.unit, "residual": norm(c - x) / problem.unit}
         done = settled(record, p.tol)

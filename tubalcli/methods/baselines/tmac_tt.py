@@ -13,18 +13,19 @@ from math import prod
 import numpy as np
 
 from tubalcli.algebra.gram import GramFactors
-from tubalcli.arrays import Array, norm
+from tubalcli.base.arrays import Array, norm
+from tubalcli.base.threads import spread
 from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import FitTolerance, MaxIter
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import settled
-from tubalcli.methods.validation import Validation
-from tubalcli.parallel import spread
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import FitTolerance, MaxIter
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import settled
+from tubalcli.solver.validation import Validation
 
 _MOMENTUM = 0.6
 _STAGE_STEPS = 15
 _CUTS = 0.3 * 0.65 ** np.arange(20)  # the authors' `th`, from coarse to fine
+_FINE_CUT, _GAIN = 0.05, 0.99  # under this cut, the search ends once two stages leave this share of the error
 
 
 class TmacTt(TrainParameters):
@@ -102,7 +103,7 @@ def search(problem: Problem, p: TrainParameters, trains: list[Train]) -> Fit:
             error = errors[fit.ranks[widest]] = check.rms(train.backward(fit.x))
             if not found or error < found[0][0]:
                 found = [(error, copy(fit))]
-            if cut < 0.05 and error > 0.99 * min(list(errors.values())[:-2], default=np.inf):
+            if cut < _FINE_CUT and error > _GAIN * min(list(errors.values())[:-2], default=np.inf):
                 break
     found[0][1].show(problem)
     return found[0][1]

@@ -6,13 +6,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow, lowering
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.outliers import find_outliers
-from tubalcli.methods.parameters import Sigma, SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import CONVEX
-from tubalcli.methods.workspace import Workspace
+from tubalcli.methods.outliers.detector import find_outliers
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow, lowering
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Sigma, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import CONVEX
+from tubalcli.solver.workspace import Workspace
 
 
 class Tnn(SpectralParameters):

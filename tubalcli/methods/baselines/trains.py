@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from tubalcli.arrays import Array, Shape
-from tubalcli.errors import InputError, shape_text
-from tubalcli.methods.parameters import Parameters, Seed
-from tubalcli.settings import numbers
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.settings import numbers
+from tubalcli.solver.parameters import Parameters, Seed
 
 
 class TrainParameters(Parameters):

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from tubalcli.methods.admm import SCHEDULE_NOTE, RobustAdmm, follow, lowering
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.outliers import find_outliers
-from tubalcli.methods.parameters import SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import CONVEX
-from tubalcli.methods.validation import best_weight
-from tubalcli.methods.workspace import Workspace
-from tubalcli.penalties import soft
+from tubalcli.algebra.penalties import soft
+from tubalcli.methods.outliers.detector import find_outliers
+from tubalcli.solver.admm import SCHEDULE_NOTE, RobustAdmm, follow, lowering
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import CONVEX
+from tubalcli.solver.validation import best_weight
+from tubalcli.solver.workspace import Workspace
 
 _MULTIPLES = (0.7, 0.85, 1.0, 1.2, 1.5, 2.0)  # of the usual λ
+_ROUGH_TOL = 0.02  # while λ is chosen
 
 
 class Trpca(SpectralParameters):
@@ -33,7 +34,7 @@ def _steps(problem: Problem, p: Trpca, multiple: float, *, noisy: bool = False) 
 
 
 def iterate(problem: Problem, p: Trpca) -> Iterator[Step]:
-    rough = p.model_copy(update={"tol": 0.02})
+    rough = p.model_copy(update={"tol": _ROUGH_TOL})
     multiple = 1.0 if p.lam else best_weight(problem, _MULTIPLES, lambda part, m: _steps(part, rough, m))
     yield from _steps(problem, p, multiple, noisy=bool(p.lam or find_outliers(problem, p).any()))
 

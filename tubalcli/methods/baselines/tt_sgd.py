@@ -12,14 +12,18 @@ import numpy as np
 from pydantic import Field
 from scipy.sparse import csc_array
 
-from tubalcli.arrays import Array
+from tubalcli.base.arrays import Array
 from tubalcli.methods.baselines.tmac_tt import search
 from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.problem import Problem
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.problem import Problem
 
 _BATCHES = 50  # in one step
 _LARGEST_MATRIX = 512  # entries in one matrix of a core, which is the cost of one sample
+_MEAN_RATE, _SQUARE_RATE, _ADAM_EPSILON = 0.1, 0.001, 1e-8  # Adam's 1 − β1, 1 − β2 and ε
+_FIRST_SIZE = 0.01  # of the entries that the random cores give
+_STALLED = 0.995  # a misfit above this share of the best halves the learning rate
+_LAST_RATE = 10  # times tol, as a share of the first learning rate
 
 
 class TtSgd(TrainParameters):
@@ -68,7 +72,7 @@ def iterate(problem: Problem, p: TtSgd) -> Iterator[Step]:
     size = float(np.copysign(np.hypot(problem.mean, problem.deviation), problem.mean))
     index, values = np.array(np.nonzero(mask)), train.forward(problem.filled(dtype=dtype))[mask] / size
     shapes = [(n, *link) for n, link in zip(train.modes, pairwise([1, *ranks, 1]), strict=True)]
-    start = (0.01 / np.prod(np.sqrt(ranks))) ** (1 / len(shapes))  # the entries start small
+    start = (_FIRST_SIZE / np.prod(np.sqrt(ranks))) ** (1 / len(shapes))
     cores = [(start * rng.normal(size=shape)).astype(dtype) for shape in shapes]
     for core in cores:  # one component starts as the mean: from random signs it can stall at a saddle
         core[:, 0, 0] += (problem.mean / size) ** (1 / len(cores))
@@ -80,14 +84,15 @@ def iterate(problem: Problem, p: TtSgd) -> Iterator[Step]:
             gradients, loss = _gradients(cores, index[:, chosen], values[chosen])
             losses.append(loss)
             for core, gradient, m, v in zip(cores, gradients, first, second, strict=True):
-                m += 0.1 * (gradient - m)
-                v += 0.001 * (gradient**2 - v)
-                core -= rate * m / (np.sqrt(v) + 1e-8)
+                m += _MEAN_RATE * (gradient - m)
+                v += _SQUARE_RATE * (gradient**2 - v)
+                core -= rate * m / (np.sqrt(v) + _ADAM_EPSILON)
         misfit = float(np.sqrt(np.mean(losses))) / unit
-        rate *= 0.5 if misfit > 0.995 * best else 1
+        if misfit > _STALLED * best:
+            rate /= 2
         record = {"change": abs(min(best, 1.0) - misfit), "residual": misfit, "rate": rate}
         best = min(best, misfit)
-        done = misfit < p.tol or rate < 10 * p.tol * p.rate
+        done = misfit < p.tol or rate < _LAST_RATE * p.tol * p.rate
         yield Step(partial(_whole, train, cores, size), done, record, details={"rank": ranks})
 
 

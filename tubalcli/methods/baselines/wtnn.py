@@ -8,14 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from tubalcli.algebra.svd import Shrinker, svd_values
-from tubalcli.methods.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.methods.method import Method, Step
-from tubalcli.methods.parameters import Sigma, SpectralParameters
-from tubalcli.methods.problem import Problem
-from tubalcli.methods.schedule import Pace
-from tubalcli.methods.workspace import Workspace
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Sigma, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import Pace
+from tubalcli.solver.workspace import Workspace
 
 _PACE = Pace(drift=0.16, momentum=0.0)  # brisk, like the authors' own schedule; the exact minimiser is worse
+_EPSILON = -0.02  # times e^SR, as in the released code
+_LEAST_DIVISOR = 1e-3  # of the largest c
 
 
 class Wtnn(SpectralParameters):
@@ -27,7 +29,7 @@ def iterate(problem: Problem, p: Wtnn) -> Iterator[Step]:
     admm = Admm(space)
     first = space.data[space.data.any(axis=(1, 2)).argmax()]
     c = svd_values(first[None].astype(float))[0]
-    c = np.maximum(c - 0.02 * np.exp(problem.rate), 1e-3 * c[0])
+    c = np.maximum(c + _EPSILON * np.exp(problem.rate), _LEAST_DIVISOR * c[0])
     weights = c[min(1, c.size - 1)] / c
 
     def shrinker_at(t: float) -> Shrinker:

@@ -1,0 +1,43 @@
+"""Each method's default stop beside a far tighter one, with few samples: python -m benchmarks.stops
+
+Prints a Markdown table of PSNRs, as default / tight. Words on the command line choose methods.
+"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import tubalcli
+from benchmarks.datasets import load
+from tubalcli.base.limits import usable_cpus
+from tubalcli.damage.masks import make_mask
+from tubalcli.methods.table import DEFAULT, NAMES, find_method
+
+PHOTO, RATES = "classic/house.bmp", (0.01, 0.02, 0.05, 0.1)
+TIGHTER, MOST_STEPS = 50, 2000
+
+
+def measure(method: str, rate: float) -> str:
+    truth = load(PHOTO)
+    observed = make_mask("entries", truth.shape, rate, 0)
+    tol, scores = find_method(method).resolve({}).tol, []
+    for settings in ({}, {"tol": tol / TIGHTER, "max_iter": MOST_STEPS}):
+        with warnings.catch_warnings(action="ignore"):
+            result = tubalcli.complete(truth, observed, method, threads=1, callback=None, **settings)
+        scores.append(-10 * np.log10(np.mean((result.estimate.clip(0, 1) - truth) ** 2)))
+    return "{:.2f} / {:.2f}".format(*scores)
+
+
+def main() -> None:
+    print(f"| method | {' | '.join(map(str, RATES))} |\n|---" + "|--:" * len(RATES) + "|")
+    methods = sys.argv[1:] or [name for name in NAMES if name != DEFAULT]
+    with ProcessPoolExecutor(usable_cpus()) as pool:
+        jobs = {method: [pool.submit(measure, method, rate) for rate in RATES] for method in methods}
+        for method, row in jobs.items():
+            print(f"| {method} | {' | '.join(job.result() for job in row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

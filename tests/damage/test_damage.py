@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from tubalcli import InputError
+from tubalcli.algebra import tubal_rank
+from tubalcli.base.bounds import Bounds
+from tubalcli.damage.masks import make_mask
+from tubalcli.damage.noise import add_noise
+from tubalcli.damage.recipe import DEFAULT_RATES, Damage
+from tubalcli.damage.synthetic import low_tubal_rank
+
+SHAPE = (120, 150, 10)
+
+
+@pytest.mark.parametrize("kind", DEFAULT_RATES)
+@pytest.mark.parametrize("rate", [0.3, 0.8])
+def test_masks_keep_their_share_and_follow_the_seed(kind, rate):
+    mask = make_mask(kind, SHAPE, rate, 0)
+    assert mask.mean() == pytest.approx(rate, abs=0.015)
+    assert (mask == make_mask(kind, SHAPE, rate, 0)).all()
+    assert (mask != make_mask(kind, SHAPE, rate, 1)).any()
+    whole_tubes = (mask == mask[:, :, :1]).all()
+    assert whole_tubes == (kind not in ("entries", "frames"))
+
+
+@pytest.mark.parametrize("kind", DEFAULT_RATES)
+@pytest.mark.parametrize("shape", [(9,), (1, 9), (3, 2, 3, 2)])
+def test_masks_fit_any_shape(kind, shape):
+    assert make_mask(kind, shape, 0.5, 0).shape == shape
+
+
+def test_structured_masks_have_their_structure():
+    stripes, frames, grid = (make_mask(kind, SHAPE, 0.8, 0) for kind in ("stripes", "frames", "grid"))
+    assert (stripes == stripes[:1]).all()
+    assert (frames == frames[:1, :1]).all()
+    assert (grid == grid.any(axis=0, keepdims=True) & grid.any(axis=1, keepdims=True)).all()
+
+
+def test_noise_has_its_level_and_spares_the_gaps():
+    clean, observed = np.full(SHAPE, 100, np.uint8), make_mask("entries", SHAPE, 0.5, 0)
+
+    def added(noise):
+        difference = add_noise(clean, observed, noise, Bounds(0, 255), 0) - clean
+        assert not difference[~observed].any()
+        return difference[observed]
+
+    assert added("gaussian:0.05").std() == pytest.approx(12.75, rel=0.02)
+    assert set(added("salt-pepper:0.1")) == {-100, 0, 155}
+    assert np.mean(added("salt-pepper:0.1") != 0) == pytest.approx(0.1)
+    outliers = added("outliers:0.2:20")
+    assert np.mean(outliers != 0) == pytest.approx(0.2)
+    assert outliers[outliers != 0].std() == pytest.approx(10, rel=0.03)
+
+
+def test_synthetic_data_has_its_rank():
+    assert tubal_rank(low_tubal_rank((12, 9, 5), 4, 0)) == 4
+
+
+def test_spellings_of_one_recipe_are_equal():
+    assert Damage.parse({"sampling_rate": "30%", "noise": "Gaussian:5%"}) == Damage(
+        sampling_rate=0.3, noise="gaussian:0.05"
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "hint"),
+    [
+        ({"sampling_rate": 30}, "did you mean 0.3"),
+        ({"sampling_rate": "0,3"}, "decimal point"),
+        ({"sampling_rate": "nan"}, "above 0"),
+        ({"noise": "gaussian"}, "gaussian:0.1"),
+        ({"noise": "saltpepper:0.1"}, "Did you mean 'salt-pepper'"),
+        ({"mask_type": "pixel"}, "Did you mean 'pixels'"),
+    ],
+)
+def test_bad_recipes_are_refused(given, hint):
+    with pytest.raises(InputError, match=hint):
+        Damage.parse(given)

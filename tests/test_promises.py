@@ -1,0 +1,66 @@
+"""Programs, specs and result folders of each release keep working. `released/` holds what those releases wrote."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import ROOT, finished, rows_of, strict_json
+from tests.interface import interface
+
+RELEASED = ROOT / "tests/released"
+RELEASES = [pytest.param(path.parent, id=path.parent.name) for path in sorted(RELEASED.glob("*/interface.json"))]
+SWEEPS = [pytest.param(path.parent, id=path.parent.name) for path in sorted(RELEASED.rglob("plan.json"))]
+
+
+def read(path):
+    return strict_json(Path(path).read_text("utf-8"))
+
+
+def keys(record, prefix=""):
+    """Every key, with its path. Those under these two are the names of a run's candidates."""
+    for key, value in record.items():
+        yield prefix + key
+        if isinstance(value, dict) and key != "chosen" and not key.startswith("held_out_error"):
+            yield from keys(value, f"{prefix}{key}.")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_arguments_flags_and_parameters_are_still_there(release):
+    then, now = read(release / "interface.json"), interface()
+    for name, arguments in then["python"].items():
+        positional = [argument for argument in arguments if argument[1] != "KEYWORD_ONLY"]
+        assert [each for each in now["python"][name] if each[1] != "KEYWORD_ONLY"][: len(positional)] == positional
+        assert [argument for argument in arguments if argument not in now["python"][name]] == []
+    for kind in ("flags", "methods"):
+        for name, words in then[kind].items():
+            assert set(words) <= set(now[kind][name]), name
+
+
+@pytest.mark.parametrize("folder", SWEEPS)
+def test_a_sweeps_folder_opens_whole(tubal, folder):
+    shutil.copytree(folder, "old")
+    before = finished("old")
+    assert tubal("status", "old", "--json").json["done"] == len(before)
+    assert tubal("report", "old").status == 0
+    scores = {name: strict_json(record)["metrics"]["psnr"] for name, record in before.items()}
+    assert {row["run"]: float(row["psnr"]) for row in rows_of("old")} == scores
+    assert Path("old/figures/visual-1.png").exists() == any(folder.glob("runs/*/comparison.png"))
+    assert f"{len(before)} runs" in tubal("sweep", "old/spec.yaml", "--out", "old", "--dry-run").out
+    assert finished("old") == before
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_its_spec_still_writes_every_file_key_and_column(tubal, release):
+    old = release / "sweep"
+    assert tubal("sweep", old / "spec.yaml", "--out", "new").status == 0
+    assert set(rows_of(old)[0]) <= set(rows_of("new")[0])
+    for then, now in zip(rows_of(old), rows_of("new"), strict=True):
+        folders = old / "runs" / then["run"], Path("new/runs", now["run"])
+        assert {path.name for path in folders[0].iterdir()} <= {path.name for path in folders[1].iterdir()}
+        records = [read(folder / "result.json") for folder in folders]
+        assert set(keys(records[0])) <= set(keys(records[1]))
+        assert float(now["psnr"]) > float(then["psnr"]) - 0.5
+        if records[0]["provenance"]["method_revision"] == records[1]["provenance"]["method_revision"]:
+            assert now["run"] == then["run"]  # so a finished run is not repeated
+            assert float(now["psnr"]) == pytest.approx(float(then["psnr"]), abs=0.01)

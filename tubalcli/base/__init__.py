@@ -1,0 +1,1 @@
+"""What every other package uses: errors, typed settings, threads, limits, and facts about arrays."""

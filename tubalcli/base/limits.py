@@ -1,0 +1,66 @@
+"""What this process may use: CPUs and memory."""
+
+import os
+from pathlib import Path
+
+from tubalcli.base.errors import InputError
+
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def _cgroup_files(name: str) -> list[list[str]]:
+    """The words of the control file `name` in this process's cgroup and in each parent."""
+    try:
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    found = []
+    for line in lines:
+        _, controller, group = line.split(":", 2)
+        for folder in (Path(group), *Path(group).parents):
+            try:
+                found.append((_CGROUP / controller / str(folder).lstrip("/") / name).read_text().split())
+            except OSError:
+                continue
+    return found
+
+
+def usable_cpus() -> int:
+    """The CPUs that the affinity mask, a container's quota and a SLURM allocation all allow."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits += [-(-int(quota) // int(period)) for quota, period in _cgroup_files("cpu.max") if quota.isdigit()]
+    if (allocated := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
+        limits.append(int(allocated))
+    return max(1, min(limits))
+
+
+def memory_limit() -> int:
+    """Bytes: `TUBAL_MEMORY_GB` if set, else the least of the machine's, the cgroup's and `ulimit -v`."""
+    if setting := os.environ.get("TUBAL_MEMORY_GB"):
+        try:
+            return int(float(setting) * 1e9)
+        except (ValueError, OverflowError):
+            raise InputError(f"TUBAL_MEMORY_GB is {setting!r}; set it to a number of gigabytes") from None
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for name in ("memory.max", "memory.limit_in_bytes"):
+        limits += [int(words[0]) for words in _cgroup_files(name) if words[0].isdigit()]
+    if hasattr(psutil, "RLIMIT_AS") and (soft := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(soft)
+    return int(min(limits))
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def require_memory(needed: int, job: str) -> None:
+    """Refuse `job` before it allocates, if it cannot fit."""
+    if needed < 1e7:  # less than the interpreter itself holds; not worth a look at the system
+        return
+    if needed > (limit := memory_limit()):
+        raise InputError(
+            f"{job} needs about {size_text(needed)} of memory, and the limit is {size_text(limit)}. "
+            "Crop the data or use a larger machine"
+        )

@@ -1,0 +1,117 @@
+"""Threads over independent pieces of work, with BLAS held to one thread inside each.
+
+NumPy and SciPy each load a BLAS with a thread pool of its own. Leaving both pools on beside
+our threads is several times slower than one thread, so `use_threads` switches them off.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from tubalcli.base.limits import usable_cpus
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+BLOCK = 1 << 17  # entries in one piece of an element-wise pass: it stays in the cache
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (the controller only sees libraries that are loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """One pool a process: threads do not survive a fork."""
+    return ThreadPoolExecutor(max_workers=256, thread_name_prefix=f"tubal-{process}")
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread for as long as any solve in this process runs."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = _blas().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def use_threads(count: int | None = None) -> Iterator[int]:
+    """Let `spread` use `count` threads, by default one for each usable CPU."""
+    token = _threads.set(count or usable_cpus())
+    try:
+        with _serial_blas:
+            yield _threads.get()
+    finally:
+        _threads.reset(token)
+
+
+def thread_count() -> int:
+    return _threads.get()
+
+
+def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`[work(item) for item in items]`, shared among the threads. Nested calls run serially."""
+    helpers = min(thread_count(), len(items)) - 1
+    if helpers < 1:
+        return [work(item) for item in items]
+    results: dict[int, R] = {}
+    queue = iter(range(len(items)))
+
+    def drain() -> None:
+        token = _threads.set(1)
+        try:
+            for index in queue:
+                results[index] = work(items[index])
+        finally:
+            _threads.reset(token)
+            for _ in queue:  # after an error or a signal, the other threads stop too
+                pass
+
+    futures = [_helpers(os.getpid()).submit(drain) for _ in range(helpers)]
+    try:
+        drain()
+    finally:
+        started = [future for future in futures if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+    return [results[index] for index in range(len(items))]
+
+
+def one_by_one(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The same as `spread`, with the threads inside BLAS: for items so large that only one should be in hand."""
+    if thread_count() == 1:
+        return [work(item) for item in items]
+    with _blas().limit(limits=thread_count()):
+        return [work(item) for item in items]
+
+
+def pieces(length: int, size: int = BLOCK) -> list[slice]:
+    """`range(length)` cut evenly into slices of at most `size`."""
+    count = -(-length // max(size, 1))
+    return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]

@@ -1,1 +1,0 @@
-"""Runs and sweeps: from a description to a result folder."""

@@ -1,0 +1,1 @@
+"""Arrays, cubes and volumes."""

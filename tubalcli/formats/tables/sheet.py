@@ -1,0 +1,179 @@
+"""A text table's structure: its separator, and where the numbers are among titles, headers and labels."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from tubalcli.base.errors import InputError
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.tables.cells import has_a_unit, is_gap, is_number, plain
+
+_SAMPLE = 200  # rows that decide the separator and the columns
+_LAST_ROWS = 20  # that show whether the labels are time stamps
+_INDEX_NAMES = re.compile(
+    r"(|#|t|id|idx|no\.?|nr\.?|row|index|unnamed: 0|time|time ?stamp|epoch|date|datetime|year|step)"
+)
+_TOTALS = re.compile(r"(grand )?(total|sum|summe|mean|average)s?:?")
+
+
+@dataclass
+class Record:
+    line: int
+    raw: str  # as it is in the file, with its line end
+    cells: list[str]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return list(map(plain, self.cells))
+
+
+def _is_text(text: str) -> bool:
+    return not is_gap(text) and not is_number(text)
+
+
+def find_delimiter(text: str) -> str:
+    """The first of tab, semicolon, bar, comma and space that most lines have outside quotes."""
+    if declared := re.match(r'"?sep=(.)', text):
+        return declared[1]
+    lines = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in re.split(r"[\r\n]+", text, maxsplit=_SAMPLE)[:_SAMPLE]]
+    lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+    return next((mark for mark in "\t;|, " if 2 * sum(mark in line for line in lines) > len(lines)), ",")
+
+
+def records(text: str, delimiter: str) -> Iterator[Record]:
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text, newline=""):
+            taken.append(line)
+            yield "\n" if line.startswith(("# ", "sep=", '"sep=')) else line.strip() if delimiter == " " else line
+
+    reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+    for cells in reader:
+        yield Record(line, "".join(taken), cells)
+        line += len(taken)
+        taken.clear()
+
+
+class Body(NamedTuple):
+    rows: list[Record]
+    columns: list[int]
+    note: str
+
+
+def find_body(table: list[Record], options: ReadOptions) -> Body:
+    """The rows and columns that hold data. What it leaves out is in the note, so that no guess is silent."""
+    filled = [record for record in table if any(record.texts)]
+    rows = filled[options.header_rows or 0 :]
+    numeric = [record for record in rows if any(map(is_number, record.texts))]
+    if not numeric:
+        raise InputError("it holds no numbers; check its separator, and that the values carry no units")
+    widths = Counter(len(record.cells) for record in numeric)
+    width = max(widths, key=lambda n: (widths[n], n))
+    sample = [record for record in numeric if len(record.cells) == width]
+    sample = sample[:: 1 + len(sample) // _SAMPLE]
+    labels = _text_columns(sample, width) if options.label_columns is None else list(range(options.label_columns))
+    columns = [c for c in range(width) if c not in labels]
+
+    header = None
+    if options.header_rows is None:
+        start = _first_data_row(rows, columns, labels, width)
+        header, rows = (rows[start - 1] if start else None), rows[start:]
+    elif options.header_rows:
+        header = filled[options.header_rows - 1]
+    while rows and _is_footer(rows[-1], rows[0], width):
+        rows.pop()
+    for record in rows:
+        if len(record.cells) != width and (any(record.texts[width:]) or len(record.cells) <= max(columns, default=0)):
+            named = max(c for c in range(width) if any(row.texts[c : c + 1] != [""] for row in sample))
+            if len(record.cells) > width or len(record.cells) <= named:
+                raise InputError(
+                    f"line {record.line} has {len(record.cells)} cells and most have {width}; mend that line"
+                )
+
+    names = [*header.texts, *[""] * width] if header else [""] * width
+    used = [c for c in columns if names[c] or any(any(record.texts[c : c + 1]) for record in rows)]
+    columns = used if header or not used else [c for c in columns if used[0] <= c <= used[-1]]
+    if header and columns[1:] and options.label_columns is None and _is_index(rows, columns[0], names[columns[0]]):
+        labels.append(columns.pop(0))
+    if not rows or not columns:
+        raise InputError("no numbers are left beside its header and labels; set --header-rows and --label-columns")
+    empty = [record.line for record in table if rows[0].line < record.line < rows[-1].line and not any(record.texts)]
+    if empty and width == 1:
+        raise InputError(f"line {empty[0]} is empty, which in one column could be a gap; write NA there, or remove it")
+    note = f"the numbers are in lines {rows[0].line} to {rows[-1].line}; label columns: {len(labels)}"
+    if empty:
+        note += f"; {len(empty)} empty or comment lines are skipped, so write NA for a gap"
+    return Body(rows, columns, note)
+
+
+def _text_columns(sample: list[Record], width: int) -> list[int]:
+    labels = []
+    for c in range(width):
+        texts = [record.texts[c] for record in sample if not is_gap(record.texts[c])]
+        if 2 * sum(_is_text(text) and not has_a_unit(text) for text in texts) > len(texts):
+            labels.append(c)
+    return labels
+
+
+def _first_data_row(rows: list[Record], columns: list[int], labels: list[int], width: int) -> int:
+    start = 0
+    for index, record in enumerate(rows):
+        values = [text for c in columns for text in record.texts[c : c + 1]]
+        numbers, words = sum(map(is_number, values)), sum(_is_text(text) and not has_a_unit(text) for text in values)
+        short = len(record.cells) < width and any(map(_is_text, record.texts)) and not numbers
+        nameless = labels and not numbers and not any(record.texts[labels[0] : labels[0] + 1])
+        unlike = nameless or _labelled_unlike(record, rows[index + 1 :], labels)
+        if short or unlike or words > numbers or (words and _is_text(values[0]) and _INDEX_NAMES.fullmatch(values[0])):
+            start = index + 1
+        elif numbers or any(map(has_a_unit, values)):
+            counting = index == start and _counts_columns(values, rows[index + 1 :], columns, labelled=bool(labels))
+            return index + 1 if counting else start
+    return start
+
+
+def _labelled_unlike(record: Record, later: list[Record], labels: list[int]) -> bool:
+    """A first label such as `time` or nothing, above labels that are all time stamps."""
+    last = later[-_LAST_ROWS:] if len(later) >= _LAST_ROWS else later[1:]  # the next row may be a header too
+    stamps = [other.texts[labels[0]] for other in last if labels and len(other.texts) > labels[0]]
+    stamped = stamps and all(re.match(r"\d+[-/:.]\d+", text) or _TOTALS.fullmatch(text) for text in stamps)
+    return bool(stamped) and not re.match(r"\d", "".join(record.texts[labels[0] : labels[0] + 1]))
+
+
+def _steps(texts: list[str]) -> set[int] | None:
+    """The differences between whole numbers, or None if these are not all whole numbers."""
+    if not all(re.fullmatch(r"[0-9]{1,18}", text) for text in texts):
+        return None
+    return {int(b) - int(a) for a, b in pairwise(texts)}
+
+
+def _counts_columns(values: list[str], later: list[Record], columns: list[int], *, labelled: bool) -> bool:
+    """A header such as 0,1,2 as pandas writes it, or years beside a label column, above rows that are not like it."""
+    if values[0] == "":
+        values = values[1:]
+    if len(values) < 2 or _steps(values) != {1} or not (labelled or values[0] == "0") or not later:
+        return False
+    following = [text for c in columns for text in later[0].texts[c : c + 1]]
+    return _steps(following) != {1} and (labelled or _steps(following[1:]) is None)
+
+
+def _is_index(rows: list[Record], column: int, name: str) -> bool:
+    """Rising numbers under a name such as `time` or `id`."""
+    texts = [record.texts[column].replace(",", ".") for record in rows]
+    if not _INDEX_NAMES.fullmatch(name) or not all(re.fullmatch(r"[0-9]+(\.[0-9]*)?", text) for text in texts):
+        return False
+    return all(float(a) < float(b) for a, b in pairwise(texts))
+
+
+def _is_footer(record: Record, first: Record, width: int) -> bool:
+    """A total, or a remark that stands alone in its row and does not look like the rows' labels."""
+    words = [text for text in record.texts if text]
+    remark = not any(map(is_number, words)) and _is_text(words[0]) and len(words) == 1
+    unlike = len(record.cells) < width or not _is_text(first.texts[0]) or first.texts[0][:1].isdigit()
+    return bool(_TOTALS.fullmatch(words[0])) or (remark and unlike and not words[0][:1].isdigit())

@@ -1,0 +1,62 @@
+"""TOTEM's traffic matrices: a folder of IntraTM-YYYY-MM-DD-HH-MM.xml, as sources x destinations x time."""
+
+from datetime import datetime, timedelta
+from math import gcd
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.formats.data import Data, admit_shape
+from tubalcli.formats.kinds import is_traffic_matrix, members, natural_order
+from tubalcli.formats.options import ReadOptions
+
+_NAME = "IntraTM-%Y-%m-%d-%H-%M.xml"
+_MINUTE = timedelta(minutes=1)
+
+
+def _matrix(file: Path) -> tuple[datetime, dict[tuple[str, str], float]]:
+    from defusedxml.ElementTree import parse
+
+    try:
+        sources = list(parse(file, forbid_dtd=True).iter("src"))
+        flows = {(s.attrib["id"], d.attrib["id"]): float(d.text or "nan") for s in sources for d in s.iter("dst")}
+        return datetime.strptime(file.name, _NAME), flows
+    except (ElementTree.ParseError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{file.name} is not a traffic matrix ({error}); mend it, or remove it to leave a gap"
+        ) from None
+
+
+def read_totem(path: Path, options: ReadOptions) -> Data:
+    """A time slot without a file is a gap, and so is a pair that a file leaves out."""
+    files = [file for file in members(path) if is_traffic_matrix(file)]
+    admit_shape((sum(file.stat().st_size for file in files) // 2,))
+    matrices = dict(map(_matrix, files))
+    start = min(matrices)
+    step = _MINUTE * (gcd(*((time - start) // _MINUTE for time in matrices)) or 1)
+    nodes = sorted({node for flows in matrices.values() for pair in flows for node in pair}, key=natural_order)
+    place = {node: index for index, node in enumerate(nodes)}
+    shape = (len(nodes), len(nodes), (max(matrices) - start) // step + 1)
+    admit_shape(shape)
+    array = np.full(shape, np.nan)
+    for time, flows in matrices.items():
+        rows, columns = ([place[pair[end]] for pair in flows] for end in (0, 1))
+        array[rows, columns, (time - start) // step] = list(flows.values())
+
+    def write(stem: Path, estimate: Array) -> None:
+        stem.mkdir()
+        for slot in range(shape[2]):
+            root = ElementTree.Element("IntraTM")
+            for source, row in zip(nodes, estimate[:, :, slot].tolist(), strict=True):
+                element = ElementTree.SubElement(root, "src", id=source)
+                for destination, value in zip(nodes, row, strict=True):
+                    ElementTree.SubElement(element, "dst", id=destination).text = repr(value)
+            ElementTree.ElementTree(root).write(
+                stem / (start + slot * step).strftime(_NAME), "utf-8", xml_declaration=True
+            )
+
+    note = f"{len(matrices)} of {shape[2]} slots of {step // _MINUTE} minutes have a file"
+    return Data(array, write, any_shape=False, notes=(note,))

@@ -1,0 +1,118 @@
+"""Uncompressed video: YUV4MPEG2 (.y4m), and raw 8-bit I420 (.yuv)."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.formats.options import ReadOptions, sizes
+from tubalcli.formats.pictures.images import animation_writer
+from tubalcli.formats.selection import checked
+
+_NAMED_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "4cif": (704, 576), "cif": (352, 288)}
+_CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "mono": None}  # down, across
+_BT601 = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]], np.float32)
+
+
+@dataclass(frozen=True)
+class _Planes:
+    """How one frame is stored."""
+
+    height: int
+    width: int
+    sampling: str = "420"
+    depth: int = 8
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype("u1" if self.depth == 8 else "<u2")
+
+    @property
+    def chroma(self) -> tuple[int, int]:
+        steps = _CHROMA_STEPS[self.sampling]
+        return (-(-self.height // steps[0]), -(-self.width // steps[1])) if steps else (0, 0)
+
+    @property
+    def size(self) -> int:
+        return (self.height * self.width + 2 * self.chroma[0] * self.chroma[1]) * self.dtype.itemsize
+
+
+def _rgb(luma: Array, chroma: Array, planes: _Planes, *, full_range: bool) -> Array:
+    """BT.601, with each chroma sample repeated over its pixels."""
+    down, across = _CHROMA_STEPS[planes.sampling] or (1, 1)
+    uv = chroma.reshape(2, *planes.chroma).repeat(down, 1).repeat(across, 2)[:, : planes.height, : planes.width]
+    levels = np.dstack([luma, *uv]).astype(np.float32) / 2 ** (planes.depth - 8)
+    levels = levels - (0, 128, 128) if full_range else (levels - (16, 128, 128)) * 255 / np.array([219, 224, 224])
+    return to_type(levels @ _BT601.T * (1 if planes.depth == 8 else 257), planes.dtype)
+
+
+def _read(path: Path, options: ReadOptions, planes: _Planes, starts: range | list[int], header: bytes) -> Data:
+    starts = starts[checked(options.frames, len(starts), "frames")]
+    shape, colour = (planes.height, planes.width), bool(options.colour) and planes.sampling != "mono"
+    admit_shape((*shape, 3, len(starts)) if colour else (*shape, len(starts)))
+    stored = [np.fromfile(path, planes.dtype, planes.size // planes.dtype.itemsize, offset=start) for start in starts]
+    lumas, chromas = (
+        [frame[: shape[0] * shape[1]].reshape(shape) for frame in stored],
+        [f[shape[0] * shape[1] :] for f in stored],
+    )
+    if colour:  # subsampled chroma cannot hold the result
+        frames = [
+            _rgb(*frame, planes, full_range=b"XCOLORRANGE=FULL" in header) for frame in zip(lumas, chromas, strict=True)
+        ]
+        return Data(np.stack(frames, axis=-1), animation_writer(planes.dtype), colour=True)
+
+    def write(stem: Path, estimate: Array) -> None:
+        """The input's own chroma goes back with the luma. After a crop or a new size, the result is grey."""
+        values, out = (
+            to_type(estimate, planes.dtype, 2**planes.depth - 1),
+            replace(planes, height=estimate.shape[0], width=estimate.shape[1]),
+        )
+        grey = np.full(2 * out.chroma[0] * out.chroma[1], 2 ** (planes.depth - 1), planes.dtype)
+        with stem.with_suffix(".y4m" if header else ".yuv").open("wb") as file:
+            file.write(re.sub(rb" H\d+", b" H%d" % out.height, re.sub(rb" W\d+", b" W%d" % out.width, header)))
+            for index, chroma in enumerate(chromas):
+                if header:
+                    file.write(b"FRAME\n")
+                file.write(values[..., index].tobytes())
+                file.write((chroma if out == planes else grey).tobytes())
+
+    return Data(np.stack(lumas, axis=-1), write, depth=planes.depth if planes.depth > 8 else None, colour=False)
+
+
+def read_y4m(path: Path, options: ReadOptions) -> Data:
+    length, starts = path.stat().st_size, list[int]()
+    with path.open("rb") as file:
+        header = file.readline(1024)
+        fields = {field[0]: field[1:] for field in header.decode("latin-1").split()[1:]}
+        form = re.fullmatch(r"(420|422|444|411|mono)(?:jpeg|mpeg2|paldv|p?(9|1[0-6]))?", fields.get("C", "420"))
+        if not form or not all(re.fullmatch(r"[1-9][0-9]*", fields.get(key, "")) for key in "HW"):
+            raise InputError("its header gives no size, or a colour format that is not known; export it as yuv420p")
+        planes = _Planes(int(fields["H"]), int(fields["W"]), form[1], int(form[2] or 8))
+        admit_shape((planes.height, planes.width))
+        while line := file.readline(1024):
+            if not line.startswith(b"FRAME") or file.tell() + planes.size > length:
+                raise EOFError(f"frame {len(starts)} is not whole")
+            starts.append(file.tell())
+            file.seek(planes.size, 1)
+    if not starts:
+        raise EOFError("it has no frames")
+    return _read(path, options, planes, starts, header)
+
+
+def read_yuv(path: Path, options: ReadOptions) -> Data:
+    name = path.name.lower()
+    written = options.size or next(iter(re.findall(r"[1-9]\d+x[1-9]\d+", name)), None)
+    named = (size for word, size in _NAMED_SIZES.items() if re.search(rf"(?<![a-z]){word}|{word}(?![a-z])", name))
+    size = sizes(written) if written else next(named, None)
+    if size is None:
+        raise InputError("raw video does not say its size; give --size WIDTHxHEIGHT, such as --size 176x144")
+    planes, length = _Planes(size[1], size[0]), path.stat().st_size
+    if length % planes.size:
+        raise InputError(
+            f"its {length} bytes are not whole {size[0]}x{size[1]} I420 frames; check --size, or copy it again"
+        )
+    return _read(path, options, planes, range(0, length, planes.size), b"")

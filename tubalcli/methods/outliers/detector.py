@@ -1,0 +1,120 @@
+"""Finds gross errors among the observed entries, from those entries alone.
+
+A plain fit and a robust one are compared on entries that neither saw. Natural data always has
+some entries that a low-rank model fits badly, so nothing counts as an outlier unless the robust
+fit predicts clearly better. The entries far from it are then suspects. Each entry is predicted
+without itself and without them, and `mixture` decides. The result counts only if it is scattered.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tubalcli.algebra.penalties import p_shrink
+from tubalcli.base.arrays import Array
+from tubalcli.base.planes import long_axes
+from tubalcli.methods.outliers.mixture import at_impulse_levels, wrong_entries
+from tubalcli.methods.priors import smooth
+from tubalcli.solver.admm import Admm, RobustAdmm, follow, half_shrinkage
+from tubalcli.solver.method import last_step
+from tubalcli.solver.parameters import SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import DEFAULT_TOL
+from tubalcli.solver.validation import Validation
+from tubalcli.solver.workspace import Workspace
+
+_FEWEST = 200  # observed entries; fewer prove nothing
+_CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
+_CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
+_FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, and no suspicion
+_FOLDS, _REFITS = 5, 2
+_RESOLUTION = 1e-4  # of the deviation: an exact fit is this close
+_EXACT = 2e-3  # of the deviation: a plain fit with a smaller median error leaves no room for outliers
+_CERTAINTY = 4.0  # standard errors by which the robust fit must win
+_STEPS = 300
+# (multiple of the usual λ, exponent of the outliers' shrinkage), for exactly low-rank and for natural data
+_ROBUST = ((1.0, 0.0), (1.3, 0.5))
+
+
+def _fit(problem: Problem, p: SpectralParameters, robust: tuple[float, float] | None = None) -> Array:
+    space = Workspace(problem, p)
+    admm = Admm(space)
+    if robust:
+        weight, exponent = robust[0] * space.entry_weight, robust[1]
+        admm = RobustAdmm(space, lambda pull, t: p_shrink(pull, weight * t, exponent))
+    return last_step(follow(admm, half_shrinkage, DEFAULT_TOL), _STEPS).estimate()
+
+
+def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
+    """The mask of the wrong entries, which is empty if there is no evidence of any."""
+    if evidence := _robust_fit(problem, p):
+        wrong = _disowned(problem, p, *evidence)
+        if _scattered(wrong, problem.observed):
+            return wrong
+    return np.zeros(problem.shape, bool)
+
+
+def _robust_fit(problem: Problem, p: SpectralParameters) -> tuple[Array, float] | None:
+    """A robust fit and its median error, if it predicts clearly better than a plain one."""
+    if problem.entries.size < _FEWEST:
+        return None
+    check = Validation.of_entries(problem)
+    if not check.train.deviation:
+        return None
+    plain = np.abs(check.errors(_fit(check.train, p)))
+    if np.median(plain) < _EXACT * problem.deviation:
+        return None
+    fit = min((_fit(check.train, p, robust) for robust in _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
+    robust = np.abs(check.errors(fit))
+    gain = plain - robust
+    if gain.mean() < max(_CLEARLY * plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)):
+        return None
+    return fit, float(np.median(robust))
+
+
+def _scattered(wrong: Array, observed: Array) -> bool:
+    """False if an entry's neighbour tends to be wrong when it is: that is structure, such as a busy traffic link."""
+    base = wrong.sum() / observed.sum()
+    for axis in long_axes(wrong.shape):
+        marked, seen = np.moveaxis(wrong, axis, 0), np.moveaxis(observed, axis, 0)
+        pairs = (marked[:-1] & seen[1:]).sum()
+        if (marked[:-1] & marked[1:]).sum() > pairs * (base + _CLUSTERED * (1 - base)):
+            return False
+    return bool(base)
+
+
+def _smooth_fit(problem: Problem) -> Array:
+    settings = smooth.Smooth.parse({})
+    return last_step(smooth.iterate(problem, settings), settings.max_iter).estimate()
+
+
+def _unseen_errors(problem: Problem, fit: Callable[[Problem], Array], suspects: Array) -> Array:
+    """Each observed entry less its prediction by a fit that saw neither it nor the suspects."""
+    errors, fold_of = problem.values, np.random.default_rng(0).integers(_FOLDS, size=suspects.size)
+    for fold in (fold_of == number for number in range(_FOLDS)):
+        errors[fold] -= fit(problem.without(problem.mask_of(suspects | fold)))[problem.observed][fold]
+    return errors
+
+
+def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typical: float) -> Array:
+    """The mask of the wrong entries, starting from a robust fit whose median error is `typical`."""
+    floor = _RESOLUTION * problem.deviation
+    distance = np.abs(problem.values - robust_fit[problem.observed]) / max(typical, floor)
+    wrong = distance > _FAR
+    for _ in range(_REFITS):
+        if wrong.any():
+            errors = [_unseen_errors(problem, fit, wrong) for fit in (partial(_fit, p=p), _smooth_fit)]
+            wrong = wrong_entries(problem, errors, wrong, floor)
+        if (impulses := at_impulse_levels(problem.values, wrong)) is not None:
+            # The other entries are merely hard to predict, and a black border is as the robust fit has it.
+            wrong &= impulses & (distance > _NEAR)
+            break
+    return problem.mask_of(wrong)
+
+
+DETECTOR_NOTE = (
+    "The detector acts only if a robust fit predicts held-out entries clearly better than a plain one. It then "
+    "weighs each entry's error, against its neighbours', with how common its value is among the suspects, in 256 "
+    "levels. So it finds impulses at or near any level, and noise that spreads over the range."
+)

@@ -1,0 +1,96 @@
+"""IR-t-TNN: minimise (1/n3)·Σψ(σ) + ℓ(X) by reweighted singular value thresholding.
+
+`scheme=admm` takes the weights w = ψ′(s) at the point that it shrinks, as the authors' code does:
+f(s) = max(s − ψ′(s), 0) inside the shared ADMM. `scheme=monotone` is the paper's Algorithm 3.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from tubalcli.algebra.penalties import PENALTIES, Scaled, make_penalty, penalty_name
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.base.arrays import Array, inner
+from tubalcli.base.errors import InputError
+from tubalcli.methods.papers.monotone import Descent
+from tubalcli.solver.admm import Admm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import MaxIter, Sigma, SpectralParameters, TubeParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import FIRST_THRESHOLD
+from tubalcli.solver.workspace import Workspace
+
+
+class Reweighting(TubeParameters):
+    penalty: Annotated[str, BeforeValidator(lambda name: penalty_name(str(name)))] = Field(
+        "lp", description=f"one of {', '.join(PENALTIES)}"
+    )
+    gamma: float | None = Field(
+        None,
+        description="the penalty's shape, in units of the threshold (p for lp); each has its own default",
+    )
+
+    @model_validator(mode="after")
+    def _resolve_gamma(self) -> Any:
+        self.__dict__["gamma"] = make_penalty(self.penalty, self.gamma).gamma
+        return self
+
+    def shrinker(self, threshold: float) -> Shrinker:
+        scaled = Scaled(make_penalty(self.penalty, self.gamma), threshold)
+        return lambda s, _: scaled.shrink(s)
+
+
+class IrTtnn(Reweighting, SpectralParameters):
+    max_iter: MaxIter = 1000
+    scheme: Literal["admm", "monotone"] = Field("admm", description="monotone is the paper's Algorithm 3")
+    lam_ratio: float = Field(0.0, ge=0, le=1, description="monotone: λ stops at this share of its first value")
+    sigma: Sigma = 0.0
+
+    @model_validator(mode="after")
+    def _fits_scheme(self) -> Any:
+        if self.scheme == "monotone" and self.transform == "learned":
+            raise InputError("scheme=monotone needs a fixed objective; use transform=fft or dct")
+        if self.lam_ratio and self.scheme != "monotone":
+            raise InputError("lam_ratio needs scheme=monotone; for noisy data, set sigma")
+        return self
+
+
+def iterate(problem: Problem, p: IrTtnn) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    if p.scheme == "admm":
+        yield from follow(Admm(space), p.shrinker, p.tol, p.sigma)
+        return
+
+    def squared_loss(x: Array) -> tuple[float, Array]:
+        residual = x * space.mask - space.data
+        return inner(residual, residual) / 2, residual
+
+    descent = Descent(squared_loss, space.mean_filled(), space.spectral, make_penalty(p.penalty, p.gamma))
+    enough = (p.sigma / problem.scale) ** 2 * space.count / 2
+    for record, done in descent.steps(
+        FIRST_THRESHOLD * space.top, p.tol, p.lam_ratio, space.count, problem.unit, enough
+    ):
+        yield Step(lambda: space.layout.tensor(descent.x), done, record, cleaned=p.sigma > 0)
+
+
+METHOD = Method(
+    name="ir-ttnn",
+    title="iteratively reweighted tensor nuclear norm",
+    model="minimise (1/n3)·Σψ(σ) + ½‖P_Ω(X − M)‖² as λ falls, for a concave penalty ψ",
+    reference=(
+        "Wang, Zhang, Wang, Huang, Huang and Liu, Generalized nonconvex approach for low-tubal-rank "
+        "tensor recovery, IEEE Trans. Neural Networks and Learning Systems, 2022"
+    ),
+    departures=(
+        "λ falls by continuation, as in the authors' code; the paper gives no λ. γ is in units of the "
+        "threshold, so it moves with λ and does not depend on the data's scale.",
+        "The default scheme takes weights at the point being shrunk, as the authors' code does, but inside ADMM.",
+        "scheme=monotone starts from the mean fill, floors the Barzilai–Borwein value, and shifts lp by one "
+        "threshold, without which a zero singular value could never grow back.",
+    ),
+    parameters=IrTtnn,
+    iterate=iterate,
+    revision=2,
+    cost=1.5,
+)

@@ -1,0 +1,102 @@
+"""The tensor logarithmic norm: minimise Σ log(σ/ε + 1) with X + N = M on Ω and ‖N‖_p ≤ δ.
+
+    X ← the closed-form logarithmic prox of the singular values of M − N + U
+    N ← the projection of M − X + U onto the ℓp ball
+
+Without δ, the outliers are located first. N is then free on them, and zero on the other entries.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from tubalcli.algebra.penalties import log_prox, project_ball
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.base.arrays import lp_norm
+from tubalcli.base.errors import InputError
+from tubalcli.methods.outliers.detector import DETECTOR_NOTE, find_outliers
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, RobustAdmm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import MaxIter, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.workspace import Workspace
+
+# ε, as a share of the top singular value. With a ball to hide in, small singular values must cost more,
+# or outliers stay in X.
+_EPSILON, _EPSILON_WITH_BALL = 0.05, 0.006
+
+
+def _delta(value: Any) -> Any:
+    return {"true": "true", "oracle": "true", "auto": None}.get(str(value).lower(), value)
+
+
+class LogNorm(SpectralParameters):
+    max_iter: MaxIter = 1000
+    epsilon: float | None = Field(
+        None, gt=0, description="ε, as a share of the centred data's top singular value: 0.05, or 0.006 where δ > 0"
+    )
+    p: float = Field(1.0, description="the ball's norm: above 0 and up to 1, or 2")
+    delta: Annotated[Annotated[float, Field(ge=0)] | Literal["true"] | None, BeforeValidator(_delta)] = Field(
+        None,
+        description="the ball's radius in the data's units; `true` takes it from an experiment's own noise",
+    )
+
+    @field_validator("p")
+    @classmethod
+    def _has_a_projection(cls, p: float) -> float:
+        if not (0 < p <= 1 or p == 2):
+            raise InputError(f"p is {p:g}, but log-norm needs it above 0 and up to 1, or 2")
+        return p
+
+
+def _solver(problem: Problem, p: LogNorm, radius: float) -> tuple[Admm, Iterator[Step]]:
+    space = Workspace(problem, p)
+    epsilon = (p.epsilon or (_EPSILON_WITH_BALL if radius else _EPSILON)) * space.top / problem.rate
+
+    def shrinker_at(t: float) -> Shrinker:
+        return lambda s, _: log_prox(s, t * (epsilon + t / 4), epsilon)  # this weight cuts near t
+
+    admm = RobustAdmm(space, lambda pull, _: project_ball(pull, radius, p.p)) if radius else Admm(space)
+    return admm, follow(admm, shrinker_at, p.tol)
+
+
+def iterate(problem: Problem, p: LogNorm) -> Iterator[Step]:
+    if p.delta == "true":
+        raise InputError("delta=true exists only in an experiment, which knows its noise; give a number")
+    if p.delta is not None:
+        admm, steps = _solver(problem, p, p.delta / problem.scale)
+        yield from (replace(step, cleaned=admm.corrupted(), details={"delta": p.delta}) for step in steps)
+        return
+
+    wrong = find_outliers(problem, p)
+    values = problem.filled()[wrong]
+    for step in _solver(problem.without(wrong), p, 0.0)[1]:
+        delta = problem.scale * lp_norm(values - step.estimate()[wrong], p.p)
+        yield replace(step, cleaned=wrong, details={"delta": delta, "outliers": values.size})
+
+
+METHOD = Method(
+    name="log-norm",
+    title="tensor logarithmic norm, robust to outliers",
+    model="minimise (1/n3)·Σ log(σ/ε + 1) with X + N = M on Ω and ‖N‖_p ≤ δ",
+    reference=(
+        "Chen, Jiang, Liu and Zhou, Tensor recovery via nonconvex low-rank approximation, EUSIPCO 2020; "
+        "the ℓp ball is from their journal version, LNOP"
+    ),
+    departures=(
+        "The authors take δ from the true noise, and a δ that is 10% off costs up to 13 dB. Without `delta`, "
+        "outliers are located by our own detector and are then treated as gaps, and the record gives their ℓp norm "
+        "as δ. The gain over the true δ is the detector's, not the log norm's: "
+        "`tnn` has it too with `outliers=replace`.",
+        DETECTOR_NOTE,
+        "ε is relative to the data, where the authors tune it for each data set.",
+        SCHEDULE_NOTE,
+    ),
+    parameters=LogNorm,
+    iterate=iterate,
+    revision=2,
+    copies=18,
+    cost=5,
+)

@@ -1,0 +1,159 @@
+"""p-TNN: the p-shrinkage nuclear norm, by ADMM with adaptive momentum.
+
+With `lam`, this is the paper's Algorithm 1. With f(s) = max(s − λ·s^(p−1), 0) and
+F(X) = ½‖P_Ω(X − M)‖² + (λ/n3)·Σf(σ(X)), a step is
+
+    Q = X + γ·(X − X_before)
+    if F(Q) ≤ F(X), W = Q and γ doubles, up to 1; if not, W = X and γ halves
+    Y ← S_f(W − Z/β);  X ← M on Ω and Y + Z/β off it;  Z ← Z + β·(Y − X);  β ← 1.1β
+
+Without `lam`, it is the shared ADMM with f(s) = max(s − t·(s/t)^(p−1), 0) and the same rule for γ.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tubalcli.algebra.penalties import p_shrink
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.base.arrays import Array, norm
+from tubalcli.base.errors import InputError
+from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import MaxIter, Sigma, SpectralParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import Movement
+from tubalcli.solver.workspace import Workspace
+
+# The paper's settings.
+_FIRST_GAMMA, _GAMMA_FACTOR = 0.1, 2.0
+_FIRST_BETA, _BETA_GROWTH, _LARGEST_BETA = 0.01, 1.1, 1e5
+
+_PATIENCE, _LEAST_GAIN = 40, 0.01  # Algorithm 1 ends when this many steps take less than this share off the residual
+_TESTED_SIDE = 64  # the most rows and columns that the momentum test looks at
+
+
+class Ptnn(SpectralParameters):
+    max_iter: MaxIter = 1000
+    p: float = Field(-1.0, le=1, description="the exponent: 1 is tnn, and lower is closer to the rank")
+    lam: float | None = Field(
+        None, gt=0, description="a constant λ, for data divided by its largest entry: runs the paper's Algorithm 1"
+    )
+    beta: float | None = Field(None, gt=0, description="with `lam`: the first β, by default the paper's 0.01")
+    sigma: Sigma = 0.0
+
+    @model_validator(mode="after")
+    def _fits_algorithm(self) -> Any:
+        if self.beta and not self.lam:
+            raise InputError("beta belongs to the paper's Algorithm 1; give lam too, such as lam=100")
+        if self.lam and self.sigma:
+            raise InputError("with lam, ptnn keeps the observed entries exactly; leave out lam or sigma")
+        return self
+
+
+def _shrinker(threshold: float, p: float) -> Shrinker:
+    return lambda s, _: p_shrink(s, threshold, p)
+
+
+class _Momentum:
+    """The paper's rule for γ. Its test needs two more decompositions, so it looks at evenly spaced rows and columns."""
+
+    def __init__(self, space: Workspace, p: float) -> None:
+        self._p, self._gamma = p, _FIRST_GAMMA
+        down, across = (-(-n // _TESTED_SIDE) for n in space.data.shape[1:])
+        self._sample = np.s_[:, ::down, ::across]
+        self._spectral = SpectralMap(space.transform, *space.data[self._sample].shape[1:])
+        self._gain = (down * across) ** 0.5  # from the sample's singular values to those of the whole
+
+    def penalty(self, x: Array, threshold: float) -> float:
+        """(1/n3)·Σf(σ(x))."""
+        values = self._spectral.singular_values(np.ascontiguousarray(x[self._sample]))
+        return self._spectral.total(p_shrink(self._gain * values, threshold, self._p))
+
+    def push(self, x: Array, before: Array, objective: Callable[[Array], float]) -> Array:
+        """W − X."""
+        push = self._gamma * (x - before)
+        if objective(x + push) <= objective(x):
+            self._gamma = min(1.0, self._gamma * _GAMMA_FACTOR)
+            return push
+        self._gamma /= _GAMMA_FACTOR
+        return np.zeros_like(x)
+
+
+class AdaptiveMomentum(Admm):
+    def __init__(self, space: Workspace, p: float) -> None:
+        super().__init__(space)
+        self._momentum, self._filled, self._gaps = _Momentum(space, p), self.a.copy(), ~space.mask
+
+    def settle(self, threshold: float, damping: float, momentum: float) -> Movement:
+        moved = super().settle(threshold, damping, 0.0)
+        before, self._filled = self._filled, self.space.data + self._gaps * self.x
+        self.a += self._momentum.push(self._filled, before, partial(self._momentum.penalty, threshold=threshold))
+        return moved
+
+
+def _stalled(residuals: list[float]) -> bool:
+    earlier, recent = residuals[:-_PATIENCE], residuals[-_PATIENCE:]
+    return bool(earlier) and min(recent) > (1 - _LEAST_GAIN) * min(earlier)
+
+
+def _algorithm_1(problem: Problem, p: Ptnn, lam: float) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    momentum, gaps = _Momentum(space, p.p), ~space.mask
+    x = before = z = np.zeros_like(space.data)
+    beta, cut = p.beta or _FIRST_BETA, lam ** (1 / (2 - p.p))  # f is zero up to the cut
+
+    def objective(x: Array) -> float:
+        return norm(x * space.mask - space.data) ** 2 / 2 + lam * momentum.penalty(x, cut)
+
+    residuals: list[float] = []
+    while True:
+        y = space.spectral(x + momentum.push(x, before, objective) - z / beta, _shrinker(cut, p.p))
+        space.transform.adapt(y)
+        before, x = x, space.data + gaps * (y + z / beta)
+        z, beta = z + beta * (y - x), min(beta * _BETA_GROWTH, _LARGEST_BETA)
+        record = {
+            "change": norm(x - before) / problem.unit,
+            "residual": norm(y - x) / problem.unit,
+            "rank": int(space.spectral.ranks.max()),
+        }
+        done = False
+        if record["rank"]:  # until Y is more than zero, nothing moves
+            residuals.append(record["residual"])
+            done = record["change"] < p.tol or _stalled(residuals)
+        yield Step(partial(space.layout.tensor, x), done, record)
+
+
+def iterate(problem: Problem, p: Ptnn) -> Iterator[Step]:
+    if p.lam:
+        yield from _algorithm_1(problem, p, p.lam)
+    else:
+        admm = AdaptiveMomentum(Workspace(problem, p), p.p)
+        yield from follow(admm, partial(_shrinker, p=p.p), p.tol, p.sigma)
+
+
+METHOD = Method(
+    name="ptnn",
+    title="tensor p-shrinkage nuclear norm",
+    model="minimise ½‖P_Ω(X − M)‖² + (λ/n3)·Σ f(σ) as λ falls, with f the p-shrinkage",
+    reference=(
+        "Liu, Shan and Chen, Tensor p-shrinkage nuclear norm for low-rank tensor completion, arXiv:1907.04092, 2019"
+    ),
+    departures=(
+        "The paper gives neither λ nor the data's scale. With `lam`, the steps are its Algorithm 1 as printed, "
+        "which shrinks by λ and not by the λ/β of its subproblem. On natural data they end in a cycle that never "
+        "meets the paper's stop, so they also stop once 40 steps have not lowered the residual by 1%.",
+        "Without `lam`, the shrinkage takes its dimensionally consistent form, s − t^(2−p)·s^(p−1), which cuts at "
+        "the threshold t. " + SCHEDULE_NOTE,
+        "On slices over 64x64, the momentum's test takes the singular values of evenly spaced rows and columns.",
+    ),
+    parameters=Ptnn,
+    iterate=iterate,
+    revision=2,
+    copies=14,
+    cost=2,
+)

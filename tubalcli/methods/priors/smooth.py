@@ -1,0 +1,181 @@
+"""A Gaussian prior that is smooth along some axes, with a covariance between the bands that is learned.
+
+In the DCT along the smooth axes and the principal components of the bands, coefficient (k, ω) has
+the variance S = e_k·P_k(ω)/K(ω), where K = (λ(ω) + 1e-3)^q and λ is the Laplacian's spectrum. A step is
+
+    X ← the Wiener filter S/(S + t) applied to A;  A ← as in the shared ADMM;  t falls
+
+and now and then the covariance, and the spectrum's own shape P, are taken from X.
+"""
+
+from collections.abc import Iterator
+from functools import partial, reduce
+from itertools import count
+from math import log, prod
+from typing import Annotated
+
+import numpy as np
+import scipy.fft
+from pydantic import BeforeValidator, Field
+from scipy.ndimage import distance_transform_cdt, uniform_filter
+
+from tubalcli.algebra.differences import interpolate, laplacian_spectrum
+from tubalcli.base.arrays import TINY, Array, Shape
+from tubalcli.base.errors import InputError
+from tubalcli.base.planes import long_axes
+from tubalcli.base.settings import numbers
+from tubalcli.base.threads import pieces, spread, thread_count
+from tubalcli.solver.admm import settle
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Parameters, Sigma
+from tubalcli.solver.problem import Problem
+
+_MOST_BANDS = 1024  # beyond this, bands count as independent
+_FIRST, _LAST = 3.0, 3e-3  # t, for scattered gaps
+_HOLE_REACH = 1.5  # for holes: the first filter is as wide as the deepest one over this
+_FALL, _FEW_BANDS = 0.24, 1.6  # log t falls by this in a step, and more slowly once log(bands) is above this
+_DECAY, _SERIES_DECAY = 1.25, 0.6  # q, along several axes and along one
+_FLAT = 1e-3  # the eigenvalue of the Laplacian under which the spectrum is flat
+_LEAST_SPREAD = 1e-3  # of a band, as a share of the bands' mean
+_FIRST_CORRELATION = 0.95  # between the bands
+# Estimates understate weak components, and would starve them step by step. So a component's variance gets a floor
+# and a power under 1. The second figure of each is added at full doubt, where the bands have too few samples.
+_FLOOR, _FLOOR_IN_DOUBT = 1e-4, 0.3
+_POWER, _POWER_IN_DOUBT = 0.72, -0.22
+_MOST_ADAPT, _ADAPT_FROM = 0.5, 0.05  # P's power grows at twice the sampling rate above this, up to this
+_SPECTRUM_WINDOW, _SPECTRUM_FLOOR = 13, 0.02  # P is a mean over this many frequencies a side, plus this
+_LEARN_EVERY = 3  # steps
+_DAMPING, _NOISY_DAMPING, _MOMENTUM = 0.85, 0.4, 0.4
+_NOISE_LEFT = 0.8  # t stops falling once the residual is this share of the noise
+_TOL_FACTOR = 4  # the estimate settles earlier than a spectral method's does
+
+
+class Smooth(Parameters):
+    axes: Annotated[tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(numbers)] | None = Field(
+        default=None, description="the smooth axes, such as 2 for traffic over time; by default the first two"
+    )
+    q: float | None = Field(default=None, gt=0, le=4, description="the spectrum's decay: 1.25, or 0.6 along one axis")
+    adapt: float | None = Field(
+        default=None, ge=0, le=0.8, description="how far the spectrum follows the data; by default it grows with SR"
+    )
+    sigma: Sigma = 0.0
+
+
+def check(shape: Shape, p: Smooth) -> None:
+    if p.axes and (max(p.axes) >= len(shape) or len(set(p.axes)) < len(p.axes)):
+        raise InputError(f"axes is {p.axes}, but the data has axes 0 to {len(shape) - 1}; name each at most once")
+
+
+class _Bands:
+    """The data as bands x smooth axes, each band centred and scaled."""
+
+    def __init__(self, problem: Problem, axes: list[int], dtype: type[np.floating]) -> None:
+        self._order = [axis for axis in range(len(problem.shape)) if axis not in axes] + axes
+        self._moved = tuple(problem.shape[axis] for axis in self._order)
+        self.plane = self._moved[-len(axes) :]
+        self.mask = np.ascontiguousarray(problem.observed.transpose(self._order)).reshape(-1, prod(self.plane))
+        data = np.ascontiguousarray(problem.filled().transpose(self._order)).reshape(self.mask.shape)
+        self._counts = self.mask.sum(axis=1, keepdims=True)
+        self._mean = np.where(self._counts, data.sum(axis=1, keepdims=True) / np.maximum(self._counts, 1), problem.mean)
+        data -= self._mean * self.mask
+        spreads = np.sqrt(np.vecdot(data, data)[:, None] / np.maximum(self._counts, 1))
+        self.size = spreads + _LEAST_SPREAD * spreads.mean() + TINY
+        self.data = (data / self.size).astype(dtype)
+
+    def tensor(self, x: Array) -> Array:
+        """Bands of which nothing is observed are bridged from their neighbours."""
+        tensor = (x * self.size + self._mean).reshape(self._moved)
+        others = len(self._moved) - len(self.plane)
+        seen = (self._counts > 0).reshape(*self._moved[:others], *[1] * len(self.plane))
+        for axis in reversed(range(others)):
+            if not seen.all():
+                tensor, seen = interpolate(tensor, seen, axis), seen | seen.any(axis=axis, keepdims=True)
+        return tensor.transpose(np.argsort(self._order))
+
+
+class _Prior:
+    def __init__(self, bands: _Bands, q: float, adapt: float) -> None:
+        self._plane, self._adapt, dtype = bands.plane, adapt, bands.data.dtype
+        self._k = ((reduce(np.add.outer, map(laplacian_spectrum, bands.plane)).ravel() + _FLAT) ** q).astype(dtype)
+        n = len(bands.data)
+        # With few samples for each band, the covariance is drawn towards the identity.
+        self._doubt = 1 / (1 + (2 * bands.mask.sum() / n**2) ** 4)
+        self._basis: Array | None = None
+        self._variance = np.ones((n, 1), dtype) / self._k
+        if n <= _MOST_BANDS and self._doubt < 0.5:
+            self._take_covariance(np.where(np.eye(n), 1.0, _FIRST_CORRELATION))
+
+    def _take_covariance(self, covariance: Array) -> None:
+        n, dtype = len(covariance), self._k.dtype
+        values, basis = np.linalg.eigh(covariance * n / max(np.trace(covariance), TINY))
+        values = (values.clip(0) + _FLOOR + _FLOOR_IN_DOUBT * self._doubt) ** (_POWER + _POWER_IN_DOUBT * self._doubt)
+        self._basis, self._variance = basis.astype(dtype), (values / values.mean()).astype(dtype)[:, None] / self._k
+
+    def _learn(self, z: Array) -> None:
+        if len(z) <= _MOST_BANDS:
+            self._take_covariance(((z * self._k) @ z.T).astype(float))
+        else:
+            self._variance = np.ones_like(z) / self._k
+        if not self._adapt:
+            return
+        power = np.square(z if self._basis is None else self._basis.T @ z) * self._k
+        power = uniform_filter(power.reshape(-1, *self._plane), _SPECTRUM_WINDOW, axes=range(1, len(self._plane) + 1))
+        power = power.reshape(z.shape).clip(0)
+        self._variance *= (power / (power.mean(axis=1, keepdims=True) + TINY) + _SPECTRUM_FLOOR) ** self._adapt
+
+    def filter(self, a: Array, t: float, *, learn: bool) -> Array:
+        how = {"axes": range(1, len(self._plane) + 1), "norm": "ortho", "workers": thread_count()}
+        z = scipy.fft.dctn(a.reshape(-1, *self._plane), **how).reshape(a.shape)
+
+        def shrink(piece: slice) -> None:
+            gain = self._variance[:, piece] / (self._variance[:, piece] + t)
+            part = z[:, piece]
+            part[...] = gain * part if self._basis is None else self._basis @ (gain * (self._basis.T @ part))
+
+        spread(shrink, pieces(z.shape[1], max(256, 100_000 // len(z))))
+        if learn:
+            self._learn(z)
+        return np.ascontiguousarray(scipy.fft.idctn(z.reshape(-1, *self._plane), overwrite_x=True, **how)).reshape(
+            a.shape
+        )
+
+
+def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
+    axes = list(p.axes or long_axes(problem.shape)[:2])
+    bands = _Bands(problem, axes, p.dtype(problem))
+    q = p.q or (_SERIES_DECAY if len(axes) == 1 else _DECAY)
+    adapt = 0.0
+    if len(axes) > 1:  # few samples only confirm their own errors
+        adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
+    prior = _Prior(bands, q, adapt if p.adapt is None else p.adapt)
+    # The filter must start as wide as the widest hole. Many bands take longer to pass their samples round.
+    reach = distance_transform_cdt(~bands.mask.any(axis=0).reshape(bands.plane)).max()
+    t = max(_FIRST, (reach / _HOLE_REACH) ** (2 * q))
+    factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))
+    a, x = bands.data.copy(), np.zeros_like(bands.data)
+    unit = float(np.sqrt(problem.entries.size))
+    noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
+    for taken in count(1):
+        before, x = x, prior.filter(a, t, learn=taken > _LEARN_EVERY and taken % _LEARN_EVERY == 0)
+        moved = settle(a, x, before, bands.data, bands.mask, _NOISY_DAMPING if noise else _DAMPING, _MOMENTUM)
+        arrived = moved.residual < _NOISE_LEFT * noise or t < _LAST
+        if not arrived:
+            t *= factor
+        record = {"change": moved.change / unit, "residual": moved.residual / unit}
+        done = arrived and record["change"] < _TOL_FACTOR * p.tol
+        yield Step(partial(bands.tensor, x), done, record, cleaned=p.sigma > 0)
+
+
+METHOD = Method(
+    name="smooth",
+    title="smooth Gaussian prior with a learned band covariance",
+    model="minimise Σ_ω K(ω)·x(ω)ᵀC⁻¹x(ω) with X = M on Ω, over DCT coefficients x(ω), learning C and K's shape",
+    reference="this project's own; it is kriging with a covariance that is estimated from the data",
+    departures=("A band or frame of which nothing is observed is interpolated from its neighbours.",),
+    parameters=Smooth,
+    iterate=iterate,
+    fills_slabs=True,
+    copies=20,
+    cost=2,
+    check=check,
+)

@@ -1,0 +1,74 @@
+"""Carries out one run: solve, score, and write its folder. `complete` and `sweep` both come through here."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, norm
+from tubalcli.base.threads import use_threads
+from tubalcli.methods.table import find_method
+from tubalcli.metrics.score import Scores, score
+from tubalcli.run.folder import KEEP, RESULT, staged, strict, to_json
+from tubalcli.run.identity import Run
+from tubalcli.run.inputs import RunInput
+from tubalcli.run.outputs import write_outputs
+from tubalcli.run.record import make_record
+from tubalcli.solver.driver import Result, solve
+
+Draw = Callable[[Path, RunInput, Result, Scores], Mapping[str, Any]]
+"""Draws a run's pictures into a folder, and returns where their panels are. `report` has the one that is used."""
+
+
+def execute(
+    run: Run,
+    inputs: RunInput,
+    folder: Path,
+    draw: Draw,
+    *,
+    keep: Collection[str] = frozenset(KEEP) - {"errors"},
+    threads: int | None = None,
+    on_step: Callable[[dict[str, float]], None] | None = None,
+    replacing: Sequence[Path] = (),
+    extra: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Returns the record that it wrote to `result.json`, which also takes the keys of `extra`."""
+    method, loaded = find_method(run.method), inputs.loaded
+    error = _error_meter(inputs.truth) if inputs.truth is not None and "errors" in keep else None
+
+    def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
+        if error:
+            row["rel_error"] = error(estimate())
+        if on_step:
+            on_step(row)
+
+    with use_threads(threads) as threads:
+        parameters = method.resolve(run.parameters | inputs.reveal(run))
+        result = solve(method, inputs.problem, parameters, threads=threads, callback=watch)
+        if inputs.truth is None:
+            scores = Scores()
+            scores.notes = dict.fromkeys(scores.metrics, "the truth is not known")
+        else:
+            scores = score(
+                inputs.truth,
+                result.estimate,
+                loaded.bounds,
+                run.conventions,
+                colour=loaded.data.is_colour,
+                observed=inputs.problem.observed,
+            )
+    record = make_record(run, inputs, result, scores, threads) | dict(extra or {})
+    with staged(folder, replacing) as scratch:
+        write_outputs(scratch, inputs, result, scores, keep)
+        if "pictures" in keep:
+            record["panels"] = draw(scratch, inputs, result, scores)
+        (scratch / RESULT).write_text(to_json(record), encoding="utf-8")
+    return dict(strict(record))
+
+
+def _error_meter(truth: Array) -> Callable[[Array], float]:
+    known = np.isfinite(truth)
+    truth = np.where(known, truth, 0).astype(float)
+    size = norm(truth) or np.nan
+    return lambda estimate: norm((estimate - truth) * known) / size

@@ -1,0 +1,108 @@
+"""A run's folder on disk. It counts as finished exactly when it holds a readable `result.json`."""
+
+import json
+import math
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tubalcli.base.errors import InputError
+
+FORMAT = 1
+RESULT, FAILURE = "result.json", "failure.json"
+KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
+_STAGING = ".staging-"
+_OUTPUTS = (
+    *(RESULT, "recovered", "recovered.*", "observed.npy", "outliers.npy"),
+    *("comparison.png", "preview.gif", "history.csv", "frames.csv"),
+)
+
+
+def strict(value: Any) -> Any:
+    """`value` as strict JSON allows it: an infinity becomes "inf", and NaN becomes null."""
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    return json.dumps(strict(record), indent=2, allow_nan=False) + "\n"
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """A record of ours, or None where there is no whole one."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    if not isinstance(record, dict) or not isinstance(record.get("format"), int):
+        return None
+    if record["format"] > FORMAT:
+        raise InputError(f"{path} has format {record['format']}, from a newer tubal; upgrade to read it")
+    return record
+
+
+@contextmanager
+def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder`, each by a rename, once all are written.
+
+    `result.json` goes last. After an error nothing has moved, and the paths in `replacing` are still there.
+    """
+    scratch = folder / f"{_STAGING}{uuid.uuid4().hex[:12]}"
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch
+        files = sorted((path for path in scratch.rglob("*") if path.is_file()), key=lambda path: path.name == RESULT)
+        for path in files:
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+        for path in replacing:
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
+        for path in files:
+            target = folder / path.relative_to(scratch)
+            target.parent.mkdir(exist_ok=True)
+            path.replace(target)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(json.dumps({"format": FORMAT, **record}, allow_nan=False), encoding="utf-8")
+
+
+def tidy(folder: Path) -> None:
+    """Remove what failed and killed attempts left in the folder of a run that has now finished."""
+    (folder / FAILURE).unlink(missing_ok=True)
+    for scratch in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def claim(folder: Path, run_hash: str, inputs: list[Path], *, force: bool) -> list[Path]:
+    """Refuse a folder in which this run would replace other work. Returns the files that it may replace."""
+    existing = [path for name in _OUTPUTS for path in folder.glob(name)]
+    for path in existing:
+        if any(given.resolve().is_relative_to(path.resolve()) for given in inputs):
+            raise InputError(f"{path} is an input of this run and would be replaced; choose another --out")
+    if existing and not force and (read_json(folder / RESULT) or {}).get("hash") != run_hash:
+        raise InputError(
+            f"{folder} holds {existing[0].name} from a different run; choose another --out, or add --force"
+        )
+    require_writable(folder)
+    return existing
+
+
+def require_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not a folder that can be written to; choose another --out")

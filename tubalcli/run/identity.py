@@ -1,0 +1,42 @@
+"""The description of one run, and its identity."""
+
+import hashlib
+import json
+import re
+from functools import cached_property
+from typing import Any
+
+from pydantic import Field
+
+from tubalcli.base.settings import Settings
+from tubalcli.damage.recipe import Damage
+from tubalcli.metrics.conventions import Conventions
+from tubalcli.run.source import Source
+
+
+def safe_name(text: str, longest: int = 40) -> str:
+    """Any text as one harmless part of a path."""
+    return re.sub(r"[^A-Za-z0-9.]+", "-", text)[:longest].strip("-.") or "x"
+
+
+class Run(Settings):
+    source: Source
+    content: dict[str, Any]  # `source.identity()` when the run was planned
+    damage: Damage
+    seed: int = Field(ge=0)
+    method: str
+    revision: int
+    parameters: dict[str, Any]  # all of them, resolved
+    conventions: Conventions
+
+    @cached_property
+    def hash(self) -> str:
+        """Covers all that decides the result. Leaves out paths, order and time."""
+        facts = self.model_dump(mode="json", exclude={"source"}, exclude_defaults=True)
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def folder_name(self) -> str:
+        damage = self.damage
+        mask = f"{damage.mask_type}{damage.sampling_rate:g}" if damage.mask_type else "gaps"
+        return f"{safe_name(self.source.stem)}-{self.method}-{mask}-seed{self.seed}-{self.hash}"

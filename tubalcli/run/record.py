@@ -1,0 +1,62 @@
+"""What `result.json` says about a run."""
+
+import platform
+import sys
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import scipy
+
+from tubalcli import __version__
+from tubalcli.base.bounds import decibels
+from tubalcli.metrics.score import Scores
+from tubalcli.run.folder import FORMAT
+from tubalcli.run.identity import Run
+from tubalcli.run.inputs import RunInput
+from tubalcli.solver.driver import Result
+
+
+def _estimated(run: Run, inputs: RunInput, result: Result) -> dict[str, float | None]:
+    """The method's own estimate of its error, with PSNR on this run's peak. It uses no truth."""
+    if result.estimated is None:
+        return dict.fromkeys(("psnr_missing", "rel_error_missing", "rms_missing"))
+    peak = run.conventions.peak_value(inputs.loaded.bounds.span, inputs.problem.scale)
+    return {**result.estimated, "psnr_missing": decibels(peak, result.estimated["rms_missing"] ** 2).item()}
+
+
+def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, threads: int) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "hash": run.hash,
+        "method": run.method,
+        "parameters": run.parameters,
+        "oracle": inputs.reveal(run),
+        "shape": inputs.problem.shape,
+        "sampling_rate": inputs.problem.rate,
+        "damage": run.damage.model_dump(),
+        "seed": run.seed,
+        "iterations": result.iterations,
+        "converged": result.converged,
+        "seconds": result.seconds,
+        "metrics": scores.metrics,
+        "estimated": _estimated(run, inputs, result),
+        "metric_notes": scores.notes,
+        "conventions": scores.conventions or run.conventions.model_dump(),
+        "details": result.details,
+        "warnings": result.warnings,
+        "provenance": {
+            "input": run.source.model_dump(exclude_defaults=True),
+            "input_hash": run.content["path"],
+            "method_revision": run.revision,
+            "versions": {
+                "tubal": __version__,
+                "python": platform.python_version(),
+                "numpy": np.__version__,
+                "scipy": scipy.__version__,
+            },
+            "threads": threads,
+            "command": ["tubal", *sys.argv[1:]],
+            "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        },
+    }

@@ -1,0 +1,37 @@
+"""The metrics of any two files: what `tubal score` prints."""
+
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.errors import InputError
+from tubalcli.base.threads import use_threads
+from tubalcli.metrics.conventions import Conventions
+from tubalcli.metrics.score import score
+from tubalcli.run.source import Source, in_units_of
+
+
+def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
+    """The metrics of a file against `source`, whose mask options say which entries were missing."""
+    truth = source.open(source.path)
+    estimate = source.open_beside(estimate_name, truth, estimate_var)
+    values, bounds = in_units_of(truth, estimate, source.path)
+    bad = ~np.isfinite(estimate.array) & np.isfinite(values)
+    if bad.any():
+        raise InputError(
+            f"{estimate_name}: the entry at {tuple(np.argwhere(bad)[0].tolist())} is not a number; complete it first"
+        )
+    observed = source.mask(values.shape) if source.observed or source.missing else None
+    with use_threads():
+        scores = score(values, estimate.array, bounds, conventions, colour=truth.is_colour, observed=observed)
+    warnings = []
+    sizes = [float(np.nanmax(np.abs(array), initial=0)) for array in (values, estimate.array)]
+    if min(sizes) > 0 and max(sizes) > 50 * min(sizes):
+        warnings.append(f"the truth reaches {sizes[0]:g} and the estimate {sizes[1]:g}; are they in the same units?")
+    return {
+        **scores.metrics,
+        "metric_notes": scores.notes,
+        "conventions": scores.conventions,
+        "per_frame": scores.per_frame,
+        "warnings": warnings,
+    }

@@ -1,0 +1,126 @@
+"""A dataset: where it is, how to read it, and which of its entries are real gaps."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.bounds import Bounds
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
+from tubalcli.formats.data import Data
+from tubalcli.formats.kinds import TABLE
+from tubalcli.formats.marks import marked, read_mask
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import content_hash, read
+from tubalcli.formats.selection import select
+
+FILE_FIELDS = ("path", "observed", "missing", "truth")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    data: Data
+    known: Array  # false in the real gaps
+    truth: Array | None  # from a file of its own, with NaN in that file's gaps
+    bounds: Bounds
+
+
+class Source(ReadOptions):
+    path: str
+    observed: str | None = None
+    missing: str | None = None
+    missing_value: str | None = None
+    truth: str | None = None
+    mask_var: str | None = None
+    truth_var: str | None = None
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.path.startswith("synthetic:")
+
+    @property
+    def names_gaps(self) -> bool:
+        return any(option is not None for option in (self.observed, self.missing, self.missing_value))
+
+    @property
+    def files(self) -> list[Path]:
+        return [Path(name) for field in FILE_FIELDS if (name := getattr(self, field))]
+
+    @property
+    def stem(self) -> str:
+        return (
+            self.path.replace("sample:", "")
+            if self.path.startswith(("sample:", "synthetic:"))
+            else Path(self.path).stem
+        )
+
+    def identity(self) -> dict[str, Any]:
+        """The options that are set, with each file's content hash in place of its path."""
+        given = self.model_dump(mode="json", exclude_defaults=True)
+        return {key: _digest(value) if key in FILE_FIELDS else value for key, value in given.items()}
+
+    def open(self, name: str, seed: int = 0) -> Data:
+        """This dataset's file, or another that is read in the same way."""
+        if name.startswith("synthetic:"):
+            return select(Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False, pictorial=False), self)
+        return read(name, self)
+
+    def open_beside(self, name: str, like: Data, var: str | None, seed: int = 0) -> Data:
+        """A truth or an estimate for the data `like`: read with this dataset's options, unless it is already cut."""
+        if name.startswith("synthetic:"):
+            return self.open(name, seed)
+        options = self.model_copy(update={"var": var or self.var})
+        uncut = {"frames": None, "crop": None, "resize": None}
+        if not name.lower().endswith(TABLE.suffixes):
+            uncut |= {"fold": None, "fold_rows": None}
+        if self.frames or self.crop or self.resize or self.fold or self.fold_rows:
+            with suppress(InputError):
+                if (whole := read(name, options.model_copy(update=uncut))).array.shape == like.array.shape:
+                    return whole
+        return read(name, options)
+
+    def mask(self, shape: Shape) -> Array:
+        """What the mask files call observed."""
+        observed = np.ones(shape, bool)
+        if self.observed is not None:
+            observed &= read_mask(self.observed, shape, self.mask_var)
+        if self.missing is not None:
+            observed &= ~read_mask(self.missing, shape, self.mask_var)
+        return observed
+
+    def load(self, seed: int = 0) -> Loaded:
+        data = self.open(self.path, seed)
+        known = data.known & self.mask(data.array.shape)
+        if self.missing_value is not None:
+            known &= ~marked(data, self.missing_value)
+        if self.truth is None:
+            return Loaded(data, known, None, data.bounds(known))
+        truth = (
+            data
+            if self.truth == self.path and not self.truth_var
+            else self.open_beside(self.truth, data, self.truth_var, seed)
+        )
+        values, bounds = in_units_of(truth, data, self.truth)
+        return Loaded(data, known, values, bounds)
+
+
+def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
+    """The truth, with NaN in its gaps, and its bounds. Between 8- and 16-bit files it takes the other's depth."""
+    shapes = [data.array.shape for data in (truth, other)]
+    if truth.array.squeeze().shape != other.array.squeeze().shape or shapes[0][0] != shapes[1][0]:
+        raise InputError(
+            f"{name}: the truth is {shape_text(shapes[0])} and the data is {shape_text(shapes[1])}; they must match"
+        )
+    values, bounds = np.where(truth.known, truth.array, np.nan).reshape(shapes[1]), truth.bounds(truth.known)
+    if all(data.colour is not None and data.array.dtype in (np.uint8, np.uint16) for data in (truth, other)):
+        target = other.bounds(other.known)
+        return values * (target.high / bounds.high), target
+    return values, bounds
+
+
+def _digest(name: str) -> str:
+    return name.lower() if name.startswith("synthetic:") else content_hash(name)

@@ -1,0 +1,1 @@
+"""What methods share: the problem, parameters, the driver, ADMM, the schedule, and held-out entries."""

@@ -1,0 +1,68 @@
+"""What a method is: its description, its parameters, and a generator of steps."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from math import prod
+from typing import Any
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.solver.parameters import Parameters, TubeParameters
+from tubalcli.solver.problem import Problem
+
+
+@dataclass(frozen=True)
+class Step:
+    """The state after one step. `estimate()` is in the problem's scale, and valid until the next step."""
+
+    estimate: Callable[[], Array]
+    converged: bool
+    record: Mapping[str, float]  # a row of the history
+    cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
+    details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
+    held_out_rms: float | None = None  # the expected error in the gaps, where the method has measured it
+
+
+def last_step(steps: Iterator[Step], max_iter: int) -> Step:
+    """Run an inner solve to its end, for a method that builds on another."""
+    for step in islice(steps, max_iter):
+        if step.converged:
+            break
+    return step
+
+
+def _any_shape(shape: Shape, parameters: Any) -> None:
+    """The check of a method that declines no problem."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    model: str
+    reference: str
+    departures: tuple[str, ...]
+    parameters: type[Parameters]
+    iterate: Callable[[Problem, Any], Iterator[Step]]
+    revision: int = 1  # raise it when results change, so that sweeps run the method again
+    fills_slabs: bool = False  # whether it can fill a row, column or frame of which nothing is observed
+    copies: int = 10  # peak memory, in single-precision copies of the data
+    cost: float = 1.0  # time relative to tnn, roughly; it balances shards
+    check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
+
+    def resolve(self, given: Mapping[str, Any]) -> Parameters:
+        """All parameters, from the given ones and the defaults."""
+        return self.parameters.parse(given, f"{self.name} parameter")
+
+    def takes(self, parameter: str) -> bool:
+        return parameter in self.parameters.model_fields
+
+    def admit(self, shape: Shape, parameters: Parameters) -> None:
+        """Refuse a problem that this method declines, on any machine."""
+        if isinstance(parameters, TubeParameters):
+            Layout(shape, parameters.tube_axis)
+        self.check(shape, parameters)
+
+    def memory(self, shape: Shape, precision: str) -> int:
+        return prod(shape) * self.copies * (8 if precision == "double" else 4)

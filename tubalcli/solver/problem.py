@@ -1,0 +1,80 @@
+"""What a solver is given: the observed entries, and nothing else."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import numpy.typing as npt
+
+from tubalcli.base.arrays import TINY, Array, Shape
+from tubalcli.base.errors import InputError, shape_text
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`entries` are the data where `observed` is true. What the gaps held never gets here.
+
+    Solvers work on `values`, the entries over `scale`, so that no setting depends on the data's units.
+    """
+
+    entries: Array
+    observed: Array
+    scale: float
+
+    @classmethod
+    def select(cls, array: Array, observed: Array) -> "Problem":
+        entries = array[observed]
+        if not entries.size:
+            raise InputError(f"no entry of the {shape_text(array.shape)} data is observed; check the mask's sense")
+        if not np.isfinite(entries).all():
+            index = tuple(np.argwhere(observed & ~np.isfinite(array))[0].tolist())
+            raise InputError(f"the observed entry at index {index} is {array[index]}; make it NaN to mark a gap")
+        return cls(entries, observed, max(abs(float(entries.min())), abs(float(entries.max()))) or 1.0)
+
+    @property
+    def shape(self) -> Shape:
+        return self.observed.shape
+
+    @property
+    def rate(self) -> float:
+        return self.entries.size / self.observed.size
+
+    @property
+    def values(self) -> Array:
+        return np.divide(self.entries, self.scale, dtype=float)
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    @cached_property
+    def deviation(self) -> float:
+        """The standard deviation of the values. Tolerances are shares of it."""
+        return float(self.values.std())
+
+    @cached_property
+    def unit(self) -> float:
+        """‖M − mean‖ on Ω: the norm against which a change is small."""
+        return max(self.deviation * self.entries.size**0.5, TINY)
+
+    def filled(self, fill: float = 0.0, dtype: npt.DTypeLike = float) -> Array:
+        """The values in place, with `fill` in the gaps."""
+        tensor = np.full(self.shape, fill, dtype)
+        np.place(tensor, self.observed, np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype)))
+        return tensor
+
+    def mask_of(self, chosen: Array) -> Array:
+        """From a flag for each observed entry to a mask of the data's shape."""
+        mask = np.zeros(self.shape, bool)
+        mask[self.observed] = chosen
+        return mask
+
+    def without(self, hidden: Array) -> "Problem":
+        """The same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
+        return Problem(self.entries[~hidden[self.observed]], self.observed & ~hidden, self.scale)
+
+    def empty_slabs(self) -> dict[int, list[int]]:
+        """For each axis that has some, the positions along it at which nothing is observed."""
+        axes = range(self.observed.ndim)
+        seen = {axis: self.observed.any(axis=tuple(a for a in axes if a != axis)) for axis in axes}
+        return {axis: np.flatnonzero(~hit).tolist() for axis, hit in seen.items() if not hit.all()}

@@ -1,0 +1,43 @@
+"""Ranks from the observed data, for methods whose authors took them from the truth or set them by hand."""
+
+import numpy as np
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.solver.admm import Admm, follow, half_shrinkage
+from tubalcli.solver.method import last_step
+from tubalcli.solver.schedule import DEFAULT_TOL, DETERMINED, supply_of
+from tubalcli.solver.workspace import Workspace
+
+_PILOT_STEPS = 300  # at most, where samples are plentiful
+_ROUNDING = 1e-4  # of the largest singular value: what an exact pilot leaves of those that are zero
+
+
+def estimate_multi_rank(space: Workspace, budget: float, ratio: float = 0.0) -> Array:
+    """Each slice's rank in a pilot completion.
+
+    If the data determine the pilot, it is of exactly low rank and that is the answer. Otherwise the
+    largest singular values are kept, while they are above `ratio` of their slice's first and their
+    degrees of freedom stay within `budget` of the observed entries.
+    """
+    most_steps = round(_PILOT_STEPS / supply_of(space.problem) ** 0.5)
+    last_step(follow(Admm(space), half_shrinkage, DEFAULT_TOL), most_steps)
+    spectral = space.spectral
+    values = spectral.values
+    if spectral.freedom < DETERMINED * space.count:
+        return (values > _ROUNDING * values.max()).sum(axis=1)
+    _, rows, columns = space.data.shape
+    cost = np.outer(spectral.weights * spectral.transform.gain, rows + columns - 1 - 2 * np.arange(values.shape[1]))
+    order = np.argsort(-values, axis=None, kind="stable")
+    kept = np.zeros(values.shape, bool)
+    kept.flat[order] = np.cumsum(cost.ravel()[order]) <= budget * space.count
+    kept[0, 0] = True
+    return (kept & (values > ratio * values[:, :1])).sum(axis=1)
+
+
+def check_tubal_rank(shape: Shape, tube_axis: int, rank: int | None) -> None:
+    """Refuse a rank at which any filling fits."""
+    full = min(Layout(shape, tube_axis).stack_shape[1:])
+    if rank is not None and rank >= full:
+        raise InputError(f"rank {rank} leaves nothing to complete in {shape_text(shape)} data; give one under {full}")

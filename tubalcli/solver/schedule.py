@@ -1,0 +1,146 @@
+"""How fast the threshold falls, and when to stop: both follow the iterates' progress."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.workspace import Workspace
+
+DEFAULT_TOL = 5e-3
+_FASTEST, _SLOWEST = 0.75, 0.985  # factors on the threshold in one step
+_DAMPING, _NOISY_DAMPING = 0.85, 0.4
+_PLENTY = 0.2  # the sampling rate from which the paces hold as they are
+EXACT_TOL = 1e-2  # of tol, while the data determine the estimate
+DETERMINED = 0.95  # degrees of freedom for each observed entry, under which the data determine the estimate
+FIRST_THRESHOLD = 0.8  # of the centred data's top singular value
+_GENTLE = 0.9  # the first factor, and the fastest one near the noise
+_LAST_THRESHOLD = 1e-15  # of the first
+_PATIENT_TOL = 0.1  # of tol, after the threshold has gone back up
+_CARE_RANGE = (0.02, 8)  # of tol over its default, within which the pace follows its cube root
+_LEAST_NOISE_LEFT = 0.25  # the share of the noise's energy that a fit leaves in its residual, at least
+_DRIFT_POWER, _MOMENTUM_POWER = 0.5, 0.3  # of the supply, in an eased pace
+_GAP_LOADS = (0.25, 1)  # the degrees of freedom for each observed entry at which a gap is looked for
+_GAP_DROP, _GAP_SHARPNESS = 1.3, 1.25  # a gap's least ratio, and the power of the two ratios before it that it beats
+_VANISHED = 2e-3  # a misfit, as a share of the deviation
+
+
+class Movement(NamedTuple):
+    """Frobenius norms after one step."""
+
+    change: float  # of the estimate, off Ω
+    residual: float  # of the constraint on Ω
+    force: float  # of what the shrinkage took away on Ω: the scaled multiplier
+
+
+class Pace(NamedTuple):
+    drift: float  # the change/force at which the threshold falls at half speed
+    momentum: float
+
+    def eased(self, supply: float) -> "Pace":
+        """The pace for a `supply` under 1. Few samples pull the gaps slowly, so they get more time and momentum."""
+        if supply == 1:
+            return self
+        momentum = 1 - (1 - self.momentum) * supply**_MOMENTUM_POWER if self.momentum else 0.0
+        return Pace(self.drift * supply**_DRIFT_POWER, momentum)
+
+
+def supply_of(problem: Problem) -> float:
+    """1 where samples are plentiful, and in proportion to their rate where they are few."""
+    return min(1.0, problem.rate / _PLENTY)
+
+
+BRISK, PATIENT = Pace(0.09, 0.1), Pace(0.025, 0.4)
+CONVEX = Pace(0.16, 0.47)  # with one minimum, momentum cannot overshoot into another
+
+
+class Schedule:
+    """A falling threshold t.
+
+    A step can move the estimate by about t, so lowering t while the estimate still drifts freezes
+    it in the wrong place. t therefore falls quickly only while the change is small beside the
+    force. A brisk pace suits natural data, whose error stops improving early. If it ends with a gap
+    in the spectrum, the data are probably of exactly low rank: t goes back up to the gap, and
+    falls again at a patient pace. A tighter `tol` slows both paces.
+
+    With few samples, the zero-filled data understate the top singular value, and each step moves the gaps
+    little. t then starts higher and falls more slowly, and the multiplier is damped less.
+
+    With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
+    """
+
+    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = BRISK) -> None:
+        self._supply = supply_of(space.problem)
+        self.threshold = FIRST_THRESHOLD * space.top / self._supply**0.5
+        self.pace, self._patient = pace.eased(self._supply), False
+        self.factor = _GENTLE
+        self.record: dict[str, float] = {}
+        self._space, self._tol, self._first = space, tol, self.threshold
+        self._noise = sigma / space.problem.scale * float(np.sqrt(space.count))
+        self._care = float(np.clip(tol / DEFAULT_TOL, *_CARE_RANGE)) ** (1 / 3)
+
+    @property
+    def damping(self) -> float:
+        """The factor on the multiplier. Noise keeps a residual alive, which a strong multiplier would chase."""
+        if self._noise:
+            return _NOISY_DAMPING
+        return min(self.factor, _DAMPING + (1 - _DAMPING) * (1 - self._supply))
+
+    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
+        """Take note of a step and set the next threshold. True when it is time to stop."""
+        space = self._space
+        load = spectral.freedom / space.count
+        change, residual = moved.change / space.problem.unit, moved.residual / space.problem.unit
+        self.record = {
+            "change": change,
+            "residual": residual,
+            "threshold": self.threshold * space.problem.scale,
+            "rank": int(spectral.ranks.max()),
+        }
+        if moved.residual < self._noise * np.sqrt(max(1 - load, _LEAST_NOISE_LEFT)):
+            self.factor = 1.0
+            return change < self._tol
+        self.threshold = max(self.threshold * self.factor, self._first * _LAST_THRESHOLD)
+        drift = moved.change / max(moved.force, TINY) / (self.pace.drift * self._care)
+        self.factor = _SLOWEST - (_SLOWEST - _FASTEST) / (1 + min(drift, 1e3) ** 4)
+        if moved.residual < 2 * self._noise:
+            self.factor = max(self.factor, _GENTLE)
+        determined = load < DETERMINED
+        tol = self._tol
+        if determined:
+            tol *= EXACT_TOL
+        elif self._patient:
+            tol *= _PATIENT_TOL
+        if max(change, residual) >= tol:
+            return False
+        if determined or self._patient or (level := gap_level(spectral.values, space)) is None:
+            return True
+        self.pace, self._patient = PATIENT.eased(self._supply), True
+        self.threshold = max(level, self.threshold)
+        return False
+
+
+def gap_level(values: Array, space: Workspace) -> float | None:
+    """The level of a gap in the singular values, at a tubal rank that the data can just determine."""
+    profile: Array = np.sqrt((values**2).mean(axis=0))
+    length, rows, columns = space.data.shape
+    rank = np.arange(3, np.count_nonzero(profile))
+    load = length * rank * (rows + columns - rank) / space.count
+    rank = rank[(load > _GAP_LOADS[0]) & (load < _GAP_LOADS[1])]
+    drop, before = profile[rank - 1] / profile[rank], profile[rank - 3] / profile[rank - 1]
+    sharp = (drop > _GAP_DROP) & (drop > before**_GAP_SHARPNESS)  # out of a plateau, not one more step down a slope
+    if not sharp.any():
+        return None
+    at = rank[np.argmax(drop * sharp)]
+    return float(np.sqrt(profile[at - 1] * profile[at]))
+
+
+def settled(record: Mapping[str, float], tol: float) -> bool:
+    """The stop for models of bounded rank: the change is small beside the misfit, or both have vanished.
+
+    Where such a model cannot fit the data, going on only fits the observed entries at the others' cost.
+    """
+    return record["change"] < tol * max(record["residual"], _VANISHED)

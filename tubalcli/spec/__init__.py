@@ -1,0 +1,1 @@
+"""A YAML spec in, a plan out."""

@@ -1,0 +1,123 @@
+"""A spec's `dataset` entries: from patterns and grids to named sources."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import Any
+
+from tubalcli.base.arrays import Shape
+from tubalcli.base.errors import InputError
+from tubalcli.damage.synthetic import parse_synthetic
+from tubalcli.formats.kinds import natural_order
+from tubalcli.run.source import FILE_FIELDS, Source
+from tubalcli.solver.problem import Problem
+from tubalcli.spec.axes import grid, points
+from tubalcli.spec.yaml_reader import Block
+
+_BUILT_IN = ("sample:", "synthetic:")
+
+
+class MissingData(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Dataset:
+    source: Source
+    label: str
+
+    @cached_property
+    def facts(self) -> tuple[Shape, bool]:
+        """The shape, and whether it has gaps of its own. Reading it now means that no run fails on it later."""
+        source = self.source
+        if source == Source(path=source.path) and source.is_synthetic:
+            return parse_synthetic(source.path)[0], False
+        loaded = source.load()
+        try:
+            Problem.select(loaded.data.array, loaded.known)
+        except InputError as error:
+            raise InputError(f"{source.path}: {error}") from None
+        return loaded.known.shape, source.names_gaps or not loaded.known.all()
+
+
+def _matches(pattern: str, base: Path) -> list[str]:
+    if pattern.startswith(_BUILT_IN):
+        return [pattern]
+    pattern = os.path.expanduser(pattern)
+    base = Path(os.path.normpath(base))
+    found = [pattern] if (base / pattern).exists() else glob.glob(pattern, root_dir=base, recursive=True)
+    if not found:
+        hint = "check the path. For the papers' data sets, data/README.md says where to get them"
+        raise MissingData(f"nothing matches {pattern!r} in {base}; {hint}")
+    return [os.path.abspath(base / name) for name in sorted(found, key=natural_order)]
+
+
+def _sources(entry: Block, base: Path) -> Iterator[Source]:
+    options = {key: value for key, value in entry.items() if key not in ("label", "synthetic", "rank")}
+    if ("synthetic" in entry) != ("rank" in entry) or ("synthetic" in entry) == ("path" in entry):
+        Source.parse({"path": "", **options}, "dataset option")
+        raise InputError("a dataset needs `path`, or else both `synthetic` (its shape) and `rank`")
+    names = ["synthetic:{synthetic}:{rank}".format(**p) for p in points(grid(entry, ("synthetic", "rank"))) if p]
+    options["path"] = names or options["path"]
+    block = entry.merged(Block(entry.line))
+    block.update(options)
+    for point in points(grid(block, options)):
+        source = Source.parse(point, "dataset option")
+        others = {key: _matches(point[key], base)[0] for key in FILE_FIELDS[1:] if point.get(key, "self") != "self"}
+        for path in _matches(source.path, base):
+            yield source.model_copy(
+                update={"path": path, **others} | ({"truth": path} if source.truth == "self" else {})
+            )
+
+
+def expand_datasets(
+    entries: list[Any], base: Path, line: int, on_missing: Callable[[str], None] | None
+) -> list[Dataset]:
+    """With `on_missing`, an entry whose files are absent is reported to it and left out."""
+    found: dict[Source, Dataset] = {}
+    for item in entries:
+        entry = item
+        if not isinstance(item, Block):
+            entry = Block(line)
+            entry["path"] = item
+        with entry.blame():
+            try:
+                sources = list(_sources(entry, base))
+            except MissingData as error:
+                if on_missing is None:
+                    raise
+                on_missing(str(error))
+                continue
+            for source in sources:
+                name = source.path if source.path.startswith(_BUILT_IN) else PurePath(source.path).name
+                label = str(entry.get("label", name))
+                label = f"{label} {name}" if "label" in entry and len({s.path for s in sources}) > 1 else label
+                found.setdefault(source, Dataset(source, label))
+    return _told_apart(list(found.values()))
+
+
+def _told_apart(datasets: list[Dataset]) -> list[Dataset]:
+    """Datasets that share a label get what differs between them: their folders, or their options."""
+    shared = {label for label, n in Counter(dataset.label for dataset in datasets).items() if n > 1}
+    result = []
+    for dataset in datasets:
+        if dataset.label in shared:
+            twins = [other.source.model_dump() for other in datasets if other.label == dataset.label]
+            differences = []
+            for key, value in dataset.source.model_dump().items():
+                values = {twin[key] for twin in twins}
+                if len(values) > 1 and value is not None:
+                    paths = [name for name in values if name and os.path.isabs(name)] if key in FILE_FIELDS else []
+                    if value in paths:
+                        value = os.path.relpath(value, os.path.commonpath(list(map(os.path.dirname, paths))))
+                    differences.append(re.sub(r"^path=", "", f"{key}={value}"))
+            label = ", ".join(differences)
+            named = PurePath(label).name == dataset.label
+            dataset = replace(dataset, label=label if named else f"{dataset.label} ({label or 'as it is'})")
+        result.append(dataset)
+    return result

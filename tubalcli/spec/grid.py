@@ -1,0 +1,79 @@
+"""One block of a spec, multiplied out to its cells."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from pathlib import Path
+
+from pydantic import Field
+
+from tubalcli.base.errors import unknown
+from tubalcli.base.settings import Settings
+from tubalcli.damage.recipe import Damage
+from tubalcli.methods.table import DEFAULT, NAMES, find_method
+from tubalcli.metrics.conventions import Conventions
+from tubalcli.run.identity import Run
+from tubalcli.spec.axes import axis, count, grid, points
+from tubalcli.spec.datasets import expand_datasets
+from tubalcli.spec.plan import Cell, SweepOptions
+from tubalcli.spec.variants import Entry, expand_methods
+from tubalcli.spec.yaml_reader import Block, LineError
+
+WHOLE_SPEC_KEYS = (*SweepOptions.model_fields, "data", "blocks")
+GRID_KEYS = ("label", "dataset", "method", "seed", "conventions", *Damage.model_fields)
+
+
+class _Seed(Settings):
+    seed: int = Field(ge=0, lt=2**63)
+
+
+class Grid:
+    """One block. Making it is cheap, so that a grid which is too large is refused at once."""
+
+    def __init__(self, block: Block, base: Path, on_missing: Callable[[str], None] | None) -> None:
+        self._block = block
+        shared = [key for key in block.lines if key not in (*WHOLE_SPEC_KEYS, *GRID_KEYS)]
+        self._entries = [Entry(item, block, shared) for item in axis(block, "method", DEFAULT)]
+        self.used = {key for key in shared if any(entry.method.takes(key) for entry in self._entries)}
+        if spare := [key for key in shared if key not in self.used]:
+            parameters = {key for name in NAMES for key in find_method(name).parameters.model_fields}
+            for key in spare:
+                if key not in parameters:
+                    hint = str(unknown("key", key, [*GRID_KEYS, *WHOLE_SPEC_KEYS, *sorted(parameters)])).split(
+                        " Choose"
+                    )[0]
+                    raise LineError(block.lines[key], f"{hint} docs/specs.md lists the keys")
+        if "dataset" not in block:
+            raise LineError(block.line, "there is no dataset; add one, such as `dataset: sample:astronaut`")
+        self._damage, self._seeds = grid(block, Damage.model_fields), axis(block, "seed", "0")
+        self._datasets = expand_datasets(axis(block, "dataset"), base, block.lines["dataset"], on_missing)
+        self.count = len(self._datasets) * count(self._damage) * len(self._seeds) * sum(e.count for e in self._entries)
+
+    def cells(self) -> Iterator[Cell]:
+        block = self._block
+        with block.blame():
+            damages = [Damage.parse(point) for point in points(self._damage)]
+            seeds = list(dict.fromkeys(_Seed.parse({"seed": seed}).seed for seed in self._seeds))
+        conventions = block.section("conventions", Conventions)
+        variants = [(v, v.parameters.model_dump(mode="json")) for v in expand_methods(self._entries)]
+        for dataset in self._datasets:
+            with block.blame("dataset"):
+                (shape, has_gaps), content = dataset.facts, dataset.source.identity()
+            with block.blame("method"):
+                for variant, _ in variants:
+                    variant.method.admit(shape, variant.parameters)
+            resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
+            for damage, seed, (variant, parameters) in product(resolved, seeds, variants):
+                run = Run(
+                    source=dataset.source,
+                    content=content,
+                    damage=damage,
+                    seed=seed,
+                    method=variant.method.name,
+                    revision=variant.method.revision,
+                    parameters=parameters,
+                    conventions=conventions,
+                )
+                label = str(block.get("label", ""))
+                yield Cell(
+                    block=label, dataset=dataset.label, label=variant.label, swept=variant.swept, shape=shape, run=run
+                )

@@ -1,0 +1,111 @@
+"""A sweep's plan: every cell of its grid, with the run that fills it."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from tubalcli.base.arrays import Shape
+from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.settings import Settings, numbers
+from tubalcli.metrics.conventions import METRICS
+from tubalcli.run.folder import KEEP, read_json, write_json
+from tubalcli.run.identity import Run
+from tubalcli.spec.allocation import Allocation
+from tubalcli.spec.published import Published
+from tubalcli.spec.yaml_reader import listed
+
+PLAN = "plan.json"
+_RULE = rf"({'|'.join(METRICS)}) *([<>])=? *(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
+
+
+def _keep(value: Any) -> list[str]:
+    chosen: set[str] = set()
+    for name in listed(value):
+        groups = {"all": KEEP, "none": (), **{each: (each,) for each in KEEP}}
+        if str(name) not in groups:
+            raise unknown("thing to keep", name, groups)
+        chosen.update(groups[name])
+    return sorted(chosen)
+
+
+def seconds(value: Any) -> float:
+    """A duration, from `90`, `90s`, `5m`, `2h` or `1:30:00`."""
+    text = str(value).lower().replace(" ", "")
+    try:
+        unit = {"s": 1, "m": 60, "h": 3600}.get(text[-1:])
+        parts = (text[:-1] if unit else text).split(":")
+        total = sum(float(part) * 60**k for k, part in enumerate(reversed(parts))) * (unit or 1)
+    except ValueError:
+        total = 0
+    if not 0 < total < 1e9:
+        raise InputError(f"timeout is {value!r}; give seconds, or a time such as 5m or 1:30:00")
+    return total
+
+
+class ReportOptions(Settings):
+    success: str = "rel_error < 1e-3"  # what counts in a phase-transition map
+    examples: int = Field(default=4, ge=0)  # how many of the figures that show a single case
+    zoom: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], BeforeValidator(numbers)] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
+
+    @field_validator("success")
+    @classmethod
+    def _is_a_rule(cls, text: str) -> str:
+        if not re.fullmatch(_RULE, text.lower()):
+            raise InputError(f"success is {text!r}; write a rule such as rel_error < 1e-3 or psnr > 32")
+        return text.lower()
+
+    def succeeds(self, metrics: dict[str, float | None]) -> bool:
+        name, sense, bar = re.findall(_RULE, self.success)[0]
+        value = metrics.get(name)
+        return value is not None and (value < float(bar) if sense == "<" else value > float(bar))
+
+
+class SweepOptions(Settings):
+    """The keys that hold for a whole spec."""
+
+    name: str
+    description: str = ""
+    keep: Annotated[tuple[str, ...], BeforeValidator(_keep)] = KEEP
+    timeout: Annotated[float, BeforeValidator(seconds)] | None = None
+    report: ReportOptions = ReportOptions()
+    slurm: Allocation = Allocation()
+    published: tuple[Published, ...] = ()
+
+
+class Cell(Settings):
+    """A place in the tables. Two cells can share one run."""
+
+    block: str
+    dataset: str
+    label: str
+    swept: dict[str, Any]
+    shape: Shape
+    run: Run
+
+
+class Plan(Settings):
+    options: SweepOptions
+    cells: list[Cell]
+
+    @cached_property
+    def distinct(self) -> list[Cell]:
+        """The first cell of each run."""
+        return list({cell.run.hash: cell for cell in reversed(self.cells)}.values())[::-1]
+
+    def asking(self, overrides: Allocation) -> Self:
+        """This plan, with the keys that are set in `overrides` in place of its own."""
+        slurm = self.options.slurm.model_copy(update=overrides.model_dump(exclude_unset=True))
+        return self.model_copy(update={"options": self.options.model_copy(update={"slurm": slurm})})
+
+    def save(self, path: Path) -> None:
+        write_json(path, self.model_dump(mode="json", exclude_defaults=True))
+
+    @classmethod
+    def load(cls, path: Path) -> Self | None:
+        record = read_json(path)
+        return cls.parse({key: record[key] for key in cls.model_fields}) if record and "cells" in record else None

@@ -1,0 +1,103 @@
+"""From a spec file to its plan. Everything is checked here, before the first run."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from tubalcli.base.errors import InputError, unknown
+from tubalcli.formats.text import decode
+from tubalcli.spec.allocation import Allocation
+from tubalcli.spec.axes import admit_count
+from tubalcli.spec.grid import GRID_KEYS, WHOLE_SPEC_KEYS, Grid
+from tubalcli.spec.plan import Cell, Plan, ReportOptions, SweepOptions
+from tubalcli.spec.published import Published
+from tubalcli.spec.yaml_reader import Block, LineError, listed, parse
+
+_LARGEST_SPEC = 10_000_000
+
+
+def plan_spec(path: Path, data: Path | None = None, on_missing: Callable[[str], None] | None = None) -> Plan:
+    """`data` takes the place of the spec's own `data` folder. With `on_missing`, absent datasets are left out."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_SPEC + 1)
+        if len(content) > _LARGEST_SPEC:
+            raise InputError("it is over 10 MB, too large for a spec; check the path")
+        return _plan(parse(_text(content)), path, data, on_missing)
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror}; check the path") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _text(content: bytes) -> str:
+    text, encoding = decode(content)
+    # Western text has its accents one or two at a time. Longer runs are another code page, or stray UTF-8.
+    if not encoding.startswith("utf"):
+        for number, line in enumerate(text.splitlines(), 1):
+            if re.search(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]", line.partition("#")[0]):
+                raise LineError(number, "this text is in a code page that cannot be told; save the file as UTF-8")
+    return text.replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _check_published(entry: Published, cells: list[Cell], *, whole: bool) -> None:
+    """A figure that matches no cell would silently be left out of the report."""
+    datasets, labels = {cell.dataset for cell in cells}, {cell.label for cell in cells}
+    if whole and entry.dataset and entry.dataset not in datasets:
+        raise unknown("dataset", entry.dataset, sorted(datasets)[:20])
+    if whole and not any(entry.covers(cell.block, cell.run.damage) for cell in cells):
+        raise InputError("no run has this block, mask, sampling rate and noise; mend or remove the item")
+    for label in entry.labels - labels:
+        raise unknown("method label", label, sorted(labels))
+
+
+def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str], None] | None) -> Plan:
+    entries = listed(top.get("published", []))
+    if not all(isinstance(entry, Block) for entry in entries):
+        raise LineError(top.lines["published"], "write an item like {sampling_rate: 0.3, psnr: {tnn: 24.69}}")
+    published = [entry.settings(Published, "published") for entry in entries]
+    with top.blame():
+        sections = {"report": top.section("report", ReportOptions), "slurm": top.section("slurm", Allocation)}
+        given = {key: top[key] for key in SweepOptions.model_fields if key in top}
+        options = SweepOptions.parse({"name": path.stem, **given, **sections, "published": published})
+    if data is None and "data" in top:
+        data = Path(os.environ.get("TUBAL_DATA") or path.parent / os.path.expanduser(str(top["data"])))
+    blocks = listed(top.get("blocks", Block()))
+    if not blocks or not all(isinstance(block, Block) for block in blocks):
+        raise LineError(top.lines["blocks"], "blocks is a list, and each item holds keys such as `method:`")
+    for block in blocks:
+        for key in block.keys() & WHOLE_SPEC_KEYS:
+            raise LineError(block.lines[key], f"{key} holds for the whole spec; move it out of the block, or use label")
+    grids = [Grid(top.merged(block), data or path.parent, on_missing) for block in blocks]
+    for key in top.keys() - {*WHOLE_SPEC_KEYS, *GRID_KEYS} - {key for each in grids for key in each.used}:
+        raise LineError(top.lines[key], f"no method here takes {key}; remove it, or add one that does")
+    for block, each in zip(blocks, grids, strict=True):
+        for key in block.keys() - {*GRID_KEYS, *each.used}:
+            raise LineError(block.lines[key], f"no method in this block takes {key}; remove it")
+    with top.blame():
+        admit_count(sum(each.count for each in grids))
+    cells = _unambiguous([list(each.cells()) for each in grids])
+    if not cells:
+        raise InputError("none of its datasets is there; data/README.md says where to get them")
+    for entry, figures in zip(entries, published, strict=True):
+        with entry.blame():
+            _check_published(figures, cells, whole=on_missing is None)
+    return Plan(options=options, cells=cells)
+
+
+def _unambiguous(blocks: list[list[Cell]]) -> list[Cell]:
+    """Blocks with one label share their tables, unless that would put different runs in one place."""
+    places: dict[object, Cell] = {}
+    meanings: dict[object, object] = {}
+    for number, cells in enumerate(blocks, 1):
+        fresh: dict[object, object] = {}
+        for cell in cells:
+            fresh[cell.block, "method", cell.label] = (cell.run.method, cell.run.parameters)
+            fresh[cell.block, "dataset", cell.dataset] = (cell.run.content, cell.run.conventions)
+        if any(meanings.get(key, value) != value for key, value in fresh.items()):
+            cells = [cell.model_copy(update={"block": f"{cell.block} block {number}".strip()}) for cell in cells]
+        else:
+            meanings |= fresh
+        places |= {(c.block, c.dataset, c.label, c.run.damage, c.run.seed): c for c in cells}
+    return list(places.values())

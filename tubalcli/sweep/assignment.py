@@ -1,0 +1,57 @@
+"""One run of a sweep, as a worker on any machine carries it out."""
+
+import json
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from tubalcli.base.errors import InputError
+from tubalcli.run.execute import Draw, execute
+from tubalcli.run.folder import FAILURE, RESULT, read_json, tidy, write_json
+from tubalcli.run.inputs import RunInput
+from tubalcli.run.source import Loaded, Source
+from tubalcli.spec.plan import Cell
+
+
+@lru_cache(maxsize=1)
+def _load(source: Source, content: str, seed: int) -> Loaded:
+    """Runs on one dataset follow one another, so one place in the cache is enough."""
+    if source.identity() != json.loads(content):
+        raise InputError(f"{source.path} has changed since the sweep was planned; start the sweep again")
+    return source.load(seed)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    cell: Cell
+    folder: Path
+    keep: tuple[str, ...]
+    draw: Draw
+
+    def perform(self, threads: int) -> str | None:
+        """None if the run is now finished, else why it failed."""
+        run = self.cell.run
+        try:
+            if not read_json(self.folder / RESULT):  # another sweep on this folder may have done it meanwhile
+                loaded = _load(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
+                inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
+                execute(run, inputs, self.folder, self.draw, keep=self.keep, threads=threads, extra=self._place)
+            tidy(self.folder)
+        except Exception as error:
+            return self.fail(f"{type(error).__name__}: {error}", traceback.format_exc())
+        return None
+
+    def fail(self, reason: str, trace: str = "") -> str | None:
+        """Record a failure, unless the run is finished after all."""
+        with suppress(OSError):  # on a full disk the run stays pending, which also has it tried again
+            if read_json(self.folder / RESULT):
+                return None
+            write_json(self.folder / FAILURE, {"error": reason, "traceback": trace, **self._place})
+        return reason
+
+    @property
+    def _place(self) -> dict[str, Any]:
+        return {"cell": self.cell.model_dump(mode="json", exclude_defaults=True)}

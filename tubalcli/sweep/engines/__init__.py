@@ -1,0 +1,1 @@
+"""Where a sweep's runs are carried out: local processes, SLURM or Dask."""

@@ -1,0 +1,121 @@
+"""A sweep as a SLURM job array, with a report job after it."""
+
+import re
+import shlex
+import subprocess
+import sys
+import uuid
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import groupby
+from pathlib import Path
+
+from tubalcli.base.errors import InputError
+from tubalcli.run.identity import safe_name
+from tubalcli.spec.plan import PLAN, Plan
+from tubalcli.sweep.progress import Progress
+from tubalcli.sweep.shards import cut
+from tubalcli.sweep.workload import settle_in
+
+_TUBAL = f"exec {shlex.quote(sys.executable)} -m tubalcli"
+_DEFAULT_ARRAY_SIZE = 1001
+_ASK_SECONDS, _SUBMIT_SECONDS = 5, 60
+
+
+def _array_limit() -> int:
+    """`MaxArraySize`: the indices are below it."""
+    try:
+        shown = subprocess.run(
+            ["scontrol", "show", "config"], capture_output=True, text=True, timeout=_ASK_SECONDS
+        ).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        shown = ""
+    match = re.search(r"^MaxArraySize\s*=\s*([1-9]\d*)", shown, re.MULTILINE)
+    return int(match[1]) if match else _DEFAULT_ARRAY_SIZE
+
+
+def _ranges(indices: Sequence[int]) -> str:
+    """0,1,2,7 as 0-2,7."""
+    runs = [[index for _, index in run] for _, run in groupby(enumerate(indices), lambda pair: pair[1] - pair[0])]
+    return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+
+
+class Submission:
+    """The scripts for what is left of a plan. They live in a folder of their own, beside the frozen plan."""
+
+    def __init__(self, plan: Plan, root: Path, surveyed: Sequence[Progress]) -> None:
+        self._plan, self._root = plan, root.absolute()
+        if re.search(r'[\0-\x1f"\\]', str(self._root)):
+            raise InputError(
+                f"sbatch cannot take the path {str(self._root)!r}; choose an --out with no quote or backslash"
+            )
+        self.folder = self._root / "slurm" / f"{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
+        self.shards = min(plan.options.slurm.tasks, len(surveyed), _array_limit())
+        shard_of = cut([progress.cell for progress in surveyed], self.shards)
+        self.left = sorted(
+            {shard for shard, progress in zip(shard_of, surveyed, strict=True) if progress.status != "done"}
+        )
+
+    def _script(self, job: str, log: str, directives: list[str], body: list[str]) -> str:
+        asked = self._plan.options.slurm
+        named = {"partition": asked.partition, "account": asked.account, "time": asked.time, "mem": asked.memory}
+        directives = [
+            f"--job-name={job}-{safe_name(self._plan.options.name)}",
+            f'--output="{str(self.folder).replace("%", "%%")}/{log}.log"',
+            "--open-mode=append",
+            "--requeue",
+            "--ntasks=1",
+            *directives,
+            *(f"--{key}={value}" for key, value in named.items() if value),
+            *asked.directives,
+        ]
+        lines = ["#!/bin/bash", *(f"#SBATCH {directive}" for directive in directives), "", "set -e", *asked.setup, ""]
+        return "\n".join([*lines, *body, ""])
+
+    @property
+    def array_script(self) -> str:
+        asked, frozen, root = (
+            self._plan.options.slurm,
+            shlex.quote(str(self.folder / PLAN)),
+            shlex.quote(str(self._root)),
+        )
+        array = f"--array={_ranges(self.left)}" + (f"%{asked.throttle}" if asked.throttle else "")
+        body = [
+            "# The sweep starts a worker for each CPU, and sets their BLAS threads itself.",
+            f'export SLURM_CPUS_PER_TASK="${{SLURM_CPUS_PER_TASK:-{asked.cpus}}}"',
+            "# The number of shards is written out, since SLURM's task count changes with --array.",
+            "# A requeued task starts from the top, and skips the runs that are finished.",
+            f'{_TUBAL} sweep {frozen} \\\n    --out {root} \\\n    --shard "$SLURM_ARRAY_TASK_ID/{self.shards}"',
+        ]
+        return self._script("tubal", "%A_%a", [array, f"--cpus-per-task={asked.cpus}"], body)
+
+    @property
+    def report_script(self) -> str:
+        return self._script("tubal-report", "%j-report", [], [f"{_TUBAL} report {shlex.quote(str(self._root))}"])
+
+    def send_array(self) -> str:
+        """Freeze the plan, and queue the array. Returns its job id."""
+        settle_in(self._plan, self._root)
+        self._plan.save(self.folder / PLAN)
+        return self._sbatch("sweep.sbatch", self.array_script)
+
+    def send_report(self, array: str) -> str:
+        return self._sbatch("report.sbatch", self.report_script, f"--dependency=afterany:{array}")
+
+    def _sbatch(self, name: str, script: str, *options: str) -> str:
+        path = self.folder / name
+        path.write_text(script, encoding="utf-8")
+        try:
+            command = ["sbatch", "--parsable", *options, str(path)]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=_SUBMIT_SECONDS)
+        except FileNotFoundError:
+            raise InputError(
+                "sbatch is not on the path; run this on a login node, or use `tubal sweep --shard`"
+            ) from None
+        except subprocess.TimeoutExpired:
+            raise InputError(
+                f"sbatch gave no answer in {_SUBMIT_SECONDS} s; check squeue before submitting again"
+            ) from None
+        if done.returncode or not (ids := re.findall(r"^(\d+)(?:;.*)?$", done.stdout, re.MULTILINE)):
+            raise InputError(f"sbatch refused {path}: {' '.join((done.stderr or done.stdout).split())}")
+        return str(ids[-1])

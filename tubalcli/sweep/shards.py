@@ -1,0 +1,38 @@
+"""Disjoint parts of a plan, of about equal cost."""
+
+import heapq
+import re
+from collections.abc import Sequence
+from math import prod
+
+from tubalcli.base.errors import InputError
+from tubalcli.methods.table import find_method
+from tubalcli.spec.plan import Cell
+
+_FIXED_COST = 1e6  # of any run, in the units below
+
+
+def cost(cell: Cell) -> float:
+    """Rough, but the same on every machine."""
+    return _FIXED_COST + find_method(cell.run.method).cost * prod(cell.shape) * (100 + min(cell.shape[:2]))
+
+
+def cut(cells: Sequence[Cell], count: int) -> list[int]:
+    """Each cell's shard: the dearest run goes to the lightest shard, and so on.
+
+    Give it the whole plan, never what is pending, so that every caller gets the same cut.
+    """
+    loads = [(0.0, shard) for shard in range(min(count, len(cells)))]
+    shard_of = {}
+    for negative_cost, run_hash in sorted((-cost(cell), cell.run.hash) for cell in cells):
+        load, shard_of[run_hash] = loads[0]
+        heapq.heapreplace(loads, (load - negative_cost, shard_of[run_hash]))
+    return [shard_of[cell.run.hash] for cell in cells]
+
+
+def shard_cells(cells: Sequence[Cell], shard: str) -> list[Cell]:
+    """The cells of the shard written `I/N`."""
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard.strip())
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f"--shard is {shard!r}; write I/N with I from 0 to N-1, such as 0/4")
+    return [cell for cell, index in zip(cells, cut(cells, int(match[2])), strict=True) if index == int(match[1])]

@@ -1,0 +1,54 @@
+"""A plan in its folder: what is left of it, and what running that takes."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from unicodedata import normalize
+
+from tubalcli.base.errors import InputError
+from tubalcli.base.limits import memory_limit, usable_cpus
+from tubalcli.methods.table import find_method
+from tubalcli.run.execute import Draw
+from tubalcli.run.folder import RESULT, read_json, require_writable
+from tubalcli.spec.plan import PLAN, Cell, Plan
+from tubalcli.sweep.assignment import Assignment
+from tubalcli.sweep.progress import Progress
+
+_WORKER_BYTES = 200_000_000  # the interpreter and its libraries
+_REPORT_FILES = ("report.html", "runs.csv", "summary.*", "figures")
+
+
+def default_folder(plan: Plan) -> Path:
+    """results/NAME, with only those characters of the name that are harmless in a path."""
+    return Path("results") / (re.sub(r"[^\w.-]+", "-", normalize("NFC", plan.options.name))[:60].strip("-.") or "sweep")
+
+
+def settle_in(plan: Plan, root: Path) -> None:
+    """Make `plan` the current one in `root`, which must not hold other work under our names."""
+    require_writable(root)
+    names = (RESULT, PLAN) if (root / "runs").is_dir() else (RESULT, PLAN, *_REPORT_FILES)
+    found = [path for name in names for path in root.glob(name)]
+    if found and "cells" not in (read_json(root / PLAN) or {}):
+        raise InputError(f"{found[0]} is not from a sweep and would be in the way; choose another --out")
+    plan.save(root / PLAN)
+
+
+def unfinished(surveyed: Sequence[Progress], plan: Plan, draw: Draw) -> list[Assignment]:
+    left = (progress for progress in surveyed if progress.status != "done")
+    return [Assignment(progress.cell, progress.folder.absolute(), plan.options.keep, draw) for progress in left]
+
+
+def peak_memory(cells: Sequence[Cell]) -> int:
+    """The bytes that the largest of these runs needs in its worker."""
+    kinds = {(cell.run.method, cell.shape, cell.run.parameters["precision"]) for cell in cells}
+    needs = (find_method(name).memory(shape, precision) for name, shape, precision in kinds)
+    return max(needs, default=0) + _WORKER_BYTES
+
+
+def share_out(assignments: Sequence[Assignment], jobs: int | None, threads: int | None) -> tuple[int, int]:
+    """The number of workers and each one's threads: by default every CPU, as far as memory allows."""
+    cpus, needed = usable_cpus(), peak_memory([assignment.cell for assignment in assignments])
+    if jobs is None:
+        jobs = min(cpus // (threads or 1), memory_limit() // needed)
+    jobs = max(1, min(jobs, len(assignments)))
+    return jobs, threads or max(1, cpus // jobs)
