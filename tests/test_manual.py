@@ -93,7 +93,7 @@ def test_every_config_plans_once_its_data_is_there(tubal, config):
 
 
 def test_the_papers_page_has_a_command_for_every_config():
-    assert {ROOT / arguments[1] for arguments in commands(ROOT / "docs/papers.md")} == set(CONFIGS) - {
+    assert {ROOT / words[1] for words in commands(ROOT / "docs/papers.md") if words[0] == "sweep"} == set(CONFIGS) - {
         ROOT / "configs/quickstart.yaml"
     }
 
