@@ -6,6 +6,7 @@ Prints a Markdown table of PSNRs, as default / tight. Words on the command line 
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,8 @@ def measure(method: str, rate: float) -> str:
     truth = load(PHOTO)
     observed = make_mask("entries", truth.shape, rate, 0)
     tol, scores = find_method(method).resolve({}).tol, []
-    for settings in ({}, {"tol": tol / TIGHTER, "max_iter": MOST_STEPS}):
+    tight: dict[str, Any] = {"tol": tol / TIGHTER, "max_iter": MOST_STEPS}
+    for settings in ({}, tight):
         with warnings.catch_warnings(action="ignore"):
             result = tubalcli.complete(truth, observed, method, threads=1, callback=None, **settings)
         scores.append(-10 * np.log10(np.mean((result.estimate.clip(0, 1) - truth) ** 2)))

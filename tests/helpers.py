@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
@@ -48,6 +49,29 @@ def photo(size=48):
     from skimage import data
 
     return data.astronaut()[60:252:2, 130:322:2][:size, :size].copy()
+
+
+def field(size, seed=0):
+    """Rough at every scale, like a landscape."""
+    rng = np.random.default_rng(seed)
+    return 20 + sum(width**1.6 * gaussian_filter(rng.normal(size=(size, size)), width) for width in (1, 2, 4, 8))
+
+
+def sea(land=True):
+    """Days x latitude x longitude."""
+    data = 290 + 30 * gaussian_filter(np.random.default_rng(0).normal(size=(12, 28, 32)), (1, 3, 3))
+    if land:
+        data[:, :10, :12] = np.nan
+    return data
+
+
+def stations(days=30):
+    """Hours x stations: a daily cycle, shared weather, and noise."""
+    rng, hours = np.random.default_rng(0), np.arange(24 * days)[:, None]
+    weather = gaussian_filter(rng.normal(size=(len(hours), 3)), (6, 0)) @ rng.normal(size=(3, 10))
+    return (
+        30 + rng.uniform(3, 9, 10) * np.sin(2 * np.pi * hours / 24) + 12 * weather + rng.normal(0, 0.5, weather.shape)
+    )
 
 
 def strict_json(text):

@@ -74,6 +74,10 @@ def stand_in(path):
         path.write_bytes(np.resize(cube, 176 * 144 * 150).tobytes())
     elif path.suffix in (".png", ".jpg", ".bmp"):
         Image.fromarray(photo()).resize((512, 512) if path.parent.name == "masks" else (512, 768)).save(path)
+    elif path.parent.name == "real":
+        spec = "".join(config.read_text("utf-8") for config in CONFIGS)
+        masks = dict.fromkeys(re.findall(r"(?:mask|score)_var: (\w+)", spec), cube > 100)
+        np.savez(path, truth=cube, **masks)
     elif path.suffix:
         save = {".mat": lambda: scipy.io.savemat(path, {"x": cube}), ".npz": lambda: np.savez(path, x=cube)}
         save.get(path.suffix, lambda: tifffile.imwrite(path, cube[:, :, :5], photometric="minisblack"))()
@@ -93,9 +97,11 @@ def test_every_config_plans_once_its_data_is_there(tubal, config):
 
 
 def test_the_papers_page_has_a_command_for_every_config():
-    assert {ROOT / words[1] for words in commands(ROOT / "docs/papers.md") if words[0] == "sweep"} == set(CONFIGS) - {
-        ROOT / "configs/quickstart.yaml"
-    }
+    assert {
+        ROOT / words[1]
+        for words in commands(ROOT / "docs/papers.md") + commands(ROOT / "docs/gaps.md")
+        if words[0] == "sweep"
+    } == set(CONFIGS) - {ROOT / "configs/quickstart.yaml"}
 
 
 def test_the_citation_lists_the_papers():

@@ -4,15 +4,18 @@ import pytest
 from tubalcli import InputError
 from tubalcli.algebra import tubal_rank
 from tubalcli.base.bounds import Bounds
+from tubalcli.damage import outages
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import DEFAULT_RATES, Damage
 from tubalcli.damage.synthetic import low_tubal_rank
 
+PLANE_KINDS = [kind for kind in DEFAULT_RATES if kind not in outages.KINDS]
+
 SHAPE = (120, 150, 10)
 
 
-@pytest.mark.parametrize("kind", DEFAULT_RATES)
+@pytest.mark.parametrize("kind", PLANE_KINDS)
 @pytest.mark.parametrize("rate", [0.3, 0.8])
 def test_masks_keep_their_share_and_follow_the_seed(kind, rate):
     mask = make_mask(kind, SHAPE, rate, 0)
@@ -23,7 +26,7 @@ def test_masks_keep_their_share_and_follow_the_seed(kind, rate):
     assert whole_tubes == (kind not in ("entries", "frames"))
 
 
-@pytest.mark.parametrize("kind", DEFAULT_RATES)
+@pytest.mark.parametrize("kind", PLANE_KINDS)
 @pytest.mark.parametrize("shape", [(9,), (1, 9), (3, 2, 3, 2)])
 def test_masks_fit_any_shape(kind, shape):
     assert make_mask(kind, shape, 0.5, 0).shape == shape
@@ -76,3 +79,21 @@ def test_spellings_of_one_recipe_are_equal():
 def test_bad_recipes_are_refused(given, hint):
     with pytest.raises(InputError, match=hint):
         Damage.parse(given)
+
+
+@pytest.mark.parametrize("kind", ["outages", "blackouts"])
+def test_outages_run_along_time(kind):
+    hidden = ~make_mask(kind, (6, 2000), 0.8, 0, ("item", "time"))
+    assert hidden.mean() == pytest.approx(0.2, abs=0.002)
+    assert (hidden[:, 1:] & hidden[:, :-1]).sum() > 0.9 * hidden.sum()
+    assert (hidden == hidden[0]).all() == (kind == "blackouts")
+
+
+def test_clouds_are_patches_that_cover_every_band_and_move():
+    hidden = ~make_mask("clouds", (5, 3, 80, 90), 0.7, 0, ("time", "band", "space", "space"))
+    assert hidden.mean() == pytest.approx(0.3, abs=0.002)
+    assert (hidden[..., 1:] & hidden[..., :-1]).sum() > 0.8 * hidden.sum()
+    assert (hidden == hidden[:, :1]).all()
+    assert (hidden[0] != hidden[1]).mean() > 0.2
+    with pytest.raises(InputError, match="two axes of space"):
+        make_mask("clouds", (50, 5), 0.7, 0, ("time", "item"))

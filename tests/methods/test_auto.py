@@ -118,7 +118,7 @@ def test_the_error_estimate_is_close(kind):
 )
 def test_held_out_entries_look_like_the_gaps(kind, whole):
     observed = make_mask(kind, (150, 160, 20), 0.8, 0)
-    hidden = like_the_gaps(observed, 0.06)
+    hidden = like_the_gaps(~observed, observed, 0.06, [0])[0]
     assert not (hidden & ~observed).any()
     assert hidden.sum() / observed.sum() == pytest.approx(0.06, abs=0.01)
     assert tuple(axis for axis in range(3) if (hidden == hidden.take([0], axis)).all()) == whole

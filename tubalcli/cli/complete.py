@@ -27,7 +27,10 @@ def _summarise(record: dict[str, Any], folder: Path) -> None:
         say(record["details"]["reason"])
     if (estimated := record["estimated"])["psnr_missing"] is not None:
         psnr_text, error_text = (metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing"))
-        say(f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative")
+        say(
+            f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative, "
+            f"or {estimated['rms_missing']:.3g} RMS"
+        )
 
 
 @o.reads_input
@@ -39,8 +42,14 @@ def complete(
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
     ] = None,
     missing_value: o.MissingValue = None,
+    roles: o.Roles = None,
+    keep_empty: Annotated[
+        str | None, o.text("FILE|unobserved", "Leave empty a mask's entries, or the places that are never observed.")
+    ] = None,
+    interval: Annotated[str | None, o.text("LEVEL", "Bounds for each filled entry, such as 0.95.")] = None,
     mask_type: Annotated[
-        str | None, o.text("KIND", "Hide entries, pixels, text, grid, stripes, blocks or frames.")
+        str | None,
+        o.text("KIND", "Hide entries, pixels, text, grid, stripes, blocks, frames, outages, blackouts or clouds."),
     ] = None,
     sampling_rate: Annotated[str | None, o.text("R", "The share that is kept: 0.3 or 30%.")] = None,
     noise: Annotated[str | None, o.text("KIND:LEVEL", "gaussian:0.05, salt-pepper:0.1 or outliers:0.2.")] = None,
@@ -48,6 +57,7 @@ def complete(
     holdout: Annotated[str | None, o.text("SHARE", "Estimate the error on this share of the observed entries.")] = None,
     truth: Annotated[str | None, o.text("FILE", "Score against this file.")] = None,
     truth_var: Annotated[str | None, o.text("NAME", "The truth's variable, if it is not --var.")] = None,
+    score_var: Annotated[str | None, o.text("NAME", "A mask in the truth's file: score only its entries.")] = None,
     peak: o.Peak = None,
     psnr: o.Psnr = None,
     ssim: o.Ssim = None,
@@ -69,11 +79,21 @@ def complete(
     from tubalcli.run.request import requested_run
     from tubalcli.run.source import Source
 
-    source = o.settings(Source, path=path, missing_value=missing_value, truth=truth, truth_var=truth_var, **reading)
+    source = o.settings(
+        Source,
+        path=path,
+        missing_value=missing_value,
+        truth=truth,
+        truth_var=truth_var,
+        score_var=score_var,
+        roles=roles,
+        keep_empty=keep_empty,
+        **reading,
+    )
     damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise)
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     method = method or ("ir-ttnn" if penalty else DEFAULT)
-    parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout)
+    parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout, interval=interval)
     run, inputs, notes = requested_run(source, damage, seed, method, parameters, conventions)
     folder = out or Path("results") / run.folder_name
     replacing = claim(folder, run.hash, source.files, force=force)

@@ -13,6 +13,7 @@ _POSITIONS = (2, 5, 10, 20, 50, 100)
 def inspect(
     path: o.Input,
     missing_value: o.MissingValue = None,
+    roles: o.Roles = None,
     seed: o.Seed = 0,
     as_json: o.Json = False,
     **reading: Any,
@@ -22,7 +23,7 @@ def inspect(
     from tubalcli.run.inspection import describe
     from tubalcli.run.source import Source
 
-    facts = describe(o.settings(Source, path=path, missing_value=missing_value, **reading), seed)
+    facts = describe(o.settings(Source, path=path, missing_value=missing_value, roles=roles, **reading), seed)
     if as_json:
         print(to_json(facts), end="")
         return
@@ -37,6 +38,7 @@ def inspect(
     if not facts["axes"]:
         print_table(rows)
         return
+    rows.append(("roles", ",".join(facts["roles"])))
     rows.append(("values", "{min:g} to {max:g}, mean {mean:g}, {zeros} zeros".format(**facts)))
     rows += [("empty", f"{len(where)} along axis {axis}") for axis, where in facts["empty_slabs"].items()]
     print_table(rows)

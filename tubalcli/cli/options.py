@@ -24,6 +24,7 @@ Input = Annotated[
     str, Argument(metavar="INPUT", help="A file, a folder of frames, sample:NAME or synthetic:40x40x20:5.")
 ]
 MissingValue = Annotated[str | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps.")]
+Roles = Annotated[str | None, text("ROLE,...", "What each axis is: space, time, band, item or variable.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Decides the mask, the noise and synthetic data.")]
 
 Peak = Annotated[str | None, text("range|max|N", "PSNR's peak: the data's range (default), or the truth's maximum.")]

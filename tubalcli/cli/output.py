@@ -61,8 +61,12 @@ def metric_rows(
     metrics: Mapping[str, Any], notes: Mapping[str, str], conventions: Mapping[str, Any]
 ) -> list[tuple[str, str]]:
     """Each metric's name, and its value with its convention, or why it has none."""
+    from tubalcli.metrics.conventions import OF_INTERVALS
+
     rows = []
     for name, value in metrics.items():
+        if value is None and name in OF_INTERVALS:
+            continue
         if value is None:
             rows.append((name, f"none: {notes[name]}"))
         elif name in conventions["in_words"]:

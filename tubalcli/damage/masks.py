@@ -6,14 +6,20 @@ import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.gaps import fit_mask
+from tubalcli.base.planes import is_colour
+from tubalcli.base.roles import Roles, picture_roles
+from tubalcli.damage import outages
 from tubalcli.damage.randomness import choose, stream
 
 _Stamp = tuple[int, int, Array]  # top, left, and the pixels to hide
 _LETTERS = list("abcdefghijklmnopqrstuvwxyzABCDEFGHKLMNPRSTW0123456789")
 
 
-def make_mask(kind: str, shape: Shape, rate: float, seed: int) -> Array:
+def make_mask(kind: str, shape: Shape, rate: float, seed: int, roles: Roles | None = None) -> Array:
+    """Only the kinds in `outages` look at the `roles`, which are a picture's or a clip's unless given."""
     rng = stream(seed, f"mask {kind}", shape)
+    if kind in outages.KINDS:
+        return outages.KINDS[kind](rng, shape, rate, roles or picture_roles(len(shape), colour=is_colour(shape)))
     plane = (*shape, 1)[:2]
     if kind == "entries":
         return choose(rng, shape, rate)

@@ -16,6 +16,9 @@ DEFAULT_RATES = {
     "stripes": 0.8,
     "blocks": 0.9,
     "frames": 0.8,
+    "outages": 0.8,
+    "blackouts": 0.9,
+    "clouds": 0.7,
 }
 NOISE_KINDS = ("gaussian", "salt-pepper", "outliers")
 

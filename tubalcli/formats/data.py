@@ -15,6 +15,7 @@ from tubalcli.base.bounds import Bounds, bounds_of
 from tubalcli.base.errors import InputError, shape_text, unknown
 from tubalcli.base.limits import require_memory
 from tubalcli.base.planes import is_colour
+from tubalcli.base.roles import Hints
 
 Writer = Callable[[Path, Array], None]
 """(path without its suffix, estimate). It writes the estimate in the form of the file that was read."""
@@ -30,6 +31,8 @@ class Data:
     any_shape: bool = True  # whether `write` can also take a part of the array
     pictorial: bool = True  # whether an animation of its frames shows anything
     notes: tuple[str, ...] = ()  # what the reader had to work out
+    roles: Hints = ()  # what the format says of its axes
+    readings: bool = False  # whether its values are measurements, of which none is replaced unless that is asked for
 
     @cached_property
     def known(self) -> Array:

@@ -1,5 +1,7 @@
 """Gaps that a user points out: with a mask file, or with a marker value or colour."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
@@ -10,13 +12,13 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 
 
-def read_mask(name: str, shape: Shape, var: str | None) -> Array:
-    """True where the mask is white or non-zero."""
+def read_mask(name: str, shape: Shape, var: str | None, fit: Callable[[Array, Shape], Array] = fit_mask) -> Array:
+    """True where the mask is white or non-zero. `fit` broadcasts it to the shape."""
     data = read(name, ReadOptions(var=var))
     levels = data.array
     try:
         if data.colour is None:
-            return fit_mask(binary(levels), shape)
+            return fit(binary(levels), shape)
         if data.colour:
             on = binary(levels)
             pure = ((levels == 0) | (levels == levels.max())).all()
@@ -27,7 +29,7 @@ def read_mask(name: str, shape: Shape, var: str | None) -> Array:
             drawn = levels[np.broadcast_to(present, levels.shape)]
             # A drawing in black on a transparent ground shows on white; any other shows on black.
             levels = np.where(present, levels, 0) if drawn.any() else np.broadcast_to(~present, levels.shape)
-        return fit_mask(binary(levels.astype(float)), shape)
+        return fit(binary(levels.astype(float)), shape)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 

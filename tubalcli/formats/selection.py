@@ -23,7 +23,8 @@ def _luma(data: Data) -> Data:
     array = to_type(np.tensordot(data.array, GREY, (2, 0)), data.array.dtype)
     picture = data.colour and array.dtype in (np.uint8, np.uint16)
     write = animation_writer(array.dtype) if picture else None
-    return replace(data, array=array, present=data.known.min(axis=2), colour=False, write=write)
+    roles = (*data.roles[:2], *data.roles[3:])
+    return replace(data, array=array, present=data.known.min(axis=2), colour=False, write=write, roles=roles)
 
 
 def select(data: Data, options: ReadOptions) -> Data:

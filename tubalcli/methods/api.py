@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import binary, fit_mask, real_array
+from tubalcli.base.roles import Roles, parse_roles
 from tubalcli.methods.papers import ir_ttnn
 from tubalcli.methods.papers.monotone import Descent, Loss
 from tubalcli.methods.table import DEFAULT, find_method
 from tubalcli.solver.driver import Callback, Result, admit, drive, solve
+from tubalcli.solver.empties import UNOBSERVED, fit_empties, with_empties
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import FIRST_THRESHOLD
@@ -30,14 +33,18 @@ def complete(
     observed: npt.ArrayLike | None = None,
     method: str = DEFAULT,
     *,
+    roles: str | Sequence[str] | None = None,
+    keep_empty: str | npt.ArrayLike | None = None,
     threads: int | None = None,
     callback: Callback | None = None,
     **parameters: Any,
 ) -> Result:
     """Fill the gaps of `array`: its NaN entries, and those where `observed` is false.
 
-    `parameters` are the method's own, as `tubal methods NAME` lists them. Neither argument is
-    changed. Raises `InputError` for input that cannot be used.
+    `roles` says what each axis is, such as "time,item"; by default they are inferred. `keep_empty` is a mask of
+    entries that stay NaN, or "unobserved" for the places that are never observed. `parameters` are the method's own,
+    as `tubal methods NAME` lists them, such as `interval=0.95`. No argument is changed.
+    Raises `InputError` for input that cannot be used.
     """
     chosen = find_method(method)
     resolved = chosen.resolve(parameters)
@@ -46,7 +53,22 @@ def complete(
     known = ~np.isnan(data)
     if observed is not None:
         known &= fit_mask(binary(real_array(observed)), data.shape)
-    return _announced(solve(chosen, Problem.select(data, known), resolved, threads=threads, callback=callback))
+    problem, warned = _problem(data, known, () if roles is None else parse_roles(roles), keep_empty)
+    result = solve(chosen, problem, resolved, threads=threads, callback=callback)
+    return _announced(replace(result, warnings=[*warned, *result.warnings]))
+
+
+def _problem(
+    data: Array, known: Array, roles: Roles, keep_empty: str | npt.ArrayLike | None
+) -> tuple[Problem, list[str]]:
+    if keep_empty is None:
+        return Problem.select(data, known, roles), []
+    if isinstance(keep_empty, str):
+        if keep_empty != UNOBSERVED:
+            raise InputError(f"keep_empty is {keep_empty!r}; give a mask, or {UNOBSERVED!r}")
+        return with_empties(data, known, roles, None)
+    empty = fit_empties(binary(real_array(keep_empty)), data, known, roles)
+    return with_empties(data, known, roles, empty)
 
 
 def recover(

@@ -32,6 +32,7 @@ _TABLE = {
     "tctv": ("baselines.tctv",),
     "smooth": ("priors.smooth",),
     "nonlocal": ("priors.non_local",),
+    "kriging": ("priors.kriging.method",),
 }
 NAMES = tuple(_TABLE)
 

@@ -10,7 +10,7 @@ from tubalcli.base.bounds import Bounds, decibels
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import GREY, frames
 from tubalcli.base.threads import BLOCK, pieces, spread
-from tubalcli.metrics.conventions import METRICS, Conventions
+from tubalcli.metrics.conventions import METRICS, OF_INTERVALS, Conventions
 from tubalcli.metrics.fsim import SMALLEST, fsim
 from tubalcli.metrics.ssim import WINDOW, ssim
 
@@ -75,6 +75,8 @@ def score(
     scores.put("psnr_missing", float(psnr_missing), no_gaps)
     scores.put("rel_error", float(relative), "the truth is zero")
     scores.put("rel_error_missing", float(relative_missing), scores.notes.get("psnr_missing", "the truth is zero"))
+    _in_gaps(scores, truth[gaps & known], estimate[gaps & known], no_gaps)
+    scores.notes |= dict.fromkeys(OF_INTERVALS, "no interval was asked for")
     scores.per_frame["psnr"], scores.per_frame["rel_error"] = errors(*(part.sum(axis=1) for part in sums))
 
     in_colour = colour and conventions.ssim == "grey"
@@ -86,6 +88,24 @@ def score(
         for name in scores.per_frame.keys() - {"psnr", "rel_error"}:
             scores.per_frame[name] = scores.per_frame[name].reshape(3, -1).mean(axis=0)
     return scores
+
+
+def _in_gaps(scores: Scores, truth: Array, estimate: Array, no_gaps: str) -> None:
+    """In the data's units, and never clipped."""
+    sizes = np.abs(estimate - truth)
+    scores.put("mae_missing", _mean(sizes), no_gaps)
+    scores.put("rmse_missing", _mean(sizes**2) ** 0.5, no_gaps)
+    scores.put(
+        "mape_missing", 100 * _mean(_ratio(sizes, np.abs(truth))), "the truth is zero" if truth.size else no_gaps
+    )
+
+
+def score_interval(scores: Scores, truth: Array, lower: Array, upper: Array, level: float) -> None:
+    """Of the filled entries whose truth is known. The interval score is Gneiting and Raftery's: lower is better."""
+    outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    for name, values in (("coverage", outside == 0), ("interval_score", upper - lower + 2 / (1 - level) * outside)):
+        del scores.notes[name]
+        scores.put(name, _mean(values.astype(float)), "no missing entry has a known truth")
 
 
 def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, obstacle: str | None) -> None:

@@ -25,11 +25,15 @@ _HEAT = np.array([(0, 0, 4), (87, 16, 110), (188, 55, 84), (249, 142, 9), (252, 
 class Panels:
     """Turns frames of one run into pictures of one size and one grey scale."""
 
-    def __init__(self, inputs: RunInput, estimate: Array) -> None:
-        colour, bounds = inputs.loaded.data.is_colour, inputs.loaded.bounds
-        self.truth = None if inputs.truth is None else frames(inputs.truth, colour)
-        self.given, self.estimate = frames(inputs.given, colour), frames(estimate, colour)
-        self.observed = frames(inputs.problem.observed, colour)
+    def __init__(self, inputs: RunInput, result: Result) -> None:
+        def framed(array: Array) -> Array:
+            return frames(inputs.upright(array), inputs.is_colour)
+
+        bounds = inputs.loaded.bounds
+        self.truth = None if inputs.truth is None else framed(inputs.truth)
+        self.given, self.estimate = framed(inputs.given), framed(result.estimate)
+        self.observed = framed(inputs.problem.observed)
+        self.width = None if result.lower is None or result.upper is None else framed(result.upper - result.lower)
         self.count, height, width, _ = self.given.shape
         self._low, self._high = bounds.low, bounds.high
         if not bounds.firm or bounds.high > 255:  # such data seldom fills its range
@@ -54,17 +58,20 @@ class Panels:
             (f"observed {share:.0%}", self.picture(self.given[index], self.observed[index])),
             ("recovered", self.picture(self.estimate[index])),
         ]
-        if self.truth is None:
-            return panels
-        error = np.nan_to_num(np.abs(self.estimate[index] - self.truth[index]), posinf=0).mean(axis=2)
-        top = float(np.percentile(error, 99.8)) or float(error.max())
+        if self.truth is not None:
+            error = self._heat("error", np.abs(self.estimate[index] - self.truth[index]))
+            panels = [("truth", self.picture(self.truth[index])), *panels, error]
+        if self.width is not None:
+            panels.append(self._heat("interval's width", self.width[index]))
+        return panels
+
+    def _heat(self, name: str, frame: Array) -> tuple[str, Image.Image]:
+        sizes = np.nan_to_num(frame, posinf=0).mean(axis=2)
+        top = float(np.percentile(sizes, 99.8)) or float(sizes.max())
         shades = np.stack([np.interp(np.arange(256), np.linspace(0, 255, len(_HEAT)), c) for c in _HEAT.T], 1)
-        heat = shades[np.minimum(error / (top or 1) * 255, 255).astype(np.uint8)]
-        return [
-            ("truth", self.picture(self.truth[index])),
-            *panels,
-            (f"error, 0 to {top:.3g}", self._sized(heat)),
-        ]
+        return f"{name}, 0 to {top:.3g}", self._sized(
+            shades[np.minimum(sizes / (top or 1) * 255, 255).astype(np.uint8)]
+        )
 
     def _sized(self, levels: Array) -> Image.Image:
         image = Image.fromarray(np.rint(levels).clip(0, 255).astype(np.uint8))
@@ -109,11 +116,13 @@ def _animate(panels: Panels, scores: Scores, path: Path) -> None:
 
 def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
     """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
-    panels = Panels(inputs, result.estimate)
+    panels = Panels(inputs, result)
     chosen = sorted({panels.count * (2 * i + 1) // (2 * _ROWS) for i in range(_ROWS)})
     sheet, boxes = _sheet([_captioned(panels, index, scores) for index in chosen])
     sheet.save(folder / "comparison.png", compress_level=1)
     if panels.count > _ROWS and inputs.loaded.data.pictorial:
         _animate(panels, scores, folder / "preview.gif")
-    names = ("observed", "recovered") if inputs.truth is None else ("truth", "observed", "recovered", "error")
+    names = ["observed", "recovered"] if inputs.truth is None else ["truth", "observed", "recovered", "error"]
+    if panels.width is not None:
+        names.append("width")
     return dict(zip(names, boxes[len(boxes) // 2], strict=True))

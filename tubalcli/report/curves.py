@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tubalcli.report.canvas import Chart, add_legend, panels, plain, style_of
-from tubalcli.report.rows import TITLES, Row, cases, grouped, rate_text, statistic
+from tubalcli.report.rows import TITLES, Row, cases, grouped, rate_text, shown_measures, statistic
 
 _MOST_BARS = 40  # datasets in one chart
 
@@ -18,7 +18,7 @@ _MOST_BARS = 40  # datasets in one chart
 def _against(
     rows: Sequence[Row], x: Callable[[Row], float], series: Callable[[Row], str], x_name: str
 ) -> Callable[[], Chart] | None:
-    measures = [name for name in TITLES if any(isfinite(row.values[name] or np.nan) for row in rows)]
+    measures = [name for name in shown_measures(rows) if any(isfinite(row.values[name] or np.nan) for row in rows)]
     if len({x(row) for row in rows}) < 2 or not measures:
         return None
 

@@ -7,17 +7,26 @@ from math import isfinite
 from statistics import fmean
 from typing import NamedTuple, TypeVar
 
+from tubalcli.damage import outages
 from tubalcli.metrics.conventions import METRICS
 from tubalcli.sweep.progress import Progress
 
 K = TypeVar("K", bound=Hashable)
 
 MEASURES = (*METRICS, "seconds")
-TITLES = {"psnr": "PSNR", "ssim": "SSIM", "fsim": "FSIM", "rel_error": "RelError", "seconds": "time (s)"}
+_OF_PICTURES = {"psnr": "PSNR", "ssim": "SSIM", "fsim": "FSIM", "rel_error": "RelError"}
+_OF_REAL_GAPS = {
+    "rmse_missing": "RMSE",
+    "mae_missing": "MAE",
+    "mape_missing": "MAPE (%)",
+    "coverage": "coverage",
+    "interval_score": "interval score",
+}
+TITLES = {**_OF_PICTURES, **_OF_REAL_GAPS, "seconds": "time (s)"}
 
 
 def lower_is_better(measure: str) -> bool:
-    return measure.startswith(("rel_error", "seconds"))
+    return not measure.startswith(("psnr", "ssim", "fsim"))
 
 
 class Setting(NamedTuple):
@@ -57,6 +66,13 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return groups
+
+
+def shown_measures(rows: Sequence[Row]) -> list[str]:
+    """Those that have a value. The errors in the gaps alone join the papers' metrics for real gaps and their like."""
+    real = any(row.setting.mask_type in (None, *outages.KINDS) or row.values["coverage"] is not None for row in rows)
+    names = [name for name in TITLES if real or name not in _OF_REAL_GAPS]
+    return [name for name in names if any(row.values[name] is not None for row in rows)] or [*_OF_PICTURES, "seconds"]
 
 
 def rate_text(rate: float | None) -> str:

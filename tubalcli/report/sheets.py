@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from tubalcli.report.rows import MEASURES, TITLES, Row, grouped, statistic
+from tubalcli.metrics.conventions import IN_GAPS, OF_INTERVALS
+from tubalcli.report.rows import MEASURES, Row, grouped, shown_measures, statistic
 from tubalcli.report.tables import conventions_text, scopes
-from tubalcli.spec.published import Published
+from tubalcli.spec.published import PUBLISHED_METRICS, Published
 from tubalcli.sweep.progress import tally
 
 
@@ -26,10 +27,15 @@ def write_csv(path: Path, lines: Iterable[dict[str, Any]]) -> None:
             writer.writerow(map(_inert, line.values()))
 
 
+def _in_order(line: dict[str, Any]) -> dict[str, Any]:
+    """The metrics of real gaps come last, so that a script which counts columns finds the others in their places."""
+    return dict(sorted(line.items(), key=lambda item: item[0].startswith((*IN_GAPS, *OF_INTERVALS))))
+
+
 def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
     for row in rows:
         run, record = row.progress.cell.run, row.progress.record
-        yield {
+        line = {
             "dataset": row.dataset,
             "mask_type": row.setting.mask_type,
             "sampling_rate": row.rate,
@@ -48,6 +54,7 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "run": row.progress.folder.name,
             "error": record.get("error"),
         }
+        yield _in_order(line)
 
 
 def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[dict[str, Any]]:
@@ -57,6 +64,6 @@ def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterat
             line |= tally(row.progress for row in cell)
             for measure in MEASURES:
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
-            for measure in ("psnr", "ssim", "fsim", "rel_error") if published else ():
+            for measure in PUBLISHED_METRICS if published else ():
                 line[f"{measure}_published"] = scope.published_value(cell, measure)
-            yield line | {"conventions": conventions_text(cell, TITLES)}
+            yield _in_order(line) | {"conventions": conventions_text(cell, shown_measures(cell))}

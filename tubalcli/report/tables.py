@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tubalcli.base.planes import has_several_planes
 from tubalcli.metrics.conventions import metric_text
-from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, statistic
+from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, shown_measures, statistic
 from tubalcli.spec.published import Published, look_up
 from tubalcli.sweep.progress import tally
 
@@ -82,7 +82,9 @@ def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
     stats = [statistic(rows, measure) for rows in cells]
     counts = [sum(row.values[measure] is not None for row in rows) for rows in cells]
     whole = [stat.mean for stat, n, rows in zip(stats, counts, cells, strict=True) if stat and n == len(rows)]
-    best = metric_text(measure, (min if lower_is_better(measure) else max)(whole)) if len(whole) > 1 else None
+    best = None
+    if len(whole) > 1 and measure != "coverage":  # more coverage is no better than less
+        best = metric_text(measure, (min if lower_is_better(measure) else max)(whole))
     entries = []
     for stat, n, rows in zip(stats, counts, cells, strict=True):
         missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
@@ -102,7 +104,7 @@ def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Ta
         cells = grouped(scope.rows, lambda row: (row.label, row.rate))
         labels = list(dict.fromkeys(label for label, _ in cells))
         rates = sorted({rate for _, rate in cells}, key=lambda rate: rate or 0)
-        measures = [name for name in TITLES if any(row.values[name] is not None for row in scope.rows)] or list(TITLES)
+        measures = shown_measures(scope.rows)
         for first in range(0, len(rates), _RATES_IN_A_TABLE):
             part = rates[first : first + _RATES_IN_A_TABLE]
             columns = [

@@ -1,6 +1,7 @@
 """Carries out one run: solve, score, and write its folder. `complete` and `sweep` both come through here."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import use_threads
 from tubalcli.methods.table import find_method
-from tubalcli.metrics.score import Scores, score
+from tubalcli.metrics.score import Scores, score, score_interval
 from tubalcli.run.folder import KEEP, RESULT, staged, strict, to_json
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
@@ -34,7 +35,7 @@ def execute(
     extra: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Returns the record that it wrote to `result.json`, which also takes the keys of `extra`."""
-    method, loaded = find_method(run.method), inputs.loaded
+    method = find_method(run.method)
     error = _error_meter(inputs.truth) if inputs.truth is not None and "errors" in keep else None
 
     def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
@@ -46,18 +47,8 @@ def execute(
     with use_threads(threads) as threads:
         parameters = method.resolve(run.parameters | inputs.reveal(run))
         result = solve(method, inputs.problem, parameters, threads=threads, callback=watch)
-        if inputs.truth is None:
-            scores = Scores()
-            scores.notes = dict.fromkeys(scores.metrics, "the truth is not known")
-        else:
-            scores = score(
-                inputs.truth,
-                result.estimate,
-                loaded.bounds,
-                run.conventions,
-                colour=loaded.data.is_colour,
-                observed=inputs.problem.observed,
-            )
+        result = replace(result, warnings=[*inputs.warnings, *result.warnings])
+        scores = _scores(run, inputs, result)
     record = make_record(run, inputs, result, scores, threads) | dict(extra or {})
     with staged(folder, replacing) as scratch:
         write_outputs(scratch, inputs, result, scores, keep)
@@ -65,6 +56,21 @@ def execute(
             record["panels"] = draw(scratch, inputs, result, scores)
         (scratch / RESULT).write_text(to_json(record), encoding="utf-8")
     return dict(strict(record))
+
+
+def _scores(run: Run, inputs: RunInput, result: Result) -> Scores:
+    if inputs.truth is None:
+        scores = Scores()
+        scores.notes = dict.fromkeys(scores.metrics, "the truth is not known")
+        return scores
+    truth, estimate, observed = map(inputs.upright, (inputs.truth, result.estimate, inputs.problem.observed))
+    scores = score(truth, estimate, inputs.loaded.bounds, run.conventions, colour=inputs.is_colour, observed=observed)
+    if result.lower is not None and result.upper is not None:
+        filled = inputs.problem.gaps & np.isfinite(inputs.truth)
+        score_interval(
+            scores, inputs.truth[filled], result.lower[filled], result.upper[filled], run.parameters["interval"]
+        )
+    return scores
 
 
 def _error_meter(truth: Array) -> Callable[[Array], float]:

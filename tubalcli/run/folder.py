@@ -17,7 +17,7 @@ RESULT, FAILURE = "result.json", "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
 _STAGING = ".staging-"
 _OUTPUTS = (
-    *(RESULT, "recovered", "recovered.*", "observed.npy", "outliers.npy"),
+    *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
     *("comparison.png", "preview.gif", "history.csv", "frames.csv"),
 )
 

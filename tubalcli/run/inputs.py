@@ -1,16 +1,20 @@
 """What one run's method is given, and the truth that it is not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tubalcli.base.arrays import Array, lp_norm
 from tubalcli.base.errors import InputError
+from tubalcli.base.planes import is_colour
+from tubalcli.base.roles import picture_order
+from tubalcli.damage import outages
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import Damage
 from tubalcli.run.identity import Run
 from tubalcli.run.source import Loaded
+from tubalcli.solver.empties import with_empties
 from tubalcli.solver.problem import Problem
 
 
@@ -20,24 +24,46 @@ class RunInput:
     given: Array  # the data with its noise
     problem: Problem
     truth: Array | None  # NaN where it is not known
+    warnings: list[str]
 
     @classmethod
     def prepare(cls, loaded: Loaded, damage: Damage, seed: int, name: str) -> "RunInput":
-        clean, observed = loaded.data.array, loaded.known
-        if damage.mask_type and damage.sampling_rate:
-            observed = observed & make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed)
         try:
-            problem = Problem.select(clean, observed)
+            return cls._prepare(loaded, damage, seed)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        given = clean
+
+    @classmethod
+    def _prepare(cls, loaded: Loaded, damage: Damage, seed: int) -> "RunInput":
+        clean, observed, empty, warnings = loaded.data.array, loaded.known, None, list[str]()
+        if loaded.keeps_empty:  # before an experiment hides more
+            whole, warnings = with_empties(clean, observed, loaded.hints, loaded.empty)
+            observed, empty = whole.observed, whole.empty
+        if damage.mask_type and damage.sampling_rate:
+            roles = Problem.select(clean, observed, loaded.hints).roles if damage.mask_type in outages.KINDS else None
+            observed = observed & make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles)
+        problem, given = Problem.select(clean, observed, loaded.hints), clean
         if damage.noise:
             given = add_noise(clean, observed, damage.noise, loaded.bounds, seed)
-            problem = Problem.select(given, observed)
+            problem = Problem.select(given, observed, loaded.hints)
         truth = loaded.truth
         if truth is None and (damage.mask_type or damage.noise):
             truth = clean if loaded.known.all() else np.where(loaded.known, clean, np.nan)
-        return cls(loaded, given, problem, truth)
+        if truth is not None and empty is not None:
+            truth = np.where(empty, np.nan, truth)
+        return cls(loaded, given, replace(problem, empty=empty), truth, warnings)
+
+    @property
+    def is_colour(self) -> bool:
+        """With its axes in `picture_order`."""
+        order = picture_order(self.problem.roles)
+        if order == sorted(order):
+            return self.loaded.data.is_colour
+        return is_colour(tuple(self.problem.shape[axis] for axis in order))
+
+    def upright(self, array: Array) -> Array:
+        """With space first, as pictures are scored and drawn."""
+        return array.transpose(picture_order(self.problem.roles))
 
     def reveal(self, run: Run) -> dict[str, float]:
         """The one fact about the truth that a run can ask for: the ℓp norm of the noise, with `delta=true`."""

@@ -30,14 +30,14 @@ def describe(source: Source, seed: int = 0) -> dict[str, Any]:
         "axes": [],
     }
     if finite.any():
-        problem = Problem.select(array, finite)
+        problem = Problem.select(array, finite, loaded.hints)
         entries = problem.entries
         facts |= {
             "min": float(entries.min()),
             "max": float(entries.max()),
             "mean": problem.mean * problem.scale,
         }
-        facts |= {"zeros": int((entries == 0).sum()), "empty_slabs": problem.empty_slabs()}
+        facts |= {"roles": problem.roles, "zeros": int((entries == 0).sum()), "empty_slabs": problem.empty_slabs()}
         tensor = problem.filled(problem.mean)
         with use_threads():
             facts["axes"] = [_decay(tensor, axis) for axis in (range(array.ndim) if array.ndim > 2 else [2])]

@@ -6,27 +6,39 @@ from pathlib import Path
 
 import numpy as np
 
+from tubalcli.base.arrays import Array
 from tubalcli.metrics.score import Scores
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.driver import Result
 
 
 def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores, keep: Collection[str]) -> None:
-    data = inputs.loaded.data
-    if "arrays" in keep or ("recovered" in keep and data.write is None):
-        np.save(folder / "recovered.npy", result.estimate)
+    write = inputs.loaded.data.write
+    for name, array in {"recovered": result.estimate, "lower": result.lower, "upper": result.upper}.items():
+        if array is None:
+            continue
+        if "arrays" in keep or ("recovered" in keep and write is None):
+            np.save(folder / f"{name}.npy", array)
+        if "recovered" in keep and write:
+            write(folder / name, _with_own_gaps(array, inputs))
     if "arrays" in keep:
         np.save(folder / "observed.npy", inputs.problem.observed)
         if result.outliers is not None:
             np.save(folder / "outliers.npy", result.outliers)
-    if "recovered" in keep and data.write:
-        data.write(folder / "recovered", result.estimate)
     if "history" in keep or "errors" in keep:
         _write_rows(folder / "history.csv", result.history)
     frames = list(zip(*scores.per_frame.values(), strict=True))
     if "history" in keep and len(frames) > 1:
         rows = ({"frame": i, **dict(zip(scores.per_frame, values, strict=True))} for i, values in enumerate(frames))
         _write_rows(folder / "frames.csv", rows)
+
+
+def _with_own_gaps(array: Array, inputs: RunInput) -> Array:
+    """What stays empty keeps the file's own mark for a gap. Whole numbers have no NaN, so they stay as they were."""
+    empty, original = inputs.problem.empty, inputs.loaded.data.array
+    if empty is None:
+        return array
+    return np.where(empty & ~inputs.loaded.known if original.dtype.kind == "f" else empty, original, array)
 
 
 def _write_rows(path: Path, rows: Iterable[Mapping[str, float]]) -> None:

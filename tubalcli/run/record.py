@@ -33,6 +33,7 @@ def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, thre
         "parameters": run.parameters,
         "oracle": inputs.reveal(run),
         "shape": inputs.problem.shape,
+        "roles": result.roles,
         "sampling_rate": inputs.problem.rate,
         "damage": run.damage.model_dump(),
         "seed": run.seed,

@@ -1,15 +1,17 @@
 """A dataset: where it is, how to read it, and which of its entries are real gaps."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.roles import Hints, check_roles, parse_roles
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLE
@@ -17,8 +19,9 @@ from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
+from tubalcli.solver.empties import UNOBSERVED, fit_empties
 
-FILE_FIELDS = ("path", "observed", "missing", "truth")
+FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,9 @@ class Loaded:
     known: Array  # false in the real gaps
     truth: Array | None  # from a file of its own, with NaN in that file's gaps
     bounds: Bounds
+    hints: Hints  # the user's roles, or else the format's
+    keeps_empty: bool = False
+    empty: Array | None = None  # the mask of what stays empty; None for the places that are never observed
 
 
 class Source(ReadOptions):
@@ -37,6 +43,9 @@ class Source(ReadOptions):
     truth: str | None = None
     mask_var: str | None = None
     truth_var: str | None = None
+    score_var: str | None = None  # a mask in the truth's file: only its entries are scored
+    roles: Annotated[str, BeforeValidator(lambda value: ",".join(parse_roles(value)))] | None = None
+    keep_empty: str | None = None
 
     @property
     def is_synthetic(self) -> bool:
@@ -48,7 +57,7 @@ class Source(ReadOptions):
 
     @property
     def files(self) -> list[Path]:
-        return [Path(name) for field in FILE_FIELDS if (name := getattr(self, field))]
+        return [Path(name) for field in FILE_FIELDS if (name := getattr(self, field)) and name != UNOBSERVED]
 
     @property
     def stem(self) -> str:
@@ -97,15 +106,30 @@ class Source(ReadOptions):
         known = data.known & self.mask(data.array.shape)
         if self.missing_value is not None:
             known &= ~marked(data, self.missing_value)
+        hints = data.roles if self.roles is None else parse_roles(self.roles)
+        if hints:
+            check_roles(hints, known.shape)
+        empty = None
+        if self.keep_empty not in (None, UNOBSERVED):
+
+            def fit(mask: Array, _: Shape) -> Array:
+                return fit_empties(mask, data.array, known, hints)
+
+            empty = read_mask(str(self.keep_empty), known.shape, self.mask_var, fit)
+        loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty)
         if self.truth is None:
-            return Loaded(data, known, None, data.bounds(known))
+            if self.score_var:
+                raise InputError("score_var names a mask in the truth's file; give the truth too")
+            return loaded
         truth = (
             data
             if self.truth == self.path and not self.truth_var
             else self.open_beside(self.truth, data, self.truth_var, seed)
         )
         values, bounds = in_units_of(truth, data, self.truth)
-        return Loaded(data, known, values, bounds)
+        if self.score_var:
+            values = np.where(read_mask(self.truth, values.shape, self.score_var), values, np.nan)
+        return replace(loaded, truth=values, bounds=bounds)
 
 
 def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
@@ -123,4 +147,4 @@ def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
 
 
 def _digest(name: str) -> str:
-    return name.lower() if name.startswith("synthetic:") else content_hash(name)
+    return name.lower() if name.startswith("synthetic:") or name == UNOBSERVED else content_hash(name)

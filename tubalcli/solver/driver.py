@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
-from tubalcli.base.bounds import bounds_of, decibels
 from tubalcli.base.errors import shape_text
 from tubalcli.base.limits import require_memory
+from tubalcli.base.roles import Roles
 from tubalcli.base.threads import use_threads
-from tubalcli.solver.holdout import expected_rms, like_the_gaps
+from tubalcli.solver.cautions import cautions
+from tubalcli.solver.holdout import Gaps, folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.validation import Validation
-
-_MOST_NAMED = 8  # positions in a warning
+from tubalcli.solver.uncertainty.assessment import Assessment, Trial, assess
+from tubalcli.solver.uncertainty.limits import natural_limits
+from tubalcli.solver.uncertainty.statements import bounds_at, overall_error
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
@@ -40,6 +41,14 @@ class Result:
     warnings: list[str]
     outliers: Array | None = field(default=None, repr=False)  # data minus estimate where judged wrong, else 0
     estimated: dict[str, float] | None = None  # the error in the gaps, from held-out entries
+    lower: Array | None = field(default=None, repr=False)  # with `interval`; the estimate where an entry is observed
+    upper: Array | None = field(default=None, repr=False)
+    roles: Roles = ()
+
+    @property
+    def filled(self) -> Array:
+        """The estimate, as the type that was given."""
+        return self.estimate
 
 
 def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
@@ -59,25 +68,39 @@ def solve(
     admit(method, problem.shape, parameters)
     constant = problem.entries.min() == problem.entries.max()
     steps = _constant(problem) if constant else method.iterate(problem, parameters)
-    warnings = [] if method.fills_slabs or constant else _slab_warnings(method, problem)
-    result, step = drive(steps, parameters, partial(_in_data_units, problem), warnings, threads, callback)
-    rms = step.held_out_rms
-    if rms is None and parameters.holdout and not problem.observed.all():
-        check = Validation(problem, like_the_gaps(problem.observed, parameters.holdout))
-        trial = solve(method, check.train, parameters.model_copy(update={"holdout": None}), threads=threads)
-        rms = expected_rms(check, trial.estimate / problem.scale, problem.observed)
-    if rms is None or problem.observed.all():
+    limits = natural_limits(problem) if method.keeps_limits else None
+    result, step = drive(steps, parameters, partial(_in_data_units, problem, limits), [], threads, callback)
+    warnings = [*cautions(method, problem, parameters, result.outliers, constant=constant), *result.warnings]
+    if problem.empty is not None:
+        result.estimate[problem.empty] = np.nan
+    result = replace(result, roles=problem.roles, warnings=warnings)
+
+    level, assessment = getattr(parameters, "interval", None), step.assessment
+    if not problem.gaps.any():
+        return replace(result, lower=result.estimate.copy(), upper=result.estimate.copy()) if level else result
+    if constant:
+        assessment = Assessment(np.zeros(problem.shape), np.zeros(1), Gaps.of(problem))
+    elif assessment is None and (level or parameters.holdout):
+        assessment = _assess_by_solving(method, problem, parameters, result.estimate, threads)
+    if assessment is None:
         return result
-    return replace(result, estimated=_estimated(rms * problem.scale, result.estimate, problem))
+    estimated, doubts = overall_error(assessment, problem, result.estimate)
+    lower, upper = bounds_at(level, assessment, problem, result.estimate) if level else (None, None)
+    return replace(result, estimated=estimated, warnings=[*warnings, *doubts], lower=lower, upper=upper)
 
 
-def _estimated(rms: float, estimate: Array, problem: Problem) -> dict[str, float]:
-    size = float(np.sqrt(np.mean(estimate[~problem.observed] ** 2)))
-    return {
-        "psnr_missing": decibels(bounds_of(problem.entries).span, rms**2).item(),
-        "rel_error_missing": rms / (size or rms or 1.0),
-        "rms_missing": rms,
-    }
+def _assess_by_solving(
+    method: Method, problem: Problem, parameters: Parameters, estimate: Array, threads: int | None
+) -> Assessment:
+    """For a method that holds nothing out itself: solve again without each fold."""
+    gaps, plain = Gaps.of(problem), parameters.model_copy(update={"holdout": None, "interval": None})
+    trials = []
+    for fold in folds_like(gaps, problem, parameters.holdout):
+        train = replace(problem.without(fold.hidden), empty=None)
+        trials.append(Trial(fold, solve(method, train, plain, threads=threads).estimate / problem.scale))
+    sigma = getattr(parameters, "sigma", 0.0) / problem.scale
+    with use_threads(threads):
+        return assess(problem, gaps, trials, np.nan_to_num(estimate / problem.scale, nan=problem.mean), sigma)
 
 
 def drive(
@@ -120,12 +143,14 @@ def drive(
 
 
 def _constant(problem: Problem) -> Iterator[Step]:
-    yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0}, held_out_rms=0.0)
+    yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0})
 
 
-def _in_data_units(problem: Problem, step: Step) -> tuple[Array, Array | None]:
+def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: Step) -> tuple[Array, Array | None]:
     """The step's estimate with the observed entries put back exactly, but for those that it cleaned."""
     estimate = np.multiply(step.estimate(), problem.scale, dtype=float, order="C")
+    if limits:
+        np.clip(estimate, *limits, out=estimate)
     if isinstance(step.cleaned, bool):
         if not step.cleaned:
             np.place(estimate, problem.observed, problem.entries.astype(float, copy=False))
@@ -134,18 +159,3 @@ def _in_data_units(problem: Problem, step: Step) -> tuple[Array, Array | None]:
     outliers = np.zeros(problem.shape)
     estimate[problem.observed], outliers[problem.observed] = entries, problem.entries - entries
     return estimate, outliers
-
-
-def _slab_warnings(method: Method, problem: Problem) -> list[str]:
-    warnings = []
-    for axis, positions in problem.empty_slabs().items():
-        kind = ("row", "column", "frame")[min(axis, 2)]
-        if len(positions) > 1:
-            kind += "s"
-        named = ", ".join(map(str, positions[:_MOST_NAMED]))
-        if len(positions) > _MOST_NAMED:
-            named += f" and {len(positions) - _MOST_NAMED} more"
-        warnings.append(
-            f"nothing is observed in {kind} {named} (axis {axis}, from 0), which {method.name} cannot fill; auto can"
-        )
-    return warnings

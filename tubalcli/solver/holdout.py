@@ -1,73 +1,169 @@
-"""Held-out entries that look like the real gaps, and the error that they predict for those gaps."""
+"""Held-out entries that are as hard as the real gaps: whole days for lost days, and holes as deep as the holes.
+
+They are parts of a shifted copy of the gaps. The copy is cut into cells that are longer, along each axis, than
+the gaps hang together, and whole cells are chosen at random.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import prod
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.planes import long_axes
-from tubalcli.solver.validation import Validation
+from tubalcli.solver.blanks import lost_whole, unobserved_regions
+from tubalcli.solver.problem import Problem
 
-_ENOUGH = 6000  # independent draws, for an error that is good to about a third of a decibel
-_SCATTERED = 0.1  # the correlation between neighbouring gaps under which they count as independent
-_CELLS = 16  # along each axis, when a copy of the gaps is thinned out
-_SHARES = (0.01, 0.1)  # of the observed entries: the least and the most that are set aside by default
-_SHIFTS = 4  # that are tried
-_EVEN_ROUGHNESS, _CORRECTIONS = 0.1, (0.5, 2)  # the share of its mean that is added everywhere; the ratio's limits
-
-
-def like_the_gaps(observed: Array, share: float | None = None, seed: int = 0) -> Array:
-    """A mask of observed entries to set aside: by default 1% to 10% of them, as their number allows.
-
-    Where the gaps are whole tubes, columns or frames, so are these. Where the gaps are clustered,
-    these are parts of a shifted copy of them.
-    """
-    rng, pattern = np.random.default_rng(seed), observed
-    for axis in range(observed.ndim):
-        if (pattern == pattern.take([0], axis)).all() and not pattern.all():
-            pattern = pattern.take([0], axis)
-    if pattern.sum() < 2:
-        pattern = observed
-    count = int(pattern.sum())
-    share = share or float(np.clip(_ENOUGH / count, *_SHARES))
-    wanted = max(1, round(share * count))
-    hidden = _shifted_copy(pattern, wanted, rng) if _clustered(pattern) else np.zeros(pattern.shape, bool)
-    if not 0 < hidden.sum() < count:
-        hidden[...] = False
-        hidden.flat[rng.choice(np.flatnonzero(pattern), wanted, replace=False)] = True
-    return np.broadcast_to(hidden, observed.shape).copy()
+_SCATTERED = 0.1  # the correlation between gaps under which they count as independent
+_LOOSE = 0.25  # a cell is twice the lag at which that correlation falls under this
+# How many entries to set aside, and the least and the most share of the observed ones.
+_FOR_SCATTERED = (6000, 0.01, 0.1)  # independent draws: they give the error to about a third of a decibel
+_FOR_CLUSTERED = (40_000, 0.04, 0.15)
+_SHORT, _FEWEST_CELLS = 40, 4  # a longer axis has at least this many cells, unless the gaps span it
+_LOST_SHARE = 0.04  # for frames that are lost whole, beside other gaps
+_SHIFTS, _MOST_COPIES = 6, 4  # shifts that are tried for each copy; copies that few gaps may need
+# Entries in all the folds together. The error of series lies in a few peaks, and their methods are cheaper.
+_FOLDS_BUDGET, _SERIES_FOLDS_BUDGET, _MOST_FOLDS = 320_000, 660_000, 4
+_LONGEST_TUBE, _ENOUGH_SCATTERED, _TINY = 4, 5500, 5000  # scattered gaps need more folds only in series between these
+_MINOR = 0.12  # other gaps than whole lost frames or regions are the job, unless they are under this share
 
 
-def _clustered(pattern: Array) -> bool:
-    gaps = ~pattern
-    base = gaps.mean()
-    for axis in (axis for axis, n in enumerate(gaps.shape) if n > 1):
-        line = np.moveaxis(gaps, axis, 0)
-        pairs = line[:-1].sum()
-        if (line[:-1] & line[1:]).sum() > pairs * (base + _SCATTERED * (1 - base)) + 2 * np.sqrt(pairs * base):
-            return True
-    return False
+@dataclass(frozen=True)
+class Gaps:
+    """The gaps to fill, by kind. An error is estimated for the `usual` ones."""
+
+    usual: Array
+    lost: Array  # frames or days that are lost whole, where most are not
+    unseen: Array  # regions that are never observed, so that nothing like them can be held out
+    lost_along: Sequence[int] = ()  # the axes that a lost frame or day spans
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Gaps":
+        def apart(kind: Array, gaps: Array) -> Array:
+            return kind & gaps & ((gaps & ~kind).sum() >= _MINOR * gaps.sum())
+
+        observed, main = problem.observed, problem.main_axes
+        unseen = apart(unobserved_regions(observed, problem.roles), problem.gaps)
+        gaps = problem.gaps & ~unseen
+        # Where lost days are the usual gaps, a day that is lost for every item is still of another kind.
+        slabs = [[a for a in range(observed.ndim) if a != axis] for axis in range(observed.ndim) if axis not in main]
+        for axes in (main, *slabs) if main else ():
+            if (lost := apart(lost_whole(observed, axes), gaps)).any():
+                return cls(gaps & ~lost, lost, unseen, axes)
+        return cls(gaps, np.zeros(problem.shape, bool), unseen)
 
 
-def _shifted_copy(pattern: Array, wanted: int, rng: np.random.Generator) -> Array:
-    axes = [axis for axis in long_axes(pattern.shape) if pattern.shape[axis] > 1]
-    copies = (np.roll(~pattern, [rng.integers(pattern.shape[a]) for a in axes], axes) & pattern for _ in range(_SHIFTS))
-    copy = max(copies, key=np.count_nonzero)
-    draws = rng.random([min(n, _CELLS) if a in axes else 1 for a, n in enumerate(pattern.shape)], np.float32)
-    draws = draws[np.ix_(*(np.arange(n) * cells // n for n, cells in zip(pattern.shape, draws.shape, strict=True)))]
-    return copy & (draws <= np.sort(draws[copy])[:wanted].max(initial=0))
+@dataclass(frozen=True)
+class Fold:
+    """Masks of observed entries to set aside, in the pattern of each kind of gap."""
+
+    usual: Array
+    lost: Array
+    cells: tuple[int, ...]  # the lengths over which its entries hang together
+
+    @property
+    def hidden(self) -> Array:
+        return self.usual | self.lost
+
+    @property
+    def cell_numbers(self) -> Array:
+        """For each of the usual entries. Those in different cells count as independent."""
+        counts = _cell_counts(self.usual.shape, self.cells)
+        places = zip(np.nonzero(self.usual), counts, self.usual.shape, strict=True)
+        return np.ravel_multi_index([at * count // n for at, count, n in places], counts)
 
 
-def expected_rms(check: Validation, estimate: Array, observed: Array) -> float:
-    """The error in the gaps of an `estimate` that saw neither them nor the held-out entries.
+def folds_like(gaps: Gaps, problem: Problem, share: float | None = None) -> list[Fold]:
+    """One fold, or several where the data is small and a few clusters would decide the error."""
+    observed, roles = problem.observed, problem.roles
+    cells = _cell_sizes(gaps.usual, observed)
+    budget = _FOLDS_BUDGET if "space" in roles else _SERIES_FOLDS_BUDGET
+    count = int(np.clip(budget // observed.size, 1, _MOST_FOLDS))
+    folds = []
+    for rng in map(np.random.default_rng, range(count)):
+        usual, lost = _pick(gaps.usual, observed, cells, share, rng), np.zeros(observed.shape, bool)
+        if gaps.lost.any():
+            whole = [n if axis in gaps.lost_along else 1 for axis, n in enumerate(problem.shape)]
+            lost = _choose_cells(observed, tuple(whole), round(_LOST_SHARE * observed.sum()), rng)
+        if not (usual & ~lost).any() or not (observed & ~usual & ~lost).any():
+            lost[...] = False
+        folds.append(Fold(usual & ~lost, lost, cells))
+        scattered = max(cells) <= _LONGEST_TUBE
+        if scattered and ("space" in roles or observed.size < _TINY or len(folds) * usual.sum() >= _ENOUGH_SCATTERED):
+            break
+    return folds
 
-    Most of the error lies on a few edges, which a small sample meets too often or too seldom. The
-    estimate's local roughness is known everywhere, so it serves to correct for that (a ratio estimator).
-    """
-    axes = long_axes(estimate.shape)
-    x = estimate.astype(np.float32)
-    roughness = np.square(x - uniform_filter(x, 3, axes=axes))
-    roughness = uniform_filter(roughness, 3, axes=axes).clip(0)
-    roughness += _EVEN_ROUGHNESS * roughness.mean() + 1e-20
-    correction = roughness[~observed].mean(dtype=float) / roughness[check.hidden].mean(dtype=float)
-    seen = check.train.rate / observed.mean()  # the final solve has more samples, and its squared error falls in step
-    return check.rms(estimate) * float(np.sqrt(seen * np.clip(correction, *_CORRECTIONS)))
+
+def like_the_gaps(gaps: Array, observed: Array, share: float | None, seeds: Iterable[int]) -> list[Array]:
+    """For each seed, a mask of observed entries in the pattern of `gaps`."""
+    cells = _cell_sizes(gaps, observed)
+    return [_pick(gaps, observed, cells, share, np.random.default_rng(seed)) for seed in seeds]
+
+
+def _cell_sizes(gaps: Array, observed: Array) -> tuple[int, ...]:
+    """1 along an axis where the gaps are independent, and its whole length where they span it."""
+    counted = gaps | observed
+    base = gaps.sum() / counted.sum()
+
+    def correlated(axis: int, lag: int, least: float) -> bool:
+        line, known = np.moveaxis(gaps, axis, 0), np.moveaxis(counted, axis, 0)
+        pairs = np.count_nonzero(line[:-lag] & known[lag:])
+        both = np.count_nonzero(line[:-lag] & line[lag:])
+        return bool(both > pairs * (base + least * (1 - base)) + 2 * np.sqrt(pairs * base * (1 - base)))
+
+    def size(axis: int, n: int) -> int:
+        if n == 1 or not correlated(axis, 1, _SCATTERED):
+            return 1
+        lag = 2
+        while 2 * lag < n and correlated(axis, lag, _LOOSE):
+            lag *= 2
+        if n <= _SHORT or _spans(gaps, [axis]):
+            return min(2 * lag, n)
+        return min(2 * lag, n // _FEWEST_CELLS)
+
+    return tuple(size(axis, n) for axis, n in enumerate(gaps.shape))
+
+
+def _pick(gaps: Array, observed: Array, cells: tuple[int, ...], share: float | None, rng: np.random.Generator) -> Array:
+    count = int(observed.sum())
+    spanned = [axis for axis, cell in enumerate(cells) if cell == observed.shape[axis]]
+    if prod(cells) == prod(cells[axis] for axis in spanned) < observed.size and _spans(
+        gaps, spanned
+    ):  # single entries, or whole tubes
+        enough, least, most = _FOR_SCATTERED
+        wanted = max(1, round(count * (share or np.clip(enough * prod(cells) / count, least, most))))
+        hidden = _choose_cells(observed, cells, wanted, rng)
+    else:
+        enough, least, most = _FOR_CLUSTERED
+        wanted = max(1, round(count * (share or np.clip(enough / count, least, most))))
+        hidden = _choose_cells(_shifted_copies(gaps, observed, wanted, rng), cells, wanted, rng)
+    if not 0 < hidden.sum() <= count / 2:
+        hidden = _choose_cells(observed, (1,) * observed.ndim, wanted, rng)
+    return hidden
+
+
+def _spans(gaps: Array, axes: list[int]) -> bool:
+    """Whether most gaps run the whole way along these axes."""
+    return bool(2 * (gaps & gaps.all(axis=tuple(axes), keepdims=True)).sum() >= gaps.sum())
+
+
+def _shifted_copies(gaps: Array, observed: Array, wanted: int, rng: np.random.Generator) -> Array:
+    copies, axes = np.zeros(gaps.shape, bool), tuple(range(gaps.ndim))
+    for _ in range(_MOST_COPIES):
+        free = observed & ~copies
+        copies |= max((np.roll(gaps, rng.integers(gaps.shape), axes) & free for _ in range(_SHIFTS)), key=np.sum)
+        if copies.sum() > wanted / 2:
+            break
+    return copies
+
+
+def _cell_counts(shape: tuple[int, ...], cells: tuple[int, ...]) -> list[int]:
+    return [max(1, n // cell) for n, cell in zip(shape, cells, strict=True)]
+
+
+def _choose_cells(mask: Array, cells: tuple[int, ...], wanted: int, rng: np.random.Generator) -> Array:
+    """The mask's entries in random cells, as many as it takes to reach `wanted`."""
+    counts = _cell_counts(mask.shape, cells)
+    draws = rng.random(counts, np.float32)
+    draws = draws[np.ix_(*(np.arange(n) * count // n for n, count in zip(mask.shape, counts, strict=True)))]
+    return mask & (draws <= np.sort(draws[mask])[:wanted].max(initial=0))

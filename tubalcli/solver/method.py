@@ -8,8 +8,10 @@ from typing import Any
 
 from tubalcli.algebra.layout import Layout
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.settings import SettingError
 from tubalcli.solver.parameters import Parameters, TubeParameters
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.assessment import Assessment
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Step:
     record: Mapping[str, float]  # a row of the history
     cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
-    held_out_rms: float | None = None  # the expected error in the gaps, where the method has measured it
+    assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
 
 
 def last_step(steps: Iterator[Step], max_iter: int) -> Step:
@@ -47,12 +49,15 @@ class Method:
     iterate: Callable[[Problem, Any], Iterator[Step]]
     revision: int = 1  # raise it when results change, so that sweeps run the method again
     fills_slabs: bool = False  # whether it can fill a row, column or frame of which nothing is observed
+    keeps_limits: bool = False  # whether its estimate is clipped to the data's natural limits
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
 
     def resolve(self, given: Mapping[str, Any]) -> Parameters:
         """All parameters, from the given ones and the defaults."""
+        if "interval" in given and not self.takes("interval"):
+            raise SettingError(f"{self.name} gives no interval; use auto or kriging", "interval")
         return self.parameters.parse(given, f"{self.name} parameter")
 
     def takes(self, parameter: str) -> bool:

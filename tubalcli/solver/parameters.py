@@ -20,6 +20,10 @@ Sigma = Annotated[
     float,
     Field(ge=0, description="deviation of the noise in the data's units; above 0, observed entries are cleaned"),
 ]
+Interval = Annotated[
+    Annotated[float, BeforeValidator(lambda value: share(value, "interval")), Field(lt=1)] | None,
+    Field(description="give each filled entry bounds that hold the truth this often, such as 0.95"),
+]
 Seed = Annotated[int, Field(ge=0, description="seed of the method's own random choices")]
 
 _SINGLE_RESOLUTION = 1e-4  # of tol, relative to the data's size: exact problems go on to tol/100

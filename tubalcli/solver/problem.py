@@ -1,13 +1,19 @@
 """What a solver is given: the observed entries, and nothing else."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 import numpy.typing as npt
 
 from tubalcli.base.arrays import TINY, Array, Shape
 from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
+from tubalcli.solver.inference import infer_roles, smoothest
+
+_SINGLE = 1e-3  # of the largest value: a deviation that single precision resolves
 
 
 @dataclass(frozen=True)
@@ -20,20 +26,44 @@ class Problem:
     entries: Array
     observed: Array
     scale: float
+    hints: Hints = ()  # the roles that are known; `roles` infers the rest
+    empty: Array | None = None  # the entries that stay empty
 
     @classmethod
-    def select(cls, array: Array, observed: Array) -> "Problem":
+    def select(cls, array: Array, observed: Array, hints: Hints = ()) -> "Problem":
+        if hints:
+            check_roles(hints, array.shape)
         entries = array[observed]
         if not entries.size:
             raise InputError(f"no entry of the {shape_text(array.shape)} data is observed; check the mask's sense")
         if not np.isfinite(entries).all():
             index = tuple(np.argwhere(observed & ~np.isfinite(array))[0].tolist())
             raise InputError(f"the observed entry at index {index} is {array[index]}; make it NaN to mark a gap")
-        return cls(entries, observed, max(abs(float(entries.min())), abs(float(entries.max()))) or 1.0)
+        return cls(entries, observed, max(abs(float(entries.min())), abs(float(entries.max()))) or 1.0, hints)
 
     @property
     def shape(self) -> Shape:
         return self.observed.shape
+
+    @cached_property
+    def roles(self) -> Roles:
+        hints = self.hints or (None,) * len(self.shape)
+        if all(hints):
+            return tuple(map(str, hints))
+        return infer_roles(self.filled(dtype=np.float32 if self.deviation > _SINGLE else float), self.observed, hints)
+
+    @cached_property
+    def main_axes(self) -> list[int]:
+        """Those along which a gap is nearest to its neighbours: space, or else the smoothest ordered one, if any."""
+        space, ordered = ([a for a in axes_of(self.roles, *kind) if self.shape[a] > 1] for kind in (["space"], ORDERED))
+        if space or len(ordered) < 2:
+            return space or ordered
+        return [smoothest(self.filled(), self.observed, ordered)]
+
+    @property
+    def gaps(self) -> Array:
+        """The entries to fill."""
+        return ~self.observed if self.empty is None else ~(self.observed | self.empty)
 
     @property
     def rate(self) -> float:
@@ -71,7 +101,28 @@ class Problem:
 
     def without(self, hidden: Array) -> "Problem":
         """The same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
-        return Problem(self.entries[~hidden[self.observed]], self.observed & ~hidden, self.scale)
+        return Problem(
+            self.entries[~hidden[self.observed]], self.observed & ~hidden, self.scale, self.roles, self.empty
+        )
+
+    def transposed(self, order: Sequence[int]) -> "Problem":
+        if list(order) == sorted(order):
+            return self
+        tensor, observed = np.zeros(self.shape, self.entries.dtype), self.observed.transpose(order)
+        tensor[self.observed] = self.entries
+        empty = None if self.empty is None else self.empty.transpose(order)
+        roles = tuple(self.roles[axis] for axis in order)
+        return Problem(tensor.transpose(order)[observed], observed, self.scale, roles, empty)
+
+    def by_slab(self, axes: Sequence[int], values: Array) -> list[Array]:
+        """One value for each observed entry, grouped by its position along `axes`."""
+        if not axes:
+            return [values]
+        counts = [n if axis in axes else 1 for axis, n in enumerate(self.shape)]
+        slab = np.broadcast_to(np.arange(prod(counts)).reshape(counts), self.shape)[self.observed]
+        return np.split(
+            values[np.argsort(slab, kind="stable")], np.bincount(slab, minlength=prod(counts)).cumsum()[:-1]
+        )
 
     def empty_slabs(self) -> dict[int, list[int]]:
         """For each axis that has some, the positions along it at which nothing is observed."""

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
 from tubalcli.damage.synthetic import parse_synthetic
 from tubalcli.formats.kinds import natural_order
 from tubalcli.run.source import FILE_FIELDS, Source
+from tubalcli.solver.empties import UNOBSERVED
 from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points
 from tubalcli.spec.yaml_reader import Block
@@ -26,23 +27,29 @@ class MissingData(InputError):
     pass
 
 
+class Facts(NamedTuple):
+    shape: Shape
+    has_gaps: bool  # of its own
+    readings: bool
+
+
 @dataclass(frozen=True)
 class Dataset:
     source: Source
     label: str
 
     @cached_property
-    def facts(self) -> tuple[Shape, bool]:
-        """The shape, and whether it has gaps of its own. Reading it now means that no run fails on it later."""
+    def facts(self) -> Facts:
+        """Reading it now means that no run fails on it later."""
         source = self.source
         if source == Source(path=source.path) and source.is_synthetic:
-            return parse_synthetic(source.path)[0], False
+            return Facts(parse_synthetic(source.path)[0], has_gaps=False, readings=False)
         loaded = source.load()
         try:
             Problem.select(loaded.data.array, loaded.known)
         except InputError as error:
             raise InputError(f"{source.path}: {error}") from None
-        return loaded.known.shape, source.names_gaps or not loaded.known.all()
+        return Facts(loaded.known.shape, source.names_gaps or not loaded.known.all(), loaded.data.readings)
 
 
 def _matches(pattern: str, base: Path) -> list[str]:
@@ -64,11 +71,17 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
         raise InputError("a dataset needs `path`, or else both `synthetic` (its shape) and `rank`")
     names = ["synthetic:{synthetic}:{rank}".format(**p) for p in points(grid(entry, ("synthetic", "rank"))) if p]
     options["path"] = names or options["path"]
+    if isinstance(roles := options.get("roles"), list) and not any("," in str(role) for role in roles):
+        options["roles"] = ",".join(map(str, roles))  # one for each axis, and not a grid
     block = entry.merged(Block(entry.line))
     block.update(options)
     for point in points(grid(block, options)):
         source = Source.parse(point, "dataset option")
-        others = {key: _matches(point[key], base)[0] for key in FILE_FIELDS[1:] if point.get(key, "self") != "self"}
+        others = {
+            key: _matches(point[key], base)[0]
+            for key in FILE_FIELDS[1:]
+            if point.get(key, "self") not in ("self", UNOBSERVED)
+        }
         for path in _matches(source.path, base):
             yield source.model_copy(
                 update={"path": path, **others} | ({"truth": path} if source.truth == "self" else {})

@@ -12,6 +12,7 @@ from tubalcli.damage.recipe import Damage
 from tubalcli.methods.table import DEFAULT, NAMES, find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.identity import Run
+from tubalcli.run.request import defaults_for
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
 from tubalcli.spec.plan import Cell, SweepOptions
@@ -57,12 +58,13 @@ class Grid:
         variants = [(v, v.parameters.model_dump(mode="json")) for v in expand_methods(self._entries)]
         for dataset in self._datasets:
             with block.blame("dataset"):
-                (shape, has_gaps), content = dataset.facts, dataset.source.identity()
+                (shape, has_gaps, readings), content = dataset.facts, dataset.source.identity()
             with block.blame("method"):
                 for variant, _ in variants:
                     variant.method.admit(shape, variant.parameters)
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, variants):
+                defaults = defaults_for(variant.method, damage, readings=readings)
                 run = Run(
                     source=dataset.source,
                     content=content,
@@ -70,7 +72,7 @@ class Grid:
                     seed=seed,
                     method=variant.method.name,
                     revision=variant.method.revision,
-                    parameters=parameters,
+                    parameters=parameters | {key: value for key, value in defaults.items() if key not in variant.given},
                     conventions=conventions,
                 )
                 label = str(block.get("label", ""))

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 
 from tubalcli.damage.recipe import Damage
+from tubalcli.metrics.conventions import IN_GAPS
+
+PUBLISHED_METRICS = ("psnr", "ssim", "fsim", "rel_error", *IN_GAPS, "interval_score")
 
 
 class Published(Damage):
@@ -14,10 +17,14 @@ class Published(Damage):
     ssim: dict[str, float] | None = None
     fsim: dict[str, float] | None = None
     rel_error: dict[str, float] | None = None
+    mae_missing: dict[str, float] | None = None
+    rmse_missing: dict[str, float] | None = None
+    mape_missing: dict[str, float] | None = None
+    interval_score: dict[str, float] | None = None
 
     @property
     def labels(self) -> set[str]:
-        return {label for figures in (self.psnr, self.ssim, self.fsim, self.rel_error) for label in figures or ()}
+        return {label for name in PUBLISHED_METRICS for label in getattr(self, name) or ()}
 
     def covers(self, block: str, damage: Damage) -> bool:
         pairs = [(self.block, block), *((getattr(self, key), getattr(damage, key)) for key in Damage.model_fields)]

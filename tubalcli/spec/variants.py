@@ -18,6 +18,7 @@ class Variant:
     parameters: Parameters
     label: str
     swept: dict[str, Any]  # its values of the parameters that have several
+    given: frozenset[str]  # the parameters that the spec sets
 
 
 class Entry:
@@ -46,7 +47,7 @@ class Entry:
             label = self._label + _in_brackets(swept)
             if values.get("delta") == "true":
                 label += " (true delta)"
-            result.append(Variant(self.method, parameters, label, swept))
+            result.append(Variant(self.method, parameters, label, swept, frozenset(point)))
         return result
 
 

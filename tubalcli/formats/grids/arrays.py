@@ -90,6 +90,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Data:
         name = choose_variable(shapes, options.var)
         admit_shape(shapes[name])
         stored = file[name][()]
+        netcdf = "_NCProperties" in file.attrs or "DIMENSION_LIST" in file[name].attrs or path.suffix.lower() == ".nc"
         attributes = {
             key: value
             for key, value in file[name].attrs.items()
@@ -109,4 +110,4 @@ def read_hdf5(path: Path, options: ReadOptions) -> Data:
                 raw.write(preamble)
 
     fill = np.ravel(attributes.get("_FillValue", []))
-    return Data(array, write, array != fill[0] if fill.size else None)
+    return Data(array, write, array != fill[0] if fill.size else None, readings=netcdf)

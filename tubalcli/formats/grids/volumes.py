@@ -34,12 +34,14 @@ def read_envi(path: Path, options: ReadOptions) -> Data:
     def write(stem: Path, estimate: Array) -> None:
         values = to_type(estimate, dtype)
         if ignored is not None and dtype.kind != "f":  # a filled entry must not read as a gap again
-            values[values == ignored] = ignored - 1 if ignored > 0 else ignored + 1
+            values[(values == ignored) & (estimate != ignored)] = ignored - 1 if ignored > 0 else ignored + 1
         values.transpose(order).tofile(stem.with_suffix(data_path.suffix or ".img"))
         fields = {"byte order": 0, "interleave": "bsq", **header, "header offset": 0}
         envi.write_envi_header(str(stem.with_suffix(".hdr")), fields)
 
-    return Data(array, write, None if ignored is None else array != ignored, any_shape=False)
+    return Data(
+        array, write, None if ignored is None else array != ignored, any_shape=False, roles=("space", "space", "band")
+    )
 
 
 def read_nifti(path: Path, options: ReadOptions) -> Data:
@@ -54,4 +56,9 @@ def read_nifti(path: Path, options: ReadOptions) -> Data:
         out.header.set_slope_inter(slope, intercept)
         out.to_filename(stem.with_suffix(".nii.gz" if path.suffix.lower() == ".gz" else ".nii"))
 
-    return Data(stored.astype(float) * slope + intercept if scaled else stored, write, any_shape=False)
+    return Data(
+        stored.astype(float) * slope + intercept if scaled else stored,
+        write,
+        any_shape=False,
+        roles=("space", "space", "space", "time", *[None] * stored.ndim)[: stored.ndim],
+    )

@@ -41,4 +41,4 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
                 frame.write(stem / (file.stem if len(set(stems)) == len(stems) else file.name), estimate[..., index])
 
     array, present = (np.stack([getattr(frame, part) for frame in frames], axis=-1) for part in ("array", "known"))
-    return replace(frames[0], array=array, present=present, write=write)
+    return replace(frames[0], array=array, present=present, write=write, roles=(*frames[0].roles, "time"))

@@ -12,6 +12,7 @@ from PIL import Image, ImageOps, ImageSequence
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
+from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, Writer, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions
 
@@ -76,7 +77,13 @@ def _animation(frames: Iterable[Array]) -> Data:
     values, alphas = zip(*map(split_alpha, frames), strict=True)
     array = np.stack(values, axis=-1)
     present = None if alphas[0] is None else visible(np.stack(alphas, axis=-1), array)
-    return Data(array, animation_writer(array.dtype), present, colour=array.ndim == 4)
+    return Data(
+        array,
+        animation_writer(array.dtype),
+        present,
+        colour=array.ndim == 4,
+        roles=picture_roles(array.ndim, colour=array.ndim == 4),
+    )
 
 
 def _picture(pixels: Array, suffix: str, depth: int | None = None) -> Data:
@@ -89,7 +96,14 @@ def _picture(pixels: Array, suffix: str, depth: int | None = None) -> Data:
             out = np.dstack([out, np.where(alpha == 0, top, alpha).astype(out.dtype)])  # the gaps turn opaque
         write_picture(stem, out, suffix, depth)
 
-    return Data(values, write, visible(alpha, values), depth, colour=values.ndim == 3)
+    return Data(
+        values,
+        write,
+        visible(alpha, values),
+        depth,
+        colour=values.ndim == 3,
+        roles=picture_roles(values.ndim, colour=True),
+    )
 
 
 def read_png(path: Path, options: ReadOptions) -> Data:

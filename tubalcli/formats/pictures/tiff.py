@@ -13,6 +13,7 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.pictures.images import upright, visible
 
 _KIND = tifffile.PHOTOMETRIC
+_PIXEL_SCALE = 33550  # a tag of GeoTIFF
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 _NO_DATA = 42113  # GDAL's tag
 
@@ -56,6 +57,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
         admit_shape((*first.shape, len(pages)))
         stack = np.stack([_as_shown(page) for page in pages], axis=-1)
         no_data = first.tags.valueof(_NO_DATA)
+        on_a_map = no_data is not None or first.is_geotiff or _PIXEL_SCALE in first.tags
 
     alpha = None
     if first.extrasamples and first.extrasamples[-1] in _ALPHA and stack.shape[2] in (2, 4):
@@ -80,6 +82,10 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
             extrasamples=[0] * (stack.shape[2] - 1) if bands and not colour else None,
             bitspersample=depth,
             metadata=None,
+            extratags=[(_NO_DATA, "s", 0, no_data, True)] if no_data and (estimate == float(no_data)).any() else [],
         )
 
-    return Data(stack.squeeze(single), write, None if present is None else present.squeeze(single), depth, colour)
+    # Pages may be bands, depths or frames.
+    roles = tuple(role for axis, role in enumerate(("space", "space", "band", None)) if axis not in single)
+    present = None if present is None else present.squeeze(single)
+    return Data(stack.squeeze(single), write, present, depth, colour, roles=roles, readings=on_a_map)

@@ -11,6 +11,7 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.limits import require_memory
+from tubalcli.base.roles import Hints
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions, sizes
 from tubalcli.formats.tables.cells import decimal_mark, is_gap, is_number, value_of
@@ -52,6 +53,15 @@ def _fold(table: Array, options: ReadOptions) -> Array:
     return table
 
 
+def _roles(body: Body, options: ReadOptions) -> Hints:
+    """Rows may be times or items. A bare grid of numbers may be anything."""
+    if options.fold:
+        return ("item", "item", "time")
+    if options.fold_rows:
+        return (None, "time", "time")
+    return (None, "variable") if body.named else ()
+
+
 def _rewritten(record: Record, changes: dict[int, str], delimiter: str) -> str:
     content = record.raw.rstrip("\r\n")
     end = record.raw[len(content) :]
@@ -79,10 +89,20 @@ def read_table(path: Path, options: ReadOptions) -> Data:
         _fold(filled, options)[...] = estimate
         lines = {record.line: record.raw for record in table}
         for record, old, new in zip(body.rows, values, filled, strict=True):
-            if changes := {body.columns[i]: f"{new[i]:.10g}".replace(".", mark) for i in np.flatnonzero(old != new)}:
+            changed = np.flatnonzero((old != new) & ~(np.isnan(old) & np.isnan(new)))
+            texts = ("" if np.isnan(new[i]) else f"{new[i]:.10g}".replace(".", mark) for i in changed)
+            if changes := dict(zip((body.columns[i] for i in changed), texts, strict=True)):
                 lines[record.line] = _rewritten(record, changes, delimiter)
         result = "".join(lines.values())
         out = codecs.BOM_UTF16_BE + result.encode("utf-16-be") if big_endian else result.encode(encoding)
         stem.with_suffix(path.suffix.lower()).write_bytes(out)
 
-    return Data(_fold(values, options), write, colour=False, any_shape=False, notes=(body.note,))
+    return Data(
+        _fold(values, options),
+        write,
+        colour=False,
+        any_shape=False,
+        notes=(body.note,),
+        roles=_roles(body, options),
+        readings=True,
+    )

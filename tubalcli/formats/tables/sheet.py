@@ -65,6 +65,7 @@ class Body(NamedTuple):
     rows: list[Record]
     columns: list[int]
     note: str
+    named: bool  # whether its columns have names, or its rows labels
 
 
 def find_body(table: list[Record], options: ReadOptions) -> Body:
@@ -110,7 +111,7 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
     note = f"the numbers are in lines {rows[0].line} to {rows[-1].line}; label columns: {len(labels)}"
     if empty:
         note += f"; {len(empty)} empty or comment lines are skipped, so write NA for a gap"
-    return Body(rows, columns, note)
+    return Body(rows, columns, note, named=bool(header or labels))
 
 
 def _text_columns(sample: list[Record], width: int) -> list[int]:

@@ -59,4 +59,4 @@ def read_totem(path: Path, options: ReadOptions) -> Data:
             )
 
     note = f"{len(matrices)} of {shape[2]} slots of {step // _MINUTE} minutes have a file"
-    return Data(array, write, any_shape=False, notes=(note,))
+    return Data(array, write, any_shape=False, notes=(note,), roles=("item", "item", "time"), readings=True)

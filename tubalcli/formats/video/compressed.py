@@ -9,6 +9,7 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import require_extra
+from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions, span
 from tubalcli.formats.pictures.images import animation_writer
@@ -72,4 +73,9 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         suffix = path.suffix.lower() if path.suffix.lower() in (".mov", ".mkv") else ".mp4"
         _write_lossless(stem.with_suffix(suffix), to_type(estimate, np.uint8), rate)
 
-    return Data(array, write if array.dtype == np.uint8 else animation_writer(array.dtype), colour=colour)
+    return Data(
+        array,
+        write if array.dtype == np.uint8 else animation_writer(array.dtype),
+        colour=colour,
+        roles=picture_roles(array.ndim, colour=colour),
+    )

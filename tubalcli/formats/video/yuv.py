@@ -8,6 +8,7 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
+from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions, sizes
 from tubalcli.formats.pictures.images import animation_writer
@@ -63,7 +64,9 @@ def _read(path: Path, options: ReadOptions, planes: _Planes, starts: range | lis
         frames = [
             _rgb(*frame, planes, full_range=b"XCOLORRANGE=FULL" in header) for frame in zip(lumas, chromas, strict=True)
         ]
-        return Data(np.stack(frames, axis=-1), animation_writer(planes.dtype), colour=True)
+        return Data(
+            np.stack(frames, axis=-1), animation_writer(planes.dtype), colour=True, roles=picture_roles(4, colour=True)
+        )
 
     def write(stem: Path, estimate: Array) -> None:
         """The input's own chroma goes back with the luma. After a crop or a new size, the result is grey."""
@@ -80,7 +83,13 @@ def _read(path: Path, options: ReadOptions, planes: _Planes, starts: range | lis
                 file.write(values[..., index].tobytes())
                 file.write((chroma if out == planes else grey).tobytes())
 
-    return Data(np.stack(lumas, axis=-1), write, depth=planes.depth if planes.depth > 8 else None, colour=False)
+    return Data(
+        np.stack(lumas, axis=-1),
+        write,
+        depth=planes.depth if planes.depth > 8 else None,
+        colour=False,
+        roles=picture_roles(3, colour=False),
+    )
 
 
 def read_y4m(path: Path, options: ReadOptions) -> Data:

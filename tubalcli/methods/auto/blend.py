@@ -8,17 +8,32 @@ from scipy.optimize import nnls
 from tubalcli.base.arrays import TINY, Array
 
 LEAST_WEIGHT = 0.08  # a smaller share is not worth another fit
+_RESAMPLES = 30
 
 
-def blend_weights(errors: Sequence[Array], least: float = LEAST_WEIGHT) -> Array:
-    """The weights, not negative and summing to 1, whose blend has the least squared error. Small ones go to 0."""
-    matrix = np.stack(errors, axis=1).astype(float)
-    matrix /= np.linalg.norm(matrix, axis=0).min() + TINY
+def _best_weights(products: Array) -> Array:
+    """The weights, not negative and summing to 1, with the least error, from the errors' inner products."""
+    values, vectors = np.linalg.eigh(products / (np.diag(products).min() + TINY))
+    root = np.sqrt(values.clip(0))[:, None] * vectors.T
+    weights = nnls(np.vstack([root, np.ones(len(root))]), np.r_[np.zeros(len(root)), 1])[0]
+    return weights / weights.sum()
+
+
+def blend_weights(errors: Sequence[Array], least: float = LEAST_WEIGHT, cells: Array | None = None) -> Array:
+    """The weights of the blend with the least squared error. Those under `least` go to 0.
+
+    With `cells`, a number from 0 for each entry, they are the mean over resamples of the cells. A few large errors
+    then decide less, and estimates that cannot be told apart share the weight.
+    """
+    matrix = np.array(errors, float)
+    samples = [matrix @ matrix.T]
+    if cells is not None:
+        rng = np.random.default_rng(0)
+        samples = [matrix * rng.exponential(size=cells.max() + 1)[cells] @ matrix.T for _ in range(_RESAMPLES)]
     chosen = np.ones(len(errors), bool)
     while True:
         weights = np.zeros(len(errors))
-        weights[chosen] = nnls(np.vstack([matrix, np.ones(len(errors))])[:, chosen], np.r_[np.zeros(len(matrix)), 1])[0]
-        weights /= weights.sum()
+        weights[chosen] = np.mean([_best_weights(products[chosen][:, chosen]) for products in samples], axis=0)
         if weights[chosen].min() >= least or chosen.sum() == 1:
             return weights
         chosen[np.where(chosen, weights, np.inf).argmin()] = False

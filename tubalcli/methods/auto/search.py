@@ -1,12 +1,14 @@
 """Tries methods on observed entries that it has set aside, and blends the best.
 
-1. Set aside a few entries, in the pattern of the real gaps, and any outliers.
-2. Try each candidate on a window of the data, and drop the hopeless ones.
-3. Try the rest on all the data, and find the blend with the least held-out error.
-4. Fit the blend's members again, with the held-out entries back in.
+1. Arrange the axes by their roles.
+2. Set aside entries that are as hard as the real gaps, and any outliers.
+3. Try each candidate on a window of the data, and drop the hopeless ones.
+4. Try the rest on all the data, and find the blend with the least held-out error.
+5. Fit the blend's members again, with the held-out entries back in.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -14,118 +16,153 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.base.arrays import Array
-from tubalcli.methods.auto.blend import LEAST_WEIGHT, blend_weights
-from tubalcli.methods.auto.candidates import Candidate, Fits, shortlist
-from tubalcli.methods.auto.window import promising, window_on
+from tubalcli.methods.auto.arrangement import Arrangement
+from tubalcli.methods.auto.blend import LEAST_WEIGHT
+from tubalcli.methods.auto.candidates import Candidate, shortlist
+from tubalcli.methods.auto.contest import Contest, rms
+from tubalcli.methods.auto.fits import Fits
+from tubalcli.methods.auto.window import Screening, window_on
 from tubalcli.methods.outliers.detector import find_outliers
-from tubalcli.solver.holdout import expected_rms, like_the_gaps
+from tubalcli.solver.holdout import Fold, Gaps, folds_like, like_the_gaps
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import MaxIter, Sigma, SpectralParameters
+from tubalcli.solver.parameters import Interval, MaxIter, Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.assessment import Assessment, assess
 from tubalcli.solver.validation import Validation
 
 _EXACT = 2e-3  # a held-out error under this share of the deviation ends the search
 _ACQUITTED = 2  # held-out errors: an entry this near the blend is no outlier
-_LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
 _LEAST_WEIGHT = {"full": LEAST_WEIGHT, "quick": 0.5}  # quick keeps one candidate, so that only one is fitted again
 _WINDOW = {"full": 60_000, "quick": 12_000}  # entries
+_FEWEST_TO_CORRECT = 10_000  # observed entries, for boosted trees to learn from
+_COPY_SEEDS, _COPY_SHARE, _MOST_IN_A_COPY = range(10, 19), 0.12, 30_000  # the copies of the gaps that they learn on
 
 
 class Auto(SpectralParameters):
     max_iter: MaxIter = 1000
     effort: Literal["full", "quick"] = Field("full", description="quick tries fewer candidates, and lighter ones")
     sigma: Sigma = 0.0
+    outliers: Literal["keep", "replace"] = Field(
+        "replace",
+        description="whether observed entries that look wrong may be changed. Tables, NetCDF and GeoTIFF files "
+        "start at keep, unless noise is added",
+    )
+    interval: Interval = None
 
 
-class _Contest:
-    """The candidates that have been tried on all the data, and their best blend so far."""
-
-    def __init__(self, check: Validation, p: Auto) -> None:
-        self.check, self.fits, self._least_weight = check, Fits(check.train, p), _LEAST_WEIGHT[p.effort]
-        self.tried: list[Candidate] = []
-        self.errors: list[Array] = []
-        self.blend: list[tuple[Candidate, float]] = []
-
-    def add(self, candidate: Candidate) -> None:
-        self.tried.append(candidate)
-        self.errors.append(self.check.errors(self.fits(candidate)))
-        weights = blend_weights(self.errors, self._least_weight)
-        self.blend = [(each, float(weight)) for each, weight in zip(self.tried, weights, strict=True) if weight]
-
-    def mixed(self, fits: Fits) -> Array:
-        return np.sum([weight * fits(candidate) for candidate, weight in self.blend], axis=0)
-
-    def details(self, on_window: dict[str, float], outliers: int, deviation: float) -> dict[str, Any]:
-        sizes = (float(np.sqrt(np.mean(errors**2))) / deviation for errors in self.errors)
-        on_all = {candidate.name: size for candidate, size in zip(self.tried, sizes, strict=True)}
-        chosen = {candidate.name: round(weight, 3) for candidate, weight in self.blend}
-        blend = " + ".join(f"{weight:.0%} {name}" for name, weight in chosen.items())
-        count = len(on_window | on_all)
-        reason = f"{blend} predicted {self.check.values.size} held-out entries best, among {count} candidates"
-        if outliers:
-            reason += f"; {outliers} outliers were replaced"
-        return {
-            "chosen": chosen,
-            "reason": reason,
-            "held_out_error": on_all,
-            "held_out_error_on_window": on_window,
-            "outliers": outliers,
-        }
+def _shortlist(check: Validation, problem: Problem, p: Auto) -> list[Candidate]:
+    return list(shortlist(check, problem.shape, quick=p.effort == "quick", stabilise=not p.sigma))
 
 
-def _screened(problem: Problem, hidden: Array, p: Auto, on_window: dict[str, float]) -> tuple[list[Candidate], Array]:
-    """The candidates that a window leaves, or none if it cannot tell; and the mask of the outliers."""
-    candidates, suspect = list[Candidate](), True
-    if window := window_on(problem, hidden, _WINDOW[p.effort]):
-        candidates, telling = promising(window, problem.shape, p, on_window, quick=p.effort == "quick")
-        suspect = not telling or bool(find_outliers(window.train, p).any())
-    if suspect and (wrong := find_outliers(problem, p)).any() and (hidden & ~wrong).any():
-        return [], wrong  # they spoilt the window's trials
-    return candidates, np.zeros(problem.shape, bool)
+def _outliers(problem: Problem, p: Auto, window: Validation | None, screening: Screening | None) -> Array:
+    """A window that shows the data's structure and no outliers spares the search of the whole."""
+    clean = window and screening and screening.telling and not find_outliers(window.train, p).any()
+    return np.zeros(problem.shape, bool) if clean else find_outliers(problem, p)
 
 
-def iterate(problem: Problem, p: Auto) -> Iterator[Step]:
-    if problem.observed.all() and not p.sigma:
-        yield Step(problem.filled, True, {"change": 0.0}, details={"reason": "there are no gaps to fill"})
+def _correction(contest: Contest, fits: Fits, gaps: Gaps) -> Array | float:
+    """Of kriging's share of the blend, for series. On fields the trees learn the places, and do harm."""
+    problem = fits.problem
+    members = [(candidate, weight) for candidate, weight in contest.blend if candidate.method == "kriging"]
+    if not members or "space" in problem.roles or problem.entries.size < _FEWEST_TO_CORRECT:
+        return 0.0
+    share = min(_COPY_SHARE, _MOST_IN_A_COPY / problem.entries.size)
+    copies = like_the_gaps(gaps.usual, problem.observed, share, _COPY_SEEDS)
+    strongest = max(members, key=lambda member: member[1])[0]
+    return sum(weight for _, weight in members) * fits.correction(strongest, copies)
+
+
+def _details(contest: Contest, screening: Screening | None, axes: list[int], deviation: float) -> dict[str, Any]:
+    on_all = {candidate.name(axes): size / deviation for candidate, size in contest.sizes}
+    on_window = {candidate.name(axes): size for candidate, size in screening.sizes} if screening else {}
+    chosen = {candidate.name(axes): round(weight, 3) for candidate, weight in contest.blend}
+    blend = " + ".join(f"{weight:.0%} {name}" for name, weight in chosen.items())
+    count = len(on_window | on_all)
+    return {
+        "chosen": chosen,
+        "reason": f"{blend} predicted {contest.errors.size} held-out entries best, among {count} candidates",
+        "held_out_error": on_all,
+        "held_out_error_on_window": on_window,
+    }
+
+
+def _in_users_order(assessment: Assessment, arrangement: Arrangement) -> Assessment:
+    kinds = assessment.gaps.usual, assessment.gaps.lost, assessment.gaps.unseen
+    usual, lost, unseen = map(arrangement.mask, kinds)
+    gaps = Gaps(usual, lost, unseen, [arrangement.axes[axis] for axis in assessment.gaps.lost_along])
+    return replace(assessment, rms=arrangement.sizes(assessment.rms), gaps=gaps)
+
+
+def iterate(given: Problem, p: Auto) -> Iterator[Step]:
+    if not given.gaps.any() and not p.sigma:
+        yield Step(given.filled, True, {"change": 0.0}, details={"reason": "there are no gaps to fill"})
         return
-    hidden, on_window = like_the_gaps(problem.observed, p.holdout), dict[str, float]()
-    candidates, wrong = _screened(problem, hidden, p, on_window)
-    check = Validation(problem.without(wrong), hidden & ~wrong)
+    arrangement = Arrangement(given, keep_units=p.sigma > 0)
+    problem = arrangement.problem
+    if not problem.deviation:
+        estimate = arrangement.estimate(problem.filled(problem.mean))
+        yield Step(
+            partial(np.asarray, estimate), True, {"change": 0.0}, details={"reason": "each variable is constant"}
+        )
+        return
+    if p.tube_axis != -1:
+        p = p.model_copy(update={"tube_axis": [*arrangement.axes, 1, 2].index(p.tube_axis % max(len(given.shape), 3))})
+    gaps = Gaps.of(problem)
+    folds = folds_like(gaps, problem, p.holdout)
 
-    contest = _Contest(check, p)
-    for candidate in candidates or shortlist(check, problem.shape, quick=p.effort == "quick"):
+    window = window_on(problem, folds[0].usual, _WINDOW[p.effort])
+    screening = Screening(window, _shortlist(window, problem, p), p) if window else None
+    wrong = _outliers(problem, p, window, screening) if p.outliers == "replace" else np.zeros(problem.shape, bool)
+    if not all((fold.usual & ~wrong).any() for fold in folds):
+        wrong[...] = False
+    trusted, folds = problem.without(wrong), [Fold(f.usual & ~wrong, f.lost & ~wrong, f.cells) for f in folds]
+    if screening and not wrong.any():  # outliers spoil the window's trials
+        candidates = screening.promising(quick=p.effort == "quick")
+    else:
+        candidates = _shortlist(Validation(trusted, folds[0].usual), problem, p)
+
+    contest = Contest(trusted, folds, p, _LEAST_WEIGHT[p.effort])
+    for candidate in candidates:
         contest.add(candidate)
-        mixed = contest.mixed(contest.fits)
-        error = check.rms(mixed) / problem.deviation
-        yield Step(partial(np.asarray, mixed), False, {"change": error}, held_out_rms=error * problem.deviation)
+        error = rms(contest.errors) / problem.deviation
+        yield Step(partial(arrangement.estimate, contest.mixed(contest.fits[0])), False, {"change": error})
         if error < _EXACT:
             break
+    contest.finish()
 
-    rms = expected_rms(check, mixed, problem.observed) if not problem.observed.all() else 0.0
-    rms = float(np.sqrt(max(rms**2 - (p.sigma / problem.scale) ** 2, _LEAST_SIGNAL * rms**2)))
-    if wrong.any():  # the blend predicts better than the fit that accused them
-        wrong &= np.abs(problem.filled() - mixed) > _ACQUITTED * check.rms(mixed)
-    estimate = contest.mixed(Fits(problem.without(wrong), p, earlier=contest.fits))
-    details = contest.details(on_window, int(wrong.sum()), problem.deviation)
-    cleaned = p.sigma > 0 or (wrong if wrong.any() else False)
-    yield Step(partial(np.asarray, estimate), True, {"change": error}, cleaned, details, rms)
+    trials = contest.trials()
+    wrong &= np.abs(problem.filled() - trials[0].estimate) > _ACQUITTED * rms(contest.errors)  # it knows better
+    fits = Fits(problem.without(wrong), p, earlier=contest.fits[0])
+    estimate = contest.mixed(fits)
+    if p.effort == "full" and not p.sigma:
+        estimate = estimate + _correction(contest, fits, gaps)
+    assessment = _in_users_order(assess(trusted, gaps, trials, estimate, p.sigma / problem.scale), arrangement)
+    details = _details(contest, screening, arrangement.axes, problem.deviation)
+    details["outliers"] = int(wrong.sum())
+    if wrong.any():
+        details["reason"] += f"; {wrong.sum()} outliers were replaced"
+    cleaned = p.sigma > 0 or (arrangement.mask(wrong) if wrong.any() else False)
+    record = {"change": rms(contest.errors) / problem.deviation}
+    yield Step(partial(arrangement.estimate, estimate), True, record, cleaned, details, assessment)
 
 
 METHOD = Method(
     name="auto",
     title="the best blend of methods, chosen on held-out entries",
-    model="the blend of interpolation, ir-ttnn, tnn, tctv, smooth and nonlocal with the least held-out error",
+    model="the blend of interpolation, ir-ttnn, tnn, tctv, smooth, nonlocal and kriging with the least held-out error",
     reference="this project's own; it is stacked regression",
     departures=(
         "A step is one candidate, and its `change` is the held-out error so far, over the data's deviation. "
         "The other parameters go to the candidates that take them, and `holdout` is the share that it sets aside.",
         "Outliers are found as in log-norm. Noise is not: give `sigma`, or observed entries come back as they are.",
-        "Where no observed entry is negative, no estimate is.",
+        "Estimates keep the data's natural limits: its sign, its type's range, and a level at which it saturates.",
+        "On skewed data of one sign, kriging is also tried on the square root and on the logarithm.",
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=2,
+    revision=3,
     fills_slabs=True,
+    keeps_limits=True,
     copies=44,
     cost=25,
 )

@@ -7,6 +7,7 @@ The patches are averaged back, and that is the shrinkage of the shared ADMM, fro
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -15,6 +16,7 @@ from pydantic import Field
 
 from tubalcli.algebra.patches import Groups, low_rank_filters
 from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import pieces, spread
 from tubalcli.methods.priors import smooth
 from tubalcli.solver.admm import settle
@@ -104,9 +106,16 @@ def refine(problem: Problem, p: Nonlocal, start: Array, *, first: float = _FIRST
         yield Step(partial(_restored, x, problem.shape, problem.mean), taken == p.rounds, record, cleaned=p.sigma > 0)
 
 
+def _turned_back(step: Step, order: list[int]) -> Array:
+    return step.estimate().transpose(np.argsort(order))
+
+
 def iterate(problem: Problem, p: Nonlocal) -> Iterator[Step]:
+    order = picture_order(problem.roles)
+    upright = problem.transposed(order)
     settings = smooth.Smooth.model_validate(p.model_dump(include={"tol", "precision", "sigma"}))
-    yield from refine(problem, p, last_step(smooth.iterate(problem, settings), settings.max_iter).estimate())
+    for step in refine(upright, p, last_step(smooth.iterate(upright, settings), settings.max_iter).estimate()):
+        yield replace(step, estimate=partial(_turned_back, step, order))
 
 
 METHOD = Method(
@@ -119,6 +128,7 @@ METHOD = Method(
     ),
     parameters=Nonlocal,
     iterate=iterate,
+    revision=2,
     fills_slabs=True,
     copies=24,
     cost=14,

@@ -52,7 +52,7 @@ _TOL_FACTOR = 4  # the estimate settles earlier than a spectral method's does
 
 class Smooth(Parameters):
     axes: Annotated[tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(numbers)] | None = Field(
-        default=None, description="the smooth axes, such as 2 for traffic over time; by default the first two"
+        default=None, description="the smooth axes, such as 2 for traffic over time; by default space, or else time"
     )
     q: float | None = Field(default=None, gt=0, le=4, description="the spectrum's decay: 1.25, or 0.6 along one axis")
     adapt: float | None = Field(
@@ -140,8 +140,12 @@ class _Prior:
         )
 
 
+def _smooth_axes(problem: Problem) -> list[int]:
+    return problem.main_axes or long_axes(problem.shape)[:2]
+
+
 def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
-    axes = list(p.axes or long_axes(problem.shape)[:2])
+    axes = list(p.axes or _smooth_axes(problem))
     bands = _Bands(problem, axes, p.dtype(problem))
     q = p.q or (_SERIES_DECAY if len(axes) == 1 else _DECAY)
     adapt = 0.0
@@ -174,6 +178,7 @@ METHOD = Method(
     departures=("A band or frame of which nothing is observed is interpolated from its neighbours.",),
     parameters=Smooth,
     iterate=iterate,
+    revision=2,
     fills_slabs=True,
     copies=20,
     cost=2,

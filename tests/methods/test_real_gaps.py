@@ -1,0 +1,172 @@
+"""Roles, held-out entries, intervals, empties and readings, from Python."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import distance_transform_cdt, gaussian_filter
+
+import tubalcli
+from tests.helpers import field, photo, sea, stations
+from tubalcli import InputError
+from tubalcli.damage.masks import make_mask
+from tubalcli.methods.priors.kriging.method import Fit, Kriging
+from tubalcli.solver.holdout import Gaps, folds_like, like_the_gaps
+from tubalcli.solver.method import last_step
+from tubalcli.solver.problem import Problem
+
+
+def rms(errors):
+    return np.sqrt(np.mean(errors**2))
+
+
+def roles_of(array, rate=0.5):
+    return Problem.select(array, np.random.default_rng(0).random(array.shape) < rate).roles
+
+
+@pytest.mark.parametrize(
+    ("array", "roles"),
+    [
+        (photo(96), ("space", "space", "band")),
+        (stations(), ("time", "item")),
+        (stations(days=20).reshape(20, 24, -1), (None, "time", "item")),
+        (stations()[:, :3] * [1e-3, 1, 1e3], ("time", "variable")),
+        (sea(land=False), ("time", "space", "space")),
+    ],
+)
+def test_roles_are_inferred_in_any_order_of_axes(array, roles):
+    for order in permutations(range(array.ndim)):
+        for axis, role in zip(order, roles_of(array.transpose(order)), strict=True):
+            assert role == roles[axis] if roles[axis] else role != "space"
+
+
+def test_wrong_roles_are_refused():
+    with pytest.raises(InputError, match="Did you mean 'time'"):
+        tubalcli.complete(stations(), roles="tme,item")
+    with pytest.raises(InputError, match="one for each axis"):
+        tubalcli.complete(stations(), roles=["time"])
+
+
+@pytest.mark.parametrize("method", ["auto", "nonlocal", "smooth", "kriging"])
+def test_channels_first_loses_nothing(method):
+    picture = photo(48) / 255
+    observed = make_mask("entries", picture.shape, 0.4, 0)
+    last = tubalcli.complete(picture, observed, method).estimate
+    first = tubalcli.complete(np.moveaxis(picture, 2, 0), np.moveaxis(observed, 2, 0), method).estimate
+    assert rms(np.moveaxis(first, 0, 2) - picture) == pytest.approx(rms(last - picture), rel=0.02)
+
+
+def test_the_order_of_stations_makes_no_difference():
+    table, order = stations(days=10), np.random.default_rng(0).permutation(10)
+    observed = make_mask("outages", table.shape, 0.8, 0, ("time", "item"))
+    plain = tubalcli.complete(table, observed, effort="quick").estimate
+    assert_allclose(
+        tubalcli.complete(table[:, order].T, observed[:, order].T, effort="quick").estimate.T, plain[:, order]
+    )
+
+
+def test_a_variables_unit_makes_no_difference():
+    table, units = stations(days=10)[:, :4], np.array([1, 1e6, 1, 1e-3])
+    observed = make_mask("entries", table.shape, 0.8, 0)
+    plain, scaled = (tubalcli.complete(t, observed, roles="time,variable").estimate for t in (table, table * units))
+    assert rms(scaled / units - plain) < 0.02 * table.std()
+
+
+def held_out(observed, roles):
+    problem = Problem.select(np.zeros(observed.shape), observed, roles)
+    return folds_like(Gaps.of(problem), problem)
+
+
+def test_whole_days_are_held_out_for_lost_days():
+    rng = np.random.default_rng(0)
+    observed = (rng.random((30, 1, 20)) < 0.7) & (rng.random((30, 48, 20)) < 0.98)
+    for fold in held_out(observed, ("item", "time", "time")):
+        assert fold.usual.any(axis=1).sum() > 20
+        assert not (fold.usual.any(axis=1, keepdims=True) & observed & ~fold.hidden).any()
+
+
+def test_held_out_holes_are_as_deep_as_the_real_one():
+    observed = np.ones((120, 120), bool)
+    observed[40:70, 50:80] = False
+    deepest = [distance_transform_cdt(fold.usual).max() for fold in held_out(observed, ("space", "space"))]
+    assert len(deepest) > 1
+    assert np.median(deepest) >= 12
+
+
+@pytest.mark.parametrize("method", ["auto", "kriging"])
+def test_intervals_cover_and_widen_with_depth(method):
+    truth = field(128)
+    observed = make_mask("clouds", truth.shape, 0.7, 0)
+    result = tubalcli.complete(truth, observed, method, interval=0.9)
+    assert 0.82 < ((result.lower <= truth) & (truth <= result.upper))[~observed].mean() < 0.97
+    width, depth = result.upper - result.lower, distance_transform_cdt(~observed)
+    assert not width[observed].any()
+    assert width[depth > 4].mean() > 1.5 * width[depth == 1].mean()
+    assert 0.67 < result.estimated["rms_missing"] / rms((result.estimate - truth)[~observed]) < 1.5
+
+
+def test_intervals_keep_the_natural_limits():
+    humidity = np.clip(50 + 80 * gaussian_filter(np.random.default_rng(0).normal(size=900), 4) * 3, 0, 100)
+    result = tubalcli.complete(humidity, make_mask("outages", (900,), 0.8, 0, ("time",)), interval="99%")
+    assert (result.lower.min(), result.upper.max()) == (0, 100)
+    assert ((result.lower <= result.estimate) & (result.estimate <= result.upper)).all()
+
+
+def test_an_interval_needs_a_method_that_has_one():
+    assert tubalcli.complete(stations(days=2), method="kriging").lower is None
+    with pytest.raises(InputError, match="auto or kriging"):
+        tubalcli.complete(stations(), method="tnn", interval=0.95)
+    with pytest.raises(InputError, match=r"0\.95"):
+        tubalcli.complete(stations(), interval=95)
+
+
+def test_an_estimate_that_the_data_cannot_support_is_withheld():
+    observed = np.zeros((60, 60), bool)
+    observed[:, :15] = True
+    with pytest.warns(UserWarning, match="cannot be estimated.*steps from any observed entry"):
+        assert tubalcli.complete(field(60), observed, "kriging", holdout=0.2).estimated is None
+
+
+def test_frames_that_are_lost_whole_get_a_figure_of_their_own():
+    truth = sea(land=False)
+    observed = make_mask("entries", truth.shape, 0.7, 0)
+    observed[[3, 8]] = False
+    with pytest.warns(UserWarning, match="leaves them out; theirs is about"):
+        result = tubalcli.complete(truth, observed, "kriging", interval=0.95)
+    width = result.upper - result.lower
+    assert width[3].mean() > 2 * width[5][~observed[5]].mean()
+
+
+def test_counts_are_tried_on_their_square_root():
+    counts = np.random.default_rng(0).poisson(np.exp(stations(days=10) / 8)).astype(float)
+    result = tubalcli.complete(counts, make_mask("entries", counts.shape, 0.6, 0))
+    assert "kriging on the sqrt" in result.details["held_out_error"]
+    assert result.estimate.min() >= 0
+
+
+def test_land_stays_empty_and_takes_no_part():
+    data = sea()
+    land = np.isnan(data).all(axis=0)
+    data[~make_mask("clouds", data.shape, 0.8, 0, ("time", "space", "space"))] = np.nan
+    with pytest.warns(UserWarning, match="--keep-empty unobserved"):
+        assert np.isfinite(tubalcli.complete(data, method="smooth").estimate).all()
+    found = tubalcli.complete(data, method="smooth", keep_empty="unobserved").estimate
+    assert_array_equal(np.isnan(found), np.broadcast_to(land, data.shape))
+    with pytest.warns(UserWarning, match="hold a value"):
+        told = tubalcli.complete(np.where(land, -999, data), method="smooth", keep_empty=land, roles="time,space,space")
+    assert_array_equal(told.filled, found)
+    with pytest.raises(InputError, match="no time"):
+        tubalcli.complete(data[0], keep_empty="unobserved")
+
+
+def test_boosted_trees_learn_what_kriging_cannot():
+    """Switches with rare spikes: a linear model smears each spike over its neighbours."""
+    rng = np.random.default_rng(0)
+    switches = (rng.random((4000, 4)) < 0.05).cumsum(axis=0) % 2  # on or off, for a while
+    table = switches + rng.normal(0, 0.05, switches.shape) + 5 * (rng.random(switches.shape) < 0.01)
+    problem = Problem.select(table, make_mask("entries", table.shape, 0.8, 0), ("time", "item"))
+    fit = Fit(problem, Kriging.parse({}))
+    errors = last_step(fit.steps(8), 8).estimate() - table / problem.scale
+    added = fit.correction(like_the_gaps(problem.gaps, problem.observed, 0.12, range(9)))
+    assert np.abs(errors + added)[problem.gaps].mean() < 0.9 * np.abs(errors)[problem.gaps].mean()

@@ -1,0 +1,66 @@
+"""Masks that look like real gaps: outages of single items, blackouts of all, and clouds. True is observed."""
+
+import numpy as np
+import scipy.fft
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError
+from tubalcli.base.roles import Roles, axes_of
+
+_SHORTEST_RUN, _LONGEST_RUN, _RUN_SHARE = 2, 200, 0.25  # steps; and at most this share of the time axis
+_CLOUD_DECAY, _LARGEST_CLOUD = 1.6, 0.25  # the spectrum's power of the frequency, up to this share of the shorter side
+
+
+def _time_axis(kind: str, shape: Shape, roles: Roles) -> int:
+    if not (axes := axes_of(roles, "time")):
+        raise InputError(f"{kind} run along time, and the data's axes are {','.join(roles)}; name a time in the roles")
+    return max(axes, key=lambda axis: shape[axis])
+
+
+def _runs(rng: np.random.Generator, lines: int, steps: int, rate: float) -> Array:
+    """Lines x steps. The runs' lengths are even in their logarithm, so a few long ones hold most of the gaps."""
+    kept = np.ones((lines, steps), bool)
+    longest = np.clip(_RUN_SHARE * steps, _SHORTEST_RUN, _LONGEST_RUN)
+    excess = round((1 - rate) * kept.size)
+    while excess > 0:
+        length = round(_SHORTEST_RUN * (longest / _SHORTEST_RUN) ** rng.random())
+        start = int(rng.integers(1 - length, steps))
+        run = kept[rng.integers(lines), max(start, 0) : start + length][:excess]
+        excess -= int(run.sum())
+        run[...] = False
+    return kept
+
+
+def _along_time(rng: np.random.Generator, shape: Shape, axis: int, shared: list[int], rate: float) -> Array:
+    """Runs along `axis`, which are the same all along the `shared` axes."""
+    lines = [1 if a in shared else n for a, n in enumerate(shape) if a != axis]
+    kept = _runs(rng, int(np.prod(lines)), shape[axis], rate).reshape(*lines, -1)
+    return np.broadcast_to(np.moveaxis(kept, -1, axis), shape).copy()
+
+
+def outages(rng: np.random.Generator, shape: Shape, rate: float, roles: Roles) -> Array:
+    """Each item, variable or place fails by itself, in all its bands."""
+    return _along_time(rng, shape, _time_axis("outages", shape, roles), axes_of(roles, "band"), rate)
+
+
+def blackouts(rng: np.random.Generator, shape: Shape, rate: float, roles: Roles) -> Array:
+    """Everything fails at once."""
+    shared = [axis for axis, role in enumerate(roles) if role != "time"]
+    return _along_time(rng, shape, _time_axis("blackouts", shape, roles), shared, rate)
+
+
+def clouds(rng: np.random.Generator, shape: Shape, rate: float, roles: Roles) -> Array:
+    """The highest parts of a rough random field: another one for each frame, and the same in every band."""
+    space = axes_of(roles, "space")
+    if len(space) < 2:
+        raise InputError(f"clouds need two axes of space, and the data's are {','.join(roles)}; name them in the roles")
+    sky = tuple(1 if role in ("band", "variable") else n for role, n in zip(roles, shape, strict=True))
+    squares = np.full([1] * len(shape), (2 * _LARGEST_CLOUD * min(shape[axis] for axis in space)) ** -2)
+    for axis in space:
+        cycles = np.arange(shape[axis]) / (2 * shape[axis])
+        squares = squares + np.expand_dims(cycles**2, [a for a in range(len(shape)) if a != axis])
+    cover = scipy.fft.idctn(rng.normal(size=sky) * squares ** (-_CLOUD_DECAY / 2), axes=space, norm="ortho")
+    return np.broadcast_to(cover <= np.quantile(cover, rate), shape).copy()
+
+
+KINDS = {"outages": outages, "blackouts": blackouts, "clouds": clouds}

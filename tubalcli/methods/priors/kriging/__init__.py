@@ -1,0 +1,1 @@
+"""A Gaussian model whose covariance is fitted to the data."""

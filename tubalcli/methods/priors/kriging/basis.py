@@ -1,0 +1,109 @@
+"""The orthonormal basis in which the covariance is diagonal: a factor for each axis.
+
+Long, ordered axes get the FFT, on a grid that is padded so that their ends do not meet. The others get the
+eigenvectors of their covariance, which start as cosines.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from math import prod
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.roles import ORDERED, Roles
+from tubalcli.base.threads import thread_count
+
+_PADDING, _MOST_PADDING = 0.25, 128  # of an axis's length, and in entries
+_LONGEST_ORDERED, _LONGEST_UNORDERED = 256, 1024  # axes whose covariance is learned
+_FEW_ITEMS = 128  # theirs is learned from any number of lines
+_LINES = {"space": 100, "time": 4, "band": 2, "item": 4, "variable": 4}  # to learn from, for each position
+
+
+def _is_learned(shape: Shape, n: int, role: str) -> bool:
+    enough = prod(shape) // n >= _LINES[role] * n
+    if role in ORDERED:
+        return n <= _LONGEST_ORDERED and enough
+    return n <= _FEW_ITEMS or (n <= _LONGEST_UNORDERED and enough)
+
+
+def _padded(n: int) -> int:
+    return int(scipy.fft.next_fast_len(n + min(int(np.ceil(_PADDING * n)), _MOST_PADDING), real=True))
+
+
+class Basis:
+    """A grid has the learned axes first, and then the Fourier ones, with their padding.
+
+    Coefficients have the learned axes, and then one axis of frequencies.
+    """
+
+    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating]) -> None:
+        self._shape, self.dtype = shape, dtype
+        axes = [axis for axis, n in enumerate(shape) if n > 1]
+        fourier = [axis for axis in axes if roles[axis] in ORDERED and not _is_learned(shape, shape[axis], roles[axis])]
+        learned = [axis for axis in axes if axis not in fourier]
+        self._order = [*learned, *fourier, *(axis for axis in range(len(shape)) if axis not in axes)]
+        self.sizes = tuple(shape[axis] for axis in learned)
+        self.roles = tuple(roles[axis] for axis in learned)
+        self._waves = tuple(_padded(shape[axis]) for axis in fourier)
+        self._box: tuple[Any, ...] = (..., *(slice(shape[axis]) for axis in fourier))
+        self.grid_shape = (*self.sizes, *self._waves)
+        # Rows are basis vectors. None stands for the DCT of a long axis of items, all but whose mean are alike.
+        self.vectors = [
+            scipy.fft.dct(np.eye(n, dtype=dtype), axis=0, norm="ortho") if _is_learned(shape, n, role) else None
+            for n, role in zip(self.sizes, self.roles, strict=True)
+        ]
+        self.frequencies, self.copies = self._frequencies()
+
+    def _frequencies(self) -> tuple[Array, Array]:
+        """Each frequency in cycles a step, as Fourier axes x frequencies, and how many it stands for."""
+        if not self._waves:
+            return np.zeros((0, 1)), np.ones(1, self.dtype)
+        each = [*map(np.fft.fftfreq, self._waves[:-1]), np.fft.rfftfreq(self._waves[-1])]
+        grid = np.stack(np.meshgrid(*each, indexing="ij")).reshape(len(each), -1)
+        return grid, np.where(np.isin(grid[-1], (0, 0.5)), 1, 2).astype(self.dtype)
+
+    def grid(self, tensor: Array) -> Array:
+        grid = np.zeros(self.grid_shape, tensor.dtype)
+        grid[self._box] = tensor.transpose(self._order).reshape(grid[self._box].shape)
+        return grid
+
+    def tensor(self, grid: Array) -> Array:
+        moved = grid[self._box].reshape([self._shape[axis] for axis in self._order])
+        return moved.transpose(np.argsort(self._order))
+
+    def forward(self, grid: Array) -> Array:
+        grid = reduce(lambda x, axis: self._turn(x, axis, back=False), range(len(self.sizes)), grid)
+        if self._waves:
+            grid = scipy.fft.rfftn(grid, self._waves, norm="ortho", workers=thread_count())
+        return grid.reshape(*self.sizes, -1)
+
+    def inverse(self, coefficients: Array) -> Array:
+        if self._waves:
+            half = coefficients.reshape(*self.grid_shape[:-1], -1)
+            coefficients = scipy.fft.irfftn(half, self._waves, norm="ortho", overwrite_x=True, workers=thread_count())
+        grid = coefficients.reshape(self.grid_shape)
+        return reduce(lambda x, axis: self._turn(x, axis, back=True), range(len(self.sizes)), grid)
+
+    def filter(self, grid: Array, gains: Array) -> Array:
+        coefficients = self.forward(grid)
+        return self.inverse(coefficients * gains)
+
+    def _turn(self, grid: Array, axis: int, *, back: bool) -> Array:
+        if (vectors := self.vectors[axis]) is None:
+            return (scipy.fft.idct if back else scipy.fft.dct)(grid, axis=axis, norm="ortho")
+        return along(grid, vectors.T if back else vectors, axis)
+
+
+def along(tensor: Array, matrix: Array, axis: int) -> Array:
+    """The matrix times each of the tensor's lines along `axis`."""
+    shape = (*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
+    if prod(shape[axis + 1 :]) == 1:
+        return (tensor.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(shape)
+    return (matrix @ tensor.reshape(prod(shape[:axis]), matrix.shape[1], -1)).reshape(shape)
+
+
+def outer(profiles: Sequence[Array]) -> Array:
+    return reduce(np.multiply.outer, profiles)

@@ -1,0 +1,91 @@
+"""Boosted trees that learn what a Gaussian model misses in series: skew, and items and hours of their own.
+
+Shifted copies of the gaps are hidden in turn. The trees predict the model's error there from each entry's
+neighbours along every axis. One copy is kept back, and scales the correction by how well it held.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from threadpoolctl import threadpool_limits
+
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.roles import ORDERED, Roles
+from tubalcli.base.threads import thread_count
+from tubalcli.methods.priors.kriging.model import Gaussian
+
+_SOLVE_STEPS, _TEMPERED_STEPS = 30, 8  # of conjugate gradients
+_TEMPERING = 2.0  # median variances that are added to all, for a second opinion that trusts each reading less
+_WINDOWS = (3, 9, 33)  # entries along an ordered axis
+_TREES = {"max_iter": 150, "learning_rate": 0.07, "min_samples_leaf": 100, "max_features": 0.4, "max_bins": 127}
+
+
+def _mean_along(values: Array, seen: Array, axes: int | tuple[int, ...]) -> Array:
+    return (values * seen).sum(axes, keepdims=True) / (seen.sum(axes, keepdims=True) + 1)
+
+
+def _along_order(x: Array, surprise: Array, observed: Array, axis: int, at: tuple[Array, ...]) -> Iterator[Array]:
+    """The last and the next reading, their distances, and local means."""
+    n, seen = x.shape[axis], observed.astype(x.dtype)
+    place = np.expand_dims(np.arange(n), [a for a in range(x.ndim) if a != axis])
+    last = np.maximum.accumulate(np.where(observed, place, -1), axis)[at]
+    following = np.flip(np.minimum.accumulate(np.flip(np.where(observed, place, n), axis), axis), axis)[at]
+    steps = []
+    for other in (last, following):
+        exists, there = (other >= 0) & (other < n), (*at[:axis], other.clip(0, n - 1), *at[axis + 1 :])
+        steps.append(exists * (x[there] - x[at]))
+        yield from (steps[-1], exists * surprise[there], np.where(exists, np.abs(other - at[axis]), n))
+    yield (steps[0] * (following - at[axis]) + steps[1] * (at[axis] - last)) / (following - last)
+    for window in _WINDOWS:
+        share = uniform_filter1d(seen, window, axis) + 1 / window
+        yield uniform_filter1d(x, window, axis)[at] - x[at]
+        yield (uniform_filter1d(surprise, window, axis) / share)[at]
+        yield (uniform_filter1d(np.abs(surprise), window, axis) / share)[at]
+
+
+def _features(model: Gaussian, mean: Array, observed: Array, roles: Roles, wanted: Array) -> Array:
+    """A row for each `wanted` entry, given the posterior `mean` from the `observed` ones."""
+    basis, at = model.basis, np.nonzero(wanted)
+    x, precisions = basis.tensor(mean), 1 / model.spectrum.variances
+    surprise = basis.tensor(basis.filter(mean, precisions / precisions.mean())) * observed  # at each reading
+    tempered = model.tempered(_TEMPERING).mean(mean, ~basis.grid(observed), _TEMPERED_STEPS)
+    columns = [x[at], basis.tensor(tempered)[at] - x[at]]
+    for axis in (axis for axis, n in enumerate(x.shape) if n > 1):
+        others = tuple(a for a in range(x.ndim) if a != axis)
+        summaries = (
+            observed.sum(axis, keepdims=True),
+            _mean_along(x, observed, axis) - x,
+            _mean_along(surprise, observed, axis),
+            _mean_along(np.abs(surprise), observed, axis),
+            _mean_along(np.abs(surprise), observed, others),
+        )
+        columns += [at[axis], *(np.broadcast_to(summary, x.shape)[at] for summary in summaries)]
+        if roles[axis] in ORDERED:
+            columns += _along_order(x, surprise, observed, axis, at)
+    return np.column_stack([column.astype(np.float32) for column in columns])
+
+
+def correction(model: Gaussian, mean: Array, observed: Array, roles: Roles, copies: Sequence[Array]) -> Array:
+    """What to add to the grid `mean`, as a tensor. `copies` are masks of observed entries, like the gaps."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    basis = model.basis
+
+    def examples(hidden: Array, wanted: Array) -> tuple[Array, Array]:
+        rest = observed & ~hidden
+        without = model.mean(mean * ~basis.grid(hidden), ~basis.grid(rest), _SOLVE_STEPS)
+        return _features(model, without, rest, roles, wanted), basis.tensor(mean - without)[wanted]
+
+    kept_back = copies[0]
+    rows, errors = map(np.concatenate, zip(*(examples(copy, copy & ~kept_back) for copy in copies[1:]), strict=True))
+    result = np.zeros(observed.shape)
+    if not errors.size:
+        return result
+    with threadpool_limits(thread_count(), "openmp"):
+        trees = HistGradientBoostingRegressor(early_stopping=False, random_state=0, **_TREES).fit(rows, errors)
+        rows, errors = examples(kept_back, kept_back)
+        predicted = trees.predict(rows)
+        if trust := np.clip(predicted @ errors / (predicted @ predicted + TINY), 0, 1):
+            result[~observed] = trust * trees.predict(_features(model, mean, observed, roles, ~observed))
+    return result

@@ -1,0 +1,46 @@
+"""Gaps of a kind of their own: places that are never observed, and frames or days that are lost whole."""
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.base.roles import Roles, axes_of
+
+_BY_CHANCE = 0.2  # the share of the places that scattered gaps could leave unobserved, above which none is told apart
+_RARE = 1e-3  # of the frames or days
+_MOST_COLOURS = 4
+
+
+def never_observed(observed: Array, roles: Roles) -> Array:
+    """The places, or else the items and variables, of which nothing is observed at any time."""
+    over = axes_of(roles, "time")
+    if not over and axes_of(roles, "space"):  # frames with no sign of an order, or that look like bands
+        over = [axis for axis in axes_of(roles, "item", "band") if observed.shape[axis] > _MOST_COLOURS]
+    if not any(observed.shape[axis] > 1 for axis in over):
+        raise InputError(
+            f"the data's axes are {','.join(roles)}, with no time along which a place could be observed; "
+            "give a mask of what stays empty, or name the time in the roles"
+        )
+    return np.broadcast_to(~observed.any(axis=tuple(over), keepdims=True), observed.shape)
+
+
+def unobserved_regions(observed: Array, roles: Roles) -> Array:
+    """Such as land among sea temperatures: whole regions that are never observed, and not by chance."""
+    space, over = axes_of(roles, "space"), axes_of(roles, "time", "item")
+    times = int(np.prod([observed.shape[axis] for axis in over]))
+    if not space or times < 2:
+        return np.zeros(observed.shape, bool)
+    places = ~observed.any(axis=tuple(over), keepdims=True)
+    if (1 - observed.mean() / (1 - places.mean())) ** times > _BY_CHANCE:
+        return np.zeros(observed.shape, bool)
+    square = np.ones([min(n, 2) if axis in space else 1 for axis, n in enumerate(observed.shape)], bool)
+    return np.broadcast_to(binary_opening(places, square, border_value=0), observed.shape)
+
+
+def lost_whole(observed: Array, axes: list[int]) -> Array:
+    """The frames, or the items' days, along these `axes` of which nothing is observed, unless that is chance."""
+    lost = ~observed.any(axis=tuple(axes), keepdims=True)
+    if not axes or lost.mean() < max(_RARE, 2 * (1 - observed.mean()) ** (observed.size // lost.size)):
+        return np.zeros(observed.shape, bool)
+    return np.broadcast_to(lost, observed.shape)

@@ -1,0 +1,119 @@
+"""The roles of a bare array's axes, from its observed entries.
+
+An axis is ordered if neighbours along it differ less than entries any distance apart. Two axes that are
+strongly ordered, and alike in that, are space. Only a near tie is settled by the axes' positions.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.roles import Hints, Roles
+
+_SAMPLE = 60_000  # observed entries that are compared with others
+_FEWEST_PAIRS = 12
+_LAGS = (1, 2, 3, 4, 6, 8)  # the first two that have enough pairs are used
+# A neighbour's difference, as a share of that at any distance:
+_STRONG = 0.57  # space lies under this
+_ORDERED = 0.64  # stations that are listed along a road or a line lie above this
+_WEAK, _RISING = 0.9, 0.8  # under the first, an axis is ordered if the share at the next lag is this much larger
+_CLEAR, _NOISY = 0.45, 0.8  # if no axis is under the first, noise hides the order, and the second is enough
+_SPECTRAL, _VARIED = 0.2, 0.4  # bands are smoother than the first, and hold this share of all variation
+_SHORTEST_SPACE, _MOST_COLOURS = 5, 4
+_LENGTH_WEIGHT, _ADJACENT_BONUS = 0.25, 0.15  # in the logarithmic distance between two axes
+_OTHER_UNITS, _MOST_VARIABLES = 300.0, 32  # variables: spreads that differ this many times, along so short an axis
+
+
+class _Order(NamedTuple):
+    """Typical differences between entries along one axis."""
+
+    near: float  # of neighbours, as a share of `far`
+    next: float  # one lag further, likewise
+    far: float  # at any distance, as a share of that between any two entries
+
+
+def _typical(differences: Array) -> float:
+    """A mean that a few outliers or busy items do not decide."""
+    return float(np.sqrt(np.abs(differences)).mean() ** 2) + TINY
+
+
+def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
+    """None for an axis along which too few pairs are observed."""
+    rng, places = np.random.default_rng(0), np.flatnonzero(observed)
+    places = places[:: 1 + places.size // _SAMPLE]
+    index, values = np.array(np.unravel_index(places, observed.shape)), tensor.flat[places]
+    overall = _typical(values - rng.permutation(values))
+
+    def apart(axis: int, positions: Array) -> float | None:
+        inside = (positions < observed.shape[axis]) & (positions != index[axis])
+        other = index[:, inside]
+        other[axis] = positions[inside]
+        seen = observed[tuple(other)]
+        return _typical((tensor[tuple(other)] - values[inside])[seen]) if seen.sum() >= _FEWEST_PAIRS else None
+
+    def order(axis: int) -> _Order | None:
+        far = apart(axis, rng.integers(observed.shape[axis], size=places.size))
+        close = (size for lag in _LAGS if (size := apart(axis, index[axis] + lag)))
+        if far is None or (near := next(close, None)) is None:
+            return None
+        return _Order(near / far, next(close, near) / far, far / overall)
+
+    return [order(axis) for axis in range(observed.ndim)]
+
+
+def _space_pair(orders: dict[int, _Order], shape: tuple[int, ...], strong: float) -> tuple[int, ...]:
+    def distance(pair: tuple[int, int]) -> float:
+        first, second = (orders[axis].near * orders[axis].far for axis in pair)
+        lengths = abs(np.log(shape[pair[0]] / shape[pair[1]]))
+        bonus = _ADJACENT_BONUS if pair[1] - pair[0] == 1 else 0.0
+        return float(abs(np.log(first / second)) + _LENGTH_WEIGHT * lengths - bonus)
+
+    axes = [axis for axis, order in orders.items() if order.near < strong and shape[axis] >= _SHORTEST_SPACE]
+    return min(combinations(axes, 2), key=distance, default=())
+
+
+def _has_other_units(tensor: Array, observed: Array, axis: int) -> bool:
+    if tensor.shape[axis] > _MOST_VARIABLES:
+        return False
+    slabs = zip(np.moveaxis(tensor, axis, 0), np.moveaxis(observed, axis, 0), strict=True)
+    spreads = [spread for slab, seen in slabs if seen.any() and (spread := np.std(slab[seen]))]
+    return bool(spreads) and max(spreads) > _OTHER_UNITS * min(spreads)
+
+
+def smoothest(tensor: Array, observed: Array, axes: list[int]) -> int:
+    """The axis along which neighbours differ least."""
+    orders = _orders(tensor, observed)
+    return min(axes, key=lambda axis: order.near * order.far if (order := orders[axis]) else np.inf)
+
+
+def infer_roles(tensor: Array, observed: Array, hints: Hints) -> Roles:
+    """`hints` stand, and the rest is inferred. Where there is no evidence, the array is taken for a picture."""
+    shape = observed.shape
+    if sum(n > 1 for n in shape) == 1:
+        return tuple(hint or ("time" if n > 1 else "item") for hint, n in zip(hints, shape, strict=True))
+    orders = {axis: order for axis, order in enumerate(_orders(tensor, observed)) if order and not hints[axis]}
+    noisy = not any(hints) and all(order.near > _CLEAR for order in orders.values())
+    space = [axis for axis, hint in enumerate(hints) if hint == "space"]
+    if not any(hints):
+        unseen = [axis for axis, n in enumerate(shape) if axis not in orders and n >= _SHORTEST_SPACE]
+        like_a_picture = dict.fromkeys(unseen, _Order(_CLEAR, 1.0, 1.0))
+        space = list(_space_pair(dict(sorted((like_a_picture | orders).items())), shape, _NOISY if noisy else _STRONG))
+
+    def role(axis: int) -> str:
+        order = orders.get(axis)
+        if axis in space:
+            return "space"
+        if space and shape[axis] <= _MOST_COLOURS:
+            return "band"
+        if order is None:
+            return "time" if shape[axis] > _MOST_COLOURS else "item"
+        if space and order.near < _SPECTRAL and order.far > _VARIED:
+            return "band"
+        rising = order.near < min(_WEAK, _RISING * order.next)
+        if shape[axis] > _MOST_COLOURS and (rising or order.near < (_NOISY if noisy else _ORDERED)):
+            return "time"
+        return "variable" if len(shape) == 2 and _has_other_units(tensor, observed, axis) else "item"
+
+    return tuple(hint or role(axis) for axis, hint in enumerate(hints))

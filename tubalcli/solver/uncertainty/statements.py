@@ -1,0 +1,46 @@
+"""An assessment in the data's units: one overall figure, or why there is none, and bounds for each entry."""
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.bounds import Bounds, bounds_of, decibels
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.assessment import Assessment
+from tubalcli.solver.uncertainty.limits import natural_limits
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values, dtype=float))))
+
+
+def overall_error(
+    assessment: Assessment, problem: Problem, estimate: Array
+) -> tuple[dict[str, float] | None, list[str]]:
+    """The figures of `Result.estimated`, and warnings of what they leave out."""
+    gaps = assessment.gaps
+    if assessment.withheld:
+        return None, [f"the error in the gaps cannot be estimated, and any interval is a guess: {assessment.withheld}"]
+    rms, warnings = _rms(assessment.rms[gaps.usual]) * problem.scale, []
+    if gaps.lost.any():
+        warnings.append(
+            f"{gaps.lost.sum() / problem.gaps.sum():.0%} of the gaps lie in frames or series of which nothing is "
+            f"observed. The estimated RMS error of {rms:.3g} leaves them out; theirs is about "
+            f"{_rms(assessment.rms[gaps.lost]) * problem.scale:.3g}"
+        )
+    if gaps.unseen.any():
+        warnings.append("the estimated error leaves out the places that are never observed; theirs is not known")
+    figures = {
+        "psnr_missing": decibels(bounds_of(problem.entries).span, rms**2).item(),
+        "rel_error_missing": rms / (_rms(estimate[gaps.usual]) or rms or 1.0),
+        "rms_missing": rms,
+    }
+    return figures, warnings
+
+
+def bounds_at(level: float, assessment: Assessment, problem: Problem, estimate: Array) -> tuple[Array, Array]:
+    """The lower and the upper bounds. They are the estimate where an entry is observed."""
+    half, (low, high) = assessment.half_width(level).astype(float) * problem.scale, natural_limits(problem)
+    if bounds_of(problem.entries) == Bounds(0.0, 1.0):  # shares, or a picture
+        high = np.minimum(high, 1.0)
+    lower, upper = np.maximum(estimate - half, low), np.minimum(estimate + half, high)
+    return np.minimum(lower, estimate), np.maximum(upper, estimate)
