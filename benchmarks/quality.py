@@ -9,7 +9,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -42,28 +42,32 @@ ROWS = {
     "cave_cloth": Row(["spectral/cave_cloth.mat"], "entries", 0.1),
     "hydice_urban": Row(["spectral/hydice_urban.mat"], "entries", 0.1),
     "geant_week": Row(["traffic/geant_week.npz"], "entries", 0.1, seeds=3, psnr=False),
+    "einstein": Row(["sparse/einstein.mat"], "entries", 0.01),
     "synthetic": Row(["synthetic:40x40x20:9"], "entries", 0.5, psnr=False),
 }
+_AUTO: dict[str, dict[str, Any]] = {"auto": {"interval": 0.95}, "quick": {"effort": "quick"}}
 METHODS = ("auto", "quick", "nonlocal", "smooth", "tctv", "ir-ttnn", *PEERS)
 
 
-def measure(row: Row, file: str, seed: int, method: str) -> tuple[float, float | None]:
-    """The quality, and by how many dB the method's own estimate of its error is too hopeful."""
+def measure(row: Row, file: str, seed: int, method: str) -> tuple[float, float | None, float | None]:
+    """The quality; and for auto, by how many dB its own estimate is too hopeful, and its 95% interval's coverage."""
     truth = load(file, row.frames)
     observed = make_mask(row.mask, truth.shape, row.rate, seed)
-    data, estimated = np.where(observed, truth, 0), None
+    data, estimated, coverage = np.where(observed, truth, 0), None, None
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         if method in PEERS:
             estimate = np.where(observed, data, PEERS[method](data, observed))
         else:
-            name, settings = ("auto", {"effort": "quick"}) if method == "quick" else (method, dict[str, str]())
+            name, settings = ("auto", _AUTO[method]) if method in _AUTO else (method, {})
             result = tubalcli.complete(data, observed, name, threads=1, callback=None, **settings)
             estimate, estimated = result.estimate, result.estimated
+            if result.lower is not None and result.upper is not None:
+                coverage = float(((result.lower <= truth) & (truth <= result.upper))[~observed].mean())
     error = (estimate.clip(0, 1) if row.psnr else estimate) - truth
     quality = -10 * np.log10(np.mean(error**2)) if row.psnr else np.linalg.norm(error) / np.linalg.norm(truth)
     hope = 10 * np.log10(np.mean(error[~observed] ** 2) / estimated["rms_missing"] ** 2) if estimated else None
-    print(f"{file} {row.mask} {method}: {quality:.5g}", f"{hope:+.2f}" if hope else "", file=sys.stderr)
-    return float(quality), hope
+    print(f"{file} {row.mask} {method}: {quality:.5g}", *(f"{x:.3f}" for x in (hope, coverage) if x), file=sys.stderr)
+    return float(quality), hope, coverage
 
 
 def main() -> None:
@@ -72,7 +76,9 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     asked = parser.parse_args()
     print(
-        f"| data | SR | {' | '.join(asked.methods)} | worst estimate |\n|---" + "|--:" * (len(asked.methods) + 2) + "|"
+        f"| data | SR | {' | '.join(asked.methods)} | worst estimate | coverage |\n|---"
+        + "|--:" * (len(asked.methods) + 3)
+        + "|"
     )
     with ProcessPoolExecutor(usable_cpus()) as pool:
         jobs = {
@@ -86,14 +92,14 @@ def main() -> None:
         for name, columns in jobs.items():
             results = [[job.result() for job in column] for column in columns]
             cells = [
-                format(fmean(quality for quality, _ in column), ".2f" if ROWS[name].psnr else ".3g")
+                format(fmean(quality for quality, _, _ in column), ".2f" if ROWS[name].psnr else ".3g")
                 for column in results
             ]
-            worst = max((hope for _, hope in results[0] if hope is not None), key=abs, default=None)
-            print(
-                f"| {name} | {ROWS[name].rate} | {' | '.join(cells)} | {'' if worst is None else f'{worst:+.1f} dB'} |",
-                flush=True,
-            )
+            worst = max((hope for _, hope, _ in results[0] if hope is not None), key=abs, default=None)
+            coverages = [coverage for _, _, coverage in results[0] if coverage is not None]
+            cells.append("" if worst is None else f"{worst:+.1f} dB")
+            cells.append(f"{min(coverages):.3f} to {max(coverages):.3f}" if coverages else "")
+            print(f"| {name} | {ROWS[name].rate} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -109,7 +109,8 @@ def test_what_stays_empty_keeps_the_files_own_mark(tubal):
 def test_an_empty_column_can_stay_empty(tubal):
     lines = ["a,b,c", *(f"{i},,{'' if i == 7 else 2 * i}" for i in range(30))]
     Path("table.csv").write_text("\n".join(lines))
-    assert tubal("complete", "table.csv", "--keep-empty", "unobserved", *QUICK).status == 0
+    assert "variable 1 (axis 1, from 0), so its fill is a guess" in tubal("complete", "table.csv", *QUICK).err
+    assert tubal("complete", "table.csv", "--keep-empty", "unobserved", "--force", *QUICK).status == 0
     written = Path("out/recovered.csv").read_text().splitlines()
     assert written[:8] == lines[:8]
     assert written[8].split(",")[1] == ""

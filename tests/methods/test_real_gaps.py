@@ -29,6 +29,7 @@ def roles_of(array, rate=0.5):
     ("array", "roles"),
     [
         (photo(96), ("space", "space", "band")),
+        (photo(96) + np.random.default_rng(0).normal(0, 90, (96, 96, 3)), ("space", "space", "band")),
         (stations(), ("time", "item")),
         (stations(days=20).reshape(20, 24, -1), (None, "time", "item")),
         (stations()[:, :3] * [1e-3, 1, 1e3], ("time", "variable")),
@@ -170,3 +171,10 @@ def test_boosted_trees_learn_what_kriging_cannot():
     errors = last_step(fit.steps(8), 8).estimate() - table / problem.scale
     added = fit.correction(like_the_gaps(problem.gaps, problem.observed, 0.12, range(9)))
     assert np.abs(errors + added)[problem.gaps].mean() < 0.9 * np.abs(errors)[problem.gaps].mean()
+
+
+def test_noise_is_cleaned_where_there_are_no_gaps():
+    truth = field(40)
+    noisy = truth + np.random.default_rng(1).normal(0, 1, truth.shape)
+    for method in ("auto", "kriging"):
+        assert rms(tubalcli.complete(noisy, method=method, sigma=1).estimate - truth) < 0.7

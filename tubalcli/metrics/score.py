@@ -104,7 +104,7 @@ def score_interval(scores: Scores, truth: Array, lower: Array, upper: Array, lev
     """Of the filled entries whose truth is known. The interval score is Gneiting and Raftery's: lower is better."""
     outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
     for name, values in (("coverage", outside == 0), ("interval_score", upper - lower + 2 / (1 - level) * outside)):
-        del scores.notes[name]
+        scores.notes.pop(name, None)
         scores.put(name, _mean(values.astype(float)), "no missing entry has a known truth")
 
 

@@ -18,12 +18,24 @@ def cautions(method: Method, problem: Problem, p: Parameters, outliers: Array | 
             f"{share:.1%} of the places are never observed at any time, and were filled all the same. "
             "If they are land or the like, add --keep-empty unobserved"
         )
+    if problem.empty is None and method.fills_slabs and "time" in problem.roles and "space" not in problem.roles:
+        for axis, positions in problem.empty_slabs().items():
+            if problem.roles[axis] in ("item", "variable"):
+                found.append(
+                    f"nothing is ever observed of {problem.roles[axis]} {_named(positions)} (axis {axis}, from 0), "
+                    "so its fill is a guess. To leave it empty, add --keep-empty unobserved"
+                )
     if outliers is not None and (count := np.count_nonzero(outliers)) and getattr(p, "outliers", None):
         found.append(
             f"{count} observed entries were taken for outliers and replaced, by up to {np.abs(outliers).max():.4g}. "
             "To keep every reading, set outliers=keep"
         )
     return found
+
+
+def _named(positions: list[int]) -> str:
+    named = ", ".join(map(str, positions[:_MOST_NAMED]))
+    return f"{named} and {len(positions) - _MOST_NAMED} more" if len(positions) > _MOST_NAMED else named
 
 
 def _empty_slabs(method: Method, problem: Problem) -> list[str]:
@@ -36,9 +48,7 @@ def _empty_slabs(method: Method, problem: Problem) -> list[str]:
         kind = ("row", "column", "frame")[min(axis, 2)]
         if len(positions) > 1:
             kind += "s"
-        named = ", ".join(map(str, positions[:_MOST_NAMED]))
-        if len(positions) > _MOST_NAMED:
-            named += f" and {len(positions) - _MOST_NAMED} more"
+        named = _named(positions)
         warnings.append(
             f"nothing is observed in {kind} {named} (axis {axis}, from 0), which {method.name} cannot fill; auto can"
         )

@@ -20,6 +20,8 @@ _LOOSE = 0.25  # a cell is twice the lag at which that correlation falls under t
 _FOR_SCATTERED = (6000, 0.01, 0.1)  # independent draws: they give the error to about a third of a decibel
 _FOR_CLUSTERED = (40_000, 0.04, 0.15)
 _SHORT, _FEWEST_CELLS = 40, 4  # a longer axis has at least this many cells, unless the gaps span it
+_SHARE_OF_MANY = 0.07  # many folds can each be smaller, and so leave the problem more as it is
+_FEW_CELLS, _LARGEST_HOLE = 9, 0.25  # a copy in so few cells is held out whole, up to this share of the entries
 _LOST_SHARE = 0.04  # for frames that are lost whole, beside other gaps
 _SHIFTS, _MOST_COPIES = 6, 4  # shifts that are tried for each copy; copies that few gaps may need
 # Entries in all the folds together. The error of series lies in a few peaks, and their methods are cheaper.
@@ -68,9 +70,7 @@ class Fold:
     @property
     def cell_numbers(self) -> Array:
         """For each of the usual entries. Those in different cells count as independent."""
-        counts = _cell_counts(self.usual.shape, self.cells)
-        places = zip(np.nonzero(self.usual), counts, self.usual.shape, strict=True)
-        return np.ravel_multi_index([at * count // n for at, count, n in places], counts)
+        return _cell_numbers(self.usual, self.cells)
 
 
 def folds_like(gaps: Gaps, problem: Problem, share: float | None = None) -> list[Fold]:
@@ -79,6 +79,8 @@ def folds_like(gaps: Gaps, problem: Problem, share: float | None = None) -> list
     cells = _cell_sizes(gaps.usual, observed)
     budget = _FOLDS_BUDGET if "space" in roles else _SERIES_FOLDS_BUDGET
     count = int(np.clip(budget // observed.size, 1, _MOST_FOLDS))
+    if count == _MOST_FOLDS and max(cells) > _LONGEST_TUBE:
+        share = share or _SHARE_OF_MANY
     folds = []
     for rng in map(np.random.default_rng, range(count)):
         usual, lost = _pick(gaps.usual, observed, cells, share, rng), np.zeros(observed.shape, bool)
@@ -136,7 +138,10 @@ def _pick(gaps: Array, observed: Array, cells: tuple[int, ...], share: float | N
     else:
         enough, least, most = _FOR_CLUSTERED
         wanted = max(1, round(count * (share or np.clip(enough / count, least, most))))
-        hidden = _choose_cells(_shifted_copies(gaps, observed, wanted, rng), cells, wanted, rng)
+        hidden = _shifted_copies(gaps, observed, wanted, rng)
+        few_holes = np.unique(_cell_numbers(hidden, cells)).size <= _FEW_CELLS
+        if not few_holes or hidden.sum() > _LARGEST_HOLE * count:  # cells would cut a lone hole to shallow pieces
+            hidden = _choose_cells(hidden, cells, wanted, rng)
     if not 0 < hidden.sum() <= count / 2:
         hidden = _choose_cells(observed, (1,) * observed.ndim, wanted, rng)
     return hidden
@@ -159,6 +164,12 @@ def _shifted_copies(gaps: Array, observed: Array, wanted: int, rng: np.random.Ge
 
 def _cell_counts(shape: tuple[int, ...], cells: tuple[int, ...]) -> list[int]:
     return [max(1, n // cell) for n, cell in zip(shape, cells, strict=True)]
+
+
+def _cell_numbers(mask: Array, cells: tuple[int, ...]) -> Array:
+    counts = _cell_counts(mask.shape, cells)
+    places = zip(np.nonzero(mask), counts, mask.shape, strict=True)
+    return np.ravel_multi_index([at * count // n for at, count, n in places], counts)
 
 
 def _choose_cells(mask: Array, cells: tuple[int, ...], wanted: int, rng: np.random.Generator) -> Array:

@@ -20,6 +20,7 @@ _STRONG = 0.57  # space lies under this
 _ORDERED = 0.64  # stations that are listed along a road or a line lie above this
 _WEAK, _RISING = 0.9, 0.8  # under the first, an axis is ordered if the share at the next lag is this much larger
 _CLEAR, _NOISY = 0.45, 0.8  # if no axis is under the first, noise hides the order, and the second is enough
+_FAINT, _ALIKE, _LONG = 0.95, 2.0, 32  # grainy space: under this, within this factor of each other, and this long
 _SPECTRAL, _VARIED = 0.2, 0.4  # bands are smoother than the first, and hold this share of all variation
 _SHORTEST_SPACE, _MOST_COLOURS = 5, 4
 _LENGTH_WEIGHT, _ADJACENT_BONUS = 0.25, 0.15  # in the logarithmic distance between two axes
@@ -63,15 +64,24 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     return [order(axis) for axis in range(observed.ndim)]
 
 
-def _space_pair(orders: dict[int, _Order], shape: tuple[int, ...], strong: float) -> tuple[int, ...]:
+def _space_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]:
     def distance(pair: tuple[int, int]) -> float:
         first, second = (orders[axis].near * orders[axis].far for axis in pair)
         lengths = abs(np.log(shape[pair[0]] / shape[pair[1]]))
         bonus = _ADJACENT_BONUS if pair[1] - pair[0] == 1 else 0.0
         return float(abs(np.log(first / second)) + _LENGTH_WEIGHT * lengths - bonus)
 
-    axes = [axis for axis, order in orders.items() if order.near < strong and shape[axis] >= _SHORTEST_SPACE]
-    return min(combinations(axes, 2), key=distance, default=())
+    axes = [axis for axis, order in orders.items() if order.near < _STRONG and shape[axis] >= _SHORTEST_SPACE]
+    return list(min(combinations(axes, 2), key=distance, default=()))
+
+
+def _grainy_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]:
+    """Grain and noise weaken a picture's order. Its sides are still long, the most ordered, and alike or in colour."""
+    pair = sorted((axis for axis in orders if shape[axis] > _MOST_COLOURS), key=lambda axis: orders[axis].near)[:2]
+    if len(pair) < 2 or min(shape[axis] for axis in pair) < _LONG or orders[pair[1]].near > _FAINT:
+        return []
+    in_colour = len(shape) == 3 and 3 in shape
+    return sorted(pair) if in_colour or orders[pair[1]].near < _ALIKE * orders[pair[0]].near else []
 
 
 def _has_other_units(tensor: Array, observed: Array, axis: int) -> bool:
@@ -99,7 +109,7 @@ def infer_roles(tensor: Array, observed: Array, hints: Hints) -> Roles:
     if not any(hints):
         unseen = [axis for axis, n in enumerate(shape) if axis not in orders and n >= _SHORTEST_SPACE]
         like_a_picture = dict.fromkeys(unseen, _Order(_CLEAR, 1.0, 1.0))
-        space = list(_space_pair(dict(sorted((like_a_picture | orders).items())), shape, _NOISY if noisy else _STRONG))
+        space = _space_pair(dict(sorted((like_a_picture | orders).items())), shape) or _grainy_pair(orders, shape)
 
     def role(axis: int) -> str:
         order = orders.get(axis)

@@ -13,9 +13,9 @@ from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Trial
 
-_FINALIST = (
-    1.25  # times the best error on the first fold: others go on to the further folds only if they add to the blend
-)
+# A finalist adds to the blend on the first fold, or is within this many times its best error. The second figure
+# is added over the root of the fold's number of cells, since a few holes say little.
+_FINALIST, _FINALIST_IN_DOUBT = 1.2, 4.0
 _CHANCE_GAIN = 0.1  # over the root of the number of cells: a blend that gains less gives way to its best method
 
 
@@ -57,10 +57,11 @@ class Contest:
     def finish(self) -> None:
         """Try the finalists on the other folds too."""
         best = min(size for _, size in self.sizes)
+        margin = _FINALIST + _FINALIST_IN_DOUBT / np.sqrt(np.unique(self._folds[0].cell_numbers).size)
         self._tried = [
             (candidate, np.concatenate([self._errors(candidate, fold) for fold in range(len(self._folds))]))
             for (candidate, size), weight in zip(self.sizes, self._weigh(), strict=True)
-            if weight or size < _FINALIST * best
+            if weight or size < margin * best
         ]
         numbers = [fold.cell_numbers * len(self._folds) + index for index, fold in enumerate(self._folds)]
         cells = np.unique(np.concatenate(numbers), return_inverse=True)[1]

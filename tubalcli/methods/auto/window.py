@@ -19,7 +19,8 @@ _SHORTEST, _SHRINK = 40, 0.9  # the longest side is cut by this factor, again an
 _LEAST_SAVING = 3  # times fewer entries than the whole
 _FEWEST_HELD_OUT = 30
 _TELLING = 0.8  # of the deviation: with a larger error, the window shows no local structure
-_HOPELESS, _HOPELESS_IF_DEAR = 1.5, 1.1  # times the best error, for a candidate that adds nothing to the blend
+_HOPELESS, _HOPELESS_IF_QUICK = 1.5, 1.1  # times the best error, for a candidate that adds nothing to the blend
+_DEAR = 0.97  # kriging takes longer than all the others, so it must have under this share of their best error
 
 
 def window_on(problem: Problem, hidden: Array, entries: int) -> Validation | None:
@@ -55,9 +56,13 @@ class Screening:
 
     def promising(self, *, quick: bool) -> list[Candidate]:
         """Those that are worth a trial on all the data."""
-        best, kept = min(size for _, size in self.sizes), []
+        best, kept = min(size for candidate, size in self.sizes if candidate.method != "kriging"), []
+        close = _HOPELESS_IF_QUICK if quick else _HOPELESS
         for (candidate, size), weight in zip(self.sizes, blend_weights(self._errors), strict=True):
-            close = _HOPELESS_IF_DEAR if quick or candidate.method == "kriging" else _HOPELESS
-            if size <= close * best or (weight and size < close**2 * best) or not (self.telling or candidate.local):
+            if candidate.method == "kriging":
+                worthy = size < _DEAR * best
+            else:
+                worthy = size <= close * best or (weight > 0 and size < close**2 * best)
+            if worthy or not (self.telling or candidate.local):
                 kept.append(candidate)
         return kept

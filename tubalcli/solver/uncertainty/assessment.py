@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.solver.holdout import Fold, Gaps
@@ -48,6 +47,8 @@ class Assessment:
 
 def _fit_scale(design: Array, sizes: Array, prior: Array, cells: int) -> Array:
     """The coefficients of the centred `design`, then the intercept, that make `sizes` likeliest as exponentials."""
+    from scipy.optimize import minimize  # slow to load, and most solves never come here
+
     every = 1 + sizes.size // _MOST_FITTED
     design, sizes = np.column_stack([design, np.ones(len(design))])[::every], sizes[::every]
     start, ridge = np.r_[prior, np.log(sizes.mean())], np.r_[np.full(prior.size, _RIDGE / cells), 0]
@@ -89,7 +90,7 @@ def _withheld(problem: Problem, gaps: Gaps, held: _HeldOut) -> str | None:
     if (~held.lost).sum() < _FEWEST_ENTRIES or held.cells < _FEWEST_CELLS:
         return "too few entries in the pattern of the gaps could be held out"
     depths = depth(problem.observed, problem.main_axes)[gaps.usual]
-    if np.mean(depths > _DEEPER * held.deepest) > _MOST_UNREACHED:
+    if depths.size and np.mean(depths > _DEEPER * held.deepest) > _MOST_UNREACHED:
         return (
             f"the gaps lie up to {depths.max():.0f} steps from any observed entry, "
             f"and no held-out entry lay more than {held.deepest:.0f}"

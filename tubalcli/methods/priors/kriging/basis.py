@@ -18,7 +18,7 @@ from tubalcli.base.threads import thread_count
 
 _PADDING, _MOST_PADDING = 0.25, 128  # of an axis's length, and in entries
 _LONGEST_ORDERED, _LONGEST_UNORDERED = 256, 1024  # axes whose covariance is learned
-_FEW_ITEMS = 128  # theirs is learned from any number of lines
+FEW_ITEMS = 128  # theirs is learned from any number of lines
 _LINES = {"space": 100, "time": 4, "band": 2, "item": 4, "variable": 4}  # to learn from, for each position
 
 
@@ -26,7 +26,7 @@ def _is_learned(shape: Shape, n: int, role: str) -> bool:
     enough = prod(shape) // n >= _LINES[role] * n
     if role in ORDERED:
         return n <= _LONGEST_ORDERED and enough
-    return n <= _FEW_ITEMS or (n <= _LONGEST_UNORDERED and enough)
+    return n <= FEW_ITEMS or (n <= _LONGEST_UNORDERED and enough)
 
 
 def _padded(n: int) -> int:

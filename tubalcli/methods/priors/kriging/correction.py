@@ -10,12 +10,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from threadpoolctl import threadpool_limits
 
-from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.roles import ORDERED, Roles
 from tubalcli.base.threads import thread_count
 from tubalcli.methods.priors.kriging.model import Gaussian
 
-_SOLVE_STEPS, _TEMPERED_STEPS = 30, 8  # of conjugate gradients
+_SOLVE_STEPS, _TEMPERED_STEPS = (30, 60, 120), 8  # of conjugate gradients
+_CONVERGED = 0.01  # twice the steps take less than this share off the error
 _TEMPERING = 2.0  # median variances that are added to all, for a second opinion that trusts each reading less
 _WINDOWS = (3, 9, 33)  # entries along an ordered axis
 _TREES = {"max_iter": 150, "learning_rate": 0.07, "min_samples_leaf": 100, "max_features": 0.4, "max_bins": 127}
@@ -66,20 +67,37 @@ def _features(model: Gaussian, mean: Array, observed: Array, roles: Roles, wante
     return np.column_stack([column.astype(np.float32) for column in columns])
 
 
+def _mean_without(model: Gaussian, mean: Array, observed: Array, hidden: Array, steps: int) -> Array:
+    return model.mean(mean * ~model.basis.grid(hidden), ~model.basis.grid(observed & ~hidden), steps)
+
+
+def _steps_to_converge(model: Gaussian, mean: Array, observed: Array, hidden: Array) -> int | None:
+    """With fewer, the trees would learn the solver's error, which the final mean does not have."""
+    before = np.inf
+    for fewer, steps in zip((None, *_SOLVE_STEPS), _SOLVE_STEPS, strict=False):
+        error = norm(model.basis.tensor(mean - _mean_without(model, mean, observed, hidden, steps))[hidden])
+        if before < (1 + _CONVERGED) * error:
+            return fewer
+        before = error
+    return None
+
+
 def correction(model: Gaussian, mean: Array, observed: Array, roles: Roles, copies: Sequence[Array]) -> Array:
     """What to add to the grid `mean`, as a tensor. `copies` are masks of observed entries, like the gaps."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     basis = model.basis
+    kept_back = copies[0]
+    steps = _steps_to_converge(model, mean, observed, kept_back)
+    result = np.zeros(observed.shape)
+    if steps is None:
+        return result
 
     def examples(hidden: Array, wanted: Array) -> tuple[Array, Array]:
-        rest = observed & ~hidden
-        without = model.mean(mean * ~basis.grid(hidden), ~basis.grid(rest), _SOLVE_STEPS)
-        return _features(model, without, rest, roles, wanted), basis.tensor(mean - without)[wanted]
+        without = _mean_without(model, mean, observed, hidden, steps)
+        return _features(model, without, observed & ~hidden, roles, wanted), basis.tensor(mean - without)[wanted]
 
-    kept_back = copies[0]
     rows, errors = map(np.concatenate, zip(*(examples(copy, copy & ~kept_back) for copy in copies[1:]), strict=True))
-    result = np.zeros(observed.shape)
     if not errors.size:
         return result
     with threadpool_limits(thread_count(), "openmp"):

@@ -13,7 +13,8 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.base.arrays import TINY, Array, norm
-from tubalcli.base.roles import axes_of
+from tubalcli.base.roles import Roles, axes_of
+from tubalcli.methods.priors.kriging.basis import FEW_ITEMS
 from tubalcli.methods.priors.kriging.correction import correction
 from tubalcli.methods.priors.kriging.model import Gaussian
 from tubalcli.solver.method import Method, Step
@@ -49,13 +50,21 @@ def _standardisation(problem: Problem) -> tuple[Array, Array]:
     return np.reshape(centres, shape), np.copysign(np.reshape(units, shape), problem.mean)
 
 
+def _roles(problem: Problem) -> Roles:
+    """Beside the hours, days count as items: a Monday is more like another Monday than like its Sunday."""
+    if "space" in problem.roles:
+        return problem.roles
+    days = [a for a in axes_of(problem.roles, "time") if a not in problem.main_axes and problem.shape[a] <= FEW_ITEMS]
+    return tuple("item" if axis in days else role for axis, role in enumerate(problem.roles))
+
+
 class Fit:
     """One model of one problem. `going_on` continues it with more observed entries."""
 
     def __init__(self, problem: Problem, p: Kriging) -> None:
         self._p, (self._centre, self._unit) = p, _standardisation(problem)
         dtype = np.float64 if p.precision == "double" else np.float32
-        self._model = Gaussian(problem.shape, problem.roles, dtype, p.seed)
+        self._model = Gaussian(problem.shape, _roles(problem), dtype, p.seed)
         self._mean = self._draw = np.zeros(self._model.basis.grid_shape, dtype)
         self._show(problem)
         self._mean = self._draw = self._model.mean(self._mean, self._gaps, _DRAW_STEPS)
