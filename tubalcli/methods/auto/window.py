@@ -65,4 +65,6 @@ class Screening:
                 worthy = size <= close * best or (weight > 0 and size < close**2 * best)
             if worthy or not (self.telling or candidate.local):
                 kept.append(candidate)
+        if Candidate("nonlocal") in kept and Candidate("smooth") not in kept:
+            kept.insert(0, Candidate("smooth"))  # nonlocal starts from it, so its trial is free
         return kept

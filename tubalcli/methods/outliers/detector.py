@@ -103,7 +103,7 @@ def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typica
     distance = np.abs(problem.values - robust_fit[problem.observed]) / max(typical, floor)
     wrong = distance > _FAR
     for _ in range(_REFITS):
-        if wrong.any():
+        if _scattered(problem.mask_of(wrong), problem.observed):  # structure is not worth the further fits
             errors = [_unseen_errors(problem, fit, wrong) for fit in (partial(_fit, p=p), _smooth_fit)]
             wrong = wrong_entries(problem, errors, wrong, floor)
         if (impulses := at_impulse_levels(problem.values, wrong)) is not None:
