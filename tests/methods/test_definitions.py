@@ -352,7 +352,7 @@ def test_smooth_minimises_its_quadratic_form():
     form = cosines.T * (spectrum + 1e-3) ** 2 @ cosines
     on, centre = observed.ravel(), plane[observed].mean()
     expected = centre - np.linalg.solve(form[~on][:, ~on], form[~on][:, on] @ (plane[observed] - centre))
-    estimate = tubalcli.complete(plane, observed, "smooth", q=2, adapt=0, tol=1e-6, max_iter=5000).estimate
+    estimate = tubalcli.complete(plane, observed, "smooth", axes="0,1", q=2, adapt=0, tol=1e-6, max_iter=5000).estimate
     assert_allclose(estimate[~observed], expected, atol=5e-3)
 
 

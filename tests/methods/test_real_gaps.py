@@ -129,6 +129,13 @@ def test_an_estimate_that_the_data_cannot_support_is_withheld():
         assert tubalcli.complete(field(60), observed, "kriging", holdout=0.2).estimated is None
 
 
+def test_a_grid_of_thin_lines_gets_an_estimate():
+    truth = field(420)
+    observed = make_mask("grid", truth.shape, 0.85, 0)
+    result = tubalcli.complete(truth, observed, "smooth", holdout=0.1)
+    assert 0.67 < result.estimated["rms_missing"] / rms((result.estimate - truth)[~observed]) < 1.5
+
+
 def test_frames_that_are_lost_whole_get_a_figure_of_their_own():
     truth = sea(land=False)
     observed = make_mask("entries", truth.shape, 0.7, 0)

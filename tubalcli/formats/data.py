@@ -31,6 +31,7 @@ class Data:
     any_shape: bool = True  # whether `write` can also take a part of the array
     pictorial: bool = True  # whether an animation of its frames shows anything
     notes: tuple[str, ...] = ()  # what the reader had to work out
+    takes_nan: bool = False  # whether `write` turns NaN into the file's own mark for a gap
     roles: Hints = ()  # what the format says of its axes
     readings: bool = False  # whether its values are measurements, of which none is replaced unless that is asked for
 

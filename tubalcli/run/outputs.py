@@ -36,7 +36,7 @@ def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores
 def _with_own_gaps(array: Array, inputs: RunInput) -> Array:
     """What stays empty keeps the file's own mark for a gap. Whole numbers have no NaN, so they stay as they were."""
     empty, original = inputs.problem.empty, inputs.loaded.data.array
-    if empty is None:
+    if empty is None or inputs.loaded.data.takes_nan:
         return array
     return np.where(empty & ~inputs.loaded.known if original.dtype.kind == "f" else empty, original, array)
 

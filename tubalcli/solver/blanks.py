@@ -9,6 +9,7 @@ from tubalcli.base.roles import Roles, axes_of
 
 _BY_CHANCE = 0.2  # the share of the places that scattered gaps could leave unobserved, above which none is told apart
 _RARE = 1e-3  # of the frames or days
+_GLIMPSE, _MANY = 0.15, 100  # of a usual frame's observed entries, if it has this many
 _MOST_COLOURS = 4
 
 
@@ -38,9 +39,16 @@ def unobserved_regions(observed: Array, roles: Roles) -> Array:
     return np.broadcast_to(binary_opening(places, square, border_value=0), observed.shape)
 
 
-def lost_whole(observed: Array, axes: list[int]) -> Array:
-    """The frames, or the items' days, along these `axes` of which nothing is observed, unless that is chance."""
-    lost = ~observed.any(axis=tuple(axes), keepdims=True)
-    if not axes or lost.mean() < max(_RARE, 2 * (1 - observed.mean()) ** (observed.size // lost.size)):
+def lost_whole(observed: Array, axes: list[int], roles: Roles) -> Array:
+    """The frames, or the items' days, along these `axes` of which nothing is observed, unless that is chance.
+
+    A frame of which only a corner shows through the clouds counts too.
+    """
+    counts = observed.sum(axis=tuple(axes), keepdims=True)
+    usual = np.median(counts[counts > 0])
+    lost = counts == 0
+    if "space" in roles and usual >= _MANY:
+        lost = counts < _GLIMPSE * usual
+    if lost.mean() < max(_RARE, 2 * (1 - observed.mean()) ** (observed.size // lost.size)):
         return np.zeros(observed.shape, bool)
     return np.broadcast_to(lost, observed.shape)

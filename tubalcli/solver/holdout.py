@@ -18,7 +18,7 @@ _SCATTERED = 0.1  # the correlation between gaps under which they count as indep
 _LOOSE = 0.25  # a cell is twice the lag at which that correlation falls under this
 # How many entries to set aside, and the least and the most share of the observed ones.
 _FOR_SCATTERED = (6000, 0.01, 0.1)  # independent draws: they give the error to about a third of a decibel
-_FOR_CLUSTERED = (40_000, 0.04, 0.15)
+_FOR_CLUSTERED = (40_000, 0.055, 0.15)
 _SHORT, _FEWEST_CELLS = 40, 4  # a longer axis has at least this many cells, unless the gaps span it
 _SHARE_OF_MANY = 0.07  # many folds can each be smaller, and so leave the problem more as it is
 _FEW_CELLS, _LARGEST_HOLE = 9, 0.25  # a copy in so few cells is held out whole, up to this share of the entries
@@ -50,7 +50,7 @@ class Gaps:
         # Where lost days are the usual gaps, a day that is lost for every item is still of another kind.
         slabs = [[a for a in range(observed.ndim) if a != axis] for axis in range(observed.ndim) if axis not in main]
         for axes in (main, *slabs) if main else ():
-            if (lost := apart(lost_whole(observed, axes), gaps)).any():
+            if (lost := apart(lost_whole(observed, axes, problem.roles), gaps)).any():
                 return cls(gaps & ~lost, lost, unseen, axes)
         return cls(gaps, np.zeros(problem.shape, bool), unseen)
 

@@ -32,15 +32,22 @@ def read_envi(path: Path, options: ReadOptions) -> Data:
     ignored = to_type(np.array(float(header["data ignore value"])), dtype) if "data ignore value" in header else None
 
     def write(stem: Path, estimate: Array) -> None:
-        values = to_type(estimate, dtype)
+        values = to_type(estimate if ignored is None else np.nan_to_num(estimate), dtype)
         if ignored is not None and dtype.kind != "f":  # a filled entry must not read as a gap again
-            values[(values == ignored) & (estimate != ignored)] = ignored - 1 if ignored > 0 else ignored + 1
+            values[values == ignored] = ignored - 1 if ignored > 0 else ignored + 1
+        if ignored is not None:
+            values[np.isnan(estimate)] = ignored
         values.transpose(order).tofile(stem.with_suffix(data_path.suffix or ".img"))
         fields = {"byte order": 0, "interleave": "bsq", **header, "header offset": 0}
         envi.write_envi_header(str(stem.with_suffix(".hdr")), fields)
 
     return Data(
-        array, write, None if ignored is None else array != ignored, any_shape=False, roles=("space", "space", "band")
+        array,
+        write,
+        None if ignored is None else array != ignored,
+        any_shape=False,
+        takes_nan=ignored is not None,
+        roles=("space", "space", "band"),
     )
 
 

@@ -11,13 +11,14 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import median_filter, uniform_filter
 from scipy.special import poch
 
 from tubalcli.base.arrays import Array
 from tubalcli.solver.problem import Problem
 
 _LEVELS = 256  # bins over the range of the values
+_NEARBY_LEVELS = 25  # over which their median is taken: noise fills that many, and an impulse does not
 _FREEDOM = 5.0  # of Student's t, the density of an error
 _SCALE_SHARE = 0.7  # of the largest of an entry's local mean errors, which overstates their scale
 _SIDE = 5  # of the squares over which errors are averaged
@@ -108,7 +109,9 @@ def wrong_entries(problem: Problem, errors: Sequence[Array], suspects: Array, fl
     wrong = suspects.astype(float)
     for _ in range(_ROUNDS):
         right_share = 1 - wrong.mean()
-        if_wrong = np.bincount(level, wrong, _LEVELS)[level] / (width * values.size)
+        counts = np.bincount(level, wrong, _LEVELS)
+        counts = np.maximum(counts, median_filter(counts, _NEARBY_LEVELS))  # or a level that chance left bare stays so
+        if_wrong = counts[level] / (width * values.size)
         densities = [_student(each, _local_scale(each, 1 - wrong, problem.observed) + floor) for each in errors]
         if_right = right_share * np.average(densities, axis=0, weights=precisions)
         trust = if_right / (if_wrong + if_right)  # by the predictions alone, so that two cannot vouch for each other

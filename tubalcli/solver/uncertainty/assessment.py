@@ -87,7 +87,9 @@ def _held_out(problem: Problem, trials: Sequence[Trial]) -> _HeldOut:
 
 
 def _withheld(problem: Problem, gaps: Gaps, held: _HeldOut) -> str | None:
-    if (~held.lost).sum() < _FEWEST_ENTRIES or held.cells < _FEWEST_CELLS:
+    count = (~held.lost).sum()
+    holes = count / (2 * held.deepest + 1) ** len(problem.shape)  # a grid of thin lines is one cell, but many of these
+    if count < _FEWEST_ENTRIES or max(held.cells, holes) < _FEWEST_CELLS:
         return "too few entries in the pattern of the gaps could be held out"
     depths = depth(problem.observed, problem.main_axes)[gaps.usual]
     if depths.size and np.mean(depths > _DEEPER * held.deepest) > _MOST_UNREACHED:

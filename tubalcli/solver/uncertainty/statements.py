@@ -23,8 +23,8 @@ def overall_error(
     rms, warnings = _rms(assessment.rms[gaps.usual]) * problem.scale, []
     if gaps.lost.any():
         warnings.append(
-            f"{gaps.lost.sum() / problem.gaps.sum():.0%} of the gaps lie in frames or series of which nothing is "
-            f"observed. The estimated RMS error of {rms:.3g} leaves them out; theirs is about "
+            f"{gaps.lost.sum() / problem.gaps.sum():.0%} of the gaps lie in frames or series of which next to nothing "
+            f"is observed. The estimated RMS error of {rms:.3g} leaves them out; theirs is about "
             f"{_rms(assessment.rms[gaps.lost]) * problem.scale:.3g}"
         )
     if gaps.unseen.any():
