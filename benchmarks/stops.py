@@ -1,9 +1,9 @@
 """Each method's default stop beside a far tighter one, with few samples: python -m benchmarks.stops
 
-Prints a Markdown table of PSNRs, as default / tight. Words on the command line choose methods.
+Prints a Markdown table of PSNRs, as default / tight. `--methods`, `--rates` and `--photo` choose others.
 """
 
-import sys
+import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -20,8 +20,8 @@ PHOTO, RATES = "classic/house.bmp", (0.01, 0.02, 0.05, 0.1)
 TIGHTER, MOST_STEPS = 50, 2000
 
 
-def measure(method: str, rate: float) -> str:
-    truth = load(PHOTO)
+def measure(photo: str, method: str, rate: float) -> str:
+    truth = load(photo)
     observed = make_mask("entries", truth.shape, rate, 0)
     tol, scores = find_method(method).resolve({}).tol, []
     tight: dict[str, Any] = {"tol": tol / TIGHTER, "max_iter": MOST_STEPS}
@@ -33,10 +33,14 @@ def measure(method: str, rate: float) -> str:
 
 
 def main() -> None:
-    print(f"| method | {' | '.join(map(str, RATES))} |\n|---" + "|--:" * len(RATES) + "|")
-    methods = sys.argv[1:] or [name for name in NAMES if name != DEFAULT]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--methods", nargs="+", default=[name for name in NAMES if name != DEFAULT], choices=NAMES)
+    parser.add_argument("--rates", nargs="+", default=RATES, type=float)
+    parser.add_argument("--photo", default=PHOTO)
+    asked = parser.parse_args()
+    print(f"| method | {' | '.join(map(str, asked.rates))} |\n|---" + "|--:" * len(asked.rates) + "|")
     with ProcessPoolExecutor(usable_cpus()) as pool:
-        jobs = {method: [pool.submit(measure, method, rate) for rate in RATES] for method in methods}
+        jobs = {name: [pool.submit(measure, asked.photo, name, rate) for rate in asked.rates] for name in asked.methods}
         for method, row in jobs.items():
             print(f"| {method} | {' | '.join(job.result() for job in row)} |", flush=True)
 

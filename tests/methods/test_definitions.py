@@ -123,6 +123,18 @@ def test_wtnn_takes_its_weights_from_the_first_frame_and_cuts_to_one_rank():
     assert agrees("wtnn", admm("wtnn", weighted, 0.0))
 
 
+def test_wtnn_gives_no_slice_a_higher_rank_than_the_first():
+    rng = np.random.default_rng(0)
+    flicker = np.sin(2 * np.pi * np.arange(5) / 5) * rng.normal(size=(14, 12, 1))  # of full rank, in the second slice
+    data = np.outer(rng.random(14) + 1, rng.random(12) + 1)[:, :, None] + 3 * flicker
+    observed = np.broadcast_to(rng.random((14, 12, 1)) < 0.9, SHAPE)
+    ranks = {
+        name: max(row["rank"] for row in tubalcli.complete(data, observed, name, max_iter=8).history)
+        for name in ("wtnn", "tnn")
+    }
+    assert ranks["wtnn"] <= 2 < 6 <= ranks["tnn"]
+
+
 def test_pstnn_leaves_the_largest_values_alone():
     expected = admm("pstnn", lambda a, t, _: svt(a, t * (np.arange(12) >= 2)), 0.1, rank=2)
     assert agrees("pstnn", expected, rank=2)

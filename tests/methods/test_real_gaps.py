@@ -12,7 +12,8 @@ from tests.helpers import field, photo, sea, stations
 from tubalcli import InputError
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.priors.kriging.method import Fit, Kriging
-from tubalcli.solver.holdout import Gaps, folds_like, like_the_gaps
+from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.holdout import folds_like, like_the_gaps
 from tubalcli.solver.method import last_step
 from tubalcli.solver.problem import Problem
 

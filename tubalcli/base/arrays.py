@@ -24,6 +24,11 @@ def norm(a: Array) -> float:
     return float(np.sqrt(inner(flat, flat)))
 
 
+def rms(values: Array) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(np.square(values, dtype=float))))
+
+
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose of each matrix of a stack."""
     return matrices.conj().swapaxes(-1, -2)

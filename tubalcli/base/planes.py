@@ -7,6 +7,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, Shape
 
 GREY = np.array([0.2989, 0.5870, 0.1140])  # the weights of red, green and blue in luma
+MOST_COLOURS = 4  # a longer axis holds bands or frames
 
 
 def is_colour(shape: Shape) -> bool:
@@ -27,4 +28,4 @@ def frames(array: Array, colour: bool) -> Array:
 
 def long_axes(shape: Shape) -> list[int]:
     """The axes along which data can be smooth or of low rank: all but colour and those of length 1."""
-    return [axis for axis, n in enumerate(shape) if n > 1 and not (axis == 2 and n <= 4)] or [len(shape) - 1]
+    return [axis for axis, n in enumerate(shape) if n > 1 and not (axis == 2 and n <= MOST_COLOURS)] or [len(shape) - 1]

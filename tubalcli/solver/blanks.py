@@ -1,23 +1,28 @@
 """Gaps of a kind of their own: places that are never observed, and frames or days that are lost whole."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.ndimage import binary_opening
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
+from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.roles import Roles, axes_of
+from tubalcli.solver.problem import Problem
 
 _BY_CHANCE = 0.2  # the share of the places that scattered gaps could leave unobserved, above which none is told apart
 _RARE = 1e-3  # of the frames or days
 _GLIMPSE, _MANY = 0.15, 100  # of a usual frame's observed entries, if it has this many
-_MOST_COLOURS = 4
+_MINOR = 0.12  # other gaps than whole lost frames or regions are the job, unless they are under this share
 
 
 def never_observed(observed: Array, roles: Roles) -> Array:
     """The places, or else the items and variables, of which nothing is observed at any time."""
     over = axes_of(roles, "time")
     if not over and axes_of(roles, "space"):  # frames with no sign of an order, or that look like bands
-        over = [axis for axis in axes_of(roles, "item", "band") if observed.shape[axis] > _MOST_COLOURS]
+        over = [axis for axis in axes_of(roles, "item", "band") if observed.shape[axis] > MOST_COLOURS]
     if not any(observed.shape[axis] > 1 for axis in over):
         raise InputError(
             f"the data's axes are {','.join(roles)}, with no time along which a place could be observed; "
@@ -52,3 +57,28 @@ def lost_whole(observed: Array, axes: list[int], roles: Roles) -> Array:
     if lost.mean() < max(_RARE, 2 * (1 - observed.mean()) ** (observed.size // lost.size)):
         return np.zeros(observed.shape, bool)
     return np.broadcast_to(lost, observed.shape)
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The gaps to fill, by kind. An error is estimated for the `usual` ones."""
+
+    usual: Array
+    lost: Array  # frames or days that are lost whole, where most are not
+    unseen: Array  # regions that are never observed, so that nothing like them can be held out
+    lost_along: Sequence[int] = ()  # the axes that a lost frame or day spans
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Gaps":
+        def apart(kind: Array, gaps: Array) -> Array:
+            return kind & gaps & ((gaps & ~kind).sum() >= _MINOR * gaps.sum())
+
+        observed, main = problem.observed, problem.main_axes
+        unseen = apart(unobserved_regions(observed, problem.roles), problem.gaps)
+        gaps = problem.gaps & ~unseen
+        # Where lost days are the usual gaps, a day that is lost for every item is still of another kind.
+        slabs = [[a for a in range(observed.ndim) if a != axis] for axis in range(observed.ndim) if axis not in main]
+        for axes in (main, *slabs) if main else ():
+            if (lost := apart(lost_whole(observed, axes, problem.roles), gaps)).any():
+                return cls(gaps & ~lost, lost, unseen, axes)
+        return cls(gaps, np.zeros(problem.shape, bool), unseen)

@@ -14,8 +14,9 @@ from tubalcli.base.errors import shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import Roles
 from tubalcli.base.threads import use_threads
+from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.cautions import cautions
-from tubalcli.solver.holdout import Gaps, folds_like
+from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem

@@ -4,14 +4,14 @@ They are parts of a shifted copy of the gaps. The copy is cut into cells that ar
 the gaps hang together, and whole cells are chosen at random.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.solver.blanks import lost_whole, unobserved_regions
+from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.problem import Problem
 
 _SCATTERED = 0.1  # the correlation between gaps under which they count as independent
@@ -27,32 +27,6 @@ _SHIFTS, _MOST_COPIES = 6, 4  # shifts that are tried for each copy; copies that
 # Entries in all the folds together. The error of series lies in a few peaks, and their methods are cheaper.
 _FOLDS_BUDGET, _SERIES_FOLDS_BUDGET, _MOST_FOLDS = 320_000, 660_000, 4
 _LONGEST_TUBE, _ENOUGH_SCATTERED, _TINY = 4, 5500, 5000  # scattered gaps need more folds only in series between these
-_MINOR = 0.12  # other gaps than whole lost frames or regions are the job, unless they are under this share
-
-
-@dataclass(frozen=True)
-class Gaps:
-    """The gaps to fill, by kind. An error is estimated for the `usual` ones."""
-
-    usual: Array
-    lost: Array  # frames or days that are lost whole, where most are not
-    unseen: Array  # regions that are never observed, so that nothing like them can be held out
-    lost_along: Sequence[int] = ()  # the axes that a lost frame or day spans
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Gaps":
-        def apart(kind: Array, gaps: Array) -> Array:
-            return kind & gaps & ((gaps & ~kind).sum() >= _MINOR * gaps.sum())
-
-        observed, main = problem.observed, problem.main_axes
-        unseen = apart(unobserved_regions(observed, problem.roles), problem.gaps)
-        gaps = problem.gaps & ~unseen
-        # Where lost days are the usual gaps, a day that is lost for every item is still of another kind.
-        slabs = [[a for a in range(observed.ndim) if a != axis] for axis in range(observed.ndim) if axis not in main]
-        for axes in (main, *slabs) if main else ():
-            if (lost := apart(lost_whole(observed, axes, problem.roles), gaps)).any():
-                return cls(gaps & ~lost, lost, unseen, axes)
-        return cls(gaps, np.zeros(problem.shape, bool), unseen)
 
 
 @dataclass(frozen=True)
@@ -129,9 +103,8 @@ def _cell_sizes(gaps: Array, observed: Array) -> tuple[int, ...]:
 def _pick(gaps: Array, observed: Array, cells: tuple[int, ...], share: float | None, rng: np.random.Generator) -> Array:
     count = int(observed.sum())
     spanned = [axis for axis, cell in enumerate(cells) if cell == observed.shape[axis]]
-    if prod(cells) == prod(cells[axis] for axis in spanned) < observed.size and _spans(
-        gaps, spanned
-    ):  # single entries, or whole tubes
+    entries_or_tubes = prod(cells) == prod(cells[axis] for axis in spanned) < observed.size
+    if entries_or_tubes and _spans(gaps, spanned):
         enough, least, most = _FOR_SCATTERED
         wanted = max(1, round(count * (share or np.clip(enough * prod(cells) / count, least, most))))
         hidden = _choose_cells(observed, cells, wanted, rng)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.roles import Hints, Roles
 
 _SAMPLE = 60_000  # observed entries that are compared with others
@@ -22,7 +23,7 @@ _WEAK, _RISING = 0.9, 0.8  # under the first, an axis is ordered if the share at
 _CLEAR, _NOISY = 0.45, 0.8  # if no axis is under the first, noise hides the order, and the second is enough
 _FAINT, _ALIKE, _LONG = 0.95, 2.0, 32  # grainy space: under this, within this factor of each other, and this long
 _SPECTRAL, _VARIED = 0.2, 0.4  # bands are smoother than the first, and hold this share of all variation
-_SHORTEST_SPACE, _MOST_COLOURS = 5, 4
+_SHORTEST_SPACE = 5
 _LENGTH_WEIGHT, _ADJACENT_BONUS = 0.25, 0.15  # in the logarithmic distance between two axes
 _OTHER_UNITS, _MOST_VARIABLES = 300.0, 32  # variables: spreads that differ this many times, along so short an axis
 
@@ -77,7 +78,7 @@ def _space_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]:
 
 def _grainy_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]:
     """Grain and noise weaken a picture's order. Its sides are still long, the most ordered, and alike or in colour."""
-    pair = sorted((axis for axis in orders if shape[axis] > _MOST_COLOURS), key=lambda axis: orders[axis].near)[:2]
+    pair = sorted((axis for axis in orders if shape[axis] > MOST_COLOURS), key=lambda axis: orders[axis].near)[:2]
     if len(pair) < 2 or min(shape[axis] for axis in pair) < _LONG or orders[pair[1]].near > _FAINT:
         return []
     in_colour = len(shape) == 3 and 3 in shape
@@ -115,14 +116,14 @@ def infer_roles(tensor: Array, observed: Array, hints: Hints) -> Roles:
         order = orders.get(axis)
         if axis in space:
             return "space"
-        if space and shape[axis] <= _MOST_COLOURS:
+        if space and shape[axis] <= MOST_COLOURS:
             return "band"
         if order is None:
-            return "time" if shape[axis] > _MOST_COLOURS else "item"
+            return "time" if shape[axis] > MOST_COLOURS else "item"
         if space and order.near < _SPECTRAL and order.far > _VARIED:
             return "band"
         rising = order.near < min(_WEAK, _RISING * order.next)
-        if shape[axis] > _MOST_COLOURS and (rising or order.near < (_NOISY if noisy else _ORDERED)):
+        if shape[axis] > MOST_COLOURS and (rising or order.near < (_NOISY if noisy else _ORDERED)):
             return "time"
         return "variable" if len(shape) == 2 and _has_other_units(tensor, observed, axis) else "item"
 

@@ -13,7 +13,7 @@ from tubalcli.solver.workspace import Workspace
 DEFAULT_TOL = 5e-3
 _FASTEST, _SLOWEST = 0.75, 0.985  # factors on the threshold in one step
 _DAMPING, _NOISY_DAMPING = 0.85, 0.4
-_PLENTY = 0.2  # the sampling rate from which the paces hold as they are
+_RATES, _SUPPLIES = (0, 0.05, 0.1), (0, 0.25, 1)  # from the last sampling rate on, the paces hold as they are
 EXACT_TOL = 1e-2  # of tol, while the data determine the estimate
 DETERMINED = 0.95  # degrees of freedom for each observed entry, under which the data determine the estimate
 FIRST_THRESHOLD = 0.8  # of the centred data's top singular value
@@ -49,8 +49,8 @@ class Pace(NamedTuple):
 
 
 def supply_of(problem: Problem) -> float:
-    """1 where samples are plentiful, and in proportion to their rate where they are few."""
-    return min(1.0, problem.rate / _PLENTY)
+    """1 where samples are plentiful, and falling with their rate where they are few."""
+    return float(np.interp(problem.rate, _RATES, _SUPPLIES))
 
 
 BRISK, PATIENT = Pace(0.09, 0.1), Pace(0.025, 0.4)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.methods.auto.blend import blend_weights
 from tubalcli.methods.auto.candidates import Candidate
 from tubalcli.methods.auto.fits import Fits
@@ -17,10 +17,6 @@ from tubalcli.solver.uncertainty.assessment import Trial
 # is added over the root of the fold's number of cells, since a few holes say little.
 _FINALIST, _FINALIST_IN_DOUBT = 1.2, 4.0
 _CHANCE_GAIN = 0.1  # over the root of the number of cells: a blend that gains less gives way to its best method
-
-
-def rms(errors: Array) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
 
 
 class Contest:

@@ -15,15 +15,16 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, rms
 from tubalcli.methods.auto.arrangement import Arrangement
 from tubalcli.methods.auto.blend import LEAST_WEIGHT
 from tubalcli.methods.auto.candidates import Candidate, shortlist
-from tubalcli.methods.auto.contest import Contest, rms
+from tubalcli.methods.auto.contest import Contest
 from tubalcli.methods.auto.fits import Fits
 from tubalcli.methods.auto.window import Screening, window_on
 from tubalcli.methods.outliers.detector import find_outliers
-from tubalcli.solver.holdout import Fold, Gaps, folds_like, like_the_gaps
+from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.holdout import Fold, folds_like, like_the_gaps
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, MaxIter, Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem

@@ -5,11 +5,10 @@ from math import prod
 
 import numpy as np
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, rms
 from tubalcli.base.roles import axes_of
 from tubalcli.methods.auto.blend import blend_weights
 from tubalcli.methods.auto.candidates import Candidate
-from tubalcli.methods.auto.contest import rms
 from tubalcli.methods.auto.fits import Fits
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem

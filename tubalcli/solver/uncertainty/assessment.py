@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
-from tubalcli.solver.holdout import Fold, Gaps
+from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.holdout import Fold
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.features import depth, features
 

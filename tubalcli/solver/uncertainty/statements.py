@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, rms
 from tubalcli.base.bounds import Bounds, bounds_of, decibels
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Assessment
 from tubalcli.solver.uncertainty.limits import natural_limits
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values, dtype=float))))
 
 
 def overall_error(
@@ -20,19 +16,19 @@ def overall_error(
     gaps = assessment.gaps
     if assessment.withheld:
         return None, [f"the error in the gaps cannot be estimated, and any interval is a guess: {assessment.withheld}"]
-    rms, warnings = _rms(assessment.rms[gaps.usual]) * problem.scale, []
+    size, warnings = rms(assessment.rms[gaps.usual]) * problem.scale, []
     if gaps.lost.any():
         warnings.append(
             f"{gaps.lost.sum() / problem.gaps.sum():.0%} of the gaps lie in frames or series of which next to nothing "
-            f"is observed. The estimated RMS error of {rms:.3g} leaves them out; theirs is about "
-            f"{_rms(assessment.rms[gaps.lost]) * problem.scale:.3g}"
+            f"is observed. The estimated RMS error of {size:.3g} leaves them out; theirs is about "
+            f"{rms(assessment.rms[gaps.lost]) * problem.scale:.3g}"
         )
     if gaps.unseen.any():
         warnings.append("the estimated error leaves out the places that are never observed; theirs is not known")
     figures = {
-        "psnr_missing": decibels(bounds_of(problem.entries).span, rms**2).item(),
-        "rel_error_missing": rms / (_rms(estimate[gaps.usual]) or rms or 1.0),
-        "rms_missing": rms,
+        "psnr_missing": decibels(bounds_of(problem.entries).span, size**2).item(),
+        "rel_error_missing": size / (rms(estimate[gaps.usual]) or size or 1.0),
+        "rms_missing": size,
     }
     return figures, warnings
 
