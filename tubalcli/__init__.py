@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tubalcli.base.errors import InputError
     from tubalcli.methods.api import complete, recover
-    from tubalcli.solver.driver import Result
+    from tubalcli.solver.result import Result
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Result", "complete", "recover"]
@@ -17,7 +17,7 @@ __all__ = ["InputError", "Result", "complete", "recover"]
 # Resolved on first use, so that `tubal --help` does not load NumPy.
 _HOMES = {
     "InputError": "tubalcli.base.errors",
-    "Result": "tubalcli.solver.driver",
+    "Result": "tubalcli.solver.result",
     "complete": "tubalcli.methods.api",
     "recover": "tubalcli.methods.api",
 }

@@ -7,7 +7,7 @@ from typer import Option
 
 from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
-from tubalcli.cli.output import metric_rows, metric_words, print_table, progress, say
+from tubalcli.cli.output import column_lines, metric_rows, metric_words, print_table, progress, say
 
 
 def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
@@ -25,7 +25,10 @@ def _summarise(record: dict[str, Any], folder: Path) -> None:
     say(f"{record['method']}: {record['iterations']} steps in {record['seconds']:.2f} s; the result is in {folder}")
     if "reason" in record["details"]:
         say(record["details"]["reason"])
-    if (estimated := record["estimated"])["psnr_missing"] is not None:
+    if record["columns"]:
+        for line in column_lines(record["columns"]):
+            say(line)
+    elif (estimated := record["estimated"])["psnr_missing"] is not None:
         psnr_text, error_text = (metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing"))
         say(
             f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative, "
@@ -46,6 +49,7 @@ def complete(
     keep_empty: Annotated[
         str | None, o.text("FILE|unobserved", "Leave empty a mask's entries, or the places that are never observed.")
     ] = None,
+    max_gap: Annotated[int | None, o.text("N", "Leave empty the runs of more than N steps along time.")] = None,
     interval: Annotated[str | None, o.text("LEVEL", "Bounds for each filled entry, such as 0.95.")] = None,
     mask_type: Annotated[
         str | None,
@@ -82,12 +86,13 @@ def complete(
     source = o.settings(
         Source,
         path=path,
-        missing_value=missing_value,
+        missing_value=o.markers(missing_value),
         truth=truth,
         truth_var=truth_var,
         score_var=score_var,
         roles=roles,
         keep_empty=keep_empty,
+        max_gap=max_gap,
         **reading,
     )
     damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise)

@@ -23,7 +23,9 @@ def inspect(
     from tubalcli.run.inspection import describe
     from tubalcli.run.source import Source
 
-    facts = describe(o.settings(Source, path=path, missing_value=missing_value, roles=roles, **reading), seed)
+    facts = describe(
+        o.settings(Source, path=path, missing_value=o.markers(missing_value), roles=roles, **reading), seed
+    )
     if as_json:
         print(to_json(facts), end="")
         return

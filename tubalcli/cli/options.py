@@ -23,7 +23,9 @@ def text(metavar: str, meaning: str) -> Any:
 Input = Annotated[
     str, Argument(metavar="INPUT", help="A file, a folder of frames, sample:NAME or synthetic:40x40x20:5.")
 ]
-MissingValue = Annotated[str | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps.")]
+MissingValue = Annotated[
+    list[str] | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps. Repeatable.")
+]
 Roles = Annotated[str | None, text("ROLE,...", "What each axis is: space, time, band, item or variable.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Decides the mask, the noise and synthetic data.")]
 
@@ -45,7 +47,7 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors."
 
 
 def _reading(
-    var: Annotated[str | None, text("NAME", "The variable in a .mat, .npz or HDF5 file.")] = None,
+    var: Annotated[str | None, text("NAME", "The variable in a file that has several, or a workbook's sheet.")] = None,
     mask_var: Annotated[str | None, text("NAME", "The variable in a mask file.")] = None,
     frames: Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")] = None,
     crop: Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")] = None,
@@ -59,6 +61,8 @@ def _reading(
     header_rows: Annotated[int | None, text("N", "A table's rows above the numbers, empty ones aside.")] = None,
     label_columns: Annotated[int | None, text("N", "A table's columns before the numbers.")] = None,
     decimal: Annotated[str | None, text(".|,", "A table's decimal mark.")] = None,
+    dates: Annotated[str | None, text("day-first|month-first", "How to read a date such as 03/04/2024.")] = None,
+    add_rows: Annotated[bool, Option("--add-rows", help="Give a table's absent time stamps rows, as gaps.")] = False,
     observed: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")] = None,
     missing: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")] = None,
 ) -> None:
@@ -75,6 +79,13 @@ def reads_input(command: Callable[..., None]) -> Callable[..., None]:
 def settings(kind: type[S], **options: Any) -> S:
     """Settings from a command's options. One that was not given keeps its default."""
     return kind.parse({name: value for name, value in options.items() if value is not None})
+
+
+def markers(values: list[str] | None) -> str | None:
+    """Each `--missing-value`, as the one text that a spec would have."""
+    from tubalcli.formats.options import MARKER_JOINT
+
+    return MARKER_JOINT.join(sorted(set(values))) if values else None
 
 
 def chosen_plan(spec: Path, data: Path | None, every: list[str] | None, *, skip_missing: bool) -> "Plan":

@@ -7,6 +7,7 @@ from time import monotonic
 from typing import Any
 
 _LOG_SECONDS = 5.0  # between two lines of progress in a log
+_MOST_COLUMNS = 40  # of a table, in the summary
 
 
 def say(message: str) -> None:
@@ -44,6 +45,18 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What was filled in each of a table's columns, and how well."""
+    filled, lines = [column for column in columns if column["filled"]], []
+    for column in filled[:_MOST_COLUMNS]:
+        error = "" if column["rms_missing"] is None else f", to about {column['rms_missing']:.3g} RMS"
+        model = column["model"] or ("constant" if column["kind"] == "constant" else None)
+        lines.append(f"{column['name']!r}: {column['filled']} filled{error}" + (f" ({model})" if model else ""))
+    if more := filled[_MOST_COLUMNS:]:
+        lines.append(f"result.json has the other {len(more)} columns")
+    return lines
 
 
 def counts_text(counts: Mapping[str, int]) -> str:

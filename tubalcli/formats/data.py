@@ -1,7 +1,7 @@
 """What a reader is asked, and what it returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
@@ -16,6 +16,7 @@ from tubalcli.base.errors import InputError, shape_text, unknown
 from tubalcli.base.limits import require_memory
 from tubalcli.base.planes import is_colour
 from tubalcli.base.roles import Hints
+from tubalcli.base.table import Table
 
 Writer = Callable[[Path, Array], None]
 """(path without its suffix, estimate). It writes the estimate in the form of the file that was read."""
@@ -34,12 +35,19 @@ class Data:
     takes_nan: bool = False  # whether `write` turns NaN into the file's own mark for a gap
     roles: Hints = ()  # what the format says of its axes
     readings: bool = False  # whether its values are measurements, of which none is replaced unless that is asked for
+    warnings: tuple[str, ...] = ()  # what is in doubt, or cannot be kept
+    lacks_rows: bool = False  # whether times are absent: gaps, though the array has no entry for them
+    table: Table | None = None
+    write_marks: Writer | None = None  # writes which cells were filled, in a table's own layout
 
     @cached_property
     def known(self) -> Array:
         """False in the gaps that the file marks."""
         numbers = ~np.isnan(self.array)
         return numbers if self.present is None else numbers & self.present
+
+    def warned(self, *warnings: str) -> "Data":
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def bounds(self, known: Array) -> Bounds:
         return Bounds(0.0, 2.0**self.depth - 1) if self.depth else bounds_of(self.array[known])

@@ -31,6 +31,9 @@ PICTURES = (
 ENVI_DATA = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq")
 _ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.volumes.read_envi")
 TABLE = Format("table", (".csv", ".tsv", ".txt"), None, "tables.delimited.read_table")
+_WORKBOOK = Format("Excel", (".xlsx", ".xlsm"), rb"PK\x03\x04", "tables.workbook.read_workbook")
+_PARQUET = Format("Parquet", (".parquet", ".pq"), rb"PAR1", "tables.parquet.read_parquet")
+TABLES = (TABLE, _WORKBOOK, _PARQUET)
 FORMATS = (
     *PICTURES,
     Format("NumPy", (".npy",), rb"\x93NUMPY", "grids.arrays.read_npy"),
@@ -48,7 +51,7 @@ FORMATS = (
     ),
     _ENVI,
     Format("NIfTI", (".nii", ".nii.gz"), None, "grids.volumes.read_nifti"),
-    TABLE,
+    *TABLES,
 )
 _FRAMES = Format("folder", (), None, "pictures.folder.read_frames", picks_frames=True)
 _TOTEM = Format("TOTEM", (), None, "tables.totem.read_totem")

@@ -43,7 +43,8 @@ def marked(data: Data, marker: str) -> Array:
     try:
         number = float(marker)
     except ValueError:
-        pass
+        if data.write_marks:  # a table's reader has already emptied the cells that hold this word
+            return np.zeros(array.shape, bool)
     else:
         with np.errstate(over="ignore"):
             hit = array == (array.dtype.type(number) if array.dtype.kind == "f" else number)

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tubalcli.base.settings import Settings, written_as
 
+MARKER_JOINT = ";"  # a colour may hold commas, and in a spec a list is a grid
 _SPAN = r"\d{0,12}:\d{0,12}"
 _SIZE = r"[1-9]\d{0,8}x[1-9]\d{0,8}"
 
@@ -32,3 +33,10 @@ class ReadOptions(Settings):
     header_rows: int | None = Field(default=None, ge=0)
     label_columns: int | None = Field(default=None, ge=0)
     decimal: Literal[".", ","] | None = None
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
+    add_rows: bool = False
+    missing_value: str | None = None  # several are joined by MARKER_JOINT
+
+    @property
+    def markers(self) -> list[str]:
+        return [] if self.missing_value is None else [each.strip() for each in self.missing_value.split(MARKER_JOINT)]

@@ -8,7 +8,7 @@ from pathlib import Path
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data
-from tubalcli.formats.kinds import TABLE, files_of, is_traffic_matrix, read_file
+from tubalcli.formats.kinds import TABLES, files_of, is_traffic_matrix, read_file
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.selection import select
 
@@ -34,8 +34,8 @@ def read(name: str, options: ReadOptions | None = None) -> Data:
     path, options = locate(name), options or ReadOptions()
     try:
         data, form = read_file(path, options)
-        if (options.fold or options.fold_rows) and form is not TABLE:
-            raise InputError("only a text table can be folded; leave that option out")
+        if (options.fold or options.fold_rows) and form not in TABLES:
+            raise InputError("only a table can be folded; leave that option out")
         rest = options.model_copy(update={"frames": None}) if form.picks_frames else options
         return select(replace(data, array=real_array(data.array)), rest)
     except InputError as error:

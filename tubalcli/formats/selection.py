@@ -32,15 +32,17 @@ def select(data: Data, options: ReadOptions) -> Data:
         data = _luma(data)
     if not (options.frames or options.crop or options.resize):
         return data
-    array, known = data.array, data.known
+    array, known, table = data.array, data.known, data.table
     if array.ndim < 2:
         raise InputError(f"frames, crop and resize need two axes, and the data is {shape_text(array.shape)}")
     if options.frames:
         last = checked(options.frames, array.shape[-1], "frames")
         array, known = array[..., last], known[..., last]
+        table = table and table.part(slice(None), last)
     if options.crop:
         box = tuple(map(checked, options.crop.split(","), array.shape, ("crop's rows", "crop's columns")))
         array, known = array[box], known[box]
+        table = table and table.part(*box)
     if options.resize:
         from skimage.transform import resize
 
@@ -49,12 +51,14 @@ def select(data: Data, options: ReadOptions) -> Data:
         shape = (*sizes(options.resize), *array.shape[2:])
         admit_shape(shape)
         array = to_type(resize(array.astype(float), shape, order=3, mode="edge"), array.dtype)
-        known = np.ones(shape, bool)
+        known, table = np.ones(shape, bool), None
     colour = data.colour and array.shape[2] == 3
     return replace(
         data,
         array=array,
         present=known,
         colour=colour,
+        table=table,
+        write_marks=None,
         write=data.write if data.any_shape and colour == data.colour else None,
     )

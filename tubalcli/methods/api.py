@@ -14,15 +14,18 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.base.gaps import binary, fit_mask, real_array
-from tubalcli.base.roles import Roles, parse_roles
+from tubalcli.base.gaps import fit_mask
+from tubalcli.base.roles import parse_roles
+from tubalcli.formats.memory import Given, from_memory
+from tubalcli.formats.options import ReadOptions
 from tubalcli.methods.papers import ir_ttnn
 from tubalcli.methods.papers.monotone import Descent, Loss
 from tubalcli.methods.table import DEFAULT, find_method
-from tubalcli.solver.driver import Callback, Result, admit, drive, solve
-from tubalcli.solver.empties import UNOBSERVED, fit_empties, with_empties
+from tubalcli.solver.driver import Callback, admit, drive, solve
+from tubalcli.solver.empties import UNOBSERVED, fit_empties, with_empties, without_the_hopeless
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.result import Result
 from tubalcli.solver.schedule import FIRST_THRESHOLD
 
 _PROBE = 1e-3  # the share of the loss that the step which measures its curvature takes off
@@ -35,40 +38,57 @@ def complete(
     *,
     roles: str | Sequence[str] | None = None,
     keep_empty: str | npt.ArrayLike | None = None,
+    max_gap: int | None = None,
+    add_rows: bool = False,
+    dates: str | None = None,
     threads: int | None = None,
     callback: Callback | None = None,
     **parameters: Any,
 ) -> Result:
     """Fill the gaps of `array`: its NaN entries, and those where `observed` is false.
 
-    `roles` says what each axis is, such as "time,item"; by default they are inferred. `keep_empty` is a mask of
-    entries that stay NaN, or "unobserved" for the places that are never observed. `parameters` are the method's own,
-    as `tubal methods NAME` lists them, such as `interval=0.95`. No argument is changed.
-    Raises `InputError` for input that cannot be used.
+    `array` may be a pandas `DataFrame` or `Series`; `add_rows` and `dates` are for those. `roles` says what each axis
+    is, such as "time,item"; by default they are inferred. `keep_empty` is a mask of entries that stay NaN, or
+    "unobserved" for the places that are never observed, and runs of more than `max_gap` steps stay NaN too.
+    `parameters` are the method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
+    No argument is changed. Raises `InputError` for input that cannot be used.
     """
     chosen = find_method(method)
-    resolved = chosen.resolve(parameters)
-    admit(chosen, np.shape(array), resolved)
-    data = real_array(array)
-    known = ~np.isnan(data)
+    admit(chosen, np.shape(array), chosen.resolve(parameters))
+    if max_gap is not None and not (isinstance(max_gap, int | np.integer) and max_gap >= 0):
+        raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
+    given = from_memory(array, ReadOptions.parse({"add_rows": add_rows, "dates": dates}))
+    data, known = given.data, given.data.known
+    resolved = chosen.resolve({**chosen.defaults(readings=data.readings), **parameters})
     if observed is not None:
-        known &= fit_mask(binary(real_array(observed)), data.shape)
-    problem, warned = _problem(data, known, () if roles is None else parse_roles(roles), keep_empty)
-    result = solve(chosen, problem, resolved, threads=threads, callback=callback)
-    return _announced(replace(result, warnings=[*warned, *result.warnings]))
-
-
-def _problem(
-    data: Array, known: Array, roles: Roles, keep_empty: str | npt.ArrayLike | None
-) -> tuple[Problem, list[str]]:
-    if keep_empty is None:
-        return Problem.select(data, known, roles), []
+        known = known & fit_mask(given.mask(observed), known.shape)
+    hints = data.roles if roles is None else parse_roles(roles)
+    if len(hints) == 1 and data.table:  # a series is a table of one column
+        hints = (*hints, "variable")
+    problem, warned = Problem.select(data.array, known, hints, data.table), list[str]()
     if isinstance(keep_empty, str):
         if keep_empty != UNOBSERVED:
             raise InputError(f"keep_empty is {keep_empty!r}; give a mask, or {UNOBSERVED!r}")
-        return with_empties(data, known, roles, None)
-    empty = fit_empties(binary(real_array(keep_empty)), data, known, roles)
-    return with_empties(data, known, roles, empty)
+        problem, warned = with_empties(problem, None)
+    elif keep_empty is not None:
+        problem, warned = with_empties(problem, fit_empties(given.mask(keep_empty), data.array, known, hints))
+    result = solve(chosen, without_the_hopeless(problem, max_gap)[0], resolved, threads=threads, callback=callback)
+    return _announced(_as_given(replace(result, warnings=[*data.warnings, *warned, *result.warnings]), given))
+
+
+def _as_given(result: Result, given: Given) -> Result:
+    def shaped(array: Array | None) -> Array | None:
+        return None if array is None else given.shaped(array)
+
+    outliers = None if result.outliers is None else given.shaped(result.outliers) - given.shaped(0 * result.outliers)
+    return replace(
+        result,
+        estimate=given.shaped(result.estimate),
+        lower=shaped(result.lower),
+        upper=shaped(result.upper),
+        outliers=outliers,
+        as_given=given.typed(result.estimate),
+    )
 
 
 def recover(

@@ -12,7 +12,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.planes import frames
 from tubalcli.metrics.score import Scores
 from tubalcli.run.inputs import RunInput
-from tubalcli.solver.driver import Result
+from tubalcli.solver.result import Result
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
@@ -116,6 +116,10 @@ def _animate(panels: Panels, scores: Scores, path: Path) -> None:
 
 def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
     """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
+    if result.columns:
+        from tubalcli.report.lines import draw_lines
+
+        return draw_lines(folder, inputs, result)
     panels = Panels(inputs, result)
     chosen = sorted({panels.count * (2 * i + 1) // (2 * _ROWS) for i in range(_ROWS)})
     sheet, boxes = _sheet([_captioned(panels, index, scores) for index in chosen])

@@ -35,6 +35,13 @@ def pictures(case: Sequence[Row]) -> list[tuple[str, Image.Image]]:
 
 def _draw(case: Sequence[Row], options: ReportOptions) -> Chart:
     shown = pictures(case)
+    if case[0].progress.record.get("columns"):  # a table's plots, in which there is no detail to enlarge
+        figure, axes = panels(len(case), 6.0, 6.0 * shown[-1][1].height / shown[-1][1].width + 0.2, across=2)
+        for axis, (caption, image) in zip(axes, shown[-len(case) :], strict=True):
+            axis.imshow(image)
+            axis.set_title(plain(caption), fontsize=9)
+            axis.set_axis_off()
+        return figure
     width, height = shown[0][1].size
     side = max(4, min(width, height) // 5)
     if options.zoom:

@@ -16,7 +16,8 @@ from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.outputs import write_outputs
 from tubalcli.run.record import make_record
-from tubalcli.solver.driver import Result, solve
+from tubalcli.solver.driver import solve
+from tubalcli.solver.result import Result
 
 Draw = Callable[[Path, RunInput, Result, Scores], Mapping[str, Any]]
 """Draws a run's pictures into a folder, and returns where their panels are. `report` has the one that is used."""

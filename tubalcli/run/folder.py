@@ -15,10 +15,11 @@ from tubalcli.base.errors import InputError
 FORMAT = 1
 RESULT, FAILURE = "result.json", "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
+FILLED_CELLS = "filled_cells"
 _STAGING = ".staging-"
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
-    *("comparison.png", "preview.gif", "history.csv", "frames.csv"),
+    *("comparison.png", "preview.gif", "history.csv", "frames.csv", f"{FILLED_CELLS}.*"),
 )
 
 

@@ -14,7 +14,7 @@ from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import Damage
 from tubalcli.run.identity import Run
 from tubalcli.run.source import Loaded
-from tubalcli.solver.empties import with_empties
+from tubalcli.solver.empties import with_empties, without_the_hopeless
 from tubalcli.solver.problem import Problem
 
 
@@ -25,6 +25,7 @@ class RunInput:
     problem: Problem
     truth: Array | None  # NaN where it is not known
     warnings: list[str]
+    notes: list[str]
 
     @classmethod
     def prepare(cls, loaded: Loaded, damage: Damage, seed: int, name: str) -> "RunInput":
@@ -35,23 +36,27 @@ class RunInput:
 
     @classmethod
     def _prepare(cls, loaded: Loaded, damage: Damage, seed: int) -> "RunInput":
+        def posed(array: Array, observed: Array) -> Problem:
+            return Problem.select(array, observed, loaded.hints, loaded.data.table)
+
         clean, observed, empty, warnings = loaded.data.array, loaded.known, None, list[str]()
         if loaded.keeps_empty:  # before an experiment hides more
-            whole, warnings = with_empties(clean, observed, loaded.hints, loaded.empty)
+            whole, warnings = with_empties(posed(clean, observed), loaded.empty)
             observed, empty = whole.observed, whole.empty
         if damage.mask_type and damage.sampling_rate:
-            roles = Problem.select(clean, observed, loaded.hints).roles if damage.mask_type in outages.KINDS else None
+            roles = posed(clean, observed).roles if damage.mask_type in outages.KINDS else None
             observed = observed & make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles)
-        problem, given = Problem.select(clean, observed, loaded.hints), clean
+        problem, given = posed(clean, observed), clean
         if damage.noise:
             given = add_noise(clean, observed, damage.noise, loaded.bounds, seed)
-            problem = Problem.select(given, observed, loaded.hints)
+            problem = posed(given, observed)
+        problem, notes = without_the_hopeless(replace(problem, empty=empty), loaded.max_gap)
         truth = loaded.truth
         if truth is None and (damage.mask_type or damage.noise):
             truth = clean if loaded.known.all() else np.where(loaded.known, clean, np.nan)
-        if truth is not None and empty is not None:
-            truth = np.where(empty, np.nan, truth)
-        return cls(loaded, given, replace(problem, empty=empty), truth, warnings)
+        if truth is not None and problem.empty is not None:
+            truth = np.where(problem.empty, np.nan, truth)
+        return cls(loaded, given, problem, truth, [*loaded.data.warnings, *warnings], notes)
 
     @property
     def is_colour(self) -> bool:

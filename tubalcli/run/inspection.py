@@ -26,11 +26,11 @@ def describe(source: Source, seed: int = 0) -> dict[str, Any]:
         "gaps": int((~loaded.known).sum()),
         "infinite": int((loaded.known & ~finite).sum()),
         "sampling_rate": float(loaded.known.mean()),
-        "notes": loaded.data.notes,
+        "notes": [*loaded.data.notes, *loaded.data.warnings],
         "axes": [],
     }
     if finite.any():
-        problem = Problem.select(array, finite, loaded.hints)
+        problem = Problem.select(array, finite, loaded.hints, loaded.data.table)
         entries = problem.entries
         facts |= {
             "min": float(entries.min()),

@@ -8,8 +8,9 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.metrics.score import Scores
+from tubalcli.run.folder import FILLED_CELLS
 from tubalcli.run.inputs import RunInput
-from tubalcli.solver.driver import Result
+from tubalcli.solver.result import Result
 
 
 def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores, keep: Collection[str]) -> None:
@@ -21,6 +22,8 @@ def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores
             np.save(folder / f"{name}.npy", array)
         if "recovered" in keep and write:
             write(folder / name, _with_own_gaps(array, inputs))
+    if "recovered" in keep and (write_marks := inputs.loaded.data.write_marks):
+        write_marks(folder / FILLED_CELLS, ~inputs.problem.observed & ~np.isnan(result.estimate))
     if "arrays" in keep:
         np.save(folder / "observed.npy", inputs.problem.observed)
         if result.outliers is not None:

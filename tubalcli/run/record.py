@@ -14,7 +14,7 @@ from tubalcli.metrics.score import Scores
 from tubalcli.run.folder import FORMAT
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.solver.driver import Result
+from tubalcli.solver.result import Result
 
 
 def _estimated(run: Run, inputs: RunInput, result: Result) -> dict[str, float | None]:
@@ -42,6 +42,7 @@ def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, thre
         "seconds": result.seconds,
         "metrics": scores.metrics,
         "estimated": _estimated(run, inputs, result),
+        "columns": result.columns,
         "metric_notes": scores.notes,
         "conventions": scores.conventions or run.conventions.model_dump(),
         "details": result.details,

@@ -11,12 +11,6 @@ from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.source import Source
 from tubalcli.solver.driver import admit
-from tubalcli.solver.method import Method
-
-
-def defaults_for(method: Method, damage: Damage, *, readings: bool) -> dict[str, str]:
-    """The parameters whose default depends on the input: measurements are kept, unless noise is added to them."""
-    return {"outliers": "keep"} if readings and not damage.noise and method.takes("outliers") else {}
 
 
 def requested_run(
@@ -27,9 +21,9 @@ def requested_run(
     method.resolve(given)  # refuse a wrong one before a large file is read
     loaded = source.load(seed)
     shape, complete = loaded.data.array.shape, bool(loaded.known.all())
-    parameters = method.resolve({**defaults_for(method, damage, readings=loaded.data.readings), **given})
+    parameters = method.resolve({**method.defaults(readings=loaded.data.readings and not damage.noise), **given})
     admit(method, shape, parameters)
-    resolved = damage.resolved(has_gaps=source.names_gaps or not complete)
+    resolved = damage.resolved(has_gaps=source.has_gaps(loaded))
     inputs = RunInput.prepare(loaded, resolved, seed, source.path)
     run = Run(
         source=source,
@@ -44,7 +38,7 @@ def requested_run(
     notes = [f"{source.path}: {shape_text(shape)}, {inputs.problem.rate:.1%} observed"]
     if not all(loaded.hints or [None]):
         notes.append(f"its axes are taken to be {','.join(inputs.problem.roles)}; --roles says otherwise")
-    notes += loaded.data.notes
+    notes += [*loaded.data.notes, *inputs.notes]
     if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
         notes.append(
             "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"

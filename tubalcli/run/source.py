@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.bounds import Bounds
@@ -14,7 +14,7 @@ from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.roles import Hints, check_roles, parse_roles
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
-from tubalcli.formats.kinds import TABLE
+from tubalcli.formats.kinds import TABLES
 from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import content_hash, read
@@ -33,19 +33,20 @@ class Loaded:
     hints: Hints  # the user's roles, or else the format's
     keeps_empty: bool = False
     empty: Array | None = None  # the mask of what stays empty; None for the places that are never observed
+    max_gap: int | None = None
 
 
 class Source(ReadOptions):
     path: str
     observed: str | None = None
     missing: str | None = None
-    missing_value: str | None = None
     truth: str | None = None
     mask_var: str | None = None
     truth_var: str | None = None
     score_var: str | None = None  # a mask in the truth's file: only its entries are scored
     roles: Annotated[str, BeforeValidator(lambda value: ",".join(parse_roles(value)))] | None = None
     keep_empty: str | None = None
+    max_gap: int | None = Field(default=None, ge=0)
 
     @property
     def is_synthetic(self) -> bool:
@@ -84,7 +85,7 @@ class Source(ReadOptions):
             return self.open(name, seed)
         options = self.model_copy(update={"var": var or self.var})
         uncut = {"frames": None, "crop": None, "resize": None}
-        if not name.lower().endswith(TABLE.suffixes):
+        if not name.lower().endswith(tuple(suffix for form in TABLES for suffix in form.suffixes)):
             uncut |= {"fold": None, "fold_rows": None}
         if self.frames or self.crop or self.resize or self.fold or self.fold_rows:
             with suppress(InputError):
@@ -101,11 +102,17 @@ class Source(ReadOptions):
             observed &= ~read_mask(self.missing, shape, self.mask_var)
         return observed
 
+    def has_gaps(self, loaded: Loaded) -> bool:
+        """Real ones. Without any, a run is an experiment."""
+        return self.names_gaps or self.add_rows or loaded.data.lacks_rows or not loaded.known.all()
+
     def load(self, seed: int = 0) -> Loaded:
         data = self.open(self.path, seed)
         known = data.known & self.mask(data.array.shape)
-        if self.missing_value is not None:
-            known &= ~marked(data, self.missing_value)
+        for marker in self.markers:
+            known &= ~marked(data, marker)
+        if self.add_rows and data.write_marks is None and data.table is None:
+            raise InputError(f"{self.path}: --add-rows is for tables with time stamps; leave it out")
         hints = data.roles if self.roles is None else parse_roles(self.roles)
         if hints:
             check_roles(hints, known.shape)
@@ -116,7 +123,7 @@ class Source(ReadOptions):
                 return fit_empties(mask, data.array, known, hints)
 
             empty = read_mask(str(self.keep_empty), known.shape, self.mask_var, fit)
-        loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty)
+        loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty, self.max_gap)
         if self.truth is None:
             if self.score_var:
                 raise InputError("score_var names a mask in the truth's file; give the truth too")

@@ -1,5 +1,8 @@
 """What a user must be told about a solve: slabs that cannot be filled, regions never seen, readings changed."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from tubalcli.base.arrays import Array
@@ -7,11 +10,13 @@ from tubalcli.solver.blanks import unobserved_regions
 from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.tables.sentinels import sentinel_warning, sentinels_in
 
 _MOST_NAMED = 8  # positions in a warning
+_SAMPLE = 1_000_000  # entries, in which a code for a gap is looked for
 
 
-def cautions(method: Method, problem: Problem, p: Parameters, outliers: Array | None, *, constant: bool) -> list[str]:
+def cautions(method: Method, problem: Problem, *, constant: bool) -> list[str]:
     found = [] if method.fills_slabs or constant else _empty_slabs(method, problem)
     if problem.empty is None and (share := unobserved_regions(problem.observed, problem.roles).mean()):
         found.append(
@@ -25,15 +30,39 @@ def cautions(method: Method, problem: Problem, p: Parameters, outliers: Array | 
                     f"nothing is ever observed of {problem.roles[axis]} {_named(positions)} (axis {axis}, from 0), "
                     "so its fill is a guess. To leave it empty, add --keep-empty unobserved"
                 )
-    if outliers is not None and (count := np.count_nonzero(outliers)) and getattr(p, "outliers", None):
-        found.append(
-            f"{count} observed entries were taken for outliers and replaced, by up to {np.abs(outliers).max():.4g}. "
-            "To keep every reading, set outliers=keep"
-        )
     return found
 
 
-def _named(positions: list[int]) -> str:
+def replacements(outliers: Array | None, p: Parameters) -> list[str]:
+    if outliers is None or not outliers.any() or not getattr(p, "outliers", None):
+        return []
+    return [
+        f"{np.count_nonzero(outliers)} observed entries were taken for outliers and replaced, "
+        f"by up to {np.abs(outliers).max():.4g}. To keep every reading, set outliers=keep"
+    ]
+
+
+def undeclared_codes(problem: Problem) -> list[str]:
+    sample = problem.entries[:: 1 + problem.entries.size // _SAMPLE].astype(float)
+    if not (codes := sentinels_in(sample)):
+        return []
+    count = np.count_nonzero(np.isin(problem.entries, codes))
+    return [sentinel_warning({code: [] for code in codes}, count, "They were taken for readings")]
+
+
+def withheld_columns(columns: list[dict[str, Any]]) -> list[str]:
+    """One warning for each reason."""
+    names: dict[str, list[str]] = {}
+    for column in columns:
+        if column["withheld"]:
+            names.setdefault(column["withheld"], []).append(repr(column["name"]))
+    return [
+        f"the error in {_named(these)} cannot be estimated, and any interval is a guess: {reason}"
+        for reason, these in names.items()
+    ]
+
+
+def _named(positions: Sequence[object]) -> str:
     named = ", ".join(map(str, positions[:_MOST_NAMED]))
     return f"{named} and {len(positions) - _MOST_NAMED} more" if len(positions) > _MOST_NAMED else named
 

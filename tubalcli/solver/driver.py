@@ -1,55 +1,31 @@
 """The loop that runs every method, and owns the step limit, the history and the clock."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import shape_text
 from tubalcli.base.limits import require_memory
-from tubalcli.base.roles import Roles
 from tubalcli.base.threads import use_threads
 from tubalcli.solver.blanks import Gaps
-from tubalcli.solver.cautions import cautions
+from tubalcli.solver.cautions import cautions, replacements, undeclared_codes, withheld_columns
 from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.result import Result
+from tubalcli.solver.tables.view import TableView, is_table
 from tubalcli.solver.uncertainty.assessment import Assessment, Trial, assess
 from tubalcli.solver.uncertainty.limits import natural_limits
 from tubalcli.solver.uncertainty.statements import bounds_at, overall_error
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
-
-
-@dataclass(frozen=True)
-class Result:
-    """A completed array and how it was reached."""
-
-    estimate: Array
-    iterations: int
-    converged: bool
-    history: list[dict[str, float]] = field(repr=False)
-    seconds: float
-    parameters: dict[str, Any]
-    details: Mapping[str, Any]
-    warnings: list[str]
-    outliers: Array | None = field(default=None, repr=False)  # data minus estimate where judged wrong, else 0
-    estimated: dict[str, float] | None = None  # the error in the gaps, from held-out entries
-    lower: Array | None = field(default=None, repr=False)  # with `interval`; the estimate where an entry is observed
-    upper: Array | None = field(default=None, repr=False)
-    roles: Roles = ()
-
-    @property
-    def filled(self) -> Array:
-        """The estimate, as the type that was given."""
-        return self.estimate
 
 
 def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
@@ -67,27 +43,70 @@ def solve(
     callback: Callback | None = None,
 ) -> Result:
     admit(method, problem.shape, parameters)
+    view = None
+    if is_table(problem, method):
+        own_units = method.keeps_limits and "variable" in problem.roles and not getattr(parameters, "sigma", 0)
+        view = TableView(problem, method, own_units=own_units)
+        result, assessment = _solve_table(view, method, parameters, threads, callback)
+    else:
+        result, assessment = _solve_array(method, problem, parameters, threads, callback)
+        result.warnings.extend(undeclared_codes(problem))
+    if problem.empty is not None:
+        result.estimate[problem.empty] = np.nan
+    result = replace(
+        result, roles=problem.roles, warnings=[*result.warnings, *replacements(result.outliers, parameters)]
+    )
+
+    level = getattr(parameters, "interval", None)
+    if not problem.gaps.any():
+        return replace(result, lower=result.estimate.copy(), upper=result.estimate.copy()) if level else result
+    if assessment is None:
+        return result
+    estimated, doubts = overall_error(assessment, problem, result.estimate)
+    result = replace(result, estimated=estimated, warnings=[*result.warnings, *doubts])
+    if not level:
+        return result
+    lower, upper = bounds_at(level, assessment, problem, result.estimate)
+    if view:
+        lower, upper = view.bound(lower, result.estimate), view.bound(upper, result.estimate)
+    return replace(result, lower=lower, upper=upper)
+
+
+def _solve_array(
+    method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> tuple[Result, Assessment | None]:
     constant = problem.entries.min() == problem.entries.max()
     steps = _constant(problem) if constant else method.iterate(problem, parameters)
     limits = natural_limits(problem) if method.keeps_limits else None
     result, step = drive(steps, parameters, partial(_in_data_units, problem, limits), [], threads, callback)
-    warnings = [*cautions(method, problem, parameters, result.outliers, constant=constant), *result.warnings]
-    if problem.empty is not None:
-        result.estimate[problem.empty] = np.nan
-    result = replace(result, roles=problem.roles, warnings=warnings)
-
-    level, assessment = getattr(parameters, "interval", None), step.assessment
-    if not problem.gaps.any():
-        return replace(result, lower=result.estimate.copy(), upper=result.estimate.copy()) if level else result
+    result = replace(result, warnings=[*cautions(method, problem, constant=constant), *result.warnings])
     if constant:
-        assessment = Assessment(np.zeros(problem.shape), np.zeros(1), Gaps.of(problem))
-    elif assessment is None and (level or parameters.holdout):
-        assessment = _assess_by_solving(method, problem, parameters, result.estimate, threads)
-    if assessment is None:
-        return result
-    estimated, doubts = overall_error(assessment, problem, result.estimate)
-    lower, upper = bounds_at(level, assessment, problem, result.estimate) if level else (None, None)
-    return replace(result, estimated=estimated, warnings=[*warnings, *doubts], lower=lower, upper=upper)
+        return result, Assessment(np.zeros(problem.shape), [np.zeros(1)], Gaps.of(problem))
+    wanted = getattr(parameters, "interval", None) or parameters.holdout
+    if step.assessment is None and wanted and problem.gaps.any():
+        return result, _assess_by_solving(method, problem, parameters, result.estimate, threads)
+    return result, step.assessment
+
+
+def _solve_table(
+    view: TableView, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> tuple[Result, Assessment | None]:
+    def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
+        if callback:
+            callback(row, lambda: view.estimate(estimate()))
+
+    solved, assessment = _solve_array(method, view.problem, parameters, threads, watch)
+    if assessment is None and not view.problem.gaps.any():  # only constants have gaps
+        assessment = Assessment(np.zeros(view.problem.shape), [np.zeros(1)], Gaps.of(view.problem))
+    assessment = assessment and view.assessment(assessment)
+    changed = view.problem.mask_of(solved.estimate[view.problem.observed] != view.problem.entries)
+    estimate = view.estimate(solved.estimate, changed)
+    outliers = None if solved.outliers is None else np.nan_to_num(view.estimate(solved.estimate) - estimate)
+    details = dict(solved.details)
+    columns = view.columns(assessment, details.pop("models", {}))
+    warnings = [*view.warnings, *solved.warnings, *withheld_columns(columns)]
+    result = replace(solved, estimate=estimate, outliers=outliers, details=details, columns=columns, warnings=warnings)
+    return result, assessment
 
 
 def _assess_by_solving(
@@ -98,7 +117,7 @@ def _assess_by_solving(
     trials = []
     for fold in folds_like(gaps, problem, parameters.holdout):
         train = replace(problem.without(fold.hidden), empty=None)
-        trials.append(Trial(fold, solve(method, train, plain, threads=threads).estimate / problem.scale))
+        trials.append(Trial(fold, _solve_array(method, train, plain, threads, None)[0].estimate / problem.scale))
     sigma = getattr(parameters, "sigma", 0.0) / problem.scale
     with use_threads(threads):
         return assess(problem, gaps, trials, np.nan_to_num(estimate / problem.scale, nan=problem.mean), sigma)

@@ -1,4 +1,4 @@
-"""Entries that stay empty and take no part in a solve, such as land among sea temperatures."""
+"""Entries that stay empty and take no part in a solve, such as land among sea temperatures, or a long outage."""
 
 from dataclasses import replace
 
@@ -8,8 +8,10 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.gaps import fit_mask
 from tubalcli.base.roles import Hints, axes_of
+from tubalcli.base.table import usual_step
 from tubalcli.solver.blanks import never_observed
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.tables.pivot import Pivot
 
 UNOBSERVED = "unobserved"  # in place of a mask: the places that are never observed
 
@@ -28,16 +30,58 @@ def fit_empties(mask: Array, data: Array, observed: Array, hints: Hints) -> Arra
     return fit_mask(mask, data.shape)
 
 
-def with_empties(data: Array, observed: Array, hints: Hints, empty: Array | None) -> tuple[Problem, list[str]]:
+def with_empties(problem: Problem, empty: Array | None) -> tuple[Problem, list[str]]:
     """The problem, and any warnings. Without a mask, the places that are never observed stay empty."""
     if empty is None:
-        problem = Problem.select(data, observed, hints)
-        return replace(problem, hints=problem.roles, empty=never_observed(observed, problem.roles)), []
-    if not (observed & ~empty).any():
+        return replace(problem, hints=problem.roles, empty=never_observed(problem.observed, problem.roles)), []
+    kept = ~empty[problem.observed]
+    if not kept.any():
         raise InputError("every observed entry is to be kept empty; check the sense of that mask")
     warnings = []
-    if count := np.count_nonzero(observed & empty):
+    if count := np.count_nonzero(~kept):
         warnings.append(
             f"{count} entries that are to be kept empty hold a value; they take no part, and come back empty"
         )
-    return replace(Problem.select(data, observed & ~empty, hints), empty=empty), warnings
+    entries = problem.entries[kept]
+    scale = float(np.abs(entries, dtype=float).max()) or 1.0
+    return replace(problem, entries=entries, observed=problem.observed & ~empty, scale=scale, empty=empty), warnings
+
+
+def _long_runs(observed: Array, steps: Array, most: int) -> Array:
+    """Along the first axis, whose positions are at `steps`: the gaps with more than `most` steps between readings."""
+    places = steps.reshape(-1, *[1] * (observed.ndim - 1))
+    last = np.maximum.accumulate(np.where(observed, places, steps[0] - 1))
+    following = np.minimum.accumulate(np.where(observed, places, steps[-1] + 1)[::-1])[::-1]
+    return np.rint(following - last) - 1 > most
+
+
+def _outages(problem: Problem, most: int) -> Array:
+    if problem.table and problem.table.times is not None and problem.roles[0] == "time":
+        pivot = Pivot(problem)
+        times = np.asarray(pivot.times)
+        return pivot.back(_long_runs(pivot.forward(problem.observed, False), times / usual_step(times), most))
+    axes = axes_of(problem.roles, "time")
+    if not axes:
+        raise InputError(f"--max-gap needs time, and the axes are {','.join(problem.roles)}; name it in the roles")
+    if len(axes) > 1 and (len(axes) > 2 or problem.main_axes[0] not in axes):
+        raise InputError("--max-gap needs one axis of time, or hours and days; say which it is in the roles")
+    axes.sort(key=lambda axis: axis in problem.main_axes)  # the days, then the hours within each
+    lines = np.moveaxis(problem.observed, axes, range(len(axes)))
+    series = lines.reshape(-1, *lines.shape[len(axes) :])
+    runs = _long_runs(series, np.arange(len(series), dtype=np.int32), most)
+    return np.moveaxis(runs.reshape(lines.shape), range(len(axes)), axes)
+
+
+def without_the_hopeless(problem: Problem, max_gap: int | None) -> tuple[Problem, list[str]]:
+    """A table's columns with no reading stay empty, and so do runs of more than `max_gap` steps."""
+    empty, notes = np.zeros(problem.shape, bool), []
+    if problem.table and problem.roles[-1] == "variable":
+        pivot = Pivot(problem)
+        empty |= pivot.back(~pivot.forward(problem.observed, False).any(axis=0))
+    if max_gap is not None:
+        outages = _outages(problem, max_gap) & problem.gaps & ~empty
+        notes.append(f"{np.count_nonzero(outages)} entries lie in gaps of more than {max_gap} steps, and stay empty")
+        empty |= outages
+    if not empty.any():
+        return problem, notes
+    return replace(problem, hints=problem.roles, empty=empty if problem.empty is None else empty | problem.empty), notes

@@ -26,6 +26,8 @@ _SPECTRAL, _VARIED = 0.2, 0.4  # bands are smoother than the first, and hold thi
 _SHORTEST_SPACE = 5
 _LENGTH_WEIGHT, _ADJACENT_BONUS = 0.25, 0.15  # in the logarithmic distance between two axes
 _OTHER_UNITS, _MOST_VARIABLES = 300.0, 32  # variables: spreads that differ this many times, along so short an axis
+_FEWEST_ROWS, _BEYOND_CHANCE = 8, 3.0  # readings in a column, to tell its order; standard errors of a correlation
+_FOLLOWING = (0.1, 0.6)  # a correlation between rows under the first never shows an order, and one over the last does
 
 
 class _Order(NamedTuple):
@@ -97,6 +99,20 @@ def smoothest(tensor: Array, observed: Array, axes: list[int]) -> int:
     """The axis along which neighbours differ least."""
     orders = _orders(tensor, observed)
     return min(axes, key=lambda axis: order.near * order.far if (order := orders[axis]) else np.inf)
+
+
+def role_of_rows(table: Array, observed: Array) -> str:
+    """Time, if in any column a reading's rank follows the one before it more than by chance. Units play no part."""
+    chance = _BEYOND_CHANCE + np.sqrt(np.log(table.shape[1]))
+    testable = False
+    for column, seen in zip(table.T, observed.T, strict=True):
+        levels, positions, counts = np.unique(column[seen][:_SAMPLE], return_inverse=True, return_counts=True)
+        if positions.size < _FEWEST_ROWS or levels.size < 2:
+            continue
+        ranks, testable = (counts.cumsum() - counts / 2)[positions] - positions.size / 2, True
+        if ranks[1:] @ ranks[:-1] / (ranks @ ranks) > np.clip(chance / np.sqrt(ranks.size), *_FOLLOWING):
+            return "time"
+    return "item" if testable else "time"
 
 
 def infer_roles(tensor: Array, observed: Array, hints: Hints) -> Roles:

@@ -50,6 +50,7 @@ class Method:
     revision: int = 1  # raise it when results change, so that sweeps run the method again
     fills_slabs: bool = False  # whether it can fill a row, column or frame of which nothing is observed
     keeps_limits: bool = False  # whether its estimate is clipped to the data's natural limits
+    reads_times: bool = False  # whether it takes a table's time stamps, and not only the order of its rows
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
@@ -59,6 +60,10 @@ class Method:
         if "interval" in given and not self.takes("interval"):
             raise SettingError(f"{self.name} gives no interval; use auto or kriging", "interval")
         return self.parameters.parse(given, f"{self.name} parameter")
+
+    def defaults(self, *, readings: bool) -> dict[str, str]:
+        """The parameters whose default depends on the input: measurements are kept as they are."""
+        return {"outliers": "keep"} if readings and self.takes("outliers") else {}
 
     def takes(self, parameter: str) -> bool:
         return parameter in self.parameters.model_fields

@@ -1,7 +1,7 @@
 """What a solver is given: the observed entries, and nothing else."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 
@@ -11,7 +11,8 @@ import numpy.typing as npt
 from tubalcli.base.arrays import TINY, Array, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
-from tubalcli.solver.inference import infer_roles, smoothest
+from tubalcli.base.table import Table
+from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
 
 _SINGLE = 1e-3  # of the largest value: a deviation that single precision resolves
 
@@ -28,9 +29,10 @@ class Problem:
     scale: float
     hints: Hints = ()  # the roles that are known; `roles` infers the rest
     empty: Array | None = None  # the entries that stay empty
+    table: Table | None = None
 
     @classmethod
-    def select(cls, array: Array, observed: Array, hints: Hints = ()) -> "Problem":
+    def select(cls, array: Array, observed: Array, hints: Hints = (), table: Table | None = None) -> "Problem":
         if hints:
             check_roles(hints, array.shape)
         entries = array[observed]
@@ -39,7 +41,8 @@ class Problem:
         if not np.isfinite(entries).all():
             index = tuple(np.argwhere(observed & ~np.isfinite(array))[0].tolist())
             raise InputError(f"the observed entry at index {index} is {array[index]}; make it NaN to mark a gap")
-        return cls(entries, observed, max(abs(float(entries.min())), abs(float(entries.max()))) or 1.0, hints)
+        scale = max(abs(float(entries.min())), abs(float(entries.max()))) or 1.0
+        return cls(entries, observed, scale, hints, table=table)
 
     @property
     def shape(self) -> Shape:
@@ -50,7 +53,12 @@ class Problem:
         hints = self.hints or (None,) * len(self.shape)
         if all(hints):
             return tuple(map(str, hints))
-        return infer_roles(self.filled(dtype=np.float32 if self.deviation > _SINGLE else float), self.observed, hints)
+        if hints == (None, "variable"):
+            return role_of_rows(self.filled(), self.observed), "variable"
+        roles = infer_roles(self.filled(dtype=np.float32 if self.deviation > _SINGLE else float), self.observed, hints)
+        if self.table and not self.hints and "space" not in roles and roles[1] != "time":  # as its header would say
+            return role_of_rows(self.filled(), self.observed), "variable"
+        return roles
 
     @cached_property
     def main_axes(self) -> list[int]:
@@ -101,9 +109,8 @@ class Problem:
 
     def without(self, hidden: Array) -> "Problem":
         """The same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
-        return Problem(
-            self.entries[~hidden[self.observed]], self.observed & ~hidden, self.scale, self.roles, self.empty
-        )
+        entries = self.entries[~hidden[self.observed]]
+        return replace(self, entries=entries, observed=self.observed & ~hidden, hints=self.roles)
 
     def transposed(self, order: Sequence[int]) -> "Problem":
         if list(order) == sorted(order):

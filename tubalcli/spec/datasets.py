@@ -49,7 +49,9 @@ class Dataset:
             Problem.select(loaded.data.array, loaded.known)
         except InputError as error:
             raise InputError(f"{source.path}: {error}") from None
-        return Facts(loaded.known.shape, source.names_gaps or not loaded.known.all(), loaded.data.readings)
+        return Facts(
+            loaded.known.shape, source.has_gaps(loaded), loaded.data.readings
+        )
 
 
 def _matches(pattern: str, base: Path) -> list[str]:

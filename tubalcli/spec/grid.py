@@ -12,7 +12,6 @@ from tubalcli.damage.recipe import Damage
 from tubalcli.methods.table import DEFAULT, NAMES, find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.identity import Run
-from tubalcli.run.request import defaults_for
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
 from tubalcli.spec.plan import Cell, SweepOptions
@@ -64,7 +63,7 @@ class Grid:
                     variant.method.admit(shape, variant.parameters)
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, variants):
-                defaults = defaults_for(variant.method, damage, readings=readings)
+                defaults = variant.method.defaults(readings=readings and not damage.noise)
                 run = Run(
                     source=dataset.source,
                     content=content,

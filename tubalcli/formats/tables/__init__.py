@@ -1,1 +1,1 @@
-"""Text tables and traffic matrices."""
+"""Tables as text, workbooks, Parquet and pandas, and traffic matrices."""

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -31,6 +31,15 @@ class Record:
     @cached_property
     def texts(self) -> list[str]:
         return list(map(plain, self.cells))
+
+    def has(self, test: Callable[[str], object]) -> bool:
+        """Whether any cell's text passes. It stops at the first, so a long table need not keep its `texts`."""
+        return any(test(plain(cell)) for cell in self.cells)
+
+    def forget_cells(self) -> None:
+        """They take most of a large table's memory."""
+        self.cells = []
+        vars(self).pop("texts", None)
 
 
 def _is_text(text: str) -> bool:
@@ -63,16 +72,18 @@ def records(text: str, delimiter: str) -> Iterator[Record]:
 
 class Body(NamedTuple):
     rows: list[Record]
-    columns: list[int]
+    columns: list[int]  # those of numbers
+    labels: list[int]
+    names: list[str]  # of every column; empty without a header
     note: str
-    named: bool  # whether its columns have names, or its rows labels
 
 
 def find_body(table: list[Record], options: ReadOptions) -> Body:
     """The rows and columns that hold data. What it leaves out is in the note, so that no guess is silent."""
-    filled = [record for record in table if any(record.texts)]
+    _empty_markers(table, options)
+    filled = [record for record in table if record.has(bool)]
     rows = filled[options.header_rows or 0 :]
-    numeric = [record for record in rows if any(map(is_number, record.texts))]
+    numeric = [record for record in rows if record.has(is_number)]
     if not numeric:
         raise InputError("it holds no numbers; check its separator, and that the values carry no units")
     widths = Counter(len(record.cells) for record in numeric)
@@ -80,14 +91,17 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
     sample = [record for record in numeric if len(record.cells) == width]
     sample = sample[:: 1 + len(sample) // _SAMPLE]
     labels = _text_columns(sample, width) if options.label_columns is None else list(range(options.label_columns))
+    row_names = _has_row_names(filled, width, options)
+    if row_names and 0 not in labels:
+        labels.insert(0, 0)
     columns = [c for c in range(width) if c not in labels]
 
     header = None
     if options.header_rows is None:
         start = _first_data_row(rows, columns, labels, width)
-        header, rows = (rows[start - 1] if start else None), rows[start:]
+        header, rows = _header(rows[:start], columns), rows[start:]
     elif options.header_rows:
-        header = filled[options.header_rows - 1]
+        header = _header(filled[: options.header_rows], columns)
     while rows and _is_footer(rows[-1], rows[0], width):
         rows.pop()
     for record in rows:
@@ -98,20 +112,39 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
                     f"line {record.line} has {len(record.cells)} cells and most have {width}; mend that line"
                 )
 
-    names = [*header.texts, *[""] * width] if header else [""] * width
-    used = [c for c in columns if names[c] or any(any(record.texts[c : c + 1]) for record in rows)]
+    names = [*[""] * row_names, *(header.cells if header else ()), *[""] * width]
+    used = [c for c in columns if names[c].strip() or any("".join(row.cells[c : c + 1]).strip() for row in rows)]
     columns = used if header or not used else [c for c in columns if used[0] <= c <= used[-1]]
-    if header and columns[1:] and options.label_columns is None and _is_index(rows, columns[0], names[columns[0]]):
-        labels.append(columns.pop(0))
     if not rows or not columns:
         raise InputError("no numbers are left beside its header and labels; set --header-rows and --label-columns")
-    empty = [record.line for record in table if rows[0].line < record.line < rows[-1].line and not any(record.texts)]
+    empty = [record.line for record in table if rows[0].line < record.line < rows[-1].line and not record.has(bool)]
     if empty and width == 1:
         raise InputError(f"line {empty[0]} is empty, which in one column could be a gap; write NA there, or remove it")
     note = f"the numbers are in lines {rows[0].line} to {rows[-1].line}; label columns: {len(labels)}"
     if empty:
         note += f"; {len(empty)} empty or comment lines are skipped, so write NA for a gap"
-    return Body(rows, columns, note, named=bool(header or labels))
+    return Body(rows, columns, labels, names, note)
+
+
+def _empty_markers(table: list[Record], options: ReadOptions) -> None:
+    """Words that the user names as gaps, such as ERR, read as NA."""
+    if words := {text for text in map(plain, options.markers) if not is_number(text)}:
+        for record in table:
+            record.cells = ["NA" if plain(cell) in words else cell for cell in record.cells]
+
+
+def _has_row_names(filled: list[Record], width: int, options: ReadOptions) -> bool:
+    """R writes no name above its rows' names, so its header is one cell short."""
+    first = filled[0]
+    short = len(first.cells) == width - 1 and all(map(_is_text, first.texts))
+    return options.label_columns is None and short and (width > 2 or first.raw.startswith('"'))
+
+
+def _header(above: list[Record], columns: list[int]) -> Record | None:
+    """Of the rows above the numbers, the first that names most columns differently; units and titles name fewer."""
+    if not above:
+        return None
+    return max(above, key=lambda record: len({text for c in columns for text in record.texts[c : c + 1] if text}))
 
 
 def _text_columns(sample: list[Record], width: int) -> list[int]:
@@ -162,14 +195,6 @@ def _counts_columns(values: list[str], later: list[Record], columns: list[int], 
         return False
     following = [text for c in columns for text in later[0].texts[c : c + 1]]
     return _steps(following) != {1} and (labelled or _steps(following[1:]) is None)
-
-
-def _is_index(rows: list[Record], column: int, name: str) -> bool:
-    """Rising numbers under a name such as `time` or `id`."""
-    texts = [record.texts[column].replace(",", ".") for record in rows]
-    if not _INDEX_NAMES.fullmatch(name) or not all(re.fullmatch(r"[0-9]+(\.[0-9]*)?", text) for text in texts):
-        return False
-    return all(float(a) < float(b) for a, b in pairwise(texts))
 
 
 def _is_footer(record: Record, first: Record, width: int) -> bool:

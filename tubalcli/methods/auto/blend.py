@@ -37,3 +37,10 @@ def blend_weights(errors: Sequence[Array], least: float = LEAST_WEIGHT, cells: A
         if weights[chosen].min() >= least or chosen.sum() == 1:
             return weights
         chosen[np.where(chosen, weights, np.inf).argmin()] = False
+
+
+def robust_weights(errors: Sequence[Array], least: float, cells: Array) -> Array:
+    """As under Huber's loss, for series, whose squared error lies in too few peaks to go by."""
+    sizes = np.abs(blend_weights(errors, least, cells) @ np.array(errors))
+    damping = np.maximum(sizes, np.median(sizes) + TINY) ** -0.5
+    return blend_weights([each * damping for each in errors], least, cells)

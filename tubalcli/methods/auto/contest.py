@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tubalcli.base.arrays import TINY, Array, rms
-from tubalcli.methods.auto.blend import blend_weights
+from tubalcli.base.arrays import Array, rms
+from tubalcli.methods.auto.blend import blend_weights, robust_weights
 from tubalcli.methods.auto.candidates import Candidate
 from tubalcli.methods.auto.fits import Fits
 from tubalcli.solver.holdout import Fold
@@ -22,7 +22,7 @@ _CHANCE_GAIN = 0.1  # over the root of the number of cells: a blend that gains l
 class Contest:
     def __init__(self, problem: Problem, folds: Sequence[Fold], p: Parameters, least_weight: float) -> None:
         self._folds, self._least_weight = folds, least_weight
-        self._has_peaks = "space" not in problem.roles  # a series' squared error lies in too few entries to go by
+        self._has_peaks = "space" not in problem.roles
         self.fits = [Fits(problem.without(fold.hidden), p) for fold in folds]
         self._truths = [problem.values[fold.usual[problem.observed]] for fold in folds]
         self._tried: list[tuple[Candidate, Array]] = []
@@ -35,11 +35,10 @@ class Contest:
 
     def _weigh(self, cells: Array | None = None) -> Array:
         errors = [each for _, each in self._tried]
-        weights = blend_weights(errors, self._least_weight, cells)
-        if cells is not None and self._has_peaks:  # as under Huber's loss
-            sizes = np.abs(weights @ np.array(errors))
-            damping = np.maximum(sizes, np.median(sizes) + TINY) ** -0.5
-            weights = blend_weights([each * damping for each in errors], self._least_weight, cells)
+        if cells is not None and self._has_peaks:
+            weights = robust_weights(errors, self._least_weight, cells)
+        else:
+            weights = blend_weights(errors, self._least_weight, cells)
         self.blend = [(each, float(weight)) for (each, _), weight in zip(self._tried, weights, strict=True) if weight]
         self.errors = weights @ np.array(errors)
         return weights

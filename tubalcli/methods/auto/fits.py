@@ -1,6 +1,5 @@
 """Each candidate's estimate of one problem, made once."""
 
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from tubalcli.methods.auto.stabilisers import Stabiliser
 from tubalcli.methods.priors import non_local
 from tubalcli.methods.priors.kriging import method as kriging
 from tubalcli.methods.table import find_method
+from tubalcli.solver.holdout import like_the_gaps
 from tubalcli.solver.method import last_step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
@@ -19,6 +19,8 @@ from tubalcli.solver.problem import Problem
 _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # the candidates never get these
 _FEW_NEW, _LAST_ROUNDS, _LAST_ROUNDS_FIRST = 0.95, 2, 0.3  # above this share of the entries, nonlocal only goes on
 _MORE_KRIGING = 2 / 3  # of its rounds, when it goes on with the held-out entries back in
+_FEWEST_TO_CORRECT = 10_000  # observed entries, for boosted trees to learn from
+_COPY_SEEDS, _COPY_SHARE, _MOST_IN_A_COPY = range(10, 19), 0.12, 30_000  # the copies of the gaps that they learn on
 
 
 class Fits:
@@ -37,8 +39,12 @@ class Fits:
             self._made[candidate.name()] = np.clip(estimate, low, high).astype(self._p.dtype(self.problem))
         return self._made[candidate.name()]
 
-    def correction(self, candidate: Candidate, copies: Sequence[Array]) -> Array:
-        """What boosted trees add to a kriging candidate's estimate."""
+    def correction(self, candidate: Candidate, gaps: Array) -> Array:
+        """What boosted trees add to a kriging candidate's estimate. They learn on copies of the `gaps`."""
+        count = self.problem.entries.size
+        if count < _FEWEST_TO_CORRECT or not gaps.any():
+            return np.zeros(self.problem.shape)
+        copies = like_the_gaps(gaps, self.problem.observed, min(_COPY_SHARE, _MOST_IN_A_COPY / count), _COPY_SEEDS)
         estimate, added = self(candidate), self._models[candidate.name()].correction(copies)
         if not candidate.stabiliser:
             return added

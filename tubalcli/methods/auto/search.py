@@ -19,12 +19,13 @@ from tubalcli.base.arrays import Array, rms
 from tubalcli.methods.auto.arrangement import Arrangement
 from tubalcli.methods.auto.blend import LEAST_WEIGHT
 from tubalcli.methods.auto.candidates import Candidate, shortlist
+from tubalcli.methods.auto.columns.search import Search
 from tubalcli.methods.auto.contest import Contest
 from tubalcli.methods.auto.fits import Fits
 from tubalcli.methods.auto.window import Screening, window_on
 from tubalcli.methods.outliers.detector import find_outliers
 from tubalcli.solver.blanks import Gaps
-from tubalcli.solver.holdout import Fold, folds_like, like_the_gaps
+from tubalcli.solver.holdout import Fold, folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, MaxIter, Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
@@ -35,8 +36,6 @@ _EXACT = 2e-3  # a held-out error under this share of the deviation ends the sea
 _ACQUITTED = 2  # held-out errors: an entry this near the blend is no outlier
 _LEAST_WEIGHT = {"full": LEAST_WEIGHT, "quick": 0.5}  # quick keeps one candidate, so that only one is fitted again
 _WINDOW = {"full": 60_000, "quick": 12_000}  # entries
-_FEWEST_TO_CORRECT = 10_000  # observed entries, for boosted trees to learn from
-_COPY_SEEDS, _COPY_SHARE, _MOST_IN_A_COPY = range(10, 19), 0.12, 30_000  # the copies of the gaps that they learn on
 
 
 class Auto(SpectralParameters):
@@ -63,14 +62,11 @@ def _outliers(problem: Problem, p: Auto, window: Validation | None, screening: S
 
 def _correction(contest: Contest, fits: Fits, gaps: Gaps) -> Array | float:
     """Of kriging's share of the blend, for series. On fields the trees learn the places, and do harm."""
-    problem = fits.problem
     members = [(candidate, weight) for candidate, weight in contest.blend if candidate.method == "kriging"]
-    if not members or "space" in problem.roles or problem.entries.size < _FEWEST_TO_CORRECT:
+    if not members or "space" in fits.problem.roles:
         return 0.0
-    share = min(_COPY_SHARE, _MOST_IN_A_COPY / problem.entries.size)
-    copies = like_the_gaps(gaps.usual, problem.observed, share, _COPY_SEEDS)
     strongest = max(members, key=lambda member: member[1])[0]
-    return sum(weight for _, weight in members) * fits.correction(strongest, copies)
+    return sum(weight for _, weight in members) * fits.correction(strongest, gaps.usual)
 
 
 def _details(contest: Contest, screening: Screening | None, axes: list[int], deviation: float) -> dict[str, Any]:
@@ -94,9 +90,20 @@ def _in_users_order(assessment: Assessment, arrangement: Arrangement) -> Assessm
     return replace(assessment, rms=arrangement.sizes(assessment.rms), gaps=gaps)
 
 
+def _on_a_table(table: Problem, p: Auto) -> Iterator[Step]:
+    wrong = find_outliers(table, p) if p.outliers == "replace" else np.zeros(table.shape, bool)
+    wrong &= 2 * wrong.sum(axis=0) < table.observed.sum(axis=0)
+    for step in Search(table.without(wrong), table.gaps, p).steps(quick=p.effort == "quick"):
+        details = {**step.details, "outliers": int(wrong.sum())}
+        yield replace(step, cleaned=wrong if wrong.any() else False, details=details)
+
+
 def iterate(given: Problem, p: Auto) -> Iterator[Step]:
     if not given.gaps.any() and not p.sigma:
         yield Step(given.filled, True, {"change": 0.0}, details={"reason": "there are no gaps to fill"})
+        return
+    if given.table and given.roles[1:] == ("variable",) and given.roles[0] in ("time", "item") and not p.sigma:
+        yield from _on_a_table(given, p)
         return
     arrangement = Arrangement(given, keep_units=p.sigma > 0)
     problem = arrangement.problem
@@ -158,12 +165,14 @@ METHOD = Method(
         "Outliers are found as in log-norm. Noise is not: give `sigma`, or observed entries come back as they are.",
         "Estimates keep the data's natural limits: its sign, its type's range, and a level at which it saturates.",
         "On skewed data of one sign, kriging is also tried on the square root and on the logarithm.",
+        "On a table, each column gets a blend of its own, and a step is a stage of that search. See tables.md.",
     ),
     parameters=Auto,
     iterate=iterate,
     revision=3,
     fills_slabs=True,
     keeps_limits=True,
+    reads_times=True,
     copies=44,
     cost=25,
 )

@@ -4,8 +4,9 @@ The mean absolute error is modelled as exp(a linear function of the features), f
 Their errors over that scale then give the root mean square and the quantiles, whatever their distribution.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.holdout import Fold
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.features import depth, features
+from tubalcli.solver.uncertainty.features import Feature, depth, features
 
+TOO_FEW = "too few entries in the pattern of the gaps could be held out"
 _FEWEST_ENTRIES, _FEWEST_CELLS = 8, 3  # held-out ones, for a figure
 _DEEPER, _MOST_UNREACHED = 1.5, 0.3  # at most this share of the gaps may lie this many times deeper than any held out
+_NO_ERROR = 1e-12  # in the problem's scale; its square is still a number in single precision
 _RIDGE = 3.0  # the prior coefficients count as this many independent cells
 _MOST_FITTED = 60_000  # held-out entries
 _LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
@@ -29,6 +32,7 @@ class Trial(NamedTuple):
 
     fold: Fold
     estimate: Array
+    extra: Sequence[Feature] = ()  # what else the method knows of each entry's difficulty
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,16 @@ class Assessment:
     """In the scale of the problem that was assessed."""
 
     rms: Array  # the expected root mean square error of each entry; 0 where it is observed
-    standardised: Array  # the held-out absolute errors, over their expected root mean square
+    standardised: Sequence[Array]  # for each group, the held-out absolute errors over their expected root mean square
     gaps: Gaps
     withheld: str | None = None  # why no overall figure can be given
+    groups: Array | None = None  # each entry's, as the columns of a table are; by default there is one
+    doubts: Mapping[int, str] = field(default_factory=dict)  # why no figure can be given for a group
 
     def half_width(self, level: float) -> Array:
         """The quantile is the conformal one, which allows for a small sample."""
-        count = self.standardised.size
-        return self.rms * np.quantile(self.standardised, min(1.0, level * (count + 1) / count))
+        quantiles = [np.quantile(each, min(1.0, level * (each.size + 1) / each.size)) for each in self.standardised]
+        return self.rms * np.take(quantiles, 0 if self.groups is None else self.groups)
 
 
 def _fit_scale(design: Array, sizes: Array, prior: Array, cells: int) -> Array:
@@ -73,9 +79,9 @@ class _HeldOut(NamedTuple):
 
 def _held_out(problem: Problem, trials: Sequence[Trial]) -> _HeldOut:
     designs, sizes, lost, cells, deepest = [], [], [], 0, 0.0
-    for fold, estimate in trials:
+    for fold, estimate, extra in trials:
         hidden = fold.hidden
-        found = features(problem, problem.observed & ~hidden, estimate)
+        found = chain(features(problem, problem.observed & ~hidden, estimate), extra)
         columns, priors = zip(*((np.broadcast_to(f.values, hidden.shape)[hidden], f.prior) for f in found), strict=True)
         designs.append(np.column_stack(columns).astype(float))
         sizes.append(np.abs(estimate[hidden] - problem.values[hidden[problem.observed]]))
@@ -91,7 +97,7 @@ def _withheld(problem: Problem, gaps: Gaps, held: _HeldOut) -> str | None:
     count = (~held.lost).sum()
     holes = count / (2 * held.deepest + 1) ** len(problem.shape)  # a grid of thin lines is one cell, but many of these
     if count < _FEWEST_ENTRIES or max(held.cells, holes) < _FEWEST_CELLS:
-        return "too few entries in the pattern of the gaps could be held out"
+        return TOO_FEW
     depths = depth(problem.observed, problem.main_axes)[gaps.usual]
     if depths.size and np.mean(depths > _DEEPER * held.deepest) > _MOST_UNREACHED:
         return (
@@ -101,16 +107,23 @@ def _withheld(problem: Problem, gaps: Gaps, held: _HeldOut) -> str | None:
     return None
 
 
-def assess(problem: Problem, gaps: Gaps, trials: Sequence[Trial], estimate: Array, sigma: float = 0.0) -> Assessment:
+def assess(
+    problem: Problem,
+    gaps: Gaps,
+    trials: Sequence[Trial],
+    estimate: Array,
+    sigma: float = 0.0,
+    extra: Sequence[Feature] = (),
+) -> Assessment:
     """`estimate` is the final one, from all the observed entries. `sigma` is their noise, in the problem's scale."""
     held = _held_out(problem, trials)
-    usual, floor = ~held.lost, 1e-3 * held.sizes.mean() + TINY
+    usual, floor = ~held.lost, 1e-3 * held.sizes.mean() + _NO_ERROR
     design, centre = held.design[usual], held.design[usual].mean(axis=0)
     coefficients = _fit_scale(design - centre, held.sizes[usual] + floor, held.priors, held.cells)
     coefficients[0] = max(coefficients[0], 0.0)  # deeper is never surer
 
     logs = np.full(problem.shape, coefficients[-1], np.float32)
-    final = features(problem, problem.observed, estimate)
+    final = chain(features(problem, problem.observed, estimate), extra)
     for feature, column, middle, coefficient in zip(final, design.T, centre, coefficients[:-1], strict=True):
         values = feature.values.clip(column.min(), None if feature.open_ended else column.max())
         logs += np.float32(coefficient) * (values - np.float32(middle))
@@ -125,7 +138,7 @@ def assess(problem: Problem, gaps: Gaps, trials: Sequence[Trial], estimate: Arra
     if held.lost.any():
         rms[gaps.lost] = _lost_rms(held.sizes[held.lost], standardised)
     rms[problem.observed] = 0
-    return Assessment(rms, standardised, gaps, _withheld(problem, gaps, held))
+    return Assessment(rms, [standardised], gaps, _withheld(problem, gaps, held))
 
 
 def _lost_rms(sizes: Array, standardised: Array) -> float:

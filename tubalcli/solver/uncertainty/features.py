@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_cdt, uniform_filter
+from scipy.ndimage import distance_transform_cdt, maximum_filter, uniform_filter
 
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import ORDERED, axes_of
@@ -33,6 +33,17 @@ def _log(values: Array, mean: float) -> Array:
     return np.log(np.maximum(values, 0) + np.float32(_FLOOR * mean + TINY))
 
 
+def _hidden_steps(x: Array, observed: Array, axes: list[int]) -> Array:
+    """By how many usual steps the fill is steeper than any two readings nearby: an edge lies somewhere in the gap."""
+    excess, usual = np.zeros_like(x), TINY
+    for axis in axes:
+        steps = np.abs(np.diff(x, axis=axis, append=x.take([-1], axis)))
+        read = maximum_filter(steps * (observed & np.roll(observed, -1, axis)), _WINDOWS[1], axes=axes)
+        steps = np.maximum(steps, np.roll(steps, 1, axis))
+        excess, usual = np.maximum(excess, steps - read), max(usual, float(steps[observed].mean()))
+    return excess / usual
+
+
 def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Feature]:
     """For an `estimate` from the problem's entries in `observed`. One at a time, since each is as large as the data."""
     axes, seen = problem.main_axes, observed.astype(np.float32)
@@ -43,6 +54,8 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
     roughness = np.abs(x - uniform_filter(x, 3, axes=axes)) if axes else np.abs(x - x.mean())
     typical = float(roughness[observed].mean())
     yield Feature(_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
+    if axes and "space" in problem.roles:
+        yield Feature(np.log1p(_hidden_steps(x, observed, axes)), prior=0.5, open_ended=True)
     # A fill is smoother than the truth, so wider windows look at the observed entries alone.
     roughness *= seen
     for window in _WINDOWS if axes else ():

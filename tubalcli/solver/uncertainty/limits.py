@@ -20,7 +20,7 @@ def _ceiling(values: Array) -> float:
     return np.inf
 
 
-def _limits(entries: Array) -> tuple[float, float]:
+def limits_of(entries: Array) -> tuple[float, float]:
     if not entries.size:
         return -np.inf, np.inf
     values = entries.astype(float)
@@ -34,5 +34,5 @@ def natural_limits(problem: Problem) -> tuple[Array, Array]:
     """The least and the greatest, in the data's units. Each variable has its own; they broadcast to the data."""
     axes = axes_of(problem.roles, "variable")
     shape = [n if axis in axes else 1 for axis, n in enumerate(problem.shape)]
-    limits = np.array([_limits(entries) for entries in problem.by_slab(axes, problem.entries)])
+    limits = np.array([limits_of(entries) for entries in problem.by_slab(axes, problem.entries)])
     return limits[:, 0].reshape(shape), limits[:, 1].reshape(shape)

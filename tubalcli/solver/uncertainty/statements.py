@@ -14,6 +14,8 @@ def overall_error(
 ) -> tuple[dict[str, float] | None, list[str]]:
     """The figures of `Result.estimated`, and warnings of what they leave out."""
     gaps = assessment.gaps
+    if assessment.doubts:  # a table's, which are told by column
+        return None, []
     if assessment.withheld:
         return None, [f"the error in the gaps cannot be estimated, and any interval is a guess: {assessment.withheld}"]
     size, warnings = rms(assessment.rms[gaps.usual]) * problem.scale, []
@@ -36,7 +38,7 @@ def overall_error(
 def bounds_at(level: float, assessment: Assessment, problem: Problem, estimate: Array) -> tuple[Array, Array]:
     """The lower and the upper bounds. They are the estimate where an entry is observed."""
     half, (low, high) = assessment.half_width(level).astype(float) * problem.scale, natural_limits(problem)
-    if bounds_of(problem.entries) == Bounds(0.0, 1.0):  # shares, or a picture
+    if "variable" not in problem.roles and bounds_of(problem.entries) == Bounds(0.0, 1.0):  # shares, or a picture
         high = np.minimum(high, 1.0)
     lower, upper = np.maximum(estimate - half, low), np.minimum(estimate + half, high)
     return np.minimum(lower, estimate), np.maximum(upper, estimate)

@@ -1,0 +1,147 @@
+"""From the cells of a text table or a worksheet to its data, and from an estimate back to the cells that change."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.formats.data import Data
+from tubalcli.formats.options import ReadOptions, sizes
+from tubalcli.formats.tables.cells import decimal_mark, is_gap, is_number, plain, value_of
+from tubalcli.formats.tables.columns import Column
+from tubalcli.formats.tables.meaning import Meaning, interpret
+from tubalcli.formats.tables.sheet import Body, Record, find_body
+
+Cells = dict[int, object]
+"""New contents for some of a row's columns. NaN empties a cell."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """To one row of a table, or a new row that is modelled on it."""
+
+    origin: int  # among the rows of data
+    cells: Cells
+    is_new: bool
+
+
+def _cells_of(body: Body, column: int) -> list[str]:
+    return [record.cells[column] if column < len(record.cells) else "" for record in body.rows]
+
+
+def _parsed(cells: list[str], mark: str) -> Array | int:
+    """The numbers, or else the first row that holds something else."""
+    if mark == "." and not "".join(cells).strip("0123456789.-+e"):
+        try:
+            return np.array([cell or "nan" for cell in cells], float)
+        except ValueError:
+            pass  # the slow way knows a dash for a gap, and finds the row
+    values = {cell: np.nan if is_gap(text := plain(cell)) else value_of(text, mark) for cell in set(cells)}
+    if None in values.values():
+        return next(row for row, cell in enumerate(cells) if values[cell] is None)
+    return np.array([values[cell] for cell in cells], float)
+
+
+def _column(body: Body, index: int, mark: str, options: ReadOptions) -> Column:
+    cells = _cells_of(body, index)
+    numbers = _parsed(cells, mark)
+    if index in body.labels:
+        counted = not isinstance(numbers, int) and np.isfinite(numbers).all()
+        return Column(body.names[index], np.asarray(numbers) if counted else None, cells, role="label")
+    if isinstance(numbers, int):
+        cell = cells[numbers]
+        cause = "has another decimal mark than the rest" if is_number(plain(cell)) else "is not a number"
+        raise InputError(
+            f"line {body.rows[numbers].line}, column {index + 1}: {cell[:40]!r} {cause}; "
+            "mend it, or mark it as a gap with --missing-value"
+        )
+    return Column(body.names[index], numbers, role=None if options.label_columns is None else "data")
+
+
+def _fold(table: Array, options: ReadOptions) -> Array:
+    """A view of the table with three axes, if that is asked for."""
+    rows, columns = table.shape
+    if options.fold and options.fold_rows:
+        raise InputError("give --fold or --fold-rows, not both")
+    if options.fold:
+        shape = sizes(options.fold)
+        if prod(shape[:2]) != columns or shape[2:] not in ((), (rows,)):
+            raise InputError(f"its {rows} rows of {columns} values do not fold to {options.fold}; check --fold")
+        return np.moveaxis(table.reshape(rows, *shape[:2]), 0, -1)
+    if options.fold_rows:
+        if rows % options.fold_rows:
+            raise InputError(f"its {rows} rows are not whole groups of {options.fold_rows}; check --fold-rows")
+        return table.reshape(-1, options.fold_rows, columns).T
+    return table
+
+
+def table_data(
+    meaning: Meaning,
+    options: ReadOptions,
+    write: Callable[[Path, Array], None],
+    write_marks: Callable[[Path, Array], None],
+    notes: tuple[str, ...] = (),
+) -> Data:
+    """The two writers get rows x columns, however the data is folded."""
+
+    def unfolded(array: Array) -> Array:
+        table = np.empty(meaning.values.shape, array.dtype)
+        _fold(table, options)[...] = array
+        return table
+
+    roles = meaning.roles
+    if options.fold:
+        roles = ("item", "item", "time")
+    elif options.fold_rows:
+        roles = ("variable" if meaning.table.names else None, "time", "time")
+    return Data(
+        _fold(meaning.values, options),
+        lambda stem, estimate: write(stem, unfolded(estimate)),
+        write_marks=lambda stem, marks: write_marks(stem, unfolded(marks)),
+        colour=False,
+        any_shape=False,
+        notes=(*notes, *meaning.notes),
+        warnings=meaning.warnings,
+        roles=roles,
+        readings=True,
+        lacks_rows=meaning.lacks_rows and not options.fold and not options.fold_rows,
+        table=None if options.fold or options.fold_rows else meaning.table,
+    )
+
+
+class Sheet:
+    """Rows of cells, understood. Only its `meaning` and its records' places outlive the reading."""
+
+    def __init__(self, records: list[Record], options: ReadOptions, delimiter: str) -> None:
+        self.body = body = find_body(records, options)
+        texts = (plain(record.cells[column]) for record in body.rows for column in body.columns)
+        self.mark = options.decimal or decimal_mark(filter(is_number, texts), delimiter)
+        self._places = sorted([*body.labels, *body.columns])
+        columns = [_column(body, index, self.mark, options) for index in self._places]
+        self.meaning = interpret(columns, options, named=any(body.names))
+
+    def changes(self, values: Array, chosen: Array | None = None) -> Iterator[Change]:
+        """One for each row, in order, with the `chosen` cells: by default, those that differ from the file's."""
+        meaning, old = self.meaning, self.meaning.values
+        if chosen is None:
+            chosen = (old != values) & ~(np.isnan(old) & np.isnan(values))
+        places = np.array(self._places)[meaning.columns]
+        for row, origin in enumerate(meaning.origins.tolist()):
+            cells: Cells = {}
+            if row in meaning.added:
+                emptied = (place for index, place in enumerate(self._places) if index not in meaning.copied)
+                cells = dict.fromkeys(emptied, np.nan) | {self._places[i]: c for i, c in meaning.added[row].items()}
+            cells |= zip(places[chosen[row]].tolist(), values[row, chosen[row]].tolist(), strict=True)
+            yield Change(origin, cells, row in meaning.added)
+
+    def marks(self, filled: Array) -> Iterator[Change]:
+        return self.changes(filled.astype(int), np.ones(filled.shape, bool))
+
+    def text(self, cell: object) -> str:
+        if not isinstance(cell, float):
+            return str(cell)
+        return "" if np.isnan(cell) else f"{cell + 0.0:.{15 if abs(cell) >= 1e6 else 10}g}".replace(".", self.mark)

@@ -1,0 +1,219 @@
+"""What each column of a table is: the time, a sensor's name, an identifier, a remark, or data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.base.roles import Hints
+from tubalcli.base.table import Table, time_text
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.tables import timeline
+from tubalcli.formats.tables.clocks import STAMP_NAME, Clock, find_clocks
+from tubalcli.formats.tables.columns import Column
+
+_IDENTIFIER = re.compile(r"(.+ )?(id|uid|serial|zip|zipcode|postcode)|(sensor|station|site|device|node|meter|row)id")
+_ROW_NUMBER = re.compile(
+    r"|#|n|i|no|nr|num|number|idx|index|line|obs|entry|seq|count(er)?|sample|case|unnamed 0|level 0|"
+    r"(row|record|rec|sample|case|line)( ?(no|nr|num|number|index))?"
+)
+_SENSOR = re.compile(
+    r"(sensor|station|site|device|node|meter|channel|probe|logger|detector|variable|parameter|metric|tag|series|entity)"
+    r" ?(id|name|no|nr|number|code)?|id|name|location"
+)
+_REPEATED, _UNIQUE = 0.2, 0.97  # shares of the rows: whose stamp an earlier one has; whose stamp and sensor none has
+_MOST_KEYS = 3  # columns that together name a sensor
+_FEWEST_IN_A_SERIES = 4  # rows, on average
+
+
+@dataclass(frozen=True)
+class Meaning:
+    values: Array  # rows x data columns, with any added rows
+    columns: list[int]  # the data columns, among all
+    origins: Array  # for each row, the file's row that it is, or that it is modelled on
+    table: Table
+    roles: Hints
+    added: dict[int, dict[int, object]] = field(default_factory=dict)  # the new rows' stamps
+    copied: Sequence[int] = ()  # the columns that a new row has in common with its model
+    lacks_rows: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def _is_identifier(column: Column, index: int, *, named: bool) -> bool:
+    if column.role or column.numbers is None:
+        return column.role != "data"
+    if named and index == 0 and not column.words and column.is_monotone:
+        return True
+    if not named or not column.is_whole:
+        return False
+    counts_rows = index < 2 and _ROW_NUMBER.fullmatch(column.words) and column.is_full
+    if counts_rows and not column.is_monotone:  # numbered before the rows were shuffled
+        counts_rows = np.ptp(column.numbers) + 1 == np.unique(column.numbers).size == column.numbers.size
+    return bool(counts_rows or _IDENTIFIER.fullmatch(column.words))
+
+
+def _series(columns: Sequence[Column], keys: Sequence[int]) -> tuple[Array, tuple[str, ...]]:
+    positions = np.column_stack([columns[key].levels[1] for key in keys])
+    kinds, series = np.unique(positions, axis=0, return_inverse=True)
+    names = (" ".join(columns[key].levels[0][at] for key, at in zip(keys, kind, strict=True)) for kind in kinds)
+    return series.ravel(), tuple(names)
+
+
+def _sensor_columns(columns: Sequence[Column], labels: Sequence[int], clocks: Sequence[Clock]) -> list[int]:
+    """In long form, the columns that tell apart the rows of one time."""
+    _, moments, crowds = np.unique(clocks[0].times, return_inverse=True, return_counts=True)
+    rows, timing = moments.size, {index for clock in clocks for index in clock.columns}
+
+    def is_named(index: int) -> bool:
+        return bool(_SENSOR.fullmatch(columns[index].words) or _IDENTIFIER.fullmatch(columns[index].words))
+
+    def could_be(index: int) -> bool:
+        column = columns[index]
+        if index in timing or column.role == "data" or not (index in labels or (column.is_full and column.is_whole)):
+            return False
+        most = rows / 2 if index in labels or is_named(index) else 2 * crowds.max()
+        return 1 < len(column.levels[0]) <= most
+
+    candidates = sorted(filter(could_be, range(len(columns))), key=lambda i: (not is_named(i), i not in labels))
+    if crowds.size > (1 - _REPEATED) * rows:  # each sensor has stamps of its own, so only a name can tell
+        named = [index for index in candidates if is_named(index)]
+        return [index for index in named if _FEWEST_IN_A_SERIES * len(columns[index].levels[0]) <= rows][:1]
+    for count in range(1, _MOST_KEYS + 1):
+        for keys in combinations(candidates[:8], count):
+            series, names = _series(columns, keys)
+            if 2 * len(names) <= rows and np.unique(series * crowds.size + moments).size >= _UNIQUE * rows:
+                return list(keys)
+    return []
+
+
+def _text_warnings(columns: Sequence[Column], clocks: Sequence[Clock]) -> list[str]:
+    timing = {index for clock in clocks for index in clock.columns}
+    warnings = []
+    for index, column in enumerate(columns):
+        if column.texts is not None and index not in timing and 0 < column.text_gaps < len(column.texts):
+            name = repr(column.name) if column.name else index + 1
+            warnings.append(f"the text column {name} has {column.text_gaps} gaps, which stay: only numbers are filled")
+    return warnings
+
+
+def _unread_stamps(columns: Sequence[Column]) -> list[str]:
+    return [
+        f"the time stamps in {column.name!r}, such as {column.texts[0]!r}, are in no form that is known"
+        for column in columns
+        if column.texts and STAMP_NAME.fullmatch(column.words) and re.search(r"\d+\D+\d+", column.texts[0])
+    ][:1]
+
+
+def _is_an_axis(names: Sequence[str]) -> bool:
+    """Whether the header holds years, dates or wavelengths, and not the names of variables."""
+    return len(names) > 2 and all(re.fullmatch(r"\d[\d\-/:. ]*", name.strip()) for name in names)
+
+
+def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -> Meaning:
+    """`named` says whether the columns have a header."""
+    labels = [index for index, column in enumerate(columns) if _is_identifier(column, index, named=named)]
+    folded = bool(options.fold or options.fold_rows)
+    try:
+        clocks, doubts = find_clocks(columns, options.dates)
+    except InputError:
+        if not folded or options.add_rows:
+            raise
+        clocks, doubts = [], []  # folded rows go by their order alone
+    keys = _sensor_columns(columns, labels, clocks) if clocks and not folded else []
+    others = {*labels, *keys, *(index for clock in clocks for index in clock.columns)}
+    chosen = [index for index in range(len(columns)) if index not in others]
+    if not chosen:
+        raise InputError("no numbers are left beside its header and labels; set --header-rows and --label-columns")
+
+    values = np.column_stack([np.asarray(columns[index].numbers) for index in chosen])
+    names = tuple(columns[index].name.strip() or f"column {index + 1}" for index in chosen)
+    bare = not clocks and (not (named or labels) or _is_an_axis([columns[index].name for index in chosen]))
+    warnings = _text_warnings(columns, clocks)
+    if not clocks and not folded:
+        warnings += [f"{doubt}. The rows are taken as evenly spaced" for doubt in doubts or _unread_stamps(columns)]
+    meaning = Meaning(
+        values,
+        chosen,
+        origins=np.arange(len(values)),
+        table=Table(() if bare else names),
+        roles=() if bare else (None, "variable"),
+        warnings=tuple(warnings),
+    )
+    if left_out := [repr(columns[index].name or index + 1) for index in sorted(others) if columns[index].numbers is not None]:
+        meaning = replace(meaning, notes=(f"not data, though they are numbers: {', '.join(left_out)}",))
+    if clocks:
+        meaning = _timed(meaning, columns, clocks, keys, add_rows=options.add_rows)
+    if options.add_rows and meaning.table.times is None:
+        raise InputError("--add-rows needs one time stamp for each row, and it has none that can be used")
+    return meaning
+
+
+def _timed(
+    meaning: Meaning, columns: Sequence[Column], clocks: Sequence[Clock], keys: list[int], *, add_rows: bool
+) -> Meaning:
+    clock, notes, warnings = clocks[0], list(meaning.notes), list(meaning.warnings)
+    series, sensors = _series(columns, keys) if keys else (np.zeros(clock.times.size, int), ())
+    times = clock.times
+    if clock.dated and not clock.absolute:
+        times, changes = timeline.elapsed(times, series)
+        warnings += changes
+    order = np.lexsort((times, series))
+    repeats = order[1:][(np.diff(times[order]) == 0) & (np.diff(series[order]) == 0)]
+    if repeats.size:
+        example = time_text(clock.times[repeats[0]], dated=clock.dated)
+        text = f"{repeats.size} rows repeat an earlier time stamp, such as {example}"
+        if repeats.size > _REPEATED * times.size:
+            return replace(
+                meaning, warnings=(*warnings, f"{text}, and no column names a sensor. The stamps are not used")
+            )
+        warnings.append(f"{text}; each counts as a reading of its own")
+    if keys:
+        notes.append(f"long form: {len(sensors)} series, by {', '.join(repr(columns[key].name) for key in keys)}")
+
+    table = Table(meaning.table.names, times, clock.dated, series if keys else None, sensors)
+    meaning = replace(meaning, table=table, roles=("time", "variable"))
+    absent = timeline.absent_rows(times, series, dated=clock.dated)
+    if absent is None and add_rows:
+        raise timeline.no_step(clock.times, dated=clock.dated)
+    if absent is not None and absent.beside.size:
+        where = timeline.absence_text(absent, clock.times, dated=clock.dated)
+        meaning = replace(meaning, lacks_rows=True)
+        if clock.absolute:
+            where += " (UTC)"
+        if add_rows:
+            notes.append(f"{absent.beside.size} absent rows are added: {where}")
+            meaning = _with_rows(meaning, absent, series, columns, clocks)
+        else:
+            warnings.append(f"{absent.beside.size} rows are absent: {where}. --add-rows adds and fills them")
+    return replace(meaning, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _with_rows(
+    meaning: Meaning, absent: timeline.Absent, series: Array, columns: Sequence[Column], clocks: Sequence[Clock]
+) -> Meaning:
+    table, times, count = meaning.table, np.asarray(meaning.table.times), len(meaning.values)
+    order = timeline.order_with(absent, times, series)
+    origins = np.r_[np.arange(count), absent.beside][order]
+    values = np.where((order < count)[:, None], meaning.values[origins], np.nan)
+    added = {}
+    for row in np.flatnonzero(order >= count).tolist():
+        beside, delay = int(origins[row]), float(absent.delays[order[row] - count])
+        added[row] = {index: cell for clock in clocks for index, cell in clock.later(beside, delay).items()}
+    taken = {*meaning.columns, *(index for clock in clocks for index in clock.columns)}
+    sensors = series.max() + 1
+    copied = [
+        index
+        for index, column in enumerate(columns)
+        if index not in taken and np.unique(column.levels[1] * sensors + series).size == sensors
+    ]
+    table = replace(
+        table,
+        times=np.r_[times, times[absent.beside] + absent.delays][order],
+        series=None if table.series is None else series[origins],
+    )
+    return replace(meaning, values=values, origins=origins, table=table, added=added, copied=copied)

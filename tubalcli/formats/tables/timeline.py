@@ -1,0 +1,153 @@
+"""From a table's clock to real time: clock changes, and the rows that are absent."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.base.table import DAY, HOUR, slots_of, time_text, usual_step
+from tubalcli.formats.tables.stamps import moment
+
+_CHANGE_MONTHS, _CHANGE_HOURS = (3, 4, 9, 10, 11), (23, 0, 1, 2, 3)  # in which the world's clocks are put on or back
+_SUNDAY = 6
+_MONTH = (27 * DAY, 32 * DAY)
+_MOST_NAMED = 3  # stretches in a warning
+_MOST_ADDED, _FEW = 20, 100_000  # times the rows that there are, unless they are as few as this
+
+
+def rows_by_series(series: Array) -> list[Array]:
+    """Each sensor's rows, in the file's order."""
+    return np.split(np.argsort(series, kind="stable"), np.bincount(series).cumsum()[:-1])
+
+
+def _at_a_change(seconds: float) -> bool:
+    time = moment(seconds)
+    return time.month in _CHANGE_MONTHS and time.hour in _CHANGE_HOURS
+
+
+def _repeated_hours(times: Array) -> list[float]:
+    """The starts of the night hours that one sensor's stamps pass twice, where they repeat at no other time."""
+    stamps, counts = np.unique(times, return_counts=True)
+    hours = np.unique(stamps[counts > 1] // HOUR) * HOUR
+    alone = np.diff(hours, prepend=-np.inf, append=np.inf) > 30 * DAY
+    if counts.max() > 2 or usual_step(stamps) > HOUR:
+        return []
+    return [hour for hour in hours[alone[:-1] & alone[1:]] if _at_a_change(hour)]
+
+
+def _skipped_hours(stamps: Array) -> Array:
+    """The first stamps after an hour that a Sunday night lacks."""
+    after = stamps[1:][np.abs(np.diff(stamps) - usual_step(stamps) - HOUR) < 1]
+    return np.array([time for time in after if _at_a_change(time - HOUR) and moment(time).weekday() == _SUNDAY])
+
+
+def elapsed(times: Array, series: Array) -> tuple[Array, list[str]]:
+    """Local times with their clock changes taken out, and a note on each. Only a repeated hour proves one."""
+    groups = rows_by_series(series)
+    hours = sorted({hour for rows in groups for hour in _repeated_hours(times[rows])})
+    if not hours:
+        return times, []
+    result = times + HOUR * np.searchsorted(np.add(hours, HOUR), times, side="right")
+    for rows in groups:
+        rows = rows if times[rows[0]] <= times[rows[-1]] else rows[::-1]
+        for hour in hours:
+            inside = rows[times[rows] // HOUR * HOUR == hour]
+            firsts = np.unique(times[inside], return_index=True)[1]
+            result[np.delete(inside, firsts)] += HOUR
+    skipped = _skipped_hours(np.unique(times))
+    result -= HOUR * np.searchsorted(skipped, times, side="right")
+    changes = ", ".join(time_text(time, dated=True) for time in sorted([*hours, *skipped]))
+    return result, [f"the repeated or skipped hour at {changes} is taken for a clock change"]
+
+
+class Absent(NamedTuple):
+    """For each absent row, the nearest earlier row of its sensor, or else the first, and the time from that one."""
+
+    beside: Array
+    delays: Array
+
+
+def _months(stamps: Array) -> Array:
+    return stamps.astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
+
+
+def _monthly_grid(stamps: Array) -> Array:
+    """The same day of every month, or its last."""
+    months = np.arange(_months(stamps)[0], _months(stamps)[-1] + 2)
+    starts = months.astype("datetime64[s]").astype(float)
+    into = np.max(stamps - _months(stamps).astype("datetime64[s]").astype(float))
+    grid = np.minimum(starts[:-1] + into, starts[1:] - DAY + into % DAY)
+    return grid[~np.isin(months[:-1], _months(stamps))]
+
+
+def _counts(stamps: Array, span: tuple[float, float], step: float) -> Array:
+    """Of the rows that are absent before the first stamp, and after each."""
+    between = np.maximum(np.rint(np.diff(stamps) / step) - 1, 0)
+    before, after = np.floor(np.array([stamps[0] - span[0], span[1] - stamps[-1]]) / step + 0.25)
+    return np.r_[before, between, after].astype(np.int64)
+
+
+def absent_rows(times: Array, series: Array, *, dated: bool) -> Absent | None:
+    """None where the rows keep to no step, or where so many would be absent that a stamp must be wrong."""
+    beside, delays, span = [], [], (times.min(), times.max())
+    for rows in rows_by_series(series):
+        stamps, firsts = np.unique(times[rows], return_index=True)
+        if stamps.size < 3 or slots_of(stamps) is None:
+            continue
+        step = usual_step(stamps)
+        counts = _counts(stamps, span, step)
+        if counts.sum() > max(_MOST_ADDED * stamps.size, _FEW):
+            return None
+        if dated and _MONTH[0] < step < _MONTH[1]:
+            absent = _monthly_grid(stamps)
+        else:
+            places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
+            absent = np.repeat(np.r_[stamps[0] - (counts[0] + 1) * step, stamps], counts) + places * step
+        earlier = np.maximum(np.searchsorted(stamps, absent) - 1, 0)
+        beside.append(rows[firsts[earlier]])
+        delays.append(absent - stamps[earlier])
+    return Absent(np.concatenate(beside), np.concatenate(delays)) if beside else None
+
+
+def no_step(times: Array, *, dated: bool) -> InputError:
+    stamps = np.unique(times)
+    widest = int(np.diff(stamps, append=stamps[-1]).argmax())
+    start, end = (time_text(time, dated=dated) for time in stamps[[widest, min(widest + 1, stamps.size - 1)]])
+    return InputError(
+        f"its rows keep to no step (the longest is from {start} to {end}), so none can be added; "
+        "mend a wrong stamp, or leave out --add-rows"
+    )
+
+
+def absence_text(absent: Absent, stamps: Array, *, dated: bool) -> str:
+    """Names the first stretches, by the clock's own `stamps`."""
+    times = np.unique(stamps[absent.beside] + absent.delays)
+    stretches = np.split(times, 1 + np.flatnonzero(np.diff(times) > 1.5 * usual_step(np.unique(stamps))))
+    named = [
+        " to ".join(dict.fromkeys(time_text(time, dated=dated) for time in stretch[[0, -1]]))
+        for stretch in stretches[:_MOST_NAMED]
+    ]
+    more = f" and {len(stretches) - _MOST_NAMED} more stretches" if len(stretches) > _MOST_NAMED else ""
+    return ", ".join(named) + more
+
+
+def order_with(absent: Absent, times: Array, series: Array) -> Array:
+    """Where the absent rows, numbered on from the file's own, go among them. The file's rows keep their order."""
+    added, steps = times[absent.beside] + absent.delays, np.diff(times)
+    direction = -1 if np.sign(steps).sum() < 0 else 1
+    if (direction * steps >= 0).all():  # among the rows of their time, after the sensors that the file lists earlier
+        listed = np.argsort(np.argsort(np.unique(series, return_index=True)[1]))[series]
+        starts, ends = (np.searchsorted(direction * times, direction * added, side=side) for side in ("left", "right"))
+        own = listed[absent.beside]
+        places = [
+            start + (listed[start:end] < rank).sum() - 0.5 for start, end, rank in zip(starts, ends, own, strict=True)
+        ]
+    else:
+        places, own = absent.beside + 0.25 * direction * np.sign(absent.delays), np.zeros(added.size)
+    keys = (
+        np.r_[np.zeros(times.size), own],
+        np.r_[direction * times, direction * added],
+        np.r_[np.arange(times.size), places],
+    )
+    return np.lexsort(keys)

@@ -1,0 +1,169 @@
+"""Changes cells in a workbook's own XML.
+
+Saving through openpyxl would drop charts, pictures and every formula's last result. Here all other parts are copied.
+"""
+
+import io
+import math
+import posixpath
+import re
+import zipfile
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from defusedxml.minidom import parseString
+from openpyxl.formula.translate import Translator
+from openpyxl.utils import column_index_from_string, get_column_letter
+
+_WORKBOOK, _RELATIONS, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "[Content_Types].xml"
+_CHAIN = "xl/calcChain.xml"  # Excel makes it again, and calls a file damaged whose chain is out of date
+
+Node = Any
+
+
+class Edit(NamedTuple):
+    line: int  # the row, from 1, or the one that a new row is modelled on
+    cells: dict[int, object]  # by column, from 0
+    is_new: bool
+
+
+def _all(parent: Node, name: str) -> list[Node]:
+    return list(parent.getElementsByTagNameNS("*", name))
+
+
+def _new(like: Node, name: str, text: str | None = None) -> Node:
+    node = like.ownerDocument.createElementNS(like.namespaceURI, f"{like.prefix}:{name}" if like.prefix else name)
+    if text is not None:
+        node.appendChild(like.ownerDocument.createTextNode(text))
+    return node
+
+
+def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
+    sheet = next(s for s in _all(parseString(archive.read(_WORKBOOK)), "sheet") if s.getAttribute("name") == name)
+    key = next(value for attribute, value in sheet.attributes.items() if attribute.endswith(":id"))
+    relations = _all(parseString(archive.read(_RELATIONS)), "Relationship")
+    target = next(relation for relation in relations if relation.getAttribute("Id") == key).getAttribute("Target")
+    return str(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
+
+
+def _cells(row: Node) -> dict[int, Node]:
+    """By column. A cell may leave its place unsaid, and then follows the one before."""
+    cells, column = {}, -1
+    for cell in _all(row, "c"):
+        letters = cell.getAttribute("r").rstrip("0123456789")
+        column = column_index_from_string(letters) - 1 if letters else column + 1
+        cells[column] = cell
+    return cells
+
+
+def _unshare_formulas(document: Node) -> None:
+    """A shared formula's text stands in one cell only, which may be a gap."""
+    shared = [f for f in _all(document, "f") if f.getAttribute("t") == "shared"]
+    sources = {
+        f.getAttribute("si"): Translator(f"={f.firstChild.data}", f.parentNode.getAttribute("r"))
+        for f in shared
+        if f.firstChild
+    }
+    for f in shared:
+        text = sources[f.getAttribute("si")].translate_formula(f.parentNode.getAttribute("r"))
+        f.parentNode.replaceChild(_new(f, "f", text[1:]), f)
+
+
+def _set(cell: Node, value: object) -> None:
+    cell.childNodes[:] = []
+    if cell.hasAttribute("t"):
+        cell.removeAttribute("t")
+    if isinstance(value, str):
+        cell.setAttribute("t", "inlineStr")
+        cell.appendChild(_new(cell, "is")).appendChild(_new(cell, "t", value))
+    elif isinstance(value, int | float) and not math.isnan(value):
+        cell.appendChild(_new(cell, "v", f"{value:.15g}"))
+
+
+def _edit_row(row: Node, changes: dict[int, object], number: int, styles: dict[int, str]) -> None:
+    """A cell that the file leaves out gets the style of the numbers in its column."""
+    cells = _cells(row)
+    for column in changes.keys() - cells.keys():
+        cells[column] = _new(row, "c")
+        if column in styles:
+            cells[column].setAttribute("s", styles[column])
+    for column, value in changes.items():
+        _set(cells[column], value)
+    row.setAttribute("r", str(number))
+    if row.hasAttribute("spans"):
+        row.removeAttribute("spans")
+    for column, cell in sorted(cells.items()):
+        cell.setAttribute("r", f"{get_column_letter(column + 1)}{number}")
+        row.appendChild(cell)
+
+
+def _edited(sheet: bytes, edits: Sequence[Edit]) -> bytes:
+    document = parseString(sheet)
+    _unshare_formulas(document)
+    (data,) = _all(document, "sheetData")
+    rows, line = {}, 0
+    for row in _all(data, "row"):
+        line = int(row.getAttribute("r") or line + 1)
+        rows[line] = row
+    styles: dict[int, str] = {}
+    for edit in edits:
+        for column, cell in _cells(rows[edit.line]).items():
+            if cell.hasAttribute("s") and cell.firstChild:
+                styles.setdefault(column, cell.getAttribute("s"))
+
+    # A new row follows the last of the file's own rows before it, or else comes before the first.
+    changes, following, last = {}, {edits[0].line - 1: list[Edit]()}, edits[0].line - 1
+    for edit in edits:
+        if edit.is_new:
+            following.setdefault(last, []).append(edit)
+        else:
+            changes[edit.line], last = edit.cells, edit.line
+    copies = {id(edit): rows[edit.line].cloneNode(deep=True) for edit in edits if edit.is_new}
+    ordered, moved = [], 0
+    for line in sorted(rows.keys() | following.keys()):
+        if line in rows:
+            ordered.append(rows[line])
+            if changes.get(line) or moved:
+                _edit_row(rows[line], changes.get(line, {}), line + moved, styles)
+        for edit in following.get(line, ()):
+            moved += 1
+            ordered.append(copies[id(edit)])
+            _edit_row(ordered[-1], edit.cells, line + moved, styles)
+    data.childNodes[:] = ordered
+    for dimension in _all(document, "dimension") if moved else ():
+        longer = re.sub(r"(?<=[A-Z])\d+$", lambda end: str(int(end[0]) + moved), dimension.getAttribute("ref"))
+        dimension.setAttribute("ref", longer)
+    return bytes(document.toxml("utf-8"))
+
+
+def _recalculating(workbook: bytes) -> bytes:
+    document = parseString(workbook)
+    for settings in _all(document, "calcPr"):
+        settings.setAttribute("fullCalcOnLoad", "1")
+    return bytes(document.toxml("utf-8"))
+
+
+def rewrite_sheet(content: bytes, name: str, edits: Sequence[Edit]) -> bytes:
+    """The workbook with these edits, which come in the order of the rows."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as new:
+        sheet = _sheet_part(old, name)
+        for part in old.namelist():
+            text = old.read(part)
+            if part == sheet:
+                text = _edited(text, edits)
+            elif part == _WORKBOOK:
+                text = _recalculating(text)
+            elif part in (_RELATIONS, _TYPES):
+                text = re.sub(rb"<[^<>]*calcChain\.xml[^<>]*/>", b"", text)
+            if part != _CHAIN:
+                new.writestr(part, text)
+    return result.getvalue()
+
+
+def has_references(content: bytes) -> bool:
+    """Whether anything in the workbook names cells by their place."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = [part for part in archive.namelist() if part.endswith(".xml")]
+        pattern = re.compile(rb"<(\w+:)?(f|mergeCell|conditionalFormatting|autoFilter|table|definedName)[ >]")
+        return any(pattern.search(archive.read(part)) for part in parts)

@@ -1,0 +1,103 @@
+"""Regression kriging: a column is a sum of chosen terms, plus a process in time, plus noise.
+
+Terms are taken one at a time while they raise the likelihood by more than chance would, and the process is
+fitted to what they leave. Both are learned on a bounded sample, so a long table costs in proportion to its rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.methods.auto.columns.kernel import FIRST_GUESS, Kernel, Smoother, Spacing, likeliest_kernel
+from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
+
+_FOR_TERMS, _FOR_KERNEL = 12_000, 2400  # readings
+_READINGS_FOR_A_TERM, _MOST_TERMS = 6, 48
+_ROUNDS = 2  # of choosing terms and fitting the process
+_NOVEL = 1e-4  # the least share of a term that those already chosen must leave unexplained
+_EXACT = 1e-13  # of the column's energy, under which nothing is left to explain
+
+
+def _products(design: Array, target: Array, steps: Array, kernel: Kernel | None) -> Array:
+    """Of all the design's and the target's columns with each other, under the process."""
+    both = np.column_stack([design, target])
+    return both.T @ Smoother(kernel, Spacing(steps), np.ones(len(steps), bool)).weighed(both)
+
+
+def _chosen(terms: list[Term], products: Array, count: int) -> list[Term]:
+    """Forward selection. A term must beat the best that so many useless ones would do by chance."""
+    widths = np.array([term.width for term in terms])
+    owner, size = np.repeat(np.arange(len(terms)), widths), 1 + widths.sum()
+    first, left = np.diag(products).copy(), products.copy()
+    price = 2 * np.log(len(terms) + 1) + 1.5 * widths
+
+    def take(position: int) -> None:
+        if left[position, position] > _NOVEL * first[position]:
+            left[...] -= np.outer(left[position], left[position] / left[position, position])
+
+    take(0)
+    chosen: list[Term] = []
+    while len(chosen) < min(_MOST_TERMS, count / _READINGS_FOR_A_TERM):
+        own, energy = np.diag(left)[1:size], np.diag(left)[size:].sum()
+        if energy <= _EXACT * first[size:].sum():
+            break
+        novel = (own > _NOVEL * first[1:size]) & (first[1:size] > _NOVEL**2 * np.median(first[1:size]))
+        shares = np.bincount(owner, novel * (left[1:size, size:] ** 2).sum(axis=1) / np.maximum(own, TINY)) / energy
+        gains = -(count - 2 * len(chosen) - 2) * np.log(np.maximum(1 - shares, _EXACT)) - price
+        if gains[best := int(gains.argmax())] <= 0:
+            break
+        chosen.append(terms[best])
+        for position in 1 + np.flatnonzero(owner == best):
+            take(position)
+    return chosen
+
+
+def _coefficients(design: Array, target: Array, steps: Array, kernel: Kernel | None) -> Array:
+    products, size = _products(design, target, steps, kernel), design.shape[1]
+    return np.linalg.lstsq(products[:size, :size], products[:size, size:], rcond=1e-11)[0]
+
+
+@dataclass(frozen=True)
+class Regression:
+    terms: list[Term]
+    kernel: Kernel | None  # None where the rows have no order
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({term.column for term in self.terms if term.column is not None})
+
+    def predict(self, rows: Rows, target: Array, seen: Array, others: Array) -> Array:
+        """At every row, from the `seen` ones. `target` has a column for each code, or else one."""
+        at = stretches(np.flatnonzero(seen), _FOR_TERMS)
+        level, *weights = _coefficients(rows.design(self.terms, others, at), target[at], rows.steps[at], self.kernel)
+        trend = np.tile(level, (len(target), 1))
+        parts = (each for term in self.terms for each in rows.values(term, others, slice(None)))
+        for part, weight in zip(parts, weights, strict=True):
+            trend += part[:, None] * weight
+        return trend + Smoother(self.kernel, rows.spacing, seen)(target - trend)
+
+    def refitted(self, rows: Rows, target: Array, seen: Array, others: Array) -> "Regression":
+        """With the process that suits what its terms leave of the `seen` rows."""
+        if not self.kernel:
+            return self
+        at = stretches(np.flatnonzero(seen), _FOR_TERMS)
+        design = rows.design(self.terms, others, at)
+        left = target[at] - design @ _coefficients(design, target[at], rows.steps[at], self.kernel)
+        part = stretches(np.arange(at.size), _FOR_KERNEL)
+        return Regression(self.terms, likeliest_kernel(rows.steps[at][part], left[part], self.kernel))
+
+
+def learn(rows: Rows, terms: list[Term], target: Array, seen: Array, others: Array) -> Regression:
+    """From the terms on offer. It starts from a short process, since a long, smooth one would swallow a cycle."""
+    model = Regression([], FIRST_GUESS if rows.ordered else None)
+    if not terms:
+        return model.refitted(rows, target, seen, others)
+    at = stretches(np.flatnonzero(seen), _FOR_TERMS)
+    design = rows.design(terms, others, at)
+    for turn in range(_ROUNDS):
+        chosen = _chosen(terms, _products(design, target[at], rows.steps[at], model.kernel), at.size)
+        if turn and set(chosen) == set(model.terms):
+            break
+        model = Regression(chosen, model.kernel).refitted(rows, target, seen, others)
+    return model

@@ -1,0 +1,80 @@
+"""What a column's readings say of the values that it can take. None of it depends on the column's unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.solver.uncertainty.limits import limits_of
+
+_EVIDENCE = 20  # readings, under which only whole numbers count as a kind
+_MOST_CODES, _USES = 12, 5  # different values, and how often each occurs on average
+_MOST_STEPS, _ON_A_STEP = 5000, 0.02  # a resolution is seen if no reading is further than this share from its steps
+_MOST_DECIMALS = 8
+_NEAR_FULL = 0.9  # readings from zero to this share of 1, or of 100, are shares or percentages
+_TIE = 1e-4  # of a step, so that a fill halfway between two goes the same way in every unit
+
+
+def codes_of(readings: Array) -> Array | None:
+    """The few values that a column of states or settings takes, or None."""
+    codes, counts = np.unique(readings, return_counts=True)
+    few = 1 < codes.size <= min(_MOST_CODES, readings.size / _USES) and readings.size >= _EVIDENCE
+    return codes if few and np.count_nonzero(counts == 1) <= 1 else None
+
+
+def _decimals(levels: Array) -> int | None:
+    return next((count for count in range(_MOST_DECIMALS) if (np.round(levels, count) == levels).all()), None)
+
+
+def _step(levels: Array) -> float | None:
+    """The least difference between the sorted `levels`, if all their differences are multiples of it."""
+    span = levels[-1] - levels[0]
+    count = np.rint(span / np.diff(levels).min())
+    places = (levels - levels[0]) / span * count
+    return float(span / count) if count <= _MOST_STEPS and np.abs(places - np.rint(places)).max() < _ON_A_STEP else None
+
+
+def _full_scale(levels: Array) -> float:
+    """1 or 100, or whatever power of ten another unit makes of them."""
+    if levels[0] < 0 or levels[-1] <= 0:
+        return np.inf
+    full = 10.0 ** np.ceil(np.round(np.log10(levels[-1]), 9))
+    return float(full) if levels[-1] > _NEAR_FULL * full else np.inf
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str  # empty, constant, codes, whole numbers or numbers
+    low: float = np.nan
+    high: float = np.nan
+    codes: Array | None = None
+    step: float | None = None  # the sensor's resolution
+    origin: float = 0.0  # a reading, from which the steps count
+    decimals: int | None = None
+
+    @classmethod
+    def of(cls, readings: Array) -> "Kind":
+        levels = np.unique(readings).astype(float)
+        if levels.size < 2:
+            return cls("constant", levels[0], levels[0]) if levels.size else cls("empty")
+        if (codes := codes_of(readings)) is not None:
+            return cls("codes", levels[0], levels[-1], codes.astype(float))
+        (low, high), decimals, step = limits_of(readings), _decimals(levels), None
+        if readings.size >= _EVIDENCE:
+            step = _step(levels)
+            if (np.diff(readings) < 0).any():  # a counter passes any round number
+                high = min(high, _full_scale(levels))
+        elif decimals:
+            decimals = None
+        return cls("whole numbers" if decimals == 0 else "numbers", low, high, None, step, levels[0], decimals)
+
+    def snapped(self, values: Array) -> Array:
+        """The nearest values that the column can take."""
+        if self.codes is not None:
+            borders = self.codes[:-1] + np.diff(self.codes) * (0.5 - _TIE)
+            return self.codes[np.searchsorted(borders, values)]
+        if self.step:
+            values = self.origin + np.floor((values - self.origin) / self.step + 0.5 + _TIE) * self.step
+        if self.decimals is not None:
+            values = np.round(values, self.decimals)
+        return np.clip(values, self.low, self.high)

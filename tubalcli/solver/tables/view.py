@@ -1,0 +1,155 @@
+"""The problem that a method gets in place of a table, and its answers in the table's own rows and units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, rms
+from tubalcli.base.errors import InputError
+from tubalcli.base.table import Table
+from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.method import Method
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.tables.kinds import Kind
+from tubalcli.solver.tables.pivot import Pivot
+from tubalcli.solver.tables.sentinels import sentinel_warning, sentinels_in
+from tubalcli.solver.uncertainty.assessment import Assessment
+
+_NEAR_ZERO = 3  # deviations: a column of one sign whose mean is nearer keeps its zero, for a root or a logarithm
+_GRAIN = 2.0**-30  # of a deviation. Rounded to this, a column is the same to the last bit in every unit
+_OTHER_UNITS = 10  # columns whose deviations differ this many times
+
+
+def is_table(problem: Problem, method: Method) -> bool:
+    """A bare array counts only for the methods that follow the roles."""
+    has_variables = sorted(problem.roles) in (["item", "variable"], ["time", "variable"])
+    if problem.table is not None and problem.table.times is not None:
+        return has_variables or problem.roles == ("time", "item")
+    return has_variables and (method.keeps_limits or bool(problem.table and problem.table.names))
+
+
+def _centre_and_unit(readings: Array) -> tuple[float, float]:
+    mean, deviation = float(readings.mean()), float(readings.std())
+    if not np.ptp(readings):
+        return mean, 1.0
+    one_sign = readings.min() >= 0 or readings.max() <= 0
+    return 0.0 if one_sign and abs(mean) < _NEAR_ZERO * deviation else mean, deviation
+
+
+class TableView:
+    """With `own_units`, each column loses its unit and keeps its kind. Otherwise the numbers go as they are."""
+
+    def __init__(self, given: Problem, method: Method, *, own_units: bool) -> None:
+        self._given, self._own_units, self.warnings = given, own_units, list[str]()
+        self._pivot = pivot = Pivot(given, on_a_grid=method.fills_slabs and not (method.reads_times and own_units))
+        cells = np.full(given.shape, np.nan)
+        cells[given.observed] = given.entries
+        self._cells, self._gaps = pivot.forward(cells, np.nan), pivot.forward(given.gaps, False)
+        trusted = self._without_sentinels()
+        readings = [column[seen] for column, seen in zip(self._cells.T, trusted.T, strict=True)]
+        self._kinds = [Kind.of(each) for each in readings]
+        solved = [index for index, kind in enumerate(self._kinds) if kind.name != "empty"]
+        if not solved:
+            raise InputError(self.warnings[0])
+        varied = [index for index in solved if self._kinds[index].name != "constant"]
+        self._solved = (varied or solved) if own_units else solved
+
+        values, observed = self._cells[:, self._solved], trusted[:, self._solved]
+        self._centre, self._unit = np.zeros(len(self._solved)), np.ones(len(self._solved))
+        if own_units:
+            self._centre, self._unit = np.array([_centre_and_unit(readings[index]) for index in self._solved]).T
+            values = np.rint((values - self._centre) / self._unit / _GRAIN) * _GRAIN
+        names = tuple(pivot.names[index] for index in self._solved)
+        table = Table(names, pivot.times, bool(given.table and given.table.dated))
+        roles = (pivot.role, "variable" if "variable" in given.roles else "item")
+        empty = ~observed & ~self._gaps[:, self._solved]
+        self.problem = replace(Problem.select(values, observed, roles), empty=empty, table=table)
+        self._caution(method, [float(readings[index].std()) for index in varied])
+
+    def _without_sentinels(self) -> Array:
+        observed = ~np.isnan(self._cells)
+        trusted, found = observed.copy(), dict[float, list[str]]()
+        for column, seen, name in zip(self._cells.T, trusted.T, self._pivot.names, strict=True):
+            for code in sentinels_in(column[seen]):
+                seen &= column != code
+                found.setdefault(code, []).append(name)
+        if found:
+            fate = "They stay as they are, and take no part"
+            self.warnings.append(sentinel_warning(found, np.count_nonzero(observed & ~trusted), fate))
+        return trusted
+
+    def _caution(self, method: Method, deviations: list[float]) -> None:
+        unfilled = self._pivot.forward(~self._given.observed, False).any(axis=0)
+        for name, kind, has_gaps in zip(self._pivot.names, self._kinds, unfilled, strict=True):
+            if kind.name == "empty" and has_gaps:
+                self.warnings.append(f"nothing is observed of {name!r}, so it stays empty")
+        if not self._pivot.is_even and method.fills_slabs and self._pivot.times is None:
+            self.warnings.append(
+                f"the time stamps keep to no step, which {method.name} only roughly follows; auto does"
+            )
+        mixed = deviations and max(deviations) > _OTHER_UNITS * min(deviations)
+        if mixed and not self._own_units and "variable" in self._given.roles:
+            self.warnings.append(
+                f"the columns' spreads differ {max(deviations) / min(deviations):.0f} times, and {method.name} takes "
+                "them all in one unit here, so the small ones may be filled badly. Plain auto gives each its own"
+            )
+
+    def _wide(self, solved: Array, fill: float) -> Array:
+        wide = np.full(self._pivot.shape, fill, solved.dtype)
+        wide[:, self._solved] = solved
+        return wide
+
+    def _snapped(self, wide: Array) -> Array:
+        if self._own_units:
+            wide = np.column_stack([kind.snapped(column) for kind, column in zip(self._kinds, wide.T, strict=True)])
+        return wide
+
+    def estimate(self, solved: Array, changed: Array | bool = False) -> Array:
+        """Readings stay exactly as they are, but for those that the method has `changed`."""
+        wide = self._wide(solved * self._unit + self._centre, 0.0)
+        wide[:, [kind.name == "empty" for kind in self._kinds]] = np.nan
+        wanted = self._gaps | self._wide(self.problem.observed & changed, False)
+        return self._pivot.back(np.where(wanted, self._snapped(wide), self._cells))
+
+    def bound(self, bound: Array, estimate: Array) -> Array:
+        """With the values that each column can take."""
+        return np.where(self._given.gaps, self._pivot.back(self._snapped(self._pivot.forward(bound, 0))), estimate)
+
+    def assessment(self, solved: Assessment) -> Assessment:
+        """A constant's error is nil. Each series is a group of its own."""
+
+        def mask(kind: Array) -> Array:
+            return self._pivot.back(self._wide(kind, False))
+
+        sizes = self._wide(solved.rms * self.problem.scale * self._unit / self._given.scale, 0.0)
+        lost = mask(solved.gaps.lost)
+        standardised, doubts = [np.zeros(1)] * len(self._kinds), {}
+        for place, index in enumerate(self._solved):
+            standardised[index] = solved.standardised[0 if solved.groups is None else place]
+            if reason := solved.withheld or solved.doubts.get(place):
+                doubts[index] = reason
+        gaps = Gaps(self._given.gaps & ~lost, lost, np.zeros(lost.shape, bool))
+        groups = self._pivot.back(np.arange(len(self._kinds)))
+        return Assessment(self._pivot.back(sizes), standardised, gaps, solved.withheld, groups, doubts)
+
+    def columns(self, assessment: Assessment | None, models: dict[str, str]) -> list[dict[str, Any]]:
+        """For the record: what each series is, what filled it, and how well."""
+        sizes = None if assessment is None else self._pivot.forward(assessment.rms * self._given.scale, 0.0)
+        found = []
+        for index, (name, kind) in enumerate(zip(self._pivot.names, self._kinds, strict=True)):
+            gaps, doubt = self._gaps[:, index] & (kind.name != "empty"), assessment and assessment.doubts.get(index)
+            if kind.name == "constant" and np.count_nonzero(~np.isnan(self._cells[:, index])) < gaps.sum():
+                doubt = "it is constant, but has fewer readings than gaps"
+            known = sizes is not None and gaps.any() and not doubt
+            found.append(
+                {
+                    "name": name,
+                    "kind": kind.name,
+                    "filled": int(gaps.sum()),
+                    "rms_missing": rms(np.asarray(sizes)[gaps, index]) if known else None,
+                    "withheld": doubt if gaps.any() else None,
+                    "model": models.get(name),
+                }
+            )
+        return found
