@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter
 
@@ -72,6 +73,31 @@ def stations(days=30):
     return (
         30 + rng.uniform(3, 9, 10) * np.sin(2 * np.pi * hours / 24) + 12 * weather + rng.normal(0, 0.5, weather.shape)
     )
+
+
+def hourly(count, **columns):
+    return pd.DataFrame(columns, pd.date_range("2024-03-04", periods=count, freq="h", name="time"))
+
+
+def weather(count=240):
+    """A cycle, its mirror image in another unit, and a random walk far from zero."""
+    rng = np.random.default_rng(0)
+    heat = 5 * np.sin(2 * np.pi * np.arange(count) / 24) + 6 * gaussian_filter(rng.normal(size=count), 8)
+    return hourly(
+        count,
+        temperature=np.round(3 + heat + rng.normal(0, 0.2, count), 2),
+        humidity=np.round(0.65 - 0.03 * heat + rng.normal(0, 0.004, count), 3),
+        pressure=np.round(101_000 + rng.normal(0, 20, count).cumsum(), 1),
+    )
+
+
+def with_gaps(frame, share=0.1):
+    """Scattered ones, and an outage in each column."""
+    rng = np.random.default_rng(1)
+    gaps = rng.random(frame.shape) < share
+    for column, start in enumerate(rng.integers(len(frame) - 10, size=frame.shape[1])):
+        gaps[start : start + 10, column] = True
+    return frame.mask(gaps)
 
 
 def strict_json(text):

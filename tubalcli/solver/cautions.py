@@ -46,7 +46,7 @@ def undeclared_codes(problem: Problem) -> list[str]:
     sample = problem.entries[:: 1 + problem.entries.size // _SAMPLE].astype(float)
     if not (codes := sentinels_in(sample)):
         return []
-    count = np.count_nonzero(np.isin(problem.entries, codes))
+    count = int(np.isin(problem.entries, codes).sum())
     return [sentinel_warning({code: [] for code in codes}, count, "They were taken for readings")]
 
 

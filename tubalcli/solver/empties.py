@@ -77,7 +77,7 @@ def without_the_hopeless(problem: Problem, max_gap: int | None) -> tuple[Problem
     empty, notes = np.zeros(problem.shape, bool), []
     if problem.table and problem.roles[-1] == "variable":
         pivot = Pivot(problem)
-        empty |= pivot.back(~pivot.forward(problem.observed, False).any(axis=0))
+        empty |= pivot.back(pivot.forward(problem.observed, False).sum(axis=0) == 0)
     if max_gap is not None:
         outages = _outages(problem, max_gap) & problem.gaps & ~empty
         notes.append(f"{np.count_nonzero(outages)} entries lie in gaps of more than {max_gap} steps, and stay empty")

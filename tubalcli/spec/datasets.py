@@ -49,9 +49,7 @@ class Dataset:
             Problem.select(loaded.data.array, loaded.known)
         except InputError as error:
             raise InputError(f"{source.path}: {error}") from None
-        return Facts(
-            loaded.known.shape, source.has_gaps(loaded), loaded.data.readings
-        )
+        return Facts(loaded.known.shape, source.has_gaps(loaded), loaded.data.readings)
 
 
 def _matches(pattern: str, base: Path) -> list[str]:

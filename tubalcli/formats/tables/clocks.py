@@ -16,13 +16,18 @@ from tubalcli.formats.tables.stamps import (
     epoch_stamps,
     moment,
     over_midnights,
+    serial_stamps,
     text_stamps,
 )
 
 STAMP_NAME = re.compile(r".*(time|date|stamp|epoch|datum|zeit|fecha).*|(.* )?(ts|dt|utc|unix|t|at|start|end|day)( .*)?")
 _AXIS_NAME = re.compile(r"(elapsed )?(time|time ?stamp|date|datetime|epoch|year|step)( (s|sec|ms|min|h|d))?")
 _FIRST_AXIS_NAME = re.compile(r"t|seconds?|minutes?|hours?|days?|weeks?|months?|period|elapsed|t (s|sec|ms|min|h|d)")
-_PARTS = {"year": ("year", "yr", "yyyy"), "month": ("month", "mo", "mm"), "day": ("day", "dy", "dd")}
+_PARTS: dict[str, tuple[str, ...]] = {
+    "year": ("year", "yr", "yyyy"),
+    "month": ("month", "mo", "mm"),
+    "day": ("day", "dy", "dd"),
+}
 _PARTS |= {"hour": ("hour", "hr", "hh"), "minute": ("minute", "mn"), "second": ("second", "ss")}
 _SECONDS = {"day": DAY, "hour": HOUR, "minute": 60.0, "second": 1.0}
 _DENSE = 0.5  # the share of its slots that an unsorted column of numbers fills, if it is the time
@@ -45,6 +50,8 @@ def _stamps(column: Column, order: str | None, *, first: bool) -> Stamps | None:
     if not column.is_full or not (named or first):
         return None
     stamps = compact_stamps(column.numbers) or epoch_stamps(column.numbers)
+    if stamps is None and ("date" in column.words or (_AXIS_NAME.fullmatch(column.words) and not column.is_whole)):
+        return serial_stamps(column.numbers)
     if stamps is None or named:
         return stamps
     times = np.unique(stamps.seconds)  # with no such name, large numbers are stamps only if they keep to a step
@@ -59,6 +66,7 @@ def _date_parts(columns: Sequence[Column]) -> dict[str, int]:
 def _from_parts(columns: Sequence[Column], parts: dict[str, int], date: tuple[int, Stamps] | None) -> Clock | None:
     """A year, a month and so on in columns of their own, or an hour beside a date."""
     numbers = {part: np.asarray(columns[index].numbers) for part, index in parts.items()}
+    used: list[str]
     if date:
         used, times = [part for part in ("hour", "minute", "second") if part in parts], date[1].seconds
     elif "year" in parts and "month" in parts and 1 <= numbers["month"].min() <= numbers["month"].max() <= 12:

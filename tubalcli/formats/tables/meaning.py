@@ -144,7 +144,9 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
         roles=() if bare else (None, "variable"),
         warnings=tuple(warnings),
     )
-    if left_out := [repr(columns[index].name or index + 1) for index in sorted(others) if columns[index].numbers is not None]:
+    if left_out := [
+        repr(columns[index].name or index + 1) for index in sorted(others) if columns[index].numbers is not None
+    ]:
         meaning = replace(meaning, notes=(f"not data, though they are numbers: {', '.join(left_out)}",))
     if clocks:
         meaning = _timed(meaning, columns, clocks, keys, add_rows=options.add_rows)

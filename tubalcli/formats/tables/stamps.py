@@ -44,6 +44,7 @@ _ORDERED_FORMS = {
 }
 _COMPACT_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COMPACT_YEARS = (1850, 2100)
+_SERIAL_EPOCH, _SERIAL_DAYS = 25569, (29221, 55153)  # 1970; 1980 to 2050
 _EPOCH_SECONDS = (2e8, 4.2e9)  # 1976 to 2103
 
 
@@ -105,7 +106,7 @@ def _time_of_day(match: re.Match[str]) -> float:
 
 
 def _offset(match: re.Match[str]) -> float:
-    hours = _ZONES[match["named"].lower()] if match["named"] else 0
+    hours: float = _ZONES[match["named"].lower()] if match["named"] else 0
     if match["sign"]:
         hours += int(f"{match['sign']}1") * (int(match["hours"]) + int(match["minutes"] or 0) / 60)
     return HOUR * hours
@@ -200,6 +201,13 @@ def epoch_stamps(numbers: Array) -> Stamps | None:
     else:
         return None
     return Stamps(numbers / unit, lambda row, delay: numbers[row] + delay * unit, absolute=True)
+
+
+def serial_stamps(numbers: Array) -> Stamps | None:
+    """A spreadsheet's count of days, to the second."""
+    if not _SERIAL_DAYS[0] < numbers.min() <= numbers.max() < _SERIAL_DAYS[1]:
+        return None
+    return Stamps(np.rint((numbers - _SERIAL_EPOCH) * DAY), lambda row, delay: numbers[row] + delay / DAY)
 
 
 def over_midnights(seconds: Array) -> Array:

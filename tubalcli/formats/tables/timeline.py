@@ -12,6 +12,7 @@ from tubalcli.formats.tables.stamps import moment
 _CHANGE_MONTHS, _CHANGE_HOURS = (3, 4, 9, 10, 11), (23, 0, 1, 2, 3)  # in which the world's clocks are put on or back
 _SUNDAY = 6
 _MONTH = (27 * DAY, 32 * DAY)
+_MOSTLY = 3  # times as many steps back as forward: the newest row comes first
 _MOST_NAMED = 3  # stretches in a warning
 _MOST_ADDED, _FEW = 20, 100_000  # times the rows that there are, unless they are as few as this
 
@@ -135,7 +136,7 @@ def absence_text(absent: Absent, stamps: Array, *, dated: bool) -> str:
 def order_with(absent: Absent, times: Array, series: Array) -> Array:
     """Where the absent rows, numbered on from the file's own, go among them. The file's rows keep their order."""
     added, steps = times[absent.beside] + absent.delays, np.diff(times)
-    direction = -1 if np.sign(steps).sum() < 0 else 1
+    direction = -1 if (steps < 0).sum() > _MOSTLY * (steps > 0).sum() else 1
     if (direction * steps >= 0).all():  # among the rows of their time, after the sensors that the file lists earlier
         listed = np.argsort(np.argsort(np.unique(series, return_index=True)[1]))[series]
         starts, ends = (np.searchsorted(direction * times, direction * added, side=side) for side in ("left", "right"))
@@ -144,7 +145,8 @@ def order_with(absent: Absent, times: Array, series: Array) -> Array:
             start + (listed[start:end] < rank).sum() - 0.5 for start, end, rank in zip(starts, ends, own, strict=True)
         ]
     else:
-        places, own = absent.beside + 0.25 * direction * np.sign(absent.delays), np.zeros(added.size)
+        own = np.zeros(added.size, int)
+        places = (absent.beside + 0.25 * direction * np.sign(absent.delays)).tolist()
     keys = (
         np.r_[np.zeros(times.size), own],
         np.r_[direction * times, direction * added],

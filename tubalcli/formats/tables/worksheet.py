@@ -27,6 +27,10 @@ class Edit(NamedTuple):
     is_new: bool
 
 
+def _parsed(part: Any) -> Node:
+    return parseString(part)
+
+
 def _all(parent: Node, name: str) -> list[Node]:
     return list(parent.getElementsByTagNameNS("*", name))
 
@@ -39,9 +43,9 @@ def _new(like: Node, name: str, text: str | None = None) -> Node:
 
 
 def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
-    sheet = next(s for s in _all(parseString(archive.read(_WORKBOOK)), "sheet") if s.getAttribute("name") == name)
+    sheet = next(s for s in _all(_parsed(archive.read(_WORKBOOK)), "sheet") if s.getAttribute("name") == name)
     key = next(value for attribute, value in sheet.attributes.items() if attribute.endswith(":id"))
-    relations = _all(parseString(archive.read(_RELATIONS)), "Relationship")
+    relations = _all(_parsed(archive.read(_RELATIONS)), "Relationship")
     target = next(relation for relation in relations if relation.getAttribute("Id") == key).getAttribute("Target")
     return str(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
 
@@ -98,7 +102,7 @@ def _edit_row(row: Node, changes: dict[int, object], number: int, styles: dict[i
 
 
 def _edited(sheet: bytes, edits: Sequence[Edit]) -> bytes:
-    document = parseString(sheet)
+    document = _parsed(sheet)
     _unshare_formulas(document)
     (data,) = _all(document, "sheetData")
     rows, line = {}, 0
@@ -137,7 +141,7 @@ def _edited(sheet: bytes, edits: Sequence[Edit]) -> bytes:
 
 
 def _recalculating(workbook: bytes) -> bytes:
-    document = parseString(workbook)
+    document = _parsed(workbook)
     for settings in _all(document, "calcPr"):
         settings.setAttribute("fullCalcOnLoad", "1")
     return bytes(document.toxml("utf-8"))

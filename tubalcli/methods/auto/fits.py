@@ -1,6 +1,5 @@
 """Each candidate's estimate of one problem, made once."""
 
-
 import numpy as np
 
 from tubalcli.algebra.differences import interpolate

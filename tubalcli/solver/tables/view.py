@@ -18,6 +18,7 @@ from tubalcli.solver.uncertainty.assessment import Assessment
 
 _NEAR_ZERO = 3  # deviations: a column of one sign whose mean is nearer keeps its zero, for a root or a logarithm
 _GRAIN = 2.0**-30  # of a deviation. Rounded to this, a column is the same to the last bit in every unit
+_FEWEST = 8  # readings that show a constant
 _OTHER_UNITS = 10  # columns whose deviations differ this many times
 
 
@@ -76,11 +77,11 @@ class TableView:
                 found.setdefault(code, []).append(name)
         if found:
             fate = "They stay as they are, and take no part"
-            self.warnings.append(sentinel_warning(found, np.count_nonzero(observed & ~trusted), fate))
+            self.warnings.append(sentinel_warning(found, int((observed & ~trusted).sum()), fate))
         return trusted
 
     def _caution(self, method: Method, deviations: list[float]) -> None:
-        unfilled = self._pivot.forward(~self._given.observed, False).any(axis=0)
+        unfilled = self._pivot.forward(~self._given.observed, False).sum(axis=0)
         for name, kind, has_gaps in zip(self._pivot.names, self._kinds, unfilled, strict=True):
             if kind.name == "empty" and has_gaps:
                 self.warnings.append(f"nothing is observed of {name!r}, so it stays empty")
@@ -139,8 +140,10 @@ class TableView:
         found = []
         for index, (name, kind) in enumerate(zip(self._pivot.names, self._kinds, strict=True)):
             gaps, doubt = self._gaps[:, index] & (kind.name != "empty"), assessment and assessment.doubts.get(index)
-            if kind.name == "constant" and np.count_nonzero(~np.isnan(self._cells[:, index])) < gaps.sum():
-                doubt = "it is constant, but has fewer readings than gaps"
+            if kind.name == "constant" and np.count_nonzero(~np.isnan(self._cells[:, index])) < max(
+                gaps.sum(), _FEWEST
+            ):
+                doubt = "it has too few readings to show that it is constant"
             known = sizes is not None and gaps.any() and not doubt
             found.append(
                 {

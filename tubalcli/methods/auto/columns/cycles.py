@@ -7,13 +7,15 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.table import DAY
 
-_CALENDAR = ((DAY, 16), (7 * DAY, 56), (365.2425 * DAY, 6))  # each period, and its most harmonics
+_WEEK = 7  # days
+_CALENDAR = ((DAY, 16), (_WEEK * DAY, 56), (365.2425 * DAY, 6))  # each period, and its most harmonics
 _FEWEST_TURNS = 1.5  # of a calendar's cycle in the table. One that is searched for needs twice as many
 _HARMONICS, _MOST_FOUND = 8, 2
 _SPARSEST = 10  # steps for each row, above which nothing is searched for
 _BACKGROUND = 25  # bins round a peak
 _PEAK = 4.0  # a peak is this much, and the logarithm of the number of bins, over the background's mean
 _PADDING = 8
+_ENDS = 8  # parts of a series. The line through the means of the first and the last is taken off
 _WHOLE = 0.2  # turns in the table: a period that is this near a whole number of steps is that number
 
 
@@ -33,7 +35,8 @@ def own_frequencies(steps: Array, readings: Array, known: list[float]) -> list[f
     if not _BACKGROUND <= span <= _SPARSEST * steps.size:
         return []
     series = np.interp(steps[0] + np.arange(span), steps, readings)
-    series -= np.linspace(*(part.mean() for part in np.array_split(series, 8)[::7]), span)
+    first, *_, last = np.array_split(series, _ENDS)
+    series -= np.linspace(first.mean(), last.mean(), span)
     size = scipy.fft.next_fast_len(span, real=True)
     power = np.abs(scipy.fft.rfft((series - series.mean()).astype(np.float32), _PADDING * size)) ** 2
     bins = maximum_filter1d(power, _PADDING)[::_PADDING]
@@ -52,7 +55,12 @@ def own_frequencies(steps: Array, readings: Array, known: list[float]) -> list[f
         period = 1 / frequency
         if abs(1 / round(period) - frequency) * span < _WHOLE:
             period = round(period)
-        found += [each for each in _harmonics(period, _HARMONICS) if all(abs(each - f) * span > 0.5 for f in known)]
+        offered = _harmonics(period, _HARMONICS)
+        if not known and not found and _FEWEST_TURNS * _WEEK * period <= span:  # it may be a day
+            offered += _harmonics(_WEEK * period, _WEEK * _HARMONICS)
+        for each in offered:
+            if all(abs(each - other) * span > 0.5 for other in (*known, *found)):
+                found.append(each)
         if (cycles := cycles + 1) == _MOST_FOUND:
             break
     return found

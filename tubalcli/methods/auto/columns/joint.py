@@ -26,12 +26,12 @@ class Block:
     ) -> None:
         self.part, self._places = part, grid_rows(rows.steps[part])[0]
         self._values, self._seen, self._gaps, self._p = values[part], [each[part] for each in seen], gaps[part], p
-        self._roles = ("time" if rows.ordered else "item", "variable")
+        self._roles = ("variable", "time" if rows.ordered else "item")  # as `auto` arranges any series
         self._fits: dict[int, Fits] = {}
 
     def _gridded(self, array: Array) -> Array:
-        grid = np.zeros((self._places[-1] + 1, array.shape[1]), array.dtype)
-        grid[self._places] = array
+        grid = np.zeros((array.shape[1], self._places[-1] + 1), array.dtype)
+        grid[:, self._places] = array.T
         return grid
 
     def fits(self, version: int) -> Fits:
@@ -54,11 +54,11 @@ class Block:
         return [Candidate("ir-ttnn"), *(() if quick else kriging)]
 
     def estimate(self, candidate: Candidate, version: int) -> Array:
-        return self.fits(version)(candidate)[self._places]
+        return self.fits(version)(candidate).T[self._places]
 
     def correction(self, candidate: Candidate) -> Array:
         fits = self.fits(-1)
-        return fits.correction(candidate, fits.problem.gaps)[self._places]
+        return fits.correction(candidate, fits.problem.gaps).T[self._places]
 
 
 def parts_of(shape: tuple[int, ...]) -> list[slice]:

@@ -48,7 +48,7 @@ def _chosen(terms: list[Term], products: Array, count: int) -> list[Term]:
         if gains[best := int(gains.argmax())] <= 0:
             break
         chosen.append(terms[best])
-        for position in 1 + np.flatnonzero(owner == best):
+        for position in (1 + np.flatnonzero(owner == best)).tolist():
             take(position)
     return chosen
 
