@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 EXTRAS = formats,cluster,test,lint
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-lowest lint docs bench
 
 demo: $(VENV)/installed
 	$(BIN)/tubal complete sample:astronaut
 
 test: $(VENV)/installed
 	$(BIN)/pytest -n auto
+
+# The same tests, with every declared library at its floor.
+test-lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -oE '[A-Za-z0-9-]+>=[0-9.]+' | sed 's/>=/==/' > $(VENV)-lowest/floors.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/floors.txt --editable ".[formats,cluster,test]"
+	$(VENV)-lowest/bin/pytest -n auto $(TESTS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

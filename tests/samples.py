@@ -92,7 +92,6 @@ def mkv(path, array):
 
 
 def envi(path, array, interleave, more=""):
-    pytest.importorskip("spectral")
     array.transpose({"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}[interleave]).tofile(path.with_suffix(".raw"))
     code, order = {"u2": 12, "i2": 2, "f4": 4}[array.dtype.str[1:]], int(array.dtype.str[0] == ">")
     sizes = "lines = {}\nsamples = {}\nbands = {}".format(*array.shape)

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.helpers import relative_error
 from tubalcli.algebra import gram
-from tubalcli.algebra.lapack import GramEigen
+from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.threads import spread, use_threads
@@ -66,7 +66,7 @@ def test_a_slice_on_which_lapack_fails_goes_to_another_driver(monkeypatch):
     def fail(*arguments, **options):
         raise np.linalg.LinAlgError("did not converge")
 
-    monkeypatch.setattr(gram, "GramEigen", fail)
+    monkeypatch.setattr(gram, "gram_eigen", fail)
     monkeypatch.setattr(np.linalg, "svd", fail)
     assert relative_error(new_map(stack.shape)(stack, lowering(2.0)), expected) < 1e-5
 
@@ -120,7 +120,7 @@ def test_the_map_stays_exact_while_the_rank_jumps(seed, shape, ranks, kind, bulk
 def test_a_low_rank_needs_no_dense_factorisation_and_a_high_one_gets_it(monkeypatch, looseness):
     rng, shape, dense = np.random.default_rng(0), (3, 400, 420), []
     spectral = SpectralMap(make_transform("fft", (3,)), *shape[1:], looseness=looseness)
-    monkeypatch.setattr(gram, "GramEigen", lambda matrices: dense.append(1) or GramEigen(matrices))
+    monkeypatch.setattr(gram, "gram_eigen", lambda matrices: dense.append(1) or gram_eigen(matrices))
     for rank, calls in ((3, 0), (16, 0), (2, 0), (150, 2)):
         stack = planted_stack(rng, shape, np.linspace(9, 4, rank), 0.01)
         assert relative_error(spectral(stack, lowering(1.0)), plain(stack, 1.0)) < (1e-3 if looseness else 1e-10)

@@ -91,11 +91,11 @@ def test_a_truncated_file_is_refused_by_name(tubal, tmp_path, kind):
 def test_empty_mislabelled_and_unknown_files_are_refused(tubal):
     Path("empty.png").touch()
     Image.fromarray(photo()).save("really.png", "JPEG")
-    Path("book.xlsx").write_bytes(b"PK\3\4...")
+    Path("book.ods").write_bytes(b"PK\3\4...")
     Path("page.mp4").write_text("#EXTM3U\nother.ts")
     assert tubal("inspect", "empty.png").refused("empty.png", "is empty")
     assert tubal("inspect", "really.png").refused("really.png", "JPEG")
-    assert tubal("inspect", "book.xlsx").refused("book.xlsx", ".csv")
+    assert tubal("inspect", "book.ods").refused("book.ods", ".csv")
     assert tubal("inspect", "page.mp4").refused("page.mp4")
 
 
@@ -216,7 +216,7 @@ def test_envi_keeps_its_metadata_and_its_ignore_value(tmp_path):
     data = load("a.raw")
     assert_array_equal(data.known, CUBE != 0)
     assert written(data, CUBE, tmp_path / "out").known.all()
-    assert "wavelength = { 1 , 2 , 3 , 4 , 5 }" in Path("out/recovered.hdr").read_text()
+    assert Path("out/recovered.hdr").read_bytes() == Path("a.hdr").read_bytes()
 
 
 def test_nifti_keeps_its_scaling_and_its_affine(tmp_path):

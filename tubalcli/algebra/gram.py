@@ -6,7 +6,7 @@ that singular values under about √ε·σ_max are lost; `GramFactors.shrink` no
 
 import numpy as np
 
-from tubalcli.algebra.lapack import GramEigen
+from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, adjoint
 
@@ -17,7 +17,7 @@ class GramFactors:
     """The singular values of a stack of matrices and, on demand, their vectors on the shorter side."""
 
     def __init__(self, matrices: Array) -> None:
-        self._eigen = GramEigen(matrices)
+        self._eigen = gram_eigen(matrices)
         self.values: Array = np.sqrt(np.maximum(self._eigen.values, 0), dtype=float)
         self.vectors = self._eigen.vectors
         self._floor = _MARGIN * np.sqrt(np.finfo(matrices.dtype).eps) * self.values[:, :1]
@@ -34,7 +34,7 @@ class GramFactors:
 
 def gram_values(matrices: Array) -> Array:
     """The singular values alone."""
-    return np.sqrt(np.maximum(GramEigen(matrices, values_only=True).values, 0), dtype=float)
+    return np.sqrt(np.maximum(gram_eigen(matrices, values_only=True).values, 0), dtype=float)
 
 
 def surviving(kept: Array) -> Array:

@@ -6,13 +6,14 @@ lets us see the eigenvalues first, and back-transform only the eigenvectors that
 """
 
 import ctypes
+import re
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, adjoint
 
 _ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transformation
     "f": ("ssyrk", "ssytrd", "sstedc", "sormtr"),
@@ -20,18 +21,35 @@ _ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transform
     "F": ("cherk", "chetrd", "sstedc", "cunmtr"),
     "D": ("zherk", "zhetrd", "dstedc", "zunmtr"),
 }
+_PLAIN = re.compile(rb"void \(((char|int|\w+_[sd]|\w+_complex|float|double) \*(, )?)+\)")
+
+
+def _capsule(name: str) -> object:
+    return (cython_blas if name.endswith("rk") else cython_lapack).__pyx_capi__[name]
+
+
+def _signature(name: str) -> bytes:
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    return bytes(name_of(_capsule(name)))
+
+
+@cache
+def _callable_from_here() -> bool:
+    """Whether each routine takes plain C ints. A SciPy that is built for 64-bit integers names another type."""
+    try:
+        return all(_PLAIN.fullmatch(_signature(name)) for names in _ROUTINES.values() for name in names)
+    except (AttributeError, KeyError):
+        return False
 
 
 @cache
 def _routine(name: str) -> Callable[..., None]:
-    capsule = (cython_blas if name.endswith("rk") else cython_lapack).__pyx_capi__[name]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    signature = name_of(capsule)
+    signature = _signature(name)
     arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
-    return ctypes.CFUNCTYPE(None, *arguments)(address_of(capsule, signature))
+    return ctypes.CFUNCTYPE(None, *arguments)(address_of(_capsule(name), signature))
 
 
 def _int(value: int) -> object:
@@ -44,7 +62,7 @@ def _addresses(stack: Array) -> range:
     return range(start, start + stack.nbytes, stride)
 
 
-class GramEigen:
+class _Staged:
     """The eigendecomposition of the smaller Gram matrix of each matrix A = UΣVᴴ of a stack.
 
     `values` holds Σ², descending. `vectors` gives the leading rows of Uᴴ where A is wide or
@@ -90,3 +108,19 @@ class GramEigen:
         for count, g, tau, z in zip(counts.tolist(), *map(_addresses, stacks), strict=True):
             self._restore(b"L", b"L", b"N", order, _int(count), g, order, tau, z, order, *work, status)
         return rows
+
+
+class _Portable:
+    """The same through NumPy, at about twice the time."""
+
+    def __init__(self, matrices: Array, *, values_only: bool = False) -> None:
+        tall = matrices.shape[1] > matrices.shape[2]
+        values, self._basis = np.linalg.eigh(adjoint(matrices) @ matrices if tall else matrices @ adjoint(matrices))
+        self.values: Array = values[:, ::-1]
+
+    def vectors(self, counts: Array) -> Array:
+        return np.ascontiguousarray(adjoint(self._basis)[:, ::-1][:, : counts.max()])
+
+
+def gram_eigen(matrices: Array, *, values_only: bool = False) -> _Staged | _Portable:
+    return (_Staged if _callable_from_here() else _Portable)(matrices, values_only=values_only)

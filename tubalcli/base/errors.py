@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from importlib import import_module
+from traceback import walk_tb
 from types import ModuleType
 
 
@@ -22,9 +23,26 @@ def shape_text(shape: Sequence[int]) -> str:
     return "x".join(map(str, shape)) or "a single number"
 
 
+def broken_library(error: BaseException) -> InputError | None:
+    """The refusal for an error that came while a library loaded. One built for another NumPy raises any kind."""
+    loading = [
+        frame.f_globals.get("__name__", "")
+        for frame, _ in walk_tb(error.__traceback__)
+        if frame.f_code.co_name == "<module>"
+    ]
+    if not loading and not isinstance(error, ImportError):
+        return None
+    others = [name for name in loading if not name.startswith("tubalcli")]
+    name = (others[0] if others else getattr(error, "name", None) or "a library").partition(".")[0]
+    cause = " ".join(str(error).split())[:120]
+    return InputError(f"{name} cannot be imported ({cause}); install it again, or upgrade it")
+
+
 def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import a library that only an extra installs."""
     try:
         return import_module(module)
-    except ImportError:
+    except Exception as error:
+        if not isinstance(error, ModuleNotFoundError) or not f"{module}.".startswith(f"{error.name}."):
+            raise broken_library(error) or error from None
         raise InputError(f"{purpose} needs {module}; in tubal's checkout, run: pip install '.[{extra}]'") from None

@@ -29,13 +29,16 @@ def usable_cpus() -> int:
     """The CPUs that the affinity mask, a container's quota and a SLURM allocation all allow."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits += [-(-int(quota) // int(period)) for quota, period in _cgroup_files("cpu.max") if quota.isdigit()]
+    for (quota,), (period,) in zip(*map(_cgroup_files, ("cpu.cfs_quota_us", "cpu.cfs_period_us")), strict=False):
+        if quota.isdigit():  # version 1 writes -1 for none
+            limits.append(-(-int(quota) // int(period)))
     if (allocated := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
         limits.append(int(allocated))
     return max(1, min(limits))
 
 
 def memory_limit() -> int:
-    """Bytes: `TUBAL_MEMORY_GB` if set, else the least of the machine's, the cgroup's and `ulimit -v`."""
+    """Bytes: `TUBAL_MEMORY_GB` if set, else the least of the machine's, the cgroup's, SLURM's and `ulimit -v`."""
     if setting := os.environ.get("TUBAL_MEMORY_GB"):
         try:
             return int(float(setting) * 1e9)
@@ -46,6 +49,9 @@ def memory_limit() -> int:
     limits = [psutil.virtual_memory().total]
     for name in ("memory.max", "memory.limit_in_bytes"):
         limits += [int(words[0]) for words in _cgroup_files(name) if words[0].isdigit()]
+    for name, count in (("SLURM_MEM_PER_NODE", "1"), ("SLURM_MEM_PER_CPU", os.environ.get("SLURM_CPUS_ON_NODE", "1"))):
+        if (megabytes := os.environ.get(name, "")).isdigit() and int(megabytes) and count.isdigit():  # 0 is all of it
+            limits.append(int(megabytes) * int(count) * 2**20)
     if hasattr(psutil, "RLIMIT_AS") and (soft := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(soft)
     return int(min(limits))

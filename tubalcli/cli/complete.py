@@ -47,7 +47,8 @@ def complete(
     missing_value: o.MissingValue = None,
     roles: o.Roles = None,
     keep_empty: Annotated[
-        str | None, o.text("FILE|unobserved", "Leave empty a mask's entries, or the places that are never observed.")
+        str | None,
+        o.text("FILE|NAME|unobserved", "Leave empty a mask's entries, or the places that are never observed."),
     ] = None,
     max_gap: Annotated[int | None, o.text("N", "Leave empty the runs of more than N steps along time.")] = None,
     interval: Annotated[str | None, o.text("LEVEL", "Bounds for each filled entry, such as 0.95.")] = None,

@@ -56,6 +56,7 @@ def _reading(
         bool | None, Option("--colour/--luma", "--color", help="Default: video as luma, and pictures as they are.")
     ] = None,
     size: Annotated[str | None, text("WIDTHxHEIGHT", "The frame size of raw .yuv video.")] = None,
+    pixel_format: Annotated[str | None, text("NAME", "Of raw video, such as yuv422p10le.")] = None,
     fold: Annotated[str | None, text("AxB", "Make each row of a table an A x B matrix.")] = None,
     fold_rows: Annotated[int | None, text("N", "Make each N rows of a table a matrix: columns x N x groups.")] = None,
     header_rows: Annotated[int | None, text("N", "A table's rows above the numbers, empty ones aside.")] = None,

@@ -17,6 +17,9 @@ from tubalcli.base.limits import require_memory
 from tubalcli.base.planes import is_colour
 from tubalcli.base.roles import Hints
 from tubalcli.base.table import Table
+from tubalcli.formats.maps import Map, Part
+
+_MOST_LISTED = 8  # variables in a note
 
 Writer = Callable[[Path, Array], None]
 """(path without its suffix, estimate). It writes the estimate in the form of the file that was read."""
@@ -37,6 +40,11 @@ class Data:
     readings: bool = False  # whether its values are measurements, of which none is replaced unless that is asked for
     warnings: tuple[str, ...] = ()  # what is in doubt, or cannot be kept
     lacks_rows: bool = False  # whether times are absent: gaps, though the array has no entry for them
+    write_part: Callable[[Part], Writer | None] | None = None  # a writer for a part of the array, if it can have one
+    top: int | None = None  # the largest value, where the file names it
+    classes: bool = False  # whether its values only name classes, which have no mean
+    map: Map | None = None
+    dimensions: tuple[str, ...] = ()  # the axes' names
     table: Table | None = None
     write_marks: Writer | None = None  # writes which cells were filled, in a table's own layout
 
@@ -50,7 +58,13 @@ class Data:
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def bounds(self, known: Array) -> Bounds:
-        return Bounds(0.0, 2.0**self.depth - 1) if self.depth else bounds_of(self.array[known])
+        top = 2**self.depth - 1 if self.depth else self.top
+        return Bounds(0.0, float(top)) if top else bounds_of(self.array[known])
+
+    def writer_for(self, part: Part) -> Writer | None:
+        if self.write_part:
+            return self.write_part(part)
+        return self.write if self.any_shape else None
 
     @property
     def is_colour(self) -> bool:
@@ -87,3 +101,12 @@ def choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:
         listed = ", ".join(f"{name} ({shape_text(shapes[name])})" for name in candidates)
         raise InputError(f"it holds several arrays: {listed}. Choose with --var, or --mask-var or --truth-var")
     return candidates[0]
+
+
+def choice_notes(name: str, shapes: Mapping[str, Shape]) -> tuple[str, ...]:
+    """Says which variable was read, wherever there were several."""
+    others = [other for other, shape in shapes.items() if other != name and prod(shape) > 1]
+    if not others:
+        return ()
+    listed = ", ".join(others[:_MOST_LISTED]) + (" and more" if others[_MOST_LISTED:] else "")
+    return (f"the variable is {name}; --var chooses another: {listed}",)

@@ -2,11 +2,13 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from tubalcli.base.errors import InputError
+from tubalcli.base.errors import InputError, broken_library
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 
@@ -25,11 +27,19 @@ PICTURES = (
     Format("BMP", (".bmp",), rb"BM.{4}\0{4}", "pictures.images.read_picture"),
     Format("GIF", (".gif",), rb"GIF8[79]a", "pictures.images.read_picture"),
     Format("WebP", (".webp",), rb"RIFF....WEBP", "pictures.images.read_picture"),
-    Format("PNM", (".pgm", ".ppm", ".pbm"), rb"P[1-6]\s+[#\d]", "pictures.images.read_picture"),
+    Format("PNM", (".pgm", ".ppm", ".pbm", ".pnm"), rb"P[1-6]\s+[#\d]", "pictures.deep.read_pnm"),
+    Format("JPEG 2000", (".jp2", ".j2k", ".jpx"), rb"\0\0\0\x0cjP|\xff\x4f\xff\x51", "pictures.deep.read_jpeg2000"),
+    Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", "pictures.deep.read_dicom"),
+    Format("Targa or PCX", (".tga", ".pcx"), None, "pictures.images.read_picture"),
     Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "pictures.tiff.read_tiff"),
 )
 ENVI_DATA = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq")
-_ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.volumes.read_envi")
+_ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.envi.read_envi")
+_NIFTI_HEADER = rb"\x5c\x01\0\0|\0\0\x01\x5c|\x1c\x02\0\0|\0\0\x02\x1c"  # its own length
+_NIFTI_PAIR = Format("NIfTI", (), None, "grids.nifti.read_nifti")
+_NOT_DATA = (".xml", ".sta", ".enp", ".ovr", ".prj", ".json", ".log")  # beside an ENVI cube
+NETCDF = Format("NetCDF", (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "grids.netcdf.read_netcdf")
+ZARR = Format("Zarr", (".zarr",), None, "grids.netcdf.read_zarr")
 TABLE = Format("table", (".csv", ".tsv", ".txt"), None, "tables.delimited.read_table")
 _WORKBOOK = Format("Excel", (".xlsx", ".xlsm"), rb"PK\x03\x04", "tables.workbook.read_workbook")
 _PARQUET = Format("Parquet", (".parquet", ".pq"), rb"PAR1", "tables.parquet.read_parquet")
@@ -38,8 +48,10 @@ FORMATS = (
     *PICTURES,
     Format("NumPy", (".npy",), rb"\x93NUMPY", "grids.arrays.read_npy"),
     Format("NumPy archive", (".npz",), rb"PK\x03\x04", "grids.arrays.read_npz"),
-    Format("HDF5", (".h5", ".hdf5", ".mat"), rb"\x89HDF|MATLAB 7\.3|.{512}\x89HDF", "grids.arrays.read_hdf5"),
-    Format("MATLAB", (".mat",), rb"MATLAB|[\0\n\x14\x1e(2]\0\0\0", "grids.arrays.read_mat"),
+    Format("HDF5", (".h5", ".hdf5", ".mat"), rb"\x89HDF|MATLAB 7\.3|.{512}\x89HDF", "grids.hdf5.read_hdf5"),
+    NETCDF,
+    Format("SEG-Y", (".sgy", ".segy"), None, "grids.segy.read_segy"),
+    Format("MATLAB", (".mat",), rb"MATLAB|[\0-4]\0\0\0|\0\0[\x03\x04]", "grids.matlab.read_mat"),
     Format("Y4M", (".y4m",), rb"YUV4MPEG2", "video.yuv.read_y4m", picks_frames=True),
     Format("raw video", (".yuv",), None, "video.yuv.read_yuv", picks_frames=True),
     Format(
@@ -50,7 +62,7 @@ FORMATS = (
         picks_frames=True,
     ),
     _ENVI,
-    Format("NIfTI", (".nii", ".nii.gz"), None, "grids.volumes.read_nifti"),
+    Format("NIfTI", (".nii", ".nii.gz"), None, "grids.nifti.read_nifti"),
     *TABLES,
 )
 _FRAMES = Format("folder", (), None, "pictures.folder.read_frames", picks_frames=True)
@@ -93,8 +105,8 @@ def is_traffic_matrix(path: Path) -> bool:
     return path.name.startswith("IntraTM-") and path.suffix == ".xml"
 
 
-def envi_pair(path: Path) -> tuple[Path, Path]:
-    """An ENVI cube's header and data file, from either."""
+def header_pair(path: Path) -> tuple[Path, Path]:
+    """An ENVI cube's or a NIfTI pair's header and data file, from either. The data file may have any suffix."""
     beside = {other.name.lower(): other for other in path.parent.iterdir() if other.is_file()}
     is_header = path.suffix.lower() == ".hdr"
     names = (
@@ -103,24 +115,50 @@ def envi_pair(path: Path) -> tuple[Path, Path]:
     for name in names:
         if other := beside.get(name.lower()):
             return (path, other) if is_header else (other, path)
+    known = (*(suffix for form in FORMATS for suffix in form.suffixes), *_NOT_DATA)
+    others = [other for name, other in beside.items() if other.stem == path.stem and not name.endswith(known)]
+    if is_header and others:
+        return path, max(others, key=lambda other: other.stat().st_size)
     raise InputError(f"an ENVI cube needs both files, and there is no {names[1]} beside it; copy that too")
+
+
+def _by_header(path: Path) -> Format | None:
+    """ENVI or NIfTI, for a file that is a header or has one beside it."""
+    names = [path] if path.suffix.lower() == ".hdr" else [path.with_name(f"{path.name}.hdr"), path.with_suffix(".hdr")]
+    for head in (_head(name) for name in names if name.is_file()):
+        return _NIFTI_PAIR if re.match(_NIFTI_HEADER, head) else _ENVI
+    return _ENVI if path.suffix.lower() in ENVI_DATA else None
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def sidecars(path: Path) -> list[Path]:
+    """The files beside a TIFF in which GDAL looks for its place, its no-data value or its mask."""
+    names = [path.with_suffix(".tfw"), *(path.with_name(path.name + suffix) for suffix in (".aux.xml", ".msk"))]
+    return [name for name in names if path.suffix.lower() in (".tif", ".tiff") and name.is_file()]
 
 
 def identify(path: Path) -> Format:
     if path.is_dir():
+        if is_zarr(path):
+            return ZARR
         return _TOTEM if any(map(is_traffic_matrix, path.iterdir())) else _FRAMES
     if not path.stat().st_size:
         raise InputError("the file is empty; copy or export it again")
     named, found = _matching(path, FORMATS)
+    if path.suffix.lower() == ".hdr" and _by_header(path) is _NIFTI_PAIR:
+        return _NIFTI_PAIR
     for form in named:
         if form in found or form.signature is None:
             return form
     if named:
         actual = f"it is a {found[0].name} file; rename it to {found[0].suffixes[0]}" if found else ""
         raise InputError(f"its name says {named[-1].name}, but {actual or 'its content is not; export it again'}")
-    if path.suffix.lower() in ENVI_DATA or path.with_name(f"{path.name}.hdr").exists():
-        return _ENVI
-    if found and not _head(path).startswith((b"PK", b"\0")):  # spreadsheets are archives too
+    if paired := _by_header(path):
+        return paired
+    if found and (found[0].name == "DICOM" or not _head(path).startswith((b"PK", b"\0"))):  # these two say little
         return found[0]
     suffixes = " ".join(sorted({form.suffixes[0] for form in FORMATS}))
     raise InputError(f"its format is not known; convert it to one of {suffixes}")
@@ -128,20 +166,30 @@ def identify(path: Path) -> Format:
 
 def files_of(path: Path) -> list[Path]:
     """Every file whose content decides what `path` reads as."""
-    return members(path) if path.is_dir() else list(envi_pair(path)) if identify(path) is _ENVI else [path]
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file()) if is_zarr(path) else members(path)
+    return list(header_pair(path)) if identify(path) in (_ENVI, _NIFTI_PAIR) else [path, *sidecars(path)]
 
 
-def read_file(path: Path, options: ReadOptions) -> tuple[Data, Format]:
-    """Every failure becomes a refusal."""
-    kind = "file"
+@contextmanager
+def refusing(kind: str) -> Iterator[None]:
+    """Every failure in reading a file of this kind becomes a refusal."""
     try:
-        form = identify(path)
-        kind, (module, function) = f"{form.name} file", form.reader.rsplit(".", 1)
-        return getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options), form
+        yield
     except InputError:
         raise
     except PermissionError as error:
         raise InputError(f"it cannot be opened ({error.strerror}); check its rights") from None
     except Exception as error:  # each library has its own errors for a damaged file
+        if broken := broken_library(error):
+            raise broken from error
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"this {kind} is cut short or damaged ({cause}); copy or export it again") from error
+
+
+def read_file(path: Path, options: ReadOptions) -> tuple[Data, Format]:
+    with refusing("file"):
+        form = identify(path)
+    module, function = form.reader.rsplit(".", 1)
+    with refusing(f"{form.name} file"):
+        return getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options), form

@@ -1,8 +1,8 @@
-"""What a program hands over in place of a file: an array, or a pandas frame."""
+"""What a program hands over in place of a file: an array, a pandas frame, or an xarray variable."""
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,9 +46,42 @@ def _from_pandas(given: Any, options: ReadOptions) -> Given:
     return Given(data, frame.filled, frame.with_all_numbers, mask)
 
 
+def _from_xarray(given: Any) -> Given:
+    """Its attributes may still hold codes, a valid range, or the packing, if xarray was told to leave them."""
+    from tubalcli.formats.grids.cf import Encoding
+    from tubalcli.formats.grids.labelled import holds_classes, roles_of, time_warnings
+
+    raw = real_array(given.to_numpy())
+    encoding = Encoding.of(raw.dtype, given.attrs)
+    unpacked = Encoding.of(raw.dtype, given.encoding)
+    if unpacked.is_packed:  # by xarray, which leaves the valid range in stored units
+        low, high = sorted(end * unpacked.scale + unpacked.offset for end in encoding.limits)
+        encoding = replace(encoding, limits=(low - abs(unpacked.scale) / 2, high + abs(unpacked.scale) / 2))
+    values, known = encoding.decode(raw)
+
+    def mask(values: Any) -> Array:
+        if _is(values, "xarray", "DataArray") and set(values.dims) <= set(given.dims):
+            values = values.variable.set_dims(dict(given.sizes)).to_numpy()
+        return _plain_mask(values)
+
+    data = Data(
+        values,
+        present=known,
+        roles=roles_of(given),
+        readings=True,
+        classes=holds_classes(given),
+        warnings=tuple(time_warnings(given)),
+    )
+    return Given(data, lambda estimate: given.copy(data=encoding.encode(estimate, raw)), mask=mask)
+
+
 def from_memory(given: Any, options: ReadOptions) -> Given:
     if _is(given, "pandas", "DataFrame", "Series"):
         return _from_pandas(given, options)
     if options.add_rows or options.dates:
         raise InputError("add_rows and dates are for a pandas frame with time stamps; leave them out")
+    if _is(given, "xarray", "DataArray"):
+        return _from_xarray(given)
+    if _is(given, "xarray", "Dataset"):
+        raise InputError(f"a Dataset holds {', '.join(map(str, given.data_vars))}; pass one of them, as dataset[name]")
     return Given(Data(real_array(given)))

@@ -28,6 +28,7 @@ class ReadOptions(Settings):
     resize: Annotated[str, written_as(_SIZE, "resize", "256x256 (rows, columns)")] | None = None
     colour: bool | None = None  # None: video as luma, and pictures as they are
     size: Annotated[str, written_as(_SIZE, "size", "176x144 (width, height)")] | None = None
+    pixel_format: str | None = None  # of raw video, such as yuv420p10le
     fold: Annotated[str, written_as(rf"{_SIZE}(x\d{{1,9}})?", "fold", "23x23")] | None = None
     fold_rows: int | None = Field(default=None, ge=1)
     header_rows: int | None = Field(default=None, ge=0)

@@ -8,7 +8,7 @@ from pathlib import Path
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data
-from tubalcli.formats.kinds import TABLES, files_of, is_traffic_matrix, read_file
+from tubalcli.formats.kinds import TABLES, files_of, is_traffic_matrix, is_zarr, read_file
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.selection import select
 
@@ -48,6 +48,8 @@ def content_hash(name: str) -> str:
     for member in files_of(path):
         with member.open("rb") as file:
             hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
-        if is_traffic_matrix(member):
-            hashes.append(member.name)  # the name holds its time
+        if is_traffic_matrix(member) or (path.is_dir() and is_zarr(path)):
+            hashes.append(
+                member.relative_to(path).as_posix() if path.is_dir() else member.name
+            )  # its time or its place
     return hashes[0] if len(hashes) == 1 and path.is_file() else hashlib.sha256(" ".join(hashes).encode()).hexdigest()

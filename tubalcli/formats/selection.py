@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import GREY
 from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions, sizes, span
 from tubalcli.formats.pictures.images import animation_writer
 
@@ -22,9 +24,40 @@ def checked(text: str | None, length: int, name: str) -> slice:
 def _luma(data: Data) -> Data:
     array = to_type(np.tensordot(data.array, GREY, (2, 0)), data.array.dtype)
     picture = data.colour and array.dtype in (np.uint8, np.uint16)
-    write = animation_writer(array.dtype) if picture else None
-    roles = (*data.roles[:2], *data.roles[3:])
-    return replace(data, array=array, present=data.known.min(axis=2), colour=False, write=write, roles=roles)
+    if data.map:
+        data = data.warned("its luma comes back without its place on the map")
+    return replace(
+        data,
+        array=array,
+        present=data.known.min(axis=2),
+        colour=False,
+        write=animation_writer(array.dtype) if picture else None,
+        write_part=None,
+        any_shape=True,
+        takes_nan=False,
+        map=None,
+        roles=(*data.roles[:2], *data.roles[3:]),
+    )
+
+
+def _part(shape: Shape, options: ReadOptions) -> Part:
+    ranges = [range(n) for n in shape]
+    if options.frames:
+        ranges[-1] = ranges[-1][checked(options.frames, shape[-1], "frames")]
+    for axis, text in enumerate(options.crop.split(",") if options.crop else ()):
+        ranges[axis] = ranges[axis][checked(text, len(ranges[axis]), ("crop's rows", "crop's columns")[axis])]
+    cut = tuple(map(len, ranges))
+    return Part(
+        tuple(slice(r.start, r.stop) for r in ranges), (*sizes(options.resize), *cut[2:]) if options.resize else cut
+    )
+
+
+def _resized(data: Data, array: Array, shape: Shape) -> Array:
+    from skimage.transform import resize
+
+    admit_shape(shape)
+    smoothing = {"order": 0, "anti_aliasing": False} if data.classes else {"order": 3}
+    return to_type(resize(array.astype(float), shape, mode="edge", **smoothing), array.dtype)
 
 
 def select(data: Data, options: ReadOptions) -> Data:
@@ -32,33 +65,26 @@ def select(data: Data, options: ReadOptions) -> Data:
         data = _luma(data)
     if not (options.frames or options.crop or options.resize):
         return data
-    array, known, table = data.array, data.known, data.table
-    if array.ndim < 2:
-        raise InputError(f"frames, crop and resize need two axes, and the data is {shape_text(array.shape)}")
-    if options.frames:
-        last = checked(options.frames, array.shape[-1], "frames")
-        array, known = array[..., last], known[..., last]
-        table = table and table.part(slice(None), last)
-    if options.crop:
-        box = tuple(map(checked, options.crop.split(","), array.shape, ("crop's rows", "crop's columns")))
-        array, known = array[box], known[box]
-        table = table and table.part(*box)
+    if data.array.ndim < 2:
+        raise InputError(f"frames, crop and resize need two axes, and the data is {shape_text(data.array.shape)}")
+    part = _part(data.array.shape, options)
+    array, known = data.array[part.box], data.known[part.box]
     if options.resize:
-        from skimage.transform import resize
-
         if not known.all():
             raise InputError("it has gaps, which resizing would smear; crop it instead")
-        shape = (*sizes(options.resize), *array.shape[2:])
-        admit_shape(shape)
-        array = to_type(resize(array.astype(float), shape, order=3, mode="edge"), array.dtype)
-        known, table = np.ones(shape, bool), None
+        array, known = _resized(data, array, part.shape), np.ones(part.shape, bool)
     colour = data.colour and array.shape[2] == 3
+    write = data.writer_for(part) if colour == data.colour else None
+    if data.write and not write:
+        data = data.warned("this part of it cannot be written in its own format, and comes back as recovered.npy only")
     return replace(
         data,
         array=array,
         present=known,
         colour=colour,
-        table=table,
+        write=write,
+        write_part=None,
         write_marks=None,
-        write=data.write if data.any_shape and colour == data.colour else None,
+        table=data.table.part(*part.box) if data.table and not options.resize else None,
+        map=data.map and data.map.of(part),
     )

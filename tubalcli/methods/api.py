@@ -54,7 +54,7 @@ def complete(
     No argument is changed. Raises `InputError` for input that cannot be used.
     """
     chosen = find_method(method)
-    admit(chosen, np.shape(array), chosen.resolve(parameters))
+    admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), chosen.resolve(parameters))
     if max_gap is not None and not (isinstance(max_gap, int | np.integer) and max_gap >= 0):
         raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
     given = from_memory(array, ReadOptions.parse({"add_rows": add_rows, "dates": dates}))
@@ -65,7 +65,8 @@ def complete(
     hints = data.roles if roles is None else parse_roles(roles)
     if len(hints) == 1 and data.table:  # a series is a table of one column
         hints = (*hints, "variable")
-    problem, warned = Problem.select(data.array, known, hints, data.table), list[str]()
+    problem = replace(Problem.select(data.array, known, hints, data.table), classes=data.classes)
+    warned: list[str] = []
     if isinstance(keep_empty, str):
         if keep_empty != UNOBSERVED:
             raise InputError(f"keep_empty is {keep_empty!r}; give a mask, or {UNOBSERVED!r}")

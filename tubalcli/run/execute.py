@@ -14,7 +14,7 @@ from tubalcli.metrics.score import Scores, score, score_interval
 from tubalcli.run.folder import KEEP, RESULT, staged, strict, to_json
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.outputs import write_outputs
+from tubalcli.run.outputs import rehearse, write_outputs
 from tubalcli.run.record import make_record
 from tubalcli.solver.driver import solve
 from tubalcli.solver.result import Result
@@ -45,6 +45,7 @@ def execute(
         if on_step:
             on_step(row)
 
+    rehearse(folder, inputs, keep, bounds=bool(run.parameters.get("interval")))
     with use_threads(threads) as threads:
         parameters = method.resolve(run.parameters | inputs.reveal(run))
         result = solve(method, inputs.problem, parameters, threads=threads, callback=watch)

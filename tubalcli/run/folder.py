@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.base.errors import InputError
+from tubalcli.base.limits import size_text
 
 FORMAT = 1
 RESULT, FAILURE = "result.json", "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
 FILLED_CELLS = "filled_cells"
+_WORTH_A_LOOK = 100_000  # bytes
 _STAGING = ".staging-"
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
@@ -71,7 +73,7 @@ def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
             shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
         for path in files:
             target = folder / path.relative_to(scratch)
-            target.parent.mkdir(exist_ok=True)
+            target.parent.mkdir(parents=True, exist_ok=True)
             path.replace(target)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
@@ -103,7 +105,18 @@ def claim(folder: Path, run_hash: str, inputs: list[Path], *, force: bool) -> li
     return existing
 
 
+def _nearest(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.absolute().parents) if path.exists())
+
+
+def require_room(folder: Path, size: int) -> None:
+    if size > _WORTH_A_LOOK and size > (free := shutil.disk_usage(_nearest(folder)).free):
+        raise InputError(
+            f"the result needs {size_text(size)}, and {folder} has {size_text(free)} free; choose another --out"
+        )
+
+
 def require_writable(folder: Path) -> None:
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    nearest = _nearest(folder)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written to; choose another --out")

@@ -37,7 +37,8 @@ class RunInput:
     @classmethod
     def _prepare(cls, loaded: Loaded, damage: Damage, seed: int) -> "RunInput":
         def posed(array: Array, observed: Array) -> Problem:
-            return Problem.select(array, observed, loaded.hints, loaded.data.table)
+            problem = Problem.select(array, observed, loaded.hints, loaded.data.table)
+            return replace(problem, classes=loaded.data.classes)
 
         clean, observed, empty, warnings = loaded.data.array, loaded.known, None, list[str]()
         if loaded.keeps_empty:  # before an experiment hides more

@@ -1,14 +1,17 @@
 """The arrays and tables that a run keeps beside its record."""
 
 import csv
+import errno
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError, broken_library
 from tubalcli.metrics.score import Scores
-from tubalcli.run.folder import FILLED_CELLS
+from tubalcli.run.folder import FILLED_CELLS, require_room
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 
@@ -34,6 +37,30 @@ def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores
     if "history" in keep and len(frames) > 1:
         rows = ({"frame": i, **dict(zip(scores.per_frame, values, strict=True))} for i, values in enumerate(frames))
         _write_rows(folder / "frames.csv", rows)
+
+
+def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: bool) -> None:
+    """Write the input's format once with stand-in fills, so that a write that must fail does so before the solve."""
+    problem, write, size = inputs.problem, inputs.loaded.data.write, 0
+    if write and "recovered" in keep:
+        stand_in = np.where(problem.observed, inputs.given, problem.entries[0]).astype(float)
+        if problem.empty is not None:
+            stand_in[problem.empty] = np.nan
+        with TemporaryDirectory(prefix="tubal-") as scratch:
+            try:
+                write(Path(scratch) / "recovered", _with_own_gaps(stand_in, inputs))
+            except InputError:
+                raise
+            except Exception as error:
+                if getattr(error, "errno", None) != errno.ENOSPC:  # that says nothing of the result's own disk
+                    cause = " ".join(str(error).split())[:160]
+                    raise broken_library(error) or InputError(
+                        f"the result cannot be written in the input's format ({cause}); convert it to .npy or TIFF"
+                    ) from error
+            size = sum(path.stat().st_size for path in Path(scratch).rglob("*"))
+    if "arrays" in keep or ("recovered" in keep and not write):
+        size += 8 * problem.observed.size
+    require_room(folder, size * (3 if bounds else 1))
 
 
 def _with_own_gaps(array: Array, inputs: RunInput) -> Array:

@@ -21,7 +21,7 @@ def compare(source: Source, estimate_name: str, conventions: Conventions, estima
         raise InputError(
             f"{estimate_name}: the entry at {tuple(np.argwhere(bad)[0].tolist())} is not a number; complete it first"
         )
-    observed = source.mask(values.shape) if source.observed or source.missing else None
+    observed = source.mask(values.shape).on if source.observed or source.missing else None
     with use_threads():
         scores = score(values, estimate.array, bounds, conventions, colour=truth.is_colour, observed=observed)
     warnings = []

@@ -1,5 +1,7 @@
 """A dataset: where it is, how to read it, and which of its entries are real gaps."""
 
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,13 +17,18 @@ from tubalcli.base.roles import Hints, check_roles, parse_roles
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLES
-from tubalcli.formats.marks import marked, read_mask
+from tubalcli.formats.marks import Mask, marked, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
 from tubalcli.solver.empties import UNOBSERVED, fit_empties
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
+
+
+def names_a_variable(name: str, base: Path = Path()) -> bool:
+    """A plain name that no file has."""
+    return bool(re.fullmatch(r"\w[\w/-]*", name)) and not (base / name).exists()
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,10 @@ class Source(ReadOptions):
 
     @property
     def files(self) -> list[Path]:
-        return [Path(name) for field in FILE_FIELDS if (name := getattr(self, field)) and name != UNOBSERVED]
+        return [Path(name) for field in FILE_FIELDS if (name := getattr(self, field)) and not self._is_a_word(field)]
+
+    def _is_a_word(self, field: str) -> bool:
+        return field == "keep_empty" and (self.keep_empty == UNOBSERVED or names_a_variable(str(self.keep_empty)))
 
     @property
     def stem(self) -> str:
@@ -71,7 +81,10 @@ class Source(ReadOptions):
     def identity(self) -> dict[str, Any]:
         """The options that are set, with each file's content hash in place of its path."""
         given = self.model_dump(mode="json", exclude_defaults=True)
-        return {key: _digest(value) if key in FILE_FIELDS else value for key, value in given.items()}
+        return {
+            key: _digest(value) if key in FILE_FIELDS and not self._is_a_word(key) else value
+            for key, value in given.items()
+        }
 
     def open(self, name: str, seed: int = 0) -> Data:
         """This dataset's file, or another that is read in the same way."""
@@ -93,14 +106,50 @@ class Source(ReadOptions):
                     return whole
         return read(name, options)
 
-    def mask(self, shape: Shape) -> Array:
+    def mask(self, shape: Shape) -> Mask:
         """What the mask files call observed."""
-        observed = np.ones(shape, bool)
-        if self.observed is not None:
-            observed &= read_mask(self.observed, shape, self.mask_var)
-        if self.missing is not None:
-            observed &= ~read_mask(self.missing, shape, self.mask_var)
-        return observed
+        observed, warnings = np.ones(shape, bool), []
+        for name, sense in ((self.observed, True), (self.missing, False)):
+            if name is not None:
+                mask = read_mask(name, shape, self.mask_var)
+                observed &= mask.on == sense
+                warnings += mask.warnings
+        return Mask(observed, warnings)
+
+    def _mask_variable(self, name: str, data: Data, fit: Callable[[Array, Shape], Array]) -> Array:
+        """A variable of the data's own file, along the axes of the same names, and cut as the data is."""
+        try:
+            mask = read(self.path, ReadOptions(var=name))
+        except InputError as error:
+            raise InputError(f"{name} is no file, and no variable to keep empty: {error}") from None
+        if mask.array.shape == data.array.shape and np.array_equal(mask.array, data.array, equal_nan=True):
+            raise InputError(f"{name}: no such file or mask variable; check the name")
+        on = mask.known & (mask.array != 0)
+        if not mask.dimensions or not set(mask.dimensions) <= set(data.dimensions):
+            return fit(on, data.array.shape)
+        order = sorted(range(on.ndim), key=lambda axis: data.dimensions.index(mask.dimensions[axis]))
+        others = [axis for axis, dimension in enumerate(data.dimensions) if dimension not in mask.dimensions]
+        on = np.expand_dims(on.transpose(order), others)
+        if self.frames or self.crop or self.resize:
+            whole = read(self.path, ReadOptions(var=self.var)).array.shape
+            on = select(Data(np.broadcast_to(on, whole), classes=True), self).array
+        return np.broadcast_to(on, data.array.shape)
+
+    def _empties(self, data: Data, known: Array, hints: Hints) -> tuple[Data, Array | None]:
+        """A file's own mask may mark the sea or the land, so it is the side with fewer readings that stays empty."""
+
+        def fit(mask: Array, _: Shape) -> Array:
+            return fit_empties(mask, data.array, known, hints)
+
+        if self.keep_empty in (None, UNOBSERVED):
+            return data, None
+        if not names_a_variable(name := str(self.keep_empty)):
+            mask = read_mask(name, known.shape, self.mask_var, fit)
+            return data.warned(*mask.warnings), mask.on
+        on = self._mask_variable(name, data, fit)
+        flipped = (known & on).sum() * (~on).sum() > (known & ~on).sum() * on.sum() or on.all()
+        note = f"entries stay empty where {name} is {'zero' if flipped else 'not zero'}, the side with fewer readings"
+        return replace(data, notes=(*data.notes, note)), ~on if flipped else on
 
     def has_gaps(self, loaded: Loaded) -> bool:
         """Real ones. Without any, a run is an experiment."""
@@ -108,7 +157,8 @@ class Source(ReadOptions):
 
     def load(self, seed: int = 0) -> Loaded:
         data = self.open(self.path, seed)
-        known = data.known & self.mask(data.array.shape)
+        mask = self.mask(data.array.shape)
+        data, known = data.warned(*mask.warnings), data.known & mask.on
         for marker in self.markers:
             known &= ~marked(data, marker)
         if self.add_rows and data.write_marks is None and data.table is None:
@@ -116,13 +166,7 @@ class Source(ReadOptions):
         hints = data.roles if self.roles is None else parse_roles(self.roles)
         if hints:
             check_roles(hints, known.shape)
-        empty = None
-        if self.keep_empty not in (None, UNOBSERVED):
-
-            def fit(mask: Array, _: Shape) -> Array:
-                return fit_empties(mask, data.array, known, hints)
-
-            empty = read_mask(str(self.keep_empty), known.shape, self.mask_var, fit)
+        data, empty = self._empties(data, known, hints)
         loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty, self.max_gap)
         if self.truth is None:
             if self.score_var:
@@ -135,7 +179,7 @@ class Source(ReadOptions):
         )
         values, bounds = in_units_of(truth, data, self.truth)
         if self.score_var:
-            values = np.where(read_mask(self.truth, values.shape, self.score_var), values, np.nan)
+            values = np.where(read_mask(self.truth, values.shape, self.score_var).on, values, np.nan)
         return replace(loaded, truth=values, bounds=bounds)
 
 
@@ -154,4 +198,4 @@ def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
 
 
 def _digest(name: str) -> str:
-    return name.lower() if name.startswith("synthetic:") or name == UNOBSERVED else content_hash(name)
+    return name.lower() if name.startswith("synthetic:") else content_hash(name)

@@ -13,6 +13,7 @@ from tubalcli.base.roles import Roles, axes_of
 from tubalcli.solver.problem import Problem
 
 _BY_CHANCE = 0.2  # the share of the places that scattered gaps could leave unobserved, above which none is told apart
+_IN_REGIONS = 3  # where under one in this many of those places lie in regions, the regions are chance too
 _RARE = 1e-3  # of the frames or days
 _GLIMPSE, _MANY = 0.15, 100  # of a usual frame's observed entries, if it has this many
 _MINOR = 0.12  # other gaps than whole lost frames or regions are the job, unless they are under this share
@@ -41,7 +42,9 @@ def unobserved_regions(observed: Array, roles: Roles) -> Array:
     if (1 - observed.mean() / (1 - places.mean())) ** times > _BY_CHANCE:
         return np.zeros(observed.shape, bool)
     square = np.ones([min(n, 2) if axis in space else 1 for axis, n in enumerate(observed.shape)], bool)
-    return np.broadcast_to(binary_opening(places, square, border_value=0), observed.shape)
+    regions = binary_opening(places, square, border_value=0)
+    by_chance = _IN_REGIONS * regions.sum() < places.sum()
+    return np.broadcast_to(regions & (not by_chance), observed.shape)
 
 
 def lost_whole(observed: Array, axes: list[int], roles: Roles) -> Array:

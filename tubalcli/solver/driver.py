@@ -9,11 +9,11 @@ from time import perf_counter
 import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
-from tubalcli.base.errors import shape_text
+from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.threads import use_threads
 from tubalcli.solver.blanks import Gaps
-from tubalcli.solver.cautions import cautions, replacements, undeclared_codes, withheld_columns
+from tubalcli.solver.classes import Layers
 from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
@@ -21,6 +21,7 @@ from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 from tubalcli.solver.tables.view import TableView, is_table
 from tubalcli.solver.uncertainty.assessment import Assessment, Trial, assess
+from tubalcli.solver.uncertainty.cautions import cautions, replacements, undeclared_codes, withheld_columns
 from tubalcli.solver.uncertainty.limits import natural_limits
 from tubalcli.solver.uncertainty.statements import bounds_at, overall_error
 
@@ -44,7 +45,9 @@ def solve(
 ) -> Result:
     admit(method, problem.shape, parameters)
     view = None
-    if is_table(problem, method):
+    if problem.classes:
+        result, assessment = _solve_classes(Layers(problem), method, parameters, threads, callback), None
+    elif is_table(problem, method):
         own_units = method.keeps_limits and "variable" in problem.roles and not getattr(parameters, "sigma", 0)
         view = TableView(problem, method, own_units=own_units)
         result, assessment = _solve_table(view, method, parameters, threads, callback)
@@ -79,7 +82,7 @@ def _solve_array(
     steps = _constant(problem) if constant else method.iterate(problem, parameters)
     limits = natural_limits(problem) if method.keeps_limits else None
     result, step = drive(steps, parameters, partial(_in_data_units, problem, limits), [], threads, callback)
-    result = replace(result, warnings=[*cautions(method, problem, constant=constant), *result.warnings])
+    result = replace(result, warnings=[*cautions(method, problem, parameters, constant=constant), *result.warnings])
     if constant:
         return result, Assessment(np.zeros(problem.shape), [np.zeros(1)], Gaps.of(problem))
     wanted = getattr(parameters, "interval", None) or parameters.holdout
@@ -88,14 +91,25 @@ def _solve_array(
     return result, step.assessment
 
 
+def _solve_classes(
+    layers: Layers, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> Result:
+    if getattr(parameters, "interval", None) or parameters.holdout:
+        raise InputError("its values name classes, which have no interval and no RMS error; leave that option out")
+    admit(method, layers.problem.shape, parameters)
+    solved, _ = _solve_array(method, layers.problem, parameters, threads, _through(layers.estimate, callback))
+    return replace(solved, estimate=layers.estimate(solved.estimate), outliers=None)
+
+
+def _through(convert: Callable[[Array], Array], callback: Callback | None) -> Callback | None:
+    """A callback that sees each estimate in the user's own form."""
+    return callback and (lambda row, estimate: callback(row, lambda: convert(estimate())))
+
+
 def _solve_table(
     view: TableView, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> tuple[Result, Assessment | None]:
-    def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
-        if callback:
-            callback(row, lambda: view.estimate(estimate()))
-
-    solved, assessment = _solve_array(method, view.problem, parameters, threads, watch)
+    solved, assessment = _solve_array(method, view.problem, parameters, threads, _through(view.estimate, callback))
     if assessment is None and not view.problem.gaps.any():  # only constants have gaps
         assessment = Assessment(np.zeros(view.problem.shape), [np.zeros(1)], Gaps.of(view.problem))
     assessment = assessment and view.assessment(assessment)

@@ -30,6 +30,7 @@ class Problem:
     hints: Hints = ()  # the roles that are known; `roles` infers the rest
     empty: Array | None = None  # the entries that stay empty
     table: Table | None = None
+    classes: bool = False  # whether the entries only name classes
 
     @classmethod
     def select(cls, array: Array, observed: Array, hints: Hints = (), table: Table | None = None) -> "Problem":

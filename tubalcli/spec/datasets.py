@@ -14,7 +14,7 @@ from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
 from tubalcli.damage.synthetic import parse_synthetic
 from tubalcli.formats.kinds import natural_order
-from tubalcli.run.source import FILE_FIELDS, Source
+from tubalcli.run.source import FILE_FIELDS, Source, names_a_variable
 from tubalcli.solver.empties import UNOBSERVED
 from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points
@@ -81,6 +81,7 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
             key: _matches(point[key], base)[0]
             for key in FILE_FIELDS[1:]
             if point.get(key, "self") not in ("self", UNOBSERVED)
+            and not (key == "keep_empty" and names_a_variable(point[key], base))
         }
         for path in _matches(source.path, base):
             yield source.model_copy(

@@ -1,23 +1,47 @@
-"""A folder of pictures, as frames in numeric order."""
+"""A folder of pictures, as frames in numeric order, or of scenes in the order of the dates in their names."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.formats.data import Data, admit_shape
+from tubalcli.formats.data import Data, Writer, admit_shape
+from tubalcli.formats.grids.labelled import uneven_time
 from tubalcli.formats.kinds import is_picture, members, read_file
+from tubalcli.formats.maps import Map, Part
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.selection import checked
 
+_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:([-_.]?)(\d\d)\2(\d\d)(?:T?(\d\d)(\d\d)(?:\d\d)?)?|(\d{3}))(?!\d)")
 
-def read_frames(path: Path, options: ReadOptions) -> Data:
-    files = [file for file in members(path) if is_picture(file)]
-    if not files:
-        raise InputError("this folder holds no pictures and no IntraTM-*.xml files; name a file in it instead")
-    files = files[checked(options.frames, len(files), "frames")]
+
+def _date(file: Path) -> datetime | None:
+    """The first in a scene's name, such as 2024-03-04, 20240304T1030 or 2024064."""
+    for year, _, month, day, hour, minute, ordinal in _DATE.findall(file.stem) if "tif" in file.suffix.lower() else ():
+        try:
+            if ordinal:
+                return datetime(int(year), 1, 1) + timedelta(int(ordinal) - 1)
+            return datetime(int(year), int(month), int(day), int(hour or 0), int(minute or 0))
+        except ValueError:
+            continue
+    return None
+
+
+def _lie_alike(first: Map | None, other: Map | None) -> bool:
+    if first is None or other is None:
+        return first is other
+    pairs = ((first.north.values, other.north.values), (first.east.values, other.east.values))
+    near = all(np.abs(a - b).max() <= 0.01 * np.ptp(a) / a.size for a, b in pairs)
+    return near and (first.crs, first.scale, first.offset) == (other.crs, other.scale, other.offset)
+
+
+def _frames(files: Sequence[Path]) -> list[Data]:
     frames: list[Data] = []
     for file in files:
         try:
@@ -30,15 +54,48 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
                 f"{file.name} is {shape_text(this.shape)} {this.dtype}, but {files[0].name} is "
                 f"{shape_text(first.shape)} {first.dtype}; make the frames alike, or move it away"
             )
+        if not _lie_alike(frames[0].map, frames[-1].map):
+            raise InputError(f"{file.name} has another place, grid or scale than {files[0].name}; warp them to one")
         if len(frames) == 1:
             admit_shape((*first.shape, len(files)))
+    return frames
 
-    def write(stem: Path, estimate: Array) -> None:
+
+def read_frames(path: Path, options: ReadOptions) -> Data:
+    files = [file for file in members(path) if is_picture(file)]
+    if not files:
+        raise InputError("this folder holds no pictures and no IntraTM-*.xml files; name a file in it instead")
+    dates = {file: date for file in files if (date := _date(file))}
+    if dated := len(set(dates.values())) == len(files):
+        files.sort(key=dates.__getitem__)
+    files = files[checked(options.frames, len(files), "frames")]
+    frames = _frames(files)
+
+    def write(writers: Sequence[Writer | None], stem: Path, estimate: Array) -> None:
         stem.mkdir()
-        stems = [file.stem for file in files]
-        for index, (file, frame) in enumerate(zip(files, frames, strict=True)):
-            if frame.write:
-                frame.write(stem / (file.stem if len(set(stems)) == len(stems) else file.name), estimate[..., index])
+        distinct = len({file.stem for file in files}) == len(files)
+        for index, (file, writer) in enumerate(zip(files, writers, strict=True)):
+            if writer:
+                writer(stem / (file.stem if distinct else file.name), estimate[..., index])
+
+    def write_part(part: Part) -> Writer | None:
+        writers = [frame.writer_for(Part(part.box[:-1], part.shape[:-1])) for frame in frames]
+        return partial(write, writers) if all(writers) else None
 
     array, present = (np.stack([getattr(frame, part) for frame in frames], axis=-1) for part in ("array", "known"))
-    return replace(frames[0], array=array, present=present, write=write, roles=(*frames[0].roles, "time"))
+    first, warnings = frames[0], list(dict.fromkeys(warning for frame in frames for warning in frame.warnings))
+    names = [str(dates[file]).removesuffix(":00").removesuffix(" 00:00") if dated else file.stem for file in files]
+    if dated:
+        warnings += uneven_time(np.array([(dates[file] - dates[files[0]]).total_seconds() for file in files]))
+    return replace(
+        first,
+        array=array,
+        present=present,
+        write=partial(write, [frame.write for frame in frames]),
+        write_part=write_part,
+        takes_nan=all(frame.takes_nan for frame in frames),
+        roles=(*first.roles, "time"),
+        notes=(f"{len(files)} scenes, from {names[0]} to {names[-1]}",) if dated else (),
+        warnings=tuple(warnings),
+        map=first.map and replace(first.map, frames={**first.map.frames, array.ndim - 1: names}),
+    )

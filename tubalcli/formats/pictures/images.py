@@ -1,25 +1,39 @@
 """Pictures and animations, as a viewer shows them and at their true depth. Alpha is not data."""
 
-import re
+import io
 import struct
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
-from PIL import Image, ImageOps, ImageSequence
+from PIL import Image, ImageSequence
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.errors import InputError
 from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, Writer, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.pictures.chunks import Chunk, chunks_for, own_chunks, save_png
 
 Image.MAX_IMAGE_PIXELS = None  # `admit_shape` sets the limit, from the memory that there is
 
 _ORIENTATION = 0x0112
-_GREY_MODES = ("1", "L", "LA")
+_GREY_MODES = ("1", "L", "LA", "P")  # a palette may hold greys only
+_FORMATS = ["JPEG", "BMP", "GIF", "WEBP", "PPM", "TGA", "PCX"]
+_FRAME_MS = 40
+_OWN_OUTPUT = {"BMP": (2, 4), "TGA": (2, 4), "PCX": (2, 4), "PPM": (2,), "GIF": (2,), "WEBP": (4,)}  # by channels
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a picture says beside its pixels."""
+
+    facts: Mapping[str, Any] = field(default_factory=dict)  # as Pillow saves them
+    chunks: Sequence[Chunk] = ()
+    delays: Sequence[float] = ()
+    plays: int = 0
 
 
 def upright(array: Array, orientation: int) -> Array:
@@ -28,82 +42,112 @@ def upright(array: Array, orientation: int) -> Array:
     return array[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
-def split_alpha(pixels: Array) -> tuple[Array, Array | None]:
+def _split_alpha(pixels: Array) -> tuple[Array, Array | None]:
     """Height x width x channels as its grey or RGB values, and its alpha."""
     pixels = np.atleast_3d(pixels)
     alpha = pixels[:, :, -1] if pixels.shape[2] in (2, 4) else None
     return (pixels[:, :, :3] if pixels.shape[2] > 2 else pixels[:, :, 0]), alpha
 
 
-def visible(alpha: Array | None, values: Array) -> Array | None:
+def _visible(alpha: Array | None, values: Array) -> Array | None:
     """False where a pixel is fully transparent, shaped to broadcast over `values`."""
     if alpha is None:
         return None
     return alpha > 0 if alpha.ndim == values.ndim else np.expand_dims(alpha > 0, 2)
 
 
-def write_picture(stem: Path, pixels: Array, suffix: str = ".png", depth: int | None = None) -> None:
-    path = stem.with_name(stem.name + suffix)
-    if depth:
-        import png
+def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, extras: Extras) -> None:
+    import imagecodecs
+    import imageio.v3 as iio
+    import png
 
-        with path.open("wb") as file:
-            png.Writer(*pixels.shape[::-1], greyscale=True, bitdepth=depth).write(file, pixels.tolist())
-    elif pixels.dtype == np.uint16 and suffix == ".png":
-        import imagecodecs
-
-        path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+    path, pixels = stem.with_name(stem.name + suffix), np.ascontiguousarray(pixels)
+    if suffix == ".jp2":
+        path.write_bytes(
+            imagecodecs.jpeg2k_encode(pixels, codecformat="jp2", reversible=True, bitspersample=depth, planar=False)
+        )
+    elif suffix != ".png":
+        options = {"lossless": True, "exact": True, **extras.facts}
+        path.write_bytes(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, is_batch=False, **options))
+    elif depth:
+        file = io.BytesIO()
+        png.Writer(*pixels.shape[::-1], greyscale=True, bitdepth=depth).write(file, pixels.tolist())
+        save_png(path, file.getvalue(), extras.chunks)
     else:
-        Image.fromarray(pixels).save(path, lossless=True, exact=True, compress_level=1)
+        save_png(path, bytes(imagecodecs.png_encode(pixels, level=1)), extras.chunks)
 
 
-def animation_writer(dtype: npt.DTypeLike) -> Writer:
+def animation_writer(dtype: npt.DTypeLike, extras: Extras | None = None) -> Writer:
     """Writes frames as an animated PNG, for formats that cannot hold them without loss. A matrix is a plain PNG."""
+    kept = extras or Extras()
 
     def write(stem: Path, estimate: Array) -> None:
         import imagecodecs
 
         if estimate.ndim == 2:
-            write_picture(stem, to_type(estimate, dtype))
+            _write_picture(stem, to_type(estimate, dtype), ".png", None, kept)
             return
         frames = np.ascontiguousarray(np.moveaxis(to_type(estimate, dtype), -1, 0))
         kind = imagecodecs.APNG.COLOR_TYPE["RGB" if frames.ndim == 4 else "GRAY"]
-        stem.with_name(f"{stem.name}.png").write_bytes(imagecodecs.apng_encode(frames, photometric=kind, delay=40))
+        content = bytes(imagecodecs.apng_encode(frames, photometric=kind, delay=_FRAME_MS))
+        save_png(stem.with_name(f"{stem.name}.png"), content, kept.chunks, kept.delays, kept.plays)
 
     return write
 
 
-def _animation(frames: Iterable[Array]) -> Data:
-    values, alphas = zip(*map(split_alpha, frames), strict=True)
+def _animation(frames: Iterable[Array], extras: Extras) -> Data:
+    values, alphas = zip(*map(_split_alpha, frames), strict=True)
     array = np.stack(values, axis=-1)
-    present = None if alphas[0] is None else visible(np.stack(alphas, axis=-1), array)
+    alpha = None if alphas[0] is None else np.stack(alphas, axis=-1)
+    partly = alpha is not None and ((alpha > 0) & (alpha < np.iinfo(alpha.dtype).max)).any()
     return Data(
         array,
-        animation_writer(array.dtype),
-        present,
+        animation_writer(array.dtype, extras),
+        _visible(alpha, array),
         colour=array.ndim == 4,
         roles=picture_roles(array.ndim, colour=array.ndim == 4),
+        write_part=lambda part: animation_writer(array.dtype, replace(extras, delays=extras.delays[part.box[-1]])),
+        warnings=("its partial transparency is not kept",) if partly else (),
     )
 
 
-def _picture(pixels: Array, suffix: str, depth: int | None = None) -> Data:
-    values, alpha = split_alpha(pixels)
+def picture(pixels: Array, suffix: str, extras: Extras, depth: int | None = None) -> Data:
+    values, alpha = _split_alpha(pixels)
     top = 2**depth - 1 if depth else np.iinfo(values.dtype).max
 
     def write(stem: Path, estimate: Array) -> None:
         out = to_type(estimate, values.dtype, top)
         if alpha is not None and alpha.shape == out.shape[:2] and ((alpha > 0) & (alpha < top)).any():
             out = np.dstack([out, np.where(alpha == 0, top, alpha).astype(out.dtype)])  # the gaps turn opaque
-        write_picture(stem, out, suffix, depth)
+        _write_picture(stem, out, suffix, depth, extras)
 
-    return Data(
-        values,
-        write,
-        visible(alpha, values),
-        depth,
-        colour=values.ndim == 3,
-        roles=picture_roles(values.ndim, colour=True),
-    )
+    roles = picture_roles(values.ndim, colour=True)
+    return Data(values, write, _visible(alpha, values), depth, colour=values.ndim == 3, roles=roles)
+
+
+def _facts(image: Image.Image, orientation: int) -> dict[str, Any]:
+    """For the picture once it is upright. A CMYK profile does not describe its RGB."""
+    facts = {key: image.info[key] for key in ("icc_profile", "dpi") if image.info.get(key)}
+    if image.mode == "CMYK":
+        facts.pop("icc_profile", None)
+    if "dpi" in facts and orientation > 4:
+        facts["dpi"] = facts["dpi"][::-1]
+    if image.info.get("exif"):
+        exif = image.getexif()
+        exif.pop(_ORIENTATION, None)
+        facts["exif"] = exif.tobytes()
+    return facts
+
+
+def _timing(image: Image.Image) -> tuple[list[float], int]:
+    delays = []
+    for frame in ImageSequence.Iterator(image):
+        frame.load()
+        delays.append(float(frame.info.get("duration", _FRAME_MS)))
+    repeats = image.info.get("loop")
+    if image.format != "GIF":
+        return delays, repeats or 0
+    return delays, 1 if repeats is None else repeats and repeats + 1  # GIF counts the repeats, and PNG the plays
 
 
 def read_png(path: Path, options: ReadOptions) -> Data:
@@ -116,46 +160,42 @@ def read_png(path: Path, options: ReadOptions) -> Data:
         count = getattr(image, "n_frames", 1)
         admit_shape((height, width, 3 if kind & 2 else 1, count))
         image.verify()  # every chunk's checksum, to the end of the file
-    if count > 1:
-        return _animation(imagecodecs.apng_decode(content))
-    orientation = 1
-    if b"eXIf" in content:
-        with Image.open(path) as image:
+    chunks, orientation = own_chunks(content), 1
+    with Image.open(path, formats=["PNG"]) as image:
+        if count > 1:
+            return _animation(imagecodecs.apng_decode(content), Extras({}, chunks, *_timing(image)))
+        if b"eXIf" in content:
             orientation = image.getexif().get(_ORIENTATION, 1)
+            chunks += chunks_for({"exif": _facts(image, orientation).get("exif")})
     pixels = upright(imagecodecs.png_decode(content), orientation)
     if kind == 0 and depth < 8:  # libpng stretched these to 8 bits
-        return _picture(pixels // (255 // (2**depth - 1)), ".png", depth)
-    return _picture(pixels, ".png")
+        return picture(pixels // (255 // (2**depth - 1)), ".png", Extras(chunks=chunks), depth)
+    return picture(pixels, ".png", Extras(chunks=chunks))
 
 
 def read_picture(path: Path, options: ReadOptions) -> Data:
-    """JPEG, BMP, GIF, WebP and PNM. Those that cannot hold the result without loss come back as PNG."""
-    with Image.open(path, formats=["JPEG", "BMP", "GIF", "WEBP", "PPM"]) as image:
+    """8-bit formats, through imageio. Those that cannot hold the result without loss come back as PNG."""
+    import imageio.v3 as iio
+
+    with Image.open(path, formats=_FORMATS) as image:
+        kind, mode = image.format or "", image.mode
         admit_shape((image.height, image.width, 3))
-        kind = image.format or ""
-        if kind == "PPM" and _is_deep(path):
-            raise InputError("a PNM file of more than 8 bits is not read; convert it to PNG")
         if kind == "GIF" and not path.read_bytes().rstrip(b"\0\r\n").endswith(b"\0;"):
             raise EOFError("it has no end mark")
-        count = (
-            getattr(image, "n_frames", 1) if kind in ("GIF", "WEBP") else 1
-        )  # a JPEG's further pictures are previews
+        count = getattr(image, "n_frames", 1) if kind in ("GIF", "WEBP") else 1  # a JPEG's other pictures are previews
         admit_shape((image.height, image.width, 3, count))
-        grey = image.mode in _GREY_MODES or image.mode == "P" or count > 1
-        frames = [
-            np.asarray(ImageOps.exif_transpose(frame).convert("RGBA"))
-            for frame in islice(ImageSequence.Iterator(image), count)
-        ]
-    if grey and all((frame[:, :, 1:3] == frame[:, :, :1])[frame[:, :, 3] > 0].all() for frame in frames):
+        orientation = image.getexif().get(_ORIENTATION, 1)
+        facts, had_profile = _facts(image, orientation), bool(image.info.get("icc_profile"))
+        extras = Extras(facts, chunks_for(facts), *(_timing(image) if count > 1 else ((), 0)))
+    with path.open("rb") as file, iio.imopen(file, "r", plugin="pillow") as reader:
+        frames = [upright(reader.read(index=index, mode="RGBA"), orientation) for index in range(count)]
+    may_be_grey = mode in _GREY_MODES or count > 1
+    if may_be_grey and all((frame[:, :, 1:3] == frame[:, :, :1])[frame[:, :, 3] > 0].all() for frame in frames):
         frames = [frame[:, :, ::3] for frame in frames]
     if count > 1:
-        return _animation(frames)
-    own = kind in ("BMP", "PPM") or (kind, frames[0].shape[2]) in (("GIF", 2), ("WEBP", 4))
-    suffix = {"PPM": ".ppm" if frames[0].shape[2] == 4 else ".pgm"}.get(kind, f".{kind.lower()}")
-    return _picture(frames[0], suffix if own else ".png")
-
-
-def _is_deep(path: Path) -> bool:
-    with path.open("rb") as file:
-        kind, _, _, top, *_ = [*re.sub(rb"#.*", b"", file.read(1024)).split(), b""]
-    return kind not in (b"P1", b"P4") and int(top) > 255
+        return _animation(frames, extras)
+    suffix = ".pgm" if kind == "PPM" else f".{kind.lower()}"
+    data = picture(frames[0], suffix if frames[0].shape[2] in _OWN_OUTPUT.get(kind, ()) else ".png", extras)
+    if had_profile and "icc_profile" not in facts:
+        return data.warned("its CMYK colours are turned to RGB without their profile, which is not kept")
+    return data

@@ -1,5 +1,7 @@
-"""TIFF: pictures, stacks of pages, and bands. Pages become the last axis."""
+"""TIFF: pictures, stacks of pages, and bands. Pages become the last axis. A GeoTIFF goes to GDAL, if that is there."""
 
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -7,15 +9,19 @@ import tifffile
 from PIL import Image
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.errors import InputError, shape_text
-from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.base.errors import InputError, require_extra, shape_text
+from tubalcli.formats.codes import clear_of, holds_any, with_fills
+from tubalcli.formats.data import Data, admit_shape
+from tubalcli.formats.grids.store import Store, read_whole
+from tubalcli.formats.kinds import sidecars
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.pictures.images import upright, visible
+from tubalcli.formats.pictures.images import upright
+from tubalcli.formats.pictures.tiff_tags import NO_DATA, Tags, is_on_a_map
 
 _KIND = tifffile.PHOTOMETRIC
-_PIXEL_SCALE = 33550  # a tag of GeoTIFF
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
-_NO_DATA = 42113  # GDAL's tag
+_SAMPLE = 4_000_000  # bytes of a page, from which its last band is judged
 
 
 def _samples(page: tifffile.TiffPage) -> Array:
@@ -23,10 +29,13 @@ def _samples(page: tifffile.TiffPage) -> Array:
     return np.moveaxis(page.asarray(squeeze=False), 0, -1).reshape(page.imagelength, page.imagewidth, -1)
 
 
-def _as_shown(page: tifffile.TiffPage) -> Array:
+def _as_shown(page: tifffile.TiffPage, *, classes: bool) -> Array:
     values = _samples(page)
     if page.photometric == _KIND.PALETTE and page.colormap is not None:
-        values = (page.colormap.T[values[:, :, 0].astype(int)] >> (8 * (page.colormap.max() > 255))).astype(np.uint8)
+        if not classes:
+            values = (page.colormap.T[values[:, :, 0].astype(int)] >> (8 * (page.colormap.max() > 255))).astype(
+                np.uint8
+            )
     elif page.photometric == _KIND.SEPARATED and values.dtype == np.uint8:
         values = np.asarray(Image.frombytes("CMYK", values.shape[1::-1], values[:, :, :4].tobytes()).convert("RGB"))
     elif page.photometric == _KIND.MINISWHITE and values.dtype.kind in "bu":
@@ -39,53 +48,96 @@ def _as_shown(page: tifffile.TiffPage) -> Array:
     return upright(values, page.tags.valueof("Orientation", 1))
 
 
-def read_tiff(path: Path, options: ReadOptions) -> Data:
+def _pages(file: tifffile.TiffFile, path: Path) -> tuple[list[tifffile.TiffPage], list[tifffile.TiffPage]]:
+    """Those of the picture at full size, and its masks."""
+    full = [page for page in (each.aspage() for each in file.pages) if not page.is_reduced]
+    pages = [page for page in full if not page.is_mask]
+    first = pages[0]
+    for number, page in enumerate(pages):
+        if (page.shape, page.dtype) != (first.shape, first.dtype):
+            raise InputError(
+                f"page {number} is {shape_text(page.shape)} {page.dtype}, unlike the first; split the file"
+            )
+        if max(np.add(page.dataoffsets, page.databytecounts)) > path.stat().st_size:
+            raise EOFError(f"page {number} runs past the end")
+    file.filehandle.seek(file.pages.next_page_offset or 0)
+    if any(file.filehandle.read(file.tiff.offsetsize)) or file.series[0].size > len(pages) * first.size:
+        raise EOFError("some of its pages cannot be reached")
+    return pages, [page for page in full if page.is_mask]
+
+
+def _has_alpha(page: tifffile.TiffPage) -> bool:
+    """Writers call any fourth band alpha. One that is nowhere opaque, and hides nothing, is data, such as infrared."""
+    if not page.extrasamples or page.extrasamples[-1] not in _ALPHA or page.samplesperpixel not in (2, 4):
+        return False
+    if page.nbytes > _SAMPLE or page.dtype is None:
+        return True
+    values = _samples(page)
+    opaque = 1 if values.dtype.kind == "f" else 2**page.bitspersample - 1
+    return bool((values[..., -1] == opaque).any() or not values[..., -1].all() or not np.ptp(values[..., -1]))
+
+
+def geotiff_store(path: Path) -> Store | None:
+    """None for a TIFF with no place on the Earth, or with several pages, or where rasterio is not installed."""
     with tifffile.TiffFile(path) as file:
-        pages = [page.aspage() for page in file.pages]
-        pages = [page for page in pages if not page.is_reduced and not page.is_mask]
-        first = pages[0]
-        for number, page in enumerate(pages):
-            if (page.shape, page.dtype) != (first.shape, first.dtype):
-                raise InputError(
-                    f"page {number} is {shape_text(page.shape)} {page.dtype}, unlike the first; split the file"
-                )
-            if max(np.add(page.dataoffsets, page.databytecounts)) > path.stat().st_size:
-                raise EOFError(f"page {number} runs past the end")
-        file.filehandle.seek(file.pages.next_page_offset or 0)
-        if any(file.filehandle.read(file.tiff.offsetsize)) or file.series[0].size > len(pages) * first.size:
-            raise EOFError("some of its pages cannot be reached")
+        pages, _ = _pages(file, path)
+        if len(pages) > 1 or not (is_on_a_map(pages[0]) or sidecars(path)) or not find_spec("rasterio"):
+            return None
+        has_alpha = _has_alpha(pages[0])
+    from tubalcli.formats.grids.geotiff import GeoTiff
+
+    return GeoTiff(path, has_alpha=has_alpha)
+
+
+def read_tiff(path: Path, options: ReadOptions) -> Data:
+    if store := geotiff_store(path):
+        return read_whole(store)
+    with tifffile.TiffFile(path) as file:
+        pages, masks = _pages(file, path)
+        first, on_a_map = pages[0], is_on_a_map(pages[0])
+        if first.compression == tifffile.COMPRESSION.LERC and on_a_map:
+            require_extra("rasterio", "formats", "LERC's own mask of gaps")
         admit_shape((*first.shape, len(pages)))
-        stack = np.stack([_as_shown(page) for page in pages], axis=-1)
-        no_data = first.tags.valueof(_NO_DATA)
-        on_a_map = no_data is not None or first.is_geotiff or _PIXEL_SCALE in first.tags
-
-    alpha = None
-    if first.extrasamples and first.extrasamples[-1] in _ALPHA and stack.shape[2] in (2, 4):
-        stack, alpha = stack[:, :, :-1], stack[:, :, -1:]
-    present = visible(alpha, stack)
-    if no_data is not None:
-        present = (stack != float(no_data)) & (True if present is None else present)
-    colour = stack.shape[2] == 3 and first.photometric not in (_KIND.MINISBLACK, _KIND.MINISWHITE)
+        classes = on_a_map and first.photometric == _KIND.PALETTE
+        stack = np.stack([_as_shown(page, classes=classes) for page in pages], axis=-1)
+        known = np.ones(stack.shape, bool)
+        if len(masks) in (1, len(pages)):
+            known &= np.stack([_samples(mask) > 0 for mask in masks], axis=-1)
+        tags, alpha = Tags(file, pages, classes=classes), None
+        if _has_alpha(first) and stack.shape[2] in (2, 4):
+            stack, alpha, known = stack[:, :, :-1], stack[:, :, -1:], known[:, :, :-1] & (stack[:, :, -1:] > 0)
+        codes = [float(code)] if (code := first.tags.valueof(NO_DATA)) else []
+    known &= ~holds_any(stack, codes)
     single = tuple(axis for axis in (2, 3) if stack.shape[axis] == 1)
-    odd_depth = first.bitspersample % 8 and first.photometric != _KIND.PALETTE
-    depth = first.bitspersample if odd_depth else None
+    array = stack.squeeze(single)
+    top = 2**tags.depth - 1 if tags.depth else np.inf
 
-    def write(stem: Path, estimate: Array) -> None:
-        values = to_type(estimate, bool if depth == 1 else stack.dtype, 2**depth - 1 if depth else None)
-        values = np.moveaxis(values.reshape(*values.shape[:2], stack.shape[2], -1), -1, 0)
-        bands = stack.shape[2] > 1
-        tifffile.imwrite(
-            f"{stem}.tif",
-            values if bands else values[..., 0],
-            photometric="rgb" if colour else "minisblack",
-            planarconfig="contig" if bands else None,
-            extrasamples=[0] * (stack.shape[2] - 1) if bands and not colour else None,
-            bitspersample=depth,
-            metadata=None,
-            extratags=[(_NO_DATA, "s", 0, no_data, True)] if no_data and (estimate == float(no_data)).any() else [],
-        )
+    def write(stem: Path, estimate: Array, part: Part) -> None:
+        box = (*part.box[:2], slice(None), part.box[-1] if len(pages) > 1 else slice(None))
+        estimate = np.expand_dims(estimate, single)
+        if part.is_resized or estimate.shape != stack[box].shape:
+            old = clear_of(estimate, stack.dtype, codes, (-np.inf, top))
+            values = with_fills(old, np.isnan(estimate), estimate, codes, (-np.inf, top))
+        else:
+            values = with_fills(stack[box], known[box], estimate, codes, (-np.inf, top))
+        filled = ~np.isnan(estimate).all(axis=2, keepdims=True)
+        if alpha is not None and not part.is_resized:
+            opaque = 1 if alpha.dtype.kind == "f" else min(top, np.iinfo(alpha.dtype).max)
+            values = np.concatenate(
+                [values, (np.where(alpha[box], alpha[box], opaque) * filled).astype(alpha.dtype)], 2
+            )
+        tags.write(stem.with_name(f"{stem.name}.tif"), values, part, filled if masks else None)
 
-    # Pages may be bands, depths or frames.
-    roles = tuple(role for axis, role in enumerate(("space", "space", "band", None)) if axis not in single)
-    present = None if present is None else present.squeeze(single)
-    return Data(stack.squeeze(single), write, present, depth, colour, roles=roles, readings=on_a_map)
+    return Data(
+        array,
+        partial(write, part=Part.whole(array.shape)),
+        known.squeeze(single),
+        tags.depth,
+        colour=stack.shape[2] == 3 and tags.is_rgb,
+        takes_nan=True,
+        warnings=tags.losses,
+        write_part=lambda part: partial(write, part=part),
+        roles=tuple(role for axis, role in enumerate(("space", "space", "band", tags.page_role)) if axis not in single),
+        readings=on_a_map,
+        classes=classes,
+    )

@@ -30,12 +30,28 @@ def _matrix(file: Path) -> tuple[datetime, dict[tuple[str, str], float]]:
         ) from None
 
 
+def _emptied(file: Path, date: datetime | None) -> ElementTree.Element:
+    """A file's root with all but its flows, such as its AS number and its units. A new slot gets its own `date`."""
+    from defusedxml.ElementTree import parse
+
+    root = parse(file, forbid_dtd=True).getroot()
+    assert root is not None
+    matrix = next(root.iter("IntraTM"), None)
+    for parent in list(root.iter()):
+        parent[:] = [child for child in parent if child.tag != "src"]
+    if matrix is None:
+        ElementTree.SubElement(root, "IntraTM")
+    for element in root.iter("date") if date else ():
+        element.text = date and date.isoformat()
+    return root
+
+
 def read_totem(path: Path, options: ReadOptions) -> Data:
     """A time slot without a file is a gap, and so is a pair that a file leaves out."""
     files = [file for file in members(path) if is_traffic_matrix(file)]
     admit_shape((sum(file.stat().st_size for file in files) // 2,))
     matrices = dict(map(_matrix, files))
-    start = min(matrices)
+    start, file_of = min(matrices), dict(zip(matrices, files, strict=True))
     step = _MINUTE * (gcd(*((time - start) // _MINUTE for time in matrices)) or 1)
     nodes = sorted({node for flows in matrices.values() for pair in flows for node in pair}, key=natural_order)
     place = {node: index for index, node in enumerate(nodes)}
@@ -48,15 +64,17 @@ def read_totem(path: Path, options: ReadOptions) -> Data:
 
     def write(stem: Path, estimate: Array) -> None:
         stem.mkdir()
+        like = file_of[start]
         for slot in range(shape[2]):
-            root = ElementTree.Element("IntraTM")
+            time = start + slot * step
+            root = _emptied(like := file_of.get(time, like), time if time not in file_of else None)
+            (matrix,) = root.iter("IntraTM")
             for source, row in zip(nodes, estimate[:, :, slot].tolist(), strict=True):
-                element = ElementTree.SubElement(root, "src", id=source)
+                element = ElementTree.SubElement(matrix, "src", id=source)
                 for destination, value in zip(nodes, row, strict=True):
-                    ElementTree.SubElement(element, "dst", id=destination).text = repr(value)
-            ElementTree.ElementTree(root).write(
-                stem / (start + slot * step).strftime(_NAME), "utf-8", xml_declaration=True
-            )
+                    if not np.isnan(value):
+                        ElementTree.SubElement(element, "dst", id=destination).text = repr(value)
+            ElementTree.ElementTree(root).write(stem / time.strftime(_NAME), "utf-8", xml_declaration=True)
 
     note = f"{len(matrices)} of {shape[2]} slots of {step // _MINUTE} minutes have a file"
     return Data(array, write, any_shape=False, notes=(note,), roles=("item", "item", "time"), readings=True)

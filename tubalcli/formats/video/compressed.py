@@ -1,81 +1,76 @@
 """Compressed video, through PyAV."""
 
+from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tubalcli.base.arrays import Array
-from tubalcli.base.errors import require_extra
+from tubalcli.base.errors import InputError
 from tubalcli.base.roles import picture_roles
-from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.formats.data import Data, admit_shape
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions, span
-from tubalcli.formats.pictures.images import animation_writer
 from tubalcli.formats.selection import checked
+from tubalcli.formats.video.lossless import open_video, write_lossless
+from tubalcli.formats.video.planes import depth_of, has_own_luma, pixels_of
 
-# Only these containers are tried, so that a playlist under a video's name cannot have other files or hosts opened.
-_SAFE = {"format_whitelist": "mov,mp4,m4a,3gp,3g2,mj2,matroska,webm,avi", "protocol_whitelist": "file"}
-
-
-def _pixels(frame: Any, *, colour: bool) -> Array:
-    deep = frame.format.components[0].bits > 8
-    if colour:
-        pixels = frame.to_ndarray(format="rgb48le" if deep else "rgb24")
-    elif deep or not frame.format.name.startswith("yuv"):
-        pixels = frame.to_ndarray(format="gray16le" if deep else "gray")
-    else:  # the stored luma itself: converting to grey would stretch its range
-        pixels = np.frombuffer(frame.planes[0], np.uint8).reshape(-1, frame.planes[0].line_size)[
-            : frame.height, : frame.width
-        ]
-    return np.rot90(pixels, round(frame.rotation / 90)).copy()
+_WHOLE = 0.9  # of the length that a file claims
 
 
-def _write_lossless(path: Path, frames: Array, rate: Fraction) -> None:
-    """H.264 with no quantisation and no subsampling."""
-    av = require_extra("av", "formats", "video")
-    colour = frames.ndim == 4
-    with av.open(str(path.absolute()), "w") as container:
-        stream = container.add_stream("libx264rgb" if colour else "libx264", rate, {"qp": "0", "preset": "fast"})
-        stream.height, stream.width = frames.shape[:2]
-        stream.pix_fmt = "rgb24" if colour else "yuv444p"
-        for frame in np.moveaxis(frames, -1, 0):
-            planes = frame if colour else np.stack([frame, *np.full((2, *frame.shape), 128, np.uint8)])
-            container.mux(
-                stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(planes), format=stream.pix_fmt))
-            )
-        container.mux(stream.encode())
+def _claimed_seconds(container: Any) -> float:
+    """AVI's own figure follows the file's size, so its count of frames is used."""
+    stream = container.streams.video[0]
+    if container.format.name == "avi":
+        return float(stream.frames * stream.time_base)
+    return float(container.duration or 0) / 1e6
+
+
+def _frames(container: Any) -> Iterator[Any]:
+    """A file is whole if any of its streams runs to its end: the sound may be longer, and the frame rate may vary."""
+    stream, end = container.streams.video[0], Fraction(0)
+    step = 1 / (stream.average_rate or Fraction(25))
+    for packet in container.demux():
+        if (time := packet.dts if packet.pts is None else packet.pts) is not None:
+            end = max(end, time * packet.time_base + ((packet.duration or 0) * packet.time_base or step))
+        if packet.stream.index == stream.index:
+            yield from packet.decode()
+    if end < _WHOLE * (claimed := _claimed_seconds(container)):
+        raise EOFError(f"it ends after {float(end):.3g} of its {claimed:.3g} seconds")
 
 
 def read_video(path: Path, options: ReadOptions) -> Data:
-    av = require_extra("av", "formats", "video")
     colour, wanted = bool(options.colour), span(options.frames)
-    with av.open(str(path.absolute()), options=_SAFE) as container:
+    with open_video(path) as container:
+        if not container.streams.video:
+            raise InputError("it holds no video; check the file")
         stream = container.streams.video[0]
-        rate, shape = stream.average_rate or Fraction(25), (stream.height, stream.width, 3 if colour else 1)
-        claimed = stream.frames or round(rate * (container.duration or 0) / av.time_base)
-        admit_shape((*shape, len(range(claimed)[wanted])))
+        shape = (stream.height, stream.width, 3 if colour else 1)
+        admit_shape((*shape, len(range(stream.frames)[wanted])))
         frames, count = [], 0
-        for count, frame in enumerate(islice(container.decode(stream), wanted.stop), 1):
+        for count, frame in enumerate(islice(_frames(container), wanted.stop), 1):
             if frame.is_corrupt:
                 raise EOFError(f"frame {count - 1} is corrupt")
             if count > (wanted.start or 0):
-                frames.append(_pixels(frame, colour=colour))
-            if count > claimed:
+                frames.append(pixels_of(frame, colour=colour))
+            if count > stream.frames:
                 admit_shape((*shape, len(frames)))
-    if count != wanted.stop and count < 0.9 * claimed:  # an edit list may hide a few frames
-        raise EOFError(f"it has {count} of its {claimed} frames")
+        lost = sorted({other.type for other in container.streams if other.type != "audio" and other is not stream})
     checked(options.frames, count, "frames")
     array = np.stack(frames, axis=-1)
-
-    def write(stem: Path, estimate: Array) -> None:
-        suffix = path.suffix.lower() if path.suffix.lower() in (".mov", ".mkv") else ".mp4"
-        _write_lossless(stem.with_suffix(suffix), to_type(estimate, np.uint8), rate)
-
+    warnings = [f"its other {' and '.join(lost)} streams are not kept"] if lost else []
+    if not colour and not has_own_luma(frame) and len(frame.format.components) > 1:
+        warnings.append("it is read as luma and comes back grey; --colour keeps its colours")
+    write = partial(write_lossless, path, wanted.start or 0)
     return Data(
         array,
-        write if array.dtype == np.uint8 else animation_writer(array.dtype),
+        partial(write, Part.whole(array.shape)),
+        depth=depth_of(frame) if not colour and has_own_luma(frame) and 8 < depth_of(frame) < 16 else None,
         colour=colour,
+        warnings=tuple(warnings),
+        write_part=lambda part: partial(write, part),
         roles=picture_roles(array.ndim, colour=colour),
     )

@@ -1,4 +1,4 @@
-"""Uncompressed video: YUV4MPEG2 (.y4m), and raw 8-bit I420 (.yuv)."""
+"""Uncompressed video: YUV4MPEG2 (.y4m), and raw planes (.yuv)."""
 
 import re
 from dataclasses import dataclass, replace
@@ -16,6 +16,9 @@ from tubalcli.formats.selection import checked
 
 _NAMED_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "4cif": (704, 576), "cif": (352, 288)}
 _CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "mono": None}  # down, across
+_SAMPLING = re.compile(r"(?<!\d)(420|422|444|411)(?![\dx]|fps|f)|(?<=yuv)400|(?<![a-z])(?:gray|mono)(?![a-z])")
+_DEPTH = re.compile(r"(?<!\d)(9|10|12|14|16)[-_]?(?:bits?|b(?![a-z])|le)|4\d\dp(9|10|12|14|16)(?!\d)")
+_PACKED, _OTHER_CHROMA = "yuyv|uyvy|yuy2|p010", "nv12|nv21|yv12"
 _BT601 = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]], np.float32)
 
 
@@ -119,9 +122,20 @@ def read_yuv(path: Path, options: ReadOptions) -> Data:
     size = sizes(written) if written else next(named, None)
     if size is None:
         raise InputError("raw video does not say its size; give --size WIDTHxHEIGHT, such as --size 176x144")
-    planes, length = _Planes(size[1], size[0]), path.stat().st_size
+    form = (options.pixel_format or name.replace(written or " ", " ")).lower()
+    if re.search(_PACKED, form) or (options.colour and re.search(_OTHER_CHROMA, form)):
+        raise InputError("its planes are packed or in another order; convert it to planar yuv420p or .y4m")
+    sampling, depth = _SAMPLING.search(form), _DEPTH.search(form)
+    if options.pixel_format and not sampling:
+        raise InputError(f"the pixel format is {form!r}; write it like yuv420p, yuv422p10le or gray")
+    kind = sampling[1] or "mono" if sampling else "420"
+    planes = _Planes(size[1], size[0], kind, int(depth[1] or depth[2]) if depth else 8)
+    length, described = path.stat().st_size, f"{size[0]}x{size[1]} {planes.depth}-bit {kind}"
     if length % planes.size:
         raise InputError(
-            f"its {length} bytes are not whole {size[0]}x{size[1]} I420 frames; check --size, or copy it again"
+            f"its {length} bytes are not whole {described} frames; check --size and --pixel-format, or copy it again"
         )
-    return _read(path, options, planes, range(0, length, planes.size), b"")
+    data = _read(path, options, planes, range(0, length, planes.size), b"")
+    if data.depth and data.array.max() >= 2**data.depth:
+        raise InputError(f"its values pass {planes.depth} bits, so it is not {described}; give --pixel-format")
+    return replace(data, notes=(f"it is read as {described}",))

@@ -17,13 +17,13 @@ from tubalcli.sweep.progress import Progress
 from tubalcli.sweep.shards import cut
 from tubalcli.sweep.workload import settle_in
 
-_TUBAL = f"exec {shlex.quote(sys.executable)} -m tubalcli"
+_TUBAL = f"exec {shlex.quote(sys.executable)} -P -m tubalcli"  # -P: no file in the job's folder shadows a module
 _DEFAULT_ARRAY_SIZE = 1001
 _ASK_SECONDS, _SUBMIT_SECONDS = 5, 60
 
 
 def _array_limit() -> int:
-    """`MaxArraySize`: the indices are below it."""
+    """The indices are below `MaxArraySize`, and there are at most `max_array_tasks` of them."""
     try:
         shown = subprocess.run(
             ["scontrol", "show", "config"], capture_output=True, text=True, timeout=_ASK_SECONDS
@@ -31,7 +31,8 @@ def _array_limit() -> int:
     except (OSError, subprocess.TimeoutExpired):
         shown = ""
     match = re.search(r"^MaxArraySize\s*=\s*([1-9]\d*)", shown, re.MULTILINE)
-    return int(match[1]) if match else _DEFAULT_ARRAY_SIZE
+    tasks = re.findall(r"^SchedulerParameters\s*=.*\bmax_array_tasks=([1-9]\d*)", shown, re.MULTILINE)
+    return min([int(match[1]) if match else _DEFAULT_ARRAY_SIZE, *map(int, tasks)])
 
 
 def _ranges(indices: Sequence[int]) -> str:
@@ -45,6 +46,7 @@ class Submission:
 
     def __init__(self, plan: Plan, root: Path, surveyed: Sequence[Progress]) -> None:
         self._plan, self._root = plan, root.absolute()
+        self._cluster = ""
         if re.search(r'[\0-\x1f"\\]', str(self._root)):
             raise InputError(
                 f"sbatch cannot take the path {str(self._root)!r}; choose an --out with no quote or backslash"
@@ -56,9 +58,15 @@ class Submission:
             {shard for shard, progress in zip(shard_of, surveyed, strict=True) if progress.status != "done"}
         )
 
-    def _script(self, job: str, log: str, directives: list[str], body: list[str]) -> str:
+    @property
+    def _resources(self) -> list[str]:
+        """They go on sbatch's command line too, since `SBATCH_*` variables override a script."""
         asked = self._plan.options.slurm
         named = {"partition": asked.partition, "account": asked.account, "time": asked.time, "mem": asked.memory}
+        return [f"--{key}={value}" for key, value in named.items() if value]
+
+    def _script(self, job: str, log: str, directives: list[str], body: list[str]) -> str:
+        asked = self._plan.options.slurm
         directives = [
             f"--job-name={job}-{safe_name(self._plan.options.name)}",
             f'--output="{str(self.folder).replace("%", "%%")}/{log}.log"',
@@ -66,7 +74,7 @@ class Submission:
             "--requeue",
             "--ntasks=1",
             *directives,
-            *(f"--{key}={value}" for key, value in named.items() if value),
+            *self._resources,
             *asked.directives,
         ]
         lines = ["#!/bin/bash", *(f"#SBATCH {directive}" for directive in directives), "", "set -e", *asked.setup, ""]
@@ -100,13 +108,15 @@ class Submission:
         return self._sbatch("sweep.sbatch", self.array_script)
 
     def send_report(self, array: str) -> str:
-        return self._sbatch("report.sbatch", self.report_script, f"--dependency=afterany:{array}")
+        """On the cluster that took the array, where its job id means something."""
+        where = [f"--clusters={self._cluster}"] if self._cluster else []
+        return self._sbatch("report.sbatch", self.report_script, f"--dependency=afterany:{array}", *where)
 
     def _sbatch(self, name: str, script: str, *options: str) -> str:
         path = self.folder / name
         path.write_text(script, encoding="utf-8")
         try:
-            command = ["sbatch", "--parsable", *options, str(path)]
+            command = ["sbatch", "--parsable", *self._resources, *options, str(path)]
             done = subprocess.run(command, capture_output=True, text=True, timeout=_SUBMIT_SECONDS)
         except FileNotFoundError:
             raise InputError(
@@ -116,6 +126,7 @@ class Submission:
             raise InputError(
                 f"sbatch gave no answer in {_SUBMIT_SECONDS} s; check squeue before submitting again"
             ) from None
-        if done.returncode or not (ids := re.findall(r"^(\d+)(?:;.*)?$", done.stdout, re.MULTILINE)):
+        if done.returncode or not (ids := re.findall(r"^(\d+)(?:;(.*))?$", done.stdout, re.MULTILINE)):
             raise InputError(f"sbatch refused {path}: {' '.join((done.stderr or done.stdout).split())}")
-        return str(ids[-1])
+        job, self._cluster = ids[-1]
+        return str(job)

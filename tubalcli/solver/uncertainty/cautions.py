@@ -8,7 +8,7 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.solver.blanks import unobserved_regions
 from tubalcli.solver.method import Method
-from tubalcli.solver.parameters import Parameters
+from tubalcli.solver.parameters import Parameters, TubeParameters
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.sentinels import sentinel_warning, sentinels_in
 
@@ -16,8 +16,8 @@ _MOST_NAMED = 8  # positions in a warning
 _SAMPLE = 1_000_000  # entries, in which a code for a gap is looked for
 
 
-def cautions(method: Method, problem: Problem, *, constant: bool) -> list[str]:
-    found = [] if method.fills_slabs or constant else _empty_slabs(method, problem)
+def cautions(method: Method, problem: Problem, p: Parameters, *, constant: bool) -> list[str]:
+    found = [] if method.fills_slabs or constant else _empty_slabs(method, problem, p)
     if problem.empty is None and (share := unobserved_regions(problem.observed, problem.roles).mean()):
         found.append(
             f"{share:.1%} of the places are never observed at any time, and were filled all the same. "
@@ -67,7 +67,13 @@ def _named(positions: Sequence[object]) -> str:
     return f"{named} and {len(positions) - _MOST_NAMED} more" if len(positions) > _MOST_NAMED else named
 
 
-def _empty_slabs(method: Method, problem: Problem) -> list[str]:
+def _tube_axes(order: int, tube_axis: int) -> list[int]:
+    """The transform runs along all but the two axes of a slice."""
+    others = [axis for axis in range(max(order, 3)) if axis != tube_axis % max(order, 3)]
+    return [tube_axis % max(order, 3), *others[2:]]
+
+
+def _empty_slabs(method: Method, problem: Problem, p: Parameters) -> list[str]:
     warnings = []
     for axis, positions in problem.empty_slabs().items():
         if problem.empty is not None:
@@ -77,8 +83,8 @@ def _empty_slabs(method: Method, problem: Problem) -> list[str]:
         kind = ("row", "column", "frame")[min(axis, 2)]
         if len(positions) > 1:
             kind += "s"
-        named = _named(positions)
-        warnings.append(
-            f"nothing is observed in {kind} {named} (axis {axis}, from 0), which {method.name} cannot fill; auto can"
-        )
+        fate = f"which {method.name} cannot fill; auto can"
+        if isinstance(p, TubeParameters) and axis in _tube_axes(len(problem.shape), p.tube_axis):
+            fate = f"which {method.name} fills well only if the data is regular along that axis; auto is safer"
+        warnings.append(f"nothing is observed in {kind} {_named(positions)} (axis {axis}, from 0), {fate}")
     return warnings

@@ -1,0 +1,197 @@
+"""GeoTIFF, as GDAL sees it, through rasterio. Values are as stored, and a palette's are classes."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.control import GroundControlPoint
+from rasterio.enums import ColorInterp, MaskFlags, Resampling
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.formats.codes import holds_any, with_fills
+from tubalcli.formats.data import Data, Writer
+from tubalcli.formats.grids.store import Putting
+from tubalcli.formats.maps import Box, Coordinate, Map, Part
+
+_LOSSY = ("jpeg", "webp", "jxl")
+_CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory
+_RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
+_OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
+
+
+@contextmanager
+def _opened(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True, GDAL_CACHEMAX=_CACHE_MB * 2**20),
+        rasterio.open(path.absolute(), mode, **{**profile, "driver": "GTiff"}) as file,
+    ):
+        yield file
+
+
+def _copy_metadata(old: Any, new: Any) -> None:
+    """But for statistics, which the fills put out of date."""
+    for band in (0, *old.indexes):
+        for domain in (None, *(name for name in old.tag_namespaces(band) if name not in _OWN_DOMAINS)):
+            tags = old.tags(band, ns=domain)
+            if not str(domain).startswith("xml:"):
+                new.update_tags(band, ns=domain, **{k: v for k, v in tags.items() if not k.startswith("STATISTICS_")})
+    for band, name, unit in zip(old.indexes, old.descriptions, old.units, strict=True):
+        if name:
+            new.set_band_description(band, name)
+        if unit:
+            new.set_band_unit(band, unit)
+    new.scales, new.offsets = old.scales, old.offsets
+    if old.colorinterp[0] == ColorInterp.palette:
+        new.write_colormap(1, old.colormap(1))
+    elif new.colorinterp != old.colorinterp:
+        new.colorinterp = old.colorinterp
+
+
+class GeoTiff:
+    def __init__(self, path: Path, *, has_alpha: bool) -> None:
+        """`has_alpha` says whether the last band is transparency, and not data."""
+        self._path, self._has_alpha = path, has_alpha
+        with _opened(path) as file:
+            self._bands = list(file.indexes[: file.count - has_alpha])
+            self._shape = (file.height, file.width, len(self._bands))[: 2 + (len(self._bands) > 1)]
+            self._codes = [] if file.nodata is None else [file.nodata]
+            self._has_mask = file.mask_flag_enums[0] == [MaskFlags.per_dataset]
+            self._structure = file.tags(ns="IMAGE_STRUCTURE") | file.tags(1, ns="IMAGE_STRUCTURE")
+            self._colour = tuple(file.colorinterp[: len(self._bands)]) == _RGB
+            self._map, self._warnings = self._map_of(file), self._losses(file)
+
+    @property
+    def shape(self) -> Shape:
+        return self._shape
+
+    def _map_of(self, file: Any) -> Map:
+        step, crs = file.transform, file.crs
+        in_degrees = bool(crs and crs.is_geographic)
+        names = ("latitude", "longitude") if in_degrees else ("y", "x")
+        if step.b or step.d or step.is_identity:  # turned, or placed by control points
+            step, names, crs = Affine.scale(1, -1), ("row", "column"), None
+        unit = f" ({crs.linear_units})" if crs and crs.is_projected else ""
+        quantity = (file.descriptions[0] or "") if len(self._bands) == 1 else ""
+        bands = [name or f"band {band}" for band, name in zip(self._bands, file.descriptions, strict=False)]
+        alike = len(set(file.scales[: len(bands)])) == len(set(file.offsets[: len(bands)])) == 1
+        return Map(
+            Coordinate(0, step.f + step.e * (np.arange(file.height) + 0.5), names[0] + unit),
+            Coordinate(1, step.c + step.a * (np.arange(file.width) + 0.5), names[1] + unit),
+            f"{quantity} ({file.units[0]})".strip() if file.units[0] and alike else quantity,
+            in_degrees,
+            str(file.crs or ""),
+            file.scales[0] if alike else 1.0,
+            file.offsets[0] if alike else 0.0,
+            frames={2: bands} if len(bands) > 1 else {},
+            palette=file.colormap(1) if file.colorinterp[0] == ColorInterp.palette else None,
+        )
+
+    def _losses(self, file: Any) -> tuple[str, ...]:
+        losses = []
+        if (compression := file.profile.get("compress")) in _LOSSY:
+            losses.append(f"its {compression} compression would change the readings, so the output has deflate")
+        if self._structure.get("LAYOUT") == "COG":
+            losses.append("the output is tiled alike, but not laid out as a cloud-optimised GeoTIFF")
+        if domains := [name for name in file.tag_namespaces() if name.startswith("xml:")]:
+            losses.append(f"its metadata in {', '.join(domains)} is not kept")
+        return tuple(losses)
+
+    def _stored(self, file: Any, box: Box) -> tuple[Array, Array]:
+        """Rows x columns x bands, and where they are known."""
+        window = Window.from_slices(*box[:2])
+        values = np.moveaxis(file.read(self._bands, window=window), 0, -1)
+        known = ~holds_any(values, self._codes)
+        if self._has_alpha:
+            known &= file.read(file.count, window=window)[..., None] > 0
+        if MaskFlags.alpha not in file.mask_flag_enums[0]:
+            known &= np.moveaxis(file.read_masks(self._bands, window=window), 0, -1) > 0
+        return values, known
+
+    def read(self, box: Box) -> Data:
+        with _opened(self._path) as file:
+            values, known = (each if len(self._bands) > 1 else each[..., 0] for each in self._stored(file, box))
+        bits = int(self._structure.get("NBITS", 0))
+        return Data(
+            values,
+            present=known,
+            depth=bits if bits and values.dtype.kind == "u" else None,
+            colour=self._colour,
+            warnings=self._warnings,
+            roles=("space", "space", "band")[: values.ndim],
+            readings=True,
+            classes=self._map.palette is not None,
+            map=self._map,
+            write_part=self._part_writer,
+        )
+
+    def _profile(self, file: Any, part: Part) -> dict[str, Any]:
+        profile = dict(file.profile, height=part.shape[0], width=part.shape[1], BIGTIFF="IF_SAFER")
+        rows, columns = part.box[:2]
+        moved = Affine.translation(columns.start, rows.start) * Affine.scale(part.scale(1), part.scale(0))
+        points, crs = file.gcps
+        if points:
+            places = [~moved * (point.col, point.row) for point in points]
+            profile["gcps"] = [
+                GroundControlPoint(row, column, p.x, p.y, p.z, p.id)
+                for p, (column, row) in zip(points, places, strict=True)
+            ]
+            profile["crs"] = crs
+        profile["transform"] = None if file.transform.is_identity else file.transform * moved
+        if file.rpcs:
+            profile["rpcs"] = rpcs = file.rpcs
+            rpcs.samp_off, rpcs.line_off = np.subtract(
+                ~moved * (rpcs.samp_off + 0.5, rpcs.line_off + 0.5), 0.5
+            ).tolist()
+            rpcs.samp_scale, rpcs.line_scale = rpcs.samp_scale / part.scale(1), rpcs.line_scale / part.scale(0)
+        if profile.get("compress") in _LOSSY:
+            profile["compress"] = "deflate"
+        palette = self._map.palette is not None
+        profile["photometric"] = "palette" if palette else "rgb" if file.colorinterp[:3] == _RGB else "minisblack"
+        profile |= {key.lower(): self._structure[key] for key in ("PREDICTOR", "NBITS") if key in self._structure}
+        if file.colorinterp[-1] == ColorInterp.alpha:
+            profile["alpha"] = "yes"
+        return profile
+
+    def _put(self, old: Any, new: Any, part: Part, box: Box, estimate: Array) -> None:
+        estimate, window = np.atleast_3d(estimate), Window.from_slices(*box[:2])
+        source = tuple(slice(b.start + p.start, b.stop + p.start) for b, p in zip(box[:2], part.box, strict=False))
+        if part.is_resized:
+            stored, known = np.zeros(estimate.shape, old.dtypes[0]), np.isnan(estimate)
+        else:
+            stored, known = self._stored(old, source)
+        limits = (
+            (0, 2 ** int(self._structure["NBITS"]) - 1)
+            if "NBITS" in self._structure and stored.dtype.kind == "u"
+            else (-np.inf, np.inf)
+        )
+        new.write(np.moveaxis(with_fills(stored, known, estimate, self._codes, limits), -1, 0), self._bands, window)
+        filled = ~np.isnan(estimate).all(axis=2)
+        if self._has_alpha:
+            opaque = np.iinfo(stored.dtype).max if stored.dtype.kind in "iu" else 1
+            alpha = 0 if part.is_resized else old.read(old.count, window=Window.from_slices(*source))
+            new.write((np.where(alpha, alpha, opaque) * filled).astype(stored.dtype), new.count, window)
+        if self._has_mask:
+            new.write_mask(filled, window)
+
+    @contextmanager
+    def copy(self, stem: Path, part: Part | None = None) -> Putting:
+        cut, target = part or Part.whole(self.shape), stem.with_name(f"{stem.name}.tif")
+        with _opened(self._path) as old, _opened(target, "w", **self._profile(old, cut)) as new:
+            _copy_metadata(old, new)
+            yield lambda box, estimate: self._put(old, new, cut, box, estimate)
+            if factors := [factor for factor in old.overviews(1) if factor < max(cut.shape[:2])]:
+                new.build_overviews(factors, Resampling.nearest if self._map.palette else Resampling.average)
+
+    def _part_writer(self, part: Part) -> Writer | None:
+        def write(stem: Path, estimate: Array) -> None:
+            with self.copy(stem, part) as put:
+                put(Part.whole(part.shape).box, estimate)
+
+        return write if part.shape[2:] == self.shape[2:] else None

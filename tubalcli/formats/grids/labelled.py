@@ -1,0 +1,116 @@
+"""What an xarray variable's coordinates say: the roles of its axes, and its place on a map."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.roles import Hints
+from tubalcli.base.table import slots_of
+from tubalcli.formats.maps import Coordinate, Map
+
+_NAMES = {
+    "north": r"(nav_|r|x|grid_)?lat(itude)?(_?\w{1,3})?|n?[yj](_?(rho|c|t|dim))?|south_north|northing|rows?"
+    r"|.*_y_coordinate",
+    "east": r"(nav_|r|x|grid_)?lon(gitude)?(_?\w{1,3})?|n?[xi](_?(rho|c|t|dim))?|west_east|easting|col(umn)?s?"
+    r"|.*_x_coordinate",
+    "up": r"z|zlev|depth\w?|height|altitude|p?lev(el)?s?|pressure(_level)?|bottom_top|air_pressure",
+    "time": r"t|\w*time\w*|date|day|month|year|hour|step",
+    "band": r"bands?|wavelengths?|channels?|wvl|frequency|radiation_wavelength",
+    "item": r"n?(station|site|sensor|gauge|location|member|ensemble|realization|subject)s?(_?id)?|number|id",
+    "variable": r"variables?|parameters?",
+}
+_AXES = {"Y": "north", "X": "east", "Z": "up", "T": "time"}
+_UNITS = {"north": r"degrees?[ _]?n(orth)?", "east": r"degrees?[ _]?e(ast)?", "time": r"\w+ since .*"}
+_SPACE = ("north", "east", "up")
+
+
+def _kind(variable: Any, dimension: str) -> str | None:
+    coordinate = dict(variable.coords).get(dimension)  # xarray would make one up
+    attributes = {} if coordinate is None else coordinate.attrs
+    if coordinate is not None and coordinate.dtype.kind in "Mm":
+        return "time"
+    if kind := _AXES.get(str(attributes.get("axis")).upper()):
+        return kind
+    for text, patterns in (
+        (attributes.get("units"), _UNITS),
+        (attributes.get("standard_name"), _NAMES),
+        (dimension, _NAMES),
+    ):
+        for kind, pattern in patterns.items():
+            if re.fullmatch(pattern, str(text).lower()):
+                return kind
+    return "item" if coordinate is not None and coordinate.dtype.kind in "SUO" else None
+
+
+def roles_of(variable: Any) -> Hints:
+    """An axis of length 1 has no neighbours, so it is no part of space."""
+    kinds = [_kind(variable, dimension) for dimension in variable.dims]
+    roles = [("space" if n > 1 else "item") if k in _SPACE else k for k, n in zip(kinds, variable.shape, strict=True)]
+    return tuple(roles) if any(roles) else ()
+
+
+def _numbers(variable: Any, dimension: str) -> Array | None:
+    values = variable.coords[dimension].to_numpy() if dimension in variable.coords else np.array(None)
+    if values.dtype.kind in "Mm":
+        return (values - values[0]) / np.timedelta64(1, "s")
+    steps = np.diff(values.astype(float)) if values.dtype.kind in "iuf" else np.zeros(1)
+    return values.astype(float) if (steps > 0).all() or (steps < 0).all() else None
+
+
+def uneven_time(times: Array) -> list[str]:
+    slots = slots_of(np.sort(times))
+    if slots is not None and slots[-1] == times.size - 1:
+        return []
+    return [
+        "its times are unevenly spaced, and are taken as even steps: frames across a long pause count as neighbours"
+    ]
+
+
+def time_warnings(variable: Any) -> list[str]:
+    times = (_numbers(variable, name) for name in variable.dims if _kind(variable, name) == "time")
+    return [warning for each in times if each is not None for warning in uneven_time(each)]
+
+
+def _titled(name: object, attributes: Any) -> str:
+    return f"{name} ({attributes['units']})" if attributes.get("units") else str(name)
+
+
+def _position_names(variable: Any, dimension: str) -> list[str]:
+    import xarray as xr
+
+    coordinate = variable.coords[dimension].variable
+    try:
+        values = xr.coders.CFDatetimeCoder().decode(coordinate.to_base_variable()).to_numpy()
+    except (ValueError, OverflowError):
+        values = coordinate.to_numpy()
+    if values.dtype.kind == "M":
+        return [str(value).replace("T", " ").removesuffix(" 00:00") for value in values.astype("datetime64[m]")]
+    return [f"{dimension} {value}" for value in values]
+
+
+def map_of(variable: Any) -> Map | None:
+    kinds = {_kind(variable, dimension): dimension for dimension in variable.dims if variable.sizes[dimension] > 1}
+    if "north" not in kinds or "east" not in kinds:
+        return None
+
+    def coordinate(dimension: str) -> Coordinate:
+        values, axis = _numbers(variable, dimension), variable.dims.index(dimension)
+        if values is None:
+            return Coordinate(axis, np.arange(variable.shape[axis], dtype=float), f"{dimension} (position)")
+        return Coordinate(axis, values, _titled(dimension, variable.coords[dimension].attrs))
+
+    north, east = coordinate(kinds["north"]), coordinate(kinds["east"])
+    others = [name for name in variable.dims if name in variable.coords and name not in (kinds["north"], kinds["east"])]
+    return Map(
+        north,
+        east,
+        _titled(variable.name or "", variable.attrs),
+        in_degrees=bool(re.search("degree|^lat", north.label.lower())) and "position" not in north.label,
+        frames={variable.dims.index(name): _position_names(variable, name) for name in others},
+    )
+
+
+def holds_classes(variable: Any) -> bool:
+    return "flag_values" in variable.attrs or "flag_masks" in variable.attrs

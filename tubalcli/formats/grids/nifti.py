@@ -1,0 +1,34 @@
+"""NIfTI volumes, in one file or as a pair. Their header comes back with the result."""
+
+from pathlib import Path
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError, require_extra
+from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.formats.options import ReadOptions
+
+
+def read_nifti(path: Path, options: ReadOptions) -> Data:
+    nibabel = require_extra("nibabel", "formats", "NIfTI")
+    image = nibabel.load(path, mmap=False)
+    if isinstance(image, nibabel.Cifti2Image):
+        raise InputError(
+            "it is CIFTI, whose rows are no grid of voxels; export its matrix as .npy, or a volume as NIfTI"
+        )
+    admit_shape(image.shape)
+    slope, intercept = float(image.dataobj.slope), float(image.dataobj.inter)
+    stored = image.dataobj.get_unscaled()
+    scaled = (slope, intercept) != (1, 0)
+    suffix = ".nii.gz" if path.suffix.lower() == ".gz" else path.suffix.lower()
+
+    def write(stem: Path, estimate: Array) -> None:
+        out = type(image)(to_type((estimate - intercept) / slope, stored.dtype), image.affine, image.header)
+        out.header.set_slope_inter(slope, intercept)
+        out.to_filename(stem.with_suffix(suffix))
+
+    return Data(
+        stored.astype(float) * slope + intercept if scaled else stored,
+        write,
+        any_shape=False,
+        roles=("space", "space", "space", "time", *[None] * stored.ndim)[: stored.ndim],
+    )

@@ -1,0 +1,60 @@
+"""Where a field lies, and what its values measure: what it takes to draw it as a map."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, Shape
+
+Box = tuple[slice, ...]
+
+
+class Part(NamedTuple):
+    """What a user has cut out of an array."""
+
+    box: Box  # with its starts and stops written out
+    shape: Shape  # after any resizing
+
+    @classmethod
+    def whole(cls, shape: Shape) -> "Part":
+        return cls(tuple(slice(0, n) for n in shape), tuple(shape))
+
+    def scale(self, axis: int) -> float:
+        """The old steps in a new one."""
+        return float(self.box[axis].stop - self.box[axis].start) / self.shape[axis]
+
+    @property
+    def is_resized(self) -> bool:
+        return any(self.scale(axis) != 1 for axis in range(len(self.shape)))
+
+    def centres(self, axis: int) -> Array:
+        """Each new position, in the old ones."""
+        return self.box[axis].start + (np.arange(self.shape[axis]) + 0.5) * self.scale(axis) - 0.5
+
+
+class Coordinate(NamedTuple):
+    axis: int
+    values: Array  # of the cells' centres
+    label: str
+
+    def of(self, part: Part) -> "Coordinate":
+        return self._replace(values=np.interp(part.centres(self.axis), np.arange(self.values.size), self.values))
+
+
+@dataclass(frozen=True)
+class Map:
+    north: Coordinate
+    east: Coordinate
+    quantity: str = ""  # with its unit
+    in_degrees: bool = False
+    crs: str = ""
+    scale: float = 1.0  # from the array's values to that unit
+    offset: float = 0.0
+    frames: Mapping[int, Sequence[str]] = field(default_factory=dict)  # the names of positions along other axes
+    palette: Mapping[int, tuple[int, ...]] | None = None  # each class's colour
+
+    def of(self, part: Part) -> "Map":
+        frames = {axis: names[part.box[axis]] for axis, names in self.frames.items() if part.scale(axis) == 1}
+        return replace(self, north=self.north.of(part), east=self.east.of(part), frames=frames)

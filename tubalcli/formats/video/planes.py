@@ -1,0 +1,58 @@
+"""A decoded frame's planes as arrays, turned as a player shows them."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+
+_PLANAR = re.compile(r"(yuv[ja]?4\d\dp|gray)(\d+le)?")
+
+
+def depth_of(frame: Any) -> int:
+    return int(frame.format.components[0].bits)
+
+
+def has_own_luma(frame: Any) -> bool:
+    """Whether its first plane is the luma, as stored."""
+    return bool(_PLANAR.fullmatch(frame.format.name))
+
+
+def turn_of(frame: Any) -> tuple[bool, int, int]:
+    """From its display matrix: whether rows and columns swap, and then the direction of each."""
+    for kind in frame.side_data:
+        if getattr(kind, "type", kind).name == "DISPLAYMATRIX":
+            side = kind if hasattr(kind, "type") else frame.side_data[kind]
+            a, b, _, c, d = np.frombuffer(bytes(side), np.int32)[:5].tolist()
+            swaps = abs(b) > abs(a)
+            return swaps, -1 if (b if swaps else d) < 0 else 1, -1 if (c if swaps else a) < 0 else 1
+    return False, 1, 1
+
+
+def turned(pixels: Array, frame: Any) -> Array:
+    swaps, down, across = turn_of(frame)
+    return (pixels.swapaxes(0, 1) if swaps else pixels)[::down, ::across]
+
+
+def plane(frame: Any, index: int) -> Array:
+    stored, dtype = frame.planes[index], np.dtype("<u2" if depth_of(frame) > 8 else "u1")
+    lines = np.frombuffer(stored, dtype).reshape(-1, stored.line_size // dtype.itemsize)
+    return lines[: stored.height, : stored.width]
+
+
+def pixels_of(frame: Any, *, colour: bool) -> Array:
+    """The stored luma itself, where there is one: converting it to grey would stretch its range."""
+    deep = depth_of(frame) > 8
+    if colour:
+        pixels = frame.to_ndarray(format="rgb48le" if deep else "rgb24")
+    else:
+        pixels = plane(frame, 0) if has_own_luma(frame) else frame.to_ndarray(format="gray16le" if deep else "gray")
+    return turned(pixels, frame).copy()
+
+
+def full_chroma(frame: Any, index: int) -> Array:
+    """With each sample repeated over its pixels."""
+    samples = plane(frame, index)
+    down, across = (-(-whole // part) for whole, part in zip((frame.height, frame.width), samples.shape, strict=True))
+    return turned(samples.repeat(down, 0).repeat(across, 1)[: frame.height, : frame.width], frame)

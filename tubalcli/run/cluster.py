@@ -1,0 +1,71 @@
+"""A dask.distributed cluster whose workers see the same files, at the same paths."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import Any
+
+from tubalcli import __version__
+from tubalcli.base.errors import InputError, require_extra
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 8, 20
+_LOOK_SECONDS, _ALONE_SECONDS = 2, 30  # between two looks for workers; without any, before giving up
+
+
+def unseen(paths: Sequence[str], version: str) -> str | None:
+    """What keeps this worker from taking part, if anything."""
+    if version != __version__:
+        return f"has tubal {__version__}, not {version}; install the same version there"
+    for path in paths:
+        if not os.path.exists(path):
+            return f"cannot see {path}; the workers need a shared file system, with the same paths"
+    return None
+
+
+def _check(client: Any, address: str, paths: list[str]) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(f"{address} has no workers; start some with `dask worker {address}`") from None
+    try:
+        answers = client.run(unseen, paths, __version__)
+    except Exception as error:
+        raise InputError(f"a worker of {address} cannot run tubal ({error}); install it there") from None
+    for worker, problem in answers.items():
+        if problem:
+            raise InputError(f"worker {worker} {problem}")
+
+
+@contextmanager
+def connected(address: str, paths: Iterable[str]) -> Iterator[Any]:
+    """A client, once its workers have shown that they see the `paths`."""
+    distributed = require_extra("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}); start one, or check the address") from None
+    with client:
+        _check(client, address, list(paths))
+        yield client
+
+
+def as_they_end(client: Any, address: str, futures: Sequence[Any]) -> Iterator[Any]:
+    """Dask itself would wait for ever for a worker to come back."""
+    ended: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(ended.put)
+    left, staffed = len(futures), monotonic()
+    while left:
+        try:
+            yield ended.get(timeout=_LOOK_SECONDS)
+            left, staffed = left - 1, monotonic()
+        except Empty:
+            if client.status == "running" and client.nthreads():
+                staffed = monotonic()
+            elif monotonic() - staffed > _ALONE_SECONDS:
+                raise InputError(
+                    f"{address} has lost every worker, with {left} tasks left. What is finished is kept: "
+                    "start new workers, and give the same command again"
+                ) from None
