@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.helpers import relative_error
-from tubalcli.algebra import gram
+from tubalcli.algebra import gram, lapack
 from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import make_transform
@@ -141,3 +141,17 @@ def test_huge_slices_get_blas_threads(monkeypatch):
     stack = np.random.default_rng(0).normal(size=(3, 20, 30))
     with use_threads(2):
         assert relative_error(new_map(stack.shape)(stack, lowering(2.0)), plain(stack, 2.0)) < 1e-10
+
+
+@pytest.mark.parametrize("shape", [(3, 6, 9), (3, 9, 6)])
+def test_a_lapack_with_other_integers_is_not_called(monkeypatch, shape):
+    rng = np.random.default_rng(0)
+    matrices, counts = rng.normal(size=shape) + 1j * rng.normal(size=shape), np.full(3, 4)
+    assert lapack._callable_from_here()
+    staged, signature = gram_eigen(matrices), lapack._signature
+    monkeypatch.setattr(lapack, "_signature", lambda name: signature(name).replace(b"int *", b"int64_t *"))
+    monkeypatch.setattr(lapack, "_callable_from_here", lapack._callable_from_here.__wrapped__)
+    monkeypatch.setattr(lapack, "_Staged", None)
+    portable = gram_eigen(matrices)
+    assert np.allclose(portable.values, staged.values)
+    assert np.allclose(np.abs((portable.vectors(counts) * staged.vectors(counts).conj()).sum(axis=2)), 1)

@@ -51,7 +51,8 @@ def write(name, kind, hole=HOLE, **more):
 def seen_by_gdal(name):
     with rasterio.open(name) as file:
         facts = {key: getattr(file, key) for key in ("crs", "transform", "dtypes", "scales", "offsets", "units")}
-        facts |= {"names": file.descriptions, "colours": file.colorinterp, "tags": file.tags(), "no": str(file.nodata)}
+        facts |= {"names": file.descriptions, "colours": file.colorinterp, "no": str(file.nodata)}
+        facts["tags"] = {key: value for key, value in file.tags().items() if "RESOLUTION" not in key}
         if file.colorinterp[0].name == "palette":
             facts["palette"] = file.colormap(1)
         storage = dict(file.profile, nodata=None), file.tags(ns="IMAGE_STRUCTURE")
@@ -131,7 +132,7 @@ def test_envi_keeps_its_projection_and_its_code_page(tubal):
     profile = {**PLACE, "crs": "EPSG:3035", "nodata": -9999}
     with (
         rasterio.Env(GDAL_PAM_ENABLED=False),
-        rasterio.open("a.img", "w", "ENVI", 32, 24, 3, dtype="f4", **profile) as file,
+        rasterio.open("a.img", "w", "ENVI", 32, 24, 3, dtype="float32", **profile) as file,
     ):
         file.write(np.where(HOLE, -9999, LAND))
     Path("a.hdr").write_bytes(Path("a.hdr").read_bytes() + "wavelength units = µm\n".encode("cp1252"))

@@ -64,7 +64,9 @@ def test_a_picture_keeps_its_profile_and_its_resolution(name):
     again(name)
     old, new = Image.open(name), Image.open(next(Path().glob("recovered.*")))
     assert (new.info["icc_profile"], new.getexif()[0x010F]) == (profile, "maker")
-    assert_allclose(np.array(new.info.get("dpi", 0), float), np.array(old.info.get("dpi", 0), float), atol=0.01)
+    assert_allclose(
+        np.array(new.info.get("dpi", 0), float), np.array(old.info.get("dpi", 0), float), atol=0.02
+    )  # PNG counts whole dots in a metre
 
 
 @pytest.mark.parametrize("name", ["a.gif", "a.png"])

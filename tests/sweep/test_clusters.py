@@ -6,14 +6,16 @@ import socket
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from tests.helpers import ROOT, TUBAL, finished, metrics_of, run_process, wait_for
+from tubalcli.base import limits
+from tubalcli.run import cluster as scheduler
 from tubalcli.spec.planner import plan_spec
-from tubalcli.sweep.engines import dask as scheduler
 from tubalcli.sweep.shards import cost, shard_cells
 
 SPEC = """
@@ -111,6 +113,33 @@ def test_the_array_stays_under_the_default_size(tubal, spec, no_slurm):
     assert "--array=0-1000\n" in tubal("submit", spec, "--dry-run", "--tasks", 5000).out
 
 
+def test_sbatch_gets_the_resources_the_cluster_and_the_sites_limit(tubal, spec, no_slurm, tmp_path):
+    stand_ins = {
+        "sbatch": f'echo "$@" >> {tmp_path}/calls; echo "4242;beta"',
+        "scontrol": "echo MaxArraySize = 1001; echo SchedulerParameters = bf_continue,max_array_tasks=7",
+    }
+    for name, line in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+    asked = ["--partition=short", "--account=lab", "--time=10", "--mem=2G"]
+    assert tubal("submit", spec, "--out", "out", *asked).out == "array 4242\nreport 4242\n"
+    array, report = (line.split()[1:-1] for line in Path("calls").read_text().splitlines())
+    assert (array, report) == (asked, [*asked, "--dependency=afterany:4242", "--clusters=beta"])
+    script = next(Path("out/slurm").glob("*/sweep.sbatch")).read_text()
+    assert "--array=0-6\n" in script and " -P -m tubalcli" in script
+
+
+def test_slurms_memory_and_a_version_1_cpu_quota_are_limits(monkeypatch):
+    monkeypatch.delenv("TUBAL_MEMORY_GB", raising=False)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
+    assert limits.memory_limit() == 100 * 2**20
+    files = {"cpu.cfs_quota_us": [["250000"], ["-1"]], "cpu.cfs_period_us": [["100000"], ["100000"]]}
+    monkeypatch.setattr(limits, "_cgroup_files", lambda name: files.get(name, []))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    assert limits.usable_cpus() == 3
+
+
 def test_a_cancelled_task_is_made_up_by_submitting_again(tubal, spec, local, slurm, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "64")
     out = Path("it's 100% $(touch hacked)")
@@ -171,6 +200,21 @@ def test_dask_survives_a_killed_worker(spec, local, dask):
         assert len(finished("out")) < RUNS
         assert sweep.wait(120) == 0
     assert metrics_of("out") == local
+
+
+def test_a_sweep_that_loses_every_worker_says_so(tubal, spec, dask, monkeypatch):
+    address, workers = dask
+    monkeypatch.setattr(scheduler, "_ALONE_SECONDS", 1)
+
+    def kill_them():
+        wait_for(lambda: finished("out"))
+        for worker in workers:
+            worker.kill()
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(kill_them)
+        assert tubal("sweep", spec, "--out", "out", "--quiet", "--scheduler", address).refused("lost every worker")
+    assert 0 < len(finished("out")) < RUNS
 
 
 def test_workers_that_cannot_see_the_files_are_refused(dask):

@@ -95,7 +95,9 @@ class Maps:
     def title(self, frame: int) -> str:
         places = zip(self._others, np.unravel_index(frame, self._counts or [1]), self._counts, strict=False)
         names = self._map.frames
-        return ", ".join(names[axis][at] if axis in names else f"frame {at}" for axis, at, count in places if count > 1)
+        return ", ".join(
+            names[axis][int(at)] if axis in names else f"frame {at}" for axis, at, count in places if count > 1
+        )
 
     def colours(self, layer: Layer, frame: int) -> Array:
         values = layer.frames[frame]

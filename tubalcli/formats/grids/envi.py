@@ -29,7 +29,7 @@ def read_envi(path: Path, options: ReadOptions) -> Data:
         raise InputError(f"{data_path.name} is compressed; save it from ENVI without compression")
     shape = tuple(int(header[key]) for key in ("lines", "samples", "bands"))
     order, offset = _INTERLEAVES[header.get("interleave", "bsq").lower()], int(header.get("header offset", 0))
-    dtype = np.dtype(_TYPES[int(header["data type"])]).newbyteorder("<>"[int(header.get("byte order", 0))])
+    dtype = np.dtype(_TYPES[int(header["data type"])]).newbyteorder(">" if int(header.get("byte order", 0)) else "<")
     admit_shape(shape)
     if min(shape) < 1 or data_path.stat().st_size < offset + prod(shape) * dtype.itemsize:
         raise InputError(f"{data_path.name} is too short for the {shape_text(shape)} cube in its header; copy it again")

@@ -68,7 +68,7 @@ def _inside(name: str, value: Any, steps: tuple[Any, ...]) -> Iterator[tuple[str
 
 
 def _arrays(header: bytes, pieces: list[bytes]) -> dict[str, _Found]:
-    found = {}
+    found: dict[str, _Found] = {}
     for number, piece in enumerate(pieces):
         try:
             listed = scipy.io.whosmat(io.BytesIO(header + piece))
@@ -85,7 +85,7 @@ def _arrays(header: bytes, pieces: list[bytes]) -> dict[str, _Found]:
 
 def _saved(variables: dict[str, Any], **options: Any) -> bytes:
     file = io.BytesIO()
-    scipy.io.savemat(file, variables, long_field_names=True, **options)
+    scipy.io.savemat(file, variables, long_field_names=options.get("format") != "4", **options)
     return file.getvalue()
 
 

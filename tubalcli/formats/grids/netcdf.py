@@ -19,6 +19,9 @@ from tubalcli.formats.maps import Box, Part
 from tubalcli.formats.options import ReadOptions
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables", "cell_measures")
+_RAW = dict.fromkeys(  # `decode_cf=False` does not reach the groups
+    ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters", "cache"), False
+)
 _CHUNKING = ("chunksizes", "chunks", "shards", "preferred_chunks", "original_shape", "contiguous")
 
 
@@ -113,7 +116,7 @@ class NetCdf(_Labelled):
     def _open_groups(self) -> dict[str, Any]:
         self._library = require_extra("netCDF4", "formats", "NetCDF")
         xarray = require_extra("xarray", "formats", "NetCDF")
-        groups = xarray.open_groups(self._path.absolute(), engine="netcdf4", decode_cf=False, cache=False)
+        groups = xarray.open_groups(self._path.absolute(), engine="netcdf4", **_RAW)
         for group in groups.values():
             group.close()  # it opens again when values are read
         return dict(groups)
@@ -159,7 +162,7 @@ class Zarr(_Labelled):
         self._format, self._is_bare = root.metadata.zarr_format, isinstance(root, self._library.Array)
         if not self._is_bare:
             try:
-                return dict(xarray.open_groups(self._path.absolute(), engine="zarr", decode_cf=False, cache=False))
+                return dict(xarray.open_groups(self._path.absolute(), engine="zarr", **_RAW))
             except KeyError:
                 pass  # its arrays do not name their dimensions
         from xarray.backends.zarr import ZarrArrayWrapper

@@ -2,10 +2,12 @@
 
 import re
 import struct
+from contextlib import closing
 from math import prod
 from pathlib import Path
 
 import imagecodecs
+import imageio.v2
 import imageio.v3 as iio
 import numpy as np
 
@@ -64,8 +66,8 @@ def read_dicom(path: Path, options: ReadOptions) -> Data:
     content = path.read_bytes()
     if not _PLAIN_DICOM.search(content[:2048]):
         raise InputError("its pixels are compressed or big-endian; save it as explicit little-endian DICOM")
-    with iio.imopen(path.absolute(), "r", plugin="DICOM") as reader:
-        facts = reader.metadata(index=0)
+    with closing(imageio.v2.get_reader(path.absolute(), "DICOM", "i")) as reader:
+        facts = reader.get_meta_data()
     samples, count = int(facts.get("SamplesPerPixel", 1)), int(facts.get("NumberOfFrames") or 1)
     shape = (count, int(facts["Rows"]), int(facts["Columns"]), samples)
     stored = np.dtype(f"<{'ui'[int(facts.get('PixelRepresentation', 0))]}{int(facts['BitsAllocated']) // 8}")

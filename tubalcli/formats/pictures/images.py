@@ -4,6 +4,7 @@ import io
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -187,8 +188,10 @@ def read_picture(path: Path, options: ReadOptions) -> Data:
         orientation = image.getexif().get(_ORIENTATION, 1)
         facts, had_profile = _facts(image, orientation), bool(image.info.get("icc_profile"))
         extras = Extras(facts, chunks_for(facts), *(_timing(image) if count > 1 else ((), 0)))
-    with path.open("rb") as file, iio.imopen(file, "r", plugin="pillow") as reader:
-        frames = [upright(reader.read(index=index, mode="RGBA"), orientation) for index in range(count)]
+    with path.open("rb") as file:
+        frames = [
+            upright(frame, orientation) for frame in islice(iio.imiter(file, plugin="pillow", mode="RGBA"), count)
+        ]
     may_be_grey = mode in _GREY_MODES or count > 1
     if may_be_grey and all((frame[:, :, 1:3] == frame[:, :, :1])[frame[:, :, 3] > 0].all() for frame in frames):
         frames = [frame[:, :, ::3] for frame in frames]

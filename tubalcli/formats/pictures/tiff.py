@@ -120,7 +120,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
             values = with_fills(old, np.isnan(estimate), estimate, codes, (-np.inf, top))
         else:
             values = with_fills(stack[box], known[box], estimate, codes, (-np.inf, top))
-        filled = ~np.isnan(estimate).all(axis=2, keepdims=True)
+        filled = np.sum(~np.isnan(estimate), axis=2, keepdims=True) > 0
         if alpha is not None and not part.is_resized:
             opaque = 1 if alpha.dtype.kind == "f" else min(top, np.iinfo(alpha.dtype).max)
             values = np.concatenate(

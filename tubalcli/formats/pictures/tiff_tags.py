@@ -48,7 +48,7 @@ class Tags:
         self._planar = first.planarconfig == tifffile.PLANARCONFIG.SEPARATE
         self._point = (first.geotiff_tags or {}).get("GTRasterTypeGeoKey") == 2
         self._resolution = first.resolution[:: -1 if first.tags.valueof("Orientation", 1) > 4 else 1]
-        self._unit = first.resolutionunit
+        self._unit = first.resolutionunit if "XResolution" in first.tags else tifffile.RESUNIT.NONE
         self.is_rgb = first.photometric not in (_KIND.MINISBLACK, _KIND.MINISWHITE) and not classes
         self.depth = first.bitspersample if first.bitspersample % 8 and first.photometric != _KIND.PALETTE else None
         self.page_role = {"TYX": "time", "TYXS": "time", "CYX": "band"}.get(file.series[0].axes)

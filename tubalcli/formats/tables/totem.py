@@ -41,8 +41,9 @@ def _emptied(file: Path, date: datetime | None) -> ElementTree.Element:
         parent[:] = [child for child in parent if child.tag != "src"]
     if matrix is None:
         ElementTree.SubElement(root, "IntraTM")
-    for element in root.iter("date") if date else ():
-        element.text = date and date.isoformat()
+    if date:
+        for element in root.iter("date"):
+            element.text = date.isoformat()
     return root
 
 

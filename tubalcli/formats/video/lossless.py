@@ -92,7 +92,7 @@ def write_lossless(path: Path, start: int, part: Part, stem: Path, estimate: Arr
             stream = encoder.add_stream(new, source, first)
             tracks = {each.index: new.add_stream_from_template(each) for each in sound.streams.audio}
             step = max(round(1 / ((source.average_rate or 25) * source.time_base)), 1)
-            origin, time, durations = (first.pts or 0) if start else 0, None, {}
+            origin, time, durations = (first.pts or 0) if start else 0, None, dict[int, int]()
 
             def mux(frame: Any) -> None:
                 for packet in stream.encode(frame):

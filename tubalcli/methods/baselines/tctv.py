@@ -50,7 +50,8 @@ def iterate(problem: Problem, p: Tctv) -> Iterator[Step]:
         return lambda s, _: p_shrink(s, t, p.p)
 
     a, x = space.mean_filled(), space.mean_filled()
-    maps, schedule = [space.new_map() for _ in axes], Schedule(space, p.tol, p.sigma, _PACE)
+    pace = _PACE._replace(drift=_PACE.drift * w**0.5)  # a texture's low rank shows only late in few samples
+    maps, schedule = [space.new_map() for _ in axes], Schedule(space, p.tol, p.sigma, pace)
     u, pull = [np.zeros_like(a) for _ in axes], np.zeros_like(a)
     while True:
         solved = scipy.fft.rfftn(layout.tensor(w * a + pull), axes=axes, workers=thread_count()) / divisor

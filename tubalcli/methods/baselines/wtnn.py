@@ -12,10 +12,11 @@ from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.schedule import Pace
+from tubalcli.solver.schedule import Pace, supply_of
 from tubalcli.solver.workspace import Workspace
 
 _PACE = Pace(drift=0.16, momentum=0.0)  # brisk, like the authors' own schedule; the exact minimiser is worse
+_EASING = 0.3  # the power of the supply by which it slows: it has no momentum to make up for few samples
 _EPSILON = -0.02  # times e^SR, as in the released code
 _LEAST_DIVISOR = 1e-3  # of the largest c
 
@@ -37,7 +38,8 @@ def iterate(problem: Problem, p: Wtnn) -> Iterator[Step]:
         thresholds = np.where(np.arange(c.size) < rank, t * weights, np.inf)
         return lambda s, _: np.maximum(s - thresholds[: s.shape[1]], 0)
 
-    yield from follow(admm, shrinker_at, p.tol, p.sigma, _PACE)
+    pace = _PACE._replace(drift=_PACE.drift * supply_of(problem) ** _EASING)
+    yield from follow(admm, shrinker_at, p.tol, p.sigma, pace)
 
 
 METHOD = Method(

@@ -29,6 +29,7 @@ _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust o
 _CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
 _FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, and no suspicion
 _FOLDS, _REFITS = 5, 2
+_FEW_VALUES = 4  # impulses of so few values are all found at once, and a refit would change nothing
 _RESOLUTION = 1e-4  # of the deviation: an exact fit is this close
 _EXACT = 2e-3  # of the deviation: a plain fit with a smaller median error leaves no room for outliers
 _CERTAINTY = 4.0  # standard errors by which the robust fit must win
@@ -109,7 +110,8 @@ def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typica
         if (impulses := at_impulse_levels(problem.values, wrong)) is not None:
             # The other entries are merely hard to predict, and a black border is as the robust fit has it.
             wrong &= impulses & (distance > _NEAR)
-            break
+            if np.unique(problem.entries[wrong]).size <= _FEW_VALUES:
+                break
     return problem.mask_of(wrong)
 
 
