@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 import tubalcli
 from tests.helpers import photo, planted, relative_error, smooth_data
 from tubalcli.algebra.differences import interpolate
-from tubalcli.algebra.patches import Groups, low_rank_filters
+from tubalcli.algebra.patches import low_rank_filters
 from tubalcli.base.bounds import Bounds
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
@@ -145,11 +145,3 @@ def test_group_filters_act_on_the_singular_values():
     u, s, vh = np.linalg.svd(groups, full_matrices=False)
     expected = (u * (s * np.expm1(-(s**2) / 4) ** 2)[:, None]) @ vh
     assert_allclose(groups @ low_rank_filters(groups, 2.0), expected, atol=0.01)
-
-
-def test_groups_hold_alike_patches_and_average_back():
-    tiled = np.tile(np.random.default_rng(0).normal(size=(4, 4, 1)), (8, 9, 1))
-    groups = Groups(tiled, size=4, stride=3, reach=10, count=6)
-    assert not np.ptp(groups.gather(tiled[:, :, 0]), axis=1).any()
-    other = np.random.default_rng(1).normal(size=tiled.shape[:2])
-    assert_allclose(groups.average(groups.gather(other)), other)

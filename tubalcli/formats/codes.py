@@ -17,7 +17,9 @@ def holds(values: Array, code: float) -> Array:
     if np.isnan(code):
         return np.isnan(values)
     if values.dtype.kind != "f":
-        return values == (int(code) if np.isfinite(code) and code == int(code) else code)
+        ends = np.iinfo(np.uint8 if values.dtype == bool else values.dtype)
+        fits = ends.min <= code <= ends.max and code == int(code)
+        return values == int(code) if fits else np.zeros(values.shape, bool)
     if np.isfinite(code) and abs(code) >= _HUGE:
         ends = sorted((code * (1 - _SIX_DIGITS), code * (1 + _SIX_DIGITS)))
         return (values >= np.float64(ends[0])) & (values <= np.float64(ends[1]))

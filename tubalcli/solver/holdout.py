@@ -42,6 +42,10 @@ class Fold:
         return self.usual | self.lost
 
     @property
+    def is_scattered(self) -> bool:
+        return max(self.cells) <= _LONGEST_TUBE
+
+    @property
     def cell_numbers(self) -> Array:
         """For each of the usual entries. Those in different cells count as independent."""
         return _cell_numbers(self.usual, self.cells)
@@ -64,8 +68,8 @@ def folds_like(gaps: Gaps, problem: Problem, share: float | None = None) -> list
         if not (usual & ~lost).any() or not (observed & ~usual & ~lost).any():
             lost[...] = False
         folds.append(Fold(usual & ~lost, lost, cells))
-        scattered = max(cells) <= _LONGEST_TUBE
-        if scattered and ("space" in roles or observed.size < _TINY or len(folds) * usual.sum() >= _ENOUGH_SCATTERED):
+        enough = "space" in roles or observed.size < _TINY or len(folds) * usual.sum() >= _ENOUGH_SCATTERED
+        if folds[0].is_scattered and enough:
             break
     return folds
 

@@ -113,11 +113,21 @@ class Problem:
         entries = self.entries[~hidden[self.observed]]
         return replace(self, entries=entries, observed=self.observed & ~hidden, hints=self.roles)
 
+    def cut(self, box: tuple[slice, ...]) -> "Problem":
+        """A part, in the same scale, since `sigma` is in the data's units."""
+        observed, empty = self.observed[box], None if self.empty is None else self.empty[box]
+        return Problem(self.dense()[box][observed], observed, self.scale, self.roles, empty)
+
+    def dense(self) -> Array:
+        """The entries in place, in their own type and units, with zeros in the gaps."""
+        tensor = np.zeros(self.shape, self.entries.dtype)
+        tensor[self.observed] = self.entries
+        return tensor
+
     def transposed(self, order: Sequence[int]) -> "Problem":
         if list(order) == sorted(order):
             return self
-        tensor, observed = np.zeros(self.shape, self.entries.dtype), self.observed.transpose(order)
-        tensor[self.observed] = self.entries
+        tensor, observed = self.dense(), self.observed.transpose(order)
         empty = None if self.empty is None else self.empty.transpose(order)
         roles = tuple(self.roles[axis] for axis in order)
         return Problem(tensor.transpose(order)[observed], observed, self.scale, roles, empty)

@@ -20,10 +20,12 @@ _CHANCE_GAIN = 0.1  # over the root of the number of cells: a blend that gains l
 
 
 class Contest:
-    def __init__(self, problem: Problem, folds: Sequence[Fold], p: Parameters, least_weight: float) -> None:
+    def __init__(
+        self, problem: Problem, folds: Sequence[Fold], p: Parameters, least_weight: float, *, brisk: bool
+    ) -> None:
         self._folds, self._least_weight = folds, least_weight
         self._has_peaks = "space" not in problem.roles
-        self.fits = [Fits(problem.without(fold.hidden), p) for fold in folds]
+        self.fits = [Fits(problem.without(fold.hidden), p, brisk=brisk) for fold in folds]
         self._truths = [problem.values[fold.usual[problem.observed]] for fold in folds]
         self._tried: list[tuple[Candidate, Array]] = []
         self.sizes: list[tuple[Candidate, float]] = []  # each one's error on the first fold
@@ -42,6 +44,17 @@ class Contest:
         self.blend = [(each, float(weight)) for (each, _), weight in zip(self._tried, weights, strict=True) if weight]
         self.errors = weights @ np.array(errors)
         return weights
+
+    def likeliest(self, candidates: Sequence[Candidate]) -> Candidate:
+        """Of some kriging candidates, by their first rounds. The error is the absolute one, which peaks sway less."""
+        estimates, hidden = self.fits[0].probes(candidates), self._folds[0].usual
+        errors = [np.abs(estimate[hidden] - self._truths[0]).mean() for estimate in estimates]
+        return candidates[int(np.argmin(errors))]
+
+    def is_close(self, method: str, margin: float) -> bool:
+        """Whether a candidate of this method has come within so many times the best error."""
+        best = min(size for _, size in self.sizes)
+        return any(size <= margin * best for candidate, size in self.sizes if candidate.method == method)
 
     def add(self, candidate: Candidate) -> None:
         """Try it on the first fold."""

@@ -1,13 +1,17 @@
 """Each candidate's estimate of one problem, made once."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from tubalcli.algebra.differences import interpolate
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import ORDERED
+from tubalcli.base.threads import spread
 from tubalcli.methods.auto.candidates import Candidate, interpolated
 from tubalcli.methods.auto.stabilisers import Stabiliser
-from tubalcli.methods.priors import non_local
+from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.kriging import method as kriging
 from tubalcli.methods.table import find_method
 from tubalcli.solver.holdout import like_the_gaps
@@ -17,17 +21,25 @@ from tubalcli.solver.problem import Problem
 
 _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # the candidates never get these
 _FEW_NEW, _LAST_ROUNDS, _LAST_ROUNDS_FIRST = 0.95, 2, 0.3  # above this share of the entries, nonlocal only goes on
+_BRISK_COPIES = 4
+_MORE_ROUNDS, _MORE_ROUNDS_FIRST = 6, 1.4  # with which nonlocal takes in many new entries among scattered gaps
+_PROBE_ROUNDS, _BRISK_KRIGING = 3, {"steps": 6, "rounds": 9}
 _MORE_KRIGING = 2 / 3  # of its rounds, when it goes on with the held-out entries back in
 _FEWEST_TO_CORRECT = 10_000  # observed entries, for boosted trees to learn from
 _COPY_SEEDS, _COPY_SHARE, _MOST_IN_A_COPY = range(10, 19), 0.12, 30_000  # the copies of the gaps that they learn on
 
 
 class Fits:
-    """`earlier` are the fits without some of the problem's entries, from which a few methods can go on."""
+    """`earlier` are the fits without some of the problem's entries, from which a few methods can go on.
 
-    def __init__(self, problem: Problem, p: Parameters, earlier: "Fits | None" = None) -> None:
+    `brisk` is for many scattered gaps, among which a few more entries change little.
+    """
+
+    def __init__(self, problem: Problem, p: Parameters, earlier: "Fits | None" = None, *, brisk: bool = False) -> None:
         self.problem, self._p, self._earlier = problem, p, earlier
         self._made: dict[str, Array] = {}
+        self._brisk, self._probing = brisk, False
+        self._states: dict[str, Any] = {}
         self._models: dict[str, kriging.Fit] = {}
 
     def __call__(self, candidate: Candidate) -> Array:
@@ -43,8 +55,9 @@ class Fits:
         count = self.problem.entries.size
         if count < _FEWEST_TO_CORRECT or not gaps.any():
             return np.zeros(self.problem.shape)
-        copies = like_the_gaps(gaps, self.problem.observed, min(_COPY_SHARE, _MOST_IN_A_COPY / count), _COPY_SEEDS)
-        estimate, added = self(candidate), self._models[candidate.name()].correction(copies)
+        seeds = _COPY_SEEDS[:_BRISK_COPIES] if self._brisk else _COPY_SEEDS
+        copies = like_the_gaps(gaps, self.problem.observed, min(_COPY_SHARE, _MOST_IN_A_COPY / count), seeds)
+        estimate, added = self(candidate), self._models[candidate.name()].correction(copies, brisk=self._brisk)
         if not candidate.stabiliser:
             return added
         return self._stabiliser(candidate.stabiliser).moved(estimate, added) - estimate
@@ -64,7 +77,11 @@ class Fits:
             return interpolated(problem, candidate.settings["axis"])
         method = find_method(candidate.method)
         shared = {key: value for key, value in self._p.model_dump(exclude=_OWN_PARAMETERS).items() if method.takes(key)}
+        if self._brisk and candidate.method == "kriging":
+            shared |= _BRISK_KRIGING
         p = method.resolve(shared | candidate.settings)
+        if isinstance(p, smooth.Smooth):
+            return self._smooth(candidate, p)
         if isinstance(p, non_local.Nonlocal):
             return self._nonlocal(candidate, p)
         if isinstance(p, kriging.Kriging):
@@ -72,22 +89,54 @@ class Fits:
         estimate = last_step(method.iterate(problem, p), p.max_iter).estimate()
         return estimate if method.fills_slabs else _bridged(estimate, problem)
 
+    def _begun(self, candidate: Candidate, least: float) -> Any:
+        """The earlier fit's state, taken on to this problem, if it had at least this share of the entries."""
+        if not self._earlier or self._earlier.problem.rate < least * self.problem.rate:
+            return None
+        if state := self._earlier._states.pop(candidate.name(), None):
+            state.go_on(self.problem)
+        return state
+
+    def _smooth(self, candidate: Candidate, p: smooth.Smooth) -> Array:
+        fit = self._begun(candidate, _FEW_NEW if self._brisk else 1) or smooth.Fit(self.problem, p)
+        self._keep(candidate, fit)
+        return last_step(fit.steps(), p.max_iter).estimate()
+
     def _nonlocal(self, candidate: Candidate, p: non_local.Nonlocal) -> Array:
         """The last rounds are enough to take a few new entries in. Many are worth a fresh start."""
-        if self._earlier and (p.rounds == 1 or self._earlier.problem.rate > _FEW_NEW * self.problem.rate):
-            last = p.model_copy(update={"rounds": min(p.rounds, _LAST_ROUNDS)})
-            steps = non_local.refine(self.problem, last, self._earlier(candidate), first=_LAST_ROUNDS_FIRST)
+        if refinement := self._begun(candidate, 0 if p.rounds == 1 else _FEW_NEW):
+            strengths = non_local.strengths(min(p.rounds, _LAST_ROUNDS), _LAST_ROUNDS_FIRST)
+        elif self._brisk and (refinement := self._begun(candidate, 0)):
+            strengths = non_local.strengths(_MORE_ROUNDS, _MORE_ROUNDS_FIRST)
         else:
-            steps = non_local.refine(self.problem, p, self(Candidate("smooth")))
-        return last_step(steps, p.rounds).estimate()
+            refinement = non_local.Refinement(self.problem, p, self(Candidate("smooth")))
+            strengths = non_local.strengths(
+                min(p.rounds, _MORE_ROUNDS) if self._brisk and not self._earlier else p.rounds
+            )
+        self._keep(candidate, refinement)
+        return last_step(refinement.steps(strengths), p.rounds).estimate()
+
+    def _keep(self, candidate: Candidate, state: Any) -> None:
+        if not self._earlier:
+            self._states[candidate.name()] = state
 
     def _kriging(self, candidate: Candidate, problem: Problem, p: kriging.Kriging) -> Array:
-        if self._earlier and (earlier := self._earlier._models.get(candidate.name())):
-            fit, rounds = earlier.going_on(problem), round(_MORE_KRIGING * p.rounds)
+        if fit := self._models.get(candidate.name()):
+            rounds = max(p.rounds - _PROBE_ROUNDS, 1)
+        elif self._earlier and (earlier := self._earlier._models.get(candidate.name())):
+            fit, rounds = earlier.going_on(problem), _PROBE_ROUNDS if self._brisk else round(_MORE_KRIGING * p.rounds)
         else:
-            fit, rounds = kriging.Fit(problem, p), p.rounds
+            fit, rounds = kriging.Fit(problem, p), _PROBE_ROUNDS if self._probing else p.rounds
         self._models[candidate.name()] = fit
         return last_step(fit.steps(rounds), p.max_iter).estimate()
+
+    def probes(self, candidates: Sequence[Candidate]) -> list[Array]:
+        """Kriging candidates' estimates after their first rounds. A later call goes on from there."""
+        self._probing = True
+        try:
+            return spread(self._fit, candidates)
+        finally:
+            self._probing = False
 
 
 def _bridged(estimate: Array, problem: Problem) -> Array:

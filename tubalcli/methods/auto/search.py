@@ -16,14 +16,16 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.base.arrays import Array, rms
+from tubalcli.base.stages import begin
 from tubalcli.methods.auto.arrangement import Arrangement
 from tubalcli.methods.auto.blend import LEAST_WEIGHT
 from tubalcli.methods.auto.candidates import Candidate, shortlist
 from tubalcli.methods.auto.columns.search import Search
 from tubalcli.methods.auto.contest import Contest
 from tubalcli.methods.auto.fits import Fits
-from tubalcli.methods.auto.window import Screening, window_on
-from tubalcli.methods.outliers.detector import find_outliers
+from tubalcli.methods.auto.window import Screening, is_locally_predictable, part_of, window_on
+from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
+from tubalcli.methods.table import find_method
 from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.holdout import Fold, folds_like
 from tubalcli.solver.method import Method, Step
@@ -36,6 +38,9 @@ _EXACT = 2e-3  # a held-out error under this share of the deviation ends the sea
 _ACQUITTED = 2  # held-out errors: an entry this near the blend is no outlier
 _LEAST_WEIGHT = {"full": LEAST_WEIGHT, "quick": 0.5}  # quick keeps one candidate, so that only one is fitted again
 _WINDOW = {"full": 60_000, "quick": 12_000}  # entries
+_LARGE, _BRISK_WINDOW = 100_000, 20_000  # entries
+_NEAR, _POOR = 1.1, 0.3  # times the best error; of the deviation
+_SCREENED, _CHECKED, _TRIED, _FITTED = 0.12, 0.18, 0.75, 0.95  # the usual share of the time that has passed by then
 
 
 class Auto(SpectralParameters):
@@ -54,10 +59,37 @@ def _shortlist(check: Validation, problem: Problem, p: Auto) -> list[Candidate]:
     return list(shortlist(check, problem.shape, quick=p.effort == "quick", stabilise=not p.sigma))
 
 
-def _outliers(problem: Problem, p: Auto, window: Validation | None, screening: Screening | None) -> Array:
-    """A window that shows the data's structure and no outliers spares the search of the whole."""
-    clean = window and screening and screening.telling and not find_outliers(window.train, p).any()
-    return np.zeros(problem.shape, bool) if clean else find_outliers(problem, p)
+def _outliers(problem: Problem, p: Auto, fold: Fold, window: Validation | None, screening: Screening | None) -> Array:
+    """A part that shows the data's structure and no outliers spares the search of the whole."""
+    part = None
+    if p.outliers == "keep":
+        return np.zeros(problem.shape, bool)
+    if window and screening:
+        part = window.train if screening.telling else None
+    elif _is_brisk(problem, fold) and is_locally_predictable(Validation(problem, fold.usual)):
+        found = part_of(problem, np.array(problem.shape) // 2, _BRISK_WINDOW)
+        part = found[0] if found and found[0].entries.size else None
+    return np.zeros(problem.shape, bool) if part and not shows_outliers(part, p) else find_outliers(problem, p)
+
+
+def _is_brisk(problem: Problem, fold: Fold) -> bool:
+    """Many scattered gaps are alike everywhere, so small samples and first rounds tell what the whole would do."""
+    return fold.is_scattered and problem.observed.size >= _LARGE
+
+
+def _raced(contest: Contest, candidates: list[Candidate]) -> Iterator[Candidate]:
+    """Without a window: one kriging, by its first rounds, and other kinds of low rank only while there is hope."""
+    variants = [each for each in candidates if each.method == "ir-ttnn" and each.settings]
+    krigings = [each for each in candidates if each.method == "kriging"]
+    yield from (each for each in candidates if each not in variants + krigings)
+    if krigings:
+        yield contest.likeliest(krigings[-2:]) if krigings[1:] else krigings[0]
+    if contest.is_close("ir-ttnn", _NEAR) or rms(contest.errors) > _POOR * contest.fits[0].problem.deviation:
+        yield from variants
+
+
+def _cost(candidates: list[Candidate]) -> float:
+    return sum(0.1 if each.method == "interpolation" else find_method(each.method).cost for each in candidates)
 
 
 def _correction(contest: Contest, fits: Fits, gaps: Gaps) -> Array | float:
@@ -118,32 +150,45 @@ def iterate(given: Problem, p: Auto) -> Iterator[Step]:
     gaps = Gaps.of(problem)
     folds = folds_like(gaps, problem, p.holdout)
 
-    window = window_on(problem, folds[0].usual, _WINDOW[p.effort])
-    screening = Screening(window, _shortlist(window, problem, p), p) if window else None
-    wrong = _outliers(problem, p, window, screening) if p.outliers == "replace" else np.zeros(problem.shape, bool)
+    brisk, window, screening = _is_brisk(problem, folds[0]), None, None
+    begin("screening the candidates", 0.0)
+    if "space" in problem.roles:  # items and days are alike wherever they lie
+        size = min(_WINDOW[p.effort], _BRISK_WINDOW) if brisk else _WINDOW[p.effort]
+        window = window_on(problem, folds[0].usual, size, scattered=brisk)
+        screening = window and Screening(window, _shortlist(window, problem, p), p, brisk=brisk)
+    begin("looking for outliers", _SCREENED if window else 0.0)
+    wrong = _outliers(problem, p, folds[0], window, screening)
     if not all((fold.usual & ~wrong).any() for fold in folds):
         wrong[...] = False
     trusted, folds = problem.without(wrong), [Fold(f.usual & ~wrong, f.lost & ~wrong, f.cells) for f in folds]
-    if screening and not wrong.any():  # outliers spoil the window's trials
+    screened = screening is not None and not wrong.any()  # outliers spoil the window's trials
+    if screening and screened:
         candidates = screening.promising(quick=p.effort == "quick")
     else:
         candidates = _shortlist(Validation(trusted, folds[0].usual), problem, p)
 
-    contest = Contest(trusted, folds, p, _LEAST_WEIGHT[p.effort])
-    for candidate in candidates:
+    contest = Contest(trusted, folds, p, _LEAST_WEIGHT[p.effort], brisk=brisk)
+    start, share = _CHECKED if window else _CHECKED - _SCREENED, (_TRIED - _CHECKED) / (1 + (len(folds) - 1) / 2)
+    for candidate in _raced(contest, candidates) if brisk and not screened else candidates:
+        done = _cost([each for each, _ in contest.sizes]) / _cost(candidates)
+        begin(f"trying {candidate.name(arrangement.axes)}", start + share * done)
         contest.add(candidate)
         error = rms(contest.errors) / problem.deviation
         yield Step(partial(arrangement.estimate, contest.mixed(contest.fits[0])), False, {"change": error})
         if error < _EXACT:
             break
+    begin("trying the best on more held-out entries", start + share)
     contest.finish()
 
+    begin("fitting the blend to all the entries", _TRIED)
     trials = contest.trials()
-    wrong &= np.abs(problem.filled() - trials[0].estimate) > _ACQUITTED * rms(contest.errors)  # it knows better
-    fits = Fits(problem.without(wrong), p, earlier=contest.fits[0])
+    if wrong.any():  # the blend knows better
+        wrong &= np.abs(problem.filled() - trials[0].estimate) > _ACQUITTED * rms(contest.errors)
+    fits = Fits(problem.without(wrong), p, earlier=contest.fits[0], brisk=brisk)
     estimate = contest.mixed(fits)
     if p.effort == "full" and not p.sigma:
         estimate = estimate + _correction(contest, fits, gaps)
+    begin("estimating the error", _FITTED)
     assessment = _in_users_order(assess(trusted, gaps, trials, estimate, p.sigma / problem.scale), arrangement)
     details = _details(contest, screening, arrangement.axes, problem.deviation)
     details["outliers"] = int(wrong.sum())
@@ -169,7 +214,7 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=3,
+    revision=4,
     fills_slabs=True,
     keeps_limits=True,
     reads_times=True,

@@ -14,6 +14,7 @@ import numpy as np
 from tubalcli.algebra.penalties import p_shrink
 from tubalcli.base.arrays import Array
 from tubalcli.base.planes import long_axes
+from tubalcli.base.threads import spread
 from tubalcli.methods.outliers.mixture import at_impulse_levels, wrong_entries
 from tubalcli.methods.priors import smooth
 from tubalcli.solver.admm import Admm, RobustAdmm, follow, half_shrinkage
@@ -25,6 +26,7 @@ from tubalcli.solver.validation import Validation
 from tubalcli.solver.workspace import Workspace
 
 _FEWEST = 200  # observed entries; fewer prove nothing
+_SHARE, _PART_SHARE = 0.03, 0.12  # that is held out, of the whole and of a small part
 _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
 _CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
 _FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, and no suspicion
@@ -47,6 +49,11 @@ def _fit(problem: Problem, p: SpectralParameters, robust: tuple[float, float] | 
     return last_step(follow(admm, half_shrinkage, DEFAULT_TOL), _STEPS).estimate()
 
 
+def shows_outliers(part: Problem, p: SpectralParameters) -> bool:
+    """For a small part of the data, which must hold out more to prove anything."""
+    return _robust_fit(part, p, _PART_SHARE) is not None
+
+
 def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
     """The mask of the wrong entries, which is empty if there is no evidence of any."""
     if evidence := _robust_fit(problem, p):
@@ -56,17 +63,17 @@ def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
     return np.zeros(problem.shape, bool)
 
 
-def _robust_fit(problem: Problem, p: SpectralParameters) -> tuple[Array, float] | None:
+def _robust_fit(problem: Problem, p: SpectralParameters, share: float = _SHARE) -> tuple[Array, float] | None:
     """A robust fit and its median error, if it predicts clearly better than a plain one."""
     if problem.entries.size < _FEWEST:
         return None
-    check = Validation.of_entries(problem)
+    check = Validation.of_entries(problem, share)
     if not check.train.deviation:
         return None
     plain = np.abs(check.errors(_fit(check.train, p)))
     if np.median(plain) < _EXACT * problem.deviation:
         return None
-    fit = min((_fit(check.train, p, robust) for robust in _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
+    fit = min(spread(partial(_fit, check.train, p), _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
     robust = np.abs(check.errors(fit))
     gain = plain - robust
     if gain.mean() < max(_CLEARLY * plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)):

@@ -47,6 +47,8 @@ _SPECTRUM_WINDOW, _SPECTRUM_FLOOR = 13, 0.02  # P is a mean over this many frequ
 _LEARN_EVERY = 3  # steps
 _DAMPING, _NOISY_DAMPING, _MOMENTUM = 0.85, 0.4, 0.4
 _NOISE_LEFT = 0.8  # t stops falling once the residual is this share of the noise
+_LONG = 128  # entries along an axis
+_GOING_ON = 6  # times the last t, from which a fit goes on with a few more entries
 _TOL_FACTOR = 4  # the estimate settles earlier than a spectral method's does
 
 
@@ -66,15 +68,19 @@ def check(shape: Shape, p: Smooth) -> None:
         raise InputError(f"axes is {p.axes}, but the data has axes 0 to {len(shape) - 1}; name each at most once")
 
 
+def _fast_length(n: int) -> int:
+    """The DCT of a long axis with a large prime factor takes several times as long."""
+    return n if n < _LONG or scipy.fft.next_fast_len(n) == n else int(scipy.fft.next_fast_len(n, real=True))
+
+
 class _Bands:
     """The data as bands x smooth axes, each band centred and scaled."""
 
     def __init__(self, problem: Problem, axes: list[int], dtype: type[np.floating]) -> None:
         self._order = [axis for axis in range(len(problem.shape)) if axis not in axes] + axes
         self._moved = tuple(problem.shape[axis] for axis in self._order)
-        self.plane = self._moved[-len(axes) :]
-        self.mask = np.ascontiguousarray(problem.observed.transpose(self._order)).reshape(-1, prod(self.plane))
-        data = np.ascontiguousarray(problem.filled().transpose(self._order)).reshape(self.mask.shape)
+        self.plane = tuple(map(_fast_length, self._moved[-len(axes) :]))
+        self.mask, data = self._rows(problem.observed), self._rows(problem.filled())
         self._counts = self.mask.sum(axis=1, keepdims=True)
         self._mean = np.where(self._counts, data.sum(axis=1, keepdims=True) / np.maximum(self._counts, 1), problem.mean)
         data -= self._mean * self.mask
@@ -82,10 +88,23 @@ class _Bands:
         self.size = spreads + _LEAST_SPREAD * spreads.mean() + TINY
         self.data = (data / self.size).astype(dtype)
 
+    def _rows(self, tensor: Array) -> Array:
+        """What is added to reach a fast length counts as gaps."""
+        padded = np.zeros((*self._moved[: -len(self.plane)], *self.plane), tensor.dtype)
+        padded[tuple(map(slice, self._moved))] = tensor.transpose(self._order)
+        return padded.reshape(-1, prod(self.plane))
+
+    def observe(self, problem: Problem) -> None:
+        """Other entries, on the same scale."""
+        self.mask = self._rows(problem.observed)
+        self.data = (self.mask * (self._rows(problem.filled()) - self._mean) / self.size).astype(self.data.dtype)
+
     def tensor(self, x: Array) -> Array:
         """Bands of which nothing is observed are bridged from their neighbours."""
-        tensor = (x * self.size + self._mean).reshape(self._moved)
         others = len(self._moved) - len(self.plane)
+        tensor = (x * self.size + self._mean).reshape(*self._moved[:others], *self.plane)[
+            tuple(map(slice, self._moved))
+        ]
         seen = (self._counts > 0).reshape(*self._moved[:others], *[1] * len(self.plane))
         for axis in reversed(range(others)):
             if not seen.all():
@@ -144,30 +163,48 @@ def _smooth_axes(problem: Problem) -> list[int]:
     return problem.main_axes or long_axes(problem.shape)[:2]
 
 
+class Fit:
+    """`go_on` takes up the same prior and estimate with a few more observed entries."""
+
+    def __init__(self, problem: Problem, p: Smooth) -> None:
+        self._problem, self._p, self._axes = problem, p, list(p.axes or _smooth_axes(problem))
+        self._bands = bands = _Bands(problem, self._axes, p.dtype(problem))
+        q = p.q or (_SERIES_DECAY if len(self._axes) == 1 else _DECAY)
+        adapt = 0.0
+        if len(self._axes) > 1:  # few samples only confirm their own errors
+            adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
+        self._prior = _Prior(bands, q, adapt if p.adapt is None else p.adapt)
+        # The filter must start as wide as the widest hole.
+        seen = bands.mask.any(axis=0).reshape(bands.plane)
+        reach = distance_transform_cdt(~seen[tuple(slice(problem.shape[axis]) for axis in self._axes)]).max()
+        self._t = max(_FIRST, (reach / _HOLE_REACH) ** (2 * q))
+        self._a, self._x = bands.data.copy(), np.zeros_like(bands.data)
+
+    def go_on(self, problem: Problem) -> None:
+        self._bands.observe(problem)
+        self._problem, self._t = problem, _GOING_ON * _LAST
+
+    def steps(self) -> Iterator[Step]:
+        problem, p, bands = self._problem, self._p, self._bands
+        factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))  # many bands share samples slowly
+        unit = float(np.sqrt(problem.entries.size))
+        noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
+        for taken in count(1):
+            learn = taken > _LEARN_EVERY and taken % _LEARN_EVERY == 0
+            before, self._x = self._x, self._prior.filter(self._a, self._t, learn=learn)
+            moved = settle(
+                self._a, self._x, before, bands.data, bands.mask, _NOISY_DAMPING if noise else _DAMPING, _MOMENTUM
+            )
+            arrived = moved.residual < _NOISE_LEFT * noise or self._t < _LAST
+            if not arrived:
+                self._t *= factor
+            record = {"change": moved.change / unit, "residual": moved.residual / unit}
+            done = arrived and record["change"] < _TOL_FACTOR * p.tol
+            yield Step(partial(bands.tensor, self._x), done, record, cleaned=p.sigma > 0)
+
+
 def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
-    axes = list(p.axes or _smooth_axes(problem))
-    bands = _Bands(problem, axes, p.dtype(problem))
-    q = p.q or (_SERIES_DECAY if len(axes) == 1 else _DECAY)
-    adapt = 0.0
-    if len(axes) > 1:  # few samples only confirm their own errors
-        adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
-    prior = _Prior(bands, q, adapt if p.adapt is None else p.adapt)
-    # The filter must start as wide as the widest hole. Many bands take longer to pass their samples round.
-    reach = distance_transform_cdt(~bands.mask.any(axis=0).reshape(bands.plane)).max()
-    t = max(_FIRST, (reach / _HOLE_REACH) ** (2 * q))
-    factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))
-    a, x = bands.data.copy(), np.zeros_like(bands.data)
-    unit = float(np.sqrt(problem.entries.size))
-    noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
-    for taken in count(1):
-        before, x = x, prior.filter(a, t, learn=taken > _LEARN_EVERY and taken % _LEARN_EVERY == 0)
-        moved = settle(a, x, before, bands.data, bands.mask, _NOISY_DAMPING if noise else _DAMPING, _MOMENTUM)
-        arrived = moved.residual < _NOISE_LEFT * noise or t < _LAST
-        if not arrived:
-            t *= factor
-        record = {"change": moved.change / unit, "residual": moved.residual / unit}
-        done = arrived and record["change"] < _TOL_FACTOR * p.tol
-        yield Step(partial(bands.tensor, x), done, record, cleaned=p.sigma > 0)
+    yield from Fit(problem, p).steps()
 
 
 METHOD = Method(
@@ -178,7 +215,7 @@ METHOD = Method(
     departures=("A band or frame of which nothing is observed is interpolated from its neighbours.",),
     parameters=Smooth,
     iterate=iterate,
-    revision=2,
+    revision=3,
     fills_slabs=True,
     copies=20,
     cost=2,

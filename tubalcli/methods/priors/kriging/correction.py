@@ -4,7 +4,7 @@ Shifted copies of the gaps are hidden in turn. The trees predict the model's err
 neighbours along every axis. One copy is kept back, and scales the correction by how well it held.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -12,13 +12,15 @@ from threadpoolctl import threadpool_limits
 
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.roles import ORDERED, Roles
-from tubalcli.base.threads import thread_count
+from tubalcli.base.threads import spread, thread_count
 from tubalcli.methods.priors.kriging.model import Gaussian
 
 _SOLVE_STEPS, _TEMPERED_STEPS = (30, 60, 120), 8  # of conjugate gradients
 _CONVERGED = 0.01  # twice the steps take less than this share off the error
 _TEMPERING = 2.0  # median variances that are added to all, for a second opinion that trusts each reading less
 _WINDOWS = (3, 9, 33)  # entries along an ordered axis
+_BRISK_STEPS = 8
+_RIDGE, _FARTHEST, _LEAST_UNIT = 300.0, 4.0, 1e-9  # in examples; in deviations of a feature; of a feature
 _TREES = {"max_iter": 150, "learning_rate": 0.07, "min_samples_leaf": 100, "max_features": 0.4, "max_bins": 127}
 
 
@@ -45,12 +47,12 @@ def _along_order(x: Array, surprise: Array, observed: Array, axis: int, at: tupl
         yield (uniform_filter1d(np.abs(surprise), window, axis) / share)[at]
 
 
-def _features(model: Gaussian, mean: Array, observed: Array, roles: Roles, wanted: Array) -> Array:
+def _features(model: Gaussian, mean: Array, observed: Array, roles: Roles, wanted: Array, steps: int) -> Array:
     """A row for each `wanted` entry, given the posterior `mean` from the `observed` ones."""
     basis, at = model.basis, np.nonzero(wanted)
     x, precisions = basis.tensor(mean), 1 / model.spectrum.variances
     surprise = basis.tensor(basis.filter(mean, precisions / precisions.mean())) * observed  # at each reading
-    tempered = model.tempered(_TEMPERING).mean(mean, ~basis.grid(observed), _TEMPERED_STEPS)
+    tempered = model.tempered(_TEMPERING).mean(mean, ~basis.grid(observed), steps)
     columns = [x[at], basis.tensor(tempered)[at] - x[at]]
     for axis in (axis for axis, n in enumerate(x.shape) if n > 1):
         others = tuple(a for a in range(x.ndim) if a != axis)
@@ -82,28 +84,53 @@ def _steps_to_converge(model: Gaussian, mean: Array, observed: Array, hidden: Ar
     return None
 
 
-def correction(model: Gaussian, mean: Array, observed: Array, roles: Roles, copies: Sequence[Array]) -> Array:
-    """What to add to the grid `mean`, as a tensor. `copies` are masks of observed entries, like the gaps."""
+def _trees(rows: Array, errors: Array) -> Callable[[Array], Array]:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    basis = model.basis
-    kept_back = copies[0]
-    steps = _steps_to_converge(model, mean, observed, kept_back)
-    result = np.zeros(observed.shape)
+    return HistGradientBoostingRegressor(early_stopping=False, random_state=0, **_TREES).fit(rows, errors).predict
+
+
+def _ridge(rows: Array, errors: Array) -> Callable[[Array], Array]:
+    centre, unit = rows.mean(axis=0), rows.std(axis=0) + _LEAST_UNIT
+
+    def standardised(rows: Array) -> Array:
+        return ((rows - centre) / unit).clip(-_FARTHEST, _FARTHEST)
+
+    design = standardised(rows)
+    weights = np.linalg.solve(design.T @ design + _RIDGE * np.eye(len(centre)), errors @ design)
+    return lambda rows: standardised(rows) @ weights + errors.mean()
+
+
+def correction(
+    model: Gaussian, mean: Array, observed: Array, roles: Roles, copies: Sequence[Array], *, brisk: bool
+) -> Array:
+    """What to add to the grid `mean`, as a tensor. `copies` are masks of observed entries, like the gaps.
+
+    `brisk` is for scattered gaps, whose solves converge at once. A ridge regression then finds most of what
+    the trees would, in a tenth of the time.
+    """
+    basis, kept_back = model.basis, copies[0]
+    steps = _BRISK_STEPS if brisk else _steps_to_converge(model, mean, observed, kept_back)
+    result, tempered_steps = np.zeros(observed.shape), _TEMPERED_STEPS // 2 if brisk else _TEMPERED_STEPS
     if steps is None:
         return result
 
-    def examples(hidden: Array, wanted: Array) -> tuple[Array, Array]:
+    def examples(hidden: Array) -> tuple[Array, Array]:
+        wanted = hidden if hidden is kept_back else hidden & ~kept_back
         without = _mean_without(model, mean, observed, hidden, steps)
-        return _features(model, without, observed & ~hidden, roles, wanted), basis.tensor(mean - without)[wanted]
+        rows = _features(model, without, observed & ~hidden, roles, wanted, tempered_steps)
+        return rows, basis.tensor(mean - without)[wanted]
 
-    rows, errors = map(np.concatenate, zip(*(examples(copy, copy & ~kept_back) for copy in copies[1:]), strict=True))
+    (back_rows, back_errors), *others = spread(examples, copies)
+    rows, errors = map(np.concatenate, zip(*others, strict=True))
     if not errors.size:
         return result
+    learn = _ridge if brisk else _trees
+    if not brisk:
+        import sklearn.ensemble  # noqa: F401  (threads are only limited in libraries that are loaded)
     with threadpool_limits(thread_count(), "openmp"):
-        trees = HistGradientBoostingRegressor(early_stopping=False, random_state=0, **_TREES).fit(rows, errors)
-        rows, errors = examples(kept_back, kept_back)
-        predicted = trees.predict(rows)
-        if trust := np.clip(predicted @ errors / (predicted @ predicted + TINY), 0, 1):
-            result[~observed] = trust * trees.predict(_features(model, mean, observed, roles, ~observed))
+        predict = learn(rows, errors)
+        predicted = predict(back_rows)
+        if trust := np.clip(predicted @ back_errors / (predicted @ predicted + TINY), 0, 1):
+            result[~observed] = trust * predict(_features(model, mean, observed, roles, ~observed, tempered_steps))
     return result

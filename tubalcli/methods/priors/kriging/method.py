@@ -21,7 +21,7 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, Parameters, Seed, Sigma
 from tubalcli.solver.problem import Problem
 
-_DRAW_STEPS, _FIRST_MEAN_STEPS = 22, 60  # of conjugate gradients; later means go on from the one before
+_FIRST_MEAN = 60 / 22  # times a draw's steps; later means go on from the one before
 _AVERAGED = 3  # rounds
 _ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
 _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
@@ -29,6 +29,7 @@ _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this 
 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
+    steps: int = Field(default=22, ge=1, description="of conjugate gradients in a round; scattered gaps need only 6")
     sigma: Sigma = 0.0
     interval: Interval = None
     seed: Seed = 0
@@ -67,7 +68,7 @@ class Fit:
         self._model = Gaussian(problem.shape, _roles(problem), dtype, p.seed)
         self._mean = self._draw = np.zeros(self._model.basis.grid_shape, dtype)
         self._show(problem)
-        self._mean = self._draw = self._model.mean(self._mean, self._gaps, _DRAW_STEPS)
+        self._mean = self._draw = self._model.mean(self._mean, self._gaps, self._p.steps)
         self._model.rescale(self._mean, problem.entries.size)
 
     def _show(self, problem: Problem) -> None:
@@ -88,21 +89,23 @@ class Fit:
             grid = self._model.basis.filter(grid, np.maximum(1 - noise / variances, 0).astype(grid.dtype))
         return self._model.basis.tensor(grid) * self._unit + self._centre
 
-    def correction(self, copies: Sequence[Array]) -> Array:
+    def correction(self, copies: Sequence[Array], *, brisk: bool) -> Array:
         """What boosted trees add to the finished estimate. `copies` are masks of observed entries, like the gaps."""
-        return self._unit * correction(self._model, self._mean, self._problem.observed, self._problem.roles, copies)
+        return self._unit * correction(
+            self._model, self._mean, self._problem.observed, self._problem.roles, copies, brisk=brisk
+        )
 
     def _early_estimate(self) -> Array:
-        return self._tensor(self._model.mean(self._mean, self._gaps, _DRAW_STEPS))
+        return self._tensor(self._model.mean(self._mean, self._gaps, self._p.steps))
 
     def steps(self, rounds: int) -> Iterator[Step]:
-        model, total, averaged = self._model, np.zeros_like(self._mean), 0
+        model, steps, total, averaged = self._model, self._p.steps, np.zeros_like(self._mean), 0
         for left in reversed(range(rounds)):
-            before, self._draw = self._draw, model.draw(self._draw, self._gaps, _DRAW_STEPS)
+            before, self._draw = self._draw, model.draw(self._draw, self._gaps, steps)
             model.learn(self._draw)
             estimate = self._early_estimate
             if left < _AVERAGED:
-                self._mean = model.mean(self._mean, self._gaps, _DRAW_STEPS if averaged else _FIRST_MEAN_STEPS)
+                self._mean = model.mean(self._mean, self._gaps, steps if averaged else round(_FIRST_MEAN * steps))
                 total, averaged = total + self._mean, averaged + 1
                 estimate = partial(self._tensor, total / averaged)
             record = {"change": norm(self._draw - before) / prod(self._draw.shape) ** 0.5}

@@ -1,0 +1,205 @@
+"""Matching, gathering, filtering and overlay for groups of 6x6 patches, as `algebra/patches.py` states them.
+
+A patch is a row of 40 numbers, five vectors, whose last four are zero. A group never leaves the first-level cache.
+Planes are flat, a patch is named by the position of its corner, and each plane ends in some slack, since a vector
+reaches past a patch's row.
+"""
+
+import numpy as np
+
+from tubalcli.algebra.compiled.cache import kernel, part
+from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_product, spread, store
+from tubalcli.algebra.patches import MOST_SQUARINGS
+from tubalcli.base.arrays import Array
+
+SIDE, PIXELS, ROW = 6, 36, 40
+SLACK = 8 * LANES
+_NEGLIGIBLE = 1e-18  # an entry of a matrix that is squared. Smaller ones would become subnormal, which is slow
+_BINS = 64  # of the distances, to find the nearest without a sort
+
+
+@part
+def _product(out: Array, left: Array, across: int, down: int, right: Array, rows: int, inner: int) -> None:
+    """out = left·right, for an even number of `rows`. left[i, k] lies at i·down + k·across, so it may be transposed."""
+    for i in range(0, rows, 2):
+        a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = filled(0)
+        for k in range(inner):
+            a, b = spread(left, i * down + k * across), spread(left, (i + 1) * down + k * across)
+            r = load(right, k * ROW)
+            a0, b0 = plus_product(a0, a, r), plus_product(b0, b, r)
+            r = load(right, k * ROW + 8)
+            a1, b1 = plus_product(a1, a, r), plus_product(b1, b, r)
+            r = load(right, k * ROW + 16)
+            a2, b2 = plus_product(a2, a, r), plus_product(b2, b, r)
+            r = load(right, k * ROW + 24)
+            a3, b3 = plus_product(a3, a, r), plus_product(b3, b, r)
+            r = load(right, k * ROW + 32)
+            a4, b4 = plus_product(a4, a, r), plus_product(b4, b, r)
+        _store_row(out, i * ROW, a0, a1, a2, a3, a4)
+        _store_row(out, (i + 1) * ROW, b0, b1, b2, b3, b4)
+
+
+@part
+def _store_row(out: Array, at: int, v0: Array, v1: Array, v2: Array, v3: Array, v4: Array) -> None:
+    store(out, at, v0)
+    store(out, at + 8, v1)
+    store(out, at + 16, v2)
+    store(out, at + 24, v3)
+    store(out, at + 32, v4)
+
+
+@part
+def _aligned(size: int) -> Array:
+    """Zeros that start on a cache line."""
+    room = np.zeros(size + 16, np.float32)
+    start = np.int64(-np.int64(room.ctypes.data) % 64) // 4
+    return room[start : start + size]
+
+
+@part
+def _gather(members: Array, mean: Array, plane: Array, width: int, corners: Array) -> None:
+    """The patches less their mean."""
+    count, zero = corners.size, filled(0)
+    for m in range(count):
+        for row in range(SIDE):
+            store(members, m * ROW + row * SIDE, load(plane, corners[m] + row * width))
+        store(members, m * ROW + PIXELS, zero)
+    share = filled(1 / count)
+    for at in range(0, ROW, LANES):
+        total = zero
+        for m in range(count):
+            total = plus_product(total, share, load(members, m * ROW + at))
+        store(mean, at, total)
+        for m in range(count):
+            store(members, m * ROW + at, minus(load(members, m * ROW + at), total))
+
+
+@part
+def _filter(out: Array, members: Array, count: int, cut: float, e: Array, spare: Array) -> None:
+    """(I − exp(−GᵀG/cut²))², by repeated squaring."""
+    _product(e, members, ROW, 1, members, PIXELS, count)
+    size = 0.0
+    for i in range(PIXELS):
+        size += e[i * ROW + i] / cut**2
+    squarings = int(np.ceil(np.log2(2 * min(max(size, 0.5), 2.0**MOST_SQUARINGS))))
+    factor = np.float32(-1 / (cut**2 * max(2.0**squarings, size)))
+    for i in range(PIXELS * ROW):
+        e[i] = e[i] * factor if abs(e[i] * factor) > _NEGLIGIBLE else 0
+    for i in range(PIXELS):
+        e[i * ROW + i] += 1
+    for _ in range(squarings):
+        _product(spare, e, 1, ROW, e, PIXELS, PIXELS)
+        e, spare = spare, e
+    for i in range(PIXELS):
+        e[i * ROW + i] -= 1
+    _product(out, e, 1, ROW, e, PIXELS, PIXELS)
+
+
+@kernel("void(f4[::1], f4[::1], i8, i4[:, ::1], f4[:, ::1], f8)")
+def shrink(total: Array, plane: Array, width: int, groups: Array, filters: Array, cut: float) -> None:
+    """Adds every group's filtered patches to `total`. With a `cut` above 0, the `filters` are worked out first."""
+    count = groups.shape[1]
+    members, shrunk = _aligned((count + 2) * ROW), _aligned((count + 2) * ROW)
+    mean, e, spare = _aligned(ROW + LANES), _aligned(PIXELS * ROW), _aligned(PIXELS * ROW)
+    patch_row = _aligned(LANES)
+    for column in range(SIDE):
+        patch_row[column] = 1
+    inside = load(patch_row, 0)
+    for group in range(len(groups)):
+        corners, own = groups[group], filters[group]
+        _gather(members, mean, plane, width, corners)
+        if cut > 0:
+            _filter(own, members, count, cut, e, spare)
+        _product(shrunk, members, 1, ROW, own, count + count % 2, PIXELS)
+        for m in range(count):
+            for row in range(SIDE):
+                at = corners[m] + row * width
+                added = plus_product(load(total, at), inside, load(shrunk, m * ROW + row * SIDE))
+                store(total, at, plus_product(added, inside, load(mean, row * SIDE)))
+
+
+@kernel("void(f4[::1], i8, i4[:, ::1])")
+def cover(total: Array, width: int, groups: Array) -> None:
+    """Adds 1 for each copy of a pixel."""
+    for corner in groups.ravel():
+        for row in range(SIDE):
+            for column in range(SIDE):
+                total[corner + row * width + column] += 1
+
+
+@part
+def _distances(out: Array, guide: Array, width: int, own: int, start: int, rows: int, stride: int) -> None:
+    """From the patch at `own` to those in `rows` rows from `start`, 32 across at a time."""
+    for row in range(rows):
+        for first in range(0, stride, 4 * LANES):
+            d0 = d1 = d2 = d3 = filled(0)
+            for channel in range(len(guide)):
+                for i in range(SIDE):
+                    line = channel * guide.shape[1] + i * width
+                    for j in range(SIDE):
+                        value, at = spread(guide, line + own + j), line + start + row * width + first + j
+                        step = minus(load(guide, at), value)
+                        d0 = plus_product(d0, step, step)
+                        step = minus(load(guide, at + 8), value)
+                        d1 = plus_product(d1, step, step)
+                        step = minus(load(guide, at + 16), value)
+                        d2 = plus_product(d2, step, step)
+                        step = minus(load(guide, at + 24), value)
+                        d3 = plus_product(d3, step, step)
+            store(out, row * stride + first, d0)
+            store(out, row * stride + first + 8, d1)
+            store(out, row * stride + first + 16, d2)
+            store(out, row * stride + first + 24, d3)
+
+
+@part
+def _least(chosen: Array, distances: Array, keys: Array, places: Array) -> None:
+    """The positions of the least `distances`. Their bits sort as they do, so each pass keeps one bin of bits."""
+    bits, size, taken = distances.view(np.int32), distances.size, 0
+    for i in range(size):
+        keys[i], places[i] = bits[i], i
+    while taken < chosen.size:
+        low, high, shift = keys[0], keys[0], 0
+        for i in range(size):
+            low, high = min(low, keys[i]), max(high, keys[i])
+        if low == high or size == chosen.size - taken:
+            for i in range(chosen.size - taken):
+                chosen[taken + i] = places[i]
+            return
+        while (high - low) >> shift >= _BINS:
+            shift += 1
+        counts = np.zeros(_BINS, np.int32)
+        for i in range(size):
+            counts[(keys[i] - low) >> shift] += 1
+        border, below = 0, taken
+        while below + counts[border] < chosen.size:
+            below, border = below + counts[border], border + 1
+        kept = 0
+        for i in range(size):
+            which = (keys[i] - low) >> shift
+            if which < border:
+                chosen[taken], taken = places[i], taken + 1
+            elif which == border:
+                keys[kept], places[kept], kept = keys[i], places[i], kept + 1
+        size = kept
+
+
+@kernel("void(i4[:, ::1], f4[:, ::1], i8, i8[:, ::1], i8)")
+def match(groups: Array, guide: Array, width: int, searches: Array, widest: int) -> None:
+    """A search is a reference's row and column, and its window's first row and column, height and width."""
+    stride = -(-widest // (4 * LANES)) * 4 * LANES
+    size = widest * stride
+    padded, distances = _aligned(size), _aligned(size)
+    keys, places = np.empty(size, np.int32), np.empty(size, np.int32)
+    for group in range(len(searches)):
+        y, x, top, left, rows, columns = searches[group]
+        _distances(padded, guide, width, y * width + x, top * width + left, rows, stride)
+        for row in range(rows):
+            for column in range(columns):
+                distances[row * columns + column] = padded[row * stride + column]
+        distances[(y - top) * columns + x - left] = np.inf  # it comes first anyway, so that every pixel is covered
+        chosen = groups[group]
+        _least(chosen[1:], distances[: rows * columns], keys, places)
+        for m in range(1, chosen.size):
+            chosen[m] = (top + chosen[m] // columns) * width + left + chosen[m] % columns
+        chosen[0] = y * width + x
