@@ -20,8 +20,7 @@ from tubalcli.damage.masks import make_mask
 from tubalcli.damage.recipe import Damage
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.report.comparison import draw_comparison
-from tubalcli.run.execute import execute
-from tubalcli.run.request import requested_run
+from tubalcli.run.request import Request
 from tubalcli.run.source import Source
 
 
@@ -54,12 +53,12 @@ def command_seconds(*arguments: str) -> float:
 
 def after_the_solve() -> None:
     source = Source(path=str(FOLDER / "bsd12/1.jpg"))
-    run, inputs, _ = requested_run(source, Damage(sampling_rate=0.3), 0, "ir-ttnn", {}, Conventions())
+    prepared = Request(source, Damage(sampling_rate=0.3), 0, "ir-ttnn", {}, Conventions()).prepare()
     times = []
     for _ in range(5):
         with TemporaryDirectory() as folder:
             start = perf_counter()
-            solving = execute(run, inputs, Path(folder), draw_comparison)["seconds"]
+            solving = prepared.execute(Path(folder), draw_comparison)["seconds"]
             times.append((solving, perf_counter() - start - solving))
     print("a photo: {:.2f} s to solve, {:.2f} s to score, draw and write".format(*np.median(times, axis=0)))
 

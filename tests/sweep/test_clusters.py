@@ -10,9 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.helpers import ROOT, TUBAL, finished, metrics_of, run_process, wait_for
+from tests.helpers import ROOT, TUBAL, field, finished, metrics_of, run_process, wait_for
 from tubalcli.base import limits
 from tubalcli.run import cluster as scheduler
 from tubalcli.spec.planner import plan_spec
@@ -200,6 +201,19 @@ def test_dask_survives_a_killed_worker(spec, local, dask):
         assert len(finished("out")) < RUNS
         assert sweep.wait(120) == 0
     assert metrics_of("out") == local
+
+
+def test_pieces_on_dask_equal_the_local_ones_though_a_worker_is_killed(tubal, dask):
+    address, workers = dask
+    np.save("a.npy", np.where(np.random.default_rng(0).random((150, 150)) < 0.3, np.nan, field(150)))
+    command = ["complete", "a.npy", "--tile", "20", "--set", "effort=quick"]
+    with subprocess.Popen([*TUBAL, *command, "--out", "out", "--scheduler", address]) as run:
+        wait_for(lambda: list(Path("out").glob(".pieces-*/*.npz")))
+        workers[0].kill()
+        assert not Path("out/result.json").exists()
+        assert run.wait(120) == 0
+    assert tubal(*command, "--out", "local").status == 0
+    assert np.array_equal(np.load("out/recovered.npy"), np.load("local/recovered.npy"))
 
 
 def test_a_sweep_that_loses_every_worker_says_so(tubal, spec, dask, monkeypatch):

@@ -21,7 +21,7 @@ def bounds_of(values: Array) -> Bounds:
     """8- and 16-bit data span their type. Other data in [0, 1], or whole numbers to 255, count as pictures."""
     if values.dtype in (np.uint8, np.uint16):
         return Bounds(0.0, float(np.iinfo(values.dtype).max))
-    values = values[np.isfinite(values)]
+    values = values if np.isfinite(values).all() else values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low >= 0 and (high == 0 or 1 / 255 <= high <= 1):
         return Bounds(0.0, 1.0)

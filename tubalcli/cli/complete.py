@@ -7,7 +7,8 @@ from typer import Option
 
 from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
-from tubalcli.cli.output import column_lines, metric_rows, metric_words, print_table, progress, say
+from tubalcli.cli.output import column_lines, metric_rows, metric_words, print_table, say
+from tubalcli.cli.progress import solving
 
 
 def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
@@ -70,6 +71,11 @@ def complete(
     out: Annotated[Path | None, o.text("DIR", "The run's folder. Default: one of its own under results/.")] = None,
     force: Annotated[bool, Option("--force", help="Replace a different run in --out.")] = False,
     threads: Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that may be used.")] = None,
+    tile: Annotated[
+        int | None,
+        Option(min=8, metavar="N", help="Solve in overlapping pieces of N a side. Default: where memory is short."),
+    ] = None,
+    scheduler: Annotated[str | None, o.text("ADDRESS", "Hand the pieces to this Dask scheduler's workers.")] = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
     **reading: Any,
@@ -79,9 +85,8 @@ def complete(
     from tubalcli.methods.table import DEFAULT
     from tubalcli.metrics.conventions import Conventions
     from tubalcli.report.comparison import draw_comparison
-    from tubalcli.run.execute import execute
     from tubalcli.run.folder import claim, to_json
-    from tubalcli.run.request import requested_run
+    from tubalcli.run.request import Request
     from tubalcli.run.source import Source
 
     source = o.settings(
@@ -100,24 +105,22 @@ def complete(
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     method = method or ("ir-ttnn" if penalty else DEFAULT)
     parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout, interval=interval)
-    run, inputs, notes = requested_run(source, damage, seed, method, parameters, conventions)
+    prepared = Request(source, damage, seed, method, parameters, conventions, tile, bool(tile or scheduler)).prepare()
+    run = prepared.run
     folder = out or Path("results") / run.folder_name
     replacing = claim(folder, run.hash, source.files, force=force)
-    for note in notes:
+    for note in prepared.notes:
         if not quiet or note.startswith("warning"):
             say(note)
 
-    with progress(run.method, None, quiet=quiet) as show:
-
-        def on_step(row: dict[str, float]) -> None:
-            show(int(row["step"]), f"step {row['step']}, change {row['change']:.1e}")
-
-        record = execute(run, inputs, folder, draw_comparison, threads=threads, on_step=on_step, replacing=replacing)
+    with solving(run.method, quiet=quiet) as on_step:
+        options = {"threads": threads, "scheduler": scheduler, "replacing": replacing, "on_step": on_step}
+        record = prepared.execute(folder, draw_comparison, **options)
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if not quiet:
         _summarise(record, folder)
     if as_json:
         print(to_json(record), end="")
-    elif not quiet and inputs.truth is not None:
+    elif not quiet and prepared.has_truth:
         print_table(metric_rows(record["metrics"], record["metric_notes"], record["conventions"]))

@@ -1,42 +1,14 @@
-"""Messages and progress on standard error, and tables on standard output."""
+"""Messages on standard error, and tables on standard output."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from time import monotonic
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-_LOG_SECONDS = 5.0  # between two lines of progress in a log
 _MOST_COLUMNS = 40  # of a table, in the summary
 
 
 def say(message: str) -> None:
     print(f"tubal: {message}", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def progress(title: str, total: int | None, *, quiet: bool) -> Iterator[Callable[[int, str], None]]:
-    """Yields `show(done, detail)`: a bar on a terminal, and now and then a plain line in a log."""
-    if quiet or not sys.stderr.isatty():
-        last = -_LOG_SECONDS
-
-        def log(done: int, detail: str) -> None:
-            nonlocal last
-            if not quiet and (monotonic() - last >= _LOG_SECONDS or done == total):
-                last = monotonic()
-                say(f"{title}: {detail}")
-
-        yield log
-        return
-
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
-    detail_column = TextColumn("{task.fields[detail]}", markup=False)
-    with Progress(*columns, detail_column, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=total, detail="")
-        yield lambda done, detail: bar.update(task, completed=done, detail=detail)
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from tubalcli.cli import options as o
-from tubalcli.cli.output import counts_text, print_table, progress, say
+from tubalcli.cli.output import counts_text, print_table, say
+from tubalcli.cli.progress import progress
 from tubalcli.cli.report import publish
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ DEFAULT = "auto"
 
 # name: (module, the papers' other spellings). Case and punctuation never matter.
 _TABLE = {
-    "auto": ("auto.search",),
+    "auto": ("auto.method",),
     "ir-ttnn": ("papers.ir_ttnn",),
     "tnf": ("papers.tnf",),
     "ptnn": ("papers.ptnn",),

@@ -24,6 +24,10 @@ class Scores:
     conventions: dict[str, Any] = field(default_factory=dict)
     per_frame: dict[str, Array] = field(default_factory=dict)
 
+    @classmethod
+    def without_truth(cls) -> "Scores":
+        return cls(notes=dict.fromkeys(METRICS, "the truth is not known"))
+
     def put(self, name: str, value: float, reason: str) -> None:
         self.metrics[name] = None if np.isnan(value) else float(value)
         if np.isnan(value):
@@ -100,10 +104,15 @@ def _in_gaps(scores: Scores, truth: Array, estimate: Array, no_gaps: str) -> Non
     )
 
 
-def score_interval(scores: Scores, truth: Array, lower: Array, upper: Array, level: float) -> None:
-    """Of the filled entries whose truth is known. The interval score is Gneiting and Raftery's: lower is better."""
+def interval_scores(truth: Array, lower: Array, upper: Array, level: float) -> dict[str, Array]:
+    """For each entry. The interval score is Gneiting and Raftery's: lower is better."""
     outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    for name, values in (("coverage", outside == 0), ("interval_score", upper - lower + 2 / (1 - level) * outside)):
+    return {"coverage": outside == 0, "interval_score": upper - lower + 2 / (1 - level) * outside}
+
+
+def score_interval(scores: Scores, truth: Array, lower: Array, upper: Array, level: float) -> None:
+    """Of the filled entries whose truth is known."""
+    for name, values in interval_scores(truth, lower, upper, level).items():
         scores.notes.pop(name, None)
         scores.put(name, _mean(values.astype(float)), "no missing entry has a known truth")
 

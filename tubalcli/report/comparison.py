@@ -101,7 +101,9 @@ def _captioned(panels: Panels, index: int, scores: Scores) -> list[tuple[str, Im
     if panels.count > 1:
         row[0] = (f"frame {index}: {row[0][0]}", row[0][1])
     if panels.truth is not None:
-        psnr = scores.per_frame["psnr"][index] if panels.count > 1 else scores.metrics["psnr"]
+        psnr = scores.metrics["psnr"]
+        if panels.count > 1:
+            psnr = scores.per_frame["psnr"][index] if scores.per_frame else None
         if psnr is not None and not np.isnan(psnr):
             row[2] = (f"recovered, {psnr:.2f} dB", row[2][1])
     return row

@@ -31,6 +31,7 @@ def execute(
     *,
     keep: Collection[str] = frozenset(KEEP) - {"errors"},
     threads: int | None = None,
+    scheduler: str | None = None,
     on_step: Callable[[dict[str, float]], None] | None = None,
     replacing: Sequence[Path] = (),
     extra: Mapping[str, Any] | None = None,
@@ -46,9 +47,15 @@ def execute(
             on_step(row)
 
     rehearse(folder, inputs, keep, bounds=bool(run.parameters.get("interval")))
+    pieces, asked = None, threads
     with use_threads(threads) as threads:
-        parameters = method.resolve(run.parameters | inputs.reveal(run))
-        result = solve(method, inputs.problem, parameters, threads=threads, callback=watch)
+        if run.tile:
+            from tubalcli.run.tiles.held import solve_held
+
+            result, pieces = solve_held(run, inputs.problem, folder, asked, scheduler)
+        else:
+            parameters = method.resolve(run.parameters | inputs.reveal(run))
+            result = solve(method, inputs.problem, parameters, threads=threads, callback=watch)
         result = replace(result, warnings=[*inputs.warnings, *result.warnings])
         scores = _scores(run, inputs, result)
     record = make_record(run, inputs, result, scores, threads) | dict(extra or {})
@@ -57,14 +64,14 @@ def execute(
         if "pictures" in keep:
             record["panels"] = draw(scratch, inputs, result, scores)
         (scratch / RESULT).write_text(to_json(record), encoding="utf-8")
+    if pieces:
+        pieces.discard()
     return dict(strict(record))
 
 
 def _scores(run: Run, inputs: RunInput, result: Result) -> Scores:
     if inputs.truth is None:
-        scores = Scores()
-        scores.notes = dict.fromkeys(scores.metrics, "the truth is not known")
-        return scores
+        return Scores.without_truth()
     truth, estimate, observed = map(inputs.upright, (inputs.truth, result.estimate, inputs.problem.observed))
     scores = score(truth, estimate, inputs.loaded.bounds, run.conventions, colour=inputs.is_colour, observed=observed)
     if result.lower is not None and result.upper is not None:

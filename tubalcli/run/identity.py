@@ -28,6 +28,7 @@ class Run(Settings):
     revision: int
     parameters: dict[str, Any]  # all of them, resolved
     conventions: Conventions
+    tile: tuple[int, ...] | None = None  # the sides of its pieces
 
     @cached_property
     def hash(self) -> str:

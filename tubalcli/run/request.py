@@ -1,48 +1,149 @@
 """One run from one input: what `tubal complete` does before it solves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from pathlib import Path
 from typing import Any
 
-from tubalcli.base.errors import shape_text
+from tubalcli.base.arrays import Shape
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.limits import memory_limit
+from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
+from tubalcli.formats.stores import open_store
 from tubalcli.methods.table import find_method
 from tubalcli.metrics.conventions import Conventions
+from tubalcli.run.execute import execute
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.source import Source
+from tubalcli.run.source import FILE_FIELDS, Source
+from tubalcli.run.tiles.layout import Layout, spare_memory
 from tubalcli.solver.driver import admit
+from tubalcli.solver.parameters import Parameters
+
+_HELD_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
+_PIECE_BYTES = 60  # for each entry of a piece, beside its method's own
 
 
-def requested_run(
-    source: Source, damage: Damage, seed: int, name: str, given: Mapping[str, Any], conventions: Conventions
-) -> tuple[Run, RunInput, list[str]]:
-    """The run, its data, and what the user should be told about them."""
-    method = find_method(name)
-    method.resolve(given)  # refuse a wrong one before a large file is read
-    loaded = source.load(seed)
-    shape, complete = loaded.data.array.shape, bool(loaded.known.all())
-    parameters = method.resolve({**method.defaults(readings=loaded.data.readings and not damage.noise), **given})
-    admit(method, shape, parameters)
-    resolved = damage.resolved(has_gaps=source.has_gaps(loaded))
-    inputs = RunInput.prepare(loaded, resolved, seed, source.path)
-    run = Run(
-        source=source,
-        content=source.identity(),
-        damage=resolved,
-        seed=seed,
-        method=method.name,
-        revision=method.revision,
-        parameters=parameters.model_dump(mode="json"),
-        conventions=conventions,
-    )
-    notes = [f"{source.path}: {shape_text(shape)}, {inputs.problem.rate:.1%} observed"]
-    if not all(loaded.hints or [None]):
-        notes.append(f"its axes are taken to be {','.join(inputs.problem.roles)}; --roles says otherwise")
-    notes += [*loaded.data.notes, *inputs.notes]
-    if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
-        notes.append(
-            "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"
+@dataclass(frozen=True)
+class Prepared:
+    run: Run
+    notes: list[str]  # what the user should be told about the input
+    has_truth: bool
+    execute: Callable[..., dict[str, Any]]  # (folder, draw, threads=, scheduler=, replacing=, on_step=)
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    damage: Damage
+    seed: int
+    method: str
+    given: Mapping[str, Any]  # of the method's parameters
+    conventions: Conventions
+    tile: int | None = None
+    in_pieces: bool = False  # whether pieces are asked for, of whatever size
+
+    def _parameters(self, *, readings: bool) -> Parameters:
+        method = find_method(self.method)
+        return method.resolve({**method.defaults(readings=readings and not self.damage.noise), **self.given})
+
+    def _run(self, damage: Damage, parameters: Parameters, layout: Layout | None) -> Run:
+        method = find_method(self.method)
+        return Run(
+            source=self.source,
+            content=self.source.identity(),
+            damage=damage,
+            seed=self.seed,
+            method=method.name,
+            revision=method.revision,
+            parameters=parameters.model_dump(mode="json"),
+            conventions=self.conventions,
+            tile=layout and layout.sides,
         )
-    if source.names_gaps and complete:
-        notes.append("warning: the mask or missing value marks no entry as a gap")
-    return run, inputs, notes
+
+    def _needs(self, shape: Shape) -> int:
+        method = find_method(self.method)
+        return method.memory(shape, method.resolve(self.given).precision)
+
+    def _may_tile(self) -> bool:
+        """A global method in pieces is another model, so it must be asked for."""
+        if self.in_pieces and not self.tile and not find_method(self.method).is_local:
+            raise InputError(
+                f"{self.method} in pieces is another model than on the whole; add --tile N to ask for that"
+            )
+        return self.in_pieces or find_method(self.method).is_local
+
+    def _layout(self, shape: Shape, roles: Roles) -> Layout:
+        return Layout.of(shape, roles, self.tile, self._needs((1,)) + _PIECE_BYTES)
+
+    def _notes(self, shape: Shape, rate: float, roles: Roles | None, layout: Layout | None) -> list[str]:
+        notes = [f"{self.source.path}: {shape_text(shape)}, {rate:.1%} observed"]
+        if roles:
+            notes.append(f"its axes are taken to be {','.join(roles)}; --roles says otherwise")
+        if layout:
+            notes.append(
+                f"it is solved in {len(layout.cores)} pieces of up to {shape_text(layout.sides)}, with margins"
+            )
+        return notes
+
+    def prepare(self) -> Prepared:
+        find_method(self.method).resolve(self.given)  # refuse a wrong one before a large file is read
+        source = self.source
+        if self._may_tile() and not source.is_synthetic and not (source.frames or source.crop or source.resize):
+            store = open_store(source.path, source.var)
+            if store and _HELD_BYTES * prod(store.shape) > spare_memory():
+                return self._streamed()
+        return self._held()
+
+    def _held(self) -> Prepared:
+        source, damage = self.source, self.damage
+        loaded = source.load(self.seed)
+        shape, parameters = loaded.data.array.shape, self._parameters(readings=loaded.data.readings)
+        if self.in_pieces and loaded.data.table:
+            raise InputError("a table is not solved in pieces; leave out --tile and --scheduler")
+        tiled = self.in_pieces or (self._may_tile() and not loaded.data.table and self._needs(shape) > memory_limit())
+        if not tiled:
+            admit(find_method(self.method), shape, parameters)
+        resolved = damage.resolved(has_gaps=source.has_gaps(loaded))
+        inputs = RunInput.prepare(loaded, resolved, self.seed, source.path)
+        roles = inputs.problem.roles
+        layout = self._layout(shape, roles) if tiled else None
+        notes = self._notes(shape, inputs.problem.rate, None if all(loaded.hints or [None]) else roles, layout)
+        notes += [*loaded.data.notes, *inputs.notes]
+        if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
+            notes.append(
+                "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"
+            )
+        if source.names_gaps and loaded.known.all():
+            notes.append("warning: the mask or missing value marks no entry as a gap")
+        run = self._run(resolved, parameters, layout)
+        return Prepared(run, notes, inputs.truth is not None, partial(execute, run, inputs))
+
+    def _streamed(self) -> Prepared:
+        from tubalcli.run.tiles.scene import Scene
+        from tubalcli.run.tiles.streamed import Streamed
+        from tubalcli.run.tiles.survey import with_roles
+
+        source, damage = self.source, self.damage
+        too_large = f"{source.path} is too large to hold in memory"
+        if damage.mask_type or damage.sampling_rate or damage.noise or source.colour is False or source.add_rows:
+            raise InputError(f"{too_large}, which those options need; give real gaps, or --missing and --truth")
+        absolute = {
+            key: str(Path(name).absolute())
+            for key in FILE_FIELDS
+            if Path(name := str(getattr(source, key))) in source.files
+        }
+        scene = with_roles(Scene(source.model_copy(update=absolute)))
+        streamed = Streamed.of(scene, self._layout(scene.shape, scene.roles))
+        data = streamed.survey.data
+        if not streamed.survey.gaps.any():
+            raise InputError(
+                f"{too_large} for an experiment, and has no gaps; name them with --missing or --missing-value"
+            )
+        run = self._run(damage.resolved(has_gaps=True), self._parameters(readings=data.readings), streamed.layout)
+        inferred = None if source.roles or all(data.roles or [None]) else scene.roles
+        notes = [*self._notes(scene.shape, streamed.rate, inferred, streamed.layout), *data.notes]
+        return Prepared(run, notes, source.truth is not None, partial(streamed.execute, run))

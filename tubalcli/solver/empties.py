@@ -7,7 +7,7 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.gaps import fit_mask
-from tubalcli.base.roles import Hints, axes_of
+from tubalcli.base.roles import Hints, Roles, axes_of
 from tubalcli.base.table import usual_step
 from tubalcli.solver.blanks import never_observed
 from tubalcli.solver.problem import Problem
@@ -70,6 +70,11 @@ def _outages(problem: Problem, most: int) -> Array:
     series = lines.reshape(-1, *lines.shape[len(axes) :])
     runs = _long_runs(series, np.arange(len(series), dtype=np.int32), most)
     return np.moveaxis(runs.reshape(lines.shape), range(len(axes)), axes)
+
+
+def outages_in(observed: Array, roles: Roles, most: int) -> Array:
+    """For a piece of an array with one axis of time."""
+    return _outages(Problem(np.zeros(int(observed.sum())), observed, 1.0, roles), most)
 
 
 def without_the_hopeless(problem: Problem, max_gap: int | None) -> tuple[Problem, list[str]]:

@@ -14,6 +14,7 @@ from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.roles import Hints, Roles
 
 _SAMPLE = 60_000  # observed entries that are compared with others
+_HUGE = 8_000_000  # entries, of which only a random part is looked at
 _FEWEST_PAIRS = 12
 _LAGS = (1, 2, 3, 4, 6, 8)  # the first two that have enough pairs are used
 # A neighbour's difference, as a share of that at any distance:
@@ -45,7 +46,11 @@ def _typical(differences: Array) -> float:
 
 def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     """None for an axis along which too few pairs are observed."""
-    rng, places = np.random.default_rng(0), np.flatnonzero(observed)
+    rng = np.random.default_rng(0)
+    places = np.flatnonzero(observed) if observed.size <= _HUGE else rng.integers(observed.size, size=_HUGE // 16)
+    places = places[observed.flat[places]]
+    if not places.size:
+        places = np.flatnonzero(observed)
     places = places[:: 1 + places.size // _SAMPLE]
     index, values = np.array(np.unravel_index(places, observed.shape)), tensor.flat[places]
     overall = _typical(values - rng.permutation(values))

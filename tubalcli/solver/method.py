@@ -24,6 +24,7 @@ class Step:
     cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
     assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
+    recipe: Any = None  # what `auto` chose, so that other pieces of the same data get the same model
 
 
 def last_step(steps: Iterator[Step], max_iter: int) -> Step:
@@ -50,6 +51,7 @@ class Method:
     revision: int = 1  # raise it when results change, so that sweeps run the method again
     fills_slabs: bool = False  # whether it can fill a row, column or frame of which nothing is observed
     keeps_limits: bool = False  # whether its estimate is clipped to the data's natural limits
+    is_local: bool = False  # whether it needs only an entry's surroundings, so that tiles do not change its model
     reads_times: bool = False  # whether it takes a table's time stamps, and not only the order of its rows
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards

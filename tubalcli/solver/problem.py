@@ -14,6 +14,7 @@ from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
 from tubalcli.base.table import Table
 from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
 
+_SAMPLE_RUNS, _RUN = 4096, 384
 _SINGLE = 1e-3  # of the largest value: a deviation that single precision resolves
 
 
@@ -82,14 +83,23 @@ class Problem:
     def values(self) -> Array:
         return np.divide(self.entries, self.scale, dtype=float)
 
+    @property
+    def _sample(self) -> Array:
+        """The values, or evenly spread runs of them if they are very many."""
+        if self.entries.size <= _SAMPLE_RUNS * _RUN * 4:
+            return self.values
+        starts = np.linspace(0, self.entries.size - _RUN, _SAMPLE_RUNS).astype(int)
+        sample = np.divide(self.entries[starts[:, None] + np.arange(_RUN)], self.scale, dtype=float)
+        return sample if np.ptp(sample) else self.values
+
     @cached_property
     def mean(self) -> float:
-        return float(self.values.mean())
+        return float(self._sample.mean())
 
     @cached_property
     def deviation(self) -> float:
         """The standard deviation of the values. Tolerances are shares of it."""
-        return float(self.values.std())
+        return float(self._sample.std())
 
     @cached_property
     def unit(self) -> float:

@@ -7,6 +7,8 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.solver.admm import Admm, follow, half_shrinkage
 from tubalcli.solver.method import last_step
+from tubalcli.solver.parameters import SpectralParameters
+from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import DEFAULT_TOL, DETERMINED, supply_of
 from tubalcli.solver.workspace import Workspace
 
@@ -14,15 +16,20 @@ _PILOT_STEPS = 300  # at most, where samples are plentiful
 _ROUNDING = 1e-4  # of the largest singular value: what an exact pilot leaves of those that are zero
 
 
+def piloted(problem: Problem, p: SpectralParameters) -> Workspace:
+    """A workspace after a plain completion, which leaves its singular values there, and settles a learned transform."""
+    space = Workspace(problem, p)
+    last_step(follow(Admm(space), half_shrinkage, DEFAULT_TOL), round(_PILOT_STEPS / supply_of(problem) ** 0.5))
+    return space
+
+
 def estimate_multi_rank(space: Workspace, budget: float, ratio: float = 0.0) -> Array:
-    """Each slice's rank in a pilot completion.
+    """Each slice's rank in a `piloted` workspace.
 
     If the data determine the pilot, it is of exactly low rank and that is the answer. Otherwise the
     largest singular values are kept, while they are above `ratio` of their slice's first and their
     degrees of freedom stay within `budget` of the observed entries.
     """
-    most_steps = round(_PILOT_STEPS / supply_of(space.problem) ** 0.5)
-    last_step(follow(Admm(space), half_shrinkage, DEFAULT_TOL), most_steps)
     spectral = space.spectral
     values = spectral.values
     if spectral.freedom < DETERMINED * space.count:

@@ -37,16 +37,18 @@ class Validation:
 
 
 def best_weight(
-    problem: Problem, weights: Iterable[float], solver: Callable[[Problem, float], Iterator[Step]]
+    problem: Problem, weights: Iterable[float], prepare: Callable[[Problem], Callable[[float], Iterator[Step]]]
 ) -> float:
-    """The weight with which `solver` predicts held-out entries best.
+    """The weight that predicts held-out entries best. `prepare` does what all weights share, and gives the solver.
 
     The measure is the absolute error, to which outliers among those entries add about the same whatever the weight.
     """
     check = Validation.of_entries(problem, share=_WEIGHING_SHARE)
 
+    solver = prepare(check.train)
+
     def error(weight: float) -> float:
-        estimate = last_step(solver(check.train, weight), _WEIGHING_STEPS).estimate()
+        estimate = last_step(solver(weight), _WEIGHING_STEPS).estimate()
         return float(np.abs(check.errors(estimate)).mean())
 
     return min(weights, key=error)

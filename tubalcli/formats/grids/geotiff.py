@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from tubalcli.formats.maps import Box, Coordinate, Map, Part
 
 _LOSSY = ("jpeg", "webp", "jxl")
 _CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory
+_HUGE, _BLOCK = 50_000_000, 256  # entries; pixels a side
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
 
@@ -97,6 +99,8 @@ class GeoTiff:
         losses = []
         if (compression := file.profile.get("compress")) in _LOSSY:
             losses.append(f"its {compression} compression would change the readings, so the output has deflate")
+        if prod(self._shape) > _HUGE and not file.profile.get("tiled"):
+            losses.append("it is stored in strips, and the output in tiles")
         if self._structure.get("LAYOUT") == "COG":
             losses.append("the output is tiled alike, but not laid out as a cloud-optimised GeoTIFF")
         if domains := [name for name in file.tag_namespaces() if name.startswith("xml:")]:
@@ -150,6 +154,8 @@ class GeoTiff:
                 ~moved * (rpcs.samp_off + 0.5, rpcs.line_off + 0.5), 0.5
             ).tolist()
             rpcs.samp_scale, rpcs.line_scale = rpcs.samp_scale / part.scale(1), rpcs.line_scale / part.scale(0)
+        if prod(part.shape) > _HUGE and not profile.get("tiled"):  # pieces would write each strip many times
+            profile |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
         if profile.get("compress") in _LOSSY:
             profile["compress"] = "deflate"
         palette = self._map.palette is not None

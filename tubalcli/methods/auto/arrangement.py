@@ -3,6 +3,8 @@
 Space comes first, then bands, items and time. Items are sorted by their mean, and variables lose their units.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tubalcli.base.arrays import Array
@@ -13,7 +15,8 @@ _RANKS = {"space": 0, "band": 1, "item": 2, "variable": 2, "time": 3}
 
 
 class Arrangement:
-    def __init__(self, problem: Problem, *, keep_units: bool) -> None:
+    def __init__(self, problem: Problem, *, keep_units: bool, axes: Sequence[int] = ()) -> None:
+        """`axes` is the order of another piece of the same data."""
         roles, shape = problem.roles, problem.shape
         self.axes = list(range(len(shape)))  # the user's axis at each place
         self._sorted: dict[int, Array] = {}
@@ -21,6 +24,7 @@ class Arrangement:
         # Exactly low-rank data shows no order along its tubes, and yet has one. So it is left as it is.
         if axes_of(roles, *ORDERED):
             self.axes.sort(key=lambda axis: (_RANKS[roles[axis]] if shape[axis] > 1 else len(_RANKS), shape[axis]))
+            self.axes = list(axes or self.axes)
             if not axes_of(roles, "space"):
                 self._sorted = {axis: _by_mean(problem, axis) for axis in axes_of(roles, "item")}
         if (variables := axes_of(roles, "variable")) and not keep_units:

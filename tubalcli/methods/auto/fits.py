@@ -32,13 +32,22 @@ _COPY_SEEDS, _COPY_SHARE, _MOST_IN_A_COPY = range(10, 19), 0.12, 30_000  # the c
 class Fits:
     """`earlier` are the fits without some of the problem's entries, from which a few methods can go on.
 
-    `brisk` is for many scattered gaps, among which a few more entries change little.
+    `brisk` is for many scattered gaps, among which a few more entries change little. A `whole` fit is no trial,
+    and takes all its rounds at once.
     """
 
-    def __init__(self, problem: Problem, p: Parameters, earlier: "Fits | None" = None, *, brisk: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        p: Parameters,
+        earlier: "Fits | None" = None,
+        *,
+        brisk: bool = False,
+        whole: bool = False,
+    ) -> None:
         self.problem, self._p, self._earlier = problem, p, earlier
         self._made: dict[str, Array] = {}
-        self._brisk, self._probing = brisk, False
+        self._brisk, self._probing, self._is_trial = brisk, False, not (earlier or whole)
         self._states: dict[str, Any] = {}
         self._models: dict[str, kriging.Fit] = {}
 
@@ -110,14 +119,12 @@ class Fits:
             strengths = non_local.strengths(_MORE_ROUNDS, _MORE_ROUNDS_FIRST)
         else:
             refinement = non_local.Refinement(self.problem, p, self(Candidate("smooth")))
-            strengths = non_local.strengths(
-                min(p.rounds, _MORE_ROUNDS) if self._brisk and not self._earlier else p.rounds
-            )
+            strengths = non_local.strengths(min(p.rounds, _MORE_ROUNDS) if self._brisk and self._is_trial else p.rounds)
         self._keep(candidate, refinement)
         return last_step(refinement.steps(strengths), p.rounds).estimate()
 
     def _keep(self, candidate: Candidate, state: Any) -> None:
-        if not self._earlier:
+        if self._is_trial:
             self._states[candidate.name()] = state
 
     def _kriging(self, candidate: Candidate, problem: Problem, p: kriging.Kriging) -> Array:

@@ -8,30 +8,28 @@
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from tubalcli.base.arrays import Array, rms
 from tubalcli.base.stages import begin
 from tubalcli.methods.auto.arrangement import Arrangement
 from tubalcli.methods.auto.blend import LEAST_WEIGHT
 from tubalcli.methods.auto.candidates import Candidate, shortlist
-from tubalcli.methods.auto.columns.search import Search
 from tubalcli.methods.auto.contest import Contest
 from tubalcli.methods.auto.fits import Fits
+from tubalcli.methods.auto.parameters import Auto
+from tubalcli.methods.auto.recipe import Recipe, corrected, in_users_order, with_tube_axis
 from tubalcli.methods.auto.window import Screening, is_locally_predictable, part_of, window_on
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
 from tubalcli.methods.table import find_method
 from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.holdout import Fold, folds_like
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Interval, MaxIter, Sigma, SpectralParameters
+from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.assessment import Assessment, assess
+from tubalcli.solver.uncertainty.assessment import assess
 from tubalcli.solver.validation import Validation
 
 _EXACT = 2e-3  # a held-out error under this share of the deviation ends the search
@@ -41,18 +39,6 @@ _WINDOW = {"full": 60_000, "quick": 12_000}  # entries
 _LARGE, _BRISK_WINDOW = 100_000, 20_000  # entries
 _NEAR, _POOR = 1.1, 0.3  # times the best error; of the deviation
 _SCREENED, _CHECKED, _TRIED, _FITTED = 0.12, 0.18, 0.75, 0.95  # the usual share of the time that has passed by then
-
-
-class Auto(SpectralParameters):
-    max_iter: MaxIter = 1000
-    effort: Literal["full", "quick"] = Field("full", description="quick tries fewer candidates, and lighter ones")
-    sigma: Sigma = 0.0
-    outliers: Literal["keep", "replace"] = Field(
-        "replace",
-        description="whether observed entries that look wrong may be changed. Tables, NetCDF and GeoTIFF files "
-        "start at keep, unless noise is added",
-    )
-    interval: Interval = None
 
 
 def _shortlist(check: Validation, problem: Problem, p: Auto) -> list[Candidate]:
@@ -92,15 +78,6 @@ def _cost(candidates: list[Candidate]) -> float:
     return sum(0.1 if each.method == "interpolation" else find_method(each.method).cost for each in candidates)
 
 
-def _correction(contest: Contest, fits: Fits, gaps: Gaps) -> Array | float:
-    """Of kriging's share of the blend, for series. On fields the trees learn the places, and do harm."""
-    members = [(candidate, weight) for candidate, weight in contest.blend if candidate.method == "kriging"]
-    if not members or "space" in fits.problem.roles:
-        return 0.0
-    strongest = max(members, key=lambda member: member[1])[0]
-    return sum(weight for _, weight in members) * fits.correction(strongest, gaps.usual)
-
-
 def _details(contest: Contest, screening: Screening | None, axes: list[int], deviation: float) -> dict[str, Any]:
     on_all = {candidate.name(axes): size / deviation for candidate, size in contest.sizes}
     on_window = {candidate.name(axes): size for candidate, size in screening.sizes} if screening else {}
@@ -115,28 +92,7 @@ def _details(contest: Contest, screening: Screening | None, axes: list[int], dev
     }
 
 
-def _in_users_order(assessment: Assessment, arrangement: Arrangement) -> Assessment:
-    kinds = assessment.gaps.usual, assessment.gaps.lost, assessment.gaps.unseen
-    usual, lost, unseen = map(arrangement.mask, kinds)
-    gaps = Gaps(usual, lost, unseen, [arrangement.axes[axis] for axis in assessment.gaps.lost_along])
-    return replace(assessment, rms=arrangement.sizes(assessment.rms), gaps=gaps)
-
-
-def _on_a_table(table: Problem, p: Auto) -> Iterator[Step]:
-    wrong = find_outliers(table, p) if p.outliers == "replace" else np.zeros(table.shape, bool)
-    wrong &= 2 * wrong.sum(axis=0) < table.observed.sum(axis=0)
-    for step in Search(table.without(wrong), table.gaps, p).steps(quick=p.effort == "quick"):
-        details = {**step.details, "outliers": int(wrong.sum())}
-        yield replace(step, cleaned=wrong if wrong.any() else False, details=details)
-
-
-def iterate(given: Problem, p: Auto) -> Iterator[Step]:
-    if not given.gaps.any() and not p.sigma:
-        yield Step(given.filled, True, {"change": 0.0}, details={"reason": "there are no gaps to fill"})
-        return
-    if given.table and given.roles[1:] == ("variable",) and given.roles[0] in ("time", "item") and not p.sigma:
-        yield from _on_a_table(given, p)
-        return
+def search(given: Problem, p: Auto) -> Iterator[Step]:
     arrangement = Arrangement(given, keep_units=p.sigma > 0)
     problem = arrangement.problem
     if not problem.deviation:
@@ -145,8 +101,7 @@ def iterate(given: Problem, p: Auto) -> Iterator[Step]:
             partial(np.asarray, estimate), True, {"change": 0.0}, details={"reason": "each variable is constant"}
         )
         return
-    if p.tube_axis != -1:
-        p = p.model_copy(update={"tube_axis": [*arrangement.axes, 1, 2].index(p.tube_axis % max(len(given.shape), 3))})
+    p = with_tube_axis(p, arrangement)
     gaps = Gaps.of(problem)
     folds = folds_like(gaps, problem, p.holdout)
 
@@ -185,39 +140,16 @@ def iterate(given: Problem, p: Auto) -> Iterator[Step]:
     if wrong.any():  # the blend knows better
         wrong &= np.abs(problem.filled() - trials[0].estimate) > _ACQUITTED * rms(contest.errors)
     fits = Fits(problem.without(wrong), p, earlier=contest.fits[0], brisk=brisk)
-    estimate = contest.mixed(fits)
-    if p.effort == "full" and not p.sigma:
-        estimate = estimate + _correction(contest, fits, gaps)
+    estimate = corrected(contest.blend, fits, gaps, p)
     begin("estimating the error", _FITTED)
-    assessment = _in_users_order(assess(trusted, gaps, trials, estimate, p.sigma / problem.scale), arrangement)
+    assessment = in_users_order(assess(trusted, gaps, trials, estimate, p.sigma / problem.scale), arrangement)
     details = _details(contest, screening, arrangement.axes, problem.deviation)
     details["outliers"] = int(wrong.sum())
     if wrong.any():
         details["reason"] += f"; {wrong.sum()} outliers were replaced"
     cleaned = p.sigma > 0 or (arrangement.mask(wrong) if wrong.any() else False)
     record = {"change": rms(contest.errors) / problem.deviation}
-    yield Step(partial(arrangement.estimate, estimate), True, record, cleaned, details, assessment)
-
-
-METHOD = Method(
-    name="auto",
-    title="the best blend of methods, chosen on held-out entries",
-    model="the blend of interpolation, ir-ttnn, tnn, tctv, smooth, nonlocal and kriging with the least held-out error",
-    reference="this project's own; it is stacked regression",
-    departures=(
-        "A step is one candidate, and its `change` is the held-out error so far, over the data's deviation. "
-        "The other parameters go to the candidates that take them, and `holdout` is the share that it sets aside.",
-        "Outliers are found as in log-norm. Noise is not: give `sigma`, or observed entries come back as they are.",
-        "Estimates keep the data's natural limits: its sign, its type's range, and a level at which it saturates.",
-        "On skewed data of one sign, kriging is also tried on the square root and on the logarithm.",
-        "On a table, each column gets a blend of its own, and a step is a stage of that search. See tables.md.",
-    ),
-    parameters=Auto,
-    iterate=iterate,
-    revision=4,
-    fills_slabs=True,
-    keeps_limits=True,
-    reads_times=True,
-    copies=44,
-    cost=25,
-)
+    recipe = Recipe(
+        arrangement.axes, contest.blend, brisk, bool(wrong.any()), assessment.calibration, assessment.withheld
+    )
+    yield Step(partial(arrangement.estimate, estimate), True, record, cleaned, details, assessment, recipe)

@@ -19,7 +19,7 @@ from tubalcli.base.arrays import Array, adjoint, norm
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, SpectralParameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.schedule import settled, supply_of
 from tubalcli.solver.validation import best_weight
 from tubalcli.solver.workspace import Workspace
@@ -59,16 +59,19 @@ class _Factor:
 def iterate(problem: Problem, p: Dtsn) -> Iterator[Step]:
     strength = p.strength
     if p.robust:
-        strength = best_weight(problem, strength * _MULTIPLES, lambda part, s: _steps(part, p, s))
-    yield from _steps(problem, p, strength)
+        strength = best_weight(problem, strength * _MULTIPLES, lambda part: partial(_steps, _space(part, p), p))
+    yield from _steps(_space(problem, p), p, strength)
 
 
-def _steps(problem: Problem, p: Dtsn, strength: float) -> Iterator[Step]:
-    space = Workspace(problem, p)
+def _space(problem: Problem, p: Dtsn) -> Workspace:
+    return Workspace(problem, p) if p.rank and p.transform != "learned" else piloted(problem, p)
+
+
+def _steps(space: Workspace, p: Dtsn, strength: float) -> Iterator[Step]:
+    problem = space.problem
     # Every slice gets the pilot's largest rank, which few samples cannot afford.
     budget = (_ROBUST_BUDGET if p.robust else _BUDGET) * supply_of(problem) ** 0.5
-    pilot = estimate_multi_rank(space, budget)  # it also settles a learned transform
-    rank = p.rank or int(pilot.max())
+    rank = p.rank or int(estimate_multi_rank(space, budget).max())
     transform, x = space.transform, space.mean_filled()
     starts = [svd(part) for part in transform.forward(x)]
     u = _Factor(space, [left[:, :, :rank] * np.sqrt(s[:, None, :rank]) for left, s, _ in starts])

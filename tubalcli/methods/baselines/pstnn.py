@@ -11,7 +11,7 @@ from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.workspace import Workspace
 
 _BUDGET = 0.1  # unpenalised degrees of freedom for each observed entry
@@ -24,7 +24,7 @@ class Pstnn(SpectralParameters):
 
 
 def iterate(problem: Problem, p: Pstnn) -> Iterator[Step]:
-    space = Workspace(problem, p)
+    space = piloted(problem, p) if p.rank is None else Workspace(problem, p)
     free = (
         estimate_multi_rank(space, budget=_BUDGET, ratio=_RATIO)
         if p.rank is None

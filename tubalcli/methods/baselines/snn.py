@@ -49,7 +49,7 @@ def check(shape: Shape, p: Snn) -> None:
 
 def iterate(problem: Problem, p: Snn) -> Iterator[Step]:
     rough = p.model_copy(update={"tol": _ROUGH_TOL})
-    multiple = best_weight(problem, _MULTIPLES, lambda part, m: _steps(part, rough, m)) if p.robust else 0.0
+    multiple = best_weight(problem, _MULTIPLES, lambda part: partial(_steps, part, rough)) if p.robust else 0.0
     yield from _steps(problem, p, multiple)
 
 

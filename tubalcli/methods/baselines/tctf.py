@@ -18,7 +18,7 @@ from tubalcli.base.arrays import Array, adjoint, norm
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, SpectralParameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank
+from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.schedule import settled
 from tubalcli.solver.validation import best_weight
 from tubalcli.solver.workspace import Workspace
@@ -45,11 +45,12 @@ def _reduced(energies: Array, ranks: Array, share: float) -> Array | None:
 
 def iterate(problem: Problem, p: Tctf) -> Iterator[Step]:
     rough = p.model_copy(update={"tol": _ROUGH_TOL})
-    yield from _steps(problem, p, best_weight(problem, _BUDGETS, lambda part, budget: _steps(part, rough, budget)))
+    budget = best_weight(problem, _BUDGETS, lambda part: partial(_steps, piloted(part, rough), rough))
+    yield from _steps(piloted(problem, p), p, budget)
 
 
-def _steps(problem: Problem, p: Tctf, budget: float) -> Iterator[Step]:
-    space = Workspace(problem, p)
+def _steps(space: Workspace, p: Tctf, budget: float) -> Iterator[Step]:
+    problem = space.problem
     least = estimate_multi_rank(space, budget)
     ranks = least if p.rank is None else np.full_like(least, p.rank)
     least, width, share = np.minimum(least, ranks), int(ranks.max()), _FIRST_SHARE

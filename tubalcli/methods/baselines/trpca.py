@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from pydantic import Field
 
@@ -35,7 +36,7 @@ def _steps(problem: Problem, p: Trpca, multiple: float, *, noisy: bool = False) 
 
 def iterate(problem: Problem, p: Trpca) -> Iterator[Step]:
     rough = p.model_copy(update={"tol": _ROUGH_TOL})
-    multiple = 1.0 if p.lam else best_weight(problem, _MULTIPLES, lambda part, m: _steps(part, rough, m))
+    multiple = 1.0 if p.lam else best_weight(problem, _MULTIPLES, lambda part: partial(_steps, part, rough))
     yield from _steps(problem, p, multiple, noisy=bool(p.lam or find_outliers(problem, p).any()))
 
 

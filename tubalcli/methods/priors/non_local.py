@@ -153,6 +153,7 @@ METHOD = Method(
     iterate=iterate,
     revision=3,
     fills_slabs=True,
+    is_local=True,
     copies=24,
     cost=14,
 )

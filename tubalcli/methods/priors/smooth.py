@@ -217,6 +217,7 @@ METHOD = Method(
     iterate=iterate,
     revision=3,
     fills_slabs=True,
+    is_local=True,
     copies=20,
     cost=2,
     check=check,

@@ -1,8 +1,4 @@
-"""The size of the error at each gap, its root mean square, and the intervals that follow.
-
-The mean absolute error is modelled as exp(a linear function of the features), fitted to held-out entries.
-Their errors over that scale then give the root mean square and the quantiles, whatever their distribution.
-"""
+"""The size of the error at each gap, from trials on held-out entries, or why it cannot be told."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,16 +11,12 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.holdout import Fold
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.calibration import Calibration
 from tubalcli.solver.uncertainty.features import Feature, depth, features
 
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"
 _FEWEST_ENTRIES, _FEWEST_CELLS = 8, 3  # held-out ones, for a figure
 _DEEPER, _MOST_UNREACHED = 1.5, 0.3  # at most this share of the gaps may lie this many times deeper than any held out
-_NO_ERROR = 1e-12  # in the problem's scale; its square is still a number in single precision
-_RIDGE = 3.0  # the prior coefficients count as this many independent cells
-_MOST_FITTED = 60_000  # held-out entries
-_LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
-_WIDEST = 1.5  # deviations of the data: far from any entry, the error grows no further than this or than was seen
 
 
 class Trial(NamedTuple):
@@ -45,27 +37,12 @@ class Assessment:
     withheld: str | None = None  # why no overall figure can be given
     groups: Array | None = None  # each entry's, as the columns of a table are; by default there is one
     doubts: Mapping[int, str] = field(default_factory=dict)  # why no figure can be given for a group
+    calibration: Calibration | None = None  # with which more of the same data can be assessed
 
     def half_width(self, level: float) -> Array:
         """The quantile is the conformal one, which allows for a small sample."""
         quantiles = [np.quantile(each, min(1.0, level * (each.size + 1) / each.size)) for each in self.standardised]
         return self.rms * np.take(quantiles, 0 if self.groups is None else self.groups)
-
-
-def _fit_scale(design: Array, sizes: Array, prior: Array, cells: int) -> Array:
-    """The coefficients of the centred `design`, then the intercept, that make `sizes` likeliest as exponentials."""
-    from scipy.optimize import minimize  # slow to load, and most solves never come here
-
-    every = 1 + sizes.size // _MOST_FITTED
-    design, sizes = np.column_stack([design, np.ones(len(design))])[::every], sizes[::every]
-    start, ridge = np.r_[prior, np.log(sizes.mean())], np.r_[np.full(prior.size, _RIDGE / cells), 0]
-
-    def loss(coefficients: Array) -> tuple[float, Array]:
-        logs = design @ coefficients
-        ratios, away = sizes * np.exp(np.minimum(-logs, 50)), coefficients - start
-        return (logs + ratios).mean() + ridge @ away**2 / 2, (1 - ratios) @ design / sizes.size + ridge * away
-
-    return np.asarray(minimize(loss, start, jac=True, method="L-BFGS-B").x)
 
 
 class _HeldOut(NamedTuple):
@@ -117,28 +94,13 @@ def assess(
 ) -> Assessment:
     """`estimate` is the final one, from all the observed entries. `sigma` is their noise, in the problem's scale."""
     held = _held_out(problem, trials)
-    usual, floor = ~held.lost, 1e-3 * held.sizes.mean() + _NO_ERROR
-    design, centre = held.design[usual], held.design[usual].mean(axis=0)
-    coefficients = _fit_scale(design - centre, held.sizes[usual] + floor, held.priors, held.cells)
-    coefficients[0] = max(coefficients[0], 0.0)  # deeper is never surer
-
-    logs = np.full(problem.shape, coefficients[-1], np.float32)
-    final = chain(features(problem, problem.observed, estimate), extra)
-    for feature, column, middle, coefficient in zip(final, design.T, centre, coefficients[:-1], strict=True):
-        values = feature.values.clip(column.min(), None if feature.open_ended else column.max())
-        logs += np.float32(coefficient) * (values - np.float32(middle))
-    held_scale = np.exp((design - centre) @ coefficients[:-1] + coefficients[-1])
-    scale = np.minimum(np.exp(logs), max(_WIDEST * problem.deviation, held_scale.max()))
-
-    # From the mean absolute error to the root mean square, as a ratio estimator.
-    square = np.mean(held.sizes[usual] ** 2) + TINY
-    factor = np.sqrt(square / np.mean(held_scale**2))
-    rms = scale * np.float32(factor * np.sqrt(max(1 - sigma**2 / square, _LEAST_SIGNAL)))
-    standardised = held.sizes[usual] / (factor * held_scale)
+    usual = ~held.lost
+    learned = Calibration.fit(held.design[usual], held.priors, held.sizes[usual], held.cells, problem.deviation, sigma)
+    rms = learned.rms(chain(features(problem, problem.observed, estimate), extra), problem.shape)
     if held.lost.any():
-        rms[gaps.lost] = _lost_rms(held.sizes[held.lost], standardised)
+        rms[gaps.lost] = _lost_rms(held.sizes[held.lost], learned.standardised)
     rms[problem.observed] = 0
-    return Assessment(rms, [standardised], gaps, _withheld(problem, gaps, held))
+    return Assessment(rms, [learned.standardised], gaps, _withheld(problem, gaps, held), calibration=learned)
 
 
 def _lost_rms(sizes: Array, standardised: Array) -> float:

@@ -29,7 +29,7 @@ def depth(observed: Array, axes: list[int]) -> Array:
     return np.where(steps < 0, max((observed.shape[axis] for axis in axes), default=1), steps).astype(np.float32)
 
 
-def _log(values: Array, mean: float) -> Array:
+def floored_log(values: Array, mean: float) -> Array:
     return np.log(np.maximum(values, 0) + np.float32(_FLOOR * mean + TINY))
 
 
@@ -49,11 +49,11 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
     axes, seen = problem.main_axes, observed.astype(np.float32)
     x = np.where(observed, problem.filled(), estimate).astype(np.float32)
     yield Feature(np.log(np.maximum(depth(observed, axes), 1)), prior=0.3, open_ended=True)
-    yield Feature(_log(np.abs(x), problem.deviation), prior=0.0)
+    yield Feature(floored_log(np.abs(x), problem.deviation), prior=0.0)
 
     roughness = np.abs(x - uniform_filter(x, 3, axes=axes)) if axes else np.abs(x - x.mean())
     typical = float(roughness[observed].mean())
-    yield Feature(_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
+    yield Feature(floored_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
     if axes and "space" in problem.roles:
         yield Feature(np.log1p(_hidden_steps(x, observed, axes)), prior=0.5, open_ended=True)
     # A fill is smoother than the truth, so wider windows look at the observed entries alone.
@@ -61,13 +61,15 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
     for window in _WINDOWS if axes else ():
         share, entries = uniform_filter(seen, window, axes=axes).clip(0), window ** len(axes)
         total = uniform_filter(roughness, window, axes=axes) * entries
-        yield Feature(_log((total + _PRIOR_ENTRIES * typical) / (share * entries + _PRIOR_ENTRIES), typical), 0.1)
-        yield Feature(_log(share, 1.0), prior=0.0)
+        yield Feature(
+            floored_log((total + _PRIOR_ENTRIES * typical) / (share * entries + _PRIOR_ENTRIES), typical), 0.1
+        )
+        yield Feature(floored_log(share, 1.0), prior=0.0)
 
     for axis in (axis for axis, n in enumerate(x.shape) if n > 1 and axis not in axes):
         others = tuple(a for a in range(x.ndim) if a != axis)
         total, count = roughness.sum(others, keepdims=True), seen.sum(others, keepdims=True)
-        yield Feature(_log((total + _PRIOR_ENTRIES * typical) / (count + _PRIOR_ENTRIES), typical), prior=0.1)
-        yield Feature(_log(seen.mean(axis, keepdims=True), 1.0), prior=0.0)
+        yield Feature(floored_log((total + _PRIOR_ENTRIES * typical) / (count + _PRIOR_ENTRIES), typical), prior=0.1)
+        yield Feature(floored_log(seen.mean(axis, keepdims=True), 1.0), prior=0.0)
         if axis in axes_of(problem.roles, *ORDERED):
             yield Feature(np.log(np.maximum(depth(observed, [axis]), 1)), prior=0.0)

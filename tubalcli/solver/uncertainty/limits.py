@@ -9,22 +9,27 @@ from tubalcli.solver.problem import Problem
 _FEWEST_SATURATED = 10  # entries
 
 
-def _ceiling(values: Array) -> float:
-    """The largest value, if more entries sit on it than on the next one, as at 100% humidity."""
-    top = values.max()
-    if top <= 0:
-        return 0.0 if values.min() < 0 else np.inf
-    count, below = np.count_nonzero(values == top), values[values < top]
-    if count >= _FEWEST_SATURATED and below.size and count > 2 * np.count_nonzero(below == below.max()):
-        return float(top)
-    return np.inf
+def _is_saturated(entries: Array, end: float, other_end: float) -> bool:
+    """Whether more entries sit on this end than on the value next to it, as at 100% humidity."""
+    on_it = entries == end
+    if (count := np.count_nonzero(on_it)) < _FEWEST_SATURATED or end == other_end:
+        return False
+    rest = np.where(on_it, entries.dtype.type(other_end), entries)
+    return bool(count > 2 * np.count_nonzero(entries == (rest.max() if end > other_end else rest.min())))
 
 
 def limits_of(entries: Array) -> tuple[float, float]:
     if not entries.size:
         return -np.inf, np.inf
-    values = entries.astype(float)
-    low, high = 0.0 - _ceiling(-values), _ceiling(values)
+    least, greatest, low, high = entries.min().item(), entries.max().item(), -np.inf, np.inf
+    if least >= 0 and greatest > 0:
+        low = 0.0
+    elif least < 0 and _is_saturated(entries, least, greatest):
+        low = least
+    if greatest <= 0 and least < 0:
+        high = 0.0
+    elif greatest > 0 and _is_saturated(entries, greatest, least):
+        high = greatest
     if entries.dtype.kind != "f":
         low, high = max(low, np.iinfo(entries.dtype).min), min(high, np.iinfo(entries.dtype).max)
     return low, high

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array, rms
+from tubalcli.base.stages import begin
 from tubalcli.base.table import Table
 from tubalcli.methods.auto.blend import blend_weights
 from tubalcli.methods.auto.columns.column import OTHERS, Column, Version
@@ -27,6 +28,7 @@ from tubalcli.solver.problem import Problem
 
 _MOST_NEIGHBOURS, _SAMPLE = 24, 20_000  # columns that a regression is offered; rows that choose them
 _FEWEST_JOINT, _HELPED = 4, 0.95  # columns, of which half have under this share of their own error with the others
+_OWN, _OTHERS = 0.25, 0.6  # the usual share of the time that has passed after these stages
 _JOINT_WEIGHT = 0.2  # the mean share in the first fold's blends for which a joint model is fitted to the rest
 
 
@@ -75,11 +77,13 @@ class Search:
         return rms(np.array(sizes or [1.0]))
 
     def steps(self, *, quick: bool) -> Iterator[Step]:
-        for column in self._all:
+        for done, column in enumerate(self._all):
+            begin("trying each column's own models", _OWN * done / len(self._all))
             column.try_own_models()
         yield Step(self.estimate, False, {"change": self._error()})
         neighbours = _neighbours(self._versions[-1].others, self._rows)
-        for column in self._columns:
+        for done, column in enumerate(self._columns):
+            begin("trying regressions on the other columns", _OWN + (_OTHERS - _OWN) * done / len(self._columns))
             column.try_other_columns(neighbours[column.index])
             column.weigh()
         yield Step(self.estimate, False, {"change": self._error()})
@@ -119,7 +123,8 @@ class Search:
         for column in columns:  # a block that cannot be fitted keeps the column's own blend
             own = [column.mixed(v)[~each.seen[:, column.index], None] for v, each in enumerate(self._versions)]
             column.estimates |= {candidate.name(): [each.copy() for each in own] for candidate in kept}
-        for part in parts:
+        for done, part in enumerate(parts):
+            begin("fitting models of all the columns", _OTHERS + (1 - _OTHERS) * (done + 0.3) / (len(parts) + 0.3))
             block = block if part == parts[0] else self._block(part)
             if not block.is_usable:
                 continue

@@ -132,6 +132,7 @@ METHOD = Method(
     parameters=Kriging,
     iterate=iterate,
     fills_slabs=True,
+    is_local=True,
     keeps_limits=True,
     copies=36,
     cost=25,

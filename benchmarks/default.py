@@ -1,0 +1,108 @@
+"""`auto`'s speed beside an earlier checkout and beside OpenCV: python -m benchmarks.default OLD_CHECKOUT [words]
+
+Prints Markdown tables. Each solve runs in a process of its own, after a small one that loads the libraries.
+Words choose rows. The scratches need opencv-contrib-python-headless.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from benchmarks.datasets import FOLDER, load
+from tubalcli.base.arrays import Array
+from tubalcli.damage.masks import make_mask
+
+_SOLVE = """
+import time, warnings, numpy as np, tubalcli
+warnings.simplefilter("ignore")
+data, observed = np.load("data.npy"), np.load("observed.npy")
+tubalcli.complete(np.random.default_rng(0).random((96, 96, 3)), np.eye(96) == 0, "nonlocal", rounds=1)
+start = time.perf_counter()
+estimate = tubalcli.complete(data, observed).estimate
+print(time.perf_counter() - start)
+np.save("estimate.npy", estimate)
+"""
+_KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
+_SCRATCHED = 0.005  # of the pixels
+
+
+def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array]:
+    with TemporaryDirectory() as folder:
+        np.save(f"{folder}/data.npy", truth * observed)
+        np.save(f"{folder}/observed.npy", observed)
+        script = f"import sys; sys.path.insert(0, {str(checkout)!r})\n{_SOLVE}"
+        seconds = subprocess.run([sys.executable, "-c", script], cwd=folder, check=True, capture_output=True).stdout
+        return float(seconds), np.load(f"{folder}/estimate.npy")
+
+
+def _psnr(errors: Array, peak: float = 1.0) -> str:
+    return f"{10 * np.log10(peak**2 / np.mean(np.square(errors, dtype=float))):.2f} dB"
+
+
+def _hidden(truth: Array, mask: str, rate: float) -> tuple[Array, Array, Callable[[Array], str]]:
+    return truth, make_mask(mask, truth.shape, rate, 0), lambda estimate: _psnr(estimate.clip(0, 1) - truth)
+
+
+def _hangzhou() -> tuple[Array, Array, Callable[[Array], str]]:
+    with np.load(FOLDER / "real" / "hangzhou.npz") as file:
+        truth, observed, scored = np.nan_to_num(file["truth"]), file["observed_random30"], file["score_random30"]
+    return truth, observed, lambda estimate: f"RMSE {np.sqrt(np.mean((estimate - truth)[scored] ** 2)):.2f}"
+
+
+ROWS = {
+    "photo, 30% of entries": lambda: _hidden(load("bsd12/1.jpg"), "entries", 0.3),
+    "grey photo, 25% of pixels": lambda: _hidden(load("bsd12/2.jpg").mean(axis=2), "pixels", 0.25),
+    "Hall, 50%": lambda: _hidden(load("video/hall_150.mat", "0:100"), "entries", 0.5),
+    "Hangzhou, random30": _hangzhou,
+}
+
+
+def scratched_mosaic() -> tuple[Array, Array]:
+    """1536 x 2304, with straight scratches one to three pixels wide."""
+    photos = [photo if photo.shape[0] < photo.shape[1] else photo.swapaxes(0, 1) for photo in map(load, _KODAK)]
+    mosaic = np.vstack([np.hstack([photos[(row + column) % 4] for column in range(3)]) for row in range(3)])
+    rng, mask = np.random.default_rng(0), Image.new("1", mosaic.shape[1::-1])
+    while np.mean(mask) < _SCRATCHED:
+        start = rng.random(2) * mask.size
+        ends = [*start, *(start + rng.normal(0, 250, 2))]
+        ImageDraw.Draw(mask).line(ends, fill=1, width=int(rng.integers(1, 4)))
+    return np.rint(255 * mosaic).astype(np.uint8), np.repeat(~np.array(mask)[..., None], 3, axis=2)
+
+
+def scratches(here: Path) -> None:
+    import cv2
+
+    truth, observed = scratched_mosaic()
+    peer, start = np.zeros_like(truth), perf_counter()
+    given = np.ascontiguousarray((truth * observed)[..., ::-1])
+    cv2.xphoto.inpaint(given, observed[..., 0].astype(np.uint8), peer, cv2.xphoto.INPAINT_FSR_FAST)
+    rows = {"`INPAINT_FSR_FAST`": (perf_counter() - start, peer[..., ::-1]), "`auto`": _solved(here, truth, observed)}
+    wider = np.pad(observed, [(0, n) for n in truth.shape[:2]] + [(0, 0)], constant_values=True)
+    rows["`auto`, on four times the area"] = _solved(here, np.tile(truth, (2, 2, 1)), wider)
+    print("\n| scratches | seconds | PSNR in the gaps |\n|---|--:|--:|")
+    for name, (seconds, estimate) in rows.items():
+        errors = estimate[: truth.shape[0], : truth.shape[1]].astype(float) - truth
+        print(f"| {name} | {seconds:.1f} | {_psnr(errors[~observed], 255)} |", flush=True)
+
+
+def main() -> None:
+    old, words, here = Path(sys.argv[1]).absolute(), sys.argv[2:] or [""], Path(__file__).parent.parent
+    print("| data | earlier | now | faster |\n|---|---|---|--:|")
+    for name, make in ROWS.items():
+        if any(word in name for word in words):
+            truth, observed, quality = make()
+            (before, first), (now, second) = (_solved(checkout, truth, observed) for checkout in (old, here))
+            cells = f"{before:.1f} s, {quality(first)} | {now:.1f} s, {quality(second)} | {before / now:.1f}x"
+            print(f"| {name} | {cells} |", flush=True)
+    if any(word in "scratches" for word in words):
+        scratches(here)
+
+
+if __name__ == "__main__":
+    main()

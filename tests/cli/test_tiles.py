@@ -1,0 +1,145 @@
+"""One array in pieces: held in memory or streamed, killed and resumed."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
+
+from tests.helpers import TUBAL, field, photo, wait_for
+from tubalcli.formats.grids.npy_boxes import NpyBoxes
+from tubalcli.formats.maps import Part
+from tubalcli.run.tiles.layout import Layout
+
+TRUTH = field(144)[:120]
+CLOUDS = gaussian_filter(np.random.default_rng(1).normal(size=TRUTH.shape), 2.5) > 0.09
+
+
+@pytest.fixture
+def cloudy(tubal):
+    np.save("a.npy", np.where(CLOUDS, np.nan, TRUTH))
+    np.save("truth.npy", TRUTH)
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    return lambda: monkeypatch.setenv("TUBAL_MEMORY_GB", "0.004")
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_boxes_of_an_npy_file(tmp_path, order):
+    array, box = np.arange(120.0).reshape(4, 5, 6).copy(order), (slice(1, 3), slice(2, 5), slice(0, 6))
+    np.save(tmp_path / "a.npy", array.astype(">f4", order=order))
+    assert_array_equal(NpyBoxes(tmp_path / "a.npy").read(box).array, array[box])
+    NpyBoxes.create(tmp_path / "b.npy", array.shape, float).put(box, array[box])
+    assert np.load(tmp_path / "b.npy").sum() == np.load(tmp_path / "b.npy")[box].sum() == array[box].sum()
+
+
+def test_the_pieces_weights_add_up_to_one():
+    layout = Layout((70, 45, 3), ("space", "space", "band"), (24, 20, 3))
+    whole = Part.whole(layout.shape).box
+    assert_allclose(sum(layout.weights(core, whole) for core in layout.cores), 1)
+    for core in layout.cores:
+        assert layout.weights(core, whole).sum() == pytest.approx(layout.weights(core, layout.used(core)).sum())
+
+
+@pytest.mark.usefixtures("cloudy")
+def test_tiles_share_one_model_match_the_whole_and_leave_no_seams(tubal):
+    options = ["--truth", "truth.npy", "--interval", "0.9", "--set", "effort=quick", "--json"]
+    whole, tiled = (
+        tubal("complete", "a.npy", *options, *more).json for more in (["--out", "w"], ["--tile", 64, "--out", "t"])
+    )
+    assert tiled["details"]["tiling"]["pieces"] == 6 and tiled["details"]["chosen"]
+    assert tiled["metrics"]["psnr_missing"] > whole["metrics"]["psnr_missing"] - 0.2
+    assert 0.8 < tiled["metrics"]["coverage"] < 0.98
+    assert tiled["estimated"]["rms_missing"] == pytest.approx(tiled["metrics"]["rmse_missing"], rel=0.4)
+    seams = np.zeros(TRUTH.shape, bool)
+    seams[57:63] = seams[:, 45:51] = seams[:, 93:99] = True
+    errors = [np.square(np.load(f"{out}/recovered.npy") - TRUTH)[seams].sum() for out in "tw"]
+    assert errors[0] < 1.1 * errors[1]
+    assert not list(Path("t").glob(".*"))
+
+
+@pytest.mark.usefixtures("cloudy")
+def test_a_streamed_run_equals_the_held_one(tubal, little_memory):
+    options = [
+        "--truth",
+        "truth.npy",
+        "--tile",
+        40,
+        "--set",
+        "effort=quick",
+        "--interval",
+        0.9,
+        "--json",
+    ]
+    held = tubal("complete", "a.npy", *options, "--out", "held").json
+    little_memory()
+    streamed = tubal("complete", "a.npy", *options, "--out", "streamed").json
+    assert streamed["metrics"].pop("ssim") is streamed["metrics"].pop("fsim") is None
+    assert streamed["metrics"] == pytest.approx({name: held["metrics"][name] for name in streamed["metrics"]})
+    assert streamed["estimated"] == pytest.approx(held["estimated"])
+    for name in ("recovered", "lower", "upper", "observed"):
+        assert_array_equal(np.load(f"streamed/{name}.npy"), np.load(f"held/{name}.npy"))
+    assert Path("streamed/comparison.png").exists()
+
+
+@pytest.mark.parametrize("suffix", ["tif", "nc", "zarr"])
+def test_a_file_beyond_memory_is_tiled_unasked_and_comes_back_in_its_format(tubal, little_memory, suffix):
+    rasterio, xr = pytest.importorskip("rasterio"), pytest.importorskip("xarray")
+    land = np.arange(144) < np.full((120, 1), 30)
+    values = np.where(CLOUDS | land, np.nan, TRUTH).astype("f4")
+    if suffix == "tif":
+        place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 0, 0, -30, 0), "nodata": np.nan}
+        with rasterio.open("a.tif", "w", "GTiff", 144, 120, 1, dtype="float32", **place) as file:
+            file.write(values, 1)
+        np.save("land.npy", land)
+    else:
+        given = xr.Dataset({"height": (("y", "x"), values), "sea": (("y", "x"), ~land * 1)})
+        given.to_netcdf("a.nc") if suffix == "nc" else given.to_zarr("a.zarr", zarr_format=2)
+    little_memory()
+    empty = ["--keep-empty", "land.npy"] if suffix == "tif" else ["--keep-empty", "sea", "--var", "height"]
+    record = tubal("complete", f"a.{suffix}", *empty, "--method", "smooth", "--out", "out", "--json").json
+    assert record["details"]["tiling"]["pieces"] > 1 and record["shape"] == [120, 144]
+    if suffix == "tif":
+        with rasterio.open("out/recovered.tif") as file:
+            back = file.read(1)
+            assert file.crs.to_epsg() == 32633
+    else:
+        back = xr.load_dataset(f"out/recovered.{suffix}", engine="zarr" if suffix == "zarr" else None).height.to_numpy()
+    assert_array_equal(np.isnan(back), land)
+    assert_array_equal(back[~np.isnan(values)], values[~np.isnan(values)])
+    assert np.nanstd(back - TRUTH) < 0.1 * TRUTH.std()
+
+
+@pytest.mark.usefixtures("cloudy")
+def test_a_global_method_is_tiled_only_when_asked_and_says_so(tubal, monkeypatch):
+    record = tubal("complete", "a.npy", "--method", "tnn", "--tile", 64, "--json").json
+    assert any("another model" in warning for warning in record["warnings"])
+    assert tubal("complete", "a.npy", "--method", "tnn", "--scheduler", "tcp://127.0.0.1:1").refused("--tile")
+    np.save("large.npy", np.zeros((600, 600, 3), np.uint8))
+    monkeypatch.setenv("TUBAL_MEMORY_GB", "0.02")
+    assert tubal("complete", "large.npy", "--method", "tnn").refused("the limit is")
+    assert tubal("complete", "large.npy", "--sampling-rate", "0.5").refused("too large to hold")
+
+
+def test_only_pieces_with_gaps_are_solved_and_one_with_no_reading_is_named(tubal):
+    picture = np.tile(photo().astype(float), (2, 2, 1))
+    picture[:40, :40] = np.nan
+    np.save("a.npy", picture)
+    record = tubal("complete", "a.npy", "--method", "smooth", "--tile", 16, "--out", "out", "--json").json
+    assert any(warning.startswith("in 4 of 9 pieces: nothing is observed, so") for warning in record["warnings"])
+    assert np.isfinite(np.load("out/recovered.npy")).all()
+
+
+@pytest.mark.usefixtures("cloudy")
+def test_a_killed_run_goes_on_from_its_finished_pieces(tubal):
+    command = ["complete", "a.npy", "--method", "nonlocal", "--set", "rounds=2", "--tile", "30", "--threads", "1"]
+    with subprocess.Popen([*TUBAL, *command, "--out", "out"]) as first:
+        wait_for(lambda: len(list(Path("out").glob(".pieces-*/*.npz"))) >= 3)
+        first.kill()
+    assert 3 <= tubal(*command, "--out", "out", "--json").json["details"]["tiling"]["resumed"] < 20
+    tubal(*command, "--out", "once")
+    assert_array_equal(np.load("out/recovered.npy"), np.load("once/recovered.npy"))

@@ -1,0 +1,1 @@
+"""One array in overlapping pieces: for more than memory holds, or for many machines."""

@@ -1,0 +1,91 @@
+"""How an array is cut. A piece is solved with a margin round its core, and fades out over the inner half of that."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.limits import memory_limit
+from tubalcli.base.roles import ORDERED, Roles, axes_of
+from tubalcli.base.threads import pieces
+from tubalcli.formats.maps import Box
+
+SMALLEST = 16  # entries along a side
+_MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last
+_BASE, _LEAST_SHARE = 420e6, 0.4  # bytes that the libraries take; the share of a small limit that is left all the same
+_LARGEST = 4_000_000  # entries. Larger pieces are no faster, and more is lost when a run is killed
+_SHRINK = 0.9
+
+
+def spare_memory() -> float:
+    limit = memory_limit()
+    return max(limit - _BASE, _LEAST_SHARE * limit)
+
+
+def common(first: Box, second: Box) -> Box | None:
+    box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
+    return box if all(side.start < side.stop for side in box) else None
+
+
+def within(box: Box, outer: Box) -> Box:
+    """The same entries, counted from the outer box's corner."""
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: Shape
+    roles: Roles
+    sides: Shape  # of a core, at most
+
+    @classmethod
+    def of(cls, shape: Shape, roles: Roles, asked: int | None, bytes_each: int) -> "Layout":
+        """`asked` is the side along space. The longest sides are then cut until a piece fits in memory."""
+        space = axes_of(roles, "space") or axes_of(roles, *ORDERED) or range(len(shape))
+        sides = [min(asked, n) if asked and axis in space else n for axis, n in enumerate(shape)]
+        most = spare_memory() / bytes_each if asked else min(spare_memory() / bytes_each, _LARGEST)
+        while (layout := cls(shape, roles, tuple(sides))).largest > most and max(sides) > SMALLEST:
+            longest = max(
+                range(len(sides)), key=lambda axis: sides[axis] * (sides[axis] > SMALLEST) * (1 + (axis not in space))
+            )
+            sides[longest] = int(sides[longest] * _SHRINK)
+        return layout
+
+    @property
+    def margins(self) -> Shape:
+        most = (_MARGINS.get(role, _MARGINS["time"]) for role in self.roles)
+        return tuple(
+            0 if side >= n else min(side // 2, m) for side, n, m in zip(self.sides, self.shape, most, strict=True)
+        )
+
+    @property
+    def largest(self) -> int:
+        return prod(min(side + 2 * m, n) for side, m, n in zip(self.sides, self.margins, self.shape, strict=True))
+
+    @cached_property
+    def cores(self) -> list[Box]:
+        return list(product(*map(pieces, self.shape, self.sides)))
+
+    def _grown(self, core: Box, share: int) -> Box:
+        sides = zip(core, self.margins, self.shape, strict=True)
+        return tuple(slice(max(side.start - m // share, 0), min(side.stop + m // share, n)) for side, m, n in sides)
+
+    def seen(self, core: Box) -> Box:
+        return self._grown(core, 1)
+
+    def used(self, core: Box) -> Box:
+        return self._grown(core, 2)
+
+    def weights(self, core: Box, box: Box) -> Array:
+        """A piece's at the entries of `box`: one half at its core's border."""
+        ramps = []
+        for side, part, margin, n in zip(core, box, self.margins, self.shape, strict=True):
+            centres, width = np.arange(part.start, part.stop) + 0.5, max(margin // 2 * 2, 1)
+            inside = np.minimum(
+                centres - side.start if side.start else np.inf, side.stop - centres if side.stop < n else np.inf
+            )
+            ramps.append(np.broadcast_to(np.clip(0.5 + inside / width, 0, 1), centres.shape))
+        return reduce(np.multiply.outer, ramps)

@@ -1,0 +1,134 @@
+"""An array that does not fit in memory: it is read, solved, scored and written a piece at a time."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.bounds import Bounds
+from tubalcli.base.errors import InputError
+from tubalcli.base.roles import axes_of
+from tubalcli.base.stages import begin
+from tubalcli.base.threads import use_threads
+from tubalcli.formats.grids.npy_boxes import NpyBoxes
+from tubalcli.formats.kinds import files_of
+from tubalcli.formats.maps import Part
+from tubalcli.metrics.running import RunningScores
+from tubalcli.metrics.score import Scores
+from tubalcli.run.execute import Draw
+from tubalcli.run.folder import RESULT, require_room, staged, strict, to_json
+from tubalcli.run.identity import Run
+from tubalcli.run.inputs import RunInput
+from tubalcli.run.record import make_record
+from tubalcli.run.source import Loaded
+from tubalcli.run.tiles.held import output_names, result_of
+from tubalcli.run.tiles.layout import Layout
+from tubalcli.run.tiles.pieces import Job, Pieces, pieces_folder
+from tubalcli.run.tiles.scene import Scene
+from tubalcli.run.tiles.survey import Overview, Survey, with_the_masks_sense
+from tubalcli.solver.empties import UNOBSERVED
+from tubalcli.solver.problem import Problem
+
+_OVERLAP = 1.5  # times their cores' gaps that the pieces keep
+
+
+@dataclass(frozen=True)
+class Streamed:
+    scene: Scene
+    layout: Layout
+    survey: Survey
+
+    @classmethod
+    def of(cls, scene: Scene, layout: Layout) -> "Streamed":
+        whole_time = all(layout.sides[axis] == layout.shape[axis] for axis in axes_of(layout.roles, "time"))
+        if not whole_time and (scene.source.keep_empty == UNOBSERVED or scene.source.max_gap is not None):
+            raise InputError("its time is too long for one piece, so give --keep-empty a mask, and leave out --max-gap")
+        scene = with_the_masks_sense(scene, layout)
+        survey = Survey.of(scene, layout)
+        scene.truth(layout.cores[0])  # a wrong one is refused before the solve
+        return cls(scene, layout, survey)
+
+    @property
+    def rate(self) -> float:
+        return float(self.survey.readings.sum() / prod(self.layout.shape))
+
+    def _require_room(self, run: Run, folder: Path) -> None:
+        own = sum(file.stat().st_size for file in files_of(Path(self.scene.source.path)))
+        each = 8 * (prod(self.layout.shape) + _OVERLAP * self.survey.gaps.sum()) + own
+        require_room(folder, int(each * len(output_names(run))))
+
+    def _write(self, run: Run, pieces: Pieces, folder: Path, running: RunningScores) -> tuple[Overview, float]:
+        """Returns a small picture of it all, and the root mean square of the fills."""
+        shape, names, overview, squares = self.layout.shape, output_names(run), Overview(self.layout.shape), 0.0
+        arrays = {name: NpyBoxes.create(folder / f"{name}.npy", shape, float) for name in names}
+        mask = NpyBoxes.create(folder / "observed.npy", shape, bool)
+        with ExitStack() as stack:
+            own_format = {name: stack.enter_context(self.scene.store.copy(folder / name)) for name in names}
+            for core in self.layout.cores:
+                (data, observed, empty), truth = self.scene.block(core), self.scene.truth(core)
+                filled = {name: pieces.blended(name, core, np.where(observed, data.array, np.nan)) for name in names}
+                for name, values in filled.items():
+                    arrays[name].put(core, values)
+                    own_format[name](core, values)
+                mask.put(core, observed)
+                squares += float(np.square(filled["recovered"][~observed & ~empty]).sum())
+                if truth is not None:
+                    truth[empty] = np.nan
+                    running.add(truth, observed, *filled.values())
+                overview.add(core, given=data.array, observed=observed, empty=empty, truth=truth, **filled)
+        return overview, (squares / max(self.survey.gaps.sum(), 1)) ** 0.5
+
+    def _in_small(self, arrays: dict[str, Array], bounds: Bounds) -> RunInput:
+        """The run's input, as its picture shows it."""
+        given, observed, data = arrays["given"], arrays["observed"], self.survey.data
+        part = Part(Part.whole(self.layout.shape).box, given.shape)
+        data = replace(data, array=given, present=observed, map=data.map and data.map.of(part))
+        entries = given[observed] if observed.any() else self.survey.ends
+        empty = arrays["empty"] if arrays["empty"].any() else None
+        problem = Problem(entries, observed, self.survey.scale, self.layout.roles, empty)
+        return RunInput(
+            Loaded(data, observed, None, bounds, problem.roles), given, problem, arrays.get("truth"), [], []
+        )
+
+    def execute(
+        self,
+        run: Run,
+        folder: Path,
+        draw: Draw,
+        *,
+        threads: int | None,
+        scheduler: str | None,
+        replacing: list[Path],
+        on_step: object = None,
+    ) -> dict[str, Any]:
+        survey, scratch = self.survey, pieces_folder(folder, run.hash)
+        self._require_room(run, folder)
+        job = Job(
+            self.scene, self.layout, run.method, run.parameters, survey.scale, survey.mean, scratch, survey.data.classes
+        )
+        pieces = Pieces(job, survey)
+        pieces.solve(threads, scheduler)
+        bounds = replace(survey.data, array=survey.ends, present=None).bounds(np.ones(2, bool))
+        running = RunningScores(bounds, run.conventions, run.parameters.get("interval"))
+        begin("writing the result", 0.99)
+        with staged(folder, replacing) as out, use_threads(threads) as count:
+            overview, size = self._write(run, pieces, out, running)
+            inputs, result = (
+                self._in_small(overview.arrays, bounds),
+                result_of(pieces, run, overview.arrays, bounds.span, size),
+            )
+            result.warnings[:0] = survey.data.warnings
+            scores = running.scores() if self.scene.source.truth else Scores.without_truth()
+            record = make_record(run, inputs, result, scores, count)
+            record |= {
+                "shape": self.layout.shape,
+                "sampling_rate": self.rate,
+                "panels": draw(out, inputs, result, scores),
+            }
+            (out / RESULT).write_text(to_json(record), encoding="utf-8")
+        pieces.discard()
+        return dict(strict(record))
