@@ -62,8 +62,7 @@ def with_peaks():
 
 
 def save_netcdf(name, table):
-    with h5py.File(name, "w") as file:
-        file["x"], file.attrs["_NCProperties"] = table, "version=2"
+    pytest.importorskip("xarray").Dataset({"x": (("a", "b"), table)}).to_netcdf(name)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +108,7 @@ def test_what_stays_empty_keeps_the_files_own_mark(tubal):
 def test_an_empty_column_can_stay_empty(tubal):
     lines = ["a,b,c", *(f"{i},,{'' if i == 7 else 2 * i}" for i in range(30))]
     Path("table.csv").write_text("\n".join(lines))
-    assert "variable 1 (axis 1, from 0), so its fill is a guess" in tubal("complete", "table.csv", *QUICK).err
+    assert "nothing is observed of 'b', so it stays empty" in tubal("complete", "table.csv", *QUICK).err
     assert tubal("complete", "table.csv", "--keep-empty", "unobserved", "--force", *QUICK).status == 0
     written = Path("out/recovered.csv").read_text().splitlines()
     assert written[:8] == lines[:8]

@@ -30,7 +30,9 @@ def pictures(case: Sequence[Row]) -> list[tuple[str, Image.Image]]:
     for row in case:
         psnr = row.values["psnr"]
         shown.append((row.label + ("" if psnr is None else f", {psnr:.2f} dB"), cut(row, "recovered")))
-    return shown
+    size = shown[-1][1].size  # maps differ by a pixel or two with their labels
+    is_table = case[0].progress.record.get("columns")
+    return [(caption, image if is_table or image.size == size else image.resize(size)) for caption, image in shown]
 
 
 def _draw(case: Sequence[Row], options: ReportOptions) -> Chart:

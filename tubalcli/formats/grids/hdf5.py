@@ -65,7 +65,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Data:
     matlab = preamble.startswith(b"MATLAB")
     suffix = ".mat" if matlab else ".h5"
     with h5py.File(path, "r", locking=False) as file:
-        is_netcdf = "_NCProperties" in file.attrs
+        is_netcdf = "_NCProperties" in file.attrs and not matlab
     if is_netcdf:
         return read_netcdf(path, options)
     with h5py.File(path, "r", locking=False) as file:

@@ -55,7 +55,7 @@ class Fits:
         if candidate.name() not in self._made:
             values = self.problem.entries
             estimate = self._fit(candidate) if self.problem.deviation else self.problem.filled(self.problem.mean)
-            low, high = 0 if values.min() >= 0 else None, 0 if values.max() <= 0 else None  # counts keep their sign
+            low, high = 0 if values.min() >= 0 else -np.inf, 0 if values.max() <= 0 else np.inf  # it keeps its sign
             self._made[candidate.name()] = np.clip(estimate, low, high).astype(self._p.dtype(self.problem))
         return self._made[candidate.name()]
 

@@ -1,0 +1,90 @@
+"""A cloudy GeoTIFF in pieces: python -m benchmarks.tiles [seams] [large]
+
+seams: a small one whole and in tiles, with the error at the seams and elsewhere.
+large: one of 2 GB, with a memory limit of 1 GB. It needs 9 GB of disk.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+import rasterio
+from scipy.ndimage import gaussian_filter
+
+from tubalcli.base.arrays import Array
+
+_BANDS, _PATTERN, _CLOUDED = 4, 1024, 0.15
+_SMALL, _TILE, _SEAM = 768, 256, 4  # pixels
+_LARGE = 11 * _PATTERN  # a side: with four bands in single precision, 2.03 GB
+
+
+def _rough(rng: np.random.Generator, widths: tuple[int, ...], power: float) -> Array:
+    """It repeats, so that copies of it meet without an edge."""
+    noise = (
+        width**power * gaussian_filter(rng.normal(size=(_PATTERN, _PATTERN)), width, mode="wrap") for width in widths
+    )
+    return np.sum(list(noise), axis=0)
+
+
+def _scene(path: Path, side: int) -> tuple[Array, Array]:
+    """Returns the truth and the clouds of its first block."""
+    rng = np.random.default_rng(0)
+    layers = np.array([_rough(rng, (1, 2, 4, 8, 16, 32), 1.6) for _ in range(_BANDS)])
+    truth = (20 + np.tensordot(1 + 0.3 * np.eye(_BANDS), layers, 1)).astype(np.float32)
+    sky = _rough(rng, (2, 4, 8, 16), 1.5)
+    clouds = sky > np.quantile(sky, 1 - _CLOUDED)
+    place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 0, 0, -30, 0), "nodata": -9999, "tiled": True}
+    with rasterio.open(path, "w", "GTiff", side, side, _BANDS, dtype="float32", BIGTIFF="IF_SAFER", **place) as file:
+        size = min(side, _PATTERN)
+        block = np.where(clouds, -9999, truth)[:, :size, :size]
+        for row, column in np.ndindex(side // size, side // size):
+            file.write(block, window=rasterio.windows.Window(column * size, row * size, size, size))
+    return np.moveaxis(truth, 0, -1)[:size, :size], clouds[:size, :size]
+
+
+def _complete(scene: Path, out: Path, *options: str, **environment: str) -> tuple[float, float]:
+    """Seconds, and the peak memory in MB."""
+    command, start = (
+        [sys.executable, "-m", "tubalcli", "complete", str(scene), "--out", str(out), *options],
+        perf_counter(),
+    )
+    _, status, usage = os.wait4(subprocess.Popen(command, env=os.environ | environment).pid, 0)
+    assert status == 0
+    return perf_counter() - start, usage.ru_maxrss / 1e3
+
+
+def seams(folder: Path) -> None:
+    truth, clouds = _scene(folder / "small.tif", _SMALL)
+    line = np.isin((np.arange(_SMALL) + _SEAM) // (2 * _SEAM), np.arange(_TILE, _SMALL, _TILE) // (2 * _SEAM))
+    at_seams = line[:, None] | line
+    print("| | seconds | RMSE in the gaps | at the seams | its own estimate |\n|---|--:|--:|--:|--:|")
+    for name, options in (("whole", ()), ("tiles", ("--tile", str(_TILE)))):
+        seconds, _ = _complete(folder / "small.tif", folder / name, "--quiet", *options)
+        squares = (np.load(folder / name / "recovered.npy") - truth) ** 2
+        sizes = [np.sqrt(squares[part].mean()) for part in (clouds, clouds & at_seams)]
+        estimate = json.loads((folder / name / "result.json").read_text())["estimated"]["rms_missing"]
+        print(f"| {name} | {seconds:.0f} | {sizes[0]:.4f} | {sizes[1]:.4f} | {estimate} |", flush=True)
+
+
+def large(folder: Path) -> None:
+    truth, clouds = _scene(folder / "large.tif", _LARGE)
+    seconds, peak = _complete(folder / "large.tif", folder / "large", TUBAL_MEMORY_GB="1")
+    with rasterio.open(folder / "large" / "recovered.tif") as file:
+        block = np.moveaxis(file.read(window=rasterio.windows.Window(*[5 * _PATTERN] * 2, _PATTERN, _PATTERN)), 0, -1)
+    size, error = (folder / "large.tif").stat().st_size / 1e9, np.sqrt(np.mean((block - truth)[clouds] ** 2))
+    print(f"{size:.2f} GB in {seconds:.0f} s, with {peak:.0f} MB at most; RMSE {error:.4f} in its middle block's gaps")
+
+
+def main() -> None:
+    with TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or ("seams", "large"):
+            {"seams": seams, "large": large}[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
