@@ -68,7 +68,7 @@ def scratched_mosaic() -> tuple[Array, Array]:
     photos = [photo if photo.shape[0] < photo.shape[1] else photo.swapaxes(0, 1) for photo in map(load, _KODAK)]
     mosaic = np.vstack([np.hstack([photos[(row + column) % 4] for column in range(3)]) for row in range(3)])
     rng, mask = np.random.default_rng(0), Image.new("1", mosaic.shape[1::-1])
-    while np.mean(mask) < _SCRATCHED:
+    while np.array(mask).mean() < _SCRATCHED:
         start = rng.random(2) * mask.size
         ends = [*start, *(start + rng.normal(0, 250, 2))]
         ImageDraw.Draw(mask).line(ends, fill=1, width=int(rng.integers(1, 4)))

@@ -17,8 +17,8 @@ def holds(values: Array, code: float) -> Array:
     if np.isnan(code):
         return np.isnan(values)
     if values.dtype.kind != "f":
-        ends = np.iinfo(np.uint8 if values.dtype == bool else values.dtype)
-        fits = ends.min <= code <= ends.max and code == int(code)
+        kind = np.iinfo(np.uint8 if values.dtype == bool else values.dtype)
+        fits = kind.min <= code <= kind.max and code == int(code)
         return values == int(code) if fits else np.zeros(values.shape, bool)
     if np.isfinite(code) and abs(code) >= _HUGE:
         ends = sorted((code * (1 - _SIX_DIGITS), code * (1 + _SIX_DIGITS)))

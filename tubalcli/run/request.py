@@ -61,7 +61,7 @@ class Request:
             revision=method.revision,
             parameters=parameters.model_dump(mode="json"),
             conventions=self.conventions,
-            tile=layout and layout.sides,
+            tile=layout.sides if layout else None,
         )
 
     def _needs(self, shape: Shape) -> int:

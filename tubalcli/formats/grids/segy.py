@@ -61,8 +61,8 @@ class _Grid:
     def order(self, added: Array) -> Array:
         """Of the file's traces and then the `added` places. In a sorted file, these go where they belong."""
         places = np.r_[self.places, added]
-        index = list(np.unravel_index(places, self.shape))
-        for ranks in (places, -places, np.ravel_multi_index(index[::-1], self.shape[::-1])):
+        index = np.array(np.unravel_index(places, self.shape))
+        for ranks in (places, -places, np.asarray(np.ravel_multi_index(tuple(index[::-1]), self.shape[::-1]))):
             if (np.diff(ranks[: self.places.size]) > 0).all():
                 return np.argsort(ranks)
         return np.arange(places.size)

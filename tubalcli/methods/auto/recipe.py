@@ -83,4 +83,4 @@ class Recipe:
         learned = learned and Calibration(
             **learned | {key: np.array(learned[key]) for key in ("features", "standardised")}
         )
-        return cls(**facts | {"blend": blend, "calibration": learned})
+        return replace(cls(**facts), blend=blend, calibration=learned)

@@ -110,7 +110,7 @@ def search(given: Problem, p: Auto) -> Iterator[Step]:
     if "space" in problem.roles:  # items and days are alike wherever they lie
         size = min(_WINDOW[p.effort], _BRISK_WINDOW) if brisk else _WINDOW[p.effort]
         window = window_on(problem, folds[0].usual, size, scattered=brisk)
-        screening = window and Screening(window, _shortlist(window, problem, p), p, brisk=brisk)
+        screening = Screening(window, _shortlist(window, problem, p), p, brisk=brisk) if window else None
     begin("looking for outliers", _SCREENED if window else 0.0)
     wrong = _outliers(problem, p, folds[0], window, screening)
     if not all((fold.usual & ~wrong).any() for fold in folds):

@@ -175,7 +175,7 @@ class Fit:
             adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
         self._prior = _Prior(bands, q, adapt if p.adapt is None else p.adapt)
         # The filter must start as wide as the widest hole.
-        seen = bands.mask.any(axis=0).reshape(bands.plane)
+        seen = np.asarray(bands.mask.any(axis=0)).reshape(bands.plane)
         reach = distance_transform_cdt(~seen[tuple(slice(problem.shape[axis]) for axis in self._axes)]).max()
         self._t = max(_FIRST, (reach / _HOLE_REACH) ** (2 * q))
         self._a, self._x = bands.data.copy(), np.zeros_like(bands.data)

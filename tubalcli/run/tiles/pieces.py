@@ -83,15 +83,11 @@ class Job:
             squares = result.estimated["rms_missing"] ** 2 if result.estimated else np.nan
             facts = {"steps": result.iterations, "squares": squares, "warnings": result.warnings}
         changed = problem.gaps | (problem.observed & (arrays["recovered"] != problem.dense()))
-        values = {name: array[used][changed[used]] for name, array in arrays.items() if array is not None}
+        facts |= {name: array[used][changed[used]] for name, array in arrays.items() if array is not None}
+        facts |= {"changed": np.packbits(changed[used]), "warnings": np.array(facts["warnings"], str)}
         scratch = self.folder / f"{uuid.uuid4().hex}.part"
         with scratch.open("wb") as file:
-            np.savez(
-                file,
-                changed=np.packbits(changed[used]),
-                **facts | {"warnings": np.array(facts["warnings"], str)},
-                **values,
-            )
+            np.savez(file, **facts)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(self.file(number))
@@ -128,7 +124,9 @@ class Pieces:
 
     def _ended(self, left: list[int], threads: int | None, scheduler: str | None) -> Iterator[None]:
         if not scheduler:
-            yield from (self.job.solve(number, threads) for number in left)
+            for number in left:
+                self.job.solve(number, threads)
+                yield
             return
         files = [str(self.job.folder), *map(str, self.job.scene.source.files)]
         with connected(scheduler, files) as client:
