@@ -122,7 +122,7 @@ def test_a_global_method_is_tiled_only_when_asked_and_says_so(tubal, monkeypatch
     np.save("large.npy", np.zeros((600, 600, 3), np.uint8))
     monkeypatch.setenv("TUBAL_MEMORY_GB", "0.02")
     assert tubal("complete", "large.npy", "--method", "tnn").refused("the limit is")
-    assert tubal("complete", "large.npy", "--sampling-rate", "0.5").refused("too large to hold")
+    assert tubal("complete", "large.npy", "--sampling-rate", "0.5").refused("holding large.npy whole")
 
 
 def test_only_pieces_with_gaps_are_solved_and_one_with_no_reading_is_named(tubal):

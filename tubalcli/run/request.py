@@ -9,7 +9,7 @@ from typing import Any
 
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.base.limits import memory_limit
+from tubalcli.base.limits import memory_limit, require_memory
 from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
@@ -91,11 +91,13 @@ class Request:
 
     def prepare(self) -> Prepared:
         find_method(self.method).resolve(self.given)  # refuse a wrong one before a large file is read
-        source = self.source
-        if self._may_tile() and not source.is_synthetic and not (source.frames or source.crop or source.resize):
+        source, damage = self.source, self.damage
+        is_an_experiment = source.is_synthetic or damage.mask_type or damage.sampling_rate or damage.noise
+        is_changed = source.frames or source.crop or source.resize or source.colour is False or source.add_rows
+        if self._may_tile() and not is_an_experiment and not is_changed:
             store = open_store(source.path, source.var)
-            if store and _HELD_BYTES * prod(store.shape) > spare_memory():
-                return self._streamed()
+            if store and _HELD_BYTES * prod(store.shape) > spare_memory() and (streamed := self._streamed()):
+                return streamed
         return self._held()
 
     def _held(self) -> Prepared:
@@ -105,7 +107,11 @@ class Request:
         if self.in_pieces and loaded.data.table:
             raise InputError("a table is not solved in pieces; leave out --tile and --scheduler")
         tiled = self.in_pieces or (self._may_tile() and not loaded.data.table and self._needs(shape) > memory_limit())
-        if not tiled:
+        if tiled:
+            require_memory(
+                _HELD_BYTES * prod(shape), f"holding {source.path} whole, as its format or these options need,"
+            )
+        else:
             admit(find_method(self.method), shape, parameters)
         resolved = damage.resolved(has_gaps=source.has_gaps(loaded))
         inputs = RunInput.prepare(loaded, resolved, self.seed, source.path)
@@ -122,15 +128,13 @@ class Request:
         run = self._run(resolved, parameters, layout)
         return Prepared(run, notes, inputs.truth is not None, partial(execute, run, inputs))
 
-    def _streamed(self) -> Prepared:
+    def _streamed(self) -> Prepared | None:
+        """None if it has no gaps, since an experiment needs the whole array."""
         from tubalcli.run.tiles.scene import Scene
         from tubalcli.run.tiles.streamed import Streamed
         from tubalcli.run.tiles.survey import with_roles
 
         source, damage = self.source, self.damage
-        too_large = f"{source.path} is too large to hold in memory"
-        if damage.mask_type or damage.sampling_rate or damage.noise or source.colour is False or source.add_rows:
-            raise InputError(f"{too_large}, which those options need; give real gaps, or --missing and --truth")
         absolute = {
             key: str(Path(name).absolute())
             for key in FILE_FIELDS
@@ -140,9 +144,7 @@ class Request:
         streamed = Streamed.of(scene, self._layout(scene.shape, scene.roles))
         data = streamed.survey.data
         if not streamed.survey.gaps.any():
-            raise InputError(
-                f"{too_large} for an experiment, and has no gaps; name them with --missing or --missing-value"
-            )
+            return None
         run = self._run(damage.resolved(has_gaps=True), self._parameters(readings=data.readings), streamed.layout)
         inferred = None if source.roles or all(data.roles or [None]) else scene.roles
         notes = [*self._notes(scene.shape, streamed.rate, inferred, streamed.layout), *data.notes]

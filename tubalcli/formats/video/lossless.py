@@ -67,7 +67,7 @@ class _Encoder:
             to_type(pixels, "u2" if self.is_deep else "u1", 2**self._depth - 1),
         )
         if self._colour:
-            return av.VideoFrame.from_ndarray(np.ascontiguousarray(values), "rgb48le" if self.is_deep else "rgb24")
+            return av.VideoFrame.from_ndarray(np.ascontiguousarray(values), self.format)
         new = av.VideoFrame(values.shape[1], values.shape[0], self.format)
         plane(new, 0)[...] = values
         nearest = np.ix_(*(np.rint(self._part.centres(axis)).astype(int)[:: self._steps[axis]] for axis in (0, 1)))

@@ -45,7 +45,7 @@ def pixels_of(frame: Any, *, colour: bool) -> Array:
     """The stored luma itself, where there is one: converting it to grey would stretch its range."""
     deep = depth_of(frame) > 8
     if colour:
-        pixels = frame.to_ndarray(format="rgb48le" if deep else "rgb24")
+        pixels = frame.to_ndarray(format="gbrp16le" if deep else "rgb24")  # av 17 gets rgb48le wrong
     else:
         pixels = plane(frame, 0) if has_own_luma(frame) else frame.to_ndarray(format="gray16le" if deep else "gray")
     return turned(pixels, frame).copy()

@@ -64,10 +64,13 @@ def _is_brisk(problem: Problem, fold: Fold) -> bool:
 
 
 def _raced(contest: Contest, candidates: list[Candidate]) -> Iterator[Candidate]:
-    """Without a window: one kriging, by its first rounds, and other kinds of low rank only while there is hope."""
+    """Without a window: one kriging, by its first rounds, and the variants of others only while there is hope."""
     variants = [each for each in candidates if each.method == "ir-ttnn" and each.settings]
     krigings = [each for each in candidates if each.method == "kriging"]
-    yield from (each for each in candidates if each not in variants + krigings)
+    series = [each for each in candidates if each.method == "smooth" and krigings and each.settings]
+    yield from (each for each in candidates if each not in variants + krigings + series)
+    if contest.is_close("interpolation", _NEAR**2):
+        yield from series
     if krigings:
         yield contest.likeliest(krigings[-2:]) if krigings[1:] else krigings[0]
     if contest.is_close("ir-ttnn", _NEAR) or rms(contest.errors) > _POOR * contest.fits[0].problem.deviation:

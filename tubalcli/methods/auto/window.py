@@ -65,7 +65,7 @@ class Screening:
     def __init__(self, window: Validation, candidates: Sequence[Candidate], p: Parameters, *, brisk: bool) -> None:
         fits, self._brisk = Fits(window.train, p, brisk=brisk), brisk
         probed = [each for each in candidates if brisk and each.method == "kriging"]
-        tried = [each for each in candidates if each not in probed]
+        tried = [each for each in candidates if each not in probed and not (brisk and each.method == "tnn")]
         if brisk and prod(window.train.shape[:2]) > _MANY_SERIES and window.train.roles[:2] == ("space", "space"):
             tried = [each for each in tried if each.settings.get("axes", 0) < 2]
         if Candidate("smooth") in tried:

@@ -27,6 +27,7 @@ from tubalcli.solver.workspace import Workspace
 
 _FEWEST = 200  # observed entries; fewer prove nothing
 _SHARE, _PART_SHARE = 0.03, 0.12  # that is held out, of the whole and of a small part
+_PART_TOL = 4 * DEFAULT_TOL  # a part need only show that there are outliers
 _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
 _CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
 _FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, and no suspicion
@@ -40,18 +41,20 @@ _STEPS = 300
 _ROBUST = ((1.0, 0.0), (1.3, 0.5))
 
 
-def _fit(problem: Problem, p: SpectralParameters, robust: tuple[float, float] | None = None) -> Array:
+def _fit(
+    problem: Problem, p: SpectralParameters, robust: tuple[float, float] | None = None, tol: float = DEFAULT_TOL
+) -> Array:
     space = Workspace(problem, p)
     admm = Admm(space)
     if robust:
         weight, exponent = robust[0] * space.entry_weight, robust[1]
         admm = RobustAdmm(space, lambda pull, t: p_shrink(pull, weight * t, exponent))
-    return last_step(follow(admm, half_shrinkage, DEFAULT_TOL), _STEPS).estimate()
+    return last_step(follow(admm, half_shrinkage, tol), _STEPS).estimate()
 
 
 def shows_outliers(part: Problem, p: SpectralParameters) -> bool:
     """For a small part of the data, which must hold out more to prove anything."""
-    return _robust_fit(part, p, _PART_SHARE) is not None
+    return _robust_fit(part, p, _PART_SHARE, _PART_TOL) is not None
 
 
 def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
@@ -63,17 +66,19 @@ def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
     return np.zeros(problem.shape, bool)
 
 
-def _robust_fit(problem: Problem, p: SpectralParameters, share: float = _SHARE) -> tuple[Array, float] | None:
+def _robust_fit(
+    problem: Problem, p: SpectralParameters, share: float = _SHARE, tol: float = DEFAULT_TOL
+) -> tuple[Array, float] | None:
     """A robust fit and its median error, if it predicts clearly better than a plain one."""
     if problem.entries.size < _FEWEST:
         return None
     check = Validation.of_entries(problem, share)
     if not check.train.deviation:
         return None
-    plain = np.abs(check.errors(_fit(check.train, p)))
+    plain = np.abs(check.errors(_fit(check.train, p, tol=tol)))
     if np.median(plain) < _EXACT * problem.deviation:
         return None
-    fit = min(spread(partial(_fit, check.train, p), _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
+    fit = min(spread(partial(_fit, check.train, p, tol=tol), _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
     robust = np.abs(check.errors(fit))
     gain = plain - robust
     if gain.mean() < max(_CLEARLY * plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)):

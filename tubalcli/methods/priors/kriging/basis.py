@@ -14,7 +14,7 @@ import scipy.fft
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.roles import ORDERED, Roles
-from tubalcli.base.threads import thread_count
+from tubalcli.base.threads import BLOCK, pieces, spread, thread_count
 
 _PADDING, _MOST_PADDING = 0.25, 128  # of an axis's length, and in entries
 _LONGEST_ORDERED, _LONGEST_UNORDERED = 256, 1024  # axes whose covariance is learned
@@ -100,9 +100,20 @@ class Basis:
 def along(tensor: Array, matrix: Array, axis: int) -> Array:
     """The matrix times each of the tensor's lines along `axis`."""
     shape = (*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
-    if prod(shape[axis + 1 :]) == 1:
-        return (tensor.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(shape)
-    return (matrix @ tensor.reshape(prod(shape[:axis]), matrix.shape[1], -1)).reshape(shape)
+    lines = tensor.reshape(prod(shape[:axis]), matrix.shape[1], -1)
+    result = np.empty((len(lines), len(matrix), lines.shape[2]), np.result_type(tensor, matrix))
+
+    def multiply(piece: slice) -> None:
+        if lines.shape[2] == 1:
+            np.matmul(lines[piece, :, 0], matrix.T, out=result[piece, :, 0])
+        elif len(lines) == 1:
+            np.matmul(matrix, lines[0, :, piece], out=result[0, :, piece])
+        else:
+            np.matmul(matrix, lines[piece], out=result[piece])
+
+    length = lines.shape[2] if len(lines) == 1 and lines.shape[2] > 1 else len(lines)
+    spread(multiply, pieces(length, -(-length * BLOCK // tensor.size)))
+    return result.reshape(shape)
 
 
 def outer(profiles: Sequence[Array]) -> Array:
