@@ -37,6 +37,7 @@ _ACQUITTED = 2  # held-out errors: an entry this near the blend is no outlier
 _LEAST_WEIGHT = {"full": LEAST_WEIGHT, "quick": 0.5}  # quick keeps one candidate, so that only one is fitted again
 _WINDOW = {"full": 60_000, "quick": 12_000}  # entries
 _LARGE, _BRISK_WINDOW = 100_000, 20_000  # entries
+_PLENTY = 0.2  # with a smaller share observed, a window says too little, and kriging needs all its steps
 _NEAR, _POOR = 1.1, 0.3  # times the best error; of the deviation
 _SCREENED, _CHECKED, _TRIED, _FITTED = 0.12, 0.18, 0.75, 0.95  # the usual share of the time that has passed by then
 
@@ -60,7 +61,7 @@ def _outliers(problem: Problem, p: Auto, fold: Fold, window: Validation | None, 
 
 def _is_brisk(problem: Problem, fold: Fold) -> bool:
     """Many scattered gaps are alike everywhere, so small samples and first rounds tell what the whole would do."""
-    return fold.is_scattered and problem.observed.size >= _LARGE
+    return fold.is_scattered and problem.observed.size >= _LARGE and problem.rate >= _PLENTY
 
 
 def _raced(contest: Contest, candidates: list[Candidate]) -> Iterator[Candidate]:

@@ -19,7 +19,7 @@ _SOLVE_STEPS, _TEMPERED_STEPS = (30, 60, 120), 8  # of conjugate gradients
 _CONVERGED = 0.01  # twice the steps take less than this share off the error
 _TEMPERING = 2.0  # median variances that are added to all, for a second opinion that trusts each reading less
 _WINDOWS = (3, 9, 33)  # entries along an ordered axis
-_BRISK_STEPS = 8
+_BRISK_STEPS, _BRISKLY_CONVERGED = 8, 0.03
 _RIDGE, _FARTHEST, _LEAST_UNIT = 300.0, 4.0, 1e-9  # in examples; in deviations of a feature; of a feature
 _TREES = {"max_iter": 150, "learning_rate": 0.07, "min_samples_leaf": 100, "max_features": 0.4, "max_bins": 127}
 
@@ -84,6 +84,12 @@ def _steps_to_converge(model: Gaussian, mean: Array, observed: Array, hidden: Ar
     return None
 
 
+def _has_converged(model: Gaussian, mean: Array, observed: Array, hidden: Array, errors: Array) -> bool:
+    """Whether twice the brisk steps leave the `errors` about as they are."""
+    longer = _mean_without(model, mean, observed, hidden, 2 * _BRISK_STEPS)
+    return norm(errors) < (1 + _BRISKLY_CONVERGED) * norm(model.basis.tensor(mean - longer)[hidden])
+
+
 def _trees(rows: Array, errors: Array) -> Callable[[Array], Array]:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
@@ -106,7 +112,7 @@ def correction(
 ) -> Array:
     """What to add to the grid `mean`, as a tensor. `copies` are masks of observed entries, like the gaps.
 
-    `brisk` is for scattered gaps, whose solves converge at once. A ridge regression then finds most of what
+    `brisk` is for scattered gaps, whose solves mostly converge at once. A ridge regression then finds most of what
     the trees would, in a tenth of the time.
     """
     basis, kept_back = model.basis, copies[0]
@@ -121,7 +127,10 @@ def correction(
         rows = _features(model, without, observed & ~hidden, roles, wanted, tempered_steps)
         return rows, basis.tensor(mean - without)[wanted]
 
-    (back_rows, back_errors), *others = spread(examples, copies)
+    back_rows, back_errors = examples(kept_back)
+    if brisk and not _has_converged(model, mean, observed, kept_back, back_errors):
+        return result
+    others = spread(examples, copies[1:])
     rows, errors = map(np.concatenate, zip(*others, strict=True))
     if not errors.size:
         return result
