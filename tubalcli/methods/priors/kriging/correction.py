@@ -19,7 +19,7 @@ _SOLVE_STEPS, _TEMPERED_STEPS = (30, 60, 120), 8  # of conjugate gradients
 _CONVERGED = 0.01  # twice the steps take less than this share off the error
 _TEMPERING = 2.0  # median variances that are added to all, for a second opinion that trusts each reading less
 _WINDOWS = (3, 9, 33)  # entries along an ordered axis
-_BRISK_STEPS, _BRISKLY_CONVERGED = 8, 0.03
+_BRISK_STEPS, _BRISKLY_CONVERGED = 8, 0.1
 _RIDGE, _FARTHEST, _LEAST_UNIT = 300.0, 4.0, 1e-9  # in examples; in deviations of a feature; of a feature
 _TREES = {"max_iter": 150, "learning_rate": 0.07, "min_samples_leaf": 100, "max_features": 0.4, "max_bins": 127}
 

@@ -21,7 +21,8 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, Parameters, Seed, Sigma
 from tubalcli.solver.problem import Problem
 
-_FIRST_MEAN = 60 / 22  # times a draw's steps; later means go on from the one before
+_STEPS = 22
+_FIRST_MEAN = 60 / _STEPS  # times a draw's steps; later means go on from the one before
 _AVERAGED = 3  # rounds
 _ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
 _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
@@ -29,7 +30,9 @@ _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this 
 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
-    steps: int = Field(default=22, ge=1, description="of conjugate gradients in a round; scattered gaps need only 6")
+    steps: int = Field(
+        default=_STEPS, ge=1, description="of conjugate gradients in a round. With fewer, it goes on while they gain"
+    )
     sigma: Sigma = 0.0
     interval: Interval = None
     seed: Seed = 0
@@ -101,11 +104,13 @@ class Fit:
     def steps(self, rounds: int) -> Iterator[Step]:
         model, steps, total, averaged = self._model, self._p.steps, np.zeros_like(self._mean), 0
         for left in reversed(range(rounds)):
-            before, self._draw = self._draw, model.draw(self._draw, self._gaps, steps)
+            before, self._draw = self._draw, model.draw(self._draw, self._gaps, steps, _STEPS)
             model.learn(self._draw)
             estimate = self._early_estimate
             if left < _AVERAGED:
-                self._mean = model.mean(self._mean, self._gaps, steps if averaged else round(_FIRST_MEAN * steps))
+                self._mean = model.mean(
+                    self._mean, self._gaps, steps if averaged else round(_FIRST_MEAN * steps), _STEPS
+                )
                 total, averaged = total + self._mean, averaged + 1
                 estimate = partial(self._tensor, total / averaged)
             record = {"change": norm(self._draw - before) / prod(self._draw.shape) ** 0.5}

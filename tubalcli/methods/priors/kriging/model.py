@@ -23,6 +23,7 @@ _CLIP, _PRECONDITIONING, _FIELD_PRECONDITIONING = 0.9995, 0.7, 0.95
 _CLIP_SAMPLE = 50_000  # variances
 _AMPLE, _MOST_PATIENCE = 130_000, 3  # a grid of fewer entries can afford more steps, up to this many times
 _SOLVED = 1e-3  # a step that lowers xᵀQx by less than this ends the solve
+_SETTLED = 0.01  # for each gap: a step that gains more is followed by another, though the usual ones are taken
 _WHITENING = 0.8  # the power of the other axes' profiles by which lines are divided, to learn a covariance
 _SHRINKAGE, _MOST_SHRINKAGE = 9.0, 0.9  # times the axis's length over the number of lines
 
@@ -34,15 +35,15 @@ class Gaussian:
         self._patience = float(np.clip(_AMPLE / prod(self.basis.grid_shape), 1, _MOST_PATIENCE))
         self._rng = np.random.default_rng(seed)
 
-    def mean(self, start: Array, gaps: Array, steps: int) -> Array:
-        """The grid `start`, with its `gaps` moved to their posterior mean."""
-        return self._solve(start, gaps, steps, 0.0)
+    def mean(self, start: Array, gaps: Array, steps: int, most: int = 0) -> Array:
+        """The grid `start`, with its `gaps` moved to their posterior mean. It goes on to `most` steps if they gain."""
+        return self._solve(start, gaps, steps, 0.0, most)
 
-    def draw(self, start: Array, gaps: Array, steps: int) -> Array:
+    def draw(self, start: Array, gaps: Array, steps: int, most: int = 0) -> Array:
         noise = self._rng.standard_normal(start.shape, np.float32).astype(start.dtype, copy=False)
-        return self._solve(start, gaps, steps, self.basis.filter(noise, self.spectrum.variances**-0.5))
+        return self._solve(start, gaps, steps, self.basis.filter(noise, self.spectrum.variances**-0.5), most)
 
-    def _solve(self, start: Array, gaps: Array, steps: int, push: Array | float) -> Array:
+    def _solve(self, start: Array, gaps: Array, steps: int, push: Array | float, most: int) -> Array:
         basis, variances = self.basis, self.spectrum.variances
         clip = np.quantile(variances.ravel()[:: 1 + variances.size // _CLIP_SAMPLE], _CLIP)
         power = _FIELD_PRECONDITIONING if len(basis.frequencies) > 1 else _PRECONDITIONING
@@ -50,7 +51,8 @@ class Gaussian:
         x, gaps = start.copy(), gaps.astype(start.dtype)
         residual = (push - basis.filter(x, precisions)) * gaps
         direction, size = np.zeros_like(x), 1.0
-        for _ in range(round(steps * self._patience)):
+        least, settled = round(steps * self._patience), _SETTLED * float(gaps.sum())
+        for taken in range(1, max(least, most) + 1):
             smoothed = basis.filter(residual, smoother) * gaps
             size, before = inner(residual, smoothed), size
             direction *= size / before
@@ -61,6 +63,8 @@ class Gaussian:
                 break
             x += size / curvature * direction
             residual -= size / curvature * bent
+            if taken >= least and size**2 < settled * curvature:
+                break
         return x
 
     def tempered(self, medians: float) -> "Gaussian":
