@@ -51,21 +51,31 @@ def connected(address: str, paths: Iterable[str]) -> Iterator[Any]:
         yield client
 
 
-def as_they_end(client: Any, address: str, futures: Sequence[Any]) -> Iterator[Any]:
-    """Dask itself would wait for ever for a worker to come back."""
+def as_they_end(client: Any, address: str, futures: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    """Each future with its result, or with its exception. Dask itself would wait for ever for a worker to come back."""
     ended: SimpleQueue[Any] = SimpleQueue()
     for future in futures:
         future.add_done_callback(ended.put)
     left, staffed = len(futures), monotonic()
     while left:
         try:
-            yield ended.get(timeout=_LOOK_SECONDS)
-            left, staffed = left - 1, monotonic()
+            future = ended.get(timeout=_LOOK_SECONDS)
+            outcome = future.exception() if future.status == "error" else future.result(timeout=_LOOK_SECONDS)
         except Empty:
-            if client.status == "running" and client.nthreads():
-                staffed = monotonic()
-            elif monotonic() - staffed > _ALONE_SECONDS:
-                raise InputError(
-                    f"{address} has lost every worker, with {left} tasks left. What is finished is kept: "
-                    "start new workers, and give the same command again"
-                ) from None
+            pass
+        except TimeoutError:  # its result died with its worker, and is worked out again
+            ended.put(future)
+        except Exception as error:
+            left -= 1
+            yield future, error
+        else:
+            left, staffed = left - 1, monotonic()
+            yield future, outcome
+            continue
+        if client.status == "running" and client.nthreads():
+            staffed = monotonic()
+        elif monotonic() - staffed > _ALONE_SECONDS:
+            raise InputError(
+                f"{address} has lost every worker. What is finished is kept: "
+                "start new workers, and give the same command again"
+            )

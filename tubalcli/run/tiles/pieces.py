@@ -133,7 +133,10 @@ class Pieces:
             futures = client.map(
                 _solve_there, left, job=self.job, threads=threads or 1, version=__version__, pure=False
             )
-            yield from (future.result() for future in as_they_end(client, scheduler, futures))
+            for _, outcome in as_they_end(client, scheduler, futures):
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                yield
 
     def solve(self, threads: int | None, scheduler: str | None) -> None:
         start = perf_counter()

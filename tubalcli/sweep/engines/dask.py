@@ -24,10 +24,8 @@ def run_on_dask(
     with staged(root.absolute()) as token, connected(address, [str(token), *sorted(files)]) as client:
         futures = client.map(_perform, assignments, threads=threads, token=str(token), version=__version__, pure=False)
         assignment_of = dict(zip(futures, assignments, strict=True))
-        for future in as_they_end(client, address, futures):
+        for future, outcome in as_they_end(client, address, futures):
             assignment = assignment_of[future]
-            try:
-                error_text = future.result()
-            except Exception as error:
-                error_text = assignment.fail(f"Dask gave it up: {type(error).__name__}: {error}")
-            yield assignment, error_text
+            if isinstance(outcome, BaseException):
+                outcome = assignment.fail(f"Dask gave it up: {type(outcome).__name__}: {outcome}")
+            yield assignment, outcome
