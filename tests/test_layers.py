@@ -49,6 +49,6 @@ def test_a_module_keeps_to_its_layer(path):
 
 
 def test_no_folder_is_crowded():
-    counts = Counter(path.parent.name for path in MODULES if path.name != "__init__.py")
-    del counts["baselines"]
+    counts = Counter(path.parent for path in MODULES if path.name != "__init__.py")
+    del counts[ROOT / "tubalcli/methods/baselines"]
     assert max(counts.values()) <= 15, counts

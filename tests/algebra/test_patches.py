@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import photo
-from tubalcli.algebra.compiled import cache
 from tubalcli.algebra.patches import FastGroups, PlainGroups, searches_in
+from tubalcli.base import kernels
 
 
 @pytest.mark.parametrize("kind", [PlainGroups, FastGroups])
@@ -41,16 +41,16 @@ def test_the_cache_goes_where_it_can_be_written_and_trusted(monkeypatch, tmp_pat
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    place = cache.folder.__wrapped__().parent
+    place = kernels.folder.__wrapped__(tmp_path).parent
     assert place.parent == tmp_path
     place.chmod(0o777)
-    assert cache.folder.__wrapped__() is None
+    assert kernels.folder.__wrapped__(tmp_path) is None
 
 
 def test_jobs_that_start_at_once_share_a_cache_and_a_damaged_one_does_no_harm(tmp_path):
     script = tmp_path / "job.py"
     script.write_text(
-        "from tubalcli.algebra.compiled.cache import kernel\n"
+        "from tubalcli.base.kernels import kernel\n"
         "@kernel('i8(i8)')\ndef twice(n):\n    return 2 * n\n"
         "print(twice(21), len(twice.stats.cache_hits))\n"
     )

@@ -177,7 +177,7 @@ def test_boosted_trees_learn_what_kriging_cannot():
     problem = Problem.select(table, make_mask("entries", table.shape, 0.8, 0), ("time", "item"))
     fit = Fit(problem, Kriging.parse({}))
     errors = last_step(fit.steps(8), 8).estimate() - table / problem.scale
-    added = fit.correction(like_the_gaps(problem.gaps, problem.observed, 0.12, range(9)))
+    added = fit.correction(like_the_gaps(problem.gaps, problem.observed, 0.12, range(9)), brisk=False)
     assert np.abs(errors + added)[problem.gaps].mean() < 0.9 * np.abs(errors)[problem.gaps].mean()
 
 

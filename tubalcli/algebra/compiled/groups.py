@@ -7,10 +7,10 @@ reaches past a patch's row.
 
 import numpy as np
 
-from tubalcli.algebra.compiled.cache import kernel, part
 from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_product, spread, store
 from tubalcli.algebra.patches import MOST_SQUARINGS
 from tubalcli.base.arrays import Array
+from tubalcli.base.kernels import kernel, part
 
 SIDE, PIXELS, ROW = 6, 36, 40
 SLACK = 8 * LANES

@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept between runs.
+"""Compiles kernels with Numba, and keeps them between runs.
 
 There is a folder for each processor, each Numba and each state of the source, and one signature for each kernel. Jobs
 that start at once therefore write the same files, each by a rename, and none can load what another machine built.
@@ -39,10 +39,10 @@ def _is_ours(place: Path) -> bool:
 
 
 @cache
-def folder() -> Path | None:
-    """None where nothing can be written. Each process then compiles for itself."""
+def folder(sources: Path) -> Path | None:
+    """For the kernels in the folder `sources`. None where nothing can be written: each process then compiles."""
     machine = (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), numba.__version__, sys.version)
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(sources.glob("*.py")))
     name = hashlib.sha256(repr(machine).encode() + source).hexdigest()[:16]
     return next((place / name for place in _places() if _is_ours(place)), None)
 
@@ -56,9 +56,10 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
     """Compiles or loads a function at once. It runs without the GIL, so our own threads can share the work."""
 
     def build(function: Callable[..., Any]) -> Any:
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+        place = folder(Path(function.__code__.co_filename).parent)
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(place)
         try:
-            return numba.njit(signature, cache=folder() is not None, **_OPTIONS)(function)
+            return numba.njit(signature, cache=place is not None, **_OPTIONS)(function)
         except (OSError, EOFError, RuntimeError, ValueError, UnpicklingError):  # a full disk, or a damaged cache
             return numba.njit(signature, **_OPTIONS)(function)
         finally:
