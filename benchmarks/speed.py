@@ -39,8 +39,6 @@ LARGE = Problem("1000x1000x20, rank 10", lambda: load("synthetic:1000x1000x20:10
 ROWS: list[tuple[Problem, str, dict[str, Any]]] = [
     (PHOTO, "tnn", {}),
     (PHOTO, "ir-ttnn", {}),
-    (PHOTO, "auto", {}),
-    (PHOTO, "auto", {"effort": "quick"}),
     (Problem("Hall 144x176x100", lambda: load("video/hall_150.mat", "0:100"), 0.5), "tnn", {}),
     (Problem("traffic 23x23x11520", _traffic, 0.3), "tnn", {}),
     (LARGE, "ir-ttnn", {}),
@@ -91,7 +89,7 @@ def main() -> None:
             " ".join([f"`{method}`", *settings.values()]),
             f"{steps} steps, {per_step * steps:.0f} s, {quality}",
             f"{ours.iterations} steps, {ours.seconds:.2f} s, {_quality(problem, ours.estimate)}",
-            "" if method == "auto" else f"{per_step * ours.iterations / ours.seconds:.1f}x",
+            f"{per_step * ours.iterations / ours.seconds:.1f}x",
             f"{per_step * steps / ours.seconds:.1f}x",
             f"{peak_of_solve(*_data(problem), method, **settings)[0] / 1e6:.0f} MB",
         ]
