@@ -21,7 +21,7 @@ from tubalcli.solver.problem import Problem
 
 _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # the candidates never get these
 _FEW_NEW, _LAST_ROUNDS, _LAST_ROUNDS_FIRST = 0.95, 2, 0.3  # above this share of the entries, nonlocal only goes on
-_BRISK_COPIES, _TRIAL_ROUNDS = 4, 5
+_BRISK_COPIES, _TRIAL_ROUNDS = 4, 6
 _MORE_ROUNDS, _MORE_ROUNDS_FIRST = 6, 1.4  # with which nonlocal takes in many new entries among scattered gaps
 _PROBE_ROUNDS, _BRISK_KRIGING = 3, {"steps": 6, "rounds": 9}
 _MORE_KRIGING = 2 / 3  # of its rounds, when it goes on with the held-out entries back in
