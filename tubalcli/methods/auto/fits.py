@@ -113,9 +113,9 @@ class Fits:
 
     def _nonlocal(self, candidate: Candidate, p: non_local.Nonlocal) -> Array:
         """The last rounds are enough to take a few new entries in. Many are worth a fresh start."""
-        if refinement := self._begun(candidate, 0 if p.rounds == 1 else _FEW_NEW):
+        if refinement := self._begun(candidate, _FEW_NEW):
             strengths = non_local.strengths(min(p.rounds, _LAST_ROUNDS), _LAST_ROUNDS_FIRST)
-        elif self._brisk and (refinement := self._begun(candidate, 0)):
+        elif self._brisk and p.rounds > 1 and (refinement := self._begun(candidate, 0)):
             strengths = non_local.strengths(_MORE_ROUNDS, _MORE_ROUNDS_FIRST)
         else:
             refinement = non_local.Refinement(self.problem, p, self(Candidate("smooth")))
