@@ -15,16 +15,16 @@ from tubalcli.formats.data import Data, admit_shape, choice_notes, choose_variab
 from tubalcli.formats.options import ReadOptions
 
 
-def _npy_header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
+def npy_header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
+    """The shape, whether the order is Fortran's, and the type."""
     major, _ = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(file)
-    return shape, dtype
+    return read(file)
 
 
 def read_npy(path: Path, options: ReadOptions) -> Data:
     with path.open("rb") as file:
-        shape, dtype = _npy_header(file)
+        shape, _, dtype = npy_header(file)
     if dtype.hasobject:
         raise InputError("it holds pickled objects, which are never loaded; save a numeric array")
     admit_shape(shape)
@@ -35,8 +35,8 @@ def read_npy(path: Path, options: ReadOptions) -> Data:
 
 def read_npz(path: Path, options: ReadOptions) -> Data:
     with zipfile.ZipFile(path) as archive:
-        headers = {name[:-4]: _npy_header(archive.open(name)) for name in archive.namelist() if name.endswith(".npy")}
-        shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufc"}
+        headers = {name[:-4]: npy_header(archive.open(name)) for name in archive.namelist() if name.endswith(".npy")}
+        shapes = {name: shape for name, (shape, _, dtype) in headers.items() if dtype.kind in "biufc"}
         name = choose_variable(shapes, options.var)
         admit_shape(shapes[name])
         array = np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)

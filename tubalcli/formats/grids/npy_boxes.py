@@ -11,6 +11,7 @@ import numpy.typing as npt
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError
 from tubalcli.formats.data import Data
+from tubalcli.formats.grids.arrays import npy_header
 from tubalcli.formats.grids.store import Putting
 from tubalcli.formats.maps import Box
 
@@ -18,9 +19,7 @@ from tubalcli.formats.maps import Box
 class NpyBoxes:
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
-            major, _ = np.lib.format.read_magic(file)
-            header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-            self._shape, self._reversed, self._dtype = header(file)
+            self._shape, self._reversed, self._dtype = npy_header(file)
             self._path, self._start = path, file.tell()
         if self._dtype.hasobject:
             raise InputError("it holds pickled objects, which are never loaded; save a numeric array")
