@@ -1,16 +1,14 @@
 """A cloudy GeoTIFF in pieces: python -m benchmarks.tiles [seams] [large]
 
-seams: a small one whole and in tiles, with the error at the seams and elsewhere.
+seams: small ones whole and in tiles, with the error at the seams and elsewhere.
 large: one of 2 GB, with a memory limit of 1 GB. It needs 9 GB of disk.
 """
 
-import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
 import numpy as np
 import rasterio
@@ -20,6 +18,7 @@ from tubalcli.base.arrays import Array
 
 _BANDS, _PATTERN, _CLOUDED = 4, 1024, 0.15
 _SMALL, _TILE, _SEAM = 768, 256, 4  # pixels
+_SCENES = 5
 _LARGE = 11 * _PATTERN  # a side: with four bands in single precision, 2.03 GB
 
 
@@ -31,9 +30,9 @@ def _rough(rng: np.random.Generator, widths: tuple[int, ...], power: float) -> A
     return np.sum(list(noise), axis=0)
 
 
-def _scene(path: Path, side: int) -> tuple[Array, Array]:
+def _scene(path: Path, side: int, seed: int = 0) -> tuple[Array, Array]:
     """Returns the truth and the clouds of its first block."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     layers = np.array([_rough(rng, (1, 2, 4, 8, 16, 32), 1.6) for _ in range(_BANDS)])
     truth = (20 + np.tensordot(1 + 0.3 * np.eye(_BANDS), layers, 1)).astype(np.float32)
     sky = _rough(rng, (2, 4, 8, 16), 1.5)
@@ -48,27 +47,31 @@ def _scene(path: Path, side: int) -> tuple[Array, Array]:
 
 
 def _complete(scene: Path, out: Path, *options: str, **environment: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in MB."""
-    command, start = (
-        [sys.executable, "-m", "tubalcli", "complete", str(scene), "--out", str(out), *options],
-        perf_counter(),
-    )
+    """Seconds of CPU time, and the peak memory in MB."""
+    command = [sys.executable, "-m", "tubalcli", "complete", str(scene), "--out", str(out), *options]
     _, status, usage = os.wait4(subprocess.Popen(command, env=os.environ | environment).pid, 0)
     assert status == 0
-    return perf_counter() - start, usage.ru_maxrss / 1e3
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
 
 
 def seams(folder: Path) -> None:
-    truth, clouds = _scene(folder / "small.tif", _SMALL)
+    """A few holes hold the error at one scene's seams, so the last row pools several scenes."""
     line = np.isin((np.arange(_SMALL) + _SEAM) // (2 * _SEAM), np.arange(_TILE, _SMALL, _TILE) // (2 * _SEAM))
-    at_seams = line[:, None] | line
-    print("| | seconds | RMSE in the gaps | at the seams | its own estimate |\n|---|--:|--:|--:|--:|")
-    for name, options in (("whole", ()), ("tiles", ("--tile", str(_TILE)))):
-        seconds, _ = _complete(folder / "small.tif", folder / name, "--quiet", *options)
-        squares = (np.load(folder / name / "recovered.npy") - truth) ** 2
-        sizes = [np.sqrt(squares[part].mean()) for part in (clouds, clouds & at_seams)]
-        estimate = json.loads((folder / name / "result.json").read_text())["estimated"]["rms_missing"]
-        print(f"| {name} | {seconds:.0f} | {sizes[0]:.4f} | {sizes[1]:.4f} | {estimate} |", flush=True)
+    at_seams, rows = line[:, None] | line, list[list[float]]()
+
+    def show(name: object, means: Array) -> None:
+        print(f"| {name} | {' | '.join(f'{mean**0.5:.3f}' for mean in means)} |", flush=True)
+
+    print("| scene | RMSE in the gaps, whole | at the seams | in tiles | at the seams |\n|---|--:|--:|--:|--:|")
+    for seed in range(_SCENES):
+        truth, clouds = _scene(folder / f"{seed}.tif", _SMALL, seed)
+        rows.append([])
+        for name, options in (("whole", ()), ("tiles", ("--tile", str(_TILE)))):
+            _complete(folder / f"{seed}.tif", folder / f"{seed}-{name}", "--quiet", *options)
+            squares = (np.load(folder / f"{seed}-{name}" / "recovered.npy") - truth) ** 2
+            rows[-1] += [squares[part].mean() for part in (clouds, clouds & at_seams)]
+        show(seed, np.array(rows[-1]))
+    show("all", np.mean(rows, axis=0))
 
 
 def large(folder: Path) -> None:
@@ -77,7 +80,7 @@ def large(folder: Path) -> None:
     with rasterio.open(folder / "large" / "recovered.tif") as file:
         block = np.moveaxis(file.read(window=rasterio.windows.Window(*[5 * _PATTERN] * 2, _PATTERN, _PATTERN)), 0, -1)
     size, error = (folder / "large.tif").stat().st_size / 1e9, np.sqrt(np.mean((block - truth)[clouds] ** 2))
-    print(f"{size:.2f} GB in {seconds:.0f} s, with {peak:.0f} MB at most; RMSE {error:.4f} in its middle block's gaps")
+    print(f"{size:.2f} GB: {seconds / 60:.0f} CPU minutes, {peak:.0f} MB at most, RMSE {error:.4f} in its middle block")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The array type, and reductions that stay accurate in single precision."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,17 @@ import numpy.typing as npt
 
 Array = npt.NDArray[Any]
 Shape = tuple[int, ...]
+Box = tuple[slice, ...]
 
 TINY = 1e-30  # keeps a ratio of norms finite; solvers work on data of order one
+
+
+def shrunk(shape: Shape, entries: int, factor: float, shortest: int = 1) -> Shape:
+    """With its longest side cut by `factor`, again and again, down to so many entries or to the `shortest` side."""
+    sides = list(shape)
+    while prod(sides) > entries and max(sides) > shortest:
+        sides[int(np.argmax(sides))] = int(max(sides) * factor)
+    return tuple(sides)
 
 
 def inner(a: Array, b: Array) -> float:

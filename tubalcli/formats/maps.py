@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
-
-Box = tuple[slice, ...]
+from tubalcli.base.arrays import Array, Box, Shape
 
 
 class Part(NamedTuple):

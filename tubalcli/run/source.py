@@ -21,7 +21,7 @@ from tubalcli.formats.marks import Mask, marked, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
-from tubalcli.solver.empties import UNOBSERVED, fit_empties
+from tubalcli.solver.empties import UNOBSERVED, fit_empties, is_empty_where_zero, side_counts
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
 
@@ -147,7 +147,7 @@ class Source(ReadOptions):
             mask = read_mask(name, known.shape, self.mask_var, fit)
             return data.warned(*mask.warnings), mask.on
         on = self._mask_variable(name, data, fit)
-        flipped = (known & on).sum() * (~on).sum() > (known & ~on).sum() * on.sum() or on.all()
+        flipped = is_empty_where_zero(side_counts(on, known))
         note = f"entries stay empty where {name} is {'zero' if flipped else 'not zero'}, the side with fewer readings"
         return replace(data, notes=(*data.notes, note)), ~on if flipped else on
 

@@ -90,3 +90,14 @@ def without_the_hopeless(problem: Problem, max_gap: int | None) -> tuple[Problem
     if not empty.any():
         return problem, notes
     return replace(problem, hints=problem.roles, empty=empty if problem.empty is None else empty | problem.empty), notes
+
+
+def side_counts(on: Array, known: Array) -> Array:
+    """Where a mask is zero, and where it is not: the entries, and the readings."""
+    return np.array([[side.sum(), (side & known).sum()] for side in (~on, on)], float)
+
+
+def is_empty_where_zero(counts: Array) -> bool:
+    """Of a mask variable's sides, the one with the smaller share of readings stays empty."""
+    shares = counts[:, 1] / np.maximum(counts[:, 0], 1)
+    return bool(shares[1] > shares[0])

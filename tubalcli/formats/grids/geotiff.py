@@ -14,11 +14,11 @@ from rasterio.enums import ColorInterp, MaskFlags, Resampling
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.formats.codes import holds_any, with_fills
 from tubalcli.formats.data import Data, Writer
 from tubalcli.formats.grids.store import Putting
-from tubalcli.formats.maps import Box, Coordinate, Map, Part
+from tubalcli.formats.maps import Coordinate, Map, Part
 
 _LOSSY = ("jpeg", "webp", "jxl")
 _CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory

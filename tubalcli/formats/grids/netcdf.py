@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import require_extra
 from tubalcli.formats.data import Data, Writer, choice_notes, choose_variable
 from tubalcli.formats.grids.cf import Encoding
 from tubalcli.formats.grids.labelled import holds_classes, map_of, roles_of, time_warnings
 from tubalcli.formats.grids.store import Putting, read_whole
-from tubalcli.formats.maps import Box, Part
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables", "cell_measures")

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import InputError
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.arrays import npy_header
 from tubalcli.formats.grids.store import Putting
-from tubalcli.formats.maps import Box
 
 
 class NpyBoxes:

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.formats.data import Data, admit_shape
-from tubalcli.formats.maps import Box, Part
+from tubalcli.formats.maps import Part
 
 Put = Callable[[Box, Array], None]
 """Writes an estimate's box into a copy of the file. NaN is written as a gap."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from tubalcli.algebra.differences import interpolate
 from tubalcli.base.arrays import Array
-from tubalcli.base.roles import ORDERED
+from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.base.threads import spread
 from tubalcli.methods.auto.candidates import Candidate, interpolated
 from tubalcli.methods.auto.stabilisers import Stabiliser
@@ -48,6 +48,7 @@ class Fits:
         self.problem, self._p, self._earlier = problem, p, earlier
         self._made: dict[str, Array] = {}
         self._brisk, self._probing, self._is_trial = brisk, False, not (earlier or whole)
+        self._is_piece_of_a_field = whole and not brisk and len(axes_of(problem.roles, "space")) > 1
         self._states: dict[str, Any] = {}
         self._models: dict[str, kriging.Fit] = {}
 
@@ -130,6 +131,8 @@ class Fits:
             self._states[candidate.name()] = state
 
     def _kriging(self, candidate: Candidate, problem: Problem, p: kriging.Kriging) -> Array:
+        if self._is_piece_of_a_field:
+            return kriging.Fit(problem, p).at_once()
         if fit := self._models.get(candidate.name()):
             rounds = max(p.rounds - _PROBE_ROUNDS, 1)
         elif self._earlier and (earlier := self._earlier._models.get(candidate.name())):

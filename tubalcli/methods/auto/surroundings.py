@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from scipy.ndimage import find_objects, label
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, Box
 from tubalcli.base.roles import axes_of
 from tubalcli.base.stages import begin, listening
 from tubalcli.methods.auto.parameters import Auto
@@ -15,8 +15,6 @@ from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Assessment
-
-Box = tuple[slice, ...]
 
 _LARGE = 500_000  # entries
 _CELL = 16  # pixels a side, of the grid on which places are found

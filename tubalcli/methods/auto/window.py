@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, rms
+from tubalcli.base.arrays import Array, Box, rms, shrunk
 from tubalcli.base.threads import spread
 from tubalcli.methods.auto.blend import blend_weights
 from tubalcli.methods.auto.candidates import Candidate, interpolated
@@ -27,11 +27,9 @@ _MANY_SERIES = 256  # learning their covariance on a window takes longer than al
 _USUAL = ("interpolation", "smooth", "nonlocal")
 
 
-def part_of(problem: Problem, centre: Array, entries: int) -> tuple[Problem, tuple[slice, ...]] | None:
+def part_of(problem: Problem, centre: Array, entries: int) -> tuple[Problem, Box] | None:
     """About this many entries round a place, and their box. None if the data is little larger."""
-    sizes = list(problem.shape)
-    while prod(sizes) > entries and max(sizes) > _SHORTEST:
-        sizes[int(np.argmax(sizes))] = int(max(sizes) * _SHRINK)
+    sizes = shrunk(problem.shape, entries, _SHRINK, _SHORTEST)
     if _LEAST_SAVING * prod(sizes) > problem.observed.size:
         return None
     starts = np.clip(centre - np.array(sizes) // 2, 0, np.subtract(problem.shape, sizes))

@@ -7,11 +7,10 @@ from math import prod
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.limits import memory_limit
 from tubalcli.base.roles import ORDERED, Roles, axes_of
 from tubalcli.base.threads import pieces
-from tubalcli.formats.maps import Box
 
 SMALLEST = 16  # entries along a side
 _MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from tubalcli import __version__
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, Box
 from tubalcli.base.errors import InputError
 from tubalcli.base.stages import begin, listening
 from tubalcli.base.threads import use_threads
-from tubalcli.formats.maps import Box
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.recipe import Recipe
 from tubalcli.methods.auto.search import search

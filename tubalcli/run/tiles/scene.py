@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import real_array
 from tubalcli.base.roles import Roles, axes_of
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.store import Store
-from tubalcli.formats.maps import Box
 from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.stores import open_store, reading
 from tubalcli.run.source import Source, names_a_variable

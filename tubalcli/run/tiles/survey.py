@@ -1,30 +1,22 @@
 """One pass over a scene before its solve: its range, each piece's gaps, and a small picture of it all."""
 
 from dataclasses import dataclass, replace
-from math import prod
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape, shrunk
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.roles import check_roles, parse_roles
 from tubalcli.formats.data import Data
-from tubalcli.formats.maps import Box
 from tubalcli.run.source import names_a_variable
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene
-from tubalcli.solver.empties import UNOBSERVED
+from tubalcli.solver.empties import UNOBSERVED, is_empty_where_zero, side_counts
 from tubalcli.solver.problem import Problem
 
 _SAMPLE, _OVERVIEW = 500_000, 600_000  # entries: to infer the roles from, and in the picture
-
-
-def sides_for(shape: Shape, entries: int) -> list[int]:
-    sides = list(shape)
-    while prod(sides) > entries:
-        sides[int(np.argmax(sides))] = max(sides) * 3 // 4
-    return sides
+_SHRINK = 0.75
 
 
 def with_roles(scene: Scene) -> Scene:
@@ -33,7 +25,7 @@ def with_roles(scene: Scene) -> Scene:
     if asked:
         check_roles(asked, scene.shape)
         return replace(scene, roles=asked)
-    boxes = Layout(scene.shape, ("item",) * len(scene.shape), tuple(sides_for(scene.shape, _SAMPLE))).cores
+    boxes = Layout(scene.shape, ("item",) * len(scene.shape), shrunk(scene.shape, _SAMPLE, _SHRINK)).cores
     best = None
     for box in np.roll(np.arange(len(boxes)), -(len(boxes) // 2)):
         data, known = scene.readings(boxes[box])
@@ -49,20 +41,19 @@ def with_the_masks_sense(scene: Scene, layout: Layout) -> Scene:
     """Of a mask variable, the side with fewer readings stays empty."""
     if scene.source.keep_empty in (None, UNOBSERVED) or not names_a_variable(str(scene.source.keep_empty)):
         return scene
-    counts = np.zeros((2, 2))  # by the mask's side: entries, and readings
+    counts = np.zeros((2, 2))
     for core in layout.cores:
         known = scene.known(core)[1]
         on = np.broadcast_to(scene.marked_empty(core), known.shape)
-        counts += [[side.sum(), (side & known).sum()] for side in (~on, on)]
-    shares = counts[:, 1] / np.maximum(counts[:, 0], 1)
-    return replace(scene, empty_where_zero=bool(shares[1] > shares[0]))
+        counts += side_counts(on, known)
+    return replace(scene, empty_where_zero=is_empty_where_zero(counts))
 
 
 class Overview:
     """Every so many entries along each long axis, gathered a box at a time."""
 
     def __init__(self, shape: Shape) -> None:
-        sides = sides_for(shape, _OVERVIEW)
+        sides = shrunk(shape, _OVERVIEW, _SHRINK)
         self._steps = [1 if n <= MOST_COLOURS else -(-n // side) for n, side in zip(shape, sides, strict=True)]
         self.shape = tuple(-(-n // step) for n, step in zip(shape, self._steps, strict=True))
         self.arrays: dict[str, Array] = {}

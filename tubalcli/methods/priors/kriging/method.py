@@ -24,6 +24,7 @@ from tubalcli.solver.problem import Problem
 _STEPS = 22
 _FIRST_MEAN = 60 / _STEPS  # times a draw's steps; later means go on from the one before
 _AVERAGED = 3  # rounds
+_SHORT_ROUNDS, _SHORT_STEPS, _LONG_STEPS = 8, 6, 80
 _ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
 _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
 
@@ -100,6 +101,13 @@ class Fit:
 
     def _early_estimate(self) -> Array:
         return self._tensor(self._model.mean(self._mean, self._gaps, self._p.steps))
+
+    def at_once(self) -> Array:
+        """Short draws, then one long solve for the mean. On a field that takes under half the time of `steps`."""
+        for _ in range(_SHORT_ROUNDS):
+            self._draw = self._model.draw(self._draw, self._gaps, _SHORT_STEPS)
+            self._model.learn(self._draw)
+        return self._tensor(self._model.mean(self._mean, self._gaps, _LONG_STEPS))
 
     def steps(self, rounds: int) -> Iterator[Step]:
         model, steps, total, averaged = self._model, self._p.steps, np.zeros_like(self._mean), 0
