@@ -78,6 +78,8 @@ class Contest:
         if rms(self.errors) > (1 - _CHANCE_GAIN / np.sqrt(cells.max() + 1)) * rms(errors):
             self._tried = [each for each in self._tried if each[0].method == winner.method]
             self._weigh(cells)
+        for fits in self.fits:
+            fits.forget_all_but([candidate for candidate, _ in self.blend] if fits is self.fits[0] else [])
 
     def mixed(self, fits: Fits) -> Array:
         return np.sum([weight * fits(candidate) for candidate, weight in self.blend], axis=0)

@@ -135,12 +135,19 @@ class Fits:
             return kriging.Fit(problem, p).at_once()
         if fit := self._models.get(candidate.name()):
             rounds = max(p.rounds - _PROBE_ROUNDS, 1)
-        elif self._earlier and (earlier := self._earlier._models.get(candidate.name())):
-            fit, rounds = earlier.going_on(problem), _PROBE_ROUNDS if self._brisk else round(_MORE_KRIGING * p.rounds)
+        elif self._earlier and (fit := self._earlier._models.pop(candidate.name(), None)):
+            fit.go_on(problem)
+            rounds = _PROBE_ROUNDS if self._brisk else round(_MORE_KRIGING * p.rounds)
         else:
             fit, rounds = kriging.Fit(problem, p), _PROBE_ROUNDS if self._probing else p.rounds
         self._models[candidate.name()] = fit
         return last_step(fit.steps(rounds), p.max_iter).estimate()
+
+    def forget_all_but(self, candidates: Sequence[Candidate]) -> None:
+        """Frees the states of the fits that will not go on."""
+        names = {candidate.name() for candidate in (*candidates, Candidate("smooth"))}  # nonlocal starts from smooth
+        self._states = {name: state for name, state in self._states.items() if name in names}
+        self._models = {name: model for name, model in self._models.items() if name in names}
 
     def probes(self, candidates: Sequence[Candidate]) -> list[Array]:
         """Kriging candidates' estimates after their first rounds. A later call goes on from there."""

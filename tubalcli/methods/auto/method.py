@@ -58,6 +58,6 @@ METHOD = Method(
     is_local=True,
     keeps_limits=True,
     reads_times=True,
-    copies=44,
+    copies=56,
     cost=25,
 )

@@ -17,8 +17,17 @@ _FIRST = np.array([-6, 8, -7, 1.4, 0, 0, 0, -1, 2, 0, 0], float)
 _MOST_STEPS = 60
 
 
-def _spectrum(parameters: Array, squares: Array) -> tuple[Array, Array]:
-    """The spectrum, and its derivative by each parameter. `squares` holds u², v² and u·v."""
+def _spectrum(parameters: Array, squares: Array) -> Array:
+    """`squares` holds u², v² and u·v."""
+    total = np.full(squares.shape[1], np.exp(parameters[0]))
+    for level, scale, exponent, stretch, tilt in parameters[1:].reshape(2, -1):
+        down, across, mixed = squares * np.exp([stretch - scale, -stretch - scale, -scale])[:, None]
+        total += np.exp(level) * (1 + down + across + 2 * np.tanh(tilt) * mixed) ** -exponent
+    return total
+
+
+def _with_slopes(parameters: Array, squares: Array) -> tuple[Array, Array]:
+    """The spectrum, and its derivative by each parameter. On a whole grid those would take too much memory."""
     total = np.full(squares.shape[1], np.exp(parameters[0]))
     slopes = [total.copy()]
     for level, scale, exponent, stretch, tilt in parameters[1:].reshape(2, -1):
@@ -51,15 +60,15 @@ class Matern:
         """The spectrum that explains `power` best. Each fit goes on from the last."""
         size = float(power.mean()) + TINY
         # Relative to the last fit, so that the spectrum's slope across a cell is not taken for power.
-        relative = self._pooled(power / size / _spectrum(self._parameters, self._squares)[0])
-        pooled = relative * _spectrum(self._parameters, self._centres)[0]
+        relative = self._pooled(power / size / _spectrum(self._parameters, self._squares))
+        pooled = relative * _spectrum(self._parameters, self._centres)
         weights = self._counts / np.sqrt(self._counts.sum())
 
         def loss(parameters: Array) -> tuple[float, Array]:
-            spectrum, slopes = _spectrum(parameters, self._centres)
+            spectrum, slopes = _with_slopes(parameters, self._centres)
             ratio = pooled / spectrum
             return weights @ (ratio - np.log(ratio + TINY) - 1), slopes @ (weights * (1 - ratio) / spectrum)
 
         options = {"maxiter": _MOST_STEPS}
         self._parameters = minimize(loss, self._parameters, jac=True, bounds=_BOUNDS, options=options).x
-        return size * _spectrum(self._parameters, self._squares)[0]
+        return size * _spectrum(self._parameters, self._squares)

@@ -5,7 +5,6 @@ at a cost near N log N. The estimate is the average of the last rounds' means.
 """
 
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from functools import partial
 from math import prod
 
@@ -64,27 +63,22 @@ def _roles(problem: Problem) -> Roles:
 
 
 class Fit:
-    """One model of one problem. `going_on` continues it with more observed entries."""
+    """One model of one problem. `go_on` continues it with more observed entries."""
 
     def __init__(self, problem: Problem, p: Kriging) -> None:
         self._p, (self._centre, self._unit) = p, _standardisation(problem)
         dtype = np.float64 if p.precision == "double" else np.float32
         self._model = Gaussian(problem.shape, _roles(problem), dtype, p.seed)
         self._mean = self._draw = np.zeros(self._model.basis.grid_shape, dtype)
-        self._show(problem)
+        self.go_on(problem)
         self._mean = self._draw = self._model.mean(self._mean, self._gaps, self._p.steps)
         self._model.rescale(self._mean, problem.entries.size)
 
-    def _show(self, problem: Problem) -> None:
+    def go_on(self, problem: Problem) -> None:
         basis, self._problem = self._model.basis, problem
         data = basis.grid(((problem.filled() - self._centre) / self._unit).astype(basis.dtype))
         self._gaps = ~basis.grid(problem.observed)
         self._mean, self._draw = (np.where(self._gaps, grid, data) for grid in (self._mean, self._draw))
-
-    def going_on(self, problem: Problem) -> "Fit":
-        fit = deepcopy(self, {id(self._problem): problem})
-        fit._show(problem)
-        return fit
 
     def _tensor(self, grid: Array) -> Array:
         if self._p.sigma:
@@ -147,6 +141,6 @@ METHOD = Method(
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,
-    copies=36,
+    copies=44,
     cost=25,
 )

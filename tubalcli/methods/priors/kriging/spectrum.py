@@ -22,8 +22,10 @@ _RANGE = 1e-9  # of the variances, from the largest down
 def _hats(places: Array, knots_an_octave: float) -> Array:
     """Knots x places: the weights of linear interpolation over the logarithm of `places`, which start at 1."""
     position = np.log2(places) * knots_an_octave
-    knots = np.arange(np.ceil(position.max()) + 1)
-    return np.maximum(1 - np.abs(position - knots[:, None]), 0).astype(np.float32)
+    hats = np.empty((int(np.ceil(position.max())) + 1, position.size), np.float32)
+    for knot, hat in enumerate(hats):
+        hat[:] = np.maximum(1 - np.abs(position - knot), 0)
+    return hats
 
 
 class Spectrum:
@@ -33,8 +35,8 @@ class Spectrum:
         lowest = radius[radius > 0].min(initial=1)
         places = [*(np.arange(1, n + 1) for n in basis.sizes), 1 + radius / lowest]
         self._hats = [_hats(each, _KNOTS_AN_OCTAVE) for each in places]
-        self._fine_hats = _hats(places[-1], 2 * _KNOTS_AN_OCTAVE)
         self._matern = Matern(basis.frequencies, basis.copies) if len(basis.frequencies) == 2 else None
+        self._fine_hats = np.zeros(0) if self._matern else _hats(places[-1], 2 * _KNOTS_AN_OCTAVE)
         self.profiles = [self._first_profile(n, role) for n, role in zip(basis.sizes, basis.roles, strict=True)]
         decay = _FIELD_DECAY if len(basis.frequencies) > 1 else _SERIES_DECAY
         self._smooth: Array = (radius**2 + lowest**2) ** -decay
