@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -133,3 +134,15 @@ def wait_for(condition, seconds=90):
 
 def run_process(*arguments, timeout=200, **options):
     return subprocess.run([*TUBAL, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)
+
+
+def in_a_browser(page, profile, width=1280):
+    """The document after its scripts have run."""
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", f"--window-size={width},800"]
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    command = ["chromium", *flags, f"--user-data-dir={profile}", "--dump-dom", Path(page).absolute().as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout

@@ -14,7 +14,7 @@ import yaml
 from PIL import Image
 
 from tests import samples
-from tests.helpers import ROOT, photo, rows_of, smooth_data
+from tests.helpers import ROOT, photo, rows_of, smooth_data, weather, with_gaps
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data/README.md"]
 CONFIGS = sorted(ROOT.glob("configs/*.yaml"))
@@ -30,9 +30,12 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("tubal ")]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/plugins.md"])
 def test_the_commands_run(tubal, page):
-    shutil.copytree(ROOT / "configs", "configs")
+    if page == "docs/plugins.md" and not shutil.which("octave"):
+        pytest.skip("Octave is not installed")
+    shutil.copytree(ROOT / "examples", "examples")
+    with_gaps(weather()).to_csv("sensors.csv")
     picture = photo(64)
     Image.fromarray(picture).save("image.png")
     picture[20:24] = 255
@@ -43,7 +46,19 @@ def test_the_commands_run(tubal, page):
         assert outcome.status == 0, (arguments, outcome.err)
 
 
-@pytest.mark.parametrize("text", blocks("yaml"))
+def test_the_manual_prints_the_examples_as_they_are():
+    page = (ROOT / "docs/plugins.md").read_text("utf-8")
+    for path in filter(Path.is_file, (ROOT / "examples").iterdir()):
+        assert f"\n{path.read_text('utf-8')}```" in page, path.name
+
+
+def test_the_quickstart_runs(tubal):
+    thinner = ["--every", "seed=2", "--every", "method=4", "--every", "dataset=2"]
+    assert tubal("sweep", ROOT / "configs/quickstart.yaml", *thinner, "--no-report").status == 0
+
+
+# The comparison in plugins.md is run by the README's command.
+@pytest.mark.parametrize("text", blocks("yaml", [page for page in PAGES if page.name != "plugins.md"]))
 def test_the_example_specs_run(tubal, text):
     Path("spec.yaml").write_text(text, encoding="utf-8")
     assert tubal("sweep", "spec.yaml", "--out", "out").status == 0

@@ -103,3 +103,15 @@ def test_fsim_matches_matlab(tubal):
     grey = tubal("score", public("scores/goldhill.gif"), public("scores/goldhill_jpeg.gif"), "--json").json
     colour = tubal("score", public("scores/I01.BMP"), public("scores/i01_01_5.bmp"), "--json").json
     assert (grey["fsim"], colour["fsim"], colour["fsimc"]) == pytest.approx((0.89691, 0.93674, 0.92587), abs=1e-4)
+
+
+def test_sam_and_ergas_by_hand(tubal):
+    truth = np.array([[[4.0, 0, 0], [2, 2, 0]], [[0, 0, 0], [2, 6, 0]]])  # a dark pixel, and a blanked band
+    estimate = np.array([[[4.0, 4, 0], [3, 3, 0]], [[1, 0, 0], [0, 0, 0]]])
+    for name, array in (("truth", truth), ("estimate", estimate)):
+        np.save(f"{name}.npy", np.moveaxis(array, -1, 0))
+    scores = tubal("score", "truth.npy", "estimate.npy", "--roles", "band,space,space", "--json").json
+    assert scores["sam"] == pytest.approx((45 + 0 + 90) / 3, abs=1e-5)
+    assert scores["ergas"] == pytest.approx(100 * np.sqrt((6 / 4 / 2**2 + 53 / 4 / 2**2) / 2))
+    scores = tubal("score", "truth.npy", "estimate.npy", "--roles", "time,space,space", "--json").json
+    assert scores["sam"] is None and "bands" in scores["metric_notes"]["ergas"]

@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -10,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.helpers import metrics_of, photo, rows_of, run_process
-from tubalcli.report.phase import success_map
+from tests.helpers import in_a_browser, metrics_of, photo, rows_of, run_process
+from tubalcli.report.charts.phase import measure_map, success_map
 from tubalcli.report.rows import Row
 from tubalcli.spec.plan import ReportOptions
 from tubalcli.sweep.progress import stored_plan, survey
@@ -75,13 +74,22 @@ def test_published_figures_stand_beside_ours(out):
 def test_every_kind_of_figure_is_drawn(out):
     for suffix in ("png", "pdf"):
         kinds = {path.name.split("-")[0] for path in out.glob(f"figures/*.{suffix}")}
-        assert kinds == {"rate", "parameter", "phase", "datasets", "convergence", "visual"}
+        assert kinds == {"rate", "parameter", "time", "phase", "datasets", "convergence", "visual"}
 
 
 def test_the_phase_map_follows_the_success_rule(out):
     rows = [Row.of(state) for state in survey(stored_plan(out).cells[-4:], out)]
     for rule, expected in (("rel_error < 1e-2", [[0, 1], [0, 0]]), ("psnr > 1", [[1, 1], [1, 1]])):
         assert success_map(rows, ReportOptions(success=rule), [1, 9], [0.15, 0.7]).tolist() == expected
+
+
+def test_phase_maps_show_the_error_and_the_time_too(out):
+    rows = [Row.of(state) for state in survey(stored_plan(out).cells[-4:], out)]
+    for measure in ("rel_error", "seconds"):
+        expected = np.reshape([float(row[measure]) for row in rows_of(out)[-4:]], (2, 2))
+        assert measure_map(rows, measure, [1, 9], [0.15, 0.7]).tolist() == expected.tolist()
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "Error on 16x16x4" in page and "Time on 16x16x4" in page
 
 
 def test_users_text_stays_text(out):
@@ -119,24 +127,13 @@ def test_the_latex_compiles_alone_and_inside_a_paper(out, tmp_path, main):
     assert done.returncode == 0, done.stdout[-800:]
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_page_fills_its_comparison_in_a_browser(out, tmp_path):
-    quiet = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    quiet += ["--disable-component-update", "--disable-sync", *["--no-sandbox"] * (os.geteuid() == 0)]
-    command = [
-        "chromium",
-        "--headless",
-        *quiet,
-        f"--user-data-dir={tmp_path}",
-        "--dump-dom",
-        (out / "report.html").as_uri(),
-    ]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    page = in_a_browser(out / "report.html", tmp_path)
     assert "<option>observed</option>" in page
     assert '<img alt="right" src="data:image/png' in page
 
 
-def test_a_report_needs_only_the_folder_and_shows_what_is_missing(out, tubal):
+def test_a_report_needs_only_the_folder_and_shows_what_is_missing(out, tubal, monkeypatch):
     shutil.copytree(out, "copy")
     for name in [row["run"] for row in rows_of(out) if row["label"] == "ptnn (p=0)"][:3]:
         shutil.rmtree(Path("copy/runs", name))
@@ -146,6 +143,7 @@ def test_a_report_needs_only_the_folder_and_shows_what_is_missing(out, tubal):
     assert "| pending |" in text
     assert "[1/2, pending]" in text
 
+    monkeypatch.setattr("tubalcli.report.build.draw_figures", lambda *arguments: [])  # they are slow, and seen above
     shutil.copytree(out / "runs", "bare/runs")
     assert tubal("report", "bare").status == 0
     assert metrics_of("bare") == metrics_of(out)

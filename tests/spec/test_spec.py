@@ -5,6 +5,7 @@ import pytest
 
 from tests.helpers import smooth_data
 from tubalcli import InputError
+from tubalcli.methods.table import NAMES
 from tubalcli.spec.planner import plan_spec
 from tubalcli.spec.subset import thinned
 from tubalcli.sweep.workload import default_folder
@@ -171,3 +172,8 @@ def test_faults_are_refused_with_their_line(plan, text, message):
 def test_a_name_stays_inside_results(plan, name):
     folder = default_folder(plan(BASE + f"name: '{name}'"))
     assert folder.resolve().parent == Path("results").resolve()
+
+
+def test_all_is_each_of_our_methods_once(tmp_path):
+    (tmp_path / "spec.yaml").write_text("dataset: synthetic:16x16x3:1\nmethod: [tnn, all]")
+    assert sorted(cell.label for cell in plan_spec(tmp_path / "spec.yaml").cells) == sorted(NAMES)

@@ -170,6 +170,28 @@ def test_a_cancelled_task_is_made_up_by_submitting_again(tubal, spec, local, slu
 
 
 @pytest.fixture
+def examples(tubal):
+    """The arguments of a sweep of the manual's plugins, and what it gives here."""
+    if not shutil.which("octave"):
+        pytest.skip("Octave is not installed")
+    shutil.copytree(ROOT / "examples", "my plugins")
+    Path("spec.yaml").write_text("dataset: synthetic:9x8x3:1\nmethod: [mine, rival]\nkeep: none")
+    arguments = ["spec.yaml", "--plugin", "my plugins/mine.py", "--plugin", "my plugins/rival.py"]
+    assert tubal("sweep", *arguments, "--out", "local", "--jobs", 1).status == 0
+    return arguments, metrics_of("local")
+
+
+def test_plugins_are_frozen_with_the_plan(tubal, examples, slurm):
+    arguments, expected = examples
+    hold = "while [ ! -e go ]; do sleep 0.1; done"
+    assert tubal("submit", *arguments, "--out", "out", "--setup", hold, "--tasks", 1).status == 0
+    shutil.rmtree("my plugins")
+    Path("go").touch()
+    wait_for(lambda: not queue(), 180)
+    assert metrics_of("out") == expected
+
+
+@pytest.fixture
 def dask(tmp_path):
     """The address of a scheduler, and its two workers."""
     distributed = pytest.importorskip("distributed")
@@ -201,6 +223,16 @@ def test_dask_survives_a_killed_worker(spec, local, dask):
         assert len(finished("out")) < RUNS
         assert sweep.wait(120) == 0
     assert metrics_of("out") == local
+
+
+def test_plugins_run_on_dask_and_its_workers_see_an_edit(tubal, examples, dask):
+    arguments, expected = examples
+    assert tubal("sweep", *arguments, "--out", "out", "--scheduler", dask[0]).status == 0
+    assert metrics_of("out") == expected
+    for file, old, new in (("mine.py", "1 + step", "1"), ("rival.m", "1:steps", "1:1")):
+        Path("my plugins", file).write_text(Path("my plugins", file).read_text().replace(old, new))
+    assert tubal("sweep", *arguments, "--out", "out", "--scheduler", dask[0]).status == 0
+    assert len(finished("out")) == 4 and not set(metrics_of("out")) & set(expected)
 
 
 def test_pieces_on_dask_equal_the_local_ones_though_a_worker_is_killed(tubal, dask):

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """The input or a setting cannot be used. The message names the cause and the remedy."""
 
 
+class MethodError(RuntimeError):
+    """A user's own method has failed, or has given what cannot be used."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The refusal of a name that is not among `valid`, with the nearest one."""
     names = list(valid)

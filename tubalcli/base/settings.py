@@ -41,6 +41,8 @@ class Settings(BaseModel):
             raise SettingError(str(unknown(kind, key, cls.model_fields)), key)
         if fault["type"] == "value_error":
             raise SettingError(str(fault["ctx"]["error"]), key)
+        if fault["type"] == "missing":
+            raise SettingError(f"{kind} {key} has no default; give it a value", key)
         reason = fault["msg"].replace("Input should", "it should")
         raise SettingError(f"{kind} {key} is {given.get(key)!r}, but {reason}", key)
 

@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -103,11 +103,14 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     return [results[index] for index in range(len(items))]
 
 
+def blas_threads() -> AbstractContextManager[Any]:
+    """Gives the threads to BLAS for a while."""
+    return nullcontext() if thread_count() == 1 else _blas().limit(limits=thread_count())
+
+
 def one_by_one(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """The same as `spread`, with the threads inside BLAS: for items so large that only one should be in hand."""
-    if thread_count() == 1:
-        return [work(item) for item in items]
-    with _blas().limit(limits=thread_count()):
+    with blas_threads():
         return [work(item) for item in items]
 
 

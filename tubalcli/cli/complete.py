@@ -1,5 +1,7 @@
 """`tubal complete`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,6 +47,7 @@ def complete(
     pairs: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
     ] = None,
+    plugins: o.Plugins = None,
     missing_value: o.MissingValue = None,
     roles: o.Roles = None,
     keep_empty: Annotated[
@@ -89,6 +92,7 @@ def complete(
     from tubalcli.run.request import Request
     from tubalcli.run.source import Source
 
+    o.load_plugins(plugins)
     source = o.settings(
         Source,
         path=path,
@@ -113,7 +117,7 @@ def complete(
         if not quiet or note.startswith("warning"):
             say(note)
 
-    with solving(run.method, quiet=quiet) as on_step:
+    with solving(run.method, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
         options = {"threads": threads, "scheduler": scheduler, "replacing": replacing, "on_step": on_step}
         record = prepared.execute(folder, draw_comparison, **options)
     for warning in record["warnings"]:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tubalcli import __version__
-from tubalcli.base.errors import InputError
+from tubalcli.base.errors import InputError, MethodError
 from tubalcli.cli import complete, inspect, methods, report, score, status, submit, sweep
 from tubalcli.cli.output import say
 
@@ -61,5 +61,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("TUBAL_DEBUG"):
             raise
-        say(f"failed: {type(error).__name__}: {error} (TUBAL_DEBUG=1 shows where)")
+        reason = error if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"
+        say(f"failed: {reason} (TUBAL_DEBUG=1 shows where)")
         sys.exit(1)

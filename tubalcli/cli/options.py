@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -41,6 +43,10 @@ DataFolder = Annotated[Path | None, text("DIR", "Where relative dataset paths st
 
 Every = Annotated[list[str] | None, text("KEY=N", "Only every Nth dataset, sampling_rate, method or seed. Repeatable.")]
 SkipMissing = Annotated[bool, Option("--skip-missing", help="Leave out datasets whose files are absent.")]
+
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Load your own methods from this file. Repeatable.")
+]
 
 Json = Annotated[bool, Option("--json", help="Print only a JSON record on standard output.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
@@ -87,6 +93,13 @@ def markers(values: list[str] | None) -> str | None:
     from tubalcli.formats.options import MARKER_JOINT
 
     return MARKER_JOINT.join(sorted(set(values))) if values else None
+
+
+def load_plugins(paths: list[Path] | None) -> None:
+    from tubalcli.run.plugins.loading import use_plugins
+
+    with redirect_stdout(sys.stderr):  # standard output is for our tables and records
+        use_plugins(paths or [])
 
 
 def chosen_plan(spec: Path, data: Path | None, every: list[str] | None, *, skip_missing: bool) -> "Plan":

@@ -46,11 +46,11 @@ def metric_rows(
     metrics: Mapping[str, Any], notes: Mapping[str, str], conventions: Mapping[str, Any]
 ) -> list[tuple[str, str]]:
     """Each metric's name, and its value with its convention, or why it has none."""
-    from tubalcli.metrics.conventions import OF_INTERVALS
+    from tubalcli.metrics.conventions import OF_CUBES, OF_INTERVALS
 
     rows = []
     for name, value in metrics.items():
-        if value is None and name in OF_INTERVALS:
+        if value is None and name in (*OF_INTERVALS, *OF_CUBES):
             continue
         if value is None:
             rows.append((name, f"none: {notes[name]}"))

@@ -11,16 +11,20 @@ if TYPE_CHECKING:
 
 
 def publish(plan: "Plan", folder: Path, *, quiet: bool) -> None:
-    """Write the report, and print the first measure of its headline tables."""
+    """Write the report, and print the first measure of its headline tables, and its standings."""
     from tubalcli.report.build import write_report
 
-    tables = write_report(plan, folder)
+    tables, standings = write_report(plan, folder)
     if quiet:
         return
     for table in (table for table in tables if table.headline):
         print(f"\n{table.measures[0]}, {table.title}")
         lines = [(label, *(e.text for e in entries[:: len(table.measures)])) for label, entries in table.lines]
         print_table([("method", *table.rates), *lines])
+        print(table.conventions)
+    for table in standings:
+        print(f"\n{table.title}, {table.rates[0]}")
+        print_table([("method", *table.measures), *((label, *(e.text for e in row)) for label, row in table.lines)])
         print(table.conventions)
     say(f"the report is {folder / 'report.html'}")
 

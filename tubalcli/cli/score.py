@@ -13,6 +13,7 @@ def score(
     path: Annotated[str, Argument(metavar="TRUTH")],
     estimate: Annotated[str, Argument(metavar="ESTIMATE")],
     estimate_var: Annotated[str | None, o.text("NAME", "The estimate's variable, if it is not --var.")] = None,
+    roles: o.Roles = None,
     peak: o.Peak = None,
     psnr: o.Psnr = None,
     ssim: o.Ssim = None,
@@ -27,7 +28,7 @@ def score(
     from tubalcli.run.source import Source
 
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
-    record = compare(o.settings(Source, path=path, **reading), estimate, conventions, estimate_var)
+    record = compare(o.settings(Source, path=path, roles=roles, **reading), estimate, conventions, estimate_var)
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if as_json:

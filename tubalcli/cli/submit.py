@@ -12,6 +12,7 @@ from tubalcli.cli.report import publish
 def submit(
     spec: o.Spec,
     out: o.SweepOut = None,
+    plugins: o.Plugins = None,
     data: o.DataFolder = None,
     every: o.Every = None,
     skip_missing: o.SkipMissing = False,
@@ -49,6 +50,7 @@ def submit(
         setup=setup,
         directives=directives,
     )
+    o.load_plugins(plugins)
     plan = o.chosen_plan(spec, data, every, skip_missing=skip_missing).asking(asked)
     root = out or default_folder(plan)
     surveyed = survey(plan.distinct, root)

@@ -30,6 +30,7 @@ def _print_plan(surveyed: list["Progress"]) -> None:
 def sweep(
     spec: o.Spec,
     out: o.SweepOut = None,
+    plugins: o.Plugins = None,
     data: o.DataFolder = None,
     every: o.Every = None,
     skip_missing: o.SkipMissing = False,
@@ -54,6 +55,7 @@ def sweep(
     from tubalcli.sweep.shards import shard_cells
     from tubalcli.sweep.workload import default_folder, peak_memory, settle_in, share_out, unfinished
 
+    o.load_plugins(plugins)
     frozen = Plan.load(spec) if spec.name == PLAN else None
     plan = frozen or o.chosen_plan(spec, data, every, skip_missing=skip_missing)
     limit = seconds(timeout) if timeout else plan.options.timeout

@@ -10,9 +10,12 @@ def parameter_rows(parameters: type[Parameters]) -> list[tuple[str, str, str]]:
     """(name, default, meaning)."""
     rows = []
     for name, field in parameters.model_fields.items():
-        choices = f" ({', '.join(get_args(field.annotation))})" if get_origin(field.annotation) is Literal else ""
+        choices = (
+            f" ({', '.join(map(str, get_args(field.annotation)))})" if get_origin(field.annotation) is Literal else ""
+        )
         default = "automatic" if field.default is None else str(field.default).lower()
-        rows.append((name, default, f"{field.description}{choices}"))
+        meaning = field.description or getattr(field.annotation, "__name__", "").removeprefix("Literal")
+        rows.append((name, "required" if field.is_required() else default, f"{meaning}{choices}".strip()))
     return rows
 
 

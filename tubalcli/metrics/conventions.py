@@ -8,7 +8,8 @@ from tubalcli.base.settings import Settings
 
 IN_GAPS = ("mae_missing", "rmse_missing", "mape_missing")
 OF_INTERVALS = ("coverage", "interval_score")
-METRICS = ("psnr", "ssim", "fsim", "rel_error", "psnr_missing", "rel_error_missing", *IN_GAPS, *OF_INTERVALS)
+OF_CUBES = ("sam", "ergas")
+METRICS = ("psnr", "ssim", "fsim", "rel_error", "psnr_missing", "rel_error_missing", *IN_GAPS, *OF_INTERVALS, *OF_CUBES)
 
 _PEAKS = {"range": "the range", "max": "the maximum"}
 _PSNR_SCOPES = {"whole": "whole array", "missing": "missing entries", "bands": "mean over bands or frames"}
@@ -32,6 +33,7 @@ class Conventions(Settings):
         peak = _PEAKS[self.peak] if isinstance(self.peak, str) else f"{self.peak:g}"
         words = {"psnr": f"{_PSNR_SCOPES[self.psnr]}, peak = {peak}", "psnr_missing": f"peak = {peak}"}
         words["mape_missing"] = "percent, where the truth is not zero"
+        words["sam"] = "degrees"
         if not self.clip:
             words["psnr"] += ", not clipped"
         if self.ssim != "none":
@@ -44,6 +46,6 @@ def metric_text(name: str, value: float, like: float | None = None) -> str:
     """A value with the digits that papers give it. A deviation is written `like` its mean."""
     if "rel_error" in name:
         return f"{value:.4f}" if (value if like is None else like) >= 0.01 else f"{value:.2e}"
-    if name in (*IN_GAPS, *OF_INTERVALS):
+    if name in (*IN_GAPS, *OF_INTERVALS, *OF_CUBES):
         return f"{value:.4g}"
     return f"{value:.4f}" if "sim" in name else f"{value:.2f}"

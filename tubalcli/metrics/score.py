@@ -1,5 +1,6 @@
 """All the metrics of an estimate against the truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +11,9 @@ from tubalcli.base.bounds import Bounds, decibels
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import GREY, frames
 from tubalcli.base.threads import BLOCK, pieces, spread
-from tubalcli.metrics.conventions import METRICS, OF_INTERVALS, Conventions
+from tubalcli.metrics.conventions import METRICS, OF_CUBES, OF_INTERVALS, Conventions
 from tubalcli.metrics.fsim import SMALLEST, fsim
+from tubalcli.metrics.spectra import ergas, spectral_angle
 from tubalcli.metrics.ssim import WINDOW, ssim
 
 
@@ -51,6 +53,7 @@ def score(
     *,
     colour: bool,
     observed: Array | None = None,
+    roles: Sequence[str | None] = (),
 ) -> Scores:
     """Score where the truth is not NaN. `observed` tells the `_missing` metrics which entries to leave out."""
     if truth.shape != estimate.shape:
@@ -81,6 +84,12 @@ def score(
     scores.put("rel_error_missing", float(relative_missing), scores.notes.get("psnr_missing", "the truth is zero"))
     _in_gaps(scores, truth[gaps & known], estimate[gaps & known], no_gaps)
     scores.notes |= dict.fromkeys(OF_INTERVALS, "no interval was asked for")
+    if "band" in roles:
+        spectra = [np.moveaxis(array, roles.index("band"), -1) for array in (truth, shown * known, known)]
+        scores.put("sam", spectral_angle(*spectra[:2]), "the truth is zero")
+        scores.put("ergas", ergas(*spectra), "each band's mean is zero")
+    else:
+        scores.notes |= dict.fromkeys(OF_CUBES, "no axis is known to hold bands; --roles can name one")
     scores.per_frame["psnr"], scores.per_frame["rel_error"] = errors(*(part.sum(axis=1) for part in sums))
 
     in_colour = colour and conventions.ssim == "grey"

@@ -116,20 +116,13 @@ def _animate(panels: Panels, scores: Scores, path: Path) -> None:
     first.save(path, save_all=True, append_images=rest, duration=120, loop=0, optimize=False)
 
 
-def is_a_field(inputs: RunInput) -> bool:
-    """Values on a map, or round land that stays empty, and no picture."""
-    data, problem = inputs.loaded.data, inputs.problem
-    has_land = problem.empty is not None and problem.roles.count("space") == 2 and data.colour is None
-    return not inputs.is_colour and (data.map is not None or has_land)
-
-
 def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
     """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
     if result.columns:
         from tubalcli.report.lines import draw_lines
 
         return draw_lines(folder, inputs, result)
-    if is_a_field(inputs):
+    if inputs.is_a_map:
         from tubalcli.report.maps import draw_maps
 
         return draw_maps(folder, inputs, result)

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import DAY, usual_step
-from tubalcli.report.canvas import plain
+from tubalcli.report.charts.canvas import plain
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 from tubalcli.solver.tables.pivot import Pivot

@@ -17,7 +17,7 @@ from PIL import Image, ImageDraw
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import axes_of
 from tubalcli.formats.maps import Coordinate, Map
-from tubalcli.report.canvas import plain
+from tubalcli.report.charts.canvas import plain
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from tubalcli.report.tables import LEGEND, Table
+from tubalcli.report.tables import LEGEND, TIED, Table
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "|": r"\textbar{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"},
+    TIED: r"$\dagger$",
 }
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030c\u0327"  # those that pdflatex sets with no further package
 _TABLES_ON_HOLD = 10  # LaTeX fails when more than 18 floats wait for a page
@@ -64,7 +65,7 @@ def latex(tables: Sequence[Table]) -> str:
             r"\toprule",
             " & ".join(["", *spans]) + r" \\",
             "".join(rf"\cmidrule(lr){{{2 + g * width}-{1 + (g + 1) * width}}}" for g in groups),
-            " & ".join(["method", *table.measures * len(groups)]) + r" \\",
+            " & ".join(["method", *[*map(_latex_text, table.measures)] * len(groups)]) + r" \\",
             r"\midrule",
         ]
         for label, entries in table.lines:

@@ -22,7 +22,10 @@ _OF_REAL_GAPS = {
     "coverage": "coverage",
     "interval_score": "interval score",
 }
-TITLES = {**_OF_PICTURES, **_OF_REAL_GAPS, "seconds": "time (s)"}
+_OF_CUBES = {"sam": "SAM", "ergas": "ERGAS"}
+_ON_REQUEST = {"psnr_missing": "PSNR in gaps", "rel_error_missing": "RelError in gaps"}
+TITLES = {**_OF_PICTURES, **_OF_CUBES, **_OF_REAL_GAPS, **_ON_REQUEST, "seconds": "time (s)"}
+UNRANKED = ("coverage", "seconds")  # more coverage is no better than less, and times follow the machine's load
 
 
 def lower_is_better(measure: str) -> bool:
@@ -50,14 +53,26 @@ class Row:
     label: str
     seed: int
     values: dict[str, float | None]
+    asked: tuple[str, ...] = ()  # the spec's `report.metrics`
 
     @classmethod
-    def of(cls, progress: Progress) -> "Row":
+    def of(cls, progress: Progress, asked: tuple[str, ...] = ()) -> "Row":
         cell, damage = progress.cell, progress.cell.run.damage
         found = {**progress.record.get("metrics", {}), "seconds": progress.record.get("seconds")}
         values = {name: None if found.get(name) is None else float(found[name]) for name in MEASURES}
         setting = Setting(cell.block, damage.mask_type, damage.noise)
-        return cls(progress, setting, cell.dataset, damage.sampling_rate, cell.label, cell.run.seed, values)
+        return cls(progress, setting, cell.dataset, damage.sampling_rate, cell.label, cell.run.seed, values, asked)
+
+    def suits(self, measure: str) -> bool:
+        """Whether a table of such data shows this measure unasked."""
+        run, kind = self.progress.cell.run, self.progress.record.get("data_kind")
+        if self.values[measure] is None or measure in _ON_REQUEST:
+            return False
+        if measure in ("ssim", "fsim"):
+            return kind not in ("series", "field") or run.conventions.ssim == "bands" or run.source.is_synthetic
+        if measure in _OF_REAL_GAPS:
+            return self.setting.mask_type in (None, *outages.KINDS) or self.values["coverage"] is not None
+        return measure not in _OF_CUBES or kind == "cube"
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
@@ -69,10 +84,16 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
 
 
 def shown_measures(rows: Sequence[Row]) -> list[str]:
-    """Those that have a value. The errors in the gaps alone join the papers' metrics for real gaps and their like."""
-    real = any(row.setting.mask_type in (None, *outages.KINDS) or row.values["coverage"] is not None for row in rows)
-    names = [name for name in TITLES if real or name not in _OF_REAL_GAPS]
-    return [name for name in names if any(row.values[name] is not None for row in rows)] or [*_OF_PICTURES, "seconds"]
+    """Those that the spec asks for, or else those that suit some run."""
+    if rows and rows[0].asked:
+        return list(rows[0].asked)
+    return [name for name in TITLES if any(row.suits(name) for row in rows)] or [*_OF_PICTURES, "seconds"]
+
+
+def leading_measure(rows: Sequence[Row]) -> str | None:
+    """The first shown one that says how good a fill is, and has a value. The standings go by it."""
+    ranked = (name for name in shown_measures(rows) if name not in UNRANKED)
+    return next((name for name in ranked if any(row.values[name] is not None for row in rows)), None)
 
 
 def rate_text(rate: float | None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from tubalcli.metrics.conventions import IN_GAPS, OF_INTERVALS
+from tubalcli.metrics.conventions import IN_GAPS, OF_CUBES, OF_INTERVALS
 from tubalcli.report.rows import MEASURES, Row, grouped, shown_measures, statistic
 from tubalcli.report.tables import conventions_text, scopes
 from tubalcli.spec.published import PUBLISHED_METRICS, Published
@@ -28,19 +28,21 @@ def write_csv(path: Path, lines: Iterable[dict[str, Any]]) -> None:
 
 
 def _in_order(line: dict[str, Any]) -> dict[str, Any]:
-    """The metrics of real gaps come last, so that a script which counts columns finds the others in their places."""
-    return dict(sorted(line.items(), key=lambda item: item[0].startswith((*IN_GAPS, *OF_INTERVALS))))
+    """These metrics come last, so that a script which counts columns finds the others in their places."""
+    return dict(sorted(line.items(), key=lambda item: item[0].startswith((*IN_GAPS, *OF_INTERVALS, *OF_CUBES))))
 
 
 def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
     for row in rows:
         run, record = row.progress.cell.run, row.progress.record
+        tuning = record.get("tuning", {})
+        chosen = tuning.get("chosen", {})
         line = {
             "dataset": row.dataset,
             "mask_type": row.setting.mask_type,
             "sampling_rate": row.rate,
             "method": run.method,
-            "penalty": run.parameters.get("penalty"),
+            "penalty": (run.parameters | chosen).get("penalty"),
             "seed": row.seed,
             "status": row.progress.status,
             **row.values,
@@ -50,11 +52,14 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "noise": row.setting.noise,
             "label": row.label,
             "block": row.setting.block,
-            "parameters": json.dumps(run.parameters),
+            "parameters": json.dumps(run.parameters | chosen),
             "run": row.progress.folder.name,
             "error": record.get("error"),
         }
-        yield _in_order(line)
+        yield _in_order(line) | {
+            "tuned": json.dumps(chosen) if chosen else None,
+            "tuning_seconds": tuning.get("seconds"),
+        }
 
 
 def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[dict[str, Any]]:

@@ -6,15 +6,28 @@ from typing import NamedTuple
 
 from tubalcli.base.planes import has_several_planes
 from tubalcli.metrics.conventions import metric_text
-from tubalcli.report.rows import TITLES, Row, Setting, grouped, lower_is_better, rate_text, shown_measures, statistic
+from tubalcli.report.rows import (
+    TITLES,
+    UNRANKED,
+    Row,
+    Setting,
+    grouped,
+    lower_is_better,
+    rate_text,
+    shown_measures,
+    statistic,
+)
+from tubalcli.report.significance import compare
 from tubalcli.spec.published import Published, look_up
 from tubalcli.sweep.progress import tally
 
+TIED = "†"
 LEGEND = (
     "Mean ± deviation over seeds, with the best in bold. [k/n] marks a mean of only k of n runs, "
-    "which is never counted as the best. n/a: undefined for this data."
+    "which is never counted as the best. n/a: undefined for this data. "
+    f"{TIED} marks what a paired test cannot tell from the best; times are not tested."
 )
-_RATES_IN_A_TABLE = 3
+_RATES_IN_A_TABLE, _COLUMNS_IN_A_TABLE = 3, 15  # more would not fit a laptop's width
 
 
 class Entry(NamedTuple):
@@ -77,6 +90,13 @@ def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
     return "; ".join(f"{TITLES[name]}: {', or '.join(texts)}" for name, texts in words.items() if texts)
 
 
+def _untested(rows: Sequence[Row]) -> str:
+    """Or the lack of marks would read as a clear lead."""
+    if len({row.label for row in rows}) < 2 or len({(row.dataset, row.seed) for row in rows}) > 1:
+        return ""
+    return ". With one dataset and one seed, no lead is tested"
+
+
 def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
     """One measure at one rate, for each method."""
     stats = [statistic(rows, measure) for rows in cells]
@@ -85,6 +105,8 @@ def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
     best = None
     if len(whole) > 1 and measure != "coverage":  # more coverage is no better than less
         best = metric_text(measure, (min if lower_is_better(measure) else max)(whole))
+    standings = None if measure in UNRANKED else compare([row for rows in cells for row in rows], measure)
+    tied = standings.tied if standings else set()
     entries = []
     for stat, n, rows in zip(stats, counts, cells, strict=True):
         missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
@@ -94,7 +116,9 @@ def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
         mean = metric_text(measure, stat.mean)
         spread = "" if stat.deviation is None else f" ± {metric_text(measure, stat.deviation, like=stat.mean)}"
         share = f" [{', '.join([f'{n}/{len(rows)}', *missing])}]" if n < len(rows) else ""
-        entries.append(Entry(mean + spread + share, mean == best and not share))
+        is_best = mean == best and not share
+        mark = f" {TIED}" if rows[0].label in tied and not is_best else ""
+        entries.append(Entry(mean + spread + share + mark, is_best))
     return entries
 
 
@@ -105,8 +129,9 @@ def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Ta
         labels = list(dict.fromkeys(label for label, _ in cells))
         rates = sorted({rate for _, rate in cells}, key=lambda rate: rate or 0)
         measures = shown_measures(scope.rows)
-        for first in range(0, len(rates), _RATES_IN_A_TABLE):
-            part = rates[first : first + _RATES_IN_A_TABLE]
+        across = min(_RATES_IN_A_TABLE, max(_COLUMNS_IN_A_TABLE // len(measures), 1))
+        for first in range(0, len(rates), across):
+            part = rates[first : first + across]
             columns = [
                 _column([cells.get((label, rate), []) for label in labels], m) for rate in part for m in measures
             ]
@@ -126,7 +151,7 @@ def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Ta
                     list(map(rate_text, part)),
                     [TITLES[m] for m in measures],
                     lines,
-                    conventions_text(scope.rows, measures),
+                    conventions_text(scope.rows, measures) + _untested(scope.rows),
                 )
             )
     return tables

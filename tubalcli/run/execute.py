@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array, norm
+from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import use_threads
 from tubalcli.methods.table import find_method
+from tubalcli.methods.tuning import tune
 from tubalcli.metrics.score import Scores, score, score_interval
 from tubalcli.run.folder import KEEP, RESULT, staged, strict, to_json
 from tubalcli.run.identity import Run
@@ -17,6 +19,7 @@ from tubalcli.run.inputs import RunInput
 from tubalcli.run.outputs import rehearse, write_outputs
 from tubalcli.run.record import make_record
 from tubalcli.solver.driver import solve
+from tubalcli.solver.method import Method
 from tubalcli.solver.result import Result
 
 Draw = Callable[[Path, RunInput, Result, Scores], Mapping[str, Any]]
@@ -35,9 +38,10 @@ def execute(
     on_step: Callable[[dict[str, float]], None] | None = None,
     replacing: Sequence[Path] = (),
     extra: Mapping[str, Any] | None = None,
+    method: Method | None = None,
 ) -> dict[str, Any]:
     """Returns the record that it wrote to `result.json`, which also takes the keys of `extra`."""
-    method = find_method(run.method)
+    method = method or find_method(run.method)
     error = _error_meter(inputs.truth) if inputs.truth is not None and "errors" in keep else None
 
     def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
@@ -47,18 +51,19 @@ def execute(
             on_step(row)
 
     rehearse(folder, inputs, keep, bounds=bool(run.parameters.get("interval")))
-    pieces, asked = None, threads
+    pieces, tuning, asked = None, None, threads
     with use_threads(threads) as threads:
         if run.tile:
             from tubalcli.run.tiles.held import solve_held
 
             result, pieces = solve_held(run, inputs.problem, folder, asked, scheduler)
         else:
-            parameters = method.resolve(run.parameters | inputs.reveal(run))
+            tuning = tune(method, inputs.problem, run.parameters, run.tune, threads) if run.tune else None
+            parameters = method.resolve(run.parameters | inputs.reveal(run) | (tuning.chosen if tuning else {}))
             result = solve(method, inputs.problem, parameters, threads=threads, callback=watch)
         result = replace(result, warnings=[*inputs.warnings, *result.warnings])
         scores = _scores(run, inputs, result)
-    record = make_record(run, inputs, result, scores, threads) | dict(extra or {})
+    record = make_record(run, inputs, result, scores, threads, tuning) | dict(extra or {})
     with staged(folder, replacing) as scratch:
         write_outputs(scratch, inputs, result, scores, keep)
         if "pictures" in keep:
@@ -73,7 +78,10 @@ def _scores(run: Run, inputs: RunInput, result: Result) -> Scores:
     if inputs.truth is None:
         return Scores.without_truth()
     truth, estimate, observed = map(inputs.upright, (inputs.truth, result.estimate, inputs.problem.observed))
-    scores = score(truth, estimate, inputs.loaded.bounds, run.conventions, colour=inputs.is_colour, observed=observed)
+    roles = [inputs.problem.roles[axis] for axis in picture_order(inputs.problem.roles)]
+    scores = score(
+        truth, estimate, inputs.loaded.bounds, run.conventions, colour=inputs.is_colour, observed=observed, roles=roles
+    )
     if result.lower is not None and result.upper is not None:
         filled = inputs.problem.gaps & np.isfinite(inputs.truth)
         score_interval(

@@ -29,6 +29,8 @@ class Run(Settings):
     parameters: dict[str, Any]  # all of them, resolved
     conventions: Conventions
     tile: tuple[int, ...] | None = None  # the sides of its pieces
+    code: str | None = None  # for a user's own method, the hash of its files
+    tune: dict[str, list[Any]] = Field(default_factory=dict)  # the parameters that are chosen on held-out entries
 
     @cached_property
     def hash(self) -> str:

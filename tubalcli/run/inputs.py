@@ -6,7 +6,7 @@ import numpy as np
 
 from tubalcli.base.arrays import Array, lp_norm
 from tubalcli.base.errors import InputError
-from tubalcli.base.planes import is_colour
+from tubalcli.base.planes import MOST_COLOURS, is_colour
 from tubalcli.base.roles import picture_order
 from tubalcli.damage import outages
 from tubalcli.damage.masks import make_mask
@@ -67,13 +67,31 @@ class RunInput:
             return self.loaded.data.is_colour
         return is_colour(tuple(self.problem.shape[axis] for axis in order))
 
+    @property
+    def is_a_map(self) -> bool:
+        """Values with their place on the Earth, or round land that stays empty, and no picture."""
+        data, problem = self.loaded.data, self.problem
+        has_land = problem.empty is not None and problem.roles.count("space") == 2 and data.colour is None
+        return not self.is_colour and (data.map is not None or has_land)
+
+    @property
+    def kind(self) -> str:
+        """series, field, cube or picture. Video counts as a picture, and so does what shows no structure."""
+        data, roles = self.loaded.data, self.problem.roles
+        if data.table or ("time" in roles and "space" not in roles):
+            return "series"
+        if any(role == "band" and n > MOST_COLOURS for role, n in zip(roles, self.problem.shape, strict=True)):
+            return "cube"
+        has_a_unit = data.colour is None and not any(data.roles) and not self.loaded.bounds.firm
+        return "field" if self.is_a_map or (has_a_unit and roles.count("space") == 2) else "picture"
+
     def upright(self, array: Array) -> Array:
         """With space first, as pictures are scored and drawn."""
         return array.transpose(picture_order(self.problem.roles))
 
     def reveal(self, run: Run) -> dict[str, float]:
         """The one fact about the truth that a run can ask for: the ℓp norm of the noise, with `delta=true`."""
-        if run.parameters.get("delta") != "true":
+        if run.parameters.get("delta") != "true" or run.code:
             return {}
         if self.truth is None:
             raise InputError("delta=true needs the truth; add --truth or --noise, or leave delta out")

@@ -2,6 +2,7 @@
 
 import platform
 import sys
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,6 +11,7 @@ import scipy
 
 from tubalcli import __version__
 from tubalcli.base.bounds import decibels
+from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.score import Scores
 from tubalcli.run.folder import FORMAT
 from tubalcli.run.identity import Run
@@ -25,8 +27,11 @@ def _estimated(run: Run, inputs: RunInput, result: Result) -> dict[str, float | 
     return {**result.estimated, "psnr_missing": decibels(peak, result.estimated["rms_missing"] ** 2).item()}
 
 
-def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, threads: int) -> dict[str, Any]:
-    return {
+def make_record(
+    run: Run, inputs: RunInput, result: Result, scores: Scores, threads: int, tuning: Tuning | None = None
+) -> dict[str, Any]:
+    """A tuned run's `seconds` include its tuning."""
+    record = {
         "format": FORMAT,
         "hash": run.hash,
         "method": run.method,
@@ -34,6 +39,7 @@ def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, thre
         "oracle": inputs.reveal(run),
         "shape": inputs.problem.shape,
         "roles": result.roles,
+        "data_kind": inputs.kind,
         "sampling_rate": inputs.problem.rate,
         "damage": run.damage.model_dump(),
         "seed": run.seed,
@@ -51,6 +57,7 @@ def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, thre
             "input": run.source.model_dump(exclude_defaults=True),
             "input_hash": run.content["path"],
             "method_revision": run.revision,
+            "method_code": run.code,
             "versions": {
                 "tubal": __version__,
                 "python": platform.python_version(),
@@ -61,4 +68,12 @@ def make_record(run: Run, inputs: RunInput, result: Result, scores: Scores, thre
             "command": ["tubal", *sys.argv[1:]],
             "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
         },
+    }
+    if tuning is None:
+        return record
+    return record | {
+        "parameters": run.parameters | tuning.chosen,
+        "seconds": result.seconds + tuning.seconds,
+        "warnings": [*tuning.warnings, *result.warnings],
+        "tuning": asdict(tuning),
     }

@@ -62,6 +62,7 @@ class Request:
             parameters=parameters.model_dump(mode="json"),
             conventions=self.conventions,
             tile=layout.sides if layout else None,
+            code=method.digest,
         )
 
     def _needs(self, shape: Shape) -> int:

@@ -48,7 +48,7 @@ def solve(
     if problem.classes:
         result, assessment = _solve_classes(Layers(problem), method, parameters, threads, callback), None
     elif is_table(problem, method):
-        own_units = method.keeps_limits and "variable" in problem.roles and not getattr(parameters, "sigma", 0)
+        own_units = method.keeps_limits and "variable" in problem.roles and not parameters.noise_level
         view = TableView(problem, method, own_units=own_units)
         result, assessment = _solve_table(view, method, parameters, threads, callback)
     else:
@@ -132,7 +132,7 @@ def _assess_by_solving(
     for fold in folds_like(gaps, problem, parameters.holdout):
         train = replace(problem.without(fold.hidden), empty=None)
         trials.append(Trial(fold, _solve_array(method, train, plain, threads, None)[0].estimate / problem.scale))
-    sigma = getattr(parameters, "sigma", 0.0) / problem.scale
+    sigma = parameters.noise_level / problem.scale
     with use_threads(threads):
         return assess(problem, gaps, trials, np.nan_to_num(estimate / problem.scale, nan=problem.mean), sigma)
 
@@ -149,7 +149,7 @@ def drive(
     history: list[dict[str, float]] = []
     with use_threads(threads):
         start = perf_counter()
-        for step in islice(steps, parameters.max_iter):
+        for step in islice(steps, parameters.step_limit):
             paused = perf_counter()
             history.append({"step": len(history) + 1, "seconds": paused - start, **step.record})
             if callback:
@@ -160,12 +160,13 @@ def drive(
         estimate, outliers = finish(step)
     if not np.isfinite(estimate).all():
         raise FloatingPointError("the iteration diverged; try precision=double or the default parameters")
-    if not step.converged:
+    converged = bool(step.converged) or len(history) != parameters.step_limit  # or else the steps have ended
+    if not converged:
         warnings = [*warnings, f"stopped at max_iter={parameters.max_iter} before converging"]
     result = Result(
         estimate=estimate,
         iterations=len(history),
-        converged=bool(step.converged),
+        converged=converged,
         history=history,
         seconds=perf_counter() - start,
         parameters=parameters.model_dump(mode="json"),

@@ -8,6 +8,7 @@ from typing import Any
 
 from tubalcli.algebra.layout import Layout
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.code import Code
 from tubalcli.base.settings import SettingError
 from tubalcli.solver.parameters import Parameters, TubeParameters
 from tubalcli.solver.problem import Problem
@@ -56,6 +57,8 @@ class Method:
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
+    files: tuple[str, ...] = ()  # those that a user's own method needs beside its plugin
+    code: Code | None = None  # where a user's own method was loaded from
 
     def resolve(self, given: Mapping[str, Any]) -> Parameters:
         """All parameters, from the given ones and the defaults."""
@@ -66,6 +69,11 @@ class Method:
     def defaults(self, *, readings: bool) -> dict[str, str]:
         """The parameters whose default depends on the input: measurements are kept as they are."""
         return {"outliers": "keep"} if readings and self.takes("outliers") else {}
+
+    @property
+    def digest(self) -> str | None:
+        """For a user's own method, what `revision` is for ours."""
+        return self.code.digest if self.code else None
 
     def takes(self, parameter: str) -> bool:
         return parameter in self.parameters.model_fields

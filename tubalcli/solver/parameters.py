@@ -40,6 +40,15 @@ class Parameters(Settings):
         default=None, description="estimate the error, from a second solve without this share of the observed entries"
     )
 
+    @property
+    def step_limit(self) -> int | None:
+        return self.max_iter
+
+    @property
+    def noise_level(self) -> float:
+        """The deviation of the noise that the method is asked to clean, in the data's units."""
+        return getattr(self, "sigma", 0.0)
+
     def dtype(self, problem: Problem) -> type[np.floating]:
         """The type of the iterates."""
         if self.precision != "auto":

@@ -9,7 +9,7 @@ from pydantic import Field
 from tubalcli.base.errors import unknown
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
-from tubalcli.methods.table import DEFAULT, NAMES, find_method
+from tubalcli.methods.table import ALL, DEFAULT, NAMES, find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.identity import Run
 from tubalcli.spec.axes import axis, count, grid, points
@@ -32,7 +32,8 @@ class Grid:
     def __init__(self, block: Block, base: Path, on_missing: Callable[[str], None] | None) -> None:
         self._block = block
         shared = [key for key in block.lines if key not in (*WHOLE_SPEC_KEYS, *GRID_KEYS)]
-        self._entries = [Entry(item, block, shared) for item in axis(block, "method", DEFAULT)]
+        items = [each for item in axis(block, "method", DEFAULT) for each in (NAMES if item == ALL else [item])]
+        self._entries = [Entry(item, block, shared) for item in items]
         self.used = {key for key in shared if any(entry.method.takes(key) for entry in self._entries)}
         if spare := [key for key in shared if key not in self.used]:
             parameters = {key for name in NAMES for key in find_method(name).parameters.model_fields}
@@ -60,7 +61,8 @@ class Grid:
                 (shape, has_gaps, readings), content = dataset.facts, dataset.source.identity()
             with block.blame("method"):
                 for variant, _ in variants:
-                    variant.method.admit(shape, variant.parameters)
+                    for tried in variant.tried:
+                        variant.method.admit(shape, tried)
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, variants):
                 defaults = variant.method.defaults(readings=readings and not damage.noise)
@@ -73,6 +75,8 @@ class Grid:
                     revision=variant.method.revision,
                     parameters=parameters | {key: value for key, value in defaults.items() if key not in variant.given},
                     conventions=conventions,
+                    code=variant.method.digest,
+                    tune=variant.tune,
                 )
                 label = str(block.get("label", ""))
                 yield Cell(

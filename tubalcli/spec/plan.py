@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import Settings, numbers
-from tubalcli.metrics.conventions import METRICS
+from tubalcli.metrics.conventions import IN_GAPS, METRICS
 from tubalcli.run.folder import KEEP, read_json, write_json
 from tubalcli.run.identity import Run
 from tubalcli.spec.allocation import Allocation
@@ -31,6 +31,14 @@ def _keep(value: Any) -> list[str]:
     return sorted(chosen)
 
 
+def _columns(value: Any) -> list[str]:
+    names = [str(name).lower() for name in (value if isinstance(value, tuple) else listed(value))]
+    for name in names:
+        if name not in (*METRICS, "seconds"):
+            raise unknown("metric", name, (*METRICS, "seconds"))
+    return list(dict.fromkeys(names))
+
+
 def seconds(value: Any) -> float:
     """A duration, from `90`, `90s`, `5m`, `2h` or `1:30:00`."""
     text = str(value).lower().replace(" ", "")
@@ -47,6 +55,7 @@ def seconds(value: Any) -> float:
 
 class ReportOptions(Settings):
     success: str = "rel_error < 1e-3"  # what counts in a phase-transition map
+    metrics: Annotated[tuple[str, ...], BeforeValidator(_columns)] = ()  # none: those that suit the data
     examples: int = Field(default=4, ge=0)  # how many of the figures that show a single case
     zoom: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], BeforeValidator(numbers)] | None = Field(
         default=None, min_length=2, max_length=2
@@ -58,6 +67,12 @@ class ReportOptions(Settings):
         if not re.fullmatch(_RULE, text.lower()):
             raise InputError(f"success is {text!r}; write a rule such as rel_error < 1e-3 or psnr > 32")
         return text.lower()
+
+    @property
+    def error_measure(self) -> str:
+        """What a phase map of the error shows: the success rule's measure, if that is an error."""
+        name = str(re.findall(_RULE, self.success)[0][0])
+        return name if name.startswith(("rel_error", *IN_GAPS)) else "rel_error"
 
     def succeeds(self, metrics: dict[str, float | None]) -> bool:
         name, sense, bar = re.findall(_RULE, self.success)[0]

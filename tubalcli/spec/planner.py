@@ -93,7 +93,7 @@ def _unambiguous(blocks: list[list[Cell]]) -> list[Cell]:
     for number, cells in enumerate(blocks, 1):
         fresh: dict[object, object] = {}
         for cell in cells:
-            fresh[cell.block, "method", cell.label] = (cell.run.method, cell.run.parameters)
+            fresh[cell.block, "method", cell.label] = (cell.run.method, cell.run.parameters, cell.run.tune)
             fresh[cell.block, "dataset", cell.dataset] = (cell.run.content, cell.run.conventions)
         if any(meanings.get(key, value) != value for key, value in fresh.items()):
             cells = [cell.model_copy(update={"block": f"{cell.block} block {number}".strip()}) for cell in cells]

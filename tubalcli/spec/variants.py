@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tubalcli.base.errors import InputError
+from tubalcli.base.settings import SettingError
 from tubalcli.methods.table import find_method
+from tubalcli.methods.tuning import combinations
 from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
-from tubalcli.spec.axes import count, grid, points
+from tubalcli.spec.axes import admit_count, axis, count, grid, points
 from tubalcli.spec.yaml_reader import Block
+
+_NEVER_TUNED = ("holdout", "interval")
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,16 @@ class Variant:
     label: str
     swept: dict[str, Any]  # its values of the parameters that have several
     given: frozenset[str]  # the parameters that the spec sets
+    tune: dict[str, list[Any]]  # the choices of those that are tuned. `parameters` has the first of each
+
+    @property
+    def tried(self) -> list[Parameters]:
+        values = self.parameters.model_dump(mode="json")
+        return (
+            [self.method.resolve(values | choice) for choice in combinations(self.tune)]
+            if self.tune
+            else [self.parameters]
+        )
 
 
 class Entry:
@@ -37,17 +51,34 @@ class Entry:
         self._axes = grid(self._settings, keys)
         self.count = count(self._axes)
 
+    def _choices(self, point: dict[str, Any]) -> dict[str, list[Any]]:
+        """Of the parameters that are written {tune: [...]}, resolved and each once."""
+        written = {}
+        for key, value in point.items():
+            if isinstance(value, Block):
+                if set(value) != {"tune"}:
+                    raise SettingError(f"give {key} a value, a list, a range, or {{tune: [...]}}", key)
+                if key in _NEVER_TUNED:
+                    raise SettingError(f"{key} does not change the fill, so it cannot be tuned", key)
+                written[key] = axis(value, "tune")
+        admit_count(count(written))
+        tried = [self.method.resolve(point | choice).model_dump(mode="json") for choice in combinations(written)]
+        if written and any(values.get("delta") == "true" for values in tried):
+            raise InputError("delta=true uses the truth, so it cannot be a part of tuning; leave one of them out")
+        return {key: list({repr(values[key]): values[key] for values in tried}.values()) for key in written}
+
     def variants(self) -> list[Variant]:
         result = []
         for point in points(self._axes):
             with self._settings.blame():
-                parameters = self.method.resolve(point)
+                tune = self._choices(point)
+                parameters = self.method.resolve(point | {key: choices[0] for key, choices in tune.items()})
             values = parameters.model_dump(mode="json")
-            swept = {key: values[key] for key in point if len(self._axes[key]) > 1}
-            label = self._label + _in_brackets(swept)
+            swept = {key: values[key] for key in point if len(self._axes[key]) > 1 and key not in tune}
+            label = self._label + _in_brackets(swept) + (f" ({', '.join(tune)} tuned)" if tune else "")
             if values.get("delta") == "true":
                 label += " (true delta)"
-            result.append(Variant(self.method, parameters, label, swept, frozenset(point)))
+            result.append(Variant(self.method, parameters, label, swept, frozenset(point), tune))
         return result
 
 
@@ -59,7 +90,7 @@ def _in_brackets(values: dict[str, Any]) -> str:
 
 def expand_methods(entries: list[Entry]) -> list[Variant]:
     """The variants, each once. Those that would share a label get the parameters in which they differ."""
-    variants = list({(v.label, v.method.name, repr(v.parameters)): v for e in entries for v in e.variants()}.values())
+    variants = list({(v.label, v.method.name, repr(_facts(v))): v for e in entries for v in e.variants()}.values())
     uses = Counter(variant.label for variant in variants)
     result = []
     for variant in variants:
@@ -74,4 +105,4 @@ def expand_methods(entries: list[Entry]) -> list[Variant]:
 
 
 def _facts(variant: Variant) -> dict[str, Any]:
-    return {"method": variant.method.name, **variant.parameters.model_dump(mode="json")}
+    return {"method": variant.method.name, **variant.parameters.model_dump(mode="json"), **variant.tune}

@@ -8,10 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from tubalcli.base.errors import InputError
+from tubalcli.base.code import Code
+from tubalcli.base.errors import InputError, MethodError
 from tubalcli.run.execute import Draw, execute
 from tubalcli.run.folder import FAILURE, RESULT, read_json, tidy, write_json
 from tubalcli.run.inputs import RunInput
+from tubalcli.run.plugins.loading import method_in
 from tubalcli.run.source import Loaded, Source
 from tubalcli.spec.plan import Cell
 
@@ -30,6 +32,7 @@ class Assignment:
     folder: Path
     keep: tuple[str, ...]
     draw: Draw
+    code: Code | None = None  # of a user's own method
 
     def perform(self, threads: int) -> str | None:
         """None if the run is now finished, else why it failed."""
@@ -38,10 +41,21 @@ class Assignment:
             if not read_json(self.folder / RESULT):  # another sweep on this folder may have done it meanwhile
                 loaded = _load(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
                 inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
-                execute(run, inputs, self.folder, self.draw, keep=self.keep, threads=threads, extra=self._place)
+                method = method_in(run.method, self.code)
+                execute(
+                    run,
+                    inputs,
+                    self.folder,
+                    self.draw,
+                    keep=self.keep,
+                    threads=threads,
+                    extra=self._place,
+                    method=method,
+                )
             tidy(self.folder)
         except Exception as error:
-            return self.fail(f"{type(error).__name__}: {error}", traceback.format_exc())
+            reason = str(error) if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"
+            return self.fail(reason, traceback.format_exc())
         return None
 
     def fail(self, reason: str, trace: str = "") -> str | None:

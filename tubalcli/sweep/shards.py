@@ -14,7 +14,8 @@ _FIXED_COST = 1e6  # of any run, in the units below
 
 def cost(cell: Cell) -> float:
     """Rough, but the same on every machine."""
-    return _FIXED_COST + find_method(cell.run.method).cost * prod(cell.shape) * (100 + min(cell.shape[:2]))
+    solves = 1 + prod(map(len, cell.run.tune.values())) if cell.run.tune else 1
+    return _FIXED_COST + solves * find_method(cell.run.method).cost * prod(cell.shape) * (100 + min(cell.shape[:2]))
 
 
 def cut(cells: Sequence[Cell], count: int) -> list[int]:

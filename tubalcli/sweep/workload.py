@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from unicodedata import normalize
 
+from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.base.limits import memory_limit, usable_cpus
 from tubalcli.methods.table import find_method
@@ -33,9 +34,17 @@ def settle_in(plan: Plan, root: Path) -> None:
     plan.save(root / PLAN)
 
 
+def code_of(cell: Cell) -> Code | None:
+    """Of a user's own method. A plan that is read from disk may be of other code than that which is loaded."""
+    method = find_method(cell.run.method)
+    if method.digest != cell.run.code:
+        raise InputError(f"the code of {method.name} is not that which this plan was made with; start from its spec")
+    return method.code
+
+
 def unfinished(surveyed: Sequence[Progress], plan: Plan, draw: Draw) -> list[Assignment]:
     left = (progress for progress in surveyed if progress.status != "done")
-    return [Assignment(progress.cell, progress.folder.absolute(), plan.options.keep, draw) for progress in left]
+    return [Assignment(each.cell, each.folder.absolute(), plan.options.keep, draw, code_of(each.cell)) for each in left]
 
 
 def peak_memory(cells: Sequence[Cell]) -> int:

@@ -62,7 +62,7 @@ def solve_held(
         np.save(name, np.asarray(arrays[key]))
     scene, layout = Scene(Source.parse(files), problem.roles), Layout(problem.shape, problem.roles, run.tile or ())
     survey = Survey.of(scene, layout)
-    job = Job(scene, layout, run.method, run.parameters, survey.scale, survey.mean, scratch, problem.classes)
+    job = Job.of(run, scene, layout, survey, scratch, classes=problem.classes)
     pieces = Pieces(job, survey)
     pieces.solve(threads, scheduler)
     given = np.where(problem.observed, problem.dense(), np.nan)

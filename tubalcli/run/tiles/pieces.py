@@ -14,6 +14,7 @@ import numpy as np
 
 from tubalcli import __version__
 from tubalcli.base.arrays import Array, Box
+from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.base.stages import begin, listening
 from tubalcli.base.threads import use_threads
@@ -23,6 +24,8 @@ from tubalcli.methods.auto.search import search
 from tubalcli.methods.table import find_method
 from tubalcli.run.cluster import as_they_end, connected, unseen
 from tubalcli.run.folder import read_json, strict, write_json
+from tubalcli.run.identity import Run
+from tubalcli.run.plugins.loading import method_in
 from tubalcli.run.tiles.layout import Layout, common, within
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
@@ -51,7 +54,13 @@ class Job:
     mean: float
     folder: Path
     classes: bool
+    code: Code | None
     recipe: Recipe | None = None
+
+    @classmethod
+    def of(cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, *, classes: bool) -> "Job":
+        code = find_method(run.method).code
+        return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, classes, code)
 
     def file(self, number: int) -> Path:
         return self.folder / f"{number}.npz"
@@ -70,7 +79,7 @@ class Job:
         )
 
     def solve(self, number: int, threads: int | None) -> None:
-        problem, method, core = self.problem(number), find_method(self.method), self.layout.cores[number]
+        problem, method, core = self.problem(number), method_in(self.method, self.code), self.layout.cores[number]
         parameters, used = method.resolve(self.parameters), within(self.used(number), self.layout.seen(core))
         facts: dict[str, Any] = {"steps": 0, "squares": np.nan, "warnings": [_UNREAD]}
         arrays: dict[str, Array | None] = {"recovered": np.full(problem.shape, self.mean)}
@@ -101,7 +110,8 @@ def _solve_there(number: int, job: Job, threads: int, version: str) -> None:
 class Pieces:
     def __init__(self, job: Job, survey: Survey) -> None:
         self.job, self._survey, self.seconds, self.choice = job, survey, 0.0, dict[str, Any]()
-        self._numbers = [number for number, gaps in enumerate(survey.gaps) if gaps or job.parameters.get("sigma")]
+        cleans = find_method(job.method).resolve(job.parameters).noise_level
+        self._numbers = [number for number, gaps in enumerate(survey.gaps) if gaps or cleans]
         self.resumed = 0
         self._used = {number: job.used(number) for number in self._numbers}
 

@@ -107,9 +107,7 @@ class Streamed:
     ) -> dict[str, Any]:
         survey, scratch = self.survey, pieces_folder(folder, run.hash)
         self._require_room(run, folder)
-        job = Job(
-            self.scene, self.layout, run.method, run.parameters, survey.scale, survey.mean, scratch, survey.data.classes
-        )
+        job = Job.of(run, self.scene, self.layout, survey, scratch, classes=survey.data.classes)
         pieces = Pieces(job, survey)
         pieces.solve(threads, scheduler)
         bounds = replace(survey.data, array=survey.ends, present=None).bounds(np.ones(2, bool))

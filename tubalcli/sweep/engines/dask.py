@@ -20,6 +20,7 @@ def run_on_dask(
 ) -> Generator[tuple[Assignment, str | None], None, None]:
     """Each assignment as it ends, with the reason if it failed. Dask gives a dead worker's runs to the others."""
     files = {str(file) for assignment in assignments for file in assignment.cell.run.source.files if file.is_absolute()}
+    files |= {each.code.origin for each in assignments if each.code and not each.code.installed}
     # The token is an empty folder with a fresh name, which only a shared disk shows.
     with staged(root.absolute()) as token, connected(address, [str(token), *sorted(files)]) as client:
         futures = client.map(_perform, assignments, threads=threads, token=str(token), version=__version__, pure=False)

@@ -11,16 +11,33 @@ from multiprocessing.connection import Connection, wait
 from time import monotonic
 from typing import TYPE_CHECKING
 
+import psutil
+
 if TYPE_CHECKING:
     from tubalcli.sweep.assignment import Assignment
 
 _BLAS_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
+def _programs_of(worker: int | None) -> list[psutil.Process]:
+    """Those that a user's own method has started."""
+    try:
+        return list(psutil.Process(worker).children(recursive=True))
+    except psutil.Error:
+        return []
+
+
+def _kill(programs: list[psutil.Process]) -> None:
+    for program in programs:
+        with suppress(psutil.Error):
+            program.kill()
+
+
 def _leave_with_parent() -> None:
     """Even a parent that is killed outright leaves no worker behind."""
     if parent := multiprocessing.parent_process():
         parent.join()
+        _kill(_programs_of(os.getpid()))
         os._exit(1)
 
 
@@ -39,7 +56,7 @@ class _Worker:
     def __init__(self, threads: int) -> None:
         context = multiprocessing.get_context("spawn")
         self.connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, threads), daemon=True)
+        self._process = context.Process(target=_serve, args=(theirs, threads))
         self._process.start()
         theirs.close()
         self.deadline = float("inf")
@@ -50,7 +67,9 @@ class _Worker:
             self.connection.send(assignment)
 
     def stop(self) -> int | None:
+        programs = _programs_of(self._process.pid) if self._process.is_alive() else []
         self._process.kill()
+        _kill(programs)
         self._process.join()
         self.connection.close()
         return self._process.exitcode

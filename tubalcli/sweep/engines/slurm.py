@@ -10,12 +10,13 @@ from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 
+from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.run.identity import safe_name
 from tubalcli.spec.plan import PLAN, Plan
 from tubalcli.sweep.progress import Progress
 from tubalcli.sweep.shards import cut
-from tubalcli.sweep.workload import settle_in
+from tubalcli.sweep.workload import code_of, settle_in
 
 _TUBAL = f"exec {shlex.quote(sys.executable)} -P -m tubalcli"  # -P: no file in the job's folder shadows a module
 _DEFAULT_ARRAY_SIZE = 1001
@@ -47,6 +48,8 @@ class Submission:
     def __init__(self, plan: Plan, root: Path, surveyed: Sequence[Progress]) -> None:
         self._plan, self._root = plan, root.absolute()
         self._cluster = ""
+        codes = dict.fromkeys(code_of(progress.cell) for progress in surveyed)
+        self._plugins = [code for code in codes if code and not code.installed]
         if re.search(r'[\0-\x1f"\\]', str(self._root)):
             raise InputError(
                 f"sbatch cannot take the path {str(self._root)!r}; choose an --out with no quote or backslash"
@@ -80,6 +83,11 @@ class Submission:
         lines = ["#!/bin/bash", *(f"#SBATCH {directive}" for directive in directives), "", "set -e", *asked.setup, ""]
         return "\n".join([*lines, *body, ""])
 
+    def _frozen(self, code: Code) -> Path:
+        """The folder for a plugin's copy, with its helpers and its files."""
+        folders = list(dict.fromkeys(each.folder for each in self._plugins))
+        return self.folder / "plugins" / str(folders.index(code.folder))
+
     @property
     def array_script(self) -> str:
         asked, frozen, root = (
@@ -88,12 +96,18 @@ class Submission:
             shlex.quote(str(self._root)),
         )
         array = f"--array={_ranges(self.left)}" + (f"%{asked.throttle}" if asked.throttle else "")
+        plugins = dict.fromkeys(self._frozen(code) / Path(code.origin).name for code in self._plugins)
+        options = [
+            f"--out {root}",
+            *(f"--plugin {shlex.quote(str(plugin))}" for plugin in plugins),
+            f'--shard "$SLURM_ARRAY_TASK_ID/{self.shards}"',
+        ]
         body = [
             "# The sweep starts a worker for each CPU, and sets their BLAS threads itself.",
             f'export SLURM_CPUS_PER_TASK="${{SLURM_CPUS_PER_TASK:-{asked.cpus}}}"',
             "# The number of shards is written out, since SLURM's task count changes with --array.",
             "# A requeued task starts from the top, and skips the runs that are finished.",
-            f'{_TUBAL} sweep {frozen} \\\n    --out {root} \\\n    --shard "$SLURM_ARRAY_TASK_ID/{self.shards}"',
+            " \\\n    ".join([f"{_TUBAL} sweep {frozen}", *options]),
         ]
         return self._script("tubal", "%A_%a", [array, f"--cpus-per-task={asked.cpus}"], body)
 
@@ -102,9 +116,11 @@ class Submission:
         return self._script("tubal-report", "%j-report", [], [f"{_TUBAL} report {shlex.quote(str(self._root))}"])
 
     def send_array(self) -> str:
-        """Freeze the plan, and queue the array. Returns its job id."""
+        """Freeze the plan and the plugins, and queue the array. Returns its job id."""
         settle_in(self._plan, self._root)
         self._plan.save(self.folder / PLAN)
+        for code in self._plugins:
+            code.copy_to(self._frozen(code))
         return self._sbatch("sweep.sbatch", self.array_script)
 
     def send_report(self, array: str) -> str:

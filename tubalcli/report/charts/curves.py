@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 from matplotlib.axes import Axes
 
-from tubalcli.report.canvas import Chart, add_legend, panels, plain, style_of
+from tubalcli.report.charts.canvas import Chart, add_legend, panels, plain, style_of
 from tubalcli.report.rows import TITLES, Row, cases, grouped, rate_text, shown_measures, statistic
 
 _MOST_BARS = 40  # datasets in one chart
@@ -33,14 +33,14 @@ def _against(
                 places, means, deviations = np.transpose(points)
                 axis.errorbar(places, means, deviations, label=plain(name), capsize=2, **style_of(index))
             axis.set(xlabel=x_name, ylabel=TITLES[measure])
-            _fit_scale(axis, "x", [x(row) for row in rows])
-            _fit_scale(axis, "y", [row.values[measure] or 0 for row in rows if row.values[measure] is not None])
+            fit_scale(axis, "x", [x(row) for row in rows])
+            fit_scale(axis, "y", [row.values[measure] or 0 for row in rows if row.values[measure] is not None])
         return add_legend(figure)
 
     return draw
 
 
-def _fit_scale(axis: Axes, which: str, values: list[float]) -> None:
+def fit_scale(axis: Axes, which: str, values: list[float]) -> None:
     if values and min(values) > 0 and 50 * min(values) < max(values) < np.inf:
         axis.set(**{f"{which}scale": "log"})
 

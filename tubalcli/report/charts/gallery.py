@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 from scipy.ndimage import uniform_filter
 
-from tubalcli.report.canvas import Chart, panels, plain
+from tubalcli.report.charts.canvas import Chart, panels, plain
 from tubalcli.report.rows import Row, cases
 from tubalcli.spec.plan import ReportOptions
 

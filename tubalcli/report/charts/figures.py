@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from tubalcli.report.curves import against_parameter, against_rate, convergence, dataset_bars
-from tubalcli.report.gallery import visual_grids
-from tubalcli.report.phase import phase_maps
+from tubalcli.report.charts.curves import against_parameter, against_rate, convergence, dataset_bars
+from tubalcli.report.charts.gallery import visual_grids
+from tubalcli.report.charts.phase import phase_maps
+from tubalcli.report.charts.tradeoff import against_time
 from tubalcli.report.rows import Row
 from tubalcli.spec.plan import ReportOptions
 
-KINDS = ("rate", "parameter", "phase", "datasets", "convergence", "visual")
+KINDS = ("rate", "parameter", "time", "phase", "datasets", "convergence", "visual")
 _SAMPLES = ("datasets", "convergence", "visual")  # there is one of these for each case, so only the first are drawn
 
 
@@ -20,6 +21,7 @@ def draw_figures(rows: Sequence[Row], options: ReportOptions, folder: Path) -> l
     charts = (
         against_rate(rows),
         against_parameter(rows),
+        against_time(rows),
         phase_maps(rows, options),
         dataset_bars(rows),
         convergence(rows),

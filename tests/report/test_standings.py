@@ -1,0 +1,175 @@
+"""Is the lead real? And which columns does a table show?"""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+from PIL import Image
+
+from tests.helpers import in_a_browser, photo, sea, smooth_data, stations
+from tubalcli.report.charts.tradeoff import unbeaten
+from tubalcli.report.page import page
+from tubalcli.report.rows import MEASURES, Row, Setting
+from tubalcli.report.significance import compare
+from tubalcli.report.tables import build_tables
+from tubalcli.spec.planner import plan_spec
+from tubalcli.sweep.progress import Progress
+
+PHOTOS = np.linspace(24, 38, 12)[:, None]  # photos differ far more than methods do
+
+
+def rows_with(measure="psnr", **methods):
+    """Each method's values as datasets x seeds."""
+    return [
+        Row(None, Setting("", "entries", None), str(dataset), 0.3, label, seed, {measure: None if np.isnan(x) else x})
+        for label, values in methods.items()
+        for (dataset, seed), x in np.ndenumerate(np.asarray(values, float))
+    ]
+
+
+def lines_of(measure="psnr", **methods):
+    return {line.label: line for line in compare(rows_with(measure, **methods), measure).lines}
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-5])
+def test_two_copies_are_never_different(jitter):
+    values = PHOTOS + np.random.default_rng(0).normal(0, 0.1, (12, 3))
+    lines = lines_of(a=values, b=values + jitter)
+    assert [(line.differs, line.mean_rank, line.wins) for line in lines.values()] == [(False, 1.5, 6)] * 2
+
+
+@pytest.mark.parametrize("spread", [0, 0.2])
+def test_a_gain_of_a_third_of_a_decibel_is_found_among_twenty_methods(spread):
+    rng = np.random.default_rng(0)
+    others = {f"other {k}": PHOTOS - 2 + rng.normal(0, 0.3, (12, 1)) for k in range(19)}
+    lines = lines_of(base=PHOTOS, planted=PHOTOS + 0.3 + rng.uniform(-spread, spread, (12, 1)), **others)
+    assert (lines["planted"].mean_rank, lines["planted"].wins) == (1, 12)
+    assert lines["base"].differs and lines["base"].difference == pytest.approx(-0.3, abs=0.05)
+
+
+def test_the_interval_is_the_paired_one_corrected_for_all_pairs():
+    a, b, c = 0.2 + np.random.default_rng(0).normal([[[0]], [[0.02]], [[0.03]]], 0.01, (3, 8, 2))
+    expected = scipy.stats.ttest_rel(c.mean(axis=1), a.mean(axis=1)).confidence_interval(1 - 0.05 / 3)
+    assert lines_of("rel_error", a=a, b=b, c=c)["c"].interval == pytest.approx(tuple(expected))
+
+
+def test_equal_methods_are_seldom_told_apart_however_many_there_are():
+    rng = np.random.default_rng(0)
+    trials = (lines_of(**{str(k): PHOTOS + rng.normal(size=(12, 1)) for k in range(10)}) for _ in range(200))
+    assert sum(any(line.differs for line in lines.values()) for lines in trials) <= 10
+
+
+def test_seeds_of_one_picture_are_not_more_pictures():
+    gains = np.array([[1.0], [0.8], [-0.5]]) + np.random.default_rng(0).normal(0, 0.01, (3, 50))
+    assert not lines_of(a=30 + gains, b=30 + 0 * gains)["b"].differs
+    assert lines_of(a=30 + gains[:1], b=30 + 0 * gains[:1])["b"].differs
+
+
+def test_a_method_that_fails_on_the_hard_picture_does_not_win_and_an_exact_one_is_not_tested():
+    standings = compare(rows_with(a=[[20], [30]], b=[[21], [31]], c=[[np.nan], [40]]), "psnr")
+    assert ([line.label for line in standings.lines], standings.left_out) == (["b", "a"], ["c"])
+    lines = lines_of(a=[[np.inf], [30]], b=[[np.inf], [30]], c=[[20], [20]])
+    assert (lines["b"].difference, lines["b"].differs, lines["c"].interval, lines["c"].mean_rank) == (0, False, None, 3)
+
+
+def test_the_line_of_quality_against_time_leaves_out_the_beaten():
+    points = [(1, 30), (2, 29), (5, 33), (3, 31)]
+    assert unbeaten(points, "psnr") == [(1, 30), (3, 31), (5, 33)]
+    assert unbeaten(points, "rel_error") == [(1, 30), (2, 29)]
+
+
+PLANTED = """
+import numpy as np, tubalcli
+from scipy.ndimage import gaussian_filter
+
+def blurred(data, observed, *, width: float = 1.0):
+    return gaussian_filter(np.nan_to_num(data), (width, width, 0)) / gaussian_filter(1.0 * observed, (width, width, 0))
+
+for name in ("one", "copy"):
+    tubalcli.method(name)(blurred)
+"""
+
+
+def test_a_sweep_reports_its_standings_everywhere(tubal):
+    for number in range(12):
+        Image.fromarray(photo(96)[6 * number :, 5 * number :][:24, :24]).save(f"{number}.png")
+    Path("mine.py").write_text(PLANTED)
+    Path("spec.yaml").write_text(
+        "dataset: '*.png'\nkeep: none\nreport: {examples: 0, metrics: [psnr_missing, sam]}\n"
+        "method: [one, copy, {name: one, label: wide, width: 1.4}]"
+    )
+    printed = tubal("sweep", "spec.yaml", "--plugin", "mine.py", "--out", "out", "--jobs", 1).out
+    ranks = list(csv.DictReader(Path("out/summary.ranks.csv").read_text().splitlines()))
+    assert [(line["method"], line["measure"], line["verdict"]) for line in ranks] == [
+        ("one", "psnr_missing", "best"),
+        ("copy", "psnr_missing", "cannot be told"),
+        ("wide", "psnr_missing", "worse"),
+    ]
+    texts = [Path("out", name).read_text("utf-8") for name in ("summary.md", "summary.tex", "report.html")]
+    assert all("Standings over 12 datasets" in text for text in (printed, *texts))
+    assert "| method | PSNR in gaps SR 50% | SAM SR 50% |" in texts[0]
+    assert "With one dataset and one seed, no lead is tested" in texts[0]
+
+
+@pytest.fixture
+def finished_as(tubal):
+    """Rows of a spec's cells, with made-up values."""
+
+    def make(spec, value):
+        Path("spec.yaml").write_text(spec)
+        plan = plan_spec(Path("spec.yaml"))
+        records = ({"metrics": dict.fromkeys(MEASURES, value(c)), "seconds": 123.4, "converged": 1} for c in plan.cells)
+        return plan, [Row.of(Progress(c, "done", Path(), r)) for c, r in zip(plan.cells, records, strict=True)]
+
+    return make
+
+
+def test_tables_mark_what_cannot_be_told_from_the_best(finished_as):
+    values = {"tnn": [30, 31, 32], "snn": [30.5, 30.4, 31.9], "wtnn": [25, 26.1, 27]}
+    spec = "dataset: synthetic:8x8x3:1\nmethod: [tnn, snn, wtnn]\nseed: [0, 1, 2]"
+    (table,) = build_tables(finished_as(spec, lambda cell: values[cell.label][cell.run.seed])[1], [])
+    assert [(row[0].best, "†" in row[0].text) for _, row in table.lines] == [(1, 0), (0, 1), (0, 0)]
+    assert not any("†" in row[-1].text for _, row in table.lines)  # the times
+
+
+@pytest.mark.parametrize("damage", ["mask_type: entries", "mask_type: clouds"])
+def test_the_pages_tables_fit_a_laptop(finished_as, tmp_path, damage):
+    spec = f"""
+        dataset: synthetic:8x8x3:1
+        {damage}
+        sampling_rate: [0.3, 0.5, 0.7]
+        method: [tnn, {{name: snn, label: {"a_long_label" * 5}}}]
+        seed: [0, 1]
+    """
+    plan, rows = finished_as(spec, lambda cell: 1.2345e-3 * (1 + cell.run.seed + len(cell.label) / 100))
+    script = "document.title = [...document.querySelectorAll('.scroll')].some(b => b.scrollWidth > b.clientWidth)"
+    Path("a.html").write_text(f"{page(plan.options, rows, build_tables(rows, []), [], [])}<script>{script}</script>")
+    assert "<title>false</title>" in in_a_browser("a.html", tmp_path / "profile")
+
+
+def test_the_default_columns_suit_the_data(tubal):
+    np.save("series.npy", stations(days=3).repeat(2, axis=1))
+    np.save("field.npy", sea(land=False))
+    np.save("cube.npy", smooth_data((12, 12, 8)))
+    Path("spec.yaml").write_text("""
+        method: tnn
+        keep: none
+        report: {examples: 0}
+        blocks:
+          - {label: a, dataset: {path: series.npy, roles: [time, item]}}
+          - {label: b, dataset: {path: field.npy, roles: [time, space, space]}}
+          - {label: c, dataset: {path: cube.npy, roles: [space, space, band]}}
+          - {label: d, dataset: {path: cube.npy, roles: [space, space, time]}}
+    """)
+    assert tubal("sweep", "spec.yaml", "--out", "out", "--jobs", 1).status == 0
+    lines = Path("out/summary.md").read_text("utf-8").replace(" SR 50%", "").splitlines()
+    assert [line for line in lines if line.startswith("| method")] == [
+        "| method | PSNR | RelError | time (s) |",
+        "| method | PSNR | RelError | time (s) |",
+        "| method | PSNR | SSIM | FSIM | RelError | SAM | ERGAS | time (s) |",
+        "| method | PSNR | SSIM | FSIM | RelError | time (s) |",
+    ]
+    Path("spec.yaml").write_text("dataset: cube.npy\nreport: {metrics: [psnr, smi]}")
+    assert tubal("sweep", "spec.yaml").refused("line 2", "unknown metric 'smi'")

@@ -1,0 +1,1 @@
+"""Users' own methods: from a plain function, in a plugin's file or an installed package."""

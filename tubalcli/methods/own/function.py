@@ -1,0 +1,124 @@
+"""A user's function as a `Method`. It gets the observed entries alone, and whatever it gives back is checked."""
+
+import inspect
+import signal
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from os.path import basename
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, rms
+from tubalcli.base.errors import MethodError, shape_text
+from tubalcli.base.threads import blas_threads
+from tubalcli.methods.own.options import Own, keywords, parameters_of
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.problem import Problem
+
+_INTERRUPTED = (128 + signal.SIGINT, 128 + signal.SIGTERM)  # the statuses with which the command itself unwinds
+_COST = 10.0  # unknown, so between tnn's and auto's
+
+
+def fault_in(error: BaseException, file: str) -> str:
+    """The error in one line, with the last line of `file` that it passed through."""
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    place = f" at line {lines[-1]} of {basename(file)}" if lines else ""
+    return f"{type(error).__name__}{place}: {' '.join(str(error).split())}".removesuffix(": ")
+
+
+def is_an_interruption(error: BaseException) -> bool:
+    return isinstance(error, SystemExit) and error.code in _INTERRUPTED
+
+
+class _Function:
+    def __init__(self, name: str, function: Callable[..., Any], *, cleans: bool) -> None:
+        self._name, self._function, self._cleans = name, function, cleans
+        self._keywords = [each.name for each in keywords(function)]
+        self._file = getattr(getattr(inspect.unwrap(function), "__code__", None), "co_filename", "")
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        """It gets the run's threads, as our own methods do."""
+        try:
+            with blas_threads():
+                yield
+        except MethodError as error:
+            raise MethodError(f"{self._name}: {error}") from error
+        except (Exception, SystemExit) as error:
+            if is_an_interruption(error):
+                raise
+            raise MethodError(f"{self._name} raised {fault_in(error, self._file)}") from error
+
+    def _answers(self, problem: Problem, p: Own) -> Iterator[tuple[Any, bool]]:
+        """Each with whether it is known to be the last."""
+        data = np.full(problem.shape, np.nan, np.float32 if p.precision == "single" else np.float64)
+        data[problem.observed] = problem.entries
+        with self._running():
+            answer = self._function(data, problem.observed.copy(), **{key: getattr(p, key) for key in self._keywords})
+        if not isinstance(answer, Iterator):
+            yield answer, True
+            return
+        count = 0
+        while True:
+            with self._running():
+                try:
+                    estimate = next(answer)
+                except StopIteration as end:
+                    estimate = end.value
+                    break
+            count += 1
+            yield estimate, False
+        if estimate is not None or not count:  # a generator can also return its last estimate
+            yield estimate, True
+
+    def _checked(self, answer: Any, problem: Problem) -> Array:
+        """In the problem's scale."""
+        if answer is None or isinstance(answer, tuple | dict):
+            what = "nothing" if answer is None else f"a {type(answer).__name__}"
+            raise MethodError(f"{self._name} gave {what}; return the estimate alone, or yield one for each step")
+        with self._running():
+            estimate = np.asarray(answer)
+        if estimate.dtype.kind not in "fiub":
+            raise MethodError(f"{self._name} gave {estimate.dtype} values; give real numbers, such as x.real")
+        if estimate.shape != problem.shape:
+            raise MethodError(
+                f"{self._name} gave {shape_text(estimate.shape)}, and the data is {shape_text(problem.shape)}"
+            )
+        estimate = np.divide(estimate, problem.scale, dtype=float)
+        if np.ma.is_masked(answer):
+            estimate[answer.mask] = np.nan
+        if problem.empty is not None:
+            estimate[problem.empty] = problem.mean
+        if (bad := ~np.isfinite(estimate)).any():
+            first = tuple(np.argwhere(bad)[0].tolist())
+            raise MethodError(
+                f"{self._name} gave NaN or infinity in {bad.sum()} entries, the first at {first}; fill every gap"
+            )
+        return estimate
+
+    def iterate(self, problem: Problem, p: Own) -> Iterator[Step]:
+        tol, before = 0.0 if "tol" in self._keywords else p.tol, problem.filled(problem.mean)
+        for answer, is_last in self._answers(problem, p):
+            estimate = self._checked(answer, problem)
+            change = rms(estimate - before) / problem.deviation
+            yield Step(partial(np.asarray, estimate), is_last or 0 < change < tol, {"change": change}, self._cleans)
+            before = estimate
+
+
+def as_method(name: str, function: Callable[..., Any], *, cleans: bool, files: tuple[str, ...]) -> Method:
+    title, _, rest = (inspect.getdoc(function) or "your own method").partition("\n")
+    return Method(
+        name=name,
+        title=title,
+        model=" ".join(rest.split()) or title,
+        reference="your own",
+        departures=(),
+        parameters=parameters_of(function),
+        iterate=_Function(name, function, cleans=cleans).iterate,
+        fills_slabs=True,
+        cost=_COST,
+        files=files,
+    )

@@ -1,0 +1,102 @@
+"""A function's keyword parameters as typed options."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from math import isfinite
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BeforeValidator, Field, PydanticUserError, create_model
+
+from tubalcli.base.errors import InputError
+from tubalcli.base.settings import numbers
+from tubalcli.solver.parameters import MaxIter, Parameters
+
+_TAKEN = ("name", "label", "holdout", "interval", "outliers", "precision")  # a spec or the runner reads these
+_PLAIN = (type(None), bool, int, float, str, tuple, list)
+_NONE = inspect.Parameter.empty
+
+
+class Own(Parameters):
+    """What the runner adds to a function's own parameters. It does not stop another's method early unless asked."""
+
+    tol: float = Field(0.0, ge=0, lt=1, description="stop when a step changes less than this share of the deviation")
+    max_iter: MaxIter = 100_000
+    precision: Literal["auto", "single", "double"] = Field("auto", description="of `data`; auto is double")
+
+    @property
+    def noise_level(self) -> float:
+        """Its `sigma` may mean anything."""
+        return 0.0
+
+
+class _OwnLimit(Own):
+    """The function has a `max_iter`, and keeps to it itself."""
+
+    @property
+    def step_limit(self) -> None:
+        return None
+
+
+def _as_written(value: Any) -> Any:
+    """Without a type, text is the number that it looks like."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    return value
+
+
+def _choice_among(choices: tuple[Any, ...]) -> BeforeValidator:
+    return BeforeValidator(lambda value: {str(choice): choice for choice in choices}.get(str(value), value))
+
+
+def _kind(parameter: inspect.Parameter, namespace: dict[str, Any]) -> Any:
+    kind, default = parameter.annotation, parameter.default
+    if isinstance(kind, str):  # under `from __future__ import annotations`
+        kind = eval(kind, namespace)
+    if kind is _NONE:
+        if isinstance(default, bool | float | str):
+            return type(default)
+        one = Annotated[int | float | str | None, BeforeValidator(_as_written)]
+        number = Annotated[int | float, BeforeValidator(_as_written)]
+        if isinstance(default, tuple | list):
+            return Annotated[tuple[one, ...], BeforeValidator(numbers)]
+        return number if isinstance(default, int) else one
+    kinds = [get_origin(each) or each for each in (kind, *get_args(kind))]
+    whole = kind | None if default is None else kind
+    if tuple in kinds or list in kinds:
+        return Annotated[whole, BeforeValidator(numbers)]
+    return Annotated[whole, _choice_among(get_args(kind))] if get_origin(kind) is Literal else whole
+
+
+def keywords(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Those after `data` and `observed`. One whose default is no plain value, such as a function, keeps it."""
+    signature = inspect.signature(function)
+    try:
+        given = signature.bind_partial("data", "observed").arguments
+    except TypeError:
+        raise InputError("it must take (data, observed), and then its parameters by name") from None
+    return [
+        each
+        for name, each in signature.parameters.items()
+        if name not in given
+        and each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD)
+        and (each.default is _NONE or isinstance(each.default, _PLAIN))
+    ]
+
+
+def parameters_of(function: Callable[..., Any]) -> type[Own]:
+    fields: dict[str, Any] = {}
+    for each in keywords(function):
+        if each.name in _TAKEN or hasattr(Own, each.name) or each.name.startswith(("_", "model_")):
+            raise InputError(f"tubal has a use of its own for the name {each.name!r}; rename that parameter")
+        if isinstance(each.default, float) and not isfinite(each.default):
+            raise InputError(f"the default of {each.name} is {each.default}, which a record cannot hold; use None")
+        kind = _kind(each, getattr(inspect.unwrap(function), "__globals__", {}))
+        fields[each.name] = kind, Field(... if each.default is _NONE else each.default, validate_default=True)
+    try:
+        model: type[Own] = create_model("Own", __base__=_OwnLimit if "max_iter" in fields else Own, **fields)
+        model.model_rebuild()
+    except PydanticUserError:
+        raise InputError("a parameter's type must be int, float, bool, str, a Literal, or a tuple of them") from None
+    return model

@@ -1,0 +1,74 @@
+"""Chooses a method's parameters on held-out observed entries, which are as hard as the real gaps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.errors import InputError, MethodError
+from tubalcli.base.roles import axes_of
+from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.driver import solve
+from tubalcli.solver.holdout import folds_like
+from tubalcli.solver.method import Method
+from tubalcli.solver.problem import Problem
+
+Choices = Mapping[str, Sequence[Any]]
+
+_MOST_FOLDS = 2  # each costs a solve for every choice
+
+
+def combinations(choices: Choices) -> list[dict[str, Any]]:
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    chosen: dict[str, Any]
+    seconds: float
+    trials: list[dict[str, Any]]  # each one's `values`, and its `error` or its `failure`
+
+    @property
+    def warnings(self) -> list[str]:
+        failed = (trial for trial in self.trials if trial["error"] is None)
+        return [f"tuning left out {trial['values']}: {trial['failure']}" for trial in failed]
+
+
+def _units(problem: Problem) -> Array:
+    """Each variable's deviation, or that of all the data. It broadcasts to the data."""
+    axes = axes_of(problem.roles, "variable")
+    deviations = [slab.std() if slab.size else 0.0 for slab in problem.by_slab(axes, problem.entries.astype(float))]
+    units = np.reshape(deviations, [n if axis in axes else 1 for axis, n in enumerate(problem.shape)])
+    return np.where(units > TINY, units, np.inf)
+
+
+def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
+    """The mean absolute one, which outliers and peaks among the held-out entries sway least."""
+    misses = np.abs(estimate - problem.dense())
+    sizes = (misses > 0 if problem.classes else misses / _units(problem))[hidden]
+    return float(np.nanmean(sizes))  # a table's column that has lost all its readings stays empty
+
+
+def tune(method: Method, problem: Problem, given: Mapping[str, Any], choices: Choices, threads: int | None) -> Tuning:
+    """A choice with which the method fails is left out."""
+    start, trials = perf_counter(), []
+    folds = folds_like(Gaps.of(problem), problem)[:_MOST_FOLDS]
+    plain = {key: value for key, value in given.items() if key not in ("holdout", "interval")}
+    for values in combinations(choices):
+        parameters = method.resolve(plain | values)
+        try:
+            solved = (
+                (fold, solve(method, problem.without(fold.hidden), parameters, threads=threads)) for fold in folds
+            )
+            errors = [_held_out_error(problem, fold.hidden, result.estimate) for fold, result in solved]
+            trials.append({"values": values, "error": float(np.mean(errors))})
+        except (InputError, MethodError, FloatingPointError, np.linalg.LinAlgError) as error:
+            trials.append({"values": values, "error": None, "failure": str(error)})
+    usable: list[dict[str, Any]] = [trial for trial in trials if trial["error"] is not None]
+    if not usable:
+        raise MethodError(f"every choice failed in tuning; the first: {trials[0]['failure']}")
+    return Tuning(min(usable, key=lambda trial: trial["error"])["values"], perf_counter() - start, trials)

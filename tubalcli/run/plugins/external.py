@@ -1,0 +1,84 @@
+"""A method that is a program: it reads one file and writes another."""
+
+import shlex
+import subprocess
+from collections.abc import Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
+
+import numpy as np
+import scipy.io
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError, MethodError
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import read
+
+_LAST_LINES, _LONGEST = 6, 600  # of a failed program's output, in its message; in characters
+
+
+def _for_matlab(value: Any) -> Any:
+    """Whole numbers go as doubles, since MATLAB rounds whatever an integer touches."""
+    if value is None:
+        return np.zeros((0, 0))
+    return (
+        value if isinstance(value, str) or (array := np.asarray(value)).dtype.kind not in "iu" else array.astype(float)
+    )
+
+
+def _run(command: list[str], output: Path) -> None:
+    name = shlex.quote(command[0])
+    try:
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    except OSError as error:
+        raise MethodError(f"{name} cannot be started ({error.strerror}); install it, or put it on the path") from None
+    lines = done.stdout.decode(errors="replace").strip().splitlines()[-_LAST_LINES:]
+    said = f": {' / '.join(filter(None, map(str.strip, lines)))[-_LONGEST:]}" if lines else ""
+    if done.returncode:
+        raise MethodError(f"{name} ended with status {done.returncode}{said}")
+    if not output.exists():
+        raise MethodError(f"{name} wrote nothing to {{output}}{said}")
+
+
+def _estimate_in(output: Path) -> Array:
+    try:
+        if output.suffix == ".npy":
+            return read(str(output)).array
+        return read(str(output), ReadOptions.parse({"var": "estimate"})).array
+    except InputError as error:
+        hint = ". Save it as `estimate`, with -v7" if output.suffix == ".mat" else ""
+        raise MethodError(f"the program's output cannot be used{str(error).removeprefix(str(output))}{hint}") from None
+
+
+def external(
+    command: Sequence[str | float | PathLike[str]],
+    data: Array,
+    observed: Array,
+    suffix: Literal[".mat", ".npy"] = ".mat",
+    /,
+    **variables: Any,
+) -> Array:
+    """Run a program on `data`, and return its estimate. `{input}` and `{output}` in the `command` are its files.
+
+    A `.mat` input holds `data`, `observed` and the `variables`, and the output must hold `estimate`. A `.npy` input
+    is `data` alone. Either way `data` is NaN in the gaps. No shell is used.
+    """
+    if isinstance(command, str) or not command:
+        raise InputError('give the command as a list of words, such as ["octave", "mine.m", "{input}", "{output}"]')
+    if suffix not in (".mat", ".npy") or (variables and suffix == ".npy"):
+        raise InputError("the suffix is .mat or .npy. With .npy, put the parameters in the command")
+    data = np.where(observed, data, np.nan)
+    with TemporaryDirectory(prefix="tubal-") as folder:
+        given, output = Path(folder, f"input{suffix}"), Path(folder, f"output{suffix}")
+        if suffix == ".npy":
+            np.save(given, data)
+        else:
+            named = {name: _for_matlab(value) for name, value in variables.items()}
+            scipy.io.savemat(given, named | {"data": data, "observed": observed}, oned_as="column")
+        words = (fspath(word) if isinstance(word, PathLike) else str(word) for word in command)
+        _run([word.replace("{input}", str(given)).replace("{output}", str(output)) for word in words], output)
+        estimate = np.array(_estimate_in(output))
+    # MATLAB drops axes of length 1 at the end, and has at least two.
+    return estimate.reshape(data.shape) if estimate.squeeze().shape == data.squeeze().shape else estimate
