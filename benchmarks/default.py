@@ -29,6 +29,7 @@ print(time.perf_counter() - start)
 np.save("estimate.npy", estimate)
 """
 _KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
+_REPEATS = 3
 _SCRATCHED = 0.005  # of the pixels
 
 
@@ -39,6 +40,12 @@ def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array
         script = f"import sys; sys.path.insert(0, {str(checkout)!r})\n{_SOLVE}"
         seconds = subprocess.run([sys.executable, "-c", script], cwd=folder, check=True, capture_output=True).stdout
         return float(seconds), np.load(f"{folder}/estimate.npy")
+
+
+def _medians(checkouts: tuple[Path, ...], truth: Array, observed: Array) -> list[tuple[float, Array]]:
+    """The checkouts take turns, so that a slow spell of the machine falls on both."""
+    rounds = [[_solved(checkout, truth, observed) for checkout in checkouts] for _ in range(_REPEATS)]
+    return [sorted(solves, key=lambda solve: solve[0])[_REPEATS // 2] for solves in zip(*rounds, strict=True)]
 
 
 def _psnr(errors: Array, peak: float = 1.0) -> str:
@@ -97,7 +104,7 @@ def main() -> None:
     for name, make in ROWS.items():
         if any(word in name for word in words):
             truth, observed, quality = make()
-            (before, first), (now, second) = (_solved(checkout, truth, observed) for checkout in (old, here))
+            (before, first), (now, second) = _medians((old, here), truth, observed)
             cells = f"{before:.1f} s, {quality(first)} | {now:.1f} s, {quality(second)} | {before / now:.1f}x"
             print(f"| {name} | {cells} |", flush=True)
     if any(word in "scratches" for word in words):

@@ -32,6 +32,15 @@ def test_the_mean_and_the_draws_are_the_textbook_posteriors():
     assert_allclose(np.var([model.draw(data, ~seen, 100)[~seen] for _ in range(400)], axis=0), variances, rtol=0.3)
 
 
+def test_a_filter_by_slabs_equals_the_turn_there_and_back():
+    rng = np.random.default_rng(0)
+    model = Gaussian((50, 40, 90), ("item", "item", "time"), np.float64, seed=0)
+    grid, basis = rng.normal(size=model.basis.grid_shape), model.basis
+    model.learn(grid.cumsum(axis=1))
+    gains = rng.random(model.spectrum.variances.shape)
+    assert_allclose(basis.filter(grid, gains), basis.inverse(gains * basis.forward(grid)), atol=1e-10)
+
+
 def test_the_matern_fit_finds_a_tilted_spectrum():
     frequencies = np.stack(np.meshgrid(np.fft.fftfreq(128), np.fft.rfftfreq(128), indexing="ij")).reshape(2, -1)
     u, v = 2 * np.pi * frequencies

@@ -1,5 +1,6 @@
 """Roles, held-out entries, intervals, empties and readings, from Python."""
 
+import tracemalloc
 from itertools import permutations
 
 import numpy as np
@@ -179,6 +180,21 @@ def test_boosted_trees_learn_what_kriging_cannot():
     errors = last_step(fit.steps(8), 8).estimate() - table / problem.scale
     added = fit.correction(like_the_gaps(problem.gaps, problem.observed, 0.12, range(9)), brisk=False)
     assert np.abs(errors + added)[problem.gaps].mean() < 0.9 * np.abs(errors)[problem.gaps].mean()
+
+
+def test_many_gaps_are_corrected_a_part_at_a_time(monkeypatch):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.multiply.outer(rng.uniform(1, 9, (30, 20)), 2 + np.sin(np.arange(100) / 8)))
+    problem = Problem.select(counts, make_mask("entries", counts.shape, 0.3, 0), ("item", "time", "time"))
+    fit, copies = Fit(problem, Kriging.parse({})), like_the_gaps(problem.gaps, problem.observed, 0.05, range(4))
+    last_step(fit.steps(4), 4)
+    whole = fit.correction(copies, brisk=True)
+    monkeypatch.setattr("tubalcli.methods.priors.kriging.correction._FEWEST_ROWS", 1)
+    tracemalloc.start()
+    parts, peak = fit.correction(copies, brisk=True), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert whole.any() and np.allclose(parts, whole, atol=1e-6)
+    assert peak < 40 * counts.size * 4
 
 
 def test_noise_is_cleaned_where_there_are_no_gaps():

@@ -1,5 +1,6 @@
 """The array type, and reductions that stay accurate in single precision."""
 
+from functools import cache
 from math import prod
 from typing import Any
 
@@ -11,6 +12,16 @@ Shape = tuple[int, ...]
 Box = tuple[slice, ...]
 
 TINY = 1e-30  # keeps a ratio of norms finite; solvers work on data of order one
+_FREED_BLOCK = 16 << 20  # bytes
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc keeps twice the largest block that it has seen freed, and returns the rest to the system.
+
+    A small solve would spend a tenth of its time on taking its temporary arrays back, page by page.
+    """
+    np.empty(_FREED_BLOCK, np.uint8)
 
 
 def shrunk(shape: Shape, entries: int, factor: float, shortest: int = 1) -> Shape:

@@ -19,6 +19,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 BLOCK = 1 << 17  # entries in one piece of an element-wise pass: it stays in the cache
+_SMALL_SOLVE = 4 * BLOCK  # entries
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
@@ -101,6 +102,11 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     for future in started:
         future.result()
     return [results[index] for index in range(len(items))]
+
+
+def spread_solves(work: Callable[[T], R], items: Sequence[T], entries: int) -> list[R]:
+    """`spread` for whole solves. Large ones go in turn: they can use the threads themselves, and need the memory."""
+    return spread(work, items) if entries < _SMALL_SOLVE else [work(item) for item in items]
 
 
 def blas_threads() -> AbstractContextManager[Any]:

@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Shape, keep_freed_memory
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.threads import use_threads
@@ -147,6 +147,7 @@ def drive(
 ) -> tuple[Result, Step]:
     """Take steps until one has converged. `finish` turns a step into its estimate and outliers."""
     history: list[dict[str, float]] = []
+    keep_freed_memory()
     with use_threads(threads):
         start = perf_counter()
         for step in islice(steps, parameters.step_limit):

@@ -8,7 +8,7 @@ import numpy as np
 from tubalcli.algebra.differences import interpolate
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import ORDERED, axes_of
-from tubalcli.base.threads import spread
+from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.candidates import Candidate, interpolated
 from tubalcli.methods.auto.stabilisers import Stabiliser
 from tubalcli.methods.priors import non_local, smooth
@@ -59,6 +59,11 @@ class Fits:
             low, high = 0 if values.min() >= 0 else -np.inf, 0 if values.max() <= 0 else np.inf  # it keeps its sign
             self._made[candidate.name()] = np.clip(estimate, low, high).astype(self._p.dtype(self.problem))
         return self._made[candidate.name()]
+
+    def prepare(self, candidates: Sequence[Candidate]) -> None:
+        """Makes a series' brisk fits side by side. Those of a picture start from one another, so they are left."""
+        if self._brisk and "space" not in self.problem.roles:
+            spread_solves(self, candidates, self.problem.observed.size)
 
     def correction(self, candidate: Candidate, gaps: Array) -> Array:
         """What boosted trees add to a kriging candidate's estimate. They learn on copies of the `gaps`."""
@@ -153,7 +158,7 @@ class Fits:
         """Kriging candidates' estimates after their first rounds. A later call goes on from there."""
         self._probing = True
         try:
-            return spread(self._fit, candidates)
+            return spread_solves(self._fit, candidates, self.problem.observed.size)
         finally:
             self._probing = False
 

@@ -69,7 +69,9 @@ def _raced(contest: Contest, candidates: list[Candidate]) -> Iterator[Candidate]
     variants = [each for each in candidates if each.method == "ir-ttnn" and each.settings]
     krigings = [each for each in candidates if each.method == "kriging"]
     series = [each for each in candidates if each.method == "smooth" and krigings and each.settings]
-    yield from (each for each in candidates if each not in variants + krigings + series)
+    plain = [each for each in candidates if each not in variants + krigings + series]
+    contest.fits[0].prepare(plain)
+    yield from plain
     if contest.is_close("interpolation", _NEAR**2):
         yield from series
     if krigings:

@@ -88,8 +88,26 @@ class Basis:
         return reduce(lambda x, axis: self._turn(x, axis, back=True), range(len(self.sizes)), grid)
 
     def filter(self, grid: Array, gains: Array) -> Array:
+        if self.sizes[1:] and not self._waves:
+            return self._filter_by_slabs(grid, gains.reshape(self.sizes))
         coefficients = self.forward(grid)
         return self.inverse(coefficients * gains)
+
+    def _filter_by_slabs(self, grid: Array, gains: Array) -> Array:
+        """Once the first axis is turned, each slab along it goes there and back while it is in the cache."""
+        turned, others = self._turn(grid, 0, back=False), range(1, len(self.sizes))
+
+        def filter_slab(piece: slice) -> None:
+            slab = turned[piece]
+            for axis in others:
+                slab = self._turn(slab, axis, back=False)
+            slab *= gains[piece]
+            for axis in others:
+                slab = self._turn(slab, axis, back=True)
+            turned[piece] = slab
+
+        spread(filter_slab, pieces(len(turned), -(-len(turned) * BLOCK // turned.size)))
+        return self._turn(turned, 0, back=True)
 
     def _turn(self, grid: Array, axis: int, *, back: bool) -> Array:
         if (vectors := self.vectors[axis]) is None:

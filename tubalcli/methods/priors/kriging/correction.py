@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.roles import ORDERED, Roles
-from tubalcli.base.threads import spread, thread_count
+from tubalcli.base.threads import pieces, spread_solves, thread_count
 from tubalcli.methods.priors.kriging.model import Gaussian
 
 _SOLVE_STEPS, _TEMPERED_STEPS = (30, 60, 120), 8  # of conjugate gradients
@@ -21,6 +21,7 @@ _TEMPERING = 2.0  # median variances that are added to all, for a second opinion
 _WINDOWS = (3, 9, 33)  # entries along an ordered axis
 _BRISK_STEPS, _BRISKLY_CONVERGED = 8, 0.1
 _RIDGE, _FARTHEST, _LEAST_UNIT = 300.0, 4.0, 1e-9  # in examples; in deviations of a feature; of a feature
+_PASSES, _FEWEST_ROWS = 8, 70_000  # a row has some 50 features, so the gaps are predicted a part at a time
 _TREES = {"max_iter": 150, "learning_rate": 0.07, "min_samples_leaf": 100, "max_features": 0.4, "max_bins": 127}
 
 
@@ -47,26 +48,36 @@ def _along_order(x: Array, surprise: Array, observed: Array, axis: int, at: tupl
         yield (uniform_filter1d(np.abs(surprise), window, axis) / share)[at]
 
 
-def _features(model: Gaussian, mean: Array, observed: Array, roles: Roles, wanted: Array, steps: int) -> Array:
-    """A row for each `wanted` entry, given the posterior `mean` from the `observed` ones."""
-    basis, at = model.basis, np.nonzero(wanted)
-    x, precisions = basis.tensor(mean), 1 / model.spectrum.variances
-    surprise = basis.tensor(basis.filter(mean, precisions / precisions.mean())) * observed  # at each reading
-    tempered = model.tempered(_TEMPERING).mean(mean, ~basis.grid(observed), steps)
-    columns = [x[at], basis.tensor(tempered)[at] - x[at]]
-    for axis in (axis for axis, n in enumerate(x.shape) if n > 1):
-        others = tuple(a for a in range(x.ndim) if a != axis)
-        summaries = (
-            observed.sum(axis, keepdims=True),
-            _mean_along(x, observed, axis) - x,
-            _mean_along(surprise, observed, axis),
-            _mean_along(np.abs(surprise), observed, axis),
-            _mean_along(np.abs(surprise), observed, others),
-        )
-        columns += [at[axis], *(np.broadcast_to(summary, x.shape)[at] for summary in summaries)]
-        if roles[axis] in ORDERED:
-            columns += _along_order(x, surprise, observed, axis, at)
-    return np.column_stack([column.astype(np.float32) for column in columns])
+class _Features:
+    """What is known round each entry, given the posterior `mean` from the `observed` ones."""
+
+    def __init__(self, model: Gaussian, mean: Array, observed: Array, roles: Roles, steps: int) -> None:
+        basis, precisions = model.basis, 1 / model.spectrum.variances
+        self._x, self._observed, self._roles = basis.tensor(mean), observed, roles
+        self._surprise = basis.tensor(basis.filter(mean, precisions / precisions.mean())) * observed  # at each reading
+        self._tempered = basis.tensor(model.tempered(_TEMPERING).mean(mean, ~basis.grid(observed), steps))
+
+    def rows(self, positions: Array) -> Array:
+        """A row for each flat position."""
+        at = np.unravel_index(positions, self._x.shape)
+        return np.array([column.astype(np.float32) for column in self._columns(at)]).T
+
+    def _columns(self, at: tuple[Array, ...]) -> Iterator[Array]:
+        x, surprise, observed = self._x, self._surprise, self._observed
+        yield from (x[at], self._tempered[at] - x[at])
+        for axis in (axis for axis, n in enumerate(x.shape) if n > 1):
+            others = tuple(a for a in range(x.ndim) if a != axis)
+            summaries = (
+                observed.sum(axis, keepdims=True),
+                _mean_along(x, observed, axis) - x,
+                _mean_along(surprise, observed, axis),
+                _mean_along(np.abs(surprise), observed, axis),
+                _mean_along(np.abs(surprise), observed, others),
+            )
+            yield at[axis]
+            yield from (np.broadcast_to(summary, x.shape)[at] for summary in summaries)
+            if self._roles[axis] in ORDERED:
+                yield from _along_order(x, surprise, observed, axis, at)
 
 
 def _mean_without(model: Gaussian, mean: Array, observed: Array, hidden: Array, steps: int) -> Array:
@@ -100,7 +111,9 @@ def _ridge(rows: Array, errors: Array) -> Callable[[Array], Array]:
     centre, unit = rows.mean(axis=0), rows.std(axis=0) + _LEAST_UNIT
 
     def standardised(rows: Array) -> Array:
-        return ((rows - centre) / unit).clip(-_FARTHEST, _FARTHEST)
+        result = rows - centre
+        result /= unit
+        return np.clip(result, -_FARTHEST, _FARTHEST, out=result)
 
     design = standardised(rows)
     weights = np.linalg.solve(design.T @ design + _RIDGE * np.eye(len(centre)), errors @ design)
@@ -124,13 +137,12 @@ def correction(
     def examples(hidden: Array) -> tuple[Array, Array]:
         wanted = hidden if hidden is kept_back else hidden & ~kept_back
         without = _mean_without(model, mean, observed, hidden, steps)
-        rows = _features(model, without, observed & ~hidden, roles, wanted, tempered_steps)
+        rows = _Features(model, without, observed & ~hidden, roles, tempered_steps).rows(np.flatnonzero(wanted))
         return rows, basis.tensor(mean - without)[wanted]
 
-    back_rows, back_errors = examples(kept_back)
+    (back_rows, back_errors), *others = spread_solves(examples, copies, observed.size)
     if brisk and not _has_converged(model, mean, observed, kept_back, back_errors):
         return result
-    others = spread(examples, copies[1:])
     rows, errors = map(np.concatenate, zip(*others, strict=True))
     if not errors.size:
         return result
@@ -141,5 +153,7 @@ def correction(
         predict = learn(rows, errors)
         predicted = predict(back_rows)
         if trust := np.clip(predicted @ back_errors / (predicted @ predicted + TINY), 0, 1):
-            result[~observed] = trust * predict(_features(model, mean, observed, roles, ~observed, tempered_steps))
+            features, gaps = _Features(model, mean, observed, roles, tempered_steps), np.flatnonzero(~observed)
+            for piece in pieces(gaps.size, max(_FEWEST_ROWS, observed.size // _PASSES)):
+                result.flat[gaps[piece]] = trust * predict(features.rows(gaps[piece]))
     return result
