@@ -4,6 +4,7 @@ Prints Markdown tables. Each solve runs in a process of its own, after a small o
 Words choose rows. The scratches need opencv-contrib-python-headless.
 """
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -29,7 +30,7 @@ print(time.perf_counter() - start)
 np.save("estimate.npy", estimate)
 """
 _KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
-_REPEATS = 3
+_REPEATS, _COMMAND_REPEATS = 3, 15
 _SCRATCHED = 0.005  # of the pixels
 
 
@@ -98,6 +99,22 @@ def scratches(here: Path) -> None:
         print(f"| {name} | {seconds:.1f} | {_psnr(errors[~observed], 255)} |", flush=True)
 
 
+def _command_seconds(checkout: Path, words: list[str]) -> float:
+    environment = os.environ | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
+    with TemporaryDirectory() as folder:
+        start, command = perf_counter(), [sys.executable, "-m", "tubalcli", *words]
+        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+        return perf_counter() - start
+
+
+def commands(checkouts: tuple[Path, ...]) -> None:
+    photo = str(FOLDER.absolute() / "bsd12" / "1.jpg")
+    print("\n| a whole command | earlier | now |\n|---|--:|--:|")
+    for words in (["--help"], ["complete", photo, "--method", "tnn"]):
+        rounds = [[_command_seconds(checkout, words) for checkout in checkouts] for _ in range(_COMMAND_REPEATS)]
+        print(f"| {words[0]} | {' | '.join(f'{seconds:.2f} s' for seconds in np.median(rounds, axis=0))} |")
+
+
 def main() -> None:
     old, words, here = Path(sys.argv[1]).absolute(), sys.argv[2:] or [""], Path(__file__).parent.parent
     print("| data | earlier | now | faster |\n|---|---|---|--:|")
@@ -109,6 +126,8 @@ def main() -> None:
             print(f"| {name} | {cells} |", flush=True)
     if any(word in "scratches" for word in words):
         scratches(here)
+    if any(word in "commands" for word in words):
+        commands((old, here))
 
 
 if __name__ == "__main__":

@@ -25,7 +25,8 @@ def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
 
 
 def _summarise(record: dict[str, Any], folder: Path) -> None:
-    say(f"{record['method']}: {record['iterations']} steps in {record['seconds']:.2f} s; the result is in {folder}")
+    steps = "1 step" if record["iterations"] == 1 else f"{record['iterations']} steps"
+    say(f"{record['method']}: {steps} in {record['seconds']:.2f} s; the result is in {folder}")
     if "reason" in record["details"]:
         say(record["details"]["reason"])
     if record["columns"]:

@@ -1,5 +1,7 @@
 """The `tubal` command: its subcommands, its signals and its exit status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -48,6 +50,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Python's last collections would walk every object of NumPy and SciPy, for 0.1 s
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):
