@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from tests.helpers import TUBAL, field, photo, wait_for
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.maps import Part
-from tubalcli.run.tiles.layout import Layout
+from tubalcli.run.tiles.layout import Layout, common
 
 TRUTH = field(144)[:120]
 CLOUDS = gaussian_filter(np.random.default_rng(1).normal(size=TRUTH.shape), 2.5) > 0.09
@@ -45,13 +45,35 @@ def test_the_pieces_weights_add_up_to_one():
         assert layout.weights(core, whole).sum() == pytest.approx(layout.weights(core, layout.used(core)).sum())
 
 
+@pytest.mark.parametrize(("room", "sides"), [(1e3, [40, 40, 3]), (3e4, [100, 90, 3]), (1e9, [400, 90, 3])])
+def test_the_search_takes_what_fits_round_its_piece(monkeypatch, room, sides):
+    monkeypatch.setattr("tubalcli.run.tiles.layout._LARGEST", room)
+    layout = Layout((400, 90, 3), ("space", "space", "band"), (20, 20, 3))
+    core = (slice(360, 380), slice(20, 40), slice(0, 3))
+    sample = layout.sample(core, 1)
+    assert [side.stop - side.start for side in sample] == pytest.approx(sides, rel=0.15)
+    assert common(sample, layout.seen(core)) == layout.seen(core)
+    assert common(sample, Part.whole(layout.shape).box) == sample
+
+
+def test_a_low_rank_that_only_the_whole_shows_is_not_promised_of_the_pieces(tubal):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(96, 12)) @ rng.normal(size=(12, 96))
+    np.save("truth.npy", truth)
+    np.save("a.npy", np.where(rng.random(truth.shape) < 0.5, np.nan, truth))
+    options = ["--truth", "truth.npy", "--roles", "space,space", "--set", "effort=quick", "--tile", 16, "--json"]
+    record = tubal("complete", "a.npy", *options).json
+    assert record["estimated"]["rms_missing"] > record["metrics"]["rmse_missing"] / 2
+
+
 @pytest.mark.usefixtures("cloudy")
 def test_tiles_share_one_model_match_the_whole_and_leave_no_seams(tubal):
     options = ["--truth", "truth.npy", "--interval", "0.9", "--set", "effort=quick", "--json"]
     whole, tiled = (
         tubal("complete", "a.npy", *options, *more).json for more in (["--out", "w"], ["--tile", 64, "--out", "t"])
     )
-    assert tiled["details"]["tiling"]["pieces"] == 6 and tiled["details"]["chosen"]
+    assert tiled["details"]["tiling"]["pieces"] == 6
+    assert tiled["details"]["held_out_error"] == pytest.approx(whole["details"]["held_out_error"])
     assert tiled["metrics"]["psnr_missing"] > whole["metrics"]["psnr_missing"] - 0.2
     assert 0.8 < tiled["metrics"]["coverage"] < 0.98
     assert tiled["estimated"]["rms_missing"] == pytest.approx(tiled["metrics"]["rmse_missing"], rel=0.4)
@@ -63,7 +85,10 @@ def test_tiles_share_one_model_match_the_whole_and_leave_no_seams(tubal):
 
 
 @pytest.mark.usefixtures("cloudy")
-def test_a_streamed_run_equals_the_held_one(tubal, little_memory):
+def test_a_streamed_run_equals_the_held_one(tubal, little_memory, monkeypatch):
+    monkeypatch.setattr(
+        Layout, "sample", lambda layout, core, _: layout.seen(core)
+    )  # what is searched depends on the memory
     options = [
         "--truth",
         "truth.npy",

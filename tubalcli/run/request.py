@@ -24,7 +24,6 @@ from tubalcli.solver.driver import admit
 from tubalcli.solver.parameters import Parameters
 
 _HELD_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
-_PIECE_BYTES, _WRITING_BYTES = 12, 140  # for each entry of a piece: beside its method's own, and while it is written
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class Request:
         return self.in_pieces or find_method(self.method).is_local
 
     def _layout(self, shape: Shape, roles: Roles) -> Layout:
-        return Layout.of(shape, roles, self.tile, max(self._needs((1,)) + _PIECE_BYTES, _WRITING_BYTES))
+        return Layout.of(shape, roles, self.tile, self._needs((1,)))
 
     def _notes(self, shape: Shape, rate: float, roles: Roles | None, layout: Layout | None) -> list[str]:
         notes = [f"{self.source.path}: {shape_text(shape)}, {rate:.1%} observed"]

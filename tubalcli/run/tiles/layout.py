@@ -15,13 +15,19 @@ from tubalcli.base.threads import pieces
 SMALLEST = 16  # entries along a side
 _MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last
 _BASE, _LEAST_SHARE = 420e6, 0.4  # bytes that the libraries take; the share of a small limit that is left all the same
+_PIECE_BYTES, _WRITING_BYTES = 12, 140  # for each entry of a piece: beside its method's own, and while it is written
 _LARGEST = 4_000_000  # entries. Larger pieces are no faster, and more is lost when a run is killed
-_SHRINK = 0.9
+_SHRINK, _WORTH_WIDENING = 0.9, 2
 
 
 def spare_memory() -> float:
     limit = memory_limit()
     return max(limit - _BASE, _LEAST_SHARE * limit)
+
+
+def _fitting(bytes_each: int) -> float:
+    """The entries that memory holds, for a method that needs so much for each."""
+    return spare_memory() / max(bytes_each + _PIECE_BYTES, _WRITING_BYTES)
 
 
 def common(first: Box, second: Box) -> Box | None:
@@ -45,7 +51,7 @@ class Layout:
         """`asked` is the side along space. The longest sides are then cut until a piece fits in memory."""
         space = axes_of(roles, "space") or axes_of(roles, *ORDERED) or range(len(shape))
         sides = [min(asked, n) if asked and axis in space else n for axis, n in enumerate(shape)]
-        most = spare_memory() / bytes_each if asked else min(spare_memory() / bytes_each, _LARGEST)
+        most = _fitting(bytes_each) if asked else min(_fitting(bytes_each), _LARGEST)
         while (layout := cls(shape, roles, tuple(sides))).largest > most and max(sides) > SMALLEST:
             longest = max(
                 range(len(sides)), key=lambda axis: sides[axis] * (sides[axis] > SMALLEST) * (1 + (axis not in space))
@@ -77,6 +83,21 @@ class Layout:
 
     def used(self, core: Box) -> Box:
         return self._grown(core, 2)
+
+    def sample(self, core: Box, bytes_each: int) -> Box:
+        """A piece, widened along space to as much as memory holds, if that is far more."""
+        seen, space = self.seen(core), axes_of(self.roles, "space")
+        sides = [side.stop - side.start for side in seen]
+        most = min(_fitting(bytes_each), _LARGEST)
+        if most < _WORTH_WIDENING * self.largest:
+            return seen
+        wide = [n if axis in space else sides[axis] for axis, n in enumerate(self.shape)]
+        while prod(wide) > most:
+            axis = max(space, key=lambda axis: wide[axis] / sides[axis])
+            wide[axis] = max(int(wide[axis] * _SHRINK), sides[axis])
+        centred = [(side.start + side.stop - length) // 2 for side, length in zip(seen, wide, strict=True)]
+        starts = np.clip(centred, 0, np.subtract(self.shape, wide)).tolist()
+        return tuple(slice(start, start + length) for start, length in zip(starts, wide, strict=True))
 
     def weights(self, core: Box, box: Box) -> Array:
         """A piece's at the entries of `box`: one half at its core's border."""

@@ -30,11 +30,12 @@ from tubalcli.run.tiles.layout import Layout, common, within
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
 from tubalcli.solver.driver import solve
-from tubalcli.solver.method import last_step
+from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
 
 _CHOICE = "choice.json"
 _CHOOSING = 5  # pieces that take as long as the search on one
+_MOST_STEPS = 1000
 _UNREAD = "nothing is observed, so the fill is the whole array's mean; a larger --tile would reach some readings"
 
 
@@ -70,17 +71,18 @@ class Job:
         core = self.layout.cores[number]
         return core if self.classes else self.layout.used(core)
 
-    def problem(self, number: int) -> Problem:
+    def problem(self, box: Box) -> Problem:
         """In the whole array's scale."""
-        data, observed, empty = self.scene.block(self.layout.seen(self.layout.cores[number]))
+        data, observed, empty = self.scene.block(box)
         entries = data.array[observed]
         return Problem(
             entries, observed, self.scale, self.scene.roles, empty if empty.any() else None, None, self.classes
         )
 
     def solve(self, number: int, threads: int | None) -> None:
-        problem, method, core = self.problem(number), method_in(self.method, self.code), self.layout.cores[number]
-        parameters, used = method.resolve(self.parameters), within(self.used(number), self.layout.seen(core))
+        method, seen = method_in(self.method, self.code), self.layout.seen(self.layout.cores[number])
+        problem, parameters = self.problem(seen), method.resolve(self.parameters)
+        used = within(self.used(number), seen)
         facts: dict[str, Any] = {"steps": 0, "squares": np.nan, "warnings": [_UNREAD]}
         arrays: dict[str, Array | None] = {"recovered": np.full(problem.shape, self.mean)}
         if problem.entries.size:
@@ -115,15 +117,27 @@ class Pieces:
         self.resumed = 0
         self._used = {number: job.used(number) for number in self._numbers}
 
+    def _search(self, parameters: Auto) -> Step:
+        """Round the piece with the most usual share of gaps, since the few holes of a small piece choose by chance.
+
+        A global model may need more than a piece holds, so it has to win on the piece itself.
+        """
+        job, core = self.job, self.job.layout.cores[self._survey.typical]
+        sample = job.layout.sample(core, find_method(job.method).memory((1,), parameters.precision))
+        step = last_step(search(job.problem(sample), parameters), _MOST_STEPS)
+        if sample == job.layout.seen(core) or not step.recipe or all(each.local for each, _ in step.recipe.blend):
+            return step
+        return last_step(search(job.problem(job.layout.seen(core)), parameters), _MOST_STEPS)
+
     def _choose(self, threads: int | None) -> None:
-        """`auto` searches the piece with the most usual share of gaps, and all get what it finds."""
+        """`auto` searches once, and every piece gets what it finds."""
         job = self.job
         parameters = find_method(job.method).resolve(job.parameters)
         if not isinstance(parameters, Auto) or job.classes or not self._numbers:
             return
         if not (kept := read_json(job.folder / _CHOICE)):
             with listening(None), use_threads(threads):
-                step = last_step(search(job.problem(self._survey.typical), parameters), 1000)
+                step = self._search(parameters)
             kept = strict({"details": step.details, "recipe": step.recipe and step.recipe.as_json()})
             write_json(job.folder / _CHOICE, kept)
         self.choice, self.job = (
@@ -153,7 +167,7 @@ class Pieces:
         left = [number for number in self._numbers if not self.job.file(number).exists()]
         self.resumed, count = len(self._numbers) - len(left), len(self._numbers)
         first = _CHOOSING if self.job.method == "auto" and not (self.job.folder / _CHOICE).exists() else 0
-        begin("choosing the model on one piece", 0.0)
+        begin("choosing the model", 0.0)
         self._choose(threads)
         begin(f"{self.resumed} of {count} pieces", first / (first + len(left) + 1))
         for done, _ in enumerate(self._ended(left, threads, scheduler), 1):
