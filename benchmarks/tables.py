@@ -106,7 +106,7 @@ def growth() -> None:
 
 
 def main() -> None:
-    parts = {"accuracy": accuracy, "pm25": pm25, "growth": growth}
+    parts = {"growth": growth, "accuracy": accuracy, "pm25": pm25}  # a child's peak memory counts this process's
     with warnings.catch_warnings(action="ignore"):
         for name in sys.argv[1:] or parts:
             parts[name]()
