@@ -72,7 +72,7 @@ def test_tiles_share_one_model_match_the_whole_and_leave_no_seams(tubal):
     whole, tiled = (
         tubal("complete", "a.npy", *options, *more).json for more in (["--out", "w"], ["--tile", 64, "--out", "t"])
     )
-    assert tiled["details"]["tiling"]["pieces"] == 6
+    assert tiled["details"]["tiling"]["pieces"] == 6 and tiled["details"]["chosen"]
     assert tiled["details"]["held_out_error"] == pytest.approx(whole["details"]["held_out_error"])
     assert tiled["metrics"]["psnr_missing"] > whole["metrics"]["psnr_missing"] - 0.2
     assert 0.8 < tiled["metrics"]["coverage"] < 0.98
@@ -86,9 +86,8 @@ def test_tiles_share_one_model_match_the_whole_and_leave_no_seams(tubal):
 
 @pytest.mark.usefixtures("cloudy")
 def test_a_streamed_run_equals_the_held_one(tubal, little_memory, monkeypatch):
-    monkeypatch.setattr(
-        Layout, "sample", lambda layout, core, _: layout.seen(core)
-    )  # what is searched depends on the memory
+    # What is searched depends on the memory, so both runs search one piece.
+    monkeypatch.setattr(Layout, "sample", lambda layout, core, _: layout.seen(core))
     options = [
         "--truth",
         "truth.npy",
