@@ -13,6 +13,7 @@ MOST_SQUARINGS = 13  # each doubles the rounding error
 _SHARING = 3  # this many references squared share one search window
 _COMPILED_SIDE = 6
 _LEAST_CUT = 1e-10
+_CACHE_LINE = 64  # bytes
 
 
 def _along(places: int, stride: int, reach: int) -> Array:
@@ -84,13 +85,24 @@ def can_compile(planes: Array, size: int) -> bool:
     return size == _COMPILED_SIDE <= min(planes.shape[1:]) and planes.dtype == np.float32
 
 
-def flat_planes(planes: Array) -> Array:
-    """As the kernels take them."""
+def blank_planes(count: int, pixels: int) -> Array:
+    """As the kernels take them: flat, and with some slack at the end."""
     from tubalcli.algebra.compiled.groups import SLACK
 
-    flat = np.zeros((len(planes), planes[0].size + SLACK), np.float32)
-    flat[:, :-SLACK] = planes.reshape(len(planes), -1)
+    return np.zeros((count, pixels + SLACK), np.float32)
+
+
+def flat_planes(planes: Array) -> Array:
+    flat = blank_planes(len(planes), planes[0].size)
+    flat[:, : planes[0].size] = planes.reshape(len(planes), -1)
     return flat
+
+
+def _on_cache_lines(rows: int, columns: int) -> Array:
+    """An empty matrix that starts on a cache line, so that no vector of the kernels lies across two."""
+    room = np.empty(4 * rows * columns + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start - _CACHE_LINE].view(np.float32).reshape(rows, columns)
 
 
 class CompiledGroups:
@@ -109,7 +121,7 @@ class CompiledGroups:
     def add_copies(self, total: Array, plane: Array, channel: int, strength: float) -> None:
         kernels, cut = self._kernels, 0.0
         if channel not in self._filters:
-            self._filters[channel] = np.empty((len(self._groups), kernels.PIXELS * kernels.ROW), np.float32)
+            self._filters[channel] = _on_cache_lines(len(self._groups), kernels.PIXELS * kernels.ROW)
             cut = max(strength * self._groups.shape[1] ** 0.5, _LEAST_CUT)
         kernels.shrink(total, plane, self._width, self._groups, self._filters[channel], cut)
 

@@ -7,21 +7,22 @@ reaches past a patch's row.
 
 import numpy as np
 
-from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_product, spread, store
+from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_product, prefetch, spread, store, transpose
 from tubalcli.algebra.patches import MOST_SQUARINGS
 from tubalcli.base.arrays import Array
 from tubalcli.base.kernels import kernel, part
 
 SIDE, PIXELS, ROW = 6, 36, 40
 SLACK = 8 * LANES
+_IN_BLOCKS = PIXELS // LANES * LANES  # the rows of a filter that fill whole 8x8 blocks
 _NEGLIGIBLE = 1e-18  # an entry of a matrix that is squared. Smaller ones would become subnormal, which is slow
 _BINS = 64  # of the distances, to find the nearest without a sort
 
 
 @part
-def _product(out: Array, left: Array, across: int, down: int, right: Array, rows: int, inner: int) -> None:
-    """out = left·right, for an even number of `rows`. left[i, k] lies at i·down + k·across, so it may be transposed."""
-    for i in range(0, rows, 2):
+def _product(out: Array, left: Array, across: int, down: int, right: Array, first: int, rows: int, inner: int) -> None:
+    """out = left·right in an even number of `rows` from `first`. left[i, k] lies at i·down + k·across."""
+    for i in range(first, first + rows, 2):
         a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = filled(0)
         for k in range(inner):
             a, b = spread(left, i * down + k * across), spread(left, (i + 1) * down + k * across)
@@ -49,6 +50,39 @@ def _store_row(out: Array, at: int, v0: Array, v1: Array, v2: Array, v3: Array, 
 
 
 @part
+def _gram_block(out: Array, matrix: Array, count: int, i: int, j: int) -> None:
+    """The 8x8 block of `_gram` whose corner is (i, j)."""
+    r0 = r1 = r2 = r3 = r4 = r5 = r6 = r7 = filled(0)
+    for k in range(count):
+        row, at = load(matrix, k * ROW + j), k * ROW + i
+        r0, r1 = plus_product(r0, spread(matrix, at), row), plus_product(r1, spread(matrix, at + 1), row)
+        r2, r3 = plus_product(r2, spread(matrix, at + 2), row), plus_product(r3, spread(matrix, at + 3), row)
+        r4, r5 = plus_product(r4, spread(matrix, at + 4), row), plus_product(r5, spread(matrix, at + 5), row)
+        r6, r7 = plus_product(r6, spread(matrix, at + 6), row), plus_product(r7, spread(matrix, at + 7), row)
+    at = i * ROW + j
+    store(out, at, r0)
+    store(out, at + ROW, r1)
+    store(out, at + 2 * ROW, r2)
+    store(out, at + 3 * ROW, r3)
+    store(out, at + 4 * ROW, r4)
+    store(out, at + 5 * ROW, r5)
+    store(out, at + 6 * ROW, r6)
+    store(out, at + 7 * ROW, r7)
+
+
+@part
+def _gram(out: Array, matrix: Array, count: int) -> None:
+    """out = matrixᵀ·matrix, over `count` rows. The lower half is worked out, and mirrored. `out` is ROW x ROW."""
+    for i in range(0, _IN_BLOCKS, LANES):
+        for j in range(0, i + 1, LANES):
+            _gram_block(out, matrix, count, i, j)
+    _product(out, matrix, ROW, 1, matrix, _IN_BLOCKS, PIXELS - _IN_BLOCKS, count)
+    for i in range(LANES, ROW, LANES):
+        for j in range(0, i, LANES):
+            transpose(out, i * ROW + j, j * ROW + i, ROW)
+
+
+@part
 def _aligned(size: int) -> Array:
     """Zeros that start on a cache line."""
     room = np.zeros(size + 16, np.float32)
@@ -65,19 +99,19 @@ def _gather(members: Array, mean: Array, plane: Array, width: int, corners: Arra
             store(members, m * ROW + row * SIDE, load(plane, corners[m] + row * width))
         store(members, m * ROW + PIXELS, zero)
     share = filled(1 / count)
-    for at in range(0, ROW, LANES):
-        total = zero
-        for m in range(count):
-            total = plus_product(total, share, load(members, m * ROW + at))
-        store(mean, at, total)
-        for m in range(count):
-            store(members, m * ROW + at, minus(load(members, m * ROW + at), total))
+    _store_row(mean, 0, zero, zero, zero, zero, zero)
+    for m in range(count):
+        for at in range(0, ROW, LANES):
+            store(mean, at, plus_product(load(mean, at), share, load(members, m * ROW + at)))
+    for m in range(count):
+        for at in range(0, ROW, LANES):
+            store(members, m * ROW + at, minus(load(members, m * ROW + at), load(mean, at)))
 
 
 @part
 def _filter(out: Array, members: Array, count: int, cut: float, e: Array, spare: Array) -> None:
     """(I − exp(−GᵀG/cut²))², by repeated squaring."""
-    _product(e, members, ROW, 1, members, PIXELS, count)
+    _gram(e, members, count)
     size = 0.0
     for i in range(PIXELS):
         size += e[i * ROW + i] / cut**2
@@ -88,11 +122,13 @@ def _filter(out: Array, members: Array, count: int, cut: float, e: Array, spare:
     for i in range(PIXELS):
         e[i * ROW + i] += 1
     for _ in range(squarings):
-        _product(spare, e, 1, ROW, e, PIXELS, PIXELS)
+        _gram(spare, e, PIXELS)  # e is symmetric, so this is its square
         e, spare = spare, e
     for i in range(PIXELS):
         e[i * ROW + i] -= 1
-    _product(out, e, 1, ROW, e, PIXELS, PIXELS)
+    _gram(spare, e, PIXELS)
+    for at in range(0, PIXELS * ROW, LANES):
+        store(out, at, load(spare, at))
 
 
 @kernel("void(f4[::1], f4[::1], i8, i4[:, ::1], f4[:, ::1], f8)")
@@ -100,7 +136,7 @@ def shrink(total: Array, plane: Array, width: int, groups: Array, filters: Array
     """Adds every group's filtered patches to `total`. With a `cut` above 0, the `filters` are worked out first."""
     count = groups.shape[1]
     members, shrunk = _aligned((count + 2) * ROW), _aligned((count + 2) * ROW)
-    mean, e, spare = _aligned(ROW + LANES), _aligned(PIXELS * ROW), _aligned(PIXELS * ROW)
+    mean, e, spare = _aligned(ROW + LANES), _aligned(ROW * ROW), _aligned(ROW * ROW)
     patch_row = _aligned(LANES)
     for column in range(SIDE):
         patch_row[column] = 1
@@ -110,9 +146,10 @@ def shrink(total: Array, plane: Array, width: int, groups: Array, filters: Array
         _gather(members, mean, plane, width, corners)
         if cut > 0:
             _filter(own, members, count, cut, e, spare)
-        _product(shrunk, members, 1, ROW, own, count + count % 2, PIXELS)
+        _product(shrunk, members, 1, ROW, own, 0, count + count % 2, PIXELS)
         for m in range(count):
             for row in range(SIDE):
+                prefetch(filters, (group + 1) * PIXELS * ROW + (m * SIDE + row) * SIDE)  # the next one, bit by bit
                 at = corners[m] + row * width
                 added = plus_product(load(total, at), inside, load(shrunk, m * ROW + row * SIDE))
                 store(total, at, plus_product(added, inside, load(mean, row * SIDE)))
