@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tubalcli.base.arrays import Array, rms
+from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.blend import blend_weights, robust_weights
 from tubalcli.methods.auto.candidates import Candidate
 from tubalcli.methods.auto.fits import Fits
@@ -47,7 +48,8 @@ class Contest:
 
     def likeliest(self, candidates: Sequence[Candidate]) -> Candidate:
         """Of some kriging candidates, by their first rounds. The error is the absolute one, which peaks sway less."""
-        estimates, hidden = self.fits[0].probes(candidates), self._folds[0].usual
+        hidden = self._folds[0].usual
+        estimates = spread_solves(self.fits[0].probe, candidates, hidden.size)
         errors = [np.abs(estimate[hidden] - self._truths[0]).mean() for estimate in estimates]
         return candidates[int(np.argmin(errors))]
 

@@ -47,7 +47,8 @@ class Fits:
     ) -> None:
         self.problem, self._p, self._earlier = problem, p, earlier
         self._made: dict[str, Array] = {}
-        self._brisk, self._probing, self._is_trial = brisk, False, not (earlier or whole)
+        self._brisk, self._is_trial = brisk, not (earlier or whole)
+        self._probed: set[str] = set()
         self._is_piece_of_a_field = whole and not brisk and len(axes_of(problem.roles, "space")) > 1
         self._states: dict[str, Any] = {}
         self._models: dict[str, kriging.Fit] = {}
@@ -143,8 +144,11 @@ class Fits:
         elif self._earlier and (fit := self._earlier._models.pop(candidate.name(), None)):
             fit.go_on(problem)
             rounds = _PROBE_ROUNDS if self._brisk else round(_MORE_KRIGING * p.rounds)
+        elif candidate.name() in self._probed:
+            self._models[candidate.name()] = fit = kriging.Fit(problem, p)
+            return last_step(fit.steps(_PROBE_ROUNDS, averaging=1), p.max_iter).estimate()
         else:
-            fit, rounds = kriging.Fit(problem, p), _PROBE_ROUNDS if self._probing else p.rounds
+            fit, rounds = kriging.Fit(problem, p), p.rounds
         self._models[candidate.name()] = fit
         return last_step(fit.steps(rounds), p.max_iter).estimate()
 
@@ -154,13 +158,10 @@ class Fits:
         self._states = {name: state for name, state in self._states.items() if name in names}
         self._models = {name: model for name, model in self._models.items() if name in names}
 
-    def probes(self, candidates: Sequence[Candidate]) -> list[Array]:
-        """Kriging candidates' estimates after their first rounds. A later call goes on from there."""
-        self._probing = True
-        try:
-            return spread_solves(self._fit, candidates, self.problem.observed.size)
-        finally:
-            self._probing = False
+    def probe(self, candidate: Candidate) -> Array:
+        """A kriging candidate's estimate after its first rounds. A later call goes on from there."""
+        self._probed.add(candidate.name())
+        return self._fit(candidate)
 
 
 def _bridged(estimate: Array, problem: Problem) -> Array:

@@ -62,17 +62,19 @@ class Screening:
 
     def __init__(self, window: Validation, candidates: Sequence[Candidate], p: Parameters, *, brisk: bool) -> None:
         fits, self._brisk = Fits(window.train, p, brisk=brisk), brisk
-        probed = [each for each in candidates if brisk and each.method == "kriging"]
-        tried = [each for each in candidates if each not in probed and not (brisk and each.method == "tnn")]
+        probed = [each for each in candidates if brisk and each.method == "kriging"][-2:]
+        tried = [each for each in candidates if not (brisk and each.method in ("kriging", "tnn"))]
         if brisk and prod(window.train.shape[:2]) > _MANY_SERIES and window.train.roles[:2] == ("space", "space"):
             tried = [each for each in tried if each.settings.get("axes", 0) < 2]
         if Candidate("smooth") in tried:
             fits(Candidate("smooth"))  # nonlocal starts from it
-        self._errors = [window.errors(estimate) for estimate in spread(fits, tried[::-1])[::-1]]  # the dear ones first
+        dear_first = [*tried, *probed][::-1]
+        estimates = spread(lambda each: fits.probe(each) if each in probed else fits(each), dear_first)[::-1]
+        self._errors = [window.errors(estimate) for estimate in estimates[: len(tried)]]
         if probed:
-            sizes = [window.rms(estimate) for estimate in fits.probes(probed[-2:])]
+            sizes = [window.rms(estimate) for estimate in estimates[len(tried) :]]
             if min(sizes) < _PROMISING_PROBE * min(map(rms, self._errors)):
-                tried.append(probed[-2:][int(np.argmin(sizes))])
+                tried.append(probed[int(np.argmin(sizes))])
                 self._errors.append(window.errors(fits(tried[-1])))
         self.sizes = [(c, rms(e) / window.train.deviation) for c, e in zip(tried, self._errors, strict=True)]
         self.telling = min(size for candidate, size in self.sizes if candidate.local) < _TELLING

@@ -103,13 +103,14 @@ class Fit:
             self._model.learn(self._draw)
         return self._tensor(self._model.mean(self._mean, self._gaps, _LONG_STEPS))
 
-    def steps(self, rounds: int) -> Iterator[Step]:
+    def steps(self, rounds: int, averaging: int = _AVERAGED) -> Iterator[Step]:
+        """The estimate is the average of the last `averaging` rounds' means."""
         model, steps, total, averaged = self._model, self._p.steps, np.zeros_like(self._mean), 0
         for left in reversed(range(rounds)):
             before, self._draw = self._draw, model.draw(self._draw, self._gaps, steps, _STEPS)
             model.learn(self._draw)
             estimate = self._early_estimate
-            if left < _AVERAGED:
+            if left < averaging:
                 self._mean = model.mean(
                     self._mean, self._gaps, steps if averaged else round(_FIRST_MEAN * steps), _STEPS
                 )
