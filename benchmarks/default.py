@@ -7,7 +7,8 @@ Words choose rows. The scratches need opencv-contrib-python-headless.
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -43,9 +44,9 @@ def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array
         return float(seconds), np.load(f"{folder}/estimate.npy")
 
 
-def _medians(checkouts: tuple[Path, ...], truth: Array, observed: Array) -> list[tuple[float, Array]]:
-    """The checkouts take turns, so that a slow spell of the machine falls on both."""
-    rounds = [[_solved(checkout, truth, observed) for checkout in checkouts] for _ in range(_REPEATS)]
+def _medians(solvers: Sequence[Callable[[], tuple[float, Array]]]) -> list[tuple[float, Array]]:
+    """The solvers take turns, so that a slow spell of the machine falls on all."""
+    rounds = [[solver() for solver in solvers] for _ in range(_REPEATS)]
     return [sorted(solves, key=lambda solve: solve[0])[_REPEATS // 2] for solves in zip(*rounds, strict=True)]
 
 
@@ -83,18 +84,25 @@ def scratched_mosaic() -> tuple[Array, Array]:
     return np.rint(255 * mosaic).astype(np.uint8), np.repeat(~np.array(mask)[..., None], 3, axis=2)
 
 
-def scratches(here: Path) -> None:
+def _by_opencv(truth: Array, observed: Array) -> tuple[float, Array]:
     import cv2
 
-    truth, observed = scratched_mosaic()
     peer, start = np.zeros_like(truth), perf_counter()
     given = np.ascontiguousarray((truth * observed)[..., ::-1])
     cv2.xphoto.inpaint(given, observed[..., 0].astype(np.uint8), peer, cv2.xphoto.INPAINT_FSR_FAST)
-    rows = {"`INPAINT_FSR_FAST`": (perf_counter() - start, peer[..., ::-1]), "`auto`": _solved(here, truth, observed)}
+    return perf_counter() - start, peer[..., ::-1]
+
+
+def scratches(here: Path) -> None:
+    truth, observed = scratched_mosaic()
     wider = np.pad(observed, [(0, n) for n in truth.shape[:2]] + [(0, 0)], constant_values=True)
-    rows["`auto`, on four times the area"] = _solved(here, np.tile(truth, (2, 2, 1)), wider)
+    solvers = {
+        "`INPAINT_FSR_FAST`": partial(_by_opencv, truth, observed),
+        "`auto`": partial(_solved, here, truth, observed),
+        "`auto`, on four times the area": partial(_solved, here, np.tile(truth, (2, 2, 1)), wider),
+    }
     print("\n| scratches | seconds | PSNR in the gaps |\n|---|--:|--:|")
-    for name, (seconds, estimate) in rows.items():
+    for name, (seconds, estimate) in zip(solvers, _medians(list(solvers.values())), strict=True):
         errors = estimate[: truth.shape[0], : truth.shape[1]].astype(float) - truth
         print(f"| {name} | {seconds:.1f} | {_psnr(errors[~observed], 255)} |", flush=True)
 
@@ -121,7 +129,7 @@ def main() -> None:
     for name, make in ROWS.items():
         if any(word in name for word in words):
             truth, observed, quality = make()
-            (before, first), (now, second) = _medians((old, here), truth, observed)
+            (before, first), (now, second) = _medians([partial(_solved, each, truth, observed) for each in (old, here)])
             cells = f"{before:.1f} s, {quality(first)} | {now:.1f} s, {quality(second)} | {before / now:.1f}x"
             print(f"| {name} | {cells} |", flush=True)
     if any(word in "scratches" for word in words):

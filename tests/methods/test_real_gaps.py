@@ -1,6 +1,7 @@
 """Roles, held-out entries, intervals, empties and readings, from Python."""
 
 import tracemalloc
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -11,12 +12,16 @@ from scipy.ndimage import distance_transform_cdt, gaussian_filter
 import tubalcli
 from tests.helpers import field, photo, sea, stations
 from tubalcli import InputError
+from tubalcli.base.threads import BLOCK
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.priors.kriging.method import Fit, Kriging
+from tubalcli.methods.table import find_method
 from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.driver import solve
 from tubalcli.solver.holdout import folds_like, like_the_gaps
-from tubalcli.solver.method import last_step
+from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.limits import limits_of
 
 
 def rms(errors):
@@ -42,6 +47,17 @@ def test_roles_are_inferred_in_any_order_of_axes(array, roles):
     for order in permutations(range(array.ndim)):
         for axis, role in zip(order, roles_of(array.transpose(order)), strict=True):
             assert role == roles[axis] if roles[axis] else role != "space"
+
+
+@pytest.mark.parametrize("factor", [1e-200, 1e200])
+def test_roles_do_not_depend_on_the_unit(factor):
+    assert roles_of(stations() * factor) == ("time", "item")
+    assert roles_of(stations()[:, :3] * [1e-3, 1, 1e3] * factor) == ("time", "variable")
+
+
+def test_differences_of_unsigned_readings_do_not_wrap_round():
+    counts = np.rint(1e4 * (stations() - stations().min())).astype(np.uint32)
+    assert roles_of(counts) == ("time", "item")
 
 
 def test_wrong_roles_are_refused():
@@ -114,6 +130,21 @@ def test_intervals_keep_the_natural_limits():
     result = tubalcli.complete(humidity, make_mask("outages", (900,), 0.8, 0, ("time",)), interval="99%")
     assert (result.lower.min(), result.upper.max()) == (0, 100)
     assert ((result.lower <= result.estimate) & (result.estimate <= result.upper)).all()
+
+
+@pytest.mark.parametrize(("beside", "high"), [(40, 100), (60, np.inf)])
+def test_saturation_is_counted_over_all_of_a_large_array(beside, high):
+    entries = np.full(3 * BLOCK, 50.0)
+    entries[:50], entries[BLOCK : BLOCK + 50], entries[-beside:] = 100, 100, 99
+    assert limits_of(entries) == (0, high)
+
+
+def test_each_variable_of_a_large_array_keeps_its_own_limits():
+    truth = np.stack([1 + field(400) ** 2, -1 - field(400) ** 2])
+    observed = np.random.default_rng(0).random(truth.shape) < 0.9
+    overshooting = replace(find_method("kriging"), iterate=lambda *_: iter([Step(lambda: -truth, True, {})]))
+    problem = Problem.select(truth, observed, ("variable", "space", "space"))
+    assert_array_equal(solve(overshooting, problem, Kriging()).estimate, np.where(observed, truth, 0))
 
 
 def test_an_interval_needs_a_method_that_has_one():

@@ -16,6 +16,8 @@ from tubalcli.formats.options import ReadOptions
 
 
 def _plain_mask(mask: npt.ArrayLike) -> Array:
+    if type(mask) is np.ndarray and mask.dtype == bool and mask.ndim and mask.size:
+        return mask
     return binary(real_array(mask))
 
 

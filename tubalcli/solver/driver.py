@@ -11,7 +11,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, Shape, keep_freed_memory
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
-from tubalcli.base.threads import use_threads
+from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
 from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.classes import Layers
 from tubalcli.solver.holdout import folds_like
@@ -184,12 +184,18 @@ def _constant(problem: Problem) -> Iterator[Step]:
 
 def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: Step) -> tuple[Array, Array | None]:
     """The step's estimate with the observed entries put back exactly, but for those that it cleaned."""
-    estimate = np.multiply(step.estimate(), problem.scale, dtype=float, order="C")
-    if limits:
-        np.clip(estimate, *limits, out=estimate)
+    scaled, estimate = step.estimate(), np.empty(problem.shape)
+
+    def convert(rows: slice) -> None:
+        np.multiply(scaled[rows], problem.scale, out=estimate[rows], dtype=float)
+        if limits:
+            low, high = (np.broadcast_to(limit, problem.shape)[rows] for limit in limits)
+            np.clip(estimate[rows], low, high, out=estimate[rows])
+
+    spread(convert, pieces(len(estimate), len(estimate) * BLOCK // estimate.size))
     if isinstance(step.cleaned, bool):
         if not step.cleaned:
-            np.place(estimate, problem.observed, problem.entries.astype(float, copy=False))
+            estimate[problem.observed] = problem.entries
         return estimate, None
     entries = np.where(step.cleaned[problem.observed], estimate[problem.observed], problem.entries)
     outliers = np.zeros(problem.shape)

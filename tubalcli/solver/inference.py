@@ -52,7 +52,9 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     if not places.size:
         places = np.flatnonzero(observed)
     places = places[:: 1 + places.size // _SAMPLE]
-    index, values = np.array(np.unravel_index(places, observed.shape)), tensor.flat[places]
+    index, values = np.array(np.unravel_index(places, observed.shape)), tensor.flat[places].astype(float)
+    unit = np.abs(values).max() or np.float64(1)
+    values /= unit
     overall = _typical(values - rng.permutation(values))
 
     def apart(axis: int, positions: Array) -> float | None:
@@ -60,7 +62,7 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
         other = index[:, inside]
         other[axis] = positions[inside]
         seen = observed[tuple(other)]
-        return _typical((tensor[tuple(other)] - values[inside])[seen]) if seen.sum() >= _FEWEST_PAIRS else None
+        return _typical((tensor[tuple(other)] / unit - values[inside])[seen]) if seen.sum() >= _FEWEST_PAIRS else None
 
     def order(axis: int) -> _Order | None:
         far = apart(axis, rng.integers(observed.shape[axis], size=places.size))
@@ -95,7 +97,8 @@ def _grainy_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]
 def _has_other_units(tensor: Array, observed: Array, axis: int) -> bool:
     if tensor.shape[axis] > _MOST_VARIABLES:
         return False
-    slabs = zip(np.moveaxis(tensor, axis, 0), np.moveaxis(observed, axis, 0), strict=True)
+    scaled = tensor / (np.abs(tensor, dtype=float).max() or np.float64(1))
+    slabs = zip(np.moveaxis(scaled, axis, 0), np.moveaxis(observed, axis, 0), strict=True)
     spreads = [spread for slab, seen in slabs if seen.any() and (spread := np.std(slab[seen]))]
     return bool(spreads) and max(spreads) > _OTHER_UNITS * min(spreads)
 
@@ -121,7 +124,10 @@ def role_of_rows(table: Array, observed: Array) -> str:
 
 
 def infer_roles(tensor: Array, observed: Array, hints: Hints) -> Roles:
-    """`hints` stand, and the rest is inferred. Where there is no evidence, the array is taken for a picture."""
+    """`hints` stand, and the rest is inferred. Where there is no evidence, the array is taken for a picture.
+
+    `tensor` may have any type and unit: only a sample of a large one is converted.
+    """
     shape = observed.shape
     if sum(n > 1 for n in shape) == 1:
         return tuple(hint or ("time" if n > 1 else "item") for hint, n in zip(hints, shape, strict=True))

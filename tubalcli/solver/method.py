@@ -17,7 +17,10 @@ from tubalcli.solver.uncertainty.assessment import Assessment
 
 @dataclass(frozen=True)
 class Step:
-    """The state after one step. `estimate()` is in the problem's scale, and valid until the next step."""
+    """The state after one step. `estimate()` is in the problem's scale, and valid until the next step.
+
+    The driver puts the readings back, so a method's last estimate need only be right in the gaps and where `cleaned`.
+    """
 
     estimate: Callable[[], Array]
     converged: bool

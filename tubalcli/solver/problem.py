@@ -15,7 +15,6 @@ from tubalcli.base.table import Table
 from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
 
 _SAMPLE_RUNS, _RUN = 4096, 384
-_SINGLE = 1e-3  # of the largest value: a deviation that single precision resolves
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Problem:
             return tuple(map(str, hints))
         if hints == (None, "variable"):
             return role_of_rows(self.filled(), self.observed), "variable"
-        roles = infer_roles(self.filled(dtype=np.float32 if self.deviation > _SINGLE else float), self.observed, hints)
+        roles = infer_roles(self.dense(), self.observed, hints)
         if self.table and not self.hints and "space" not in roles and roles[1] != "time":  # as its header would say
             return role_of_rows(self.filled(), self.observed), "variable"
         return roles
@@ -68,7 +67,7 @@ class Problem:
         space, ordered = ([a for a in axes_of(self.roles, *kind) if self.shape[a] > 1] for kind in (["space"], ORDERED))
         if space or len(ordered) < 2:
             return space or ordered
-        return [smoothest(self.filled(), self.observed, ordered)]
+        return [smoothest(self.dense(), self.observed, ordered)]
 
     @property
     def gaps(self) -> Array:

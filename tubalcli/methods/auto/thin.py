@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.base.arrays import TINY, Array, rms
+from tubalcli.base.arrays import TINY, Array, Box, rms
 from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.stages import begin
+from tubalcli.base.threads import BLOCK, pieces, spread
 from tubalcli.methods.auto.blend import blend_weights
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.outliers.detector import shows_outliers
@@ -33,7 +34,7 @@ class ThinGaps:
     def __init__(self, problem: Problem, gaps: Array) -> None:
         self._problem, self._gaps, self._plane = problem, gaps, (problem.shape[0], problem.shape[1])
         pixels = problem.shape[0] * problem.shape[1]
-        self._estimate = problem.filled(problem.mean).reshape(pixels, -1)
+        self._data = problem.dense().reshape(pixels, -1)
         self._observed = problem.observed.reshape(pixels, -1).copy().T
 
     @classmethod
@@ -58,21 +59,34 @@ class ThinGaps:
             depths[left] += 1
         return depths
 
+    def _window(self, box: Box) -> Array:
+        """Its values, with the mean in the gaps."""
+        problem = self._problem
+        values = np.divide(self._data.reshape(problem.shape)[box], problem.scale, dtype=float)
+        return np.where(problem.observed[box], values, problem.mean)
+
+    def _centred(self) -> Array:
+        """Channels x pixels: the values less their mean, in single precision."""
+        problem, picture = self._problem, np.empty(self._data.shape[::-1], np.float32)
+
+        def convert(piece: slice) -> None:
+            picture[:, piece] = (np.divide(self._data[piece], problem.scale, dtype=float) - problem.mean).T
+
+        spread(convert, pieces(len(self._data), BLOCK // len(picture)))
+        return picture
+
     def _is_a_plain_picture(self, p: Auto) -> bool:
         """By the most varied of a few windows at the gaps."""
         centres = np.column_stack(np.divmod(self._gaps[:: 1 + self._gaps.size // 8], self._plane[1]))
         corners = (centres - _WINDOW // 2).clip(0, np.subtract(self._plane, _WINDOW))
-        picture = self._estimate.reshape(self._problem.shape)
-        box = max(
-            ((slice(y, y + _WINDOW), slice(x, x + _WINDOW)) for y, x in corners), key=lambda box: picture[box].std()
-        )
-        seen = self._problem.observed[box]
-        rows = picture[box].reshape(_WINDOW, -1)
-        values = np.linalg.svd(rows, compute_uv=False)
+        boxes = [(slice(y, y + _WINDOW), slice(x, x + _WINDOW)) for y, x in corners]
+        box = max(boxes, key=lambda box: self._window(box).std())
+        window, seen = self._window(box), self._problem.observed[box]
+        values = np.linalg.svd(window.reshape(_WINDOW, -1), compute_uv=False)
         disturbed = min((~seen).reshape(_WINDOW, -1).any(axis=axis).sum() for axis in (0, 1))  # each adds to the rank
         if np.count_nonzero(values > _RESOLVED * values[0]) < min(_LOW_RANK * _WINDOW + disturbed, _WINDOW - 1):
             return False
-        part = Problem(picture[box][seen], seen, 1.0, self._problem.roles)
+        part = Problem(window[seen], seen, 1.0, self._problem.roles)
         return p.outliers == "keep" or not shows_outliers(part, p)
 
     def _hide_a_copy(self) -> Array:
@@ -118,8 +132,8 @@ class ThinGaps:
         begin("filling the gaps, and a copy of some", 0.2)
         problem = self._problem
         pixels = np.union1d(self._gaps, self._hide_a_copy())
-        picture = np.subtract(self._estimate.T, problem.mean, dtype=np.float32, order="C")
-        truth, real = picture[:, pixels], ~problem.observed.reshape(self._estimate.shape)[pixels].T
+        picture = self._centred()
+        truth, real = picture[:, pixels], ~problem.observed.reshape(self._data.shape)[pixels].T
         held = ~self._observed[:, pixels] & ~real
         fills = self._fills(picture, pixels)
 
@@ -127,13 +141,14 @@ class ThinGaps:
         errors = [(fill - truth)[held] for fill in fills]
         weights = blend_weights(errors) if held.any() else np.array([0.0, 1.0])
         picture[:, pixels] = blend = np.where(real | held, np.tensordot(weights, fills, 1), truth)
-        self._estimate[pixels] = np.where(real, blend + problem.mean, self._estimate[pixels].T).T
+        estimate = np.zeros(self._data.shape)  # only the pages that hold a gap cost anything
+        estimate[pixels] = (blend + problem.mean).T
         sizes, assessment = np.abs(blend - truth)[held], None
         if held.any():
             features = self._features(picture, pixels, fills)
             design, priors = np.column_stack([f.values[held] for f in features]), np.array([f.prior for f in features])
             learned = Calibration.fit(design, priors, sizes, sizes.size // _CELL + 1, problem.deviation)
-            expected, nothing = np.zeros(self._estimate.shape, np.float32), np.zeros(problem.shape, bool)
+            expected, nothing = np.zeros(self._data.shape, np.float32), np.zeros(problem.shape, bool)
             expected[pixels] = (learned.rms(features, blend.shape) * real).T
             gaps = Gaps(problem.gaps, nothing, nothing)
             assessment = Assessment(expected.reshape(problem.shape), [learned.standardised], gaps)
@@ -149,4 +164,4 @@ class ThinGaps:
             "outliers": 0,
         }
         record = {"change": min(details["held_out_error"].values(), default=0.0)}
-        return Step(lambda: self._estimate.reshape(problem.shape), True, record, details=details, assessment=assessment)
+        return Step(lambda: estimate.reshape(problem.shape), True, record, details=details, assessment=assessment)

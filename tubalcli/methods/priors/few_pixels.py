@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-from tubalcli.algebra.patches import CompiledGroups, flat_planes
+from tubalcli.algebra.patches import CompiledGroups, blank_planes
 from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.base.threads import pieces, spread
 from tubalcli.methods.priors.non_local import DAMPING, MOMENTUM, strengths
@@ -55,6 +55,13 @@ def _searches(gaps: Array, plane: Plane) -> Array:
     return np.hstack([corners, starts, np.minimum(corners + _REACH, last) + 1 - starts])
 
 
+def _turned_planes(picture: Array, basis: Array) -> Array:
+    """In the components `basis`, as the kernels take them, without a further copy of the picture."""
+    planes = blank_planes(*picture.shape)
+    spread(lambda piece: np.matmul(basis, picture[:, piece], out=planes[:, piece]), pieces(picture.shape[1]))
+    return planes
+
+
 def nonlocal_fill(picture: Array, observed: Array, gaps: Array, plane: Plane) -> Array:
     """The values at the sorted `gaps`, by the rounds of `nonlocal` from those that the picture holds there."""
     searches = _searches(gaps, plane)
@@ -64,7 +71,7 @@ def nonlocal_fill(picture: Array, observed: Array, gaps: Array, plane: Plane) ->
     steps = np.hstack([picture[:, neighbour] - x for neighbour in _cross(active, plane).T[3:]])
     basis, unit = np.linalg.eigh(steps @ steps.T)[1].T[::-1].copy(), 3**0.5 * rms(steps) + TINY
     x = np.ascontiguousarray(x)
-    a, data, planes = x.copy(), x * mask, flat_planes(basis @ picture)
+    a, data, planes = x.copy(), x * mask, _turned_planes(picture, basis)
     shares = pieces(len(searches), -(-len(searches) // _SHARES))
     totals = np.zeros((len(shares), planes.shape[1]), np.float32)  # only the pages that are touched cost anything
 

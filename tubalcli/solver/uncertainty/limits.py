@@ -4,6 +4,7 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import axes_of
+from tubalcli.base.threads import pieces
 from tubalcli.solver.problem import Problem
 
 _FEWEST_SATURATED = 10  # entries
@@ -11,11 +12,16 @@ _FEWEST_SATURATED = 10  # entries
 
 def _is_saturated(entries: Array, end: float, other_end: float) -> bool:
     """Whether more entries sit on this end than on the value next to it, as at 100% humidity."""
-    on_it = entries == end
-    if (count := np.count_nonzero(on_it)) < _FEWEST_SATURATED or end == other_end:
+    parts = [entries[piece] for piece in pieces(entries.size)]  # each stays in the cache
+
+    def count(value: float) -> int:
+        return sum(int(np.count_nonzero(part == value)) for part in parts)
+
+    if (on_it := count(end)) < _FEWEST_SATURATED or end == other_end:
         return False
-    rest = np.where(on_it, entries.dtype.type(other_end), entries)
-    return bool(count > 2 * np.count_nonzero(entries == (rest.max() if end > other_end else rest.min())))
+    nearest = np.max if end > other_end else np.min
+    beside = nearest([nearest(np.where(part == end, entries.dtype.type(other_end), part)) for part in parts])
+    return on_it > 2 * count(beside)
 
 
 def limits_of(entries: Array) -> tuple[float, float]:
