@@ -7,13 +7,13 @@ dataset:
   - {label: house, path: classic/house.bmp}
 sampling_rate: 0.2
 method:
-  - ptnn
-  - {name: ptnn, p: 0.5}
-  - {name: ptnn, lam: 100}
+  - {name: ptnn, label: default}
+  - {name: ptnn, p: 0.5, label: p = 0.5}
+  - {name: ptnn, lam: 100, label: Algorithm 1}
 seed: {from: 0, to: 9}
 keep: errors
 conventions: {peak: max}
 published:
-  - {dataset: facade, psnr: {ptnn: 27.94}}
-  - {dataset: baboon, psnr: {ptnn: 22.74}}
-  - {dataset: house, psnr: {ptnn: 29.31}}
+  - {dataset: facade, psnr: {default: 27.94}}
+  - {dataset: baboon, psnr: {default: 22.74}}
+  - {dataset: house, psnr: {default: 29.31}}
