@@ -9,10 +9,12 @@ import scipy.stats
 from PIL import Image
 
 from tests.helpers import in_a_browser, photo, sea, smooth_data, stations
-from tubalcli.report.charts.tradeoff import unbeaten
+from tubalcli.report.charts.curves import against_rate
+from tubalcli.report.charts.tradeoff import against_time, unbeaten
 from tubalcli.report.page import page
 from tubalcli.report.rows import MEASURES, Row, Setting
 from tubalcli.report.significance import compare
+from tubalcli.report.standings import contests_in, standings_table
 from tubalcli.report.tables import build_tables
 from tubalcli.spec.planner import plan_spec
 from tubalcli.sweep.progress import Progress
@@ -173,3 +175,40 @@ def test_the_default_columns_suit_the_data(tubal):
     ]
     Path("spec.yaml").write_text("dataset: cube.npy\nreport: {metrics: [psnr, smi]}")
     assert tubal("sweep", "spec.yaml").refused("line 2", "unknown metric 'smi'")
+
+
+def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finished_as):
+    spec = """
+    seed: [0, 1]
+    blocks:
+      - {dataset: {synthetic: 8x8x3, rank: 1, label: easy}, method: [tnn, snn, wtnn], sampling_rate: [0.3, 0.5]}
+      - {dataset: {synthetic: 8x8x3, rank: 2, label: hard}, method: [tnn, snn], sampling_rate: 0.3}
+    """
+    gains = {"tnn": 2, "snn": 1, "wtnn": 0}
+    _, rows = finished_as(spec, lambda cell: {"easy": 40, "hard": 20}[cell.dataset] + gains[cell.label])
+    rows = [Row.of(row.progress, ("psnr",)) for row in rows]
+    mean, easy, _ = build_tables(rows, [])
+    assert [row[0] for _, row in mean.lines] == [
+        ("32.00 ± 0.00", True),
+        ("31.00 ± 0.00", False),
+        ("40.00 ± 0.00 [1 of 2 datasets]", False),
+    ]
+    assert mean.lines[0][1][1] == ("42.00 ± 0.00 [1 of 2 datasets]", True)
+    assert not any("datasets" in entry.text for _, row in easy.lines for entry in row)
+    titles = [standings_table(contest).title for contest in contests_in(rows)]
+    assert titles == ["Standings over 2 datasets (mask: entries)", "Standings over 2 seeds of easy (mask: entries)"]
+
+    _, draw = next(against_time(rows))
+    points = {line.get_label(): line.get_ydata()[0] for line in draw().axes[0].lines}
+    assert points["tnn"] == 32 and np.isnan(points["wtnn"])
+    assert "lack" in next(against_rate(rows))[0]
+    assert "lack" not in next(against_rate([row for row in rows if row.dataset == "easy"]))[0]
+
+
+@pytest.mark.parametrize(("metric", "warned"), [("rmse_missing", True), ("interval_score", True), ("psnr", False)])
+def test_a_mean_of_errors_in_the_datas_own_units_warns(finished_as, metric, warned):
+    plan, rows = finished_as("dataset: {synthetic: 8x8x3, rank: [1, 2]}\nmethod: [tnn, snn]", lambda cell: 1)
+    rows = [Row.of(row.progress, (metric,)) for row in rows]
+    mean, *alone = build_tables(rows, plan.options.published)
+    (standings,) = map(standings_table, contests_in(rows))
+    assert ["own unit" in table.conventions for table in (mean, standings, *alone)] == [warned, warned, False, False]

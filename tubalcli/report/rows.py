@@ -25,6 +25,7 @@ _OF_REAL_GAPS = {
 _OF_CUBES = {"sam": "SAM", "ergas": "ERGAS"}
 _ON_REQUEST = {"psnr_missing": "PSNR in gaps", "rel_error_missing": "RelError in gaps"}
 TITLES = {**_OF_PICTURES, **_OF_CUBES, **_OF_REAL_GAPS, **_ON_REQUEST, "seconds": "time (s)"}
+_IN_THE_DATAS_UNIT = ("rmse_missing", "mae_missing", "interval_score")
 UNRANKED = ("coverage", "seconds")  # more coverage is no better than less, and times follow the machine's load
 
 
@@ -83,6 +84,15 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
     return groups
 
 
+def count_datasets(rows: Iterable[Row]) -> int:
+    return len({row.dataset for row in rows})
+
+
+def is_whole(rows: Sequence[Row], datasets: int) -> bool:
+    """Whether their mean has every run, on that many datasets. A mean of the easy ones would flatter."""
+    return count_datasets(rows) == datasets and all(row.progress.status == "done" for row in rows)
+
+
 def shown_measures(rows: Sequence[Row]) -> list[str]:
     """Those that the spec asks for, or else those that suit some run."""
     if rows and rows[0].asked:
@@ -94,6 +104,14 @@ def leading_measure(rows: Sequence[Row]) -> str | None:
     """The first shown one that says how good a fill is, and has a value. The standings go by it."""
     ranked = (name for name in shown_measures(rows) if name not in UNRANKED)
     return next((name for name in ranked if any(row.values[name] is not None for row in rows)), None)
+
+
+def units_caution(measures: Iterable[str]) -> list[str]:
+    """For a mean over datasets: a sentence, if these measures need one."""
+    titles = [TITLES[name] for name in measures if name in _IN_THE_DATAS_UNIT]
+    if not titles:
+        return []
+    return [f"Each dataset gives its {', '.join(titles)} in its own unit. If those differ, go by the mean rank"]
 
 
 def rate_text(rate: float | None) -> str:

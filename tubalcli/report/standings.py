@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from tubalcli.metrics.conventions import metric_text
-from tubalcli.report.rows import TITLES, Row, Setting, grouped, leading_measure, rate_text
+from tubalcli.report.rows import TITLES, Row, Setting, grouped, leading_measure, rate_text, units_caution
 from tubalcli.report.significance import LEVEL, Standing, Standings, compare
 from tubalcli.report.tables import Entry, Table
 
@@ -13,6 +13,7 @@ class Contest(NamedTuple):
     setting: Setting
     rate: float | None
     standings: Standings
+    dataset: str = ""  # the one whose seeds are the units, if they are
 
 
 def contests_in(rows: Sequence[Row]) -> Iterator[Contest]:
@@ -21,7 +22,8 @@ def contests_in(rows: Sequence[Row]) -> Iterator[Contest]:
         measure = leading_measure(together)
         for rate, group in sorted(grouped(together, lambda row: row.rate or 0).items()):
             if measure and (standings := compare(group, measure)) and standings.count > 1:
-                yield Contest(setting, rate or None, standings)
+                scored = next(row for row in group if row.values[measure] is not None)
+                yield Contest(setting, rate or None, standings, scored.dataset if standings.unit == "seed" else "")
 
 
 def _verdict(line: Standing, standings: Standings) -> str:
@@ -56,10 +58,13 @@ def standings_table(contest: Contest) -> Table:
         if standings.unit == "dataset"
         else "They speak of this dataset alone",
     ]
+    if standings.unit == "dataset":
+        notes += units_caution([standings.measure])
     if standings.left_out:
         notes.append(f"Left out, for lack of some runs: {', '.join(standings.left_out)}")
+    over = f"{units} of {contest.dataset}" if contest.dataset else units
     return Table(
-        f"Standings over {units} ({contest.setting})",
+        f"Standings over {over} ({contest.setting})",
         True,
         [rate_text(contest.rate)],
         [TITLES[standings.measure], "mean rank", "wins", "from the best", f"{LEVEL:.0%} interval", "verdict"],
@@ -69,7 +74,7 @@ def standings_table(contest: Contest) -> Table:
 
 
 def standings_lines(contests: Iterable[Contest]) -> Iterator[dict[str, Any]]:
-    for setting, rate, standings in contests:
+    for setting, rate, standings, _ in contests:
         for line in standings.lines:
             low, high = line.interval or (None, None)
             yield {

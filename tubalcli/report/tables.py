@@ -11,11 +11,13 @@ from tubalcli.report.rows import (
     UNRANKED,
     Row,
     Setting,
+    count_datasets,
     grouped,
     lower_is_better,
     rate_text,
     shown_measures,
     statistic,
+    units_caution,
 )
 from tubalcli.report.significance import compare
 from tubalcli.spec.published import Published, look_up
@@ -97,18 +99,26 @@ def _untested(rows: Sequence[Row]) -> str:
     return ". With one dataset and one seed, no lead is tested"
 
 
-def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
-    """One measure at one rate, for each method."""
+def _notes(rows: Sequence[Row], measures: Sequence[str]) -> str:
+    cautions = units_caution(measures) if count_datasets(rows) > 1 else []
+    return ". ".join(filter(None, [conventions_text(rows, measures), *cautions])) + _untested(rows)
+
+
+def _column(cells: list[list[Row]], measure: str, datasets: int) -> list[Entry]:
+    """One measure at one rate, for each method. A spec's blocks can give a cell fewer than the table's `datasets`."""
+    together = [row for rows in cells for row in rows]
     stats = [statistic(rows, measure) for rows in cells]
     counts = [sum(row.values[measure] is not None for row in rows) for rows in cells]
-    whole = [stat.mean for stat, n, rows in zip(stats, counts, cells, strict=True) if stat and n == len(rows)]
+    contested = count_datasets(together)
+    eligible = [n == len(rows) and count_datasets(rows) == contested for n, rows in zip(counts, cells, strict=True)]
+    whole = [stat.mean for stat, can_win in zip(stats, eligible, strict=True) if stat and can_win]
     best = None
     if len(whole) > 1 and measure != "coverage":  # more coverage is no better than less
         best = metric_text(measure, (min if lower_is_better(measure) else max)(whole))
-    standings = None if measure in UNRANKED else compare([row for rows in cells for row in rows], measure)
+    standings = None if measure in UNRANKED else compare(together, measure)
     tied = standings.tied if standings else set()
     entries = []
-    for stat, n, rows in zip(stats, counts, cells, strict=True):
+    for stat, n, can_win, rows in zip(stats, counts, eligible, cells, strict=True):
         missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
         if stat is None:
             entries.append(Entry(missing[0] if missing else "n/a" if rows else ""))
@@ -116,7 +126,9 @@ def _column(cells: list[list[Row]], measure: str) -> list[Entry]:
         mean = metric_text(measure, stat.mean)
         spread = "" if stat.deviation is None else f" ± {metric_text(measure, stat.deviation, like=stat.mean)}"
         share = f" [{', '.join([f'{n}/{len(rows)}', *missing])}]" if n < len(rows) else ""
-        is_best = mean == best and not share
+        if (fewer := count_datasets(rows)) < datasets:
+            share += f" [{fewer} of {datasets} datasets]"
+        is_best = mean == best and can_win
         mark = f" {TIED}" if rows[0].label in tied and not is_best else ""
         entries.append(Entry(mean + spread + share + mark, is_best))
     return entries
@@ -128,12 +140,14 @@ def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Ta
         cells = grouped(scope.rows, lambda row: (row.label, row.rate))
         labels = list(dict.fromkeys(label for label, _ in cells))
         rates = sorted({rate for _, rate in cells}, key=lambda rate: rate or 0)
-        measures = shown_measures(scope.rows)
+        measures, datasets = shown_measures(scope.rows), count_datasets(scope.rows)
         across = min(_RATES_IN_A_TABLE, max(_COLUMNS_IN_A_TABLE // len(measures), 1))
         for first in range(0, len(rates), across):
             part = rates[first : first + across]
             columns = [
-                _column([cells.get((label, rate), []) for label in labels], m) for rate in part for m in measures
+                _column([cells.get((label, rate), []) for label in labels], m, datasets)
+                for rate in part
+                for m in measures
             ]
             lines = []
             for i, label in enumerate(labels):
@@ -151,7 +165,7 @@ def build_tables(rows: Sequence[Row], published: Sequence[Published]) -> list[Ta
                     list(map(rate_text, part)),
                     [TITLES[m] for m in measures],
                     lines,
-                    conventions_text(scope.rows, measures) + _untested(scope.rows),
+                    _notes(scope.rows, measures),
                 )
             )
     return tables

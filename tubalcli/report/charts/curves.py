@@ -10,7 +10,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tubalcli.report.charts.canvas import Chart, add_legend, panels, plain, style_of
-from tubalcli.report.rows import TITLES, Row, cases, grouped, rate_text, shown_measures, statistic
+from tubalcli.report.rows import (
+    TITLES,
+    Row,
+    cases,
+    count_datasets,
+    grouped,
+    is_whole,
+    rate_text,
+    shown_measures,
+    statistic,
+)
 
 _MOST_BARS = 40  # datasets in one chart
 
@@ -45,6 +55,14 @@ def fit_scale(axis: Axes, which: str, values: list[float]) -> None:
         axis.set(**{f"{which}scale": "log"})
 
 
+def _caution(rows: Sequence[Row], *, datasets: int) -> str:
+    """For the caption of a chart whose points should each be a mean over that many datasets."""
+    points = grouped(rows, lambda row: (row.label, row.rate, row.dataset if datasets == 1 else None)).values()
+    if all(is_whole(point, datasets) for point in points):
+        return ""
+    return ". Some points lack runs or datasets; the tables mark them"
+
+
 def against_rate(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
     for setting, group in grouped((row for row in rows if row.rate), lambda row: row.setting).items():
         # One method on a few datasets gets a line for each dataset.
@@ -52,14 +70,15 @@ def against_rate(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]
         if draw := _against(
             group, lambda row: row.rate or 0, attrgetter("dataset" if by_dataset else "label"), "sampling rate"
         ):
-            yield f"Against the sampling rate ({setting})", draw
+            caution = _caution(group, datasets=1 if by_dataset else count_datasets(group))
+            yield f"Against the sampling rate ({setting}){caution}", draw
 
 
 def against_parameter(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
     for setting, group in grouped(rows, lambda row: row.setting).items():
         for key in dict.fromkeys(key for row in group for key in row.progress.cell.swept):
             if draw := _parameter_chart(group, key):
-                yield f"Against {key} ({setting})", draw
+                yield f"Against {key} ({setting}){_caution(group, datasets=count_datasets(group))}", draw
 
 
 def _parameter_chart(rows: Sequence[Row], key: str) -> Callable[[], Chart] | None:

@@ -6,7 +6,17 @@ from math import isfinite, nan
 
 from tubalcli.report.charts.canvas import Chart, add_legend, panels, plain, style_of
 from tubalcli.report.charts.curves import fit_scale
-from tubalcli.report.rows import TITLES, Row, grouped, leading_measure, lower_is_better, rate_text, statistic
+from tubalcli.report.rows import (
+    TITLES,
+    Row,
+    count_datasets,
+    grouped,
+    is_whole,
+    leading_measure,
+    lower_is_better,
+    rate_text,
+    statistic,
+)
 
 _MOST_RATES = 6
 
@@ -14,11 +24,11 @@ Point = tuple[float, float]  # seconds, quality
 
 
 def _points(rows: Sequence[Row], measure: str) -> dict[str, Point]:
-    """Of the methods whose runs are all done, since a mean of the easy ones would flatter."""
-    found = {}
+    """Of the methods that have every run and dataset."""
+    found, datasets = {}, count_datasets(rows)
     for label, line in grouped(rows, lambda row: row.label).items():
         time, quality = statistic(line, "seconds"), statistic(line, measure)
-        if time and quality and isfinite(quality.mean) and all(row.progress.status == "done" for row in line):
+        if time and quality and isfinite(quality.mean) and is_whole(line, datasets):
             found[label] = (time.mean, quality.mean)
     return found
 
