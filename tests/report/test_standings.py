@@ -13,6 +13,7 @@ from tubalcli.report.charts.curves import against_rate
 from tubalcli.report.charts.tradeoff import against_time, unbeaten
 from tubalcli.report.page import page
 from tubalcli.report.rows import MEASURES, Row, Setting
+from tubalcli.report.sheets import summary_lines
 from tubalcli.report.significance import compare
 from tubalcli.report.standings import contests_in, standings_table
 from tubalcli.report.tables import build_tables
@@ -195,6 +196,10 @@ def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finishe
     ]
     assert mean.lines[0][1][1] == ("42.00 ± 0.00 [1 of 2 datasets]", True)
     assert not any("datasets" in entry.text for _, row in easy.lines for entry in row)
+    counts = {
+        (x["method"], x["sampling_rate"]): x["datasets"] for x in summary_lines(rows, []) if "mean" in x["dataset"]
+    }
+    assert (counts["tnn", 0.3], counts["wtnn", 0.3], counts["tnn", 0.5]) == (2, 1, 1)
     titles = [standings_table(contest).title for contest in contests_in(rows)]
     assert titles == ["Standings over 2 datasets (mask: entries)", "Standings over 2 seeds of easy (mask: entries)"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.metrics.conventions import IN_GAPS, OF_CUBES, OF_INTERVALS
-from tubalcli.report.rows import MEASURES, Row, grouped, shown_measures, statistic
+from tubalcli.report.rows import MEASURES, Row, count_datasets, grouped, shown_measures, statistic
 from tubalcli.report.tables import conventions_text, scopes
 from tubalcli.spec.published import PUBLISHED_METRICS, Published
 from tubalcli.sweep.progress import tally
@@ -71,4 +71,7 @@ def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterat
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
             for measure in PUBLISHED_METRICS if published else ():
                 line[f"{measure}_published"] = scope.published_value(cell, measure)
-            yield _in_order(line) | {"conventions": conventions_text(cell, shown_measures(cell))}
+            yield _in_order(line) | {
+                "conventions": conventions_text(cell, shown_measures(cell)),
+                "datasets": count_datasets(cell),
+            }
