@@ -102,7 +102,7 @@ def growth() -> None:
             start = perf_counter()
             _, status, usage = os.wait4(subprocess.Popen([*command, "--quiet"]).pid, 0)
             assert status == 0
-            print(f"| {rows} | {perf_counter() - start:.1f} | {usage.ru_maxrss / 1e3:.0f} |", flush=True)
+            print(f"| {rows} | {perf_counter() - start:.1f} | {usage.ru_maxrss * 1024 / 1e6:.0f} |", flush=True)
 
 
 def main() -> None:

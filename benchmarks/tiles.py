@@ -51,7 +51,7 @@ def _complete(scene: Path, out: Path, *options: str, **environment: str) -> tupl
     command = [sys.executable, "-m", "tubalcli", "complete", str(scene), "--out", str(out), *options]
     _, status, usage = os.wait4(subprocess.Popen(command, env=os.environ | environment).pid, 0)
     assert status == 0
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
 def seams(folder: Path) -> None:

@@ -9,8 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
 from tests.helpers import TUBAL, field, photo, wait_for
+from tubalcli.base.errors import InputError
+from tubalcli.base.threads import thread_count
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.maps import Part
+from tubalcli.methods.table import find_method
 from tubalcli.run.tiles.layout import Layout, common
 
 TRUTH = field(144)[:120]
@@ -167,3 +170,31 @@ def test_a_killed_run_goes_on_from_its_finished_pieces(tubal):
     assert 3 <= tubal(*command, "--out", "out", "--json").json["details"]["tiling"]["resumed"] < 20
     tubal(*command, "--out", "once")
     assert_array_equal(np.load("out/recovered.npy"), np.load("once/recovered.npy"))
+
+
+@pytest.mark.usefixtures("cloudy")
+@pytest.mark.parametrize(
+    ("method", "times", "tiled"), [("auto", 1.1, True), ("auto", 3, False), ("smooth", 1.1, False)]
+)
+def test_an_array_that_leaves_the_libraries_no_room_is_tiled_if_that_saves_memory(
+    tubal, monkeypatch, method, times, tiled
+):
+    monkeypatch.setenv("TUBAL_MEMORY_GB", str(times * find_method(method).memory(TRUTH.shape, "single") / 1e9))
+    record = tubal("complete", "truth.npy", "--sampling-rate", 0.5, "--method", method, "--json").json
+    assert ("tiling" in record["details"]) == tiled
+
+
+@pytest.mark.usefixtures("cloudy")
+@pytest.mark.parametrize(("gigabytes", "threads"), [(0.2, 2), (0.75, 5), (8, 8)])
+@pytest.mark.parametrize("more", [[], ["--tile", 100]])
+def test_the_search_tries_no_more_candidates_at_once_than_memory_holds(tubal, monkeypatch, gigabytes, threads, more):
+    seen = []
+
+    def stop(*_):
+        seen.append(thread_count())
+        raise InputError("the search has begun")
+
+    monkeypatch.setattr("tubalcli.methods.auto.search.folds_like", stop)
+    monkeypatch.setenv("TUBAL_MEMORY_GB", str(gigabytes))
+    assert tubal("complete", "a.npy", "--threads", 8, "--quiet", *more).refused("the search has begun")
+    assert seen == [threads]

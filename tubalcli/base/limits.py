@@ -6,6 +6,7 @@ from pathlib import Path
 from tubalcli.base.errors import InputError
 
 _CGROUP = Path("/sys/fs/cgroup")
+_BASE, _LEAST_SHARE = 420e6, 0.4  # bytes that the libraries take; the share of a small limit that is left all the same
 
 
 def _cgroup_files(name: str) -> list[list[str]]:
@@ -55,6 +56,12 @@ def memory_limit() -> int:
     if hasattr(psutil, "RLIMIT_AS") and (soft := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(soft)
     return int(min(limits))
+
+
+def spare_memory() -> float:
+    """The bytes that are left for the data and the work on it."""
+    limit = memory_limit()
+    return max(limit - _BASE, _LEAST_SHARE * limit)
 
 
 def size_text(size: float) -> str:

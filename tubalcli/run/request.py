@@ -9,7 +9,7 @@ from typing import Any
 
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.base.limits import memory_limit, require_memory
+from tubalcli.base.limits import memory_limit, require_memory, spare_memory
 from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
@@ -19,7 +19,7 @@ from tubalcli.run.execute import execute
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.source import FILE_FIELDS, Source
-from tubalcli.run.tiles.layout import Layout, spare_memory
+from tubalcli.run.tiles.layout import Layout
 from tubalcli.solver.driver import admit
 from tubalcli.solver.parameters import Parameters
 
@@ -68,6 +68,11 @@ class Request:
         method = find_method(self.method)
         return method.memory(shape, method.resolve(self.given).precision)
 
+    def _is_too_large(self, shape: Shape) -> bool:
+        """Beyond the limit; or beyond what the libraries leave of it, where pieces would need less."""
+        needs = self._needs(shape)
+        return needs > memory_limit() or needs > max(spare_memory(), _HELD_BYTES * prod(shape))
+
     def _may_tile(self) -> bool:
         """A global method in pieces is another model, so it must be asked for."""
         if self.in_pieces and not self.tile and not find_method(self.method).is_local:
@@ -106,7 +111,7 @@ class Request:
         shape, parameters = loaded.data.array.shape, self._parameters(readings=loaded.data.readings)
         if self.in_pieces and loaded.data.table:
             raise InputError("a table is not solved in pieces; leave out --tile and --scheduler")
-        tiled = self.in_pieces or (self._may_tile() and not loaded.data.table and self._needs(shape) > memory_limit())
+        tiled = self.in_pieces or (self._may_tile() and not loaded.data.table and self._is_too_large(shape))
         if tiled:
             require_memory(
                 _HELD_BYTES * prod(shape), f"holding {source.path} whole, as its format or these options need,"

@@ -44,6 +44,7 @@ def solve(
     callback: Callback | None = None,
 ) -> Result:
     admit(method, problem.shape, parameters)
+    threads = method.threads(threads, problem.shape, parameters.precision)
     view = None
     if problem.classes:
         result, assessment = _solve_classes(Layers(problem), method, parameters, threads, callback), None

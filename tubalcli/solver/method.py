@@ -9,10 +9,13 @@ from typing import Any
 from tubalcli.algebra.layout import Layout
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.code import Code
+from tubalcli.base.limits import spare_memory, usable_cpus
 from tubalcli.base.settings import SettingError
 from tubalcli.solver.parameters import Parameters, TubeParameters
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Assessment
+
+_COUNTED_THREADS = 2  # those whose memory is in a method's `copies`
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Method:
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
     files: tuple[str, ...] = ()  # those that a user's own method needs beside its plugin
     code: Code | None = None  # where a user's own method was loaded from
+    thread_bytes: int = 0  # the memory of each further thread, if it runs whole solves side by side
 
     def resolve(self, given: Mapping[str, Any]) -> Parameters:
         """All parameters, from the given ones and the defaults."""
@@ -89,3 +93,11 @@ class Method:
 
     def memory(self, shape: Shape, precision: str) -> int:
         return prod(shape) * self.copies * (8 if precision == "double" else 4)
+
+    def threads(self, asked: int | None, shape: Shape, precision: str) -> int:
+        """Those asked for, by default one for each usable CPU, as far as memory holds them."""
+        count = asked or usable_cpus()
+        if not self.thread_bytes or count <= _COUNTED_THREADS:
+            return count
+        room = max(spare_memory() - self.memory(shape, precision), 0)
+        return min(count, _COUNTED_THREADS + int(room // self.thread_bytes))

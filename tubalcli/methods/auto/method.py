@@ -59,5 +59,6 @@ METHOD = Method(
     keeps_limits=True,
     reads_times=True,
     copies=56,
+    thread_bytes=100_000_000,
     cost=25,
 )

@@ -8,21 +8,15 @@ from math import prod
 import numpy as np
 
 from tubalcli.base.arrays import Array, Box, Shape
-from tubalcli.base.limits import memory_limit
+from tubalcli.base.limits import spare_memory
 from tubalcli.base.roles import ORDERED, Roles, axes_of
 from tubalcli.base.threads import pieces
 
 SMALLEST = 16  # entries along a side
 _MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last
-_BASE, _LEAST_SHARE = 420e6, 0.4  # bytes that the libraries take; the share of a small limit that is left all the same
 _PIECE_BYTES, _WRITING_BYTES = 12, 140  # for each entry of a piece: beside its method's own, and while it is written
 _LARGEST = 4_000_000  # entries. Larger pieces are no faster, and more is lost when a run is killed
 _SHRINK, _WORTH_WIDENING = 0.9, 2
-
-
-def spare_memory() -> float:
-    limit = memory_limit()
-    return max(limit - _BASE, _LEAST_SHARE * limit)
 
 
 def _fitting(bytes_each: int) -> float:

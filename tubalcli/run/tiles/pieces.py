@@ -86,7 +86,7 @@ class Job:
         facts: dict[str, Any] = {"steps": 0, "squares": np.nan, "warnings": [_UNREAD]}
         arrays: dict[str, Array | None] = {"recovered": np.full(problem.shape, self.mean)}
         if problem.entries.size:
-            method = replace(method, iterate=self.recipe.iterate) if self.recipe else method
+            method = replace(method, iterate=self.recipe.iterate, thread_bytes=0) if self.recipe else method
             with listening(None):
                 result = solve(method, problem, parameters, threads=threads)
             arrays = {"recovered": result.estimate, "lower": result.lower, "upper": result.upper}
@@ -117,17 +117,24 @@ class Pieces:
         self.resumed = 0
         self._used = {number: job.used(number) for number in self._numbers}
 
-    def _search(self, parameters: Auto) -> Step:
+    def _search(self, parameters: Auto, threads: int | None) -> Step:
         """Round the piece with the most usual share of gaps, since the few holes of a small piece choose by chance.
 
         A global model may need more than a piece holds, so it has to win on the piece itself.
         """
         job, core = self.job, self.job.layout.cores[self._survey.typical]
-        sample = job.layout.sample(core, find_method(job.method).memory((1,), parameters.precision))
-        step = last_step(search(job.problem(sample), parameters), _MOST_STEPS)
+        method = find_method(job.method)
+
+        def on(box: Box) -> Step:
+            problem = job.problem(box)
+            with use_threads(method.threads(threads, problem.shape, parameters.precision)):
+                return last_step(search(problem, parameters), _MOST_STEPS)
+
+        sample = job.layout.sample(core, method.memory((1,), parameters.precision))
+        step = on(sample)
         if sample == job.layout.seen(core) or not step.recipe or all(each.local for each, _ in step.recipe.blend):
             return step
-        return last_step(search(job.problem(job.layout.seen(core)), parameters), _MOST_STEPS)
+        return on(job.layout.seen(core))
 
     def _choose(self, threads: int | None) -> None:
         """`auto` searches once, and every piece gets what it finds."""
@@ -136,8 +143,8 @@ class Pieces:
         if not isinstance(parameters, Auto) or job.classes or not self._numbers:
             return
         if not (kept := read_json(job.folder / _CHOICE)):
-            with listening(None), use_threads(threads):
-                step = self._search(parameters)
+            with listening(None):
+                step = self._search(parameters, threads)
             kept = strict({"details": step.details, "recipe": step.recipe and step.recipe.as_json()})
             write_json(job.folder / _CHOICE, kept)
         self.choice, self.job = (
