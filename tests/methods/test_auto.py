@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
+from skimage.data import astronaut
 
 import tubalcli
 from tests.helpers import photo, planted, relative_error, smooth_data
@@ -86,6 +87,17 @@ def test_exactly_low_rank_data_is_recovered_along_any_axis(axis):
 def test_large_low_rank_data_is_not_judged_by_a_window():
     truth, observed = planted((220, 220, 5), 12, 0.25)
     assert error(truth, observed, "auto") < 1e-3
+
+
+def test_a_global_method_that_is_behind_alone_still_helps_on_a_photo_with_a_pattern():
+    rows, columns = np.random.default_rng(0).normal(size=(2, 192, 1))
+    truth = astronaut()[60:252, 130:322] / 255 + 0.032 * (rows * columns.T)[..., None]
+    observed = make_mask("entries", truth.shape, 0.3, 0)
+    result = tubalcli.complete(truth, observed)
+    on_window = result.details["held_out_error_on_window"]
+    assert on_window["tctv"] > 1.1 * on_window["nonlocal"]
+    assert "tctv" in result.details["chosen"]
+    assert relative_error(result.estimate, truth) < 0.97 * error(truth, observed, "nonlocal")
 
 
 @pytest.mark.parametrize("axis", [0, 2])

@@ -124,7 +124,7 @@ def search(given: Problem, p: Auto) -> Iterator[Step]:
     trusted, folds = problem.without(wrong), [Fold(f.usual & ~wrong, f.lost & ~wrong, f.cells) for f in folds]
     screened = screening is not None and not wrong.any()  # outliers spoil the window's trials
     if screening and screened:
-        candidates = screening.promising(quick=p.effort == "quick")
+        candidates = screening.promising(problem.observed.size, quick=p.effort == "quick")
     else:
         candidates = _shortlist(Validation(trusted, folds[0].usual), problem, p)
 

@@ -22,7 +22,9 @@ _TELLING = 0.8  # of the deviation: with a larger error, the window shows no loc
 _HOPELESS, _HOPELESS_IF_QUICK = 1.5, 1.1  # times the best error, for a candidate that adds nothing to the blend
 _DEAR = 0.97  # a dear candidate must bring the error under this share of what the others have
 _PROMISING_PROBE = 1.1  # times the others' best error, for kriging's first rounds
-_RIVAL = 1.1  # times the best error, for an unusual candidate among scattered gaps
+# Among scattered gaps, an unusual candidate must better the blend. Beyond this many entries its trial takes many
+# seconds, so it must also be within this many times the best error.
+_DEAR_TRIAL, _RIVAL = 1_000_000, 1.1
 _MANY_SERIES = 256  # learning their covariance on a window takes longer than all the other trials
 _USUAL = ("interpolation", "smooth", "nonlocal")
 
@@ -85,13 +87,14 @@ class Screening:
         without, beside = (rms(blend_weights(each) @ np.array(each)) for each in (usual, [*usual, self._errors[index]]))
         return beside < _DEAR * without
 
-    def promising(self, *, quick: bool) -> list[Candidate]:
-        """Those that are worth a trial on all the data."""
+    def promising(self, entries: int, *, quick: bool) -> list[Candidate]:
+        """Those that are worth a trial on all the data, which has this many entries."""
         best, kept = min(size for candidate, size in self.sizes if candidate.method != "kriging"), []
         close = _HOPELESS_IF_QUICK if quick else _HOPELESS
+        close_if_unusual = _RIVAL if entries > _DEAR_TRIAL else close
         for index, ((candidate, size), weight) in enumerate(zip(self.sizes, blend_weights(self._errors), strict=True)):
             if self._brisk and candidate.method not in _USUAL:
-                worthy = size < _RIVAL * best and self._gains(index)
+                worthy = size < close_if_unusual * best and self._gains(index)
             elif candidate.method == "kriging":
                 worthy = size < _DEAR * best
             else:
