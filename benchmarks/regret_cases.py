@@ -1,0 +1,152 @@
+"""The cases of `benchmarks.regret`: public data with real or made gaps, also flipped and cropped."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.datasets import FOLDER, load
+from tubalcli.base.arrays import Array
+from tubalcli.damage.masks import make_mask
+
+HOURS_IN_A_MONTH = 730
+
+
+@dataclass(frozen=True)
+class Case:
+    truth: Array
+    observed: Array
+    scored: Array
+    is_table: bool = False  # whether it is given as a frame of hourly readings
+
+    def __getitem__(self, box: Any) -> "Case":
+        return replace(self, truth=self.truth[box], observed=self.observed[box], scored=self.scored[box])
+
+    def flipped(self, axis: int) -> "Case":
+        return self[(*[slice(None)] * axis, slice(None, None, -1))]
+
+
+def real(name: str, mask: str) -> Case:
+    with np.load(FOLDER / "real" / f"{name}.npz") as file:
+        return Case(file["truth"], file[f"observed_{mask}"], file[f"score_{mask}"])
+
+
+def hidden(truth: Array, kept: Array) -> Case:
+    """What the data itself lacks is neither observed nor scored."""
+    known = np.isfinite(truth)
+    return Case(truth, known & kept, known & ~kept)
+
+
+def masked(truth: Array, kind: str, rate: float, seed: int, roles: tuple[str, ...] | None = None) -> Case:
+    return hidden(truth, make_mask(kind, truth.shape, rate, seed, roles))
+
+
+def holes(truth: Array, count: int, radius: int, seed: int) -> Case:
+    """Round ones, through all bands and frames."""
+    rows, columns = np.ogrid[: truth.shape[0], : truth.shape[1]]
+    centres = np.random.default_rng(seed).integers(radius, np.subtract(truth.shape[:2], radius), (count, 2))
+    kept = np.all([np.hypot(rows - row, columns - column) > radius for row, column in centres], axis=0)
+    return hidden(truth, np.expand_dims(kept, tuple(range(2, truth.ndim))))
+
+
+def tracks(truth: Array, count: int, seed: int) -> Case:
+    """Readings along straight lines across a map, as from ships."""
+    rng, (rows, columns) = np.random.default_rng(seed), np.ogrid[: truth.shape[0], : truth.shape[1]]
+    kept = np.zeros(truth.shape, bool)
+    for (row, column), angle in zip(rng.random((count, 2)) * truth.shape, rng.random(count) * np.pi, strict=True):
+        kept |= np.abs((rows - row) * np.cos(angle) + (columns - column) * np.sin(angle)) < 0.6
+    return hidden(truth, kept)
+
+
+def lost_month(seed: int) -> Case:
+    """Of one of twelve air quality sensors, in half a year."""
+    rng = np.random.default_rng(seed)
+    truth = real("aqi36", "standard").truth[: 6 * HOURS_IN_A_MONTH, rng.choice(36, 12, replace=False)]
+    kept, start = np.ones(truth.shape, bool), rng.integers(5 * HOURS_IN_A_MONTH)
+    kept[start : start + HOURS_IN_A_MONTH, 0] = False
+    return hidden(truth, kept)
+
+
+def sensor_table(seed: int, kind: str) -> Case:
+    """2,000 hours of eight air quality sensors."""
+    rng = np.random.default_rng(seed)
+    start = rng.integers(6000)
+    truth = real("aqi36", "standard").truth[start : start + 2000, rng.choice(36, 8, replace=False)]
+    return replace(masked(truth, kind, 0.85, seed, ("time", "item")), is_table=True)
+
+
+def traffic_table(seed: int) -> Case:
+    """A week of the twelve busiest flows."""
+    flows = load("traffic/geant_week.npz").reshape(23 * 23, -1).T.astype(float)
+    truth = flows[:, np.argsort(-np.median(flows, axis=0))[:12]]
+    return replace(masked(truth, "outages", 0.85, seed, ("time", "item")), is_table=True)
+
+
+def heaton() -> Case:
+    return real("heaton", "clouds")
+
+
+def photo(number: int) -> Array:
+    return load(f"bsd100/{number}.jpg")
+
+
+def grey(number: int) -> Array:
+    return photo(number).mean(axis=2)
+
+
+def clip(frames: str) -> Array:
+    return load("video/hall_150.mat", frames)
+
+
+REAL_GAPS: dict[str, Callable[[], Case]] = {
+    "heaton": heaton,
+    "heaton, upside down": lambda: heaton().flipped(0),
+    "heaton, mirrored": lambda: heaton().flipped(1),
+    "heaton, cropped": lambda: heaton()[7:, :-30],
+    "heaton, three holes": lambda: holes(heaton().truth, 3, 30, 0),
+    "heaton, five holes": lambda: holes(heaton().truth, 5, 20, 1),
+    "heaton, tracks": lambda: tracks(heaton().truth, 40, 0),
+    "alboran": lambda: real("alboran", "clouds"),
+    "alboran, backwards": lambda: real("alboran", "clouds").flipped(0),
+    "landsat": lambda: real("landsat", "clouds"),
+    "aqi36": lambda: real("aqi36", "standard"),
+    "landsat, backwards": lambda: real("landsat", "clouds").flipped(0),
+    "aqi36, a lost month": lambda: lost_month(0),
+    "aqi36, another lost month": lambda: lost_month(1),
+    "aqi36, a third lost month": lambda: lost_month(2),
+    "hangzhou, days30": lambda: real("hangzhou", "days30"),
+    "hangzhou, blackout30": lambda: real("hangzhou", "blackout30"),
+    "hangzhou, days70": lambda: real("hangzhou", "days70"),
+    "birmingham, days40": lambda: real("birmingham", "days40"),
+    "geant, outages": lambda: masked(load("traffic/geant_week.npz"), "outages", 0.8, 0, ("item", "item", "time")),
+    "birmingham, days40, backwards": lambda: real("birmingham", "days40").flipped(2),
+    "table of sensors, outages": lambda: sensor_table(0, "outages"),
+    "table of flows, outages": lambda: traffic_table(0),
+    "table of sensors, other outages": lambda: sensor_table(1, "outages"),
+    "table of sensors, scattered": lambda: sensor_table(2, "entries"),
+    "photo, four holes": lambda: holes(photo(108005), 4, 16, 0),
+    "photo, six holes": lambda: holes(photo(119082), 6, 12, 1),
+    "photo, text": lambda: masked(photo(16077), "text", 0.85, 0),
+    "cube, stripes": lambda: masked(load("spectral/pavia_crop.mat")[:, :, ::3], "stripes", 0.8, 0),
+    "cube, holes": lambda: holes(load("spectral/cave_cloth.mat")[:128, :128], 4, 8, 0),
+    "video, clouds": lambda: masked(clip("20:40"), "clouds", 0.8, 0),
+    "photo, clouds": lambda: masked(photo(295087), "clouds", 0.85, 0),
+    "video, lost frames": lambda: masked(clip("40:70"), "frames", 0.8, 0),
+}
+SCATTERED: dict[str, Callable[[], Case]] = {
+    "photo, 30% of entries": lambda: masked(photo(102061), "entries", 0.3, 0),
+    "photo, 30% of entries, mirrored": lambda: masked(photo(102061), "entries", 0.3, 0).flipped(1),
+    "photo, 50% of pixels": lambda: masked(photo(21077), "pixels", 0.5, 1),
+    "grey 256x256, 25%": lambda: masked(grey(42049)[:256, :256], "pixels", 0.25, 0),
+    "photo 192x192, 30%": lambda: masked(photo(86000)[:192, :192], "entries", 0.3, 0),
+    "photo 192x193, 30%": lambda: masked(photo(86000)[:192, :193], "entries", 0.3, 0),
+    "facade, 20%": lambda: masked(load("classic/facade.bmp"), "entries", 0.2, 0),
+    "video, 30%": lambda: masked(clip("0:30"), "entries", 0.3, 0),
+    "colour video, 20%": lambda: masked(load("video/akiyo_rgb_30.mat", "0:12"), "entries", 0.2, 0),
+    "cube, 10%": lambda: masked(load("spectral/pavia_crop.mat"), "entries", 0.1, 0),
+    "hangzhou, random70": lambda: real("hangzhou", "random70"),
+    "birmingham, random40": lambda: real("birmingham", "random40"),
+}
+CASES = REAL_GAPS | SCATTERED
+SET_ASIDE = list(CASES)[2::3]  # no choice in `auto` was made on these
