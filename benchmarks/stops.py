@@ -14,7 +14,8 @@ import tubalcli
 from benchmarks.datasets import load
 from tubalcli.base.limits import usable_cpus
 from tubalcli.damage.masks import make_mask
-from tubalcli.methods.table import DEFAULT, NAMES, find_method
+from tubalcli.methods.names import NAMES
+from tubalcli.methods.table import DEFAULT, find_method
 
 PHOTO, RATES = "classic/house.bmp", (0.01, 0.02, 0.05, 0.1)
 TIGHTER, MOST_STEPS = 50, 2000

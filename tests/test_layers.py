@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -52,3 +53,18 @@ def test_no_folder_is_crowded():
     counts = Counter(path.parent for path in MODULES if path.name != "__init__.py")
     del counts[ROOT / "tubalcli/methods/baselines"]
     assert max(counts.values()) <= 15, counts
+
+
+def imported_modules(tree):
+    """Also those imported inside a function, but not those for type checking alone."""
+    for node in ast.iter_child_nodes(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield from imported_modules(node)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in MODULES}
+    imports = {name: set(imported_modules(ast.parse(path.read_text("utf-8")))) for path, name in names.items()}
+    assert set(imports) <= set(TopologicalSorter(imports).static_order())

@@ -13,6 +13,7 @@ import tifffile
 import yaml
 from PIL import Image
 
+import tubalcli
 from tests import samples
 from tests.helpers import ROOT, photo, rows_of, smooth_data, weather, with_gaps
 
@@ -121,3 +122,7 @@ def test_the_papers_page_has_a_command_for_every_config():
 
 def test_the_citation_lists_the_papers():
     assert len(yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]) == 4
+
+
+def test_dir_lists_the_public_names():
+    assert {"complete", "recover", "Result"} <= set(dir(tubalcli))

@@ -12,7 +12,8 @@ from PIL import Image
 
 from tests.helpers import ROOT, TUBAL, photo, public, smooth_data, strict_json
 from tubalcli import __version__
-from tubalcli.methods.table import NAMES, find_method
+from tubalcli.methods.names import NAMES
+from tubalcli.methods.table import find_method
 
 HOLE = np.zeros((48, 48), bool)
 HOLE[10:20, 15:25] = True

@@ -8,7 +8,8 @@ import tubalcli
 from tests.helpers import relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.damage.masks import make_mask
-from tubalcli.methods.table import NAMES, find_method
+from tubalcli.methods.names import NAMES
+from tubalcli.methods.table import find_method
 
 pytestmark = [pytest.mark.parametrize("method", NAMES), pytest.mark.filterwarnings("ignore::UserWarning")]
 

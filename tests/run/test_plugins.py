@@ -16,6 +16,7 @@ from tests.helpers import ROOT, finished, rows_of, smooth_data, strict_json, wai
 from tubalcli.base.errors import MethodError
 from tubalcli.methods import table
 from tubalcli.methods.own import installed
+from tubalcli.methods.own.declaration import DECLARED
 
 TRUTH = 100 * smooth_data((9, 8, 3))
 OBSERVED = np.random.default_rng(0).random(TRUTH.shape) < 0.6
@@ -25,11 +26,12 @@ needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is 
 
 @pytest.fixture(autouse=True)
 def fresh(tubal, monkeypatch):
-    for name in ("_declared", "_of_plugins"):
-        monkeypatch.setattr(table, name, {})
+    monkeypatch.setattr(table, "_of_plugins", {})
     monkeypatch.setattr(sys, "path", sys.path.copy())
     np.save("a.npy", TRUTH)
     np.save("gaps.npy", np.where(OBSERVED, TRUTH, np.nan))
+    yield
+    DECLARED.clear()
 
 
 def plugin(body, parameters="", file="mine.py", name="mine", top="", options=""):

@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import smooth_data
 from tubalcli import InputError
-from tubalcli.methods.table import NAMES
+from tubalcli.methods.names import NAMES
 from tubalcli.spec.planner import plan_spec
 from tubalcli.spec.subset import thinned
 from tubalcli.sweep.workload import default_folder

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csc_array
 
+from tubalcli.algebra.compiled import MOST_SQUARINGS
 from tubalcli.base.arrays import Array
 
-MOST_SQUARINGS = 13  # each doubles the rounding error
 _SHARING = 3  # this many references squared share one search window
 _COMPILED_SIDE = 6
 _LEAST_CUT = 1e-10

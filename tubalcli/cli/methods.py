@@ -15,7 +15,8 @@ def methods(
 ) -> None:
     """List the methods, or show one method's model, reference, parameters and departures."""
     from tubalcli.methods.catalogue import manual_page, parameter_rows
-    from tubalcli.methods.table import DEFAULT, NAMES, find_method, own_methods
+    from tubalcli.methods.names import NAMES
+    from tubalcli.methods.table import DEFAULT, find_method, own_methods
 
     o.load_plugins(plugins)
     if markdown:

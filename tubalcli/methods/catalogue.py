@@ -2,7 +2,8 @@
 
 from typing import Literal, get_args, get_origin
 
-from tubalcli.methods.table import NAMES, find_method
+from tubalcli.methods.names import NAMES
+from tubalcli.methods.table import find_method
 from tubalcli.solver.parameters import Parameters, SpectralParameters
 
 

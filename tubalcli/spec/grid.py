@@ -9,7 +9,8 @@ from pydantic import Field
 from tubalcli.base.errors import unknown
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
-from tubalcli.methods.table import ALL, DEFAULT, NAMES, find_method
+from tubalcli.methods.names import ALL, NAMES
+from tubalcli.methods.table import DEFAULT, find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.identity import Run
 from tubalcli.spec.axes import axis, count, grid, points

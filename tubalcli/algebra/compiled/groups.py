@@ -7,8 +7,8 @@ reaches past a patch's row.
 
 import numpy as np
 
+from tubalcli.algebra.compiled import MOST_SQUARINGS
 from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_product, prefetch, spread, store, transpose
-from tubalcli.algebra.patches import MOST_SQUARINGS
 from tubalcli.base.arrays import Array
 from tubalcli.base.kernels import kernel, part
 

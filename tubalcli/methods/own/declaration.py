@@ -8,13 +8,14 @@ from os import PathLike, fspath
 from typing import Any, TypeVar
 
 from tubalcli.base.errors import InputError
+from tubalcli.methods.names import by_spelling
 from tubalcli.methods.own.function import as_method
-from tubalcli.methods.table import add_method
 from tubalcli.solver.method import Method
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _NAME = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"  # it becomes a part of folders' names
+DECLARED: dict[str, Method] = {}  # in this process, by their plain spelling
 _collected: ContextVar[list[Method] | None] = ContextVar("collected", default=None)
 
 
@@ -45,7 +46,7 @@ def method(name: str, *, files: Iterable[str | PathLike[str]] = (), cleans: bool
         except InputError as error:
             raise InputError(f"method {name}: {error}") from None
         if (methods := _collected.get()) is None:
-            add_method(declared)
+            DECLARED.update(by_spelling([declared]))  # in place of any earlier one, as when a cell is run again
         else:
             methods.append(declared)
         return function

@@ -1,0 +1,64 @@
+"""The built-in methods by name, and the rule that a name means one method."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+
+from tubalcli.base.errors import InputError
+from tubalcli.solver.method import Method
+
+ALL = "all"  # in a spec, each of ours
+
+# name: (module, the papers' other spellings). Case and punctuation never matter.
+_TABLE = {
+    "auto": ("auto.method",),
+    "ir-ttnn": ("papers.ir_ttnn",),
+    "tnf": ("papers.tnf",),
+    "ptnn": ("papers.ptnn",),
+    "log-norm": ("papers.log_norm", "LNOP"),
+    "tnn": ("baselines.tnn", "t-TNN"),
+    "wtnn": ("baselines.wtnn", "W-t-TNN"),
+    "pstnn": ("baselines.pstnn", "PS-t-TNN"),
+    "laplace": ("baselines.laplace",),
+    "irnn": ("baselines.irnn",),
+    "snn": ("baselines.snn", "HaLRTC"),
+    "trpca": ("baselines.trpca",),
+    "tctf": ("baselines.tctf",),
+    "dtsn": ("baselines.dtsn",),
+    "spc": ("baselines.spc",),
+    "stdc": ("baselines.stdc",),
+    "tmac-tt": ("baselines.tmac_tt",),
+    "tt-sgd": ("baselines.tt_sgd",),
+    "tctv": ("baselines.tctv",),
+    "smooth": ("priors.smooth",),
+    "nonlocal": ("priors.non_local",),
+    "kriging": ("priors.kriging.method",),
+}
+NAMES = tuple(_TABLE)
+
+
+def plain(spelling: str) -> str:
+    return re.sub(r"[-_ ]", "", spelling.lower())
+
+
+@cache
+def built_in(spelling: str) -> Method | None:
+    for name, (module, *others) in _TABLE.items():
+        if plain(spelling) in map(plain, (name, *others)):
+            method: Method = import_module(f"tubalcli.methods.{module}").METHOD
+            return method
+    return None
+
+
+def by_spelling(methods: Iterable[Method]) -> dict[str, Method]:
+    """A name that meant two methods would put one's figures under the other's."""
+    found: dict[str, Method] = {}
+    for method in methods:
+        if ours := built_in(method.name):
+            raise InputError(f"tubal has a method {ours.name} already; give {method.name} another name")
+        if plain(method.name) == ALL:
+            raise InputError(f"in a spec, {ALL} means each of tubal's methods; give yours another name")
+        if found.setdefault(plain(method.name), method) is not method:
+            raise InputError(f"two methods are named {method.name}; rename one")
+    return found
