@@ -15,7 +15,7 @@ import numpy as np
 import tubalcli
 from benchmarks.datasets import FOLDER
 from tubalcli.base.limits import usable_cpus
-from tubalcli.metrics.score import Scores, score_interval
+from tubalcli.metrics.sums import Interval, interval_scores
 
 LEVEL = 0.95
 
@@ -54,8 +54,8 @@ def measure(row: Row, *, shuffled: bool) -> str:
     with warnings.catch_warnings(action="ignore"):
         result = tubalcli.complete(np.where(observed, truth, np.nan), threads=1, interval=LEVEL)
     assert result.lower is not None and result.upper is not None
-    scores, errors = Scores(), (result.estimate - truth)[scored]
-    score_interval(scores, truth[scored], result.lower[scored], result.upper[scored], LEVEL)
+    errors = (result.estimate - truth)[scored]
+    scores = interval_scores(truth[scored], Interval(result.lower[scored], result.upper[scored], LEVEL))
     cells = [
         f"{row.data}, {row.mask}",
         row.published,
@@ -63,7 +63,7 @@ def measure(row: Row, *, shuffled: bool) -> str:
         f"{np.abs(errors).mean():.3g}",
         "" if row.stations is None else f"{np.abs(errors / truth[scored]).mean():.1%}",
         f"{result.estimated['rms_missing']:.3g}" if result.estimated else "withheld",
-        *(f"{scores.metrics[name]:.3g}" for name in ("coverage", "interval_score")),
+        *(f"{scores[name].mean():.3g}" for name in ("coverage", "interval_score")),
         f"{result.seconds:.0f}",
     ]
     return f"| {' | '.join(cells)} |"

@@ -18,9 +18,11 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import shape_text
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.recipe import Damage
+from tubalcli.methods.table import find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.report.comparison import draw_comparison
-from tubalcli.run.request import Request
+from tubalcli.run.execute import Output, Running, execute
+from tubalcli.run.request import Request, Solving
 from tubalcli.run.source import Source
 
 
@@ -53,12 +55,16 @@ def command_seconds(*arguments: str) -> float:
 
 def after_the_solve() -> None:
     source = Source(path=str(FOLDER / "bsd12/1.jpg"))
-    prepared = Request(source, Damage(sampling_rate=0.3), 0, "ir-ttnn", {}, Conventions()).prepare()
+    prepared = Request(
+        source, Damage(sampling_rate=0.3), 0, Solving(find_method("ir-ttnn"), {}), Conventions()
+    ).prepare()
     times = []
     for _ in range(5):
         with TemporaryDirectory() as folder:
             start = perf_counter()
-            solving = prepared.execute(Path(folder), draw_comparison)["seconds"]
+            solving = execute(prepared.run, prepared.dataset, Output(Path(folder), draw_comparison), Running())[
+                "seconds"
+            ]
             times.append((solving, perf_counter() - start - solving))
     print("a photo: {:.2f} s to solve, {:.2f} s to score, draw and write".format(*np.median(times, axis=0)))
 

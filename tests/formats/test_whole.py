@@ -21,7 +21,7 @@ from tests.samples import mat73, totem
 from tubalcli import InputError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
-from tubalcli.run import execute
+from tubalcli.run import in_memory
 
 pytestmark = pytest.mark.usefixtures("tubal")
 CUBE = smooth_data((8, 12, 6))
@@ -256,12 +256,12 @@ def test_a_write_that_must_fail_is_refused_before_the_solve(tubal, monkeypatch):
 
     tifffile.imwrite("a.tif", CUBE[..., 0])
     monkeypatch.setattr(tifffile.TiffWriter, "write", fail)
-    monkeypatch.setattr(execute, "solve", None)
+    monkeypatch.setattr(in_memory, "solve", None)
     assert tubal("complete", "a.tif", "--out", "out", "--quiet").refused("cannot be written", "no encoder")
     assert not Path("out").exists()
 
 
 def test_a_disk_that_is_too_small_is_refused_before_the_solve(tubal, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda path: type("Usage", (), {"free": 1000}))
-    monkeypatch.setattr(execute, "solve", None)
+    monkeypatch.setattr(in_memory, "solve", None)
     assert tubal("complete", "synthetic:50x50x10:2", "--quiet").refused("free")

@@ -86,11 +86,12 @@ def complete(
 ) -> None:
     """Fill one array's gaps, and score the result where the truth is known."""
     from tubalcli.damage.recipe import Damage
-    from tubalcli.methods.table import DEFAULT
+    from tubalcli.methods.table import DEFAULT, find_method
     from tubalcli.metrics.conventions import Conventions
     from tubalcli.report.comparison import draw_comparison
+    from tubalcli.run.execute import Output, Running, execute
     from tubalcli.run.folder import claim, to_json
-    from tubalcli.run.request import Request
+    from tubalcli.run.request import Request, Solving
     from tubalcli.run.source import Source
 
     o.load_plugins(plugins)
@@ -110,7 +111,8 @@ def complete(
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     method = method or ("ir-ttnn" if penalty else DEFAULT)
     parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout, interval=interval)
-    prepared = Request(source, damage, seed, method, parameters, conventions, tile, bool(tile or scheduler)).prepare()
+    asked = Solving(find_method(method), parameters, tile, in_pieces=bool(tile or scheduler))
+    prepared = Request(source, damage, seed, asked, conventions).prepare()
     run = prepared.run
     folder = out or Path("results") / run.folder_name
     replacing = claim(folder, run.hash, source.files, force=force)
@@ -119,8 +121,8 @@ def complete(
             say(note)
 
     with solving(run.method, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
-        options = {"threads": threads, "scheduler": scheduler, "replacing": replacing, "on_step": on_step}
-        record = prepared.execute(folder, draw_comparison, **options)
+        output = Output(folder, draw_comparison, replacing=replacing)
+        record = execute(run, prepared.dataset, output, Running(threads, scheduler, on_step))
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if not quiet:

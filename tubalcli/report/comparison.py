@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.planes import frames
-from tubalcli.metrics.score import Scores
+from tubalcli.metrics.scores import Scores
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 

@@ -120,3 +120,8 @@ def require_writable(folder: Path) -> None:
     nearest = _nearest(folder)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written to; choose another --out")
+
+
+def pieces_folder(folder: Path, run_hash: str) -> Path:
+    """Where a run in pieces keeps those that are finished."""
+    return folder.absolute() / f".pieces-{run_hash}"

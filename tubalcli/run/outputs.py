@@ -10,7 +10,7 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, broken_library
-from tubalcli.metrics.score import Scores
+from tubalcli.metrics.scores import Scores
 from tubalcli.run.folder import FILLED_CELLS, require_room
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result

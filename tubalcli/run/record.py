@@ -12,7 +12,7 @@ import scipy
 from tubalcli import __version__
 from tubalcli.base.bounds import decibels
 from tubalcli.methods.tuning import Tuning
-from tubalcli.metrics.score import Scores
+from tubalcli.metrics.scores import Scores
 from tubalcli.run.folder import FORMAT
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput

@@ -1,8 +1,7 @@
 """One run from one input: what `tubal complete` does before it solves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,18 @@ from tubalcli.base.limits import memory_limit, require_memory, spare_memory
 from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
-from tubalcli.methods.table import find_method
 from tubalcli.metrics.conventions import Conventions
-from tubalcli.run.execute import execute
+from tubalcli.run.execute import Dataset
 from tubalcli.run.identity import Run
+from tubalcli.run.in_memory import InMemory
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.source import FILE_FIELDS, Source
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.solver.driver import admit
+from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
 
-_HELD_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
+_WHOLE_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,39 @@ class Prepared:
     run: Run
     notes: list[str]  # what the user should be told about the input
     has_truth: bool
-    execute: Callable[..., dict[str, Any]]  # (folder, draw, threads=, scheduler=, replacing=, on_step=)
+    dataset: Dataset
+
+
+@dataclass(frozen=True)
+class Solving:
+    """Which method is asked for, with which parameters, and whether in pieces."""
+
+    method: Method
+    given: Mapping[str, Any]  # of the method's parameters
+    tile: int | None = None
+    in_pieces: bool = False  # whether pieces are asked for, of whatever size
+
+    def parameters(self, *, readings: bool) -> Parameters:
+        return self.method.resolve({**self.method.defaults(readings=readings), **self.given})
+
+    def _needs(self, shape: Shape) -> int:
+        return self.method.memory(shape, self.method.resolve(self.given).precision)
+
+    def is_too_large(self, shape: Shape) -> bool:
+        """Beyond the limit; or beyond what the libraries leave of it, where pieces would need less."""
+        needs = self._needs(shape)
+        return needs > memory_limit() or needs > max(spare_memory(), _WHOLE_BYTES * prod(shape))
+
+    def may_tile(self) -> bool:
+        """A global method in pieces is another model, so it must be asked for."""
+        if self.in_pieces and not self.tile and not self.method.is_local:
+            raise InputError(
+                f"{self.method.name} in pieces is another model than on the whole; add --tile N to ask for that"
+            )
+        return self.in_pieces or self.method.is_local
+
+    def layout(self, shape: Shape, roles: Roles) -> Layout:
+        return Layout.of(shape, roles, self.tile, self._needs((1,)))
 
 
 @dataclass(frozen=True)
@@ -39,18 +71,14 @@ class Request:
     source: Source
     damage: Damage
     seed: int
-    method: str
-    given: Mapping[str, Any]  # of the method's parameters
+    solving: Solving
     conventions: Conventions
-    tile: int | None = None
-    in_pieces: bool = False  # whether pieces are asked for, of whatever size
 
     def _parameters(self, *, readings: bool) -> Parameters:
-        method = find_method(self.method)
-        return method.resolve({**method.defaults(readings=readings and not self.damage.noise), **self.given})
+        return self.solving.parameters(readings=readings and not self.damage.noise)
 
     def _run(self, damage: Damage, parameters: Parameters, layout: Layout | None) -> Run:
-        method = find_method(self.method)
+        method = self.solving.method
         return Run(
             source=self.source,
             content=self.source.identity(),
@@ -64,26 +92,6 @@ class Request:
             code=method.digest,
         )
 
-    def _needs(self, shape: Shape) -> int:
-        method = find_method(self.method)
-        return method.memory(shape, method.resolve(self.given).precision)
-
-    def _is_too_large(self, shape: Shape) -> bool:
-        """Beyond the limit; or beyond what the libraries leave of it, where pieces would need less."""
-        needs = self._needs(shape)
-        return needs > memory_limit() or needs > max(spare_memory(), _HELD_BYTES * prod(shape))
-
-    def _may_tile(self) -> bool:
-        """A global method in pieces is another model, so it must be asked for."""
-        if self.in_pieces and not self.tile and not find_method(self.method).is_local:
-            raise InputError(
-                f"{self.method} in pieces is another model than on the whole; add --tile N to ask for that"
-            )
-        return self.in_pieces or find_method(self.method).is_local
-
-    def _layout(self, shape: Shape, roles: Roles) -> Layout:
-        return Layout.of(shape, roles, self.tile, self._needs((1,)))
-
     def _notes(self, shape: Shape, rate: float, roles: Roles | None, layout: Layout | None) -> list[str]:
         notes = [f"{self.source.path}: {shape_text(shape)}, {rate:.1%} observed"]
         if roles:
@@ -95,33 +103,33 @@ class Request:
         return notes
 
     def prepare(self) -> Prepared:
-        find_method(self.method).resolve(self.given)  # refuse a wrong one before a large file is read
+        self._parameters(readings=False)  # refuse a wrong parameter before a large file is read
         source, damage = self.source, self.damage
         is_an_experiment = source.is_synthetic or damage.mask_type or damage.sampling_rate or damage.noise
         is_changed = source.frames or source.crop or source.resize or source.colour is False or source.add_rows
-        if self._may_tile() and not is_an_experiment and not is_changed:
+        if self.solving.may_tile() and not is_an_experiment and not is_changed:
             store = open_store(source.path, source.var)
-            if store and _HELD_BYTES * prod(store.shape) > spare_memory() and (streamed := self._streamed()):
+            if store and _WHOLE_BYTES * prod(store.shape) > spare_memory() and (streamed := self._streamed()):
                 return streamed
-        return self._held()
+        return self._in_memory()
 
-    def _held(self) -> Prepared:
-        source, damage = self.source, self.damage
+    def _in_memory(self) -> Prepared:
+        source, damage, solving = self.source, self.damage, self.solving
         loaded = source.load(self.seed)
         shape, parameters = loaded.data.array.shape, self._parameters(readings=loaded.data.readings)
-        if self.in_pieces and loaded.data.table:
+        if solving.in_pieces and loaded.data.table:
             raise InputError("a table is not solved in pieces; leave out --tile and --scheduler")
-        tiled = self.in_pieces or (self._may_tile() and not loaded.data.table and self._is_too_large(shape))
+        tiled = solving.in_pieces or (solving.may_tile() and not loaded.data.table and solving.is_too_large(shape))
         if tiled:
             require_memory(
-                _HELD_BYTES * prod(shape), f"holding {source.path} whole, as its format or these options need,"
+                _WHOLE_BYTES * prod(shape), f"holding {source.path} whole, as its format or these options need,"
             )
         else:
-            admit(find_method(self.method), shape, parameters)
+            admit(solving.method, shape, parameters)
         resolved = damage.resolved(has_gaps=source.has_gaps(loaded))
         inputs = RunInput.prepare(loaded, resolved, self.seed, source.path)
         roles = inputs.problem.roles
-        layout = self._layout(shape, roles) if tiled else None
+        layout = solving.layout(shape, roles) if tiled else None
         notes = self._notes(shape, inputs.problem.rate, None if all(loaded.hints or [None]) else roles, layout)
         notes += [*loaded.data.notes, *inputs.notes]
         if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
@@ -131,7 +139,7 @@ class Request:
         if source.names_gaps and loaded.known.all():
             notes.append("warning: the mask or missing value marks no entry as a gap")
         run = self._run(resolved, parameters, layout)
-        return Prepared(run, notes, inputs.truth is not None, partial(execute, run, inputs))
+        return Prepared(run, notes, inputs.truth is not None, InMemory(inputs, solving.method))
 
     def _streamed(self) -> Prepared | None:
         """None if it has no gaps, since an experiment needs the whole array."""
@@ -146,11 +154,11 @@ class Request:
             if Path(name := str(getattr(source, key))) in source.files
         }
         scene = with_roles(Scene(source.model_copy(update=absolute)))
-        streamed = Streamed.of(scene, self._layout(scene.shape, scene.roles))
+        streamed = Streamed.of(scene, self.solving.layout(scene.shape, scene.roles))
         data = streamed.survey.data
         if not streamed.survey.gaps.any():
             return None
         run = self._run(damage.resolved(has_gaps=True), self._parameters(readings=data.readings), streamed.layout)
         inferred = None if source.roles or all(data.roles or [None]) else scene.roles
         notes = [*self._notes(scene.shape, streamed.rate, inferred, streamed.layout), *data.notes]
-        return Prepared(run, notes, source.truth is not None, partial(streamed.execute, run))
+        return Prepared(run, notes, source.truth is not None, streamed)

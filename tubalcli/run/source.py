@@ -1,34 +1,27 @@
 """A dataset: where it is, how to read it, and which of its entries are real gaps."""
 
-import re
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.roles import Hints, check_roles, parse_roles
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLES
-from tubalcli.formats.marks import Mask, marked, read_mask
-from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
-from tubalcli.solver.empties import UNOBSERVED, fit_empties, is_empty_where_zero, side_counts
+from tubalcli.run.gaps import GapOptions, names_a_variable
+from tubalcli.solver.empties import UNOBSERVED
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
-
-
-def names_a_variable(name: str, base: Path = Path()) -> bool:
-    """A plain name that no file has."""
-    return bool(re.fullmatch(r"\w[\w/-]*", name)) and not (base / name).exists()
 
 
 @dataclass(frozen=True)
@@ -43,25 +36,17 @@ class Loaded:
     max_gap: int | None = None
 
 
-class Source(ReadOptions):
-    path: str
-    observed: str | None = None
-    missing: str | None = None
+class Source(GapOptions):
+    """A spec and a record hold all its options side by side: those of reading, of the gaps and of the truth."""
+
+    roles: Annotated[str, BeforeValidator(lambda value: ",".join(parse_roles(value)))] | None = None
     truth: str | None = None
-    mask_var: str | None = None
     truth_var: str | None = None
     score_var: str | None = None  # a mask in the truth's file: only its entries are scored
-    roles: Annotated[str, BeforeValidator(lambda value: ",".join(parse_roles(value)))] | None = None
-    keep_empty: str | None = None
-    max_gap: int | None = Field(default=None, ge=0)
 
     @property
     def is_synthetic(self) -> bool:
         return self.path.startswith("synthetic:")
-
-    @property
-    def names_gaps(self) -> bool:
-        return any(option is not None for option in (self.observed, self.missing, self.missing_value))
 
     @property
     def files(self) -> list[Path]:
@@ -106,51 +91,6 @@ class Source(ReadOptions):
                     return whole
         return read(name, options)
 
-    def mask(self, shape: Shape) -> Mask:
-        """What the mask files call observed."""
-        observed, warnings = np.ones(shape, bool), []
-        for name, sense in ((self.observed, True), (self.missing, False)):
-            if name is not None:
-                mask = read_mask(name, shape, self.mask_var)
-                observed &= mask.on == sense
-                warnings += mask.warnings
-        return Mask(observed, warnings)
-
-    def _mask_variable(self, name: str, data: Data, fit: Callable[[Array, Shape], Array]) -> Array:
-        """A variable of the data's own file, along the axes of the same names, and cut as the data is."""
-        try:
-            mask = read(self.path, ReadOptions(var=name))
-        except InputError as error:
-            raise InputError(f"{name} is no file, and no variable to keep empty: {error}") from None
-        if mask.array.shape == data.array.shape and np.array_equal(mask.array, data.array, equal_nan=True):
-            raise InputError(f"{name}: no such file or mask variable; check the name")
-        on = mask.known & (mask.array != 0)
-        if not mask.dimensions or not set(mask.dimensions) <= set(data.dimensions):
-            return fit(on, data.array.shape)
-        order = sorted(range(on.ndim), key=lambda axis: data.dimensions.index(mask.dimensions[axis]))
-        others = [axis for axis, dimension in enumerate(data.dimensions) if dimension not in mask.dimensions]
-        on = np.expand_dims(on.transpose(order), others)
-        if self.frames or self.crop or self.resize:
-            whole = read(self.path, ReadOptions(var=self.var)).array.shape
-            on = select(Data(np.broadcast_to(on, whole), classes=True), self).array
-        return np.broadcast_to(on, data.array.shape)
-
-    def _empties(self, data: Data, known: Array, hints: Hints) -> tuple[Data, Array | None]:
-        """A file's own mask may mark the sea or the land, so it is the side with fewer readings that stays empty."""
-
-        def fit(mask: Array, _: Shape) -> Array:
-            return fit_empties(mask, data.array, known, hints)
-
-        if self.keep_empty in (None, UNOBSERVED):
-            return data, None
-        if not names_a_variable(name := str(self.keep_empty)):
-            mask = read_mask(name, known.shape, self.mask_var, fit)
-            return data.warned(*mask.warnings), mask.on
-        on = self._mask_variable(name, data, fit)
-        flipped = is_empty_where_zero(side_counts(on, known))
-        note = f"entries stay empty where {name} is {'zero' if flipped else 'not zero'}, the side with fewer readings"
-        return replace(data, notes=(*data.notes, note)), ~on if flipped else on
-
     def has_gaps(self, loaded: Loaded) -> bool:
         """Real ones. Without any, a run is an experiment."""
         return self.names_gaps or self.add_rows or loaded.data.lacks_rows or not loaded.known.all()
@@ -166,7 +106,7 @@ class Source(ReadOptions):
         hints = data.roles if self.roles is None else parse_roles(self.roles)
         if hints:
             check_roles(hints, known.shape)
-        data, empty = self._empties(data, known, hints)
+        data, empty = self.empties(data, known, hints)
         loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty, self.max_gap)
         if self.truth is None:
             if self.score_var:

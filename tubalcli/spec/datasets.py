@@ -14,7 +14,8 @@ from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
 from tubalcli.damage.synthetic import parse_synthetic
 from tubalcli.formats.kinds import natural_order
-from tubalcli.run.source import FILE_FIELDS, Source, names_a_variable
+from tubalcli.run.gaps import names_a_variable
+from tubalcli.run.source import FILE_FIELDS, Source
 from tubalcli.solver.empties import UNOBSERVED
 from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points

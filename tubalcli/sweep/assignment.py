@@ -10,8 +10,9 @@ from typing import Any
 
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError, MethodError
-from tubalcli.run.execute import Draw, execute
+from tubalcli.run.execute import Draw, Output, Running, execute
 from tubalcli.run.folder import FAILURE, RESULT, read_json, tidy, write_json
+from tubalcli.run.in_memory import InMemory
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.plugins.loading import method_in
 from tubalcli.run.source import Loaded, Source
@@ -41,17 +42,8 @@ class Assignment:
             if not read_json(self.folder / RESULT):  # another sweep on this folder may have done it meanwhile
                 loaded = _load(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
                 inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
-                method = method_in(run.method, self.code)
-                execute(
-                    run,
-                    inputs,
-                    self.folder,
-                    self.draw,
-                    keep=self.keep,
-                    threads=threads,
-                    extra=self._place,
-                    method=method,
-                )
+                dataset = InMemory(inputs, method_in(run.method, self.code))
+                execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), Running(threads))
             tidy(self.folder)
         except Exception as error:
             reason = str(error) if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"

@@ -1,7 +1,6 @@
 """Solves an array's pieces, here or on Dask. Each is kept on disk as it ends, so a killed run goes on from there."""
 
 import os
-import shutil
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -37,10 +36,6 @@ _CHOICE = "choice.json"
 _CHOOSING = 5  # pieces that take as long as the search on one
 _MOST_STEPS = 1000
 _UNREAD = "nothing is observed, so the fill is the whole array's mean; a larger --tile would reach some readings"
-
-
-def pieces_folder(folder: Path, run_hash: str) -> Path:
-    return folder.absolute() / f".pieces-{run_hash}"
 
 
 @dataclass(frozen=True)
@@ -228,6 +223,3 @@ class Pieces:
         for warning in (warning for facts in self._facts for warning in facts["warnings"]):
             kinds.setdefault("".join(filter(str.isalpha, warning))[:25], []).append(warning)
         return [f"in {len(alike)} of {len(self._numbers)} pieces: {alike[0]}" for alike in kinds.values()]
-
-    def discard(self) -> None:
-        shutil.rmtree(self.job.folder, ignore_errors=True)

@@ -15,7 +15,8 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.grids.store import Store
 from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.stores import open_store, reading
-from tubalcli.run.source import Source, names_a_variable
+from tubalcli.run.gaps import names_a_variable
+from tubalcli.run.source import Source
 from tubalcli.solver.blanks import never_observed
 from tubalcli.solver.empties import UNOBSERVED, outages_in
 

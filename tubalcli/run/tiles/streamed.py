@@ -1,10 +1,10 @@
 """An array that does not fit in memory: it is read, solved, scored and written a piece at a time."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,23 +13,21 @@ from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import axes_of
 from tubalcli.base.stages import begin
-from tubalcli.base.threads import use_threads
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.kinds import files_of
 from tubalcli.formats.maps import Part
-from tubalcli.metrics.running import RunningScores
-from tubalcli.metrics.score import Scores
-from tubalcli.run.execute import Draw
-from tubalcli.run.folder import RESULT, require_room, staged, strict, to_json
+from tubalcli.metrics.scores import Scores
+from tubalcli.metrics.sums import ErrorSums, Interval
+from tubalcli.run.execute import Output, Running, Written
+from tubalcli.run.folder import pieces_folder, require_room
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.record import make_record
 from tubalcli.run.source import Loaded
-from tubalcli.run.tiles.held import output_names, result_of
 from tubalcli.run.tiles.layout import Layout
-from tubalcli.run.tiles.pieces import Job, Pieces, pieces_folder
+from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Overview, Survey, with_the_masks_sense
+from tubalcli.run.tiles.whole import output_names, result_of
 from tubalcli.solver.empties import UNOBSERVED
 from tubalcli.solver.problem import Problem
 
@@ -61,7 +59,7 @@ class Streamed:
         each = 8 * (prod(self.layout.shape) + _OVERLAP * self.survey.gaps.sum()) + own
         require_room(folder, int(each * len(output_names(run))))
 
-    def _write(self, run: Run, pieces: Pieces, folder: Path, running: RunningScores) -> tuple[Overview, float]:
+    def _write(self, run: Run, pieces: Pieces, folder: Path, sums: ErrorSums) -> tuple[Overview, float]:
         """Returns a small picture of it all, and the root mean square of the fills."""
         shape, names, overview, squares = self.layout.shape, output_names(run), Overview(self.layout.shape), 0.0
         arrays = {name: NpyBoxes.create(folder / f"{name}.npy", shape, float) for name in names}
@@ -78,7 +76,9 @@ class Streamed:
                 squares += float(np.square(filled["recovered"][~observed & ~empty]).sum())
                 if truth is not None:
                     truth[empty] = np.nan
-                    running.add(truth, observed, *filled.values())
+                    level = run.parameters.get("interval")
+                    interval = Interval(filled["lower"], filled["upper"], level) if level else None
+                    sums.add(truth, filled["recovered"], observed, interval)
                 overview.add(core, given=data.array, observed=observed, empty=empty, truth=truth, **filled)
         return overview, (squares / max(self.survey.gaps.sum(), 1)) ** 0.5
 
@@ -94,39 +94,21 @@ class Streamed:
             Loaded(data, observed, None, bounds, problem.roles), given, problem, arrays.get("truth"), [], []
         )
 
-    def execute(
-        self,
-        run: Run,
-        folder: Path,
-        draw: Draw,
-        *,
-        threads: int | None,
-        scheduler: str | None,
-        replacing: list[Path],
-        on_step: object = None,
-    ) -> dict[str, Any]:
-        survey, scratch = self.survey, pieces_folder(folder, run.hash)
-        self._require_room(run, folder)
-        job = Job.of(run, self.scene, self.layout, survey, scratch, classes=survey.data.classes)
-        pieces = Pieces(job, survey)
-        pieces.solve(threads, scheduler)
+    def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
+        survey, scratch = self.survey, pieces_folder(output.folder, run.hash)
+        self._require_room(run, output.folder)
+        pieces = Pieces(Job.of(run, self.scene, self.layout, survey, scratch, classes=survey.data.classes), survey)
+        pieces.solve(running.threads, running.scheduler)
         bounds = replace(survey.data, array=survey.ends, present=None).bounds(np.ones(2, bool))
-        running = RunningScores(bounds, run.conventions, run.parameters.get("interval"))
-        begin("writing the result", 0.99)
-        with staged(folder, replacing) as out, use_threads(threads) as count:
-            overview, size = self._write(run, pieces, out, running)
-            inputs, result = (
-                self._in_small(overview.arrays, bounds),
-                result_of(pieces, run, overview.arrays, bounds.span, size),
-            )
+
+        def write(folder: Path) -> Written:
+            begin("writing the result", 0.99)
+            sums = ErrorSums(bounds, run.conventions)
+            overview, size = self._write(run, pieces, folder, sums)
+            result = result_of(pieces, run, overview.arrays, bounds.span, size)
             result.warnings[:0] = survey.data.warnings
-            scores = running.scores() if self.scene.source.truth else Scores.without_truth()
-            record = make_record(run, inputs, result, scores, count)
-            record |= {
-                "shape": self.layout.shape,
-                "sampling_rate": self.rate,
-                "panels": draw(out, inputs, result, scores),
-            }
-            (out / RESULT).write_text(to_json(record), encoding="utf-8")
-        pieces.discard()
-        return dict(strict(record))
+            scores = sums.scores() if self.scene.source.truth else Scores.without_truth()
+            facts = {"shape": self.layout.shape, "sampling_rate": self.rate}
+            return Written(self._in_small(overview.arrays, bounds), result, scores, facts)
+
+        return write

@@ -9,7 +9,7 @@ from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.roles import check_roles, parse_roles
 from tubalcli.formats.data import Data
-from tubalcli.run.source import names_a_variable
+from tubalcli.run.gaps import names_a_variable
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.solver.empties import UNOBSERVED, is_empty_where_zero, side_counts

@@ -8,10 +8,12 @@ from tubalcli.base.arrays import Array, rms
 from tubalcli.base.bounds import bounds_of, decibels
 from tubalcli.formats.maps import Part
 from tubalcli.methods.table import find_method
+from tubalcli.run.execute import Running
+from tubalcli.run.folder import pieces_folder
 from tubalcli.run.identity import Run
 from tubalcli.run.source import Source
 from tubalcli.run.tiles.layout import Layout
-from tubalcli.run.tiles.pieces import Job, Pieces, pieces_folder
+from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
 from tubalcli.solver.problem import Problem
@@ -50,9 +52,7 @@ def output_names(run: Run) -> tuple[str, ...]:
     return ("recovered", "lower", "upper") if run.parameters.get("interval") else ("recovered",)
 
 
-def solve_held(
-    run: Run, problem: Problem, folder: Path, threads: int | None, scheduler: str | None
-) -> tuple[Result, Pieces]:
+def solve_in_pieces(run: Run, problem: Problem, folder: Path, running: Running) -> Result:
     """The observed entries go to disk, where workers can read them."""
     scratch = pieces_folder(folder, run.hash)
     scratch.mkdir(parents=True, exist_ok=True)
@@ -64,8 +64,8 @@ def solve_held(
     survey = Survey.of(scene, layout)
     job = Job.of(run, scene, layout, survey, scratch, classes=problem.classes)
     pieces = Pieces(job, survey)
-    pieces.solve(threads, scheduler)
+    pieces.solve(running.threads, running.scheduler)
     given = np.where(problem.observed, problem.dense(), np.nan)
     filled = {name: pieces.blended(name, Part.whole(problem.shape).box, given) for name in output_names(run)}
     size = rms(filled["recovered"][problem.gaps]) if problem.gaps.any() else 0.0
-    return result_of(pieces, run, filled, bounds_of(problem.entries).span, size), pieces
+    return result_of(pieces, run, filled, bounds_of(problem.entries).span, size)
