@@ -16,8 +16,8 @@ from tubalcli.base.threads import BLOCK
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.priors.kriging.method import Fit, Kriging
 from tubalcli.methods.table import find_method
-from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.driver import solve
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.holdout import folds_like, like_the_gaps
 from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem

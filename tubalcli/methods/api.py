@@ -22,7 +22,7 @@ from tubalcli.methods.papers import ir_ttnn
 from tubalcli.methods.papers.monotone import Descent, Loss
 from tubalcli.methods.table import DEFAULT, find_method
 from tubalcli.solver.driver import Callback, admit, drive, solve
-from tubalcli.solver.empties import UNOBSERVED, fit_empties, with_empties, without_the_hopeless
+from tubalcli.solver.keep_empty import UNOBSERVED, fit_empty_mask, keeping_empty, without_unfillable
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
@@ -70,10 +70,10 @@ def complete(
     if isinstance(keep_empty, str):
         if keep_empty != UNOBSERVED:
             raise InputError(f"keep_empty is {keep_empty!r}; give a mask, or {UNOBSERVED!r}")
-        problem, warned = with_empties(problem, None)
+        problem, warned = keeping_empty(problem, None)
     elif keep_empty is not None:
-        problem, warned = with_empties(problem, fit_empties(given.mask(keep_empty), data.array, known, hints))
-    result = solve(chosen, without_the_hopeless(problem, max_gap)[0], resolved, threads=threads, callback=callback)
+        problem, warned = keeping_empty(problem, fit_empty_mask(given.mask(keep_empty), data.array, known, hints))
+    result = solve(chosen, without_unfillable(problem, max_gap)[0], resolved, threads=threads, callback=callback)
     return _announced(_as_given(replace(result, warnings=[*data.warnings, *warned, *result.warnings]), given))
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.base.roles import axes_of
-from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.driver import solve
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method
 from tubalcli.solver.problem import Problem

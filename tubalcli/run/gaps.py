@@ -16,7 +16,7 @@ from tubalcli.formats.marks import Mask, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.formats.selection import select
-from tubalcli.solver.empties import UNOBSERVED, fit_empties, is_empty_where_zero, side_counts
+from tubalcli.solver.keep_empty import UNOBSERVED, fit_empty_mask, is_empty_where_zero, side_counts
 
 
 def names_a_variable(name: str, base: Path = Path()) -> bool:
@@ -65,11 +65,11 @@ class GapOptions(ReadOptions):
             on = select(Data(np.broadcast_to(on, whole), classes=True), self).array
         return np.broadcast_to(on, data.array.shape)
 
-    def empties(self, data: Data, known: Array, hints: Hints) -> tuple[Data, Array | None]:
+    def empty_mask(self, data: Data, known: Array, hints: Hints) -> tuple[Data, Array | None]:
         """A file's own mask may mark the sea or the land, so it is the side with fewer readings that stays empty."""
 
         def fit(mask: Array, _: Shape) -> Array:
-            return fit_empties(mask, data.array, known, hints)
+            return fit_empty_mask(mask, data.array, known, hints)
 
         if self.keep_empty in (None, UNOBSERVED):
             return data, None

@@ -14,7 +14,7 @@ from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import Damage
 from tubalcli.run.identity import Run
 from tubalcli.run.source import Loaded
-from tubalcli.solver.empties import with_empties, without_the_hopeless
+from tubalcli.solver.keep_empty import keeping_empty, without_unfillable
 from tubalcli.solver.problem import Problem
 
 
@@ -42,7 +42,7 @@ class RunInput:
 
         clean, observed, empty, warnings = loaded.data.array, loaded.known, None, list[str]()
         if loaded.keeps_empty:  # before an experiment hides more
-            whole, warnings = with_empties(posed(clean, observed), loaded.empty)
+            whole, warnings = keeping_empty(posed(clean, observed), loaded.empty)
             observed, empty = whole.observed, whole.empty
         if damage.mask_type and damage.sampling_rate:
             roles = posed(clean, observed).roles if damage.mask_type in outages.KINDS else None
@@ -51,7 +51,7 @@ class RunInput:
         if damage.noise:
             given = add_noise(clean, observed, damage.noise, loaded.bounds, seed)
             problem = posed(given, observed)
-        problem, notes = without_the_hopeless(replace(problem, empty=empty), loaded.max_gap)
+        problem, notes = without_unfillable(replace(problem, empty=empty), loaded.max_gap)
         truth = loaded.truth
         if truth is None and (damage.mask_type or damage.noise):
             truth = clean if loaded.known.all() else np.where(loaded.known, clean, np.nan)

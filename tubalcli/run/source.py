@@ -19,7 +19,7 @@ from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
 from tubalcli.run.gaps import GapOptions, names_a_variable
-from tubalcli.solver.empties import UNOBSERVED
+from tubalcli.solver.keep_empty import UNOBSERVED
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
 
@@ -106,7 +106,7 @@ class Source(GapOptions):
         hints = data.roles if self.roles is None else parse_roles(self.roles)
         if hints:
             check_roles(hints, known.shape)
-        data, empty = self.empties(data, known, hints)
+        data, empty = self.empty_mask(data, known, hints)
         loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty, self.max_gap)
         if self.truth is None:
             if self.score_var:

@@ -11,9 +11,10 @@ import numpy as np
 from tubalcli.base.arrays import Array, Shape, keep_freed_memory
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
+from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
-from tubalcli.solver.blanks import Gaps
 from tubalcli.solver.classes import Layers
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
@@ -21,9 +22,9 @@ from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 from tubalcli.solver.tables.view import TableView, is_table
 from tubalcli.solver.uncertainty.assessment import Assessment, Trial, assess
-from tubalcli.solver.uncertainty.cautions import cautions, replacements, undeclared_codes, withheld_columns
 from tubalcli.solver.uncertainty.limits import natural_limits
 from tubalcli.solver.uncertainty.statements import bounds_at, overall_error
+from tubalcli.solver.uncertainty.warnings import replacements, undeclared_codes, unobserved_parts, withheld_columns
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
@@ -79,11 +80,14 @@ def solve(
 def _solve_array(
     method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> tuple[Result, Assessment | None]:
-    constant = problem.entries.min() == problem.entries.max()
-    steps = _constant(problem) if constant else method.iterate(problem, parameters)
+    levels = _constant_levels(problem)
+    constant = levels is not None
+    steps = method.iterate(problem, parameters) if levels is None else _constant(np.broadcast_to(levels, problem.shape))
     limits = natural_limits(problem) if method.keeps_limits else None
     result, step = drive(steps, parameters, partial(_in_data_units, problem, limits), [], threads, callback)
-    result = replace(result, warnings=[*cautions(method, problem, parameters, constant=constant), *result.warnings])
+    result = replace(
+        result, warnings=[*unobserved_parts(method, problem, parameters, constant=constant), *result.warnings]
+    )
     if constant:
         return result, Assessment(np.zeros(problem.shape), [np.zeros(1)], Gaps.of(problem))
     wanted = getattr(parameters, "interval", None) or parameters.holdout
@@ -179,8 +183,18 @@ def drive(
     return result, step
 
 
-def _constant(problem: Problem) -> Iterator[Step]:
-    yield Step(lambda: np.full(problem.shape, problem.values[0]), True, {"change": 0.0})
+def _constant_levels(problem: Problem) -> Array | None:
+    """The value of each variable, or of all the data, if none has two different readings. It broadcasts to the data."""
+    axes = axes_of(problem.roles, "variable")
+    variables = problem.by_slab(axes, problem.entries)
+    if any(readings.size and readings.min() < readings.max() for readings in variables):
+        return None
+    levels = [float(readings[0]) / problem.scale if readings.size else 0.0 for readings in variables]
+    return np.reshape(levels, problem.slab_shape(axes))
+
+
+def _constant(estimate: Array) -> Iterator[Step]:
+    yield Step(lambda: estimate, True, {"change": 0.0})
 
 
 def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: Step) -> tuple[Array, Array | None]:

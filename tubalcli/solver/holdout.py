@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
 
 _SCATTERED = 0.1  # the correlation between gaps under which they count as independent

@@ -141,11 +141,15 @@ class Problem:
         roles = tuple(self.roles[axis] for axis in order)
         return Problem(tensor.transpose(order)[observed], observed, self.scale, roles, empty)
 
+    def slab_shape(self, axes: Sequence[int]) -> Shape:
+        """The shape of one value for each position along `axes`, which broadcasts to the data."""
+        return tuple(n if axis in axes else 1 for axis, n in enumerate(self.shape))
+
     def by_slab(self, axes: Sequence[int], values: Array) -> list[Array]:
         """One value for each observed entry, grouped by its position along `axes`."""
         if not axes:
             return [values]
-        counts = [n if axis in axes else 1 for axis, n in enumerate(self.shape)]
+        counts = self.slab_shape(axes)
         slab = np.broadcast_to(np.arange(prod(counts)).reshape(counts), self.shape)[self.observed]
         return np.split(
             values[np.argsort(slab, kind="stable")], np.bincount(slab, minlength=prod(counts)).cumsum()[:-1]

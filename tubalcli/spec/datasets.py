@@ -16,7 +16,7 @@ from tubalcli.damage.synthetic import parse_synthetic
 from tubalcli.formats.kinds import natural_order
 from tubalcli.run.gaps import names_a_variable
 from tubalcli.run.source import FILE_FIELDS, Source
-from tubalcli.solver.empties import UNOBSERVED
+from tubalcli.solver.keep_empty import UNOBSERVED
 from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points
 from tubalcli.spec.yaml_reader import Block

@@ -53,7 +53,7 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=4,
+    revision=5,
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,

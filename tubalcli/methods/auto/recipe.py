@@ -13,7 +13,7 @@ from tubalcli.methods.auto.candidates import Candidate
 from tubalcli.methods.auto.fits import Fits
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.outliers.detector import find_outliers
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Assessment

@@ -25,7 +25,7 @@ from tubalcli.methods.auto.recipe import Recipe, corrected, in_users_order, with
 from tubalcli.methods.auto.window import Screening, is_locally_predictable, part_of, window_on
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
 from tubalcli.methods.table import find_method
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.holdout import Fold, folds_like
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem

@@ -11,7 +11,7 @@ from tubalcli.base.roles import axes_of
 from tubalcli.base.stages import begin, listening
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.search import search
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Assessment

@@ -15,7 +15,7 @@ from tubalcli.methods.auto.blend import blend_weights
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.outliers.detector import shows_outliers
 from tubalcli.methods.priors.few_pixels import around, biharmonic, nonlocal_fill
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import Assessment

@@ -56,7 +56,7 @@ METHOD = Method(
     ),
     parameters=Trpca,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=18,
     cost=9,
 )

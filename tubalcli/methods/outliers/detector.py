@@ -34,6 +34,7 @@ _FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, 
 _FOLDS, _REFITS = 5, 2
 _FEW_VALUES = 4  # impulses of so few values are all found at once, and a refit would change nothing
 _RESOLUTION = 1e-4  # of the deviation: an exact fit is this close
+_ROUNDING = 0.25  # of the step between the data's levels: the median error that rounding to them makes
 _EXACT = 2e-3  # of the deviation: a plain fit with a smaller median error leaves no room for outliers
 _CERTAINTY = 4.0  # standard errors by which the robust fit must win
 _STEPS = 300
@@ -69,17 +70,26 @@ def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
 def _robust_fit(
     problem: Problem, p: SpectralParameters, share: float = _SHARE, tol: float = DEFAULT_TOL
 ) -> tuple[Array, float] | None:
-    """A robust fit and its median error, if it predicts clearly better than a plain one."""
+    """A robust fit and its median error, if it predicts clearly better than a plain one and than a constant."""
     if problem.entries.size < _FEWEST:
         return None
     check = Validation.of_entries(problem, share)
-    if not check.train.deviation:
+    # A fit that ignores all but the commonest value, such as the zero of sparse counts, is right about that one.
+    levels, counts = np.unique(check.values, return_counts=True)
+    telling = check.values != levels[counts.argmax()]
+    if not check.train.deviation or not telling.any():
         return None
-    plain = np.abs(check.errors(_fit(check.train, p, tol=tol)))
+
+    def errors(estimate: Array) -> Array:
+        return np.abs(check.errors(estimate)[telling])
+
+    plain = errors(_fit(check.train, p, tol=tol))
     if np.median(plain) < _EXACT * problem.deviation:
         return None
-    fit = min(spread(partial(_fit, check.train, p, tol=tol), _ROBUST), key=lambda x: np.median(np.abs(check.errors(x))))
-    robust = np.abs(check.errors(fit))
+    fit = min(spread(partial(_fit, check.train, p, tol=tol), _ROBUST), key=lambda each: np.median(errors(each)))
+    robust = errors(fit)
+    if np.median(robust) > (1 - _CLEARLY) * np.median(errors(np.full(problem.shape, np.median(check.train.values)))):
+        return None  # it has found no structure from which an entry could stand out
     gain = plain - robust
     if gain.mean() < max(_CLEARLY * plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)):
         return None
@@ -112,7 +122,7 @@ def _unseen_errors(problem: Problem, fit: Callable[[Problem], Array], suspects: 
 
 def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typical: float) -> Array:
     """The mask of the wrong entries, starting from a robust fit whose median error is `typical`."""
-    floor = _RESOLUTION * problem.deviation
+    floor = max(_RESOLUTION * problem.deviation, _ROUNDING * float(np.median(np.diff(np.unique(problem.values)))))
     distance = np.abs(problem.values - robust_fit[problem.observed]) / max(typical, floor)
     wrong = distance > _FAR
     for _ in range(_REFITS):
@@ -128,7 +138,8 @@ def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typica
 
 
 DETECTOR_NOTE = (
-    "The detector acts only if a robust fit predicts held-out entries clearly better than a plain one. It then "
+    "The detector acts only if a robust fit predicts held-out entries clearly better than a plain one and than "
+    "a constant, leaving aside the commonest value. It then "
     "weighs each entry's error, against its neighbours', with how common its value is among the suspects, in 256 "
     "levels. So it finds impulses at or near any level, and noise that spreads over the range."
 )

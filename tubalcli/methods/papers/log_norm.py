@@ -96,7 +96,7 @@ METHOD = Method(
     ),
     parameters=LogNorm,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=18,
     cost=5,
 )

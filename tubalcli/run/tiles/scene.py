@@ -17,8 +17,8 @@ from tubalcli.formats.marks import marked, read_mask
 from tubalcli.formats.stores import open_store, reading
 from tubalcli.run.gaps import names_a_variable
 from tubalcli.run.source import Source
-from tubalcli.solver.blanks import never_observed
-from tubalcli.solver.empties import UNOBSERVED, outages_in
+from tubalcli.solver.gap_kinds import never_observed
+from tubalcli.solver.keep_empty import UNOBSERVED, outages_in
 
 
 class Block(NamedTuple):

@@ -28,7 +28,7 @@ from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Overview, Survey, with_the_masks_sense
 from tubalcli.run.tiles.whole import output_names, result_of
-from tubalcli.solver.empties import UNOBSERVED
+from tubalcli.solver.keep_empty import UNOBSERVED
 from tubalcli.solver.problem import Problem
 
 _OVERLAP = 1.5  # times their cores' gaps that the pieces keep

@@ -12,7 +12,7 @@ from tubalcli.formats.data import Data
 from tubalcli.run.gaps import names_a_variable
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene
-from tubalcli.solver.empties import UNOBSERVED, is_empty_where_zero, side_counts
+from tubalcli.solver.keep_empty import UNOBSERVED, is_empty_where_zero, side_counts
 from tubalcli.solver.problem import Problem
 
 _SAMPLE, _OVERVIEW = 500_000, 600_000  # entries: to infer the roles from, and in the picture

@@ -8,7 +8,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, rms
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import Table
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Method
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.kinds import Kind

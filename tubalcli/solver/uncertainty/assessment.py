@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.holdout import Fold
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.calibration import Calibration

@@ -44,6 +44,6 @@ def limits_of(entries: Array) -> tuple[float, float]:
 def natural_limits(problem: Problem) -> tuple[Array, Array]:
     """The least and the greatest, in the data's units. Each variable has its own; they broadcast to the data."""
     axes = axes_of(problem.roles, "variable")
-    shape = [n if axis in axes else 1 for axis, n in enumerate(problem.shape)]
+    shape = problem.slab_shape(axes)
     limits = np.array([limits_of(entries) for entries in problem.by_slab(axes, problem.entries)])
     return limits[:, 0].reshape(shape), limits[:, 1].reshape(shape)

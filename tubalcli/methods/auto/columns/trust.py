@@ -7,7 +7,7 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.methods.auto.columns.column import Column, Version
 from tubalcli.methods.auto.columns.terms import Rows
-from tubalcli.solver.blanks import Gaps
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.holdout import Fold
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.assessment import TOO_FEW, Assessment, Trial, assess

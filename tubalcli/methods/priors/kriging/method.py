@@ -50,7 +50,7 @@ def _standardisation(problem: Problem) -> tuple[Array, Array]:
         centres.append((values.sum() + prior * problem.mean) / (values.size + prior))
         variance = (((values - centres[-1]) ** 2).sum() + prior * problem.deviation**2) / (values.size + prior)
         units.append(problem.deviation * (np.sqrt(variance) / problem.deviation + TINY**0.5) ** power)
-    shape = [n if axis in axes else 1 for axis, n in enumerate(problem.shape)]
+    shape = problem.slab_shape(axes)
     return np.reshape(centres, shape), np.copysign(np.reshape(units, shape), problem.mean)
 
 

@@ -9,14 +9,14 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.gaps import fit_mask
 from tubalcli.base.roles import Hints, Roles, axes_of
 from tubalcli.base.table import usual_step
-from tubalcli.solver.blanks import never_observed
+from tubalcli.solver.gap_kinds import never_observed, unread_variables
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.pivot import Pivot
 
 UNOBSERVED = "unobserved"  # in place of a mask: the places that are never observed
 
 
-def fit_empties(mask: Array, data: Array, observed: Array, hints: Hints) -> Array:
+def fit_empty_mask(mask: Array, data: Array, observed: Array, hints: Hints) -> Array:
     """A mask broadcast to the data. A map lies along the axes of space, wherever they are."""
     if mask.ndim < data.ndim:
         space = axes_of(Problem.select(data, observed & np.isfinite(data), hints).roles, "space")
@@ -30,7 +30,7 @@ def fit_empties(mask: Array, data: Array, observed: Array, hints: Hints) -> Arra
     return fit_mask(mask, data.shape)
 
 
-def with_empties(problem: Problem, empty: Array | None) -> tuple[Problem, list[str]]:
+def keeping_empty(problem: Problem, empty: Array | None) -> tuple[Problem, list[str]]:
     """The problem, and any warnings. Without a mask, the places that are never observed stay empty."""
     if empty is None:
         return replace(problem, hints=problem.roles, empty=never_observed(problem.observed, problem.roles)), []
@@ -77,12 +77,14 @@ def outages_in(observed: Array, roles: Roles, most: int) -> Array:
     return _outages(Problem(np.zeros(int(observed.sum())), observed, 1.0, roles), most)
 
 
-def without_the_hopeless(problem: Problem, max_gap: int | None) -> tuple[Problem, list[str]]:
-    """A table's columns with no reading stay empty, and so do runs of more than `max_gap` steps."""
+def without_unfillable(problem: Problem, max_gap: int | None) -> tuple[Problem, list[str]]:
+    """Variables with no reading stay empty, and so do runs of more than `max_gap` steps."""
     empty, notes = np.zeros(problem.shape, bool), []
     if problem.table and problem.roles[-1] == "variable":
         pivot = Pivot(problem)
         empty |= pivot.back(pivot.forward(problem.observed, False).sum(axis=0) == 0)
+    elif problem.empty_slabs() and "variable" in problem.roles:
+        empty |= unread_variables(problem.observed, problem.roles)
     if max_gap is not None:
         outages = _outages(problem, max_gap) & problem.gaps & ~empty
         notes.append(f"{np.count_nonzero(outages)} entries lie in gaps of more than {max_gap} steps, and stay empty")

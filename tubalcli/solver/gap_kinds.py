@@ -32,6 +32,12 @@ def never_observed(observed: Array, roles: Roles) -> Array:
     return np.broadcast_to(~observed.any(axis=tuple(over), keepdims=True), observed.shape)
 
 
+def unread_variables(observed: Array, roles: Roles) -> Array:
+    """The variables that have no reading, and so no known unit or level. It broadcasts to the data."""
+    others = tuple(axis for axis, role in enumerate(roles) if role != "variable")
+    return np.asarray(~observed.any(axis=others, keepdims=True))
+
+
 def unobserved_regions(observed: Array, roles: Roles) -> Array:
     """Such as land among sea temperatures: whole regions that are never observed, and not by chance."""
     space, over = axes_of(roles, "space"), axes_of(roles, "time", "item")

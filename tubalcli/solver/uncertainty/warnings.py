@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.solver.blanks import unobserved_regions
+from tubalcli.solver.gap_kinds import unobserved_regions
 from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters, TubeParameters
 from tubalcli.solver.problem import Problem
@@ -16,20 +16,20 @@ _MOST_NAMED = 8  # positions in a warning
 _SAMPLE = 1_000_000  # entries, in which a code for a gap is looked for
 
 
-def cautions(method: Method, problem: Problem, p: Parameters, *, constant: bool) -> list[str]:
+def unobserved_parts(method: Method, problem: Problem, p: Parameters, *, constant: bool) -> list[str]:
     found = [] if method.fills_slabs or constant else _empty_slabs(method, problem, p)
     if problem.empty is None and (share := unobserved_regions(problem.observed, problem.roles).mean()):
         found.append(
             f"{share:.1%} of the places are never observed at any time, and were filled all the same. "
             "If they are land or the like, add --keep-empty unobserved"
         )
-    if problem.empty is None and method.fills_slabs and "time" in problem.roles and "space" not in problem.roles:
-        for axis, positions in problem.empty_slabs().items():
-            if problem.roles[axis] in ("item", "variable"):
-                found.append(
-                    f"nothing is ever observed of {problem.roles[axis]} {_named(positions)} (axis {axis}, from 0), "
-                    "so its fill is a guess. To leave it empty, add --keep-empty unobserved"
-                )
+    is_series = "time" in problem.roles and "space" not in problem.roles
+    for axis, positions in problem.empty_slabs().items():
+        unread = f"nothing is ever observed of {problem.roles[axis]} {_named(positions)} (axis {axis}, from 0)"
+        if problem.roles[axis] == "variable":
+            found.append(f"{unread}, so it stays empty")
+        elif problem.roles[axis] == "item" and is_series and problem.empty is None and method.fills_slabs:
+            found.append(f"{unread}, so its fill is a guess. To leave it empty, add --keep-empty unobserved")
     return found
 
 
