@@ -1,25 +1,19 @@
 """`auto`'s cost follows the gaps, and its fits go on where they can."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import gaussian_filter
 from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 import tubalcli
-from tests.helpers import field, planted, stations
+from tests.helpers import field, planted
 from tubalcli.base.stages import listening
 from tubalcli.methods.auto import method
-from tubalcli.methods.auto.candidates import Candidate
-from tubalcli.methods.auto.fits import Fits
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.surroundings import surroundings
 from tubalcli.methods.auto.thin import ThinGaps
 from tubalcli.methods.priors.few_pixels import biharmonic
-from tubalcli.methods.priors.kriging.model import Gaussian
 from tubalcli.solver import ranks
 from tubalcli.solver.problem import Problem
 
@@ -101,29 +95,3 @@ def test_a_pilot_completion_is_made_once_for_each_problem(monkeypatch, name, giv
     monkeypatch.setattr(ranks, "follow", lambda *arguments: made.append(1) or plain(*arguments))
     tubalcli.complete(*planted((20, 20, 4), 2, 0.6), name, **given)
     assert len(made) == pilots
-
-
-def test_a_probe_solves_for_one_mean_and_its_fit_goes_on(monkeypatch):
-    solves = Counter()
-    for name in ("draw", "mean"):
-        plain = getattr(Gaussian, name)
-        monkeypatch.setattr(Gaussian, name, lambda *given, n=name, plain=plain: solves.update([n]) or plain(*given))
-    truth, kriging = stations(), Candidate("kriging")
-    problem = Problem.select(truth, np.random.default_rng(0).random(truth.shape) < 0.5)
-    fits = Fits(problem, Auto(), brisk=True)
-    fits.probe(kriging)
-    assert solves == {"draw": 3, "mean": 2}  # one is the start
-    fits(kriging)
-    assert solves == {"draw": 9, "mean": 5}
-
-
-def test_a_correction_never_learns_the_error_of_an_unfinished_solve():
-    """Flows of very different sizes, with little noise, take many steps to converge."""
-    rng = np.random.default_rng(0)
-    waves = gaussian_filter(rng.normal(size=(120, 900)), (0, 12))
-    truth = np.exp(rng.normal(0, 3, (120, 1)) + 4 * waves)
-    observed = rng.random(truth.shape) < 0.3
-    fits = Fits(Problem.select(truth, observed, ("item", "time")), Auto(), brisk=True, whole=True)
-    kriging, values = Candidate("kriging", stabiliser="sqrt"), truth / fits.problem.scale
-    plain, corrected = fits(kriging), fits(kriging) + fits.correction(kriging, ~observed)
-    assert np.linalg.norm((corrected - values)[~observed]) < 1.02 * np.linalg.norm((plain - values)[~observed])

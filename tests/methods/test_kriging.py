@@ -3,9 +3,13 @@ import scipy.fft
 from numpy.testing import assert_allclose
 
 import tubalcli
+from tests.helpers import field
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.priors.kriging.matern import Matern
+from tubalcli.methods.priors.kriging.method import Covariance, Kriging
 from tubalcli.methods.priors.kriging.model import Gaussian
+from tubalcli.methods.priors.kriging.posterior import Readings
+from tubalcli.solver.problem import Problem
 
 
 def rms(errors):
@@ -14,7 +18,7 @@ def rms(errors):
 
 def small_model():
     """With a learned and a Fourier axis, and its covariance written out."""
-    model = Gaussian((3, 8), ("item", "time"), np.float64, seed=0)
+    model = Gaussian((3, 8), ("item", "time"), np.float64)
     model.learn(np.random.default_rng(0).normal(size=model.basis.grid_shape).cumsum(axis=1))
     units = np.eye(np.prod(model.basis.grid_shape)).reshape(-1, *model.basis.grid_shape)
     covariance = np.array([model.basis.filter(unit, model.spectrum.variances).ravel() for unit in units])
@@ -25,16 +29,27 @@ def small_model():
 
 def test_the_mean_and_the_draws_are_the_textbook_posteriors():
     model, covariance, seen, data = small_model()
-    on = seen.ravel()
+    on, rng = seen.ravel(), np.random.default_rng(0)
+    readings = Readings(model.basis, model.basis.tensor(data), model.basis.tensor(seen))
     weights = np.linalg.solve(covariance[on][:, on], covariance[on][:, ~on]).T
-    assert_allclose(model.mean(data, ~seen, 100)[~seen], weights @ data[seen], atol=0.1)
+    assert_allclose(model.mean(readings, 100)[~seen], weights @ data[seen], atol=0.1)
     variances = np.diag(covariance[~on][:, ~on] - weights @ covariance[on][:, ~on])
-    assert_allclose(np.var([model.draw(data, ~seen, 100)[~seen] for _ in range(400)], axis=0), variances, rtol=0.3)
+    assert_allclose(np.var([model.draw(readings, 100, rng)[~seen] for _ in range(400)], axis=0), variances, rtol=0.3)
+
+
+def test_the_preconditioner_settles_a_deep_hole_in_a_few_steps():
+    truth, observed = field(128), np.ones((128, 128), bool)
+    observed[30:100, 20:90] = False
+    covariance = Covariance(problem := Problem.select(truth, observed), Kriging())
+    model, readings = covariance.model, covariance.readings(problem)
+    exact = model.basis.tensor(model.mean(readings, 300))
+    rough, mean = (model.basis.tensor(x) for x in (model.rough_mean(readings, 56), model.mean(readings, 14)))
+    assert rms(mean - exact) < 0.3 * rms(rough - exact)
 
 
 def test_a_filter_by_slabs_equals_the_turn_there_and_back():
     rng = np.random.default_rng(0)
-    model = Gaussian((50, 40, 90), ("item", "item", "time"), np.float64, seed=0)
+    model = Gaussian((50, 40, 90), ("item", "item", "time"), np.float64)
     grid, basis = rng.normal(size=model.basis.grid_shape), model.basis
     model.learn(grid.cumsum(axis=1))
     gains = rng.random(model.spectrum.variances.shape)

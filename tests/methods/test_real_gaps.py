@@ -1,6 +1,5 @@
 """Roles, held-out entries, intervals, empties and readings, from Python."""
 
-import tracemalloc
 from dataclasses import replace
 from itertools import permutations
 
@@ -14,12 +13,12 @@ from tests.helpers import field, photo, sea, stations
 from tubalcli import InputError
 from tubalcli.base.threads import BLOCK
 from tubalcli.damage.masks import make_mask
-from tubalcli.methods.priors.kriging.method import Fit, Kriging
+from tubalcli.methods.priors.kriging.method import Kriging
 from tubalcli.methods.table import find_method
 from tubalcli.solver.driver import solve
 from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.holdout import folds_like, like_the_gaps
-from tubalcli.solver.method import Step, last_step
+from tubalcli.solver.holdout import folds_like
+from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.limits import limits_of
 
@@ -199,33 +198,6 @@ def test_land_stays_empty_and_takes_no_part():
     assert_array_equal(told.filled, found)
     with pytest.raises(InputError, match="no time"):
         tubalcli.complete(data[0], keep_empty="unobserved")
-
-
-def test_boosted_trees_learn_what_kriging_cannot():
-    """Switches with rare spikes: a linear model smears each spike over its neighbours."""
-    rng = np.random.default_rng(0)
-    switches = (rng.random((4000, 4)) < 0.05).cumsum(axis=0) % 2  # on or off, for a while
-    table = switches + rng.normal(0, 0.05, switches.shape) + 5 * (rng.random(switches.shape) < 0.01)
-    problem = Problem.select(table, make_mask("entries", table.shape, 0.8, 0), ("time", "item"))
-    fit = Fit(problem, Kriging.parse({}))
-    errors = last_step(fit.steps(8), 8).estimate() - table / problem.scale
-    added = fit.correction(like_the_gaps(problem.gaps, problem.observed, 0.12, range(9)), brisk=False)
-    assert np.abs(errors + added)[problem.gaps].mean() < 0.9 * np.abs(errors)[problem.gaps].mean()
-
-
-def test_many_gaps_are_corrected_a_part_at_a_time(monkeypatch):
-    rng = np.random.default_rng(0)
-    counts = rng.poisson(np.multiply.outer(rng.uniform(1, 9, (30, 20)), 2 + np.sin(np.arange(100) / 8)))
-    problem = Problem.select(counts, make_mask("entries", counts.shape, 0.3, 0), ("item", "time", "time"))
-    fit, copies = Fit(problem, Kriging.parse({})), like_the_gaps(problem.gaps, problem.observed, 0.05, range(4))
-    last_step(fit.steps(4), 4)
-    whole = fit.correction(copies, brisk=True)
-    monkeypatch.setattr("tubalcli.methods.priors.kriging.correction._FEWEST_ROWS", 1)
-    tracemalloc.start()
-    parts, peak = fit.correction(copies, brisk=True), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert whole.any() and np.allclose(parts, whole, atol=1e-6)
-    assert peak < 40 * counts.size * 4
 
 
 def test_noise_is_cleaned_where_there_are_no_gaps():

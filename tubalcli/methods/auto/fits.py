@@ -14,7 +14,6 @@ from tubalcli.methods.auto.stabilisers import Stabiliser
 from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.kriging import method as kriging
 from tubalcli.methods.table import find_method
-from tubalcli.solver.holdout import like_the_gaps
 from tubalcli.solver.method import last_step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
@@ -23,7 +22,7 @@ _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # the candidates never ge
 _FEW_NEW, _LAST_ROUNDS, _LAST_ROUNDS_FIRST = 0.95, 2, 0.3  # above this share of the entries, nonlocal only goes on
 _BRISK_COPIES, _TRIAL_ROUNDS = 4, 6
 _MORE_ROUNDS, _MORE_ROUNDS_FIRST = 6, 1.4  # with which nonlocal takes in many new entries among scattered gaps
-_PROBE_ROUNDS, _BRISK_KRIGING = 3, {"steps": 6, "rounds": 9}
+_PROBE_ROUNDS, _BRISK_KRIGING = 3, {"rounds": 9}
 _MORE_KRIGING = 2 / 3  # of its rounds, when it goes on with the held-out entries back in
 _FEWEST_TO_CORRECT = 10_000  # observed entries, for boosted trees to learn from
 _COPY_SEEDS, _COPY_SHARE, _MOST_IN_A_COPY = range(10, 19), 0.12, 30_000  # the copies of the gaps that they learn on
@@ -51,7 +50,7 @@ class Fits:
         self._probed: set[str] = set()
         self._is_piece_of_a_field = whole and not brisk and len(axes_of(problem.roles, "space")) > 1
         self._states: dict[str, Any] = {}
-        self._models: dict[str, kriging.Fit] = {}
+        self._models: dict[str, kriging.Covariance] = {}
 
     def __call__(self, candidate: Candidate) -> Array:
         if candidate.name() not in self._made:
@@ -65,18 +64,6 @@ class Fits:
         """Makes a series' brisk fits side by side. Those of a picture start from one another, so they are left."""
         if self._brisk and "space" not in self.problem.roles:
             spread_solves(self, candidates, self.problem.observed.size)
-
-    def correction(self, candidate: Candidate, gaps: Array) -> Array:
-        """What boosted trees add to a kriging candidate's estimate. They learn on copies of the `gaps`."""
-        count = self.problem.entries.size
-        if count < _FEWEST_TO_CORRECT or not gaps.any():
-            return np.zeros(self.problem.shape)
-        seeds = _COPY_SEEDS[:_BRISK_COPIES] if self._brisk else _COPY_SEEDS
-        copies = like_the_gaps(gaps, self.problem.observed, min(_COPY_SHARE, _MOST_IN_A_COPY / count), seeds)
-        estimate, added = self(candidate), self._models[candidate.name()].correction(copies, brisk=self._brisk)
-        if not candidate.stabiliser:
-            return added
-        return self._stabiliser(candidate.stabiliser).moved(estimate, added) - estimate
 
     def _stabiliser(self, name: str) -> Stabiliser:
         """A fit that goes on needs the transform that it began with."""
@@ -137,20 +124,11 @@ class Fits:
             self._states[candidate.name()] = state
 
     def _kriging(self, candidate: Candidate, problem: Problem, p: kriging.Kriging) -> Array:
-        if self._is_piece_of_a_field:
-            return kriging.Fit(problem, p).at_once()
-        if fit := self._models.get(candidate.name()):
-            rounds = max(p.rounds - _PROBE_ROUNDS, 1)
-        elif self._earlier and (fit := self._earlier._models.pop(candidate.name(), None)):
-            fit.go_on(problem)
-            rounds = _PROBE_ROUNDS if self._brisk else round(_MORE_KRIGING * p.rounds)
-        elif candidate.name() in self._probed:
-            self._models[candidate.name()] = fit = kriging.Fit(problem, p)
-            return last_step(fit.steps(_PROBE_ROUNDS, averaging=1), p.max_iter).estimate()
-        else:
-            fit, rounds = kriging.Fit(problem, p), p.rounds
-        self._models[candidate.name()] = fit
-        return last_step(fit.steps(rounds), p.max_iter).estimate()
+        covariance = kriging.Covariance(problem, p)
+        readings = covariance.readings(problem)
+        for _ in covariance.rounds(readings, p.rounds):
+            pass
+        return covariance.estimate(covariance.mean(readings), problem.scale)
 
     def forget_all_but(self, candidates: Sequence[Candidate]) -> None:
         """Frees the states of the fits that will not go on."""

@@ -34,12 +34,7 @@ def with_tube_axis(p: Auto, arrangement: Arrangement) -> Auto:
 def corrected(blend: Blend, fits: Fits, gaps: Gaps, p: Auto) -> Array:
     """The blend, and for series the correction of kriging's share. On fields that learns the places, and does harm."""
     fits.prepare([candidate for candidate, _ in blend])
-    estimate = np.sum([weight * fits(candidate) for candidate, weight in blend], axis=0)
-    members = [(candidate, weight) for candidate, weight in blend if candidate.method == "kriging"]
-    if not members or "space" in fits.problem.roles or p.effort == "quick" or p.sigma:
-        return np.asarray(estimate)
-    strongest = max(members, key=lambda member: member[1])[0]
-    return np.asarray(estimate + sum(weight for _, weight in members) * fits.correction(strongest, gaps.usual))
+    return np.asarray(np.sum([weight * fits(candidate) for candidate, weight in blend], axis=0))
 
 
 def in_users_order(assessment: Assessment, arrangement: Arrangement) -> Assessment:

@@ -56,10 +56,6 @@ class Block:
     def estimate(self, candidate: Candidate, version: int) -> Array:
         return self.fits(version)(candidate).T[self._places]
 
-    def correction(self, candidate: Candidate) -> Array:
-        fits = self.fits(-1)
-        return fits.correction(candidate, fits.problem.gaps).T[self._places]
-
 
 def parts_of(shape: tuple[int, ...]) -> list[slice]:
     count = max(1, round(shape[0] / max(_BLOCK / shape[1], _ROWS_FOR_A_COLUMN * shape[1])))

@@ -118,8 +118,6 @@ class Search:
         kept = [c for c, share in zip(candidates, shares, strict=True) if share >= min(_JOINT_WEIGHT, shares.max())]
         if shares.sum() < _JOINT_WEIGHT:
             return
-        strongest = candidates[int(shares.argmax())]
-        correction = np.zeros(self._values.shape)
         for column in columns:  # a block that cannot be fitted keeps the column's own blend
             own = [column.mixed(v)[~each.seen[:, column.index], None] for v, each in enumerate(self._versions)]
             column.estimates |= {candidate.name(): [each.copy() for each in own] for candidate in kept}
@@ -131,13 +129,8 @@ class Search:
             for candidate in kept:
                 for number in range(len(self._versions)):
                     self._take(columns, candidate.name(), number, part, block.estimate(candidate, number))
-            if strongest.method == "kriging":
-                correction[part] = block.correction(strongest)
         for column in columns:
             column.weigh()
-            for name in (candidate.name() for candidate in kept if candidate.method == "kriging"):
-                final = column.estimates[name]
-                final[-1] = column.limited(final[-1] + correction[~column.seen, column.index, None])
 
     def _take(self, columns: Sequence[Column], name: str, version: int, part: slice, estimate: Array) -> None:
         for column in columns:

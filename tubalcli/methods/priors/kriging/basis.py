@@ -5,6 +5,7 @@ eigenvectors of their covariance, which start as cosines.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import reduce
 from math import prod
 from typing import Any
@@ -16,8 +17,10 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.roles import ORDERED, Roles
 from tubalcli.base.threads import BLOCK, pieces, spread, thread_count
 
-_PADDING, _MOST_PADDING = 0.25, 128  # of an axis's length, and in entries
-_LONGEST_ORDERED, _LONGEST_UNORDERED = 256, 1024  # axes whose covariance is learned
+_PADDING = 0.25  # of an axis's length
+_MOST_PADDING = 128  # entries
+_LONGEST_ORDERED = 256  # entries along an ordered axis whose covariance is learned
+_LONGEST_UNORDERED = 1024  # likewise, along items and variables
 FEW_ITEMS = 128  # theirs is learned from any number of lines
 _LINES = {"space": 100, "time": 4, "band": 2, "item": 4, "variable": 4}  # to learn from, for each position
 
@@ -34,7 +37,7 @@ def _padded(n: int) -> int:
 
 
 class Basis:
-    """A grid has the learned axes first, and then the Fourier ones, with their padding.
+    """A grid has the learned axes first, and then the Fourier ones, with padding at both ends.
 
     Coefficients have the learned axes, and then one axis of frequencies.
     """
@@ -48,7 +51,8 @@ class Basis:
         self.sizes = tuple(shape[axis] for axis in learned)
         self.roles = tuple(roles[axis] for axis in learned)
         self._waves = tuple(_padded(shape[axis]) for axis in fourier)
-        self._box: tuple[Any, ...] = (..., *(slice(shape[axis]) for axis in fourier))
+        sides = zip(self._waves, (shape[axis] for axis in fourier), strict=True)
+        self._box: tuple[Any, ...] = (..., *(slice((padded - n) // 2, (padded + n) // 2) for padded, n in sides))
         self.grid_shape = (*self.sizes, *self._waves)
         # Rows are basis vectors. None stands for the DCT of a long axis of items, all but whose mean are alike.
         self.vectors = [
@@ -56,6 +60,11 @@ class Basis:
             for n, role in zip(self.sizes, self.roles, strict=True)
         ]
         self.frequencies, self.copies = self._frequencies()
+
+    def copy(self) -> "Basis":
+        other = copy(self)
+        other.vectors = list(self.vectors)
+        return other
 
     def _frequencies(self) -> tuple[Array, Array]:
         """Each frequency in cycles a step, as Fourier axes x frequencies, and how many it stands for."""
@@ -90,8 +99,9 @@ class Basis:
     def filter(self, grid: Array, gains: Array) -> Array:
         if self.sizes[1:] and not self._waves:
             return self._filter_by_slabs(grid, gains.reshape(self.sizes))
-        coefficients = self.forward(grid)
-        return self.inverse(coefficients * gains)
+        coefficients = self.forward(grid if grid.ndim else grid.copy())  # a single entry has no axis to turn
+        coefficients *= gains
+        return self.inverse(coefficients)
 
     def _filter_by_slabs(self, grid: Array, gains: Array) -> Array:
         """Once the first axis is turned, each slab along it goes there and back while it is in the cache."""

@@ -9,7 +9,8 @@ from scipy.optimize import minimize
 
 from tubalcli.base.arrays import TINY, Array
 
-_CELLS_AN_OCTAVE, _ANGLES = 3, 12  # the cells over which the power is pooled
+_CELLS_AN_OCTAVE = 3  # the power is pooled over cells in rings
+_ANGLES = 12  # cells in a ring
 # A term is its log variance at frequency 0, log 1/range², exponent, log stretch, and tilt.
 _TERM_BOUNDS = [(-25, 30), (-16, 4), (0.5, 4), (-2.5, 2.5), (-1.5, 1.5)]
 _BOUNDS = [(-25, 5), *_TERM_BOUNDS, *_TERM_BOUNDS]

@@ -4,26 +4,23 @@ The covariance is diagonal in `basis`, with the variances of `spectrum`. A step 
 at a cost near N log N. The estimate is the average of the last rounds' means.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from math import prod
+from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 from pydantic import Field
 
-from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.base.roles import Roles, axes_of
 from tubalcli.methods.priors.kriging.basis import FEW_ITEMS
-from tubalcli.methods.priors.kriging.correction import correction
 from tubalcli.methods.priors.kriging.model import Gaussian
+from tubalcli.methods.priors.kriging.posterior import Readings
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, Parameters, Seed, Sigma
 from tubalcli.solver.problem import Problem
 
-_STEPS = 22
-_FIRST_MEAN = 60 / _STEPS  # times a draw's steps; later means go on from the one before
-_AVERAGED = 3  # rounds
-_SHORT_ROUNDS, _SHORT_STEPS, _LONG_STEPS = 8, 6, 80
+STEPS = 14  # of annealing in a draw. More change the error by under 1%
+_AVERAGED = 3  # the last rounds, whose means are averaged
 _ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
 _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
 
@@ -31,7 +28,7 @@ _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
     steps: int = Field(
-        default=_STEPS, ge=1, description="of conjugate gradients in a round. With fewer, it goes on while they gain"
+        default=STEPS, ge=1, description="of the solver in a round. A mean takes up to four times as many"
     )
     sigma: Sigma = 0.0
     interval: Interval = None
@@ -62,66 +59,58 @@ def _roles(problem: Problem) -> Roles:
     return tuple("item" if axis in days else role for axis, role in enumerate(problem.roles))
 
 
-class Fit:
-    """One model of one problem. `go_on` continues it with more observed entries."""
+class Covariance:
+    """What kriging learns from readings. It holds none of their values, and serves for any others of the same array."""
 
     def __init__(self, problem: Problem, p: Kriging) -> None:
-        self._p, (self._centre, self._unit) = p, _standardisation(problem)
-        dtype = np.float64 if p.precision == "double" else np.float32
-        self._model = Gaussian(problem.shape, _roles(problem), dtype, p.seed)
-        self._mean = self._draw = np.zeros(self._model.basis.grid_shape, dtype)
-        self.go_on(problem)
-        self._mean = self._draw = self._model.mean(self._mean, self._gaps, self._p.steps)
-        self._model.rescale(self._mean, problem.entries.size)
+        self._p = p
+        self._centre, self.unit = _standardisation(problem)
+        self.model = Gaussian(problem.shape, _roles(problem), np.float64 if p.precision == "double" else np.float32)
+        self.model.rescale(self.readings(problem), p.steps)
 
-    def go_on(self, problem: Problem) -> None:
-        basis, self._problem = self._model.basis, problem
-        data = basis.grid(((problem.filled() - self._centre) / self._unit).astype(basis.dtype))
-        self._gaps = ~basis.grid(problem.observed)
-        self._mean, self._draw = (np.where(self._gaps, grid, data) for grid in (self._mean, self._draw))
+    def copy(self) -> "Covariance":
+        other = copy(self)
+        other.model = self.model.copy()
+        return other
 
-    def _tensor(self, grid: Array) -> Array:
+    def readings(self, problem: Problem) -> Readings:
+        """The problem's readings, standardised."""
+        return Readings(self.model.basis, (problem.filled() - self._centre) / self.unit, problem.observed)
+
+    def rounds(self, readings: Readings, count: int) -> Iterator[Array]:
+        """Takes rounds of EM, and yields the draw of each."""
+        rng = np.random.default_rng([self._p.seed, int(readings.observed.sum())])
+        for _ in range(count):
+            draw = self.model.draw(readings, self._p.steps, rng)
+            self.model.learn(draw)
+            yield draw
+
+    def mean(self, readings: Readings) -> Array:
+        """The posterior mean, on the grid."""
+        return self.model.mean(readings, self._p.steps)
+
+    def estimate(self, mean: Array, scale: float) -> Array:
+        """A mean as a tensor in the problem's `scale`, with the noise taken out if `sigma` is given."""
+        basis = self.model.basis
         if self._p.sigma:
-            variances = self._model.spectrum.variances
-            noise = np.mean((self._p.sigma / self._problem.scale / self._unit) ** 2)
-            grid = self._model.basis.filter(grid, np.maximum(1 - noise / variances, 0).astype(grid.dtype))
-        return self._model.basis.tensor(grid) * self._unit + self._centre
-
-    def correction(self, copies: Sequence[Array], *, brisk: bool) -> Array:
-        """What boosted trees add to the finished estimate. `copies` are masks of observed entries, like the gaps."""
-        return self._unit * correction(
-            self._model, self._mean, self._problem.observed, self._problem.roles, copies, brisk=brisk
-        )
-
-    def _early_estimate(self) -> Array:
-        return self._tensor(self._model.mean(self._mean, self._gaps, self._p.steps))
-
-    def at_once(self) -> Array:
-        """Short draws, then one long solve for the mean. On a field that takes under half the time of `steps`."""
-        for _ in range(_SHORT_ROUNDS):
-            self._draw = self._model.draw(self._draw, self._gaps, _SHORT_STEPS)
-            self._model.learn(self._draw)
-        return self._tensor(self._model.mean(self._mean, self._gaps, _LONG_STEPS))
-
-    def steps(self, rounds: int, averaging: int = _AVERAGED) -> Iterator[Step]:
-        """The estimate is the average of the last `averaging` rounds' means."""
-        model, steps, total, averaged = self._model, self._p.steps, np.zeros_like(self._mean), 0
-        for left in reversed(range(rounds)):
-            before, self._draw = self._draw, model.draw(self._draw, self._gaps, steps, _STEPS)
-            model.learn(self._draw)
-            estimate = self._early_estimate
-            if left < averaging:
-                self._mean = model.mean(
-                    self._mean, self._gaps, steps if averaged else round(_FIRST_MEAN * steps), _STEPS
-                )
-                total, averaged = total + self._mean, averaged + 1
-                estimate = partial(self._tensor, total / averaged)
-            record = {"change": norm(self._draw - before) / prod(self._draw.shape) ** 0.5}
-            yield Step(estimate, not left, record, cleaned=self._p.sigma > 0)
+            noise = np.mean((self._p.sigma / scale / self.unit) ** 2)
+            mean = basis.filter(mean, np.maximum(1 - noise / self.model.spectrum.variances, 0).astype(mean.dtype))
+        return basis.tensor(mean) * self.unit + self._centre
 
 
 def iterate(problem: Problem, p: Kriging) -> Iterator[Step]:
-    yield from Fit(problem, p).steps(p.rounds)
+    covariance = Covariance(problem, p)
+    readings = covariance.readings(problem)
+    before, means = readings.values, list[Array]()
+
+    def estimate() -> Array:
+        return covariance.estimate(np.mean(means, axis=0) if means else covariance.mean(readings), problem.scale)
+
+    for taken, draw in enumerate(covariance.rounds(readings, p.rounds), 1):
+        if taken > p.rounds - _AVERAGED:
+            means.append(covariance.mean(readings))
+        yield Step(estimate, taken == p.rounds, {"change": rms(draw - before)}, cleaned=p.sigma > 0)
+        before = draw
 
 
 METHOD = Method(
@@ -139,6 +128,7 @@ METHOD = Method(
     ),
     parameters=Kriging,
     iterate=iterate,
+    revision=2,
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,

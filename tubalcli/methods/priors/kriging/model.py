@@ -1,12 +1,10 @@
-"""A Gaussian model with the precision Q, its posterior given the observed entries, and its fit by stochastic EM.
+"""A Gaussian model, its posterior given the readings, and its fit by stochastic EM.
 
-E: the mean solves Q_gg·x_g = −Q_go·x_o over the gaps g, by conjugate gradients. With (Q^½·ε)_g added to the
-   right side, it is a draw.
-M: the basis and the variances are fitted to a draw. A mean would be too smooth.
+E: a draw from the posterior is a draw z from the prior, plus the posterior mean of the readings less z.
+M: the basis and the variances are fitted to that draw. A mean would be too smooth.
 """
 
 from copy import copy
-from math import prod
 
 import numpy as np
 import scipy.fft
@@ -15,71 +13,54 @@ from tubalcli.algebra.layout import unfold
 from tubalcli.base.arrays import TINY, Array, Shape, inner
 from tubalcli.base.roles import ORDERED, Roles
 from tubalcli.methods.priors.kriging.basis import Basis, along
+from tubalcli.methods.priors.kriging.posterior import Readings, annealed, refined
 from tubalcli.methods.priors.kriging.spectrum import Spectrum
 
-# The preconditioner is the covariance, clipped at a quantile of its variances, to a power. Scattered gaps want
-# little of it. Deep holes want it all, and a field's padding is one.
-_CLIP, _PRECONDITIONING, _FIELD_PRECONDITIONING = 0.9995, 0.7, 0.95
-_CLIP_SAMPLE = 50_000  # variances
-_AMPLE, _MOST_PATIENCE = 130_000, 3  # a grid of fewer entries can afford more steps, up to this many times
-_SOLVED = 1e-3  # a step that lowers xᵀQx by less than this ends the solve
-_SETTLED = 0.01  # for each gap: a step that gains more is followed by another, though the usual ones are taken
+_MEAN_STEPS = 2  # a mean is annealed for this many times the steps of a draw
 _WHITENING = 0.8  # the power of the other axes' profiles by which lines are divided, to learn a covariance
-_SHRINKAGE, _MOST_SHRINKAGE = 9.0, 0.9  # times the axis's length over the number of lines
+_SHRINKAGE = 9.0  # of a covariance towards a simple one, times the axis's length over the number of lines
+_MOST_SHRINKAGE = 0.9
 
 
 class Gaussian:
-    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating], seed: int) -> None:
+    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating]) -> None:
         self.basis = Basis(shape, roles, dtype)
         self.spectrum = Spectrum(self.basis)
-        self._patience = float(np.clip(_AMPLE / prod(self.basis.grid_shape), 1, _MOST_PATIENCE))
-        self._rng = np.random.default_rng(seed)
 
-    def mean(self, start: Array, gaps: Array, steps: int, most: int = 0) -> Array:
-        """The grid `start`, with its `gaps` moved to their posterior mean. It goes on to `most` steps if they gain."""
-        return self._solve(start, gaps, steps, 0.0, most)
+    def copy(self) -> "Gaussian":
+        """One that can learn without changing this one."""
+        other = copy(self)
+        other.basis = self.basis.copy()
+        other.spectrum = self.spectrum.copy(other.basis)
+        return other
 
-    def draw(self, start: Array, gaps: Array, steps: int, most: int = 0) -> Array:
-        noise = self._rng.standard_normal(start.shape, np.float32).astype(start.dtype, copy=False)
-        return self._solve(start, gaps, steps, self.basis.filter(noise, self.spectrum.variances**-0.5), most)
-
-    def _solve(self, start: Array, gaps: Array, steps: int, push: Array | float, most: int) -> Array:
+    def mean(self, readings: Readings, steps: int) -> Array:
+        """The posterior mean. A hole gets a step of conjugate gradients for each entry of its depth, up to `steps`."""
         basis, variances = self.basis, self.spectrum.variances
-        clip = np.quantile(variances.ravel()[:: 1 + variances.size // _CLIP_SAMPLE], _CLIP)
-        power = _FIELD_PRECONDITIONING if len(basis.frequencies) > 1 else _PRECONDITIONING
-        precisions, smoother = 1 / variances, np.minimum(variances / clip, 1) ** power
-        x, gaps = start.copy(), gaps.astype(start.dtype)
-        residual = (push - basis.filter(x, precisions)) * gaps
-        direction, size = np.zeros_like(x), 1.0
-        least, settled = round(steps * self._patience), _SETTLED * float(gaps.sum())
-        for taken in range(1, max(least, most) + 1):
-            smoothed = basis.filter(residual, smoother) * gaps
-            size, before = inner(residual, smoothed), size
-            direction *= size / before
-            direction += smoothed
-            bent = basis.filter(direction, precisions) * gaps
-            curvature = inner(direction, bent)
-            if curvature < TINY or size**2 < _SOLVED * curvature:
-                break
-            x += size / curvature * direction
-            residual -= size / curvature * bent
-            if taken >= least and size**2 < settled * curvature:
-                break
-        return x
+        x = annealed(basis, variances, readings.values, readings.observed, _MEAN_STEPS * steps)
+        return refined(basis, variances, readings, x, min(steps, int(basis.tensor(readings.depth).max())))
 
-    def tempered(self, medians: float) -> "Gaussian":
-        """The same model with more noise."""
-        model = copy(self)
-        model.spectrum = copy(self.spectrum)
-        model.spectrum.variances = self.spectrum.variances + medians * np.median(self.spectrum.variances)
-        return model
+    def rough_mean(self, readings: Readings, steps: int, noise: float = 0.0) -> Array:
+        """By annealing alone, for the model with `noise` added to each variance."""
+        return annealed(self.basis, self.spectrum.variances + noise, readings.values, readings.observed, steps)
 
-    def rescale(self, mean: Array, count: int) -> None:
-        """Set the overall variance to its most likely value, given the posterior mean of `count` observed entries."""
+    def draw(self, readings: Readings, steps: int, rng: np.random.Generator) -> Array:
+        """A draw from the posterior."""
+        basis, variances = self.basis, self.spectrum.variances
+        white = rng.standard_normal(basis.grid_shape, np.float32).astype(basis.dtype, copy=False)
+        prior = basis.filter(white, np.sqrt(variances))
+        return prior + annealed(
+            basis, variances, (readings.values - prior) * readings.observed, readings.observed, steps
+        )
+
+    def rescale(self, readings: Readings, steps: int) -> None:
+        """Sets the overall variance to its most likely value."""
+        mean = self.rough_mean(readings, steps)
         energy = inner(mean, self.basis.filter(mean, 1 / self.spectrum.variances))
-        self.spectrum.variances *= max(energy / count, TINY**0.5)
+        self.spectrum.variances = self.spectrum.variances * max(energy / int(readings.observed.sum()), TINY**0.5)
 
     def learn(self, draw: Array) -> None:
+        """Fits the learned axes' vectors, and then the variances, to a whole grid."""
         basis, spectrum = self.basis, self.spectrum
         coefficients = basis.forward(draw)
         for axis, vectors in enumerate(basis.vectors):

@@ -3,6 +3,8 @@
 It is a product of one profile for each axis, times what is left, smoothed over the logarithm of each index.
 """
 
+from copy import copy
+
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
@@ -13,8 +15,9 @@ from tubalcli.methods.priors.kriging.matern import Matern
 _KNOTS_AN_OCTAVE = 1.5
 _PRIOR_COUNT = 3.0  # a smoothed ratio is drawn towards 1 as by this many coefficients
 _PEAK = 14.0  # a frequency is a cycle if its power is this unlikely, as a logarithm, under the smooth spectrum
-# Before any fit, a variance falls as a power of the squared frequency: for a series, a field, and a learned axis.
-_SERIES_DECAY, _FIELD_DECAY, _LEARNED_DECAY = 1.0, 1.25, 0.6
+_SERIES_DECAY = 1.0  # before any fit, a series' variance falls as this power of the squared frequency
+_FIELD_DECAY = 1.25  # likewise for a field
+_LEARNED_DECAY = 0.6  # likewise along a learned, ordered axis
 _REFINEMENTS = 2  # passes of each smoothing
 _RANGE = 1e-9  # of the variances, from the largest down
 
@@ -42,6 +45,11 @@ class Spectrum:
         self._smooth: Array = (radius**2 + lowest**2) ** -decay
         self.profiles.append(self._smooth)
         self.variances = self._bounded(outer(self.profiles))
+
+    def copy(self, basis: Basis) -> "Spectrum":
+        other = copy(self)
+        other._basis, other._matern, other.profiles = basis, copy(self._matern), list(self.profiles)
+        return other
 
     @staticmethod
     def _first_profile(n: int, role: str) -> Array:
