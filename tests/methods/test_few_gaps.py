@@ -5,15 +5,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 from skimage.restoration import inpaint_biharmonic
+from tubalcli.methods.auto.surroundings import surroundings
+from tubalcli.methods.auto.thin import ThinGaps
+from tubalcli.methods.priors.few_pixels import biharmonic
 
 import tubalcli
 from tests.helpers import field, planted
 from tubalcli.base.stages import listening
 from tubalcli.methods.auto import method
 from tubalcli.methods.auto.parameters import Auto
-from tubalcli.methods.auto.surroundings import surroundings
-from tubalcli.methods.auto.thin import ThinGaps
-from tubalcli.methods.priors.few_pixels import biharmonic
 from tubalcli.solver import ranks
 from tubalcli.solver.problem import Problem
 

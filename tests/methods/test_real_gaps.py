@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import distance_transform_cdt, gaussian_filter
+from tubalcli.solver.holdout import folds_like
 
 import tubalcli
 from tests.helpers import field, photo, sea, stations
@@ -17,7 +18,6 @@ from tubalcli.methods.priors.kriging.method import Kriging
 from tubalcli.methods.table import find_method
 from tubalcli.solver.driver import solve
 from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.limits import limits_of

@@ -12,8 +12,8 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.base.roles import axes_of
 from tubalcli.solver.driver import solve
+from tubalcli.solver.folds import split
 from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method
 from tubalcli.solver.problem import Problem
 
@@ -42,7 +42,7 @@ def _units(problem: Problem) -> Array:
     """Each variable's deviation, or that of all the data. It broadcasts to the data."""
     axes = axes_of(problem.roles, "variable")
     deviations = [slab.std() if slab.size else 0.0 for slab in problem.by_slab(axes, problem.entries.astype(float))]
-    units = np.reshape(deviations, [n if axis in axes else 1 for axis, n in enumerate(problem.shape)])
+    units = np.reshape(deviations, problem.slab_shape(axes))
     return np.where(units > TINY, units, np.inf)
 
 
@@ -56,7 +56,7 @@ def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
 def tune(method: Method, problem: Problem, given: Mapping[str, Any], choices: Choices, threads: int | None) -> Tuning:
     """A choice with which the method fails is left out."""
     start, trials = perf_counter(), []
-    folds = folds_like(Gaps.of(problem), problem)[:_MOST_FOLDS]
+    folds = split(problem, Gaps.of(problem))[:_MOST_FOLDS]
     plain = {key: value for key, value in given.items() if key not in ("holdout", "interval")}
     for values in combinations(choices):
         parameters = method.resolve(plain | values)

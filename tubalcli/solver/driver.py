@@ -14,16 +14,16 @@ from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
 from tubalcli.solver.classes import Layers
+from tubalcli.solver.folds import split
 from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.holdout import folds_like
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 from tubalcli.solver.tables.view import TableView, is_table
-from tubalcli.solver.uncertainty.assessment import Assessment, Trial, assess
+from tubalcli.solver.uncertainty.error_model import Assessment, ErrorModel, Residuals
 from tubalcli.solver.uncertainty.limits import natural_limits
-from tubalcli.solver.uncertainty.statements import bounds_at, overall_error
+from tubalcli.solver.uncertainty.statements import bounds_at, no_error, overall_error, without_unproven_constants
 from tubalcli.solver.uncertainty.warnings import replacements, undeclared_codes, unobserved_parts, withheld_columns
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
@@ -56,6 +56,7 @@ def solve(
     else:
         result, assessment = _solve_array(method, problem, parameters, threads, callback)
         result.warnings.extend(undeclared_codes(problem))
+        assessment = assessment and without_unproven_constants(assessment, problem)
     if problem.empty is not None:
         result.estimate[problem.empty] = np.nan
     result = replace(
@@ -68,7 +69,8 @@ def solve(
     if assessment is None:
         return result
     estimated, doubts = overall_error(assessment, problem, result.estimate)
-    result = replace(result, estimated=estimated, warnings=[*result.warnings, *doubts])
+    told_by_column = view is not None and bool(assessment.withheld)
+    result = replace(result, estimated=estimated, warnings=[*result.warnings, *([] if told_by_column else doubts)])
     if not level:
         return result
     lower, upper = bounds_at(level, assessment, problem, result.estimate)
@@ -89,7 +91,7 @@ def _solve_array(
         result, warnings=[*unobserved_parts(method, problem, parameters, constant=constant), *result.warnings]
     )
     if constant:
-        return result, Assessment(np.zeros(problem.shape), [np.zeros(1)], Gaps.of(problem))
+        return result, no_error(problem)
     wanted = getattr(parameters, "interval", None) or parameters.holdout
     if step.assessment is None and wanted and problem.gaps.any():
         return result, _assess_by_solving(method, problem, parameters, result.estimate, threads)
@@ -116,7 +118,7 @@ def _solve_table(
 ) -> tuple[Result, Assessment | None]:
     solved, assessment = _solve_array(method, view.problem, parameters, threads, _through(view.estimate, callback))
     if assessment is None and not view.problem.gaps.any():  # only constants have gaps
-        assessment = Assessment(np.zeros(view.problem.shape), [np.zeros(1)], Gaps.of(view.problem))
+        assessment = no_error(view.problem)
     assessment = assessment and view.assessment(assessment)
     changed = view.problem.mask_of(solved.estimate[view.problem.observed] != view.problem.entries)
     estimate = view.estimate(solved.estimate, changed)
@@ -133,13 +135,14 @@ def _assess_by_solving(
 ) -> Assessment:
     """For a method that holds nothing out itself: solve again without each fold."""
     gaps, plain = Gaps.of(problem), parameters.model_copy(update={"holdout": None, "interval": None})
-    trials = []
-    for fold in folds_like(gaps, problem, parameters.holdout):
+    residuals = []
+    for fold in split(problem, gaps, parameters.holdout):
         train = replace(problem.without(fold.hidden), empty=None)
-        trials.append(Trial(fold, _solve_array(method, train, plain, threads, None)[0].estimate / problem.scale))
-    sigma = parameters.noise_level / problem.scale
+        solved, _ = _solve_array(method, train, plain, threads, None)
+        residuals.append(Residuals.of(problem, fold, solved.estimate / problem.scale))
     with use_threads(threads):
-        return assess(problem, gaps, trials, np.nan_to_num(estimate / problem.scale, nan=problem.mean), sigma)
+        errors = ErrorModel.fit(problem, Residuals.joined(residuals), parameters.noise_level / problem.scale)
+        return errors.assess(problem, gaps, np.nan_to_num(estimate / problem.scale, nan=problem.mean))
 
 
 def drive(

@@ -13,7 +13,7 @@ from tubalcli.base.limits import spare_memory, usable_cpus
 from tubalcli.base.settings import SettingError
 from tubalcli.solver.parameters import Parameters, TubeParameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.assessment import Assessment
+from tubalcli.solver.uncertainty.error_model import Assessment
 
 _COUNTED_THREADS = 2  # those whose memory is in a method's `copies`
 
@@ -31,7 +31,7 @@ class Step:
     cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
     assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
-    recipe: Any = None  # what `auto` chose, so that other pieces of the same data get the same model
+    choice: Any = None  # what `auto` chose, so that other pieces of the same data get the same blend
 
 
 def last_step(steps: Iterator[Step], max_iter: int) -> Step:

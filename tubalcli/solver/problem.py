@@ -1,6 +1,6 @@
 """What a solver is given: the observed entries, and nothing else."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 import numpy.typing as npt
 
-from tubalcli.base.arrays import TINY, Array, Shape
+from tubalcli.base.arrays import TINY, Array, Box, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
 from tubalcli.base.table import Table
@@ -122,10 +122,22 @@ class Problem:
         entries = self.entries[~hidden[self.observed]]
         return replace(self, entries=entries, observed=self.observed & ~hidden, hints=self.roles)
 
-    def cut(self, box: tuple[slice, ...]) -> "Problem":
+    def cut(self, box: Box) -> "Problem":
         """A part, in the same scale, since `sigma` is in the data's units."""
-        observed, empty = self.observed[box], None if self.empty is None else self.empty[box]
-        return Problem(self.dense()[box][observed], observed, self.scale, self.roles, empty)
+        return next(self.parts([box]))
+
+    def parts(self, boxes: Iterable[Box]) -> Iterator["Problem"]:
+        """`cut` for each box."""
+        dense = self.dense()
+        for box in boxes:
+            observed, empty = np.ascontiguousarray(self.observed[box]), None if self.empty is None else self.empty[box]
+            yield Problem(
+                dense[box][observed], observed, self.scale, self.roles, empty, self.table and self.table.part(*box)
+            )
+
+    def values_at(self, mask: Array) -> Array:
+        """Those of the observed entries in the mask."""
+        return np.divide(self.entries[mask[self.observed]], self.scale, dtype=float)
 
     def dense(self) -> Array:
         """The entries in place, in their own type and units, with zeros in the gaps."""
@@ -140,6 +152,20 @@ class Problem:
         empty = None if self.empty is None else self.empty.transpose(order)
         roles = tuple(self.roles[axis] for axis in order)
         return Problem(tensor.transpose(order)[observed], observed, self.scale, roles, empty)
+
+    @cached_property
+    def variables(self) -> Array:
+        """Each entry's variable, as a number from 0. It broadcasts to the data. Without that role, there is one."""
+        shape = self.slab_shape(axes_of(self.roles, "variable"))
+        return np.arange(prod(shape)).reshape(shape)
+
+    def variable_slabs(self) -> list[Box]:
+        """The box of each variable, in their order."""
+        shape = self.variables.shape
+        return [
+            tuple(slice(i, i + 1) if n > 1 else slice(None) for i, n in zip(index, shape, strict=True))
+            for index in np.ndindex(shape)
+        ]
 
     def slab_shape(self, axes: Sequence[int]) -> Shape:
         """The shape of one value for each position along `axes`, which broadcasts to the data."""

@@ -18,7 +18,7 @@ class Validation:
     def __init__(self, problem: Problem, hidden: Array) -> None:
         self.hidden = hidden
         self.train = problem.without(hidden)
-        self.values = problem.values[hidden[problem.observed]]
+        self.values = problem.values_at(hidden)
 
     @classmethod
     def of_entries(cls, problem: Problem, share: float = 0.03, seed: int = 0) -> "Validation":

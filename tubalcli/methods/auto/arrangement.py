@@ -1,63 +1,93 @@
 """The data in the one order that `auto` works in, so that the user's order of axes and of items makes no difference.
 
-Space comes first, then bands, items and time. Items are sorted by their mean, and variables lose their units.
+Space comes first, then bands, items and time; a table stays rows by columns. Items are sorted by their mean, an
+ordered axis runs from the side that has more readings, and variables lose their units.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.methods.auto.parameters import Auto
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.error_model import Assessment
 
 _RANKS = {"space": 0, "band": 1, "item": 2, "variable": 2, "time": 3}
 
 
 class Arrangement:
-    def __init__(self, problem: Problem, *, keep_units: bool, axes: Sequence[int] = ()) -> None:
+    def __init__(self, problem: Problem, p: Auto, axes: Sequence[int] = ()) -> None:
         """`axes` is the order of another piece of the same data."""
         roles, shape = problem.roles, problem.shape
+        table = problem.table if roles in (("time", "variable"), ("item", "variable")) and not p.sigma else None
         self.axes = list(range(len(shape)))  # the user's axis at each place
         self._sorted: dict[int, Array] = {}
-        self._centre, self._unit = np.zeros([1] * len(shape)), np.ones([1] * len(shape))
         # Exactly low-rank data shows no order along its tubes, and yet has one. So it is left as it is.
-        if axes_of(roles, *ORDERED):
+        if axes_of(roles, *ORDERED) and not table:
             self.axes.sort(key=lambda axis: (_RANKS[roles[axis]] if shape[axis] > 1 else len(_RANKS), shape[axis]))
             self.axes = list(axes or self.axes)
             if not axes_of(roles, "space"):
                 self._sorted = {axis: _by_mean(problem, axis) for axis in axes_of(roles, "item")}
-        if (variables := axes_of(roles, "variable")) and not keep_units:
-            slabs = problem.by_slab(variables, problem.values)
-            kept = [n if axis in variables else 1 for axis, n in enumerate(shape)]
-            self._centre = np.reshape([slab.mean() if slab.size else 0.0 for slab in slabs], kept)
-            self._unit = np.reshape([slab.std() if slab.size else 0.0 for slab in slabs], kept)
+        dense = problem.dense()
+        self._flipped = tuple(axis for axis in axes_of(roles, *ORDERED) if _runs_backwards(problem, dense, axis))
+        if table and table.times is not None and self._flipped:
+            table = replace(table, times=-table.times[::-1])
 
-        observed = self._forward(problem.observed)
-        values = self._forward((problem.filled() - self._centre) / np.where(self._unit, self._unit, 1))[observed]
+        self._units: tuple[Array, Array] | None = None  # each variable's centre and deviation
+        if problem.variables.size > 1 and not p.sigma and not table:
+            slabs = problem.by_slab(axes_of(roles, "variable"), problem.values)
+            moments = np.array([(slab.mean(), slab.std()) if slab.size else (0.0, 0.0) for slab in slabs])
+            centre, unit = self._units = moments[problem.variables, 0], moments[problem.variables, 1]
+            dense = (problem.filled() - centre) / np.where(unit, unit, 1) * problem.scale
+
+        observed = np.ascontiguousarray(self._forward(problem.observed))
         empty = None if problem.empty is None else self._forward(problem.empty)
         arranged_roles = tuple(roles[axis] for axis in self.axes)
-        self.problem = Problem(values * problem.scale, observed, problem.scale, arranged_roles, empty)
+        self.problem = Problem(self._forward(dense)[observed], observed, problem.scale, arranged_roles, empty, table)
+        tube_axis = -1 if p.tube_axis == -1 else [*self.axes, 1, 2].index(p.tube_axis % max(len(shape), 3))
+        self.parameters = p.model_copy(update={"tube_axis": tube_axis})
 
     def _forward(self, tensor: Array) -> Array:
         for axis, order in self._sorted.items():
             tensor = tensor.take(order, axis)
-        return np.ascontiguousarray(tensor.transpose(self.axes))
+        return np.flip(tensor, self._flipped).transpose(self.axes)
 
-    def mask(self, tensor: Array) -> Array:
-        """Back in the user's order."""
-        tensor = tensor.transpose(np.argsort(self.axes))
+    def back(self, tensor: Array) -> Array:
+        """In the user's order. Axes of length 1 stay so."""
+        tensor = np.flip(tensor.transpose(np.argsort(self.axes)), self._flipped)
         for axis, order in self._sorted.items():
-            tensor = tensor.take(np.argsort(order), axis)
+            tensor = tensor.take(np.argsort(order), axis) if tensor.shape[axis] > 1 else tensor
         return tensor
 
-    def sizes(self, tensor: Array) -> Array:
-        """Back in the user's order and units, for differences."""
-        return self.mask(tensor) * self._unit
-
     def estimate(self, tensor: Array) -> Array:
-        return self.sizes(tensor) + self._centre
+        """In the user's order and units."""
+        return self.back(tensor) * self._units[1] + self._units[0] if self._units else self.back(tensor)
+
+    def assessment(self, found: Assessment) -> Assessment:
+        """In the user's order and units."""
+        sizes, gaps = self.back(found.rms), found.gaps
+        if self._units:
+            sizes = np.multiply(sizes, self._units[1], out=sizes.copy(), where=np.isfinite(sizes))
+        usual, lost, unseen = map(self.back, (gaps.usual, gaps.lost, gaps.unseen))
+        return replace(found, rms=sizes, gaps=Gaps(usual, lost, unseen), groups=self.back(found.groups))
 
 
 def _by_mean(problem: Problem, axis: int) -> Array:
     return np.argsort([abs(slab.mean()) if slab.size else 0.0 for slab in problem.by_slab([axis], problem.values)])
+
+
+def _runs_backwards(problem: Problem, dense: Array, axis: int) -> bool:
+    """Whether the readings' centre lies past the middle of the axis or, in a tie, that of their sizes."""
+
+    def lean(weights: Array) -> float:
+        lines = weights.reshape(-1, *weights.shape[axis:]) if axis else weights[None]
+        profile = (
+            lines.sum(axis=0, dtype=None if lines.dtype == bool else float).reshape(weights.shape[axis], -1).sum(axis=1)
+        )
+        return float((profile - profile[::-1]) @ np.arange(profile.size))
+
+    return (lean(problem.observed) or lean(np.abs(dense / problem.scale))) > 0

@@ -1,46 +1,112 @@
-"""The mixture of estimates with the least held-out error."""
+"""What the stack has chosen, and how it fills regions: those that it was chosen on, or more of the same data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
-from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.arrays import Array
+from tubalcli.base.regions import Region, around, within
+from tubalcli.base.roles import axes_of
+from tubalcli.base.threads import spread, spread_solves
+from tubalcli.methods.auto.arrangement import Arrangement
+from tubalcli.methods.auto.array_models import Smooth
+from tubalcli.methods.auto.budget import Budget
+from tubalcli.methods.auto.fits import ALL_READINGS, Fits, Weights, with_rough
+from tubalcli.methods.auto.parameters import Auto
+from tubalcli.methods.auto.pool import all_models
+from tubalcli.methods.auto.race import generations
+from tubalcli.methods.outliers.detector import find_outliers
+from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.solver.method import Step
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.error_model import Assessment, ErrorModel
 
-LEAST_WEIGHT = 0.08  # a smaller share is not worth another fit
-_RESAMPLES = 30
-
-
-def _best_weights(products: Array) -> Array:
-    """The weights, not negative and summing to 1, with the least error, from the errors' inner products."""
-    values, vectors = np.linalg.eigh(products / (np.diag(products).min() + TINY))
-    root = np.sqrt(values.clip(0))[:, None] * vectors.T
-    weights = nnls(np.vstack([root, np.ones(len(root))]), np.r_[np.zeros(len(root)), 1])[0]
-    return weights / weights.sum()
-
-
-def blend_weights(errors: Sequence[Array], least: float = LEAST_WEIGHT, cells: Array | None = None) -> Array:
-    """The weights of the blend with the least squared error. Those under `least` go to 0.
-
-    With `cells`, a number from 0 for each entry, they are the mean over resamples of the cells. A few large errors
-    then decide less, and estimates that cannot be told apart share the weight.
-    """
-    matrix = np.array(errors, float)
-    samples = [matrix @ matrix.T]
-    if cells is not None:
-        rng = np.random.default_rng(0)
-        samples = [matrix * rng.exponential(size=cells.max() + 1)[cells] @ matrix.T for _ in range(_RESAMPLES)]
-    chosen = np.ones(len(errors), bool)
-    while True:
-        weights = np.zeros(len(errors))
-        weights[chosen] = np.mean([_best_weights(products[chosen][:, chosen]) for products in samples], axis=0)
-        if weights[chosen].min() >= least or chosen.sum() == 1:
-            return weights
-        chosen[np.where(chosen, weights, np.inf).argmin()] = False
+_ACQUITTED = 2  # typical errors: a reading this near the blend is no outlier after all
 
 
-def robust_weights(errors: Sequence[Array], least: float, cells: Array) -> Array:
-    """As under Huber's loss, for series, whose squared error lies in too few peaks to go by."""
-    sizes = np.abs(blend_weights(errors, least, cells) @ np.array(errors))
-    damping = np.maximum(sizes, np.median(sizes) + TINY) ** -0.5
-    return blend_weights([each * damping for each in errors], least, cells)
+def regions_of(problem: Problem, wrong: Array, p: Auto) -> list[Region]:
+    """Round the gaps and the outliers, those with the most first. Noise is cleaned everywhere."""
+    wanted = problem.gaps | wrong
+    regions = around(wanted, [] if p.sigma else axes_of(problem.roles, "space"))
+    return sorted(regions, key=lambda region: -np.count_nonzero(wanted[region.core]))
+
+
+def without_outliers(problem: Problem, wrong: Array) -> Problem:
+    """They are no readings, and no gaps whose error is stated."""
+    if not wrong.any():
+        return problem
+    return replace(problem.without(wrong), empty=wrong if problem.empty is None else problem.empty | wrong)
+
+
+def joined(parts: Sequence[Array], regions: Sequence[Region], shape: tuple[int, ...]) -> Array:
+    """Each part in its region's core, and zeros elsewhere."""
+    if parts[0].shape == shape and len(parts) == 1:
+        return parts[0]
+    whole = np.zeros(shape, parts[0].dtype)  # only the pages that hold a core cost anything
+    for part, (box, core) in zip(parts, regions, strict=True):
+        whole[core] = part[within(core, box)]
+    return whole
+
+
+@dataclass(frozen=True)
+class Blend:
+    axes: list[int]  # the user's, in the order that the stack had them
+    weights: dict[str, list[float]]  # for each model, by its name for those axes
+    is_local: bool  # whether every model is
+    has_outliers: bool
+    errors: ErrorModel
+
+    def iterate(self, given: Problem, p: Auto) -> Iterator[Step]:
+        """For more of the same data, which must have the same scale."""
+        arrangement = Arrangement(given, p, self.axes)
+        problem, p = arrangement.problem, arrangement.parameters
+        wrong = find_outliers(problem, p) if self.has_outliers else np.zeros(problem.shape, bool)
+        regions, budget = regions_of(problem, wrong, p), Budget.of(given.observed.size, p)
+        parts = without_outliers(problem, wrong).parts(region.box for region in regions)
+        models = {model.name(self.axes): model for model in all_models(problem)}
+        weights: dict[Any, Array] = {}
+        for name, shares in self.weights.items():
+            model = models.get(name, Smooth())  # in place of biharmonic, where the gaps are not thin
+            weights[model] = weights.get(model, 0) + np.array(shares)
+        yield self.fill(arrangement, wrong, regions, [Fits(part, [], budget) for part in parts], weights)
+
+    def fill(
+        self, arrangement: Arrangement, wrong: Array, regions: Sequence[Region], fits: Sequence[Fits], weights: Weights
+    ) -> Step:
+        """The last step: the blend on all the readings, and its expected errors."""
+        problem, largest = arrangement.problem, max(each.problem.observed.size for each in fits)
+        for generation in generations(with_rough(list(weights))):
+            jobs = [(each, model) for model in generation for each in fits]
+            spread_solves(lambda job: job[0].fit(job[1], ALL_READINGS), jobs, largest)
+
+        def finish(each: Fits) -> tuple[Array, Assessment]:
+            estimate = each.blended(weights, ALL_READINGS)
+            return estimate, self.errors.assess(each.problem, Gaps.of(each.problem), estimate)
+
+        estimates, assessments = zip(*spread(finish, fits), strict=True)
+        estimate = joined(estimates, regions, problem.shape)
+        if wrong.any():
+            typical = np.array([each.overall if each else 0.0 for each in self.errors.calibrations])
+            wrong = wrong & (np.abs(problem.filled() - estimate) > _ACQUITTED * typical[problem.variables])
+        cleaned = arrangement.parameters.sigma > 0 or (arrangement.back(wrong) if wrong.any() else False)
+        assessment = arrangement.assessment(_joined_assessment(assessments, regions, problem))
+        details = {"outliers": int(np.count_nonzero(wrong))}
+        return Step(partial(arrangement.estimate, estimate), True, {"change": 0.0}, cleaned, details, assessment, self)
+
+    def as_json(self) -> dict[str, Any]:
+        return vars(self) | {"errors": self.errors.as_json()}
+
+    @classmethod
+    def from_json(cls, facts: dict[str, Any]) -> "Blend":
+        return replace(cls(**facts), errors=ErrorModel.from_json(facts["errors"]))
+
+
+def _joined_assessment(parts: Sequence[Assessment], regions: Sequence[Region], problem: Problem) -> Assessment:
+    sizes = joined([part.rms for part in parts], regions, problem.shape)
+    kinds = zip(*((part.gaps.usual, part.gaps.lost, part.gaps.unseen) for part in parts), strict=True)
+    usual, lost, unseen = (joined(kind, regions, problem.shape) for kind in kinds)
+    withheld = {group: reason for part in parts for group, reason in part.withheld.items()}
+    return replace(parts[0], rms=sizes, gaps=Gaps(usual, lost, unseen), withheld=withheld)

@@ -1,41 +1,21 @@
-"""`auto`: which way a problem takes. Tables, thin gaps and gaps in a few places have their own."""
+"""`auto` as a method. `stack.py` has its steps."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from tubalcli.methods.auto.columns.search import Search
 from tubalcli.methods.auto.parameters import Auto
-from tubalcli.methods.auto.search import search
-from tubalcli.methods.auto.surroundings import by_surroundings, surroundings
-from tubalcli.methods.auto.thin import ThinGaps
-from tubalcli.methods.outliers.detector import find_outliers
+from tubalcli.methods.auto.stack import stack
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.problem import Problem
 
 
-def _on_a_table(table: Problem, p: Auto) -> Iterator[Step]:
-    wrong = find_outliers(table, p) if p.outliers == "replace" else np.zeros(table.shape, bool)
-    wrong &= 2 * wrong.sum(axis=0) < table.observed.sum(axis=0)
-    for step in Search(table.without(wrong), table.gaps, p).steps(quick=p.effort == "quick"):
-        details = {**step.details, "outliers": int(wrong.sum())}
-        yield replace(step, cleaned=wrong if wrong.any() else False, details=details)
-
-
 def iterate(given: Problem, p: Auto) -> Iterator[Step]:
-    if p.sigma:  # every entry is cleaned
-        yield from search(given, p)
-    elif not given.gaps.any():
-        yield Step(given.filled, True, {"change": 0.0}, details={"reason": "there are no gaps to fill"})
-    elif given.table and given.roles[1:] == ("variable",) and given.roles[0] in ("time", "item"):
-        yield from _on_a_table(given, p)
-    elif thin := ThinGaps.of(given, p):
-        yield thin.step()
-    elif (boxes := surroundings(given)) and (step := by_surroundings(given, boxes, p)):
-        yield step
+    if not given.deviation:
+        yield Step(partial(given.filled, given.mean), True, {"change": 0.0}, details={"reason": "it is constant"})
+    elif given.gaps.any() or p.sigma:
+        yield from stack(given, p)
     else:
-        yield from search(given, p)
+        yield Step(given.filled, True, {"change": 0.0}, details={"reason": "there are no gaps to fill"})
 
 
 METHOD = Method(

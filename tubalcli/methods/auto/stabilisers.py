@@ -10,6 +10,7 @@ from tubalcli.solver.problem import Problem
 
 _SKEWED = {"sqrt": 0.6, "log": 1.2}  # the skewness from which each is worth a trial
 _LOG_OFFSET = 0.25  # of the mean, so that zeros stay near the other small values
+_OVERSHOOT = 2  # times the largest reading. A small overshoot would come back from the transform as a huge one
 
 
 def transforms_for(values: Array) -> list[str]:
@@ -32,34 +33,31 @@ def worth_trying(problem: Problem) -> list[str]:
 
 
 class Stabiliser:
-    """It leaves alone the variables that have no long tail."""
+    """The transform of this name, or none. It leaves alone the variables that have no long tail."""
 
-    def __init__(self, name: str, problem: Problem) -> None:
-        def each(values: list[float]) -> Array:
-            return np.reshape(
-                values, [n if role == "variable" else 1 for n, role in zip(problem.shape, problem.roles, strict=True)]
-            )
-
-        variables = [values if values.size else np.zeros(1) for values in _variables(problem)]
-        means = each([values.mean() for values in variables])
-        self._name, self._sign, self._offset = name, np.sign(means), _LOG_OFFSET * np.abs(means) + TINY
-        self._applies = each([len(variables) == 1 or bool(transforms_for(values)) for values in variables])
-        self._top = 2 * each([np.abs(values).max() for values in variables])  # an overshoot would become a huge one
+    def __init__(self, name: str | None, problem: Problem) -> None:
+        self._name = name
+        if name:
+            variables = [values if values.size else np.zeros(1) for values in _variables(problem)]
+            facts = [(values.mean(), np.abs(values).max(), bool(transforms_for(values))) for values in variables]
+            means, largest, is_skewed = np.array(facts).T[:, problem.variables]
+            self._sign, self._offset = np.sign(means), _LOG_OFFSET * np.abs(means) + TINY
+            self._applies = is_skewed.astype(bool) | (len(variables) == 1)
+            self._top = _OVERSHOOT * largest
 
     def _shrunk(self, sizes: Array) -> Array:
         return np.sqrt(sizes) if self._name == "sqrt" else np.log1p(sizes / self._offset)
 
-    def _forward(self, values: Array) -> Array:
-        return np.where(self._applies, self._shrunk(np.maximum(self._sign * values, 0)), values)
-
     def forward(self, problem: Problem) -> Problem:
-        return replace(problem, entries=self._forward(problem.filled())[problem.observed], scale=1.0)
+        if not self._name:
+            return problem
+        values = problem.filled()
+        shrunk = np.where(self._applies, self._shrunk(np.maximum(self._sign * values, 0)), values)
+        return replace(problem, entries=shrunk[problem.observed], scale=1.0, hints=problem.roles)
 
     def inverse(self, estimate: Array) -> Array:
+        if not self._name:
+            return estimate
         shrunk = estimate.clip(0, self._shrunk(self._top))
         sizes = shrunk**2 if self._name == "sqrt" else self._offset * np.expm1(shrunk)
         return np.where(self._applies, self._sign * sizes, estimate)
-
-    def moved(self, estimate: Array, step: Array) -> Array:
-        """After a step on the transformed scale."""
-        return self.inverse(self._forward(estimate) + step)

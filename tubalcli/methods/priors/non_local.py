@@ -12,10 +12,12 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from tubalcli.algebra.patches import FastGroups, PlainGroups, can_compile, searches_in
-from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.arrays import TINY, Array, Box, Shape, norm
+from tubalcli.base.regions import grown, within
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import pieces, spread
 from tubalcli.methods.priors import smooth
@@ -24,11 +26,16 @@ from tubalcli.solver.method import Method, Step, last_step
 from tubalcli.solver.parameters import Parameters, Sigma
 from tubalcli.solver.problem import Problem
 
-_TILE, _MARGIN, _DEPTH = 256, 8, 6  # a tile's side, what it sees beyond that, and its most channels
-_FIRST, _LAST = 1.8, 0.22  # τ, in units of the start's root mean square gradient
+_TILE = 256  # pixels a side
+_MARGIN = 8  # pixels that a tile sees beyond that
+_DEPTH = 6  # the most channels in a tile
+_FIRST = 1.8  # τ in the first round, in units of the start's root mean square gradient
+_LAST = 0.22  # and in the last
 _STEEPEST_FALL = 2.5  # of τ in a round: a short run cannot come back from a strong start
 _NOISE_STRENGTH = 1.1  # the τ that noise adds, in its deviations
-DAMPING, _NOISY_DAMPING, MOMENTUM = 0.9, 0.2, 0.4
+_DAMPING = 0.9  # of the multiplier
+_NOISY_DAMPING = 0.2  # the same, where noise is cleaned
+_MOMENTUM = 0.4
 _WORTH_COMPILING = 15_000  # entries; on fewer, loading the kernels takes longer than they save
 _GUIDES = 3  # the principal components on which patches are matched
 
@@ -59,73 +66,71 @@ def _mixed(matrix: Array, planes: Array) -> Array:
     return (matrix @ planes.reshape(len(planes), -1)).reshape(-1, *planes.shape[1:])
 
 
-def components(planes: Array) -> Array:
+def _components(planes: Array) -> Array:
     """As rows, those of the differences between neighbours, the strongest first."""
     steps = np.hstack([np.diff(planes, axis=axis).reshape(len(planes), -1) for axis in (1, 2)])
     return np.linalg.eigh(steps @ steps.T)[1].T[::-1].copy()
 
 
-def gradient_size(planes: Array) -> float:
+def _gradient_size(planes: Array) -> float:
     """The unit of τ."""
     return float(max(norm(np.diff(planes, axis=axis)) for axis in (1, 2)) * (3 / planes.size) ** 0.5 + TINY)
 
 
+def _holding_a_gap(searches: Array, observed: Array, patch: int) -> Array:
+    """The searches whose reference patch has something to fill."""
+    gaps = ~observed.all(axis=0)
+    patches = sliding_window_view(gaps, np.minimum(patch, gaps.shape))
+    return searches[patches[searches[:, 0], searches[:, 1]].any(axis=(1, 2))]
+
+
 def _round(a: Array, x: Array, data: Array, mask: Array, strength: float, p: Nonlocal, *, compiled: bool) -> None:
     """A few steps on one tile, in place."""
-    basis = components(x)
+    basis = _components(x)
     kind = FastGroups if compiled and can_compile(x, p.patch) else PlainGroups
     searches = searches_in(x.shape[1:], p.patch, min(p.stride, p.patch), p.reach)
+    searches = searches if p.sigma else _holding_a_gap(searches, mask, p.patch)
     groups = kind(_mixed(basis[:_GUIDES], x), p.patch, searches, p.group)
     for _ in range(p.inner):
         before = x.copy()
         x[...] = _mixed(basis.T, groups.shrunk(_mixed(basis, a), strength))
-        settle(a, x, before, data, mask, _NOISY_DAMPING if p.sigma else DAMPING, MOMENTUM)
+        settle(a, x, before, data, mask, _NOISY_DAMPING if p.sigma else _DAMPING, _MOMENTUM)
 
 
-def strengths(rounds: int, first: float = _FIRST) -> Array:
-    return np.geomspace(min(first, _LAST * _STEEPEST_FALL**rounds), _LAST, rounds)
+def strengths(rounds: int) -> Array:
+    """τ for each round."""
+    return np.geomspace(min(_FIRST, _LAST * _STEEPEST_FALL**rounds), _LAST, rounds)
 
 
-class Refinement:
-    """The rounds, from an estimate. `go_on` takes up the same state with more observed entries."""
+def _tiles(shape: Shape, colours: int) -> Iterator[Box]:
+    """A frame's colours stay together."""
+    depths = [slice(s.start * colours, s.stop * colours) for s in pieces(shape[0] // colours, _DEPTH // colours)]
+    return product(depths, pieces(shape[1], _TILE), pieces(shape[2], _TILE))
 
-    def __init__(self, problem: Problem, p: Nonlocal, start: Array) -> None:
-        self._p, self._offset = p, problem.mean
-        self._x = _planes((start - self._offset).astype(p.dtype(problem)))
-        self._a, self._mask, self._unit = self._x.copy(), np.zeros(self._x.shape, bool), gradient_size(self._x)
-        self.go_on(problem)
 
-    def go_on(self, problem: Problem) -> None:
-        mask, self._problem = _planes(problem.observed), problem
-        self._data = _planes(problem.filled(self._offset, self._x.dtype) - self._x.dtype.type(self._offset))
-        self._a, self._mask = np.where(mask & ~self._mask, self._data, self._a), mask
+def refine(problem: Problem, p: Nonlocal, start: Array, strengths: Array, entries: int) -> Iterator[Step]:
+    """A round for each of the `strengths`, from the estimate `start`. `entries` counts all the data, beyond this part."""
+    dtype, offset, mask = p.dtype(problem), problem.mean, _planes(problem.observed)
+    data = _planes(problem.filled(offset, dtype) - dtype(offset))
+    x = _planes((start - offset).astype(dtype))
+    a = np.where(mask, data, x)
+    tiles = [
+        tile for tile in _tiles(x.shape, 3 if problem.shape[2:3] == (3,) else 1) if p.sigma or not mask[tile].all()
+    ]
 
-    def _tiles(self) -> list[tuple[slice, ...]]:
-        depth, height, width = self._x.shape
-        colours = 3 if self._problem.shape[2:3] == (3,) else 1
-        depths = [slice(s.start * colours, s.stop * colours) for s in pieces(depth // colours, _DEPTH // colours)]
-        tiles = product(depths, pieces(height, _TILE), pieces(width, _TILE))
-        return [tile for tile in tiles if self._p.sigma or not self._mask[tile].all()]
+    def work(tile: Box, strength: float) -> tuple[Array, Array]:
+        wide = grown(tile, (0, _MARGIN, _MARGIN), x.shape)
+        own_a, own_x, own_data, own_mask = (array[wide].copy() for array in (a, x, data, mask))
+        _round(own_a, own_x, own_data, own_mask, strength, p, compiled=entries >= _WORTH_COMPILING)
+        return own_a[within(tile, wide)], own_x[within(tile, wide)]
 
-    def _work(self, tile: tuple[slice, ...], strength: float) -> tuple[Array, Array]:
-        wide = (tile[0], *(slice(max(s.start - _MARGIN, 0), s.stop + _MARGIN) for s in tile[1:]))
-        core = tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(tile, wide, strict=True))
-        a, x, data, mask = (array[wide].copy() for array in (self._a, self._x, self._data, self._mask))
-        _round(a, x, data, mask, strength, self._p, compiled=self._x.size >= _WORTH_COMPILING)
-        return a[core], x[core]
-
-    def steps(self, strengths: Array) -> Iterator[Step]:
-        problem, tiles, x = self._problem, self._tiles(), self._x
-        noise = _NOISE_STRENGTH * self._p.sigma / problem.scale
-        for taken, strength in enumerate(np.hypot(self._unit * strengths, noise).tolist(), 1):
-            before = x.copy()
-            for tile, (new_a, new_x) in zip(tiles, spread(partial(self._work, strength=strength), tiles), strict=True):
-                self._a[tile], x[tile] = new_a, new_x
-            estimate, record = (
-                partial(_restored, x, problem.shape, self._offset),
-                {"change": norm(x - before) / problem.unit},
-            )
-            yield Step(estimate, taken == len(strengths), record, cleaned=self._p.sigma > 0)
+    noise = _NOISE_STRENGTH * p.sigma / problem.scale
+    for taken, strength in enumerate(np.hypot(_gradient_size(x) * strengths, noise).tolist(), 1):
+        before = x.copy()
+        for tile, (new_a, new_x) in zip(tiles, spread(partial(work, strength=strength), tiles), strict=True):
+            a[tile], x[tile] = new_a, new_x
+        record = {"change": norm(x - before) / problem.unit}
+        yield Step(partial(_restored, x, problem.shape, offset), taken == len(strengths), record, cleaned=p.sigma > 0)
 
 
 def _turned_back(step: Step, order: list[int]) -> Array:
@@ -137,7 +142,7 @@ def iterate(problem: Problem, p: Nonlocal) -> Iterator[Step]:
     upright = problem.transposed(order)
     settings = smooth.Smooth.model_validate(p.model_dump(include={"tol", "precision", "sigma"}))
     start = last_step(smooth.iterate(upright, settings), settings.max_iter).estimate()
-    for step in Refinement(upright, p, start).steps(strengths(p.rounds)):
+    for step in refine(upright, p, start, strengths(p.rounds), problem.observed.size):
         yield replace(step, estimate=partial(_turned_back, step, order))
 
 
@@ -151,7 +156,7 @@ METHOD = Method(
     ),
     parameters=Nonlocal,
     iterate=iterate,
-    revision=3,
+    revision=4,
     fills_slabs=True,
     is_local=True,
     copies=24,

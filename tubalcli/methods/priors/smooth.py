@@ -30,7 +30,7 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Sigma
 from tubalcli.solver.problem import Problem
 
-_MOST_BANDS = 1024  # beyond this, bands count as independent
+MOST_BANDS = 1024  # beyond this, bands count as independent
 _FIRST, _LAST = 3.0, 3e-3  # t, for scattered gaps
 _HOLE_REACH = 1.5  # for holes: the first filter is as wide as the deepest one over this
 _FALL, _FEW_BANDS = 0.24, 1.6  # log t falls by this in a step, and more slowly once log(bands) is above this
@@ -48,7 +48,6 @@ _LEARN_EVERY = 3  # steps
 _DAMPING, _NOISY_DAMPING, _MOMENTUM = 0.85, 0.4, 0.4
 _NOISE_LEFT = 0.8  # t stops falling once the residual is this share of the noise
 _LONG = 128  # entries along an axis
-_GOING_ON = 6  # times the last t, from which a fit goes on with a few more entries
 _TOL_FACTOR = 4  # the estimate settles earlier than a spectral method's does
 
 
@@ -94,11 +93,6 @@ class _Bands:
         padded[tuple(map(slice, self._moved))] = tensor.transpose(self._order)
         return padded.reshape(-1, prod(self.plane))
 
-    def observe(self, problem: Problem) -> None:
-        """Other entries, on the same scale."""
-        self.mask = self._rows(problem.observed)
-        self.data = (self.mask * (self._rows(problem.filled()) - self._mean) / self.size).astype(self.data.dtype)
-
     def tensor(self, x: Array) -> Array:
         """Bands of which nothing is observed are bridged from their neighbours."""
         others = len(self._moved) - len(self.plane)
@@ -121,7 +115,7 @@ class _Prior:
         self._doubt = 1 / (1 + (2 * bands.mask.sum() / n**2) ** 4)
         self._basis: Array | None = None
         self._variance = np.ones((n, 1), dtype) / self._k
-        if n <= _MOST_BANDS and self._doubt < 0.5:
+        if n <= MOST_BANDS and self._doubt < 0.5:
             self._take_covariance(np.where(np.eye(n), 1.0, _FIRST_CORRELATION))
 
     def _take_covariance(self, covariance: Array) -> None:
@@ -131,7 +125,7 @@ class _Prior:
         self._basis, self._variance = basis.astype(dtype), (values / values.mean()).astype(dtype)[:, None] / self._k
 
     def _learn(self, z: Array) -> None:
-        if len(z) <= _MOST_BANDS:
+        if len(z) <= MOST_BANDS:
             self._take_covariance(((z * self._k) @ z.T).astype(float))
         else:
             self._variance = np.ones_like(z) / self._k
@@ -163,48 +157,33 @@ def _smooth_axes(problem: Problem) -> list[int]:
     return problem.main_axes or long_axes(problem.shape)[:2]
 
 
-class Fit:
-    """`go_on` takes up the same prior and estimate with a few more observed entries."""
-
-    def __init__(self, problem: Problem, p: Smooth) -> None:
-        self._problem, self._p, self._axes = problem, p, list(p.axes or _smooth_axes(problem))
-        self._bands = bands = _Bands(problem, self._axes, p.dtype(problem))
-        q = p.q or (_SERIES_DECAY if len(self._axes) == 1 else _DECAY)
-        adapt = 0.0
-        if len(self._axes) > 1:  # few samples only confirm their own errors
-            adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
-        self._prior = _Prior(bands, q, adapt if p.adapt is None else p.adapt)
-        # The filter must start as wide as the widest hole.
-        seen = np.asarray(bands.mask.any(axis=0)).reshape(bands.plane)
-        reach = distance_transform_cdt(~seen[tuple(slice(problem.shape[axis]) for axis in self._axes)]).max()
-        self._t = max(_FIRST, (reach / _HOLE_REACH) ** (2 * q))
-        self._a, self._x = bands.data.copy(), np.zeros_like(bands.data)
-
-    def go_on(self, problem: Problem) -> None:
-        self._bands.observe(problem)
-        self._problem, self._t = problem, _GOING_ON * _LAST
-
-    def steps(self) -> Iterator[Step]:
-        problem, p, bands = self._problem, self._p, self._bands
-        factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))  # many bands share samples slowly
-        unit = float(np.sqrt(problem.entries.size))
-        noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
-        for taken in count(1):
-            learn = taken > _LEARN_EVERY and taken % _LEARN_EVERY == 0
-            before, self._x = self._x, self._prior.filter(self._a, self._t, learn=learn)
-            moved = settle(
-                self._a, self._x, before, bands.data, bands.mask, _NOISY_DAMPING if noise else _DAMPING, _MOMENTUM
-            )
-            arrived = moved.residual < _NOISE_LEFT * noise or self._t < _LAST
-            if not arrived:
-                self._t *= factor
-            record = {"change": moved.change / unit, "residual": moved.residual / unit}
-            done = arrived and record["change"] < _TOL_FACTOR * p.tol
-            yield Step(partial(bands.tensor, self._x), done, record, cleaned=p.sigma > 0)
+def _first_noise(problem: Problem, bands: _Bands, axes: list[int], q: float) -> float:
+    """The first t: the filter must start as wide as the widest hole."""
+    seen = np.asarray(bands.mask.any(axis=0)).reshape(bands.plane)
+    reach = distance_transform_cdt(~seen[tuple(slice(problem.shape[axis]) for axis in axes)]).max()
+    return float(max(_FIRST, (max(reach, 0) / _HOLE_REACH) ** (2 * q)))
 
 
 def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
-    yield from Fit(problem, p).steps()
+    axes = list(p.axes or _smooth_axes(problem))
+    bands, q = _Bands(problem, axes, p.dtype(problem)), p.q or (_SERIES_DECAY if len(axes) == 1 else _DECAY)
+    adapt = 0.0
+    if len(axes) > 1:  # few samples only confirm their own errors
+        adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
+    prior, t = _Prior(bands, q, adapt if p.adapt is None else p.adapt), _first_noise(problem, bands, axes, q)
+    factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))  # many bands share samples slowly
+    unit = float(np.sqrt(problem.entries.size))
+    noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
+    a, x = bands.data.copy(), np.zeros_like(bands.data)
+    for taken in count(1):
+        before, x = x, prior.filter(a, t, learn=taken > _LEARN_EVERY and taken % _LEARN_EVERY == 0)
+        moved = settle(a, x, before, bands.data, bands.mask, _NOISY_DAMPING if noise else _DAMPING, _MOMENTUM)
+        arrived = moved.residual < _NOISE_LEFT * noise or t < _LAST
+        if not arrived:
+            t *= factor
+        record = {"change": moved.change / unit, "residual": moved.residual / unit}
+        done = arrived and record["change"] < _TOL_FACTOR * p.tol
+        yield Step(partial(bands.tensor, x), done, record, cleaned=p.sigma > 0)
 
 
 METHOD = Method(

@@ -15,17 +15,17 @@ from tubalcli import __version__
 from tubalcli.base.arrays import Array, Box
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
+from tubalcli.base.regions import common, within
 from tubalcli.base.stages import begin, listening
 from tubalcli.base.threads import use_threads
+from tubalcli.methods.auto.blend import Blend
 from tubalcli.methods.auto.parameters import Auto
-from tubalcli.methods.auto.recipe import Recipe
-from tubalcli.methods.auto.search import search
 from tubalcli.methods.table import find_method
 from tubalcli.run.cluster import as_they_end, connected, unseen
 from tubalcli.run.folder import read_json, strict, write_json
 from tubalcli.run.identity import Run
 from tubalcli.run.plugins.loading import method_in
-from tubalcli.run.tiles.layout import Layout, common, within
+from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
 from tubalcli.solver.driver import solve
@@ -51,7 +51,7 @@ class Job:
     folder: Path
     classes: bool
     code: Code | None
-    recipe: Recipe | None = None
+    blend: Blend | None = None
 
     @classmethod
     def of(cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, *, classes: bool) -> "Job":
@@ -81,7 +81,7 @@ class Job:
         facts: dict[str, Any] = {"steps": 0, "squares": np.nan, "warnings": [_UNREAD]}
         arrays: dict[str, Array | None] = {"recovered": np.full(problem.shape, self.mean)}
         if problem.entries.size:
-            method = replace(method, iterate=self.recipe.iterate, thread_bytes=0) if self.recipe else method
+            method = replace(method, iterate=self.blend.iterate, thread_bytes=0) if self.blend else method
             with listening(None):
                 result = solve(method, problem, parameters, threads=threads)
             arrays = {"recovered": result.estimate, "lower": result.lower, "upper": result.upper}
@@ -123,11 +123,11 @@ class Pieces:
         def on(box: Box) -> Step:
             problem = job.problem(box)
             with use_threads(method.threads(threads, problem.shape, parameters.precision)):
-                return last_step(search(problem, parameters), _MOST_STEPS)
+                return last_step(method.iterate(problem, parameters), _MOST_STEPS)
 
         sample = job.layout.sample(core, method.memory((1,), parameters.precision))
         step = on(sample)
-        if sample == job.layout.seen(core) or not step.recipe or all(each.local for each, _ in step.recipe.blend):
+        if sample == job.layout.seen(core) or not step.choice or step.choice.is_local:
             return step
         return on(job.layout.seen(core))
 
@@ -140,12 +140,9 @@ class Pieces:
         if not (kept := read_json(job.folder / _CHOICE)):
             with listening(None):
                 step = self._search(parameters, threads)
-            kept = strict({"details": step.details, "recipe": step.recipe and step.recipe.as_json()})
+            kept = strict({"details": step.details, "blend": step.choice and step.choice.as_json()})
             write_json(job.folder / _CHOICE, kept)
-        self.choice, self.job = (
-            kept["details"],
-            replace(job, recipe=kept["recipe"] and Recipe.from_json(kept["recipe"])),
-        )
+        self.choice, self.job = kept["details"], replace(job, blend=kept["blend"] and Blend.from_json(kept["blend"]))
 
     def _ended(self, left: list[int], threads: int | None, scheduler: str | None) -> Iterator[None]:
         if not scheduler:

@@ -14,11 +14,11 @@ from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.kinds import Kind
 from tubalcli.solver.tables.pivot import Pivot
 from tubalcli.solver.tables.sentinels import sentinel_warning, sentinels_in
-from tubalcli.solver.uncertainty.assessment import Assessment
+from tubalcli.solver.uncertainty.error_model import Assessment
+from tubalcli.solver.uncertainty.statements import UNPROVEN_CONSTANT, shows_a_constant
 
 _NEAR_ZERO = 3  # deviations: a column of one sign whose mean is nearer keeps its zero, for a root or a logarithm
 _GRAIN = 2.0**-30  # of a deviation. Rounded to this, a column is the same to the last bit in every unit
-_FEWEST = 8  # readings that show a constant
 _OTHER_UNITS = 10  # columns whose deviations differ this many times
 
 
@@ -66,7 +66,7 @@ class TableView:
         roles = (pivot.role, "variable" if "variable" in given.roles else "item")
         empty = ~observed & ~self._gaps[:, self._solved]
         self.problem = replace(Problem.select(values, observed, roles), empty=empty, table=table)
-        self._caution(method, [float(readings[index].std()) for index in varied])
+        self._warn_of_limits(method, [float(readings[index].std()) for index in varied])
 
     def _without_sentinels(self) -> Array:
         observed = ~np.isnan(self._cells)
@@ -80,7 +80,7 @@ class TableView:
             self.warnings.append(sentinel_warning(found, int((observed & ~trusted).sum()), fate))
         return trusted
 
-    def _caution(self, method: Method, deviations: list[float]) -> None:
+    def _warn_of_limits(self, method: Method, deviations: list[float]) -> None:
         unfilled = self._pivot.forward(~self._given.observed, False).sum(axis=0)
         for name, kind, has_gaps in zip(self._pivot.names, self._kinds, unfilled, strict=True):
             if kind.name == "empty" and has_gaps:
@@ -115,35 +115,32 @@ class TableView:
 
     def bound(self, bound: Array, estimate: Array) -> Array:
         """With the values that each column can take."""
-        return np.where(self._given.gaps, self._pivot.back(self._snapped(self._pivot.forward(bound, 0))), estimate)
+        snapped = self._pivot.back(self._snapped(self._pivot.forward(bound, 0)))
+        constant = self._pivot.back(np.array([kind.name == "constant" for kind in self._kinds]))
+        return np.where(self._given.gaps, np.where(constant, bound, snapped), estimate)
 
     def assessment(self, solved: Assessment) -> Assessment:
-        """A constant's error is nil. Each series is a group of its own."""
-
-        def mask(kind: Array) -> Array:
-            return self._pivot.back(self._wide(kind, False))
-
+        """Each series is a group of its own. A constant's error is nil, if its readings show that it is one."""
         sizes = self._wide(solved.rms * self.problem.scale * self._unit / self._given.scale, 0.0)
-        lost = mask(solved.gaps.lost)
-        standardised, doubts = [np.zeros(1)] * len(self._kinds), {}
-        for place, index in enumerate(self._solved):
-            standardised[index] = solved.standardised[0 if solved.groups is None else place]
-            if reason := solved.withheld or solved.doubts.get(place):
-                doubts[index] = reason
-        gaps = Gaps(self._given.gaps & ~lost, lost, np.zeros(lost.shape, bool))
+        standardised, withheld = [np.ones(1)] * len(self._kinds), {}
+        for index, group in zip(self._solved, np.broadcast_to(solved.groups, self.problem.shape)[0], strict=True):
+            standardised[index] = solved.standardised[group]
+            if group in solved.withheld and self._gaps[:, index].any():
+                withheld[index] = solved.withheld[group]
+        for index, (kind, cells, gaps) in enumerate(zip(self._kinds, self._cells.T, self._gaps.T, strict=True)):
+            if kind.name == "constant" and gaps.any() and not shows_a_constant(np.isfinite(cells).sum(), gaps.sum()):
+                sizes[gaps, index], standardised[index], withheld[index] = np.inf, np.ones(1), UNPROVEN_CONSTANT
+        lost = self._pivot.back(self._wide(solved.gaps.lost, False))
+        kinds = Gaps(self._given.gaps & ~lost, lost, np.zeros(lost.shape, bool))
         groups = self._pivot.back(np.arange(len(self._kinds)))
-        return Assessment(self._pivot.back(sizes), standardised, gaps, solved.withheld, groups, doubts)
+        return Assessment(self._pivot.back(sizes), standardised, kinds, groups, withheld)
 
     def columns(self, assessment: Assessment | None, models: dict[str, str]) -> list[dict[str, Any]]:
         """For the record: what each series is, what filled it, and how well."""
         sizes = None if assessment is None else self._pivot.forward(assessment.rms * self._given.scale, 0.0)
         found = []
         for index, (name, kind) in enumerate(zip(self._pivot.names, self._kinds, strict=True)):
-            gaps, doubt = self._gaps[:, index] & (kind.name != "empty"), assessment and assessment.doubts.get(index)
-            if kind.name == "constant" and np.count_nonzero(~np.isnan(self._cells[:, index])) < max(
-                gaps.sum(), _FEWEST
-            ):
-                doubt = "it has too few readings to show that it is constant"
+            gaps, doubt = self._gaps[:, index] & (kind.name != "empty"), assessment and assessment.withheld.get(index)
             known = sizes is not None and gaps.any() and not doubt
             found.append(
                 {

@@ -8,11 +8,15 @@ from scipy.ndimage import distance_transform_cdt, maximum_filter, uniform_filter
 
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.base.table import usual_step
 from tubalcli.solver.problem import Problem
 
 _WINDOWS = (3, 7, 21)  # entries a side
 _FLOOR = 0.05  # of a quantity's mean, added before its logarithm is taken
 _PRIOR_ENTRIES = 1.0  # a local mean leans on the global one as on this many entries
+_NEAREST_TIME = 0.1  # of the usual step: rows that are nearer count as this far apart
+_RELATIVES = 3  # the other variables that are looked at for each one
+_MOST_CORRELATED = 0.9999  # a squared correlation
 
 
 class Feature(NamedTuple):
@@ -20,17 +24,63 @@ class Feature(NamedTuple):
     prior: float  # its coefficient where the held-out entries say little
     open_ended: bool = False  # whether it still counts beyond the range that the held-out entries have
 
+    def at(self, mask: Array) -> Array:
+        return np.broadcast_to(self.values, mask.shape)[mask]
 
-def depth(observed: Array, axes: list[int]) -> Array:
-    """The steps along `axes` to the nearest observed entry; their longest length where there is none."""
+
+def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Feature]:
+    """For an `estimate` from the problem's entries in `observed`. One at a time, since each is as large as the data."""
+    axes, seen = problem.main_axes, observed.astype(np.float32)
+    x = np.where(observed, problem.filled(dtype=np.float32), estimate.astype(np.float32, copy=False))
+    yield Feature(np.log(_depth(problem, observed)), prior=0.3, open_ended=True)
+    yield Feature(_floored_log(np.abs(x), np.float32(problem.deviation)), prior=0.0)
+    if axes and "space" in problem.roles:
+        yield Feature(np.log1p(_hidden_steps(x, observed, axes)), prior=0.5, open_ended=True)
+    if problem.variables.size > 1:
+        yield Feature(np.log(_unexplained(x, observed, axes_of(problem.roles, "variable"))) / 2, prior=0.3)
+
+    within = tuple(axis for axis, role in enumerate(problem.roles) if role != "variable")
+    roughness = np.abs(x - (uniform_filter(x, 3, axes=axes) if axes else x.mean(within, keepdims=True)))
+    at_readings = roughness * seen  # a fill is smoother than the truth, so the wider windows look at these alone
+    typical = at_readings.sum(within, keepdims=True) / np.maximum(seen.sum(within, keepdims=True), 1)
+    yield Feature(_floored_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
+
+    def mean_roughness(total: Array, count: Array) -> Feature:
+        return Feature(_floored_log((total + _PRIOR_ENTRIES * typical) / (count + _PRIOR_ENTRIES), typical), prior=0.1)
+
+    for window in _WINDOWS if axes else ():
+        share, entries = uniform_filter(seen, window, axes=axes).clip(0), window ** len(axes)
+        yield mean_roughness(uniform_filter(at_readings, window, axes=axes) * entries, share * entries)
+        yield Feature(_floored_log(share, np.float32(1)), prior=0.0)
+    for axis in (axis for axis in range(x.ndim) if axis not in axes):
+        others = tuple(a for a in range(x.ndim) if a != axis)
+        yield mean_roughness(at_readings.sum(others, keepdims=True), seen.sum(others, keepdims=True))
+        yield Feature(_floored_log(seen.mean(axis, keepdims=True), np.float32(1)), prior=0.0)
+        if problem.roles[axis] in ORDERED:
+            yield Feature(np.log(_steps_to_a_reading(observed, [axis])), prior=0.0)
+
+
+def _floored_log(values: Array, mean: Array | np.float32) -> Array:
+    return np.log(np.maximum(values, 0) + (_FLOOR * mean + TINY))
+
+
+def _steps_to_a_reading(observed: Array, axes: list[int]) -> Array:
+    """Along `axes`, and at least 1. Where there is none, it is their longest length."""
     reach = np.zeros([3] * observed.ndim, bool)
     reach[tuple(slice(None) if axis in axes else 1 for axis in range(observed.ndim))] = True
     steps = distance_transform_cdt(~observed, reach)
-    return np.where(steps < 0, max((observed.shape[axis] for axis in axes), default=1), steps).astype(np.float32)
+    longest = max((observed.shape[axis] for axis in axes), default=1)
+    return np.where(steps < 0, longest, np.maximum(steps, 1)).astype(np.float32)
 
 
-def floored_log(values: Array, mean: float) -> Array:
-    return np.log(np.maximum(values, 0) + np.float32(_FLOOR * mean + TINY))
+def _depth(problem: Problem, observed: Array) -> Array:
+    """The distance to the nearest reading: along the main axes, or in a table's usual steps of time."""
+    if problem.table is None or problem.table.times is None or problem.roles[0] != "time":
+        return _steps_to_a_reading(observed, problem.main_axes)
+    times = problem.table.times[:, None] / usual_step(problem.table.times)
+    last = np.maximum.accumulate(np.where(observed, times, -np.inf))
+    following = np.minimum.accumulate(np.where(observed, times, np.inf)[::-1])[::-1]
+    return np.minimum(times - last, following - times).clip(_NEAREST_TIME, np.ptp(times) + 1).astype(np.float32)
 
 
 def _hidden_steps(x: Array, observed: Array, axes: list[int]) -> Array:
@@ -44,32 +94,16 @@ def _hidden_steps(x: Array, observed: Array, axes: list[int]) -> Array:
     return excess / usual
 
 
-def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Feature]:
-    """For an `estimate` from the problem's entries in `observed`. One at a time, since each is as large as the data."""
-    axes, seen = problem.main_axes, observed.astype(np.float32)
-    x = np.where(observed, problem.filled(), estimate).astype(np.float32)
-    yield Feature(np.log(np.maximum(depth(observed, axes), 1)), prior=0.3, open_ended=True)
-    yield Feature(floored_log(np.abs(x), problem.deviation), prior=0.0)
-
-    roughness = np.abs(x - uniform_filter(x, 3, axes=axes)) if axes else np.abs(x - x.mean())
-    typical = float(roughness[observed].mean())
-    yield Feature(floored_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
-    if axes and "space" in problem.roles:
-        yield Feature(np.log1p(_hidden_steps(x, observed, axes)), prior=0.5, open_ended=True)
-    # A fill is smoother than the truth, so wider windows look at the observed entries alone.
-    roughness *= seen
-    for window in _WINDOWS if axes else ():
-        share, entries = uniform_filter(seen, window, axes=axes).clip(0), window ** len(axes)
-        total = uniform_filter(roughness, window, axes=axes) * entries
-        yield Feature(
-            floored_log((total + _PRIOR_ENTRIES * typical) / (share * entries + _PRIOR_ENTRIES), typical), 0.1
-        )
-        yield Feature(floored_log(share, 1.0), prior=0.0)
-
-    for axis in (axis for axis, n in enumerate(x.shape) if n > 1 and axis not in axes):
-        others = tuple(a for a in range(x.ndim) if a != axis)
-        total, count = roughness.sum(others, keepdims=True), seen.sum(others, keepdims=True)
-        yield Feature(floored_log((total + _PRIOR_ENTRIES * typical) / (count + _PRIOR_ENTRIES), typical), prior=0.1)
-        yield Feature(floored_log(seen.mean(axis, keepdims=True), 1.0), prior=0.0)
-        if axis in axes_of(problem.roles, *ORDERED):
-            yield Feature(np.log(np.maximum(depth(observed, [axis]), 1)), prior=0.0)
+def _unexplained(x: Array, observed: Array, axes: list[int]) -> Array:
+    """The share of a variable's variance that is left by the most alike one which has a reading at the same place."""
+    first = range(len(axes))
+    moved = np.moveaxis(x, axes, first)
+    count = int(np.prod(moved.shape[: len(axes)]))
+    values, seen = moved.reshape(count, -1), np.moveaxis(observed, axes, first).reshape(count, -1)
+    values = values - values.mean(axis=1, keepdims=True)
+    values /= np.linalg.norm(values, axis=1, keepdims=True) + TINY
+    alike = np.minimum((values @ values.T) ** 2, _MOST_CORRELATED) * (1 - np.eye(count, dtype=np.float32))
+    explained = np.zeros_like(values)
+    for relatives in np.argsort(-alike, axis=1).T[:_RELATIVES]:
+        explained = np.maximum(explained, alike[np.arange(count), relatives, None] * seen[relatives])
+    return np.moveaxis(1 - explained.reshape(moved.shape), first, axes)

@@ -1,12 +1,47 @@
 """An assessment in the data's units: one overall figure, or why there is none, and bounds for each entry."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tubalcli.base.arrays import Array, rms
 from tubalcli.base.bounds import Bounds, bounds_of, decibels
+from tubalcli.base.roles import axes_of
+from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.assessment import Assessment
+from tubalcli.solver.uncertainty.error_model import Assessment
 from tubalcli.solver.uncertainty.limits import natural_limits
+
+UNPROVEN_CONSTANT = "it has too few readings to show that it is constant"
+_FEWEST_EQUAL = 8  # readings that show a constant, if there are no more gaps than that
+_ENOUGH_EQUAL = 300  # for any number of gaps: under 1% of them then differ, with 95% confidence
+
+
+def no_error(problem: Problem) -> Assessment:
+    """For data in which no variable has two different readings."""
+    return Assessment(
+        np.zeros(problem.shape), [np.ones(1)] * problem.variables.size, Gaps.of(problem), problem.variables
+    )
+
+
+def without_unproven_constants(assessment: Assessment, problem: Problem) -> Assessment:
+    """A variable with a few equal readings seems to have no error. In truth nothing is known of it."""
+    readings = problem.by_slab(axes_of(problem.roles, "variable"), problem.entries)
+    for slab, values in zip(problem.variable_slabs(), readings, strict=True):
+        if not 0 < values.size < _ENOUGH_EQUAL or values.min() < values.max():
+            continue
+        if (gaps := problem.gaps[slab]).any() and not shows_a_constant(values.size, int(gaps.sum())):
+            sizes, group = assessment.rms.copy(), int(np.broadcast_to(assessment.groups, problem.shape)[slab].flat[0])
+            sizes[slab][gaps] = np.inf
+            standardised = [np.ones(1) if n == group else each for n, each in enumerate(assessment.standardised)]
+            withheld = {**assessment.withheld, group: UNPROVEN_CONSTANT}
+            assessment = replace(assessment, rms=sizes, standardised=standardised, withheld=withheld)
+    return assessment
+
+
+def shows_a_constant(readings: int, gaps: int) -> bool:
+    """Whether so many equal readings are evidence that the gaps hold the same value."""
+    return readings >= np.clip(gaps, _FEWEST_EQUAL, _ENOUGH_EQUAL)
 
 
 def overall_error(
@@ -14,10 +49,9 @@ def overall_error(
 ) -> tuple[dict[str, float] | None, list[str]]:
     """The figures of `Result.estimated`, and warnings of what they leave out."""
     gaps = assessment.gaps
-    if assessment.doubts:  # a table's, which are told by column
-        return None, []
     if assessment.withheld:
-        return None, [f"the error in the gaps cannot be estimated, and any interval is a guess: {assessment.withheld}"]
+        reason = next(iter(assessment.withheld.values()))
+        return None, [f"the error in the gaps cannot be estimated, and any interval is a guess: {reason}"]
     size, warnings = rms(assessment.rms[gaps.usual]) * problem.scale, []
     if gaps.lost.any():
         warnings.append(

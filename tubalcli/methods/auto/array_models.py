@@ -1,0 +1,238 @@
+"""The project's methods as models for `auto`. They get arranged data: space first, and time last."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from tubalcli.algebra.differences import interpolate
+from tubalcli.algebra.transforms import LONGEST_LEARNED
+from tubalcli.base.arrays import Array
+from tubalcli.base.planes import MOST_COLOURS, long_axes
+from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.methods.auto.budget import Budget
+from tubalcli.methods.auto.model import SAME_AXES, Fit, Model, Start
+from tubalcli.methods.auto.stabilisers import Stabiliser, worth_trying
+from tubalcli.methods.priors import non_local, smooth
+from tubalcli.methods.priors.biharmonic import biharmonic
+from tubalcli.methods.priors.kriging import method as kriging
+from tubalcli.methods.table import find_method
+from tubalcli.solver.method import last_step
+from tubalcli.solver.problem import Problem
+
+_OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets these
+_SHORTEST = 8  # entries along an axis, to tell how smooth it is
+_TUBES_TO_LEARN = 4  # for each entry of a tube, to learn a transform
+_THIN = 9  # pixels a side: a thin gap holds no such square
+_KRIGING_ROUNDS = 8
+_MORE_KRIGING_ROUNDS = 4  # when it goes on with the held-out readings back in
+_NONLOCAL_ROUNDS = 6
+_MORE_NONLOCAL_ROUNDS = 1.5  # when it goes on, and one more for each twentieth of the readings that is new
+_NEW_IN_A_ROUND = 0.05
+_PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
+
+
+def _parameters(method: str, budget: Budget, **settings: Any) -> Any:
+    """The user's, as far as the method takes them, and the model's own `settings`."""
+    found, given = find_method(method), budget.parameters.model_dump(exclude=_OWN_PARAMETERS)
+    return found.resolve({key: value for key, value in given.items() if found.takes(key)} | settings)
+
+
+def _ordered_axes(problem: Problem) -> list[int]:
+    return [axis for axis in long_axes(problem.shape) if problem.roles[axis] in ORDERED]
+
+
+def _is_planar(problem: Problem) -> bool:
+    return problem.roles[:2] == ("space", "space") and min(problem.shape[:2]) >= _SHORTEST
+
+
+def _unobserved(problem: Problem) -> int:
+    return problem.observed.size - problem.entries.size
+
+
+@dataclass(frozen=True)
+class Interpolation(Model):
+    """Along one axis. Lines with no reading are then bridged along the other ordered axes, or stay at the mean."""
+
+    axis: int
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return f"interpolation axis={axes[self.axis]}"
+
+    def suits(self, problem: Problem) -> bool:
+        return self.axis in (_ordered_axes(problem) or long_axes(problem.shape))
+
+    def cost(self, problem: Problem) -> float:
+        return 0.04 * problem.observed.size
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        tensor, known = problem.filled(problem.mean, budget.parameters.dtype(problem)), problem.observed
+        for axis in dict.fromkeys([self.axis, *_ordered_axes(problem)]):
+            if not known.all():
+                tensor, known = interpolate(tensor, known, axis), known | known.any(axis=axis, keepdims=True)
+        return Fit(tensor)
+
+
+def _solved(method: str, problem: Problem, budget: Budget, **settings: Any) -> Fit:
+    """By a method as it stands. Slabs that it cannot fill are taken from their neighbours, or from the other items."""
+    found, p = find_method(method), _parameters(method, budget, **settings)
+    estimate = last_step(found.iterate(problem, p), p.max_iter).estimate()
+    for axis, positions in {}.items() if found.fills_slabs else problem.empty_slabs().items():
+        known = ~np.isin(np.arange(problem.shape[axis]), positions).reshape(problem.slab_shape([axis]))
+        if problem.roles[axis] in ORDERED:
+            estimate = interpolate(estimate, known, axis)
+        else:
+            estimate = np.where(known, estimate, estimate.mean(axis, keepdims=True, where=known))
+    return Fit(estimate)
+
+
+@dataclass(frozen=True)
+class Smooth(Model):
+    """Over space, or along one other `axis`."""
+
+    axis: int | None = None
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return "smooth" if self.axis is None else f"smooth axes={axes[self.axis]}"
+
+    def suits(self, problem: Problem) -> bool:
+        is_a_line = len(long_axes(problem.shape)) == 1
+        if self.axis is None:
+            return "space" in problem.roles or is_a_line
+        is_long = self.axis in _ordered_axes(problem) and problem.shape[self.axis] >= _SHORTEST
+        return is_long and not is_a_line and problem.roles[self.axis] != "space"
+
+    def cost(self, problem: Problem) -> float:
+        axes = problem.main_axes if self.axis is None else [self.axis]
+        bands = problem.observed.size // prod(problem.shape[axis] for axis in axes)
+        learned = bands if bands <= smooth.MOST_BANDS else 0  # their covariance is taken apart again and again
+        return (0.6 + 0.004 * learned) * problem.observed.size + 0.008 * learned**3
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        return _solved("smooth", problem, budget, axes=self.axis)
+
+
+@dataclass(frozen=True)
+class LowRank(Model):
+    method: str = "ir-ttnn"
+    tube_axis: int | None = None
+    learned: bool = False  # whether the transform is
+
+    @property
+    def is_local(self) -> bool:
+        return False
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        along = "" if self.tube_axis is None else f" tube_axis={axes[self.tube_axis]}"
+        return self.method + along + " transform=learned" * self.learned
+
+    def suits(self, problem: Problem) -> bool:
+        shape, ordered, order = problem.shape, _ordered_axes(problem), len(long_axes(problem.shape))
+        if self.tube_axis is not None:
+            return order == len(shape) == 3 and (self.tube_axis in ordered or not ordered)
+        if self.learned:
+            return order > 2 and prod(shape[2:]) <= min(LONGEST_LEARNED, prod(shape[:2]) // _TUBES_TO_LEARN)
+        return order > 1
+
+    def cost(self, problem: Problem) -> float:
+        return (4.0 if self.learned else 1.0) * problem.observed.size
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        along = {} if self.tube_axis is None else {"tube_axis": self.tube_axis}
+        return _solved(self.method, problem, budget, **along, **({"transform": "learned"} if self.learned else {}))
+
+
+@dataclass(frozen=True)
+class Tctv(Model):
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return "tctv"
+
+    def suits(self, problem: Problem) -> bool:
+        return len(axes_of(problem.roles, "space")) > 1
+
+    def cost(self, problem: Problem) -> float:
+        return 3.0 * problem.observed.size
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        return _solved("tctv", problem, budget)
+
+
+@dataclass(frozen=True)
+class Biharmonic(Model):
+    """For a picture. Its cost follows the gaps, and among few, thin ones it does as well as `Smooth`."""
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return "biharmonic"
+
+    def suits(self, problem: Problem) -> bool:
+        is_a_picture = _is_planar(problem) and prod(problem.shape[2:]) <= MOST_COLOURS
+        if not is_a_picture or not 0 < self.cost(problem) < Smooth().cost(problem):
+            return False
+        gaps = ~np.logical_and.reduce(list(problem.observed.reshape(*problem.shape[:2], -1).transpose(2, 0, 1)))
+        return not minimum_filter(gaps, _THIN).any()
+
+    def cost(self, problem: Problem) -> float:
+        return 8.0 * _unobserved(problem)
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        return Fit(biharmonic(problem.filled(problem.mean), problem.observed))
+
+
+@dataclass(frozen=True)
+class Nonlocal(Model):
+    """It works only on the patches that hold a gap."""
+
+    goes_on = True
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return "nonlocal"
+
+    def suits(self, problem: Problem) -> bool:
+        return _is_planar(problem)
+
+    def cost(self, problem: Problem) -> float:
+        return 0.2 * problem.observed.size + 2.0 * min(problem.observed.size, _PATCH_PIXELS * _unobserved(problem))
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        assert start.rough is not None
+        rough, strengths = start.rough.estimate, non_local.strengths(budget.rounds(_NONLOCAL_ROUNDS))
+        first = rough
+        if start.earlier:  # what it had added to the rough fit still holds, and the last rounds take in the rest
+            first = start.earlier.estimate + (rough - start.earlier.state)
+            strengths = strengths[-round(_MORE_NONLOCAL_ROUNDS + start.novelty / _NEW_IN_A_ROUND) :]
+        steps = non_local.refine(problem, _parameters("nonlocal", budget), first, strengths, budget.entries)
+        return Fit(last_step(steps, len(strengths)).estimate(), rough)
+
+
+@dataclass(frozen=True)
+class Kriging(Model):
+    stabiliser: str | None = None
+
+    is_prior = True
+    goes_on = True
+    learns = True
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return f"kriging on the {self.stabiliser}" if self.stabiliser else "kriging"
+
+    def suits(self, problem: Problem) -> bool:
+        return not self.stabiliser or self.stabiliser in worth_trying(problem)
+
+    def cost(self, problem: Problem) -> float:
+        return 3.0 * problem.observed.size
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        stabiliser = start.earlier.state[0] if start.earlier else Stabiliser(self.stabiliser, problem)
+        problem = stabiliser.forward(problem)
+        if start.earlier:
+            covariance, rounds = start.earlier.state[1].copy(), _MORE_KRIGING_ROUNDS
+        else:
+            covariance, rounds = kriging.Covariance(problem, _parameters("kriging", budget)), _KRIGING_ROUNDS
+        readings = covariance.readings(problem)
+        for _ in covariance.rounds(readings, budget.rounds(rounds)):
+            pass
+        estimate: Array = covariance.estimate(covariance.mean(readings), problem.scale)
+        return Fit(stabiliser.inverse(estimate), (stabiliser, covariance))

@@ -1,0 +1,49 @@
+"""The one rule from the data's size and `effort` to how much work is done. No part of it jumps as the size grows."""
+
+from dataclasses import dataclass, replace
+
+from tubalcli.methods.auto.parameters import Auto
+
+_WINDOW = 14_000  # entries on which models are screened, at least
+_WINDOW_SHARE = 0.02  # of all the entries, if that is more
+_VALIDATED = 1_000_000  # entries, in the regions that are split into folds
+_PRICE = {"full": 0.02, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
+_DEAREST = 3.5  # times the prior's cost: a dearer model could hardly pay, and is not tried
+_ROUNDS = {"full": 1.0, "quick": 0.4}  # as a share of a model's usual number
+_SCREENING_ROUNDS = 0.4  # likewise, on the window
+
+
+@dataclass(frozen=True)
+class Budget:
+    parameters: Auto  # the user's. Each model gets those that it takes
+    entries: int  # of all the data
+    share: float  # of its usual rounds, that a model may take. With 0, it only applies what it has learned
+
+    @classmethod
+    def of(cls, entries: int, parameters: Auto) -> "Budget":
+        return cls(parameters, entries, _ROUNDS[parameters.effort])
+
+    @property
+    def window(self) -> int:
+        return max(_WINDOW, round(_WINDOW_SHARE * self.entries))
+
+    @property
+    def validated(self) -> int:
+        return _VALIDATED
+
+    @property
+    def dearest(self) -> float:
+        return _DEAREST
+
+    @property
+    def price(self) -> float:
+        return _PRICE[self.parameters.effort]
+
+    def for_screening(self) -> "Budget":
+        return replace(self, share=_SCREENING_ROUNDS)
+
+    def without_learning(self) -> "Budget":
+        return replace(self, share=0.0)
+
+    def rounds(self, usual: float) -> int:
+        return round(self.share * usual)

@@ -1,0 +1,263 @@
+"""The splitter: folds of readings to hold out, as hard to predict as the real gaps.
+
+A fold is made of whole pieces, chosen at random. The pieces are those of shifted copies of the gaps, so that lost days
+give days, and holes give holes. If that leaves the held-out entries nearer to readings than the gaps are, it tries
+larger pieces, and then connected pieces of the readings themselves, such as a vehicle's track. This is distance
+matching, as in Linnenbrink et al., "kNNDM CV", Geoscientific Model Development 17, 2024.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+from math import ceil
+
+import numpy as np
+from scipy.ndimage import label
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.solver.problem import Problem
+
+_ENOUGH_ENTRIES = 1600  # held out in all the folds. They give a picture's error to about half a decibel
+_ENOUGH_GAPS = 150  # likewise, counted in whole gaps
+_LEAST_SHARE = 0.01  # of the readings, in one fold
+_MOST_SHARE = 0.1  # a larger fold would make the problem harder than it is
+_LARGEST_SHARE = 0.25  # for a fold whose pieces are too large to keep to that, such as a lone hole
+_MOST_FOLDS = 4
+_FOLDS_BUDGET = 320_000  # entries, in all the folds' problems together
+_LOST_SHARE = 0.04  # of the readings, held out for frames or days that are lost whole beside other gaps
+_MOST_COPIES = 200  # of the gaps, in one fold
+
+_INDEPENDENT = 0.1  # the correlation between neighbouring gaps under which they count as scattered
+_LOOSE = 0.25  # a cell is twice as long as the lag at which that correlation falls under this
+_FEWEST_CELLS = 4  # along an axis that the gaps do not span
+_SHORT = 40  # entries: an axis up to this length may be one cell all the same
+_PROBED_CELLS = 20_000  # gaps at which that correlation is measured
+_PROBED = 600  # entries whose distances from the readings are measured
+_REACHES = np.unique(np.rint(1.25 ** np.arange(26)).astype(int))  # the distances that are told apart
+_AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
+_CELL_FACTORS = (1, 2, 4)  # the sizes of a copy's pieces, in cells
+_BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
+
+Picker = Callable[[int, np.random.Generator], Array]
+"""Gives a mask of about so many readings."""
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Masks of readings to hold out, in the pattern of each kind of gap."""
+
+    usual: Array
+    lost: Array
+    gap_numbers: Array  # for each of the usual entries, in order. Errors in different gaps count as independent
+
+    @property
+    def hidden(self) -> Array:
+        return self.usual | self.lost
+
+    def without(self, mask: Array) -> "Fold":
+        return Fold(self.usual & ~mask, self.lost & ~mask, self.gap_numbers[~mask[self.usual]])
+
+
+def split(problem: Problem, gaps: Gaps, share: float | None = None, *, part: float = 1.0) -> list[Fold]:
+    """As many folds as it takes for enough evidence, and as the problem's size allows. They may overlap.
+
+    Each holds out `share` of the readings, if that is given. `part` is the problem's share of all the data that is
+    validated. Each variable is split by its own gaps, with the same random numbers, so that those which fail together
+    are held out together.
+    """
+    slabs = [slab for slab in problem.variable_slabs() if problem.observed[slab].any()]
+    splitters = [_Splitter(gaps.usual[slab], problem.observed[slab], problem, part) for slab in slabs]
+    if any(each.has_gaps for each in splitters):  # or else there is only noise to clean
+        slabs, splitters = map(
+            list, zip(*(pair for pair in zip(slabs, splitters, strict=True) if pair[1].has_gaps), strict=True)
+        )
+    affordable = int(np.clip(_FOLDS_BUDGET * part // problem.observed.size, 1, _MOST_FOLDS))
+    count = min(ceil(max(each.needed for each in splitters) / (share or _MOST_SHARE)), affordable)
+    pickers = [
+        each.matched(share or float(np.clip(each.needed / count, _LEAST_SHARE, _MOST_SHARE))) for each in splitters
+    ]
+
+    folds = []
+    for seed in range(count):
+        usual, numbers, taken = np.zeros(problem.shape, bool), np.zeros(problem.shape, np.int32), 0
+        for slab, splitter, pick in zip(slabs, splitters, pickers, strict=True):
+            usual[slab] = hidden = pick(seed)
+            numbers[slab][hidden] = taken + _numbered(_cell_numbers(hidden, splitter.cell))
+            taken += int(hidden.sum())
+        lost = _lost_like(gaps, problem.observed, usual, seed)
+        folds.append(Fold(usual & ~lost, lost, numbers[usual & ~lost]))
+    return folds
+
+
+def _lost_like(gaps: Gaps, observed: Array, usual: Array, seed: int) -> Array:
+    """Whole frames or days, if some are lost and the data can spare more."""
+    if gaps.lost.any():
+        frame = tuple(n if axis in gaps.lost_along else 1 for axis, n in enumerate(observed.shape))
+        lost = _some_cells(observed, frame, ceil(_LOST_SHARE * observed.sum()), np.random.default_rng(seed))
+        if (usual & ~lost).any() and (observed & ~usual & ~lost).any():
+            return lost
+    return np.zeros(observed.shape, bool)
+
+
+class _Splitter:
+    """For one variable."""
+
+    def __init__(self, gaps: Array, observed: Array, problem: Problem, part: float) -> None:
+        self._gaps, self._observed, self._count = gaps, observed, int(observed.sum())
+        self._ordered = axes_of(problem.roles, *ORDERED)
+        self._directions = _directions(observed.shape, self._ordered)
+        self.has_gaps = bool(gaps.any())
+        self.cell = cell_of(gaps, observed)
+        sizes = np.unique(_cell_numbers(gaps, self.cell), return_counts=True)[1] if max(self.cell) > 1 else np.ones(1)
+        self.needed = part * max(_ENOUGH_ENTRIES, _ENOUGH_GAPS * float(sizes @ sizes / sizes.sum())) / self._count
+
+    def matched(self, share: float) -> Callable[[int], Array]:
+        """From a seed to a fold, by the first picker that is as hard as the gaps, or else by the nearest."""
+        wanted = max(round(share * self._count), 1)
+        picker = self._best_picker(wanted) if self.has_gaps else self._single_readings
+
+        def pick(seed: int) -> Array:
+            hidden = picker(wanted, np.random.default_rng(seed))
+            return (
+                hidden
+                if self._is_usable(hidden, wanted)
+                else self._single_readings(wanted, np.random.default_rng(seed))
+            )
+
+        return pick
+
+    def _is_usable(self, hidden: Array, wanted: int) -> bool:
+        return 0 < int(np.count_nonzero(hidden)) <= max(_LARGEST_SHARE * self._count, min(2 * wanted, self._count / 2))
+
+    def _best_picker(self, wanted: int) -> Picker:
+        target = _log_distances(self._gaps, self._observed, self._directions)
+        best: tuple[float, Picker] = np.inf, self._single_readings
+        for picker in self._pickers():
+            if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)), wanted):
+                shortfalls = target - _log_distances(hidden, self._observed & ~hidden, self._directions)
+                best = min(best, (float(np.abs(shortfalls).sum()), picker), key=lambda each: each[0])
+                if shortfalls.max() < _AS_HARD:
+                    break
+        return best[1]
+
+    def _pickers(self) -> Iterator[Picker]:
+        """Roughly from the easiest to the hardest."""
+        shape = self._observed.shape
+        scaled = (
+            [min(factor * side, n) if side > 1 else 1 for side, n in zip(self.cell, shape, strict=True)]
+            for factor in _CELL_FACTORS
+        )
+        for cell in dict.fromkeys(map(tuple, scaled)):
+            yield partial(self._copies, cell)
+        tracks = label(self._observed, np.ones([3] * len(shape)))[0][self._observed]
+        for side in _BLOCK_SIDES:
+            block = tuple(max(side if axis in self._ordered else 1, own) for axis, own in enumerate(self.cell))
+            yield partial(self._tracks, tracks, block)
+
+    def _single_readings(self, wanted: int, rng: np.random.Generator) -> Array:
+        return _some_cells(self._observed, (1,) * self._observed.ndim, min(wanted, self._count // 2), rng)
+
+    def _copies(self, cell: Shape, wanted: int, rng: np.random.Generator) -> Array:
+        """Whole copies of the gaps, and some cells of a last one."""
+        hidden, left = np.zeros(self._gaps.shape, bool), wanted
+        for shift in rng.integers(self._gaps.shape, size=(_MOST_COPIES, self._gaps.ndim)):
+            copy = np.roll(self._gaps, shift, tuple(range(shift.size))) & self._observed & ~hidden
+            if (count := np.count_nonzero(copy)) >= left:
+                return hidden | _some_cells(copy, cell, left, rng)
+            hidden |= copy
+            left -= int(count)
+        return hidden
+
+    def _tracks(self, tracks: Array, block: Shape, wanted: int, rng: np.random.Generator) -> Array:
+        """Some connected pieces of the readings, which `tracks` numbers, each within one block."""
+        pieces = _cell_numbers(self._observed, block) * (int(tracks.max()) + 1) + tracks
+        return _some_pieces(self._observed, pieces, wanted, rng)
+
+
+def cell_of(gaps: Array, observed: Array) -> Shape:
+    """The lengths over which gaps hang together: 1 along an axis where they are scattered, and at most its length."""
+    if not gaps.any():
+        return (1,) * gaps.ndim
+    at, counted = _sample(gaps, _PROBED_CELLS), gaps | observed
+    base = np.count_nonzero(gaps) / np.count_nonzero(counted)
+
+    def correlated(axis: int, lag: int, least: float) -> bool:
+        further = at + lag * np.eye(gaps.ndim, dtype=int)[axis][:, None]
+        there = tuple(further[:, further[axis] < gaps.shape[axis]])
+        pairs, both = np.count_nonzero(counted[there]), np.count_nonzero(gaps[there])
+        return bool(both > pairs * (base + least * (1 - base)) + 2 * np.sqrt(pairs * base * (1 - base)))
+
+    def length(axis: int, n: int) -> int:
+        if not correlated(axis, 1, _INDEPENDENT):
+            return 1
+        lag = 2
+        while 2 * lag < n and correlated(axis, lag, _LOOSE):
+            lag *= 2
+        spans_it = 2 * np.count_nonzero(gaps & gaps.all(axis, keepdims=True)) >= np.count_nonzero(gaps)
+        return min(2 * lag, n if n <= _SHORT or spans_it else n // _FEWEST_CELLS)
+
+    return tuple(length(axis, n) for axis, n in enumerate(gaps.shape))
+
+
+def _sample(mask: Array, most: int) -> Array:
+    """Axes x entries: the positions of some of the mask's entries, at random."""
+    flat = np.flatnonzero(mask)
+    if flat.size > most:
+        flat = flat[np.random.default_rng(0).integers(flat.size, size=most)]
+    return np.array(np.unravel_index(flat, mask.shape))
+
+
+def _directions(shape: Shape, ordered: Sequence[int]) -> list[Array]:
+    """For each distance that is matched, the steps along which it is taken: each axis, and then all ordered ways."""
+    steps = {axis: step for axis, step in enumerate(np.eye(len(shape), dtype=int)) if shape[axis] > 1}
+    straight = [steps[axis] for axis in ordered if axis in steps]
+    diagonal = [first + sign * second for first, second in combinations(straight, 2) for sign in (1, -1)]
+    ways = [[step] for step in steps.values()] + [straight + diagonal] * bool(diagonal)
+    return [np.array([sign * step for step in way for sign in (1, -1)]) for way in ways] or [
+        np.zeros((1, len(shape)), int)
+    ]
+
+
+def _log_distances(mask: Array, observed: Array, directions: Sequence[Array]) -> Array:
+    """For each of the `directions`, the mean logarithm of the distance from the mask's entries to a reading."""
+    at, ends = _sample(mask, _PROBED)[:, :, None, None], np.reshape(observed.shape, (-1, 1, 1, 1))
+    means = []
+    for steps in directions:
+        reaches = _REACHES[(np.abs(steps) @ observed.shape).max(initial=1) >= _REACHES]
+        there = at + steps.T[:, None, :, None] * reaches
+        found = (observed[tuple(there.clip(0, ends - 1))] & ((there >= 0) & (there < ends)).all(axis=0)).any(axis=1)
+        found[:, -1] = True
+        means.append(np.log(reaches[found.argmax(axis=1)]).mean())
+    return np.array(means)
+
+
+def _cell_numbers(mask: Array, cell: Shape) -> Array:
+    """For each of the mask's entries, the cell that it lies in."""
+    if max(cell) == 1:
+        return np.flatnonzero(mask)
+    counts = [max(1, n // side) for n, side in zip(mask.shape, cell, strict=True)]
+    places = zip(np.nonzero(mask), counts, mask.shape, strict=True)
+    return np.ravel_multi_index([at * count // n for at, count, n in places], counts)
+
+
+def _numbered(pieces: Array) -> Array:
+    """The same pieces, numbered from 0 without a break."""
+    return np.unique(pieces, return_inverse=True)[1]
+
+
+def _some_cells(mask: Array, cell: Shape, wanted: int, rng: np.random.Generator) -> Array:
+    return _some_pieces(mask, _cell_numbers(mask, cell), wanted, rng)
+
+
+def _some_pieces(mask: Array, pieces: Array, wanted: int, rng: np.random.Generator) -> Array:
+    """The mask's entries in random pieces, as many as it takes to reach `wanted`. `pieces` has a number for each."""
+    chosen = np.zeros(mask.shape, bool)
+    if wanted and pieces.size:
+        if pieces.max() >= mask.size:
+            pieces = _numbered(pieces)
+        luck, rank = rng.random(pieces.max() + 1, np.float32)[pieces], min(wanted, pieces.size) - 1
+        chosen[mask] = luck <= np.partition(luck, rank)[rank]
+    return chosen

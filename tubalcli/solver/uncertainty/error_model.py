@@ -1,0 +1,197 @@
+"""The error model: residuals at held-out readings go in, and each gap's deviation and interval come out.
+
+For each variable, the mean absolute error is modelled as exp(a linear function of an entry's `features`). The
+residuals over that scale then give the root mean square and the quantiles, whatever their distribution.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tubalcli.base.arrays import TINY, Array, rms
+from tubalcli.solver.folds import Fold
+from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.uncertainty.features import features
+
+TOO_FEW = "too few entries in the pattern of the gaps could be held out"
+_FEWEST_ENTRIES = 8  # held-out ones, for a figure
+_FEWEST_GAPS = 3  # likewise, in whole gaps
+_DEEPER = 1.5  # times the deepest held-out entry: the error of a gap beyond that has not been measured
+_MOST_UNMEASURED = 0.3  # the share of such gaps up to which there is a figure all the same
+_NO_ERROR = 1e-12  # in the problem's scale; its square is still a number in single precision
+_ERROR_FLOOR = 1e-3  # of the mean error, added to each so that exact fills do not decide the fit
+_PRIOR_GAPS = 3.0  # the features' prior coefficients count as this many whole gaps
+_MOST_FITTED = 30_000  # held-out entries
+_LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
+_WIDEST = 1.5  # deviations of the data: far from any reading, the error grows no further than this or than was seen
+_LOST_LEVEL = 0.95  # of the interval that sets the figure for frames that are lost whole
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The expected errors of an estimate, in its problem's scale. A group is a variable, or a table's column."""
+
+    rms: Array  # of each entry: 0 where it is observed, and infinite where nothing is known of it
+    standardised: Sequence[Array]  # for each group, the held-out absolute errors over their expected root mean square
+    gaps: Gaps
+    groups: Array  # each entry's number. It broadcasts to the data
+    withheld: Mapping[int, str] = field(default_factory=dict)  # for a group that has no figure, the reason
+
+    def half_width(self, level: float) -> Array:
+        """Of each entry's interval. The quantile is the conformal one, which allows for a small sample."""
+        quantiles = [np.quantile(each, min(1.0, level * (each.size + 1) / each.size)) for each in self.standardised]
+        return self.rms * np.take(quantiles, self.groups)
+
+
+class Residuals(NamedTuple):
+    """A row for each held-out reading."""
+
+    sizes: Array  # of the errors
+    features: Array  # with the logarithm of the depth first
+    priors: Array  # of the features' coefficients
+    variables: Array
+    gap_shares: Array  # each one's share of its whole gap. It is 0 in frames that stand for those lost whole
+
+    @classmethod
+    def of(cls, problem: Problem, fold: Fold, estimate: Array) -> "Residuals":
+        """For an `estimate` that has not seen the fold."""
+        hidden = fold.hidden
+        found = [(f.at(hidden), f.prior) for f in features(problem, problem.observed & ~hidden, estimate)]
+        design, priors = np.column_stack([values for values, _ in found]), [prior for _, prior in found]
+        shares = np.zeros(len(design))
+        shares[fold.usual[hidden]] = 1 / np.bincount(fold.gap_numbers)[fold.gap_numbers]
+        sizes = np.abs(estimate[hidden] - problem.values_at(hidden))
+        variables = np.broadcast_to(problem.variables, problem.shape)[hidden]
+        return cls(sizes, design, np.broadcast_to(priors, design.shape), variables, shares)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Residuals"]) -> "Residuals":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, rows: Array) -> "Residuals":
+        return Residuals(*(column[rows] for column in self))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """One variable's error as a function of the features."""
+
+    coefficients: Array
+    centre: Array  # of each feature, among the held-out entries
+    least: Array
+    greatest: Array
+    overall: float  # the root mean square of the held-out errors
+    typical: float  # the expected root mean square error at the centre
+    largest: float  # and anywhere
+    standardised: Array  # the held-out absolute errors, over their expected root mean square
+    lost: float | None  # the figure for frames that are lost whole
+    has_evidence: bool
+
+    @classmethod
+    def fit(cls, residuals: Residuals, deviation: float, noise: float) -> "Calibration":
+        usual, lost = residuals.where(residuals.gap_shares > 0), residuals.sizes[residuals.gap_shares == 0]
+        design, sizes, gaps = usual.features.astype(float), usual.sizes, float(usual.gap_shares.sum())
+        centre, floor = design.mean(axis=0), _ERROR_FLOOR * sizes.mean() + _NO_ERROR
+        coefficients, intercept = _fit_scale(design - centre, sizes + floor, usual.priors[0], gaps)
+        coefficients[0] = max(coefficients[0], 0.0)  # deeper is never surer
+        scale = np.exp((design - centre) @ coefficients + intercept)
+        to_rms = (rms(sizes) + TINY) / rms(scale)
+        signal = to_rms * np.sqrt(max(1 - noise**2 / (rms(sizes) ** 2 + TINY), _LEAST_SIGNAL))
+        standardised = sizes / (to_rms * scale)
+        return cls(
+            coefficients,
+            centre,
+            design.min(axis=0),
+            design.max(axis=0),
+            overall=rms(sizes),
+            typical=float(signal * np.exp(intercept)),
+            largest=float(signal * max(_WIDEST * deviation, scale.max())),
+            standardised=standardised,
+            lost=_lost_figure(lost, standardised) if lost.size else None,
+            has_evidence=bool(sizes.size >= _FEWEST_ENTRIES and gaps >= _FEWEST_GAPS),
+        )
+
+    def doubt(self, log_depths: Array) -> str | None:
+        """Why no overall figure can be given for gaps of these depths, if so."""
+        if not self.has_evidence:
+            return TOO_FEW
+        if log_depths.size and np.mean(log_depths > self.greatest[0] + np.log(_DEEPER)) > _MOST_UNMEASURED:
+            return (
+                f"the gaps lie up to {np.exp(log_depths.max()):.0f} steps from any observed entry, "
+                f"and no held-out entry lay more than {np.exp(self.greatest[0]):.0f}"
+            )
+        return None
+
+
+def _fit_scale(design: Array, sizes: Array, prior: Array, gaps: float) -> tuple[Array, float]:
+    """The coefficients of the centred `design`, and the intercept, that make `sizes` likeliest as exponentials."""
+    from scipy.optimize import minimize  # slow to load, and most solves never come here
+
+    every = 1 + sizes.size // _MOST_FITTED
+    design, sizes = np.column_stack([design, np.ones(len(design))])[::every], sizes[::every]
+    start, ridge = np.r_[prior, np.log(sizes.mean())], np.r_[np.full(prior.size, _PRIOR_GAPS / gaps), 0]
+
+    def loss(coefficients: Array) -> tuple[float, Array]:
+        logs = design @ coefficients
+        ratios, away = sizes * np.exp(np.minimum(-logs, 50)), coefficients - start
+        return (logs + ratios).mean() + ridge @ away**2 / 2, (1 - ratios) @ design / sizes.size + ridge * away
+
+    found = minimize(loss, start, jac=True, method="L-BFGS-B").x
+    return found[:-1], float(found[-1])
+
+
+def _lost_figure(sizes: Array, standardised: Array) -> float:
+    """One for all the frames that are lost whole, with which their interval is as wide as it needs to be."""
+    return float(max(rms(sizes), np.quantile(sizes, _LOST_LEVEL) / (np.quantile(standardised, _LOST_LEVEL) + TINY)))
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    calibrations: Sequence[Calibration | None]  # for each variable; None where nothing of it was held out
+
+    @classmethod
+    def fit(cls, problem: Problem, residuals: Residuals, noise: float = 0.0) -> "ErrorModel":
+        """`noise` is that of the readings, in the problem's scale, if the estimate is to be cleaned of it."""
+        variables = (residuals.where(residuals.variables == number) for number in range(problem.variables.size))
+        return cls(
+            [Calibration.fit(each, problem.deviation, noise) if each.gap_shares.any() else None for each in variables]
+        )
+
+    def assess(self, problem: Problem, gaps: Gaps, estimate: Array) -> Assessment:
+        """For the final `estimate`, from all the readings of this problem or of more data like it."""
+        slabs = zip(problem.variable_slabs(), self.calibrations, strict=True)
+        known = {number: (slab, each) for number, (slab, each) in enumerate(slabs) if each}
+        logs, withheld = np.zeros(problem.shape, np.float32), {}
+        for index, feature in enumerate(features(problem, problem.observed, estimate)):
+            for number, (slab, each) in known.items():
+                values = np.broadcast_to(feature.values, problem.shape)[slab]
+                if not index and (doubt := each.doubt(values[gaps.usual[slab]])):
+                    withheld[number] = doubt
+                values = values.clip(
+                    float(each.least[index]), None if feature.open_ended else float(each.greatest[index])
+                )
+                logs[slab] += float(each.coefficients[index]) * (values - float(each.centre[index]))
+
+        sizes = np.full(problem.shape, np.inf, np.float32)
+        for slab, each in known.values():
+            sizes[slab] = np.minimum(each.typical * np.exp(logs[slab]), each.largest)
+            if each.lost is not None:
+                sizes[slab][gaps.lost[slab]] = each.lost
+        sizes[~problem.gaps] = 0
+        withheld |= {n: TOO_FEW for n, slab in enumerate(problem.variable_slabs()) if np.isinf(sizes[slab]).any()}
+        standardised = [each.standardised if each else np.ones(1) for each in self.calibrations]
+        return Assessment(sizes, standardised, gaps, problem.variables, withheld)
+
+    def as_json(self) -> list[dict[str, Any] | None]:
+        return [asdict(each) if each else None for each in self.calibrations]
+
+    @classmethod
+    def from_json(cls, facts: Sequence[dict[str, Any] | None]) -> "ErrorModel":
+        def calibration(each: dict[str, Any]) -> Calibration:
+            fields: dict[str, Any] = {key: np.array(v) if isinstance(v, list) else v for key, v in each.items()}
+            return Calibration(**fields)
+
+        return cls([calibration(each) if each else None for each in facts])
