@@ -11,22 +11,28 @@ from tubalcli.algebra.compiled import MOST_SQUARINGS
 from tubalcli.base.arrays import Array
 
 _SHARING = 3  # this many references squared share one search window
+_SHIFTS = (0.618, 0.382)  # of a stride, down and across, in each turn. By the golden ratio, no place comes up twice
 _COMPILED_SIDE = 6
 _LEAST_CUT = 1e-10
 _CACHE_LINE = 64  # bytes
 
 
-def _along(places: int, stride: int, reach: int) -> Array:
+def _along(places: int, stride: int, reach: int, shift: float) -> Array:
     """For each reference along one axis: its position, and its window's start and length."""
-    positions = np.unique(np.r_[0:places:stride, places - 1])
+    positions = np.unique(np.r_[0, int(shift % 1 * stride) : places : stride, places - 1])
     runs = np.array_split(positions, -(-len(positions) // _SHARING))
     ends = [(max(run[0] - reach, 0), min(run[-1] + reach + 1, places)) for run in runs]
     return np.array([(at, start, end - start) for run, (start, end) in zip(runs, ends, strict=True) for at in run])
 
 
-def searches_in(shape: tuple[int, ...], size: int, stride: int, reach: int) -> Array:
-    """For a reference every `stride` pixels: its row and column, and its window's corner, height and width."""
-    down, across = (_along(n - min(size, n) + 1, stride, reach) for n in shape)
+def searches_in(shape: tuple[int, ...], size: int, stride: int, reach: int, turn: int = 0) -> Array:
+    """For a reference every `stride` pixels: its row and column, and its window's corner, height and width.
+
+    Each `turn` shifts the grid of references to another place.
+    """
+    down, across = (
+        _along(n - min(size, n) + 1, stride, reach, turn * step) for n, step in zip(shape, _SHIFTS, strict=True)
+    )
     return np.stack(np.broadcast_arrays(down[:, None], across[None]), axis=-1).reshape(-1, 6)
 
 

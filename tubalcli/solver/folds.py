@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
-from math import ceil
+from math import ceil, prod
 
 import numpy as np
 from scipy.ndimage import label
@@ -38,7 +38,8 @@ _PROBED_CELLS = 20_000  # gaps at which that correlation is measured
 _PROBED = 600  # entries whose distances from the readings are measured
 _REACHES = np.unique(np.rint(1.25 ** np.arange(26)).astype(int))  # the distances that are told apart
 _AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
-_CELL_FACTORS = (1, 2, 4)  # the sizes of a copy's pieces, in cells
+_FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
+_PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
 
 Picker = Callable[[int, np.random.Generator], Array]
@@ -135,7 +136,7 @@ class _Splitter:
     def _best_picker(self, wanted: int) -> Picker:
         target = _log_distances(self._gaps, self._observed, self._directions)
         best: tuple[float, Picker] = np.inf, self._single_readings
-        for picker in self._pickers():
+        for picker in self._pickers(wanted):
             if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)), wanted):
                 shortfalls = target - _log_distances(hidden, self._observed & ~hidden, self._directions)
                 best = min(best, (float(np.abs(shortfalls).sum()), picker), key=lambda each: each[0])
@@ -143,12 +144,16 @@ class _Splitter:
                     break
         return best[1]
 
-    def _pickers(self) -> Iterator[Picker]:
+    def _pickers(self, wanted: int) -> Iterator[Picker]:
         """Roughly from the easiest to the hardest."""
-        shape = self._observed.shape
+        shape, piece = self._observed.shape, list(self.cell)
+        while prod(piece) * self._count / prod(shape) > wanted / _FEWEST_PIECES:
+            if not (cut := [axis for axis, side in enumerate(piece) if 1 < side < shape[axis]]):
+                break
+            piece[max(cut, key=piece.__getitem__)] //= 2
         scaled = (
-            [min(factor * side, n) if side > 1 else 1 for side, n in zip(self.cell, shape, strict=True)]
-            for factor in _CELL_FACTORS
+            [min(factor * side, n) if side > 1 else 1 for side, n in zip(piece, shape, strict=True)]
+            for factor in _PIECE_FACTORS
         )
         for cell in dict.fromkeys(map(tuple, scaled)):
             yield partial(self._copies, cell)

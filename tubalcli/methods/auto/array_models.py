@@ -29,9 +29,10 @@ _TUBES_TO_LEARN = 4  # for each entry of a tube, to learn a transform
 _THIN = 9  # pixels a side: a thin gap holds no such square
 _KRIGING_ROUNDS = 8
 _MORE_KRIGING_ROUNDS = 4  # when it goes on with the held-out readings back in
-_NONLOCAL_ROUNDS = 6
-_MORE_NONLOCAL_ROUNDS = 1.5  # when it goes on, and one more for each twentieth of the readings that is new
-_NEW_IN_A_ROUND = 0.05
+_NONLOCAL_ROUNDS = 8
+_NEW_IN_A_ROUND = 0.04  # when it goes on, it takes one round, and another for each such share of new readings
+_STRIDES = {0.0: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
+_SEARCHED = 15  # the stride and the reach together, with which a search fills the kernel's vectors
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
 
 
@@ -181,6 +182,10 @@ class Biharmonic(Model):
         return Fit(biharmonic(problem.filled(problem.mean), problem.observed))
 
 
+def _stride(problem: Problem) -> int:
+    return round(float(np.interp(1 - problem.rate, list(_STRIDES), list(_STRIDES.values()))))
+
+
 @dataclass(frozen=True)
 class Nonlocal(Model):
     """It works only on the patches that hold a gap."""
@@ -194,7 +199,8 @@ class Nonlocal(Model):
         return _is_planar(problem)
 
     def cost(self, problem: Problem) -> float:
-        return 0.2 * problem.observed.size + 2.0 * min(problem.observed.size, _PATCH_PIXELS * _unobserved(problem))
+        busy = min(problem.observed.size, _PATCH_PIXELS * _unobserved(problem))
+        return 0.3 * problem.observed.size + 80 * busy / _stride(problem) ** 2
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         assert start.rough is not None
@@ -202,8 +208,10 @@ class Nonlocal(Model):
         first = rough
         if start.earlier:  # what it had added to the rough fit still holds, and the last rounds take in the rest
             first = start.earlier.estimate + (rough - start.earlier.state)
-            strengths = strengths[-round(_MORE_NONLOCAL_ROUNDS + start.novelty / _NEW_IN_A_ROUND) :]
-        steps = non_local.refine(problem, _parameters("nonlocal", budget), first, strengths, budget.entries)
+            strengths = strengths[-round(1 + start.novelty / _NEW_IN_A_ROUND) :]
+        stride = _stride(problem)
+        p = _parameters("nonlocal", budget, stride=stride, reach=_SEARCHED - stride)
+        steps = non_local.refine(problem, p, first, strengths, budget.entries)
         return Fit(last_step(steps, len(strengths)).estimate(), rough)
 
 
@@ -222,13 +230,16 @@ class Kriging(Model):
         return not self.stabiliser or self.stabiliser in worth_trying(problem)
 
     def cost(self, problem: Problem) -> float:
-        return 3.0 * problem.observed.size
+        return (6.0 if "space" in problem.roles else 3.5) * problem.observed.size  # a field has more padding
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         stabiliser = start.earlier.state[0] if start.earlier else Stabiliser(self.stabiliser, problem)
         problem = stabiliser.forward(problem)
         if start.earlier:
-            covariance, rounds = start.earlier.state[1].copy(), _MORE_KRIGING_ROUNDS
+            covariance, rounds = (
+                start.earlier.state[1].copy(),
+                _MORE_KRIGING_ROUNDS + 2 * _KRIGING_ROUNDS * start.novelty,
+            )
         else:
             covariance, rounds = kriging.Covariance(problem, _parameters("kriging", budget)), _KRIGING_ROUNDS
         readings = covariance.readings(problem)

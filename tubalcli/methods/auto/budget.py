@@ -7,8 +7,8 @@ from tubalcli.methods.auto.parameters import Auto
 _WINDOW = 14_000  # entries on which models are screened, at least
 _WINDOW_SHARE = 0.02  # of all the entries, if that is more
 _VALIDATED = 1_000_000  # entries, in the regions that are split into folds
-_PRICE = {"full": 0.02, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
-_DEAREST = 3.5  # times the prior's cost: a dearer model could hardly pay, and is not tried
+_PRICE = {"full": 0.015, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
+_DEAREST = 2.0  # times the prior's cost: a dearer model could hardly pay, and is not tried
 _ROUNDS = {"full": 1.0, "quick": 0.4}  # as a share of a model's usual number
 _SCREENING_ROUNDS = 0.4  # likewise, on the window
 

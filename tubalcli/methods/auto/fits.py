@@ -13,6 +13,7 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Fit, Model, Start
 from tubalcli.solver.folds import Fold
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.tables.kinds import codes_of
 
 Weights = Mapping[Model, Array]
 """Each model's share of each variable."""
@@ -40,10 +41,10 @@ class Fits:
         problem, budget, earlier = self._problems[fold], self._budget, None
         if not problem.entries.size or not problem.deviation:
             return Fit(problem.filled(problem.mean if problem.entries.size else 0.0))
-        if fold == ALL_READINGS and (model, 0) in self._made:
-            earlier = 0
-        elif fold >= 0 and model.learns and _NO_FOLD in self._problems:
+        if fold != _NO_FOLD and model.learns and _NO_FOLD in self._problems:
             earlier = _NO_FOLD
+        elif fold == ALL_READINGS and (model, 0) in self._made:
+            earlier = 0
 
         start = Start()
         if earlier is not None:
@@ -52,7 +53,7 @@ class Fits:
             return start.earlier
         if start.earlier is None or start.earlier.state is None:
             start = Start()
-        elif earlier == _NO_FOLD:
+        elif fold != ALL_READINGS:
             budget = budget.without_learning()
         rough = self.fit(model.refines, fold) if model.refines else None
         fit = model.fit(problem, start._replace(rough=rough), budget)
@@ -69,9 +70,20 @@ class Fits:
     def _truths(self) -> list[Array]:
         return [self.problem.values_at(fold.usual) for fold in self.folds]
 
+    @cached_property
+    def codes(self) -> dict[int, Array]:
+        """For each of a table's columns that holds codes, those."""
+        columns = self.problem.by_slab([1], self.problem.values) if self.problem.table else []
+        return {index: codes for index, column in enumerate(columns) if (codes := codes_of(column)) is not None}
+
     def residuals(self, model: Model, fold: int) -> Array:
-        """At the fold's usual entries."""
-        return self.fit(model, fold).estimate[self.folds[fold].usual] - self._truths[fold]
+        """At the fold's usual entries. That of a code is 1 if it is wrong."""
+        hidden = self.folds[fold].usual
+        residuals = self.fit(model, fold).estimate[hidden] - self._truths[fold]
+        for index, codes in self.codes.items():
+            own = np.nonzero(hidden)[1] == index
+            residuals[own] = np.abs(residuals[own]) > np.diff(codes).min() / 2
+        return residuals
 
     def blended(self, weights: Weights, fold: int) -> Array:
         total = np.zeros(self.problem.shape, self._budget.parameters.dtype(self.problem))

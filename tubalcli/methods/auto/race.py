@@ -21,6 +21,7 @@ _PROMISING = 1.4  # times the best error: a parent within this, or with a share 
 _LEAST_WEIGHT = 0.05  # a smaller share counts as none
 _PREDICTABLE = 0.8  # of the deviation: a window with a larger error shows no local structure
 _OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
+_NO_TIME = 1e6  # microseconds that nobody notices
 
 
 class Race:
@@ -29,7 +30,7 @@ class Race:
     def __init__(self, models: Sequence[Model], problem: Problem, budget: Budget, axes: Sequence[int]) -> None:
         self._costs, self._overhead = (
             {m: m.cost(problem) for m in with_rough(models)},
-            _OVERHEAD * problem.observed.size,
+            _NO_TIME + _OVERHEAD * problem.observed.size,
         )
         self._budget, self._axes = budget, axes
         self.models = _affordable(models, problem, budget)
@@ -37,7 +38,7 @@ class Race:
     def screen(self, window: Fits, stage: tuple[float, float]) -> Evidence:
         """On the window. The models that it cannot judge stay in."""
         evidence = self._try(_affordable(self.models, window.problem, self._budget), [window], 1, stage)
-        kept = self._survivors(evidence)
+        kept = self._survivors(evidence) + self._survivors(evidence, shrunk=False)  # the evidence may yet grow
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < _PREDICTABLE * window.problem.deviation
         self.models = [m for m in self.models if m in kept or not m.is_screened or not (m.is_local or is_predictable)]
@@ -80,12 +81,12 @@ class Race:
         assert evidence is not None
         return evidence
 
-    def _survivors(self, evidence: Evidence) -> list[Model]:
+    def _survivors(self, evidence: Evidence, *, shrunk: bool = True) -> list[Model]:
         """Drops the model that is least worth its time, for as long as the rest is then the better bargain."""
 
         def value(models: list[Model]) -> float:
             work = self._overhead + sum(self._costs[model] for model in with_rough(models))
-            return evidence.weigh(models).loss + self._budget.price * log(work)
+            return evidence.weigh(models, shrunk=shrunk).excess + self._budget.price * log(work)
 
         models = evidence.models
         while len(models) > 1:
@@ -115,7 +116,9 @@ def _shows_promise(model: Model | None, evidence: Evidence) -> bool:
         return False
     if evidence.error(model) <= _PROMISING * min(map(evidence.error, evidence.models)):
         return True
-    return bool(evidence.weigh(evidence.models).weights[:, evidence.models.index(model)].mean() > _LEAST_WEIGHT)
+    return bool(
+        evidence.weigh(evidence.models, shrunk=False).weights[:, evidence.models.index(model)].mean() > _LEAST_WEIGHT
+    )
 
 
 def _evidence(residuals: dict[Model, Array], trials: Sequence[tuple[Fits, int]]) -> Evidence:
@@ -124,4 +127,4 @@ def _evidence(residuals: dict[Model, Array], trials: Sequence[tuple[Fits, int]])
         held_out, problem = fits.folds[fold], fits.problem
         numbers.append(held_out.gap_numbers.astype(np.int64) * len(trials) + index)
         variables.append(np.broadcast_to(problem.variables, problem.shape)[held_out.usual])
-    return Evidence(residuals, np.concatenate(numbers), np.concatenate(variables), problem.variables.size)
+    return Evidence(residuals, np.concatenate(numbers), np.concatenate(variables), problem.variables.size, fits.codes)

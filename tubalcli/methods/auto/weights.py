@@ -1,13 +1,11 @@
 """The stack's weights: not negative, summing to 1, and shrunk toward a prior while the evidence is slight.
 
-For the held-out residuals E of the models, from n whole gaps, the weights w minimise
-
-    log ‖E·w‖² + (λ/n)·‖w − prior‖²
-
-The logarithm lets a model that is far better win on a few gaps, while a near tie leaves the weights at the prior.
+The weights with the least held-out error gain something over the prior's. That gain, over its standard error among
+whole gaps, is a t statistic, and the weights go the share t⁴/(t⁴ + 1) of the way from the prior. So a model that is
+clearly better on a few gaps wins, and one that is better by the luck of one gap does not.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,67 +14,86 @@ from scipy.optimize import nnls
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.model import Model
 
-_PRIOR_GAPS = 6.0  # λ
-_CAPPED = 0.95  # the quantile of the gaps' errors above which they count no more, so that a few peaks do not decide
-_REFINEMENTS = 3  # of the error that scales the penalty
+_CAPPED = 0.97  # the quantile of the gaps' errors above which they count no more, so that a few peaks do not decide
+_LEAST_VARIANCE = 0.1  # of the gain, over the squared number of gaps: one or two cannot show how much gaps differ
+_FEWEST_DEGREES = 0.2  # of freedom, in that variance
 
 
 class Weighed(NamedTuple):
     weights: Array  # variables x models
-    loss: float  # the mean over the variables of half the objective, which is near the logarithm of the RMSE
-
-
-class _Variable(NamedTuple):
-    products: Array  # of each two models' residuals
-    gaps: float  # their effective number
+    excess: float  # the logarithm of the factor by which their RMSE is expected to pass that of all the models' blend
 
 
 class Evidence:
     """The models' residuals at the same held-out readings, each of which has a gap's number and a variable's."""
 
-    def __init__(self, residuals: Mapping[Model, Array], gap_numbers: Array, variables: Array, count: int) -> None:
-        self.models, self.count = list(residuals), count
-        self.residuals, self.variables = np.array(list(residuals.values()), float), variables
+    def __init__(
+        self, residuals: Mapping[Model, Array], gap_numbers: Array, variables: Array, count: int, codes: Collection[int]
+    ) -> None:
+        """There are `count` variables. Those in `codes` name classes, which cannot be averaged."""
+        self.models, self._count, self._codes = list(residuals), count, codes
+        self.residuals = np.array(list(residuals.values()), float)
+        self._is_prior = np.array([model.is_prior for model in self.models], float)
         rows = {int(number): variables == number for number in np.unique(variables)}
-        self._variables = {n: _summary(self.residuals[:, own], gap_numbers[own]) for n, own in rows.items()}
+        self._variables = {
+            number: _Variable(self.residuals[:, own], gap_numbers[own], self._is_prior) for number, own in rows.items()
+        }
 
     def error(self, model: Model) -> float:
         """The geometric mean of the variables' RMSE, with the peaks capped."""
         at = self.models.index(model)
         return float(np.exp(np.mean([np.log(each.products[at, at] + TINY) for each in self._variables.values()]) / 2))
 
-    def weigh(self, models: Sequence[Model]) -> Weighed:
-        """The blend of these models alone. A variable of which nothing was held out gets the prior."""
-        at, is_prior = [self.models.index(model) for model in models], np.array([m.is_prior for m in models], float)
-        prior = is_prior / is_prior.sum() if is_prior.any() else np.zeros(len(models))
-        weights, losses = np.tile(prior if prior.any() else 1 / len(models), (self.count, 1)) * np.ones(len(models)), []
-        for number, (products, gaps) in self._variables.items():
-            weights[number], loss = _shrunk(products[np.ix_(at, at)], prior, _PRIOR_GAPS / gaps)
-            losses.append(loss + (0 if prior.any() else _PRIOR_GAPS / gaps / 2))
-        return Weighed(weights, float(np.mean(losses)))
+    def weigh(self, models: Sequence[Model], *, shrunk: bool = True) -> Weighed:
+        """The blend of these `models` alone that is nearest to that of all. A variable with no evidence has the prior."""
+        at = [self.models.index(model) for model in models]
+        prior = self._is_prior[at] if self._is_prior[at].any() else np.ones(len(at))
+        weights, excesses = np.tile(prior / prior.sum(), (self._count, 1)), []
+        for number, variable in self._variables.items():
+            distances = variable.distances[shrunk][np.ix_(at, at)]
+            weights[number] = least_on_the_simplex(distances)
+            if number in self._codes:
+                weights[number] = np.eye(len(at))[np.diag(variable.products)[at].argmin()]
+            excesses.append(np.log1p(max(weights[number] @ distances @ weights[number], 0)) / 2)
+        return Weighed(weights, float(np.mean(excesses)))
 
 
-def _summary(residuals: Array, gap_numbers: Array) -> _Variable:
-    gap = np.unique(gap_numbers, return_inverse=True)[1]
+class _Variable:
+    def __init__(self, residuals: Array, gap_numbers: Array, is_prior: Array) -> None:
+        gap = np.unique(gap_numbers, return_inverse=True)[1]
+        residuals = residuals * np.sqrt(_damping(residuals, gap))[gap]
+        self.products = residuals @ residuals.T / gap.size
+        best = shrunk = least_on_the_simplex(self.products)
+        if is_prior.any():
+            prior = is_prior / is_prior.sum()
+            t = _t_statistic(*(np.bincount(gap, (weights @ residuals) ** 2) + TINY for weights in (prior, best)))
+            shrunk = prior + t**4 / (t**4 + 1) * (best - prior)
+        self.distances = {False: _distances(residuals, best), True: _distances(residuals, shrunk)}
+
+
+def _damping(residuals: Array, gap: Array) -> Array:
+    """For each gap, a weight that caps the squared error of the model which does best there."""
     sizes = np.bincount(gap)
-    least = np.min([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes  # each gap's mean square
-    cap = max(np.quantile(least, _CAPPED, method="inverted_cdf", weights=sizes), TINY)
-    damping = 1 / np.maximum(least / cap, 1) if cap > TINY else np.ones(sizes.size)
-    totals = damping * sizes * (least + least.mean() * 1e-3) + TINY
-    return _Variable(residuals * damping[gap] @ residuals.T / gap.size, float(totals.sum() ** 2 / (totals @ totals)))
+    least = np.min([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
+    cap = np.quantile(np.repeat(least, sizes), _CAPPED)
+    return 1 / np.maximum(least / cap, 1) if cap > TINY else np.ones(sizes.size)
 
 
-def _shrunk(products: Array, prior: Array, strength: float) -> tuple[Array, float]:
-    """The weights, and half the objective."""
-    away = np.eye(prior.size) - prior[:, None]  # times weights that sum to 1, it gives their distance from the prior
-    penalty, square = strength * away.T @ away, float(np.diag(products).min()) + TINY
-    for _ in range(_REFINEMENTS):
-        weights = _least_on_the_simplex(products / square + penalty)
-        square = max(float(weights @ products @ weights), 0.0) + TINY
-    return weights, (np.log(square) + weights @ penalty @ weights) / 2
+def _t_statistic(before: Array, after: Array) -> float:
+    """Of the logarithm of the ratio of two sums of squared errors, from each gap's."""
+    first, second = before / before.sum(), after / after.sum()
+    gaps = 4 / np.sum((first + second) ** 2)  # their effective number, by Kish's formula
+    variance = np.sum((first - second) ** 2) * gaps / max(gaps - 1, _FEWEST_DEGREES) + _LEAST_VARIANCE / gaps**2
+    return float(np.log(before.sum() / after.sum()) / np.sqrt(variance))
 
 
-def _least_on_the_simplex(form: Array) -> Array:
+def _distances(residuals: Array, weights: Array) -> Array:
+    """The quadratic form that gives another blend's squared distance from this one, over this one's squared error."""
+    blend = weights @ residuals
+    return (residuals - blend) @ (residuals - blend).T / (blend @ blend + TINY)
+
+
+def least_on_the_simplex(form: Array) -> Array:
     """The weights, not negative and summing to 1, with the least wᵀ·form·w."""
     unit = np.sqrt(np.diag(form) + TINY)
     values, vectors = np.linalg.eigh(form / np.outer(unit, unit))

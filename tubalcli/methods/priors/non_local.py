@@ -33,9 +33,9 @@ _FIRST = 1.8  # τ in the first round, in units of the start's root mean square 
 _LAST = 0.22  # and in the last
 _STEEPEST_FALL = 2.5  # of τ in a round: a short run cannot come back from a strong start
 _NOISE_STRENGTH = 1.1  # the τ that noise adds, in its deviations
-_DAMPING = 0.9  # of the multiplier
+_DAMPING = 0.95  # of the multiplier
 _NOISY_DAMPING = 0.2  # the same, where noise is cleaned
-_MOMENTUM = 0.4
+_MOMENTUM = 0.55
 _WORTH_COMPILING = 15_000  # entries; on fewer, loading the kernels takes longer than they save
 _GUIDES = 3  # the principal components on which patches are matched
 
@@ -43,7 +43,7 @@ _GUIDES = 3  # the principal components on which patches are matched
 class Nonlocal(Parameters):
     patch: int = Field(default=6, ge=2, le=16, description="a patch's side")
     group: int = Field(default=40, ge=4, le=200, description="patches in a group")
-    stride: int = Field(default=5, ge=1, description="pixels between reference patches, up to a patch's side")
+    stride: int = Field(default=5, ge=1, description="pixels between reference patches. The grid shifts in each round")
     reach: int = Field(default=10, ge=2, le=50, description="how far away similar patches are sought")
     rounds: int = Field(default=8, ge=1, description="times that the groups' filters are worked out")
     inner: int = Field(default=3, ge=1, description="steps with each set of filters")
@@ -84,12 +84,16 @@ def _holding_a_gap(searches: Array, observed: Array, patch: int) -> Array:
     return searches[patches[searches[:, 0], searches[:, 1]].any(axis=(1, 2))]
 
 
-def _round(a: Array, x: Array, data: Array, mask: Array, strength: float, p: Nonlocal, *, compiled: bool) -> None:
+def _round(
+    a: Array, x: Array, data: Array, mask: Array, strength: float, turn: int, p: Nonlocal, *, compiled: bool
+) -> None:
     """A few steps on one tile, in place."""
     basis = _components(x)
     kind = FastGroups if compiled and can_compile(x, p.patch) else PlainGroups
-    searches = searches_in(x.shape[1:], p.patch, min(p.stride, p.patch), p.reach)
+    searches = searches_in(x.shape[1:], p.patch, p.stride, p.reach, turn)
     searches = searches if p.sigma else _holding_a_gap(searches, mask, p.patch)
+    if not len(searches):
+        return
     groups = kind(_mixed(basis[:_GUIDES], x), p.patch, searches, p.group)
     for _ in range(p.inner):
         before = x.copy()
@@ -109,7 +113,7 @@ def _tiles(shape: Shape, colours: int) -> Iterator[Box]:
 
 
 def refine(problem: Problem, p: Nonlocal, start: Array, strengths: Array, entries: int) -> Iterator[Step]:
-    """A round for each of the `strengths`, from the estimate `start`. `entries` counts all the data, beyond this part."""
+    """A round for each of the `strengths`, from the estimate `start`. The data has `entries` in all its parts."""
     dtype, offset, mask = p.dtype(problem), problem.mean, _planes(problem.observed)
     data = _planes(problem.filled(offset, dtype) - dtype(offset))
     x = _planes((start - offset).astype(dtype))
@@ -118,16 +122,18 @@ def refine(problem: Problem, p: Nonlocal, start: Array, strengths: Array, entrie
         tile for tile in _tiles(x.shape, 3 if problem.shape[2:3] == (3,) else 1) if p.sigma or not mask[tile].all()
     ]
 
-    def work(tile: Box, strength: float) -> tuple[Array, Array]:
+    def work(tile: Box, strength: float, turn: int) -> tuple[Array, Array]:
         wide = grown(tile, (0, _MARGIN, _MARGIN), x.shape)
         own_a, own_x, own_data, own_mask = (array[wide].copy() for array in (a, x, data, mask))
-        _round(own_a, own_x, own_data, own_mask, strength, p, compiled=entries >= _WORTH_COMPILING)
+        _round(own_a, own_x, own_data, own_mask, strength, turn, p, compiled=entries >= _WORTH_COMPILING)
         return own_a[within(tile, wide)], own_x[within(tile, wide)]
 
     noise = _NOISE_STRENGTH * p.sigma / problem.scale
     for taken, strength in enumerate(np.hypot(_gradient_size(x) * strengths, noise).tolist(), 1):
         before = x.copy()
-        for tile, (new_a, new_x) in zip(tiles, spread(partial(work, strength=strength), tiles), strict=True):
+        for tile, (new_a, new_x) in zip(
+            tiles, spread(partial(work, strength=strength, turn=taken - 1), tiles), strict=True
+        ):
             a[tile], x[tile] = new_a, new_x
         record = {"change": norm(x - before) / problem.unit}
         yield Step(partial(_restored, x, problem.shape, offset), taken == len(strengths), record, cleaned=p.sigma > 0)

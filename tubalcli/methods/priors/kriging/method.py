@@ -28,7 +28,7 @@ _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
     steps: int = Field(
-        default=STEPS, ge=1, description="of the solver in a round. A mean takes up to four times as many"
+        default=STEPS, ge=1, description="of the solver in a round. A mean takes up to six times as many"
     )
     sigma: Sigma = 0.0
     interval: Interval = None

@@ -16,7 +16,7 @@ from tubalcli.methods.priors.kriging.basis import Basis, along
 from tubalcli.methods.priors.kriging.posterior import Readings, annealed, refined
 from tubalcli.methods.priors.kriging.spectrum import Spectrum
 
-_MEAN_STEPS = 2  # a mean is annealed for this many times the steps of a draw
+_MEAN_STEPS = 2  # a mean takes this many times the steps of a draw, in each of its two solvers
 _WHITENING = 0.8  # the power of the other axes' profiles by which lines are divided, to learn a covariance
 _SHRINKAGE = 9.0  # of a covariance towards a simple one, times the axis's length over the number of lines
 _MOST_SHRINKAGE = 0.9
@@ -35,10 +35,10 @@ class Gaussian:
         return other
 
     def mean(self, readings: Readings, steps: int) -> Array:
-        """The posterior mean. A hole gets a step of conjugate gradients for each entry of its depth, up to `steps`."""
+        """The posterior mean. Holes get a step of conjugate gradients for each entry of their depth, up to a limit."""
         basis, variances = self.basis, self.spectrum.variances
         x = annealed(basis, variances, readings.values, readings.observed, _MEAN_STEPS * steps)
-        return refined(basis, variances, readings, x, min(steps, int(basis.tensor(readings.depth).max())))
+        return refined(basis, variances, readings, x, min(_MEAN_STEPS * steps, int(basis.tensor(readings.depth).max())))
 
     def rough_mean(self, readings: Readings, steps: int, noise: float = 0.0) -> Array:
         """By annealing alone, for the model with `noise` added to each variance."""
