@@ -27,8 +27,9 @@ _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets 
 _SHORTEST = 8  # entries along an axis, to tell how smooth it is
 _TUBES_TO_LEARN = 4  # for each entry of a tube, to learn a transform
 _THIN = 9  # pixels a side: a thin gap holds no such square
-_KRIGING_ROUNDS = 8
-_MORE_KRIGING_ROUNDS = 4  # when it goes on with the held-out readings back in
+_FIELD_ROUNDS = 6  # of kriging, on data with space
+_SERIES_ROUNDS = 12  # on other data, whose covariances between items settle more slowly
+_MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
 _NONLOCAL_ROUNDS = 8
 _NEW_IN_A_ROUND = 0.04  # when it goes on, it takes one round, and another for each such share of new readings
 _STRIDES = {0.0: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
@@ -235,15 +236,16 @@ class Kriging(Model):
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         stabiliser = start.earlier.state[0] if start.earlier else Stabiliser(self.stabiliser, problem)
         problem = stabiliser.forward(problem)
+        rounds = _FIELD_ROUNDS if "space" in problem.roles else _SERIES_ROUNDS
         if start.earlier:
-            covariance, rounds = (
+            covariance, count = (
                 start.earlier.state[1].copy(),
-                _MORE_KRIGING_ROUNDS + 2 * _KRIGING_ROUNDS * start.novelty,
+                budget.rounds((_MORE_ROUNDS + 2 * start.novelty) * rounds),
             )
         else:
-            covariance, rounds = kriging.Covariance(problem, _parameters("kriging", budget)), _KRIGING_ROUNDS
+            covariance, count = kriging.Covariance(problem, _parameters("kriging", budget)), budget.rounds(rounds)
         readings = covariance.readings(problem)
-        for _ in covariance.rounds(readings, budget.rounds(rounds)):
+        for _ in covariance.rounds(readings, count):
             pass
         estimate: Array = covariance.estimate(covariance.mean(readings), problem.scale)
         return Fit(stabiliser.inverse(estimate), (stabiliser, covariance))

@@ -6,11 +6,12 @@ from tubalcli.methods.auto.parameters import Auto
 
 _WINDOW = 14_000  # entries on which models are screened, at least
 _WINDOW_SHARE = 0.02  # of all the entries, if that is more
+_WINDOW_GAPS = 25  # whole gaps that it must have room to hold out, or it would judge by luck
 _VALIDATED = 1_000_000  # entries, in the regions that are split into folds
-_PRICE = {"full": 0.015, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
+_PRICE = {"full": 0.02, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
 _DEAREST = 2.0  # times the prior's cost: a dearer model could hardly pay, and is not tried
 _ROUNDS = {"full": 1.0, "quick": 0.4}  # as a share of a model's usual number
-_SCREENING_ROUNDS = 0.4  # likewise, on the window
+_SCREENING_ROUNDS = 0.5  # likewise, on the window
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,9 @@ class Budget:
     def of(cls, entries: int, parameters: Auto) -> "Budget":
         return cls(parameters, entries, _ROUNDS[parameters.effort])
 
-    @property
-    def window(self) -> int:
-        return max(_WINDOW, round(_WINDOW_SHARE * self.entries))
+    def window(self, gap_entries: float = 0.0) -> int:
+        """Its entries, where it takes `gap_entries` of them to hold out one whole gap."""
+        return round(max(_WINDOW, _WINDOW_SHARE * self.entries, _WINDOW_GAPS * gap_entries))
 
     @property
     def validated(self) -> int:

@@ -17,11 +17,14 @@ from tubalcli.methods.auto.model import Model
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.solver.problem import Problem
 
-_PROMISING = 1.4  # times the best error: a parent within this, or with a share of the blend, has its variants tried
-_LEAST_WEIGHT = 0.05  # a smaller share counts as none
+_PROMISING = 1.12  # times the best error: a parent within this has its dearest variants tried
+_PROMISING_IF_CHEAP = 1.65  # and within this, those whose trial is cheap
+_CHEAP = 1e5  # microseconds
+_BEATEN = 1.25  # times the best error. A window is one place, so it rules out the prior only beyond this
+_DOUBT = 0.5  # of the price, for as long as more evidence is to come
 _PREDICTABLE = 0.8  # of the deviation: a window with a larger error shows no local structure
 _OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
-_NO_TIME = 1e6  # microseconds that nobody notices
+_NO_TIME = 5e5  # microseconds that nobody notices
 
 
 class Race:
@@ -32,13 +35,16 @@ class Race:
             {m: m.cost(problem) for m in with_rough(models)},
             _NO_TIME + _OVERHEAD * problem.observed.size,
         )
-        self._budget, self._axes = budget, axes
+        self._budget, self._axes, self._tried = budget, axes, set[Model]()
         self.models = _affordable(models, problem, budget)
 
     def screen(self, window: Fits, stage: tuple[float, float]) -> Evidence:
         """On the window. The models that it cannot judge stay in."""
         evidence = self._try(_affordable(self.models, window.problem, self._budget), [window], 1, stage)
-        kept = self._survivors(evidence) + self._survivors(evidence, shrunk=False)  # the evidence may yet grow
+        kept = self._survivors(evidence, self._budget.price)
+        kept += self._survivors(evidence, _DOUBT * self._budget.price, shrunk=False)
+        prior = min((model for model in evidence.models if model.is_prior), key=evidence.error)
+        kept += [prior] * _shows_promise(prior, evidence, _BEATEN)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < _PREDICTABLE * window.problem.deviation
         self.models = [m for m in self.models if m in kept or not m.is_screened or not (m.is_local or is_predictable)]
@@ -47,7 +53,10 @@ class Race:
     def run(self, regions: Sequence[Fits], folds: int, stage: tuple[float, float]) -> Evidence:
         """On so many of each region's folds."""
         evidence = self._try(self.models, regions, folds, stage)
-        self.models = self._survivors(evidence)
+        self.models = self._survivors(evidence, self._budget.price)
+        if any(len(fits.folds) > folds for fits in regions):
+            kept = self.models + self._survivors(evidence, _DOUBT * self._budget.price, shrunk=False)
+            self.models = [model for model in evidence.models if model in kept]
         for fits in regions:
             fits.keep_only(self.models)
         return evidence
@@ -63,8 +72,7 @@ class Race:
         residuals, (start, end), evidence = dict[Model, Array](), stage, None
         spent, total = 0.0, sum(self._costs[model] for model in models)
         for generation in generations(models):
-            if evidence:
-                generation = [m for m in generation if m.parent not in models or _shows_promise(m.parent, evidence)]
+            generation = [m for m in generation if not evidence or self._is_worth_a_trial(m, regions, evidence)]
             if not generation:
                 continue
             begin(f"trying {', '.join(m.name(self._axes) for m in generation)}", start + (end - start) * spent / total)
@@ -79,22 +87,29 @@ class Race:
             residuals |= {m: np.concatenate([fits.residuals(m, fold) for fits, fold in trials]) for m in generation}
             evidence = _evidence(residuals, trials)
         assert evidence is not None
+        self._tried |= set(evidence.models)
         return evidence
 
-    def _survivors(self, evidence: Evidence, *, shrunk: bool = True) -> list[Model]:
-        """Drops the model that is least worth its time, for as long as the rest is then the better bargain."""
+    def _is_worth_a_trial(self, model: Model, regions: Sequence[Fits], evidence: Evidence) -> bool:
+        if model in self._tried or model.parent is None:
+            return True
+        cheapness = min(_CHEAP / sum(model.cost(fits.problem) for fits in regions), 1.0)
+        return _shows_promise(model.parent, evidence, _PROMISING + cheapness * (_PROMISING_IF_CHEAP - _PROMISING))
+
+    def _survivors(self, evidence: Evidence, price: float, *, shrunk: bool = True) -> list[Model]:
+        """Takes in the model that is most worth its time, for as long as that makes the better bargain."""
 
         def value(models: list[Model]) -> float:
             work = self._overhead + sum(self._costs[model] for model in with_rough(models))
-            return evidence.weigh(models, shrunk=shrunk).excess + self._budget.price * log(work)
+            return evidence.weigh(models, shrunk=shrunk).excess + price * log(work)
 
-        models = evidence.models
-        while len(models) > 1:
-            rest = min(([m for m in models if m != dropped] for dropped in models), key=value)
-            if value(rest) > value(models):
+        chosen, best = list[Model](), np.inf
+        while others := [model for model in evidence.models if model not in chosen]:
+            found, model = min(((value([*chosen, model]), model) for model in others), key=lambda each: each[0])
+            if found >= best:
                 break
-            models = rest
-        return models
+            chosen, best = [*chosen, model], found
+        return [model for model in evidence.models if model in chosen]
 
 
 def generations(models: Sequence[Model]) -> Iterator[list[Model]]:
@@ -111,14 +126,8 @@ def _affordable(models: Sequence[Model], problem: Problem, budget: Budget) -> li
     return [model for model in models if sum(each.cost(problem) for each in with_rough([model])) <= limit]
 
 
-def _shows_promise(model: Model | None, evidence: Evidence) -> bool:
-    if model is None or model not in evidence.models:
-        return False
-    if evidence.error(model) <= _PROMISING * min(map(evidence.error, evidence.models)):
-        return True
-    return bool(
-        evidence.weigh(evidence.models, shrunk=False).weights[:, evidence.models.index(model)].mean() > _LEAST_WEIGHT
-    )
+def _shows_promise(model: Model | None, evidence: Evidence, margin: float) -> bool:
+    return model in evidence.models and evidence.error(model) <= margin * min(map(evidence.error, evidence.models))
 
 
 def _evidence(residuals: dict[Model, Array], trials: Sequence[tuple[Fits, int]]) -> Evidence:

@@ -8,7 +8,7 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import axes_of
 from tubalcli.solver.problem import Problem
 
-_SKEWED = {"sqrt": 0.6, "log": 1.2}  # the skewness from which each is worth a trial
+_SKEWED = {"sqrt": 1.3, "log": 4.0}  # the skewness from which each is worth a trial
 _LOG_OFFSET = 0.25  # of the mean, so that zeros stay near the other small values
 _OVERSHOOT = 2  # times the largest reading. A small overshoot would come back from the transform as a huge one
 

@@ -49,11 +49,8 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
     budget = Budget.of(problem.observed.size, p)
 
     begin("looking for outliers", 0.0)
-    regions = regions_of(problem, np.zeros(problem.shape, bool), p)
-    window = window_on(problem, _entries(regions), budget)
-    if (wrong := outliers_in(problem, window, budget)).any():
-        regions, problem = regions_of(problem, wrong, p), without_outliers(problem, wrong)
-        window = window_on(problem, _entries(regions), budget)
+    wrong = outliers_in(problem, budget)
+    regions, problem = regions_of(problem, wrong, p), without_outliers(problem, wrong)
     fits = _split_regions(problem, regions, budget)
     validated = [each for each in fits if each.folds]
 
@@ -61,7 +58,7 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
         Race([m for m in all_models(problem) if m.suits(fits[0].problem)], fits[0].problem, budget, axes),
         None,
     )
-    if window:
+    if window := window_on(problem, budget.window(_entries_for_a_gap(validated)), _entries(regions)):
         folds = split(window, Gaps.of(window), _WINDOW_SHARE)[:1]
         screened = race.screen(Fits(window, folds, budget.for_screening()), _SCREENING)
     evidence = tried = race.run(validated, 1, _FIRST_FOLD)
@@ -89,6 +86,13 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
 
 def _entries(regions: Sequence[Region]) -> int:
     return sum(prod(sides(region.box)) for region in regions)
+
+
+def _entries_for_a_gap(validated: Sequence[Fits]) -> float:
+    """How many entries of a window it takes to hold out one whole gap."""
+    numbers = [each.folds[0].gap_numbers for each in validated]
+    size = sum(each.size for each in numbers) / sum(np.unique(each).size for each in numbers)
+    return size / (_WINDOW_SHARE * validated[0].problem.rate)
 
 
 def _split_regions(problem: Problem, regions: Sequence[Region], budget: Budget) -> list[Fits]:

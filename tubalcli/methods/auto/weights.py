@@ -45,7 +45,7 @@ class Evidence:
         return float(np.exp(np.mean([np.log(each.products[at, at] + TINY) for each in self._variables.values()]) / 2))
 
     def weigh(self, models: Sequence[Model], *, shrunk: bool = True) -> Weighed:
-        """The blend of these `models` alone that is nearest to that of all. A variable with no evidence has the prior."""
+        """The blend of these `models` that is nearest to that of all. A variable with no evidence has the prior."""
         at = [self.models.index(model) for model in models]
         prior = self._is_prior[at] if self._is_prior[at].any() else np.ones(len(at))
         weights, excesses = np.tile(prior / prior.sum(), (self._count, 1)), []

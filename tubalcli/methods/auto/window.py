@@ -14,21 +14,18 @@ from tubalcli.solver.folds import cell_of
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.validation import Validation
 
-_CELLS = 16  # a window holds this many of the cells in which gaps hang together, if the data is large enough
 _LEAST_SAVING = 3  # times fewer entries than the work that it screens for
-_SHORTEST = 24  # entries. No side is cut below this
+_SHORTEST = 32  # entries. No side is cut below this
 _SHRINK = 0.9  # the longest side is cut by this factor, again and again
 _PLACES = 8  # that are looked at
 _FEWEST_READINGS = 300
 _PREDICTABLE = 0.8  # of the deviation: a window in which interpolation has a larger error shows no local structure
 
 
-def window_on(problem: Problem, work: int, budget: Budget) -> Problem | None:
-    """The most varied of a few parts round gaps. None if it would save little of the `work`, in entries."""
+def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
+    """The most varied of a few parts round gaps, of so many entries. None if it would save little of the `work`."""
     gaps = problem.gaps
-    cell = cell_of(gaps, problem.observed)
-    entries = max(budget.window, min(_CELLS * prod(cell), work // (_LEAST_SAVING + 1)))
-    sides = _sides(problem, cell, entries)
+    sides = _sides(problem, cell_of(gaps, problem.observed), entries)
     if _LEAST_SAVING * prod(sides) > work:
         return None
     places = np.flatnonzero(gaps) if gaps.any() else np.arange(gaps.size)
@@ -41,20 +38,21 @@ def window_on(problem: Problem, work: int, budget: Budget) -> Problem | None:
 
 
 def _sides(problem: Problem, cell: Shape, entries: int) -> Shape:
-    """The side that holds the most cells is cut first. Variables stay whole."""
+    """Longer where the gaps are. Variables stay whole."""
     sides = list(problem.shape)
     while prod(sides) > entries:
         long = [axis for axis, n in enumerate(sides) if n > _SHORTEST and problem.roles[axis] != "variable"]
         if not long:
             break
-        axis = max(long, key=lambda axis: sides[axis] / cell[axis] ** 0.5)
-        sides[axis] = int(sides[axis] * _SHRINK)
+        axis = max(long, key=lambda axis: sides[axis] / max(_SHORTEST, cell[axis]))
+        sides[axis] = max(int(sides[axis] * _SHRINK), _SHORTEST)
     return tuple(sides)
 
 
-def outliers_in(problem: Problem, window: Problem | None, budget: Budget) -> Array:
+def outliers_in(problem: Problem, budget: Budget) -> Array:
     """The mask of the readings that look wrong. A window with structure and no outliers spares the search of all."""
     p = budget.parameters
+    window = None if p.outliers == "keep" else window_on(problem, budget.window(), problem.observed.size)
     if p.outliers == "keep" or (window and _is_predictable(window, budget) and not shows_outliers(window, p)):
         return np.zeros(problem.shape, bool)
     wrong = find_outliers(problem, p)

@@ -4,7 +4,7 @@ For each variable, the mean absolute error is modelled as exp(a linear function 
 residuals over that scale then give the root mean square and the quantiles, whatever their distribution.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.features import features
 
+_LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"
 _FEWEST_ENTRIES = 8  # held-out ones, for a figure
 _FEWEST_GAPS = 3  # likewise, in whole gaps
@@ -53,7 +54,7 @@ class Residuals(NamedTuple):
     features: Array  # with the logarithm of the depth first
     priors: Array  # of the features' coefficients
     variables: Array
-    gap_shares: Array  # each one's share of its whole gap. It is 0 in frames that stand for those lost whole
+    gaps: Array  # the number of each one's whole gap, or `_LOST`
 
     @classmethod
     def of(cls, problem: Problem, fold: Fold, estimate: Array) -> "Residuals":
@@ -61,15 +62,20 @@ class Residuals(NamedTuple):
         hidden = fold.hidden
         found = [(f.at(hidden), f.prior) for f in features(problem, problem.observed & ~hidden, estimate)]
         design, priors = np.column_stack([values for values, _ in found]), [prior for _, prior in found]
-        shares = np.zeros(len(design))
-        shares[fold.usual[hidden]] = 1 / np.bincount(fold.gap_numbers)[fold.gap_numbers]
+        gaps = np.full(len(design), _LOST)
+        gaps[fold.usual[hidden]] = fold.gap_numbers
         sizes = np.abs(estimate[hidden] - problem.values_at(hidden))
         variables = np.broadcast_to(problem.variables, problem.shape)[hidden]
-        return cls(sizes, design, np.broadcast_to(priors, design.shape), variables, shares)
+        return cls(sizes, design, np.broadcast_to(priors, design.shape), variables, gaps)
 
     @classmethod
-    def joined(cls, parts: Iterable["Residuals"]) -> "Residuals":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(cls, parts: Sequence["Residuals"]) -> "Residuals":
+        """The gaps of each part stay apart from the others'."""
+        apart = (
+            each._replace(gaps=np.where(each.gaps == _LOST, _LOST, each.gaps * len(parts) + n))
+            for n, each in enumerate(parts)
+        )
+        return cls(*map(np.concatenate, zip(*apart, strict=True)))
 
     def where(self, rows: Array) -> "Residuals":
         return Residuals(*(column[rows] for column in self))
@@ -92,15 +98,14 @@ class Calibration:
 
     @classmethod
     def fit(cls, residuals: Residuals, deviation: float, noise: float) -> "Calibration":
-        usual, lost = residuals.where(residuals.gap_shares > 0), residuals.sizes[residuals.gap_shares == 0]
-        design, sizes, gaps = usual.features.astype(float), usual.sizes, float(usual.gap_shares.sum())
+        usual, lost = residuals.where(residuals.gaps != _LOST), residuals.sizes[residuals.gaps == _LOST]
+        design, sizes, gap = usual.features.astype(float), usual.sizes, np.unique(usual.gaps, return_inverse=True)[1]
         centre, floor = design.mean(axis=0), _ERROR_FLOOR * sizes.mean() + _NO_ERROR
-        coefficients, intercept = _fit_scale(design - centre, sizes + floor, usual.priors[0], gaps)
-        coefficients[0] = max(coefficients[0], 0.0)  # deeper is never surer
+        coefficients, intercept, unseen_scale = _fit_scale(design - centre, sizes + floor, usual.priors[0], gap)
         scale = np.exp((design - centre) @ coefficients + intercept)
         to_rms = (rms(sizes) + TINY) / rms(scale)
         signal = to_rms * np.sqrt(max(1 - noise**2 / (rms(sizes) ** 2 + TINY), _LEAST_SIGNAL))
-        standardised = sizes / (to_rms * scale)
+        standardised = sizes / (to_rms * unseen_scale)
         return cls(
             coefficients,
             centre,
@@ -111,7 +116,7 @@ class Calibration:
             largest=float(signal * max(_WIDEST * deviation, scale.max())),
             standardised=standardised,
             lost=_lost_figure(lost, standardised) if lost.size else None,
-            has_evidence=bool(sizes.size >= _FEWEST_ENTRIES and gaps >= _FEWEST_GAPS),
+            has_evidence=bool(sizes.size >= _FEWEST_ENTRIES and gap.max() + 1 >= _FEWEST_GAPS),
         )
 
     def doubt(self, log_depths: Array) -> str | None:
@@ -126,21 +131,29 @@ class Calibration:
         return None
 
 
-def _fit_scale(design: Array, sizes: Array, prior: Array, gaps: float) -> tuple[Array, float]:
-    """The coefficients of the centred `design`, and the intercept, that make `sizes` likeliest as exponentials."""
+def _fit_scale(design: Array, sizes: Array, prior: Array, gap: Array) -> tuple[Array, float, Array]:
+    """The coefficients of the centred `design`, and the intercept, that make `sizes` likeliest as exponentials.
+
+    Also each entry's scale as it would be fitted without its whole `gap`, by one Newton step. The fit's own scale
+    would flatter it, and make the intervals too narrow.
+    """
     from scipy.optimize import minimize  # slow to load, and most solves never come here
 
-    every = 1 + sizes.size // _MOST_FITTED
-    design, sizes = np.column_stack([design, np.ones(len(design))])[::every], sizes[::every]
+    design, gaps = np.column_stack([design, np.ones(len(design))]), int(gap.max()) + 1
     start, ridge = np.r_[prior, np.log(sizes.mean())], np.r_[np.full(prior.size, _PRIOR_GAPS / gaps), 0]
+    some_design, some_sizes = (each[:: 1 + sizes.size // _MOST_FITTED].copy() for each in (design, sizes))
 
     def loss(coefficients: Array) -> tuple[float, Array]:
-        logs = design @ coefficients
-        ratios, away = sizes * np.exp(np.minimum(-logs, 50)), coefficients - start
-        return (logs + ratios).mean() + ridge @ away**2 / 2, (1 - ratios) @ design / sizes.size + ridge * away
+        logs = some_design @ coefficients
+        ratios, away = some_sizes * np.exp(np.minimum(-logs, 50)), coefficients - start
+        return (logs + ratios).mean() + ridge @ away**2 / 2, (1 - ratios) @ some_design / logs.size + ridge * away
 
-    found = minimize(loss, start, jac=True, method="L-BFGS-B").x
-    return found[:-1], float(found[-1])
+    deeper_is_never_surer = [(0, None)] + [(None, None)] * prior.size
+    found = minimize(loss, start, jac=True, bounds=deeper_is_never_surer).x
+    logs = design @ found
+    pulls = np.array([np.bincount(gap, column * (sizes * np.exp(-logs) - 1)) for column in design.T])
+    steps = np.linalg.solve(design.T @ design + np.diag(ridge) * sizes.size, pulls)
+    return found[:-1], float(found[-1]), np.exp(logs - np.vecdot(design, steps.T[gap]).clip(-1, 1))
 
 
 def _lost_figure(sizes: Array, standardised: Array) -> float:
@@ -157,7 +170,10 @@ class ErrorModel:
         """`noise` is that of the readings, in the problem's scale, if the estimate is to be cleaned of it."""
         variables = (residuals.where(residuals.variables == number) for number in range(problem.variables.size))
         return cls(
-            [Calibration.fit(each, problem.deviation, noise) if each.gap_shares.any() else None for each in variables]
+            [
+                Calibration.fit(each, problem.deviation, noise) if (each.gaps != _LOST).any() else None
+                for each in variables
+            ]
         )
 
     def assess(self, problem: Problem, gaps: Gaps, estimate: Array) -> Assessment:

@@ -15,9 +15,12 @@ from scipy.special import gammainc
 
 from tubalcli.base.arrays import TINY, Array
 
-_LENGTH_FACTOR, _NOISE_FACTOR = 1.6, 2.0  # between neighbours on the grid of settings
-_LONGEST = {1: 20, 2: 13}  # powers of the first factor, by order. A longer smooth process loses too many digits
-_SHORTEST, _NOISES = -2, (-26, 6)  # powers of the first factor and of the second
+_LENGTH_FACTOR = 1.6  # between neighbours on the grid of settings
+_NOISE_FACTOR = 2.0  # likewise
+_LONGEST = {1: 20, 2: 13}  # powers of the length's factor, by order. A longer smooth process loses too many digits
+_SHORTEST = -2
+_LEAST_NOISE = -26  # as a power of its factor
+_MOST_NOISE = 6
 _NEAREST = 1e-3  # of the length: rows that are nearer in time count as this far apart
 _STRIDES = (3, 1)  # on the grid, in the search
 _LEAST_GAIN = 0.05  # of twice the log likelihood
@@ -99,12 +102,15 @@ def _neighbours(kernel: Kernel, stride: int) -> Iterator[Kernel]:
     """A longer process of the same roughness has more variance, so its noise is a smaller share."""
     for longer, noisier in ((1, 0), (0, 1), (1, -1), (1, -kernel.order)):
         for sign in (stride, -stride):
-            length = int(np.clip(kernel.length + sign * longer, _SHORTEST, _LONGEST[kernel.order]))
-            yield Kernel(kernel.order, length, int(np.clip(kernel.noise + sign * noisier, *_NOISES)))
+            length = min(max(kernel.length + sign * longer, _SHORTEST), _LONGEST[kernel.order])
+            yield Kernel(kernel.order, length, min(max(kernel.noise + sign * noisier, _LEAST_NOISE), _MOST_NOISE))
 
 
-def likeliest_kernel(steps: Array, residuals: Array, start: Kernel = FIRST_GUESS) -> Kernel:
-    """For readings at the times `steps`, by a climb on the grid for each order. The level is estimated too."""
+def likeliest_kernel(steps: Array, residuals: Array, start: Kernel) -> Kernel:
+    """For readings at the times `steps`, by a climb on the grid. The level is estimated too.
+
+    From the first guess it climbs for each order. From an earlier fit it keeps that one's order.
+    """
     spacing, seen, count = Spacing(steps), np.ones(len(steps), bool), len(steps)
     columns = np.column_stack([np.ones(count), residuals])
 
@@ -120,10 +126,10 @@ def likeliest_kernel(steps: Array, residuals: Array, start: Kernel = FIRST_GUESS
         return float((count - 1) * np.log(max(energy, TINY)) + smoother.log_determinant + np.log(products[0, 0]))
 
     def climbed(kernel: Kernel) -> Kernel:
-        for stride in _STRIDES:
+        for stride in _STRIDES if start == FIRST_GUESS else _STRIDES[-1:]:
             while cost(better := min(_neighbours(kernel, stride), key=cost)) < cost(kernel) - _LEAST_GAIN:
                 kernel = better
         return kernel
 
-    starts = (start if start.order == order else FIRST_GUESS._replace(order=order) for order in _LONGEST)
+    starts = [start._replace(order=order) for order in _LONGEST] if start == FIRST_GUESS else [start]
     return min(map(climbed, starts), key=cost)

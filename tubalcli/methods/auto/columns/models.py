@@ -109,6 +109,11 @@ class Lines(ByColumn):
         return _interpolated(column)
 
 
+def _earlier(column: Column, start: Start) -> Regression | None:
+    learned = start.earlier.state.get(column.index) if start.earlier else None
+    return learned.model if learned else None
+
+
 def _interpolated(column: Column) -> Array:
     steps, seen = column.rows.steps, column.seen
     if not column.rows.ordered:
@@ -132,14 +137,14 @@ class OwnReadings(ByColumn):
         return 0.2 * problem.observed.size + 20_000 * problem.shape[1]
 
     def learn(self, columns: Sequence[Column], start: Start) -> dict[int, Learned]:
-        return {column.index: self._learned(column) for column in columns}
+        return {column.index: self._learned(column, _earlier(column, start)) for column in columns}
 
-    def _learned(self, column: Column) -> Learned:
+    def _learned(self, column: Column, earlier: Regression | None) -> Learned:
         rows, terms = column.rows, []
         if self.has_cycles:
             found = own_frequencies(rows.steps[column.seen], column.readings, rows.frequencies)
             terms = [Term(frequency) for frequency in (0.0, *rows.frequencies, *found)]
-        return Learned(terms, learn(rows, terms, column.target, column.seen, column.others))
+        return Learned(terms, learn(rows, terms, column.target, column.seen, column.others, earlier))
 
     def predict(self, column: Column, learned: Learned | None) -> Array:
         if learned is None:
@@ -173,14 +178,18 @@ class OtherColumns(ByColumn):
             columns = [column for column in columns if column.codes is None and transforms_for(column.readings)]
         neighbours, own = _neighbours(columns[0]) if columns else [], start.rough.state
         return {
-            c.index: self._learned(c, own[c.index].offered if c.index in own else [], neighbours[c.index])
+            c.index: self._learned(
+                c, own[c.index].offered if c.index in own else [], neighbours[c.index], _earlier(c, start)
+            )
             for c in columns
         }
 
-    def _learned(self, column: Column, own: list[Term], neighbours: Sequence[int]) -> Learned:
+    def _learned(
+        self, column: Column, own: list[Term], neighbours: Sequence[int], earlier: Regression | None
+    ) -> Learned:
         terms = own if self.on_the_sqrt else [*own, *_terms_of(column, neighbours)]
         target = self._target(column)
-        model = learn(column.rows, terms, target, column.seen, column.others)
+        model = learn(column.rows, terms, target, column.seen, column.others, earlier)
         clean = column.seen & column.observed[:, model.columns].all(axis=1)
         if not model.columns or clean.sum() < max(_MOSTLY_THERE * column.readings.size, 4 * _FEWEST_TO_LEARN):
             return Learned(terms, model)

@@ -12,8 +12,10 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.columns.kernel import FIRST_GUESS, Kernel, Smoother, Spacing, likeliest_kernel
 from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
 
-_FOR_TERMS, _FOR_KERNEL = 12_000, 2400  # readings
-_READINGS_FOR_A_TERM, _MOST_TERMS = 6, 48
+_FOR_TERMS = 12_000  # readings, on which terms are chosen and weighed
+_FOR_KERNEL = 2400  # readings, to which the process is fitted
+_READINGS_FOR_A_TERM = 6
+_MOST_TERMS = 48
 _ROUNDS = 2  # of choosing terms and fitting the process
 _NOVEL = 1e-4  # the least share of a term that those already chosen must leave unexplained
 _EXACT = 1e-13  # of the column's energy, under which nothing is left to explain
@@ -88,14 +90,19 @@ class Regression:
         return Regression(self.terms, likeliest_kernel(rows.steps[at][part], left[part], self.kernel))
 
 
-def learn(rows: Rows, terms: list[Term], target: Array, seen: Array, others: Array) -> Regression:
-    """From the terms on offer. It starts from a short process, since a long, smooth one would swallow a cycle."""
-    model = Regression([], FIRST_GUESS if rows.ordered else None)
+def learn(
+    rows: Rows, terms: list[Term], target: Array, seen: Array, others: Array, earlier: Regression | None
+) -> Regression:
+    """From the terms on offer, and from an `earlier` fit if there is one.
+
+    The first process is a short one, since a long, smooth one would swallow a cycle.
+    """
+    model = earlier or Regression([], FIRST_GUESS if rows.ordered else None)
     if not terms:
         return model.refitted(rows, target, seen, others)
     at = stretches(np.flatnonzero(seen), _FOR_TERMS)
     design = rows.design(terms, others, at)
-    for turn in range(_ROUNDS):
+    for turn in range(1 if earlier else _ROUNDS):
         chosen = _chosen(terms, _products(design, target[at], rows.steps[at], model.kernel), at.size)
         if turn and set(chosen) == set(model.terms):
             break
