@@ -14,7 +14,7 @@ _BLOCK = 8  # pixels a side. Gaps are located to such a block
 _LEAST_MARGIN = 16  # pixels round a gap: the reach of a search for similar patches
 _MARGIN_BY_DEPTH = 6  # further pixels for each one of a hole's depth: room to hold out holes like it
 _FIXED_COST = 6000  # pixels that take as long as it takes to set up a region
-_LEAST_SAVING = 0.25  # of the work, for which a cut is worth the loss of context
+_LEAST_SAVING = 0.25  # of the whole array's work, for which cutting is worth the loss of context
 
 
 class Region(NamedTuple):
@@ -111,4 +111,4 @@ def _cheapest(depths: Array, blocks: Box, plane: Shape) -> list[Region]:
     several = [
         each for half in halves for each in _cheapest(depths, (*blocks[:axis], half, *blocks[axis + 1 :]), plane)
     ]
-    return several if _cost(several) < (1 - _LEAST_SAVING) * _cost(one) else one
+    return several if _cost(several) < _cost(one) else one

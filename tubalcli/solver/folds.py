@@ -201,10 +201,15 @@ def cell_of(gaps: Array, observed: Array) -> Shape:
         lag = 2
         while 2 * lag < n and correlated(axis, lag, _LOOSE):
             lag *= 2
-        spans_it = 2 * np.count_nonzero(gaps & gaps.all(axis, keepdims=True)) >= np.count_nonzero(gaps)
-        return min(2 * lag, n if n <= _SHORT or spans_it else n // _FEWEST_CELLS)
+        is_long = 2 * lag > n // _FEWEST_CELLS and n > _SHORT
+        return n // _FEWEST_CELLS if is_long and not _spans(gaps, axis) else min(2 * lag, n)
 
     return tuple(length(axis, n) for axis, n in enumerate(gaps.shape))
+
+
+def _spans(gaps: Array, axis: int) -> bool:
+    """Whether most gaps run the whole way along the axis."""
+    return bool(2 * np.count_nonzero(gaps & gaps.all(axis, keepdims=True)) >= np.count_nonzero(gaps))
 
 
 def _sample(mask: Array, most: int) -> Array:

@@ -183,6 +183,7 @@ class Problem:
 
     def empty_slabs(self) -> dict[int, list[int]]:
         """For each axis that has some, the positions along it at which nothing is observed."""
-        axes = range(self.observed.ndim)
-        seen = {axis: self.observed.any(axis=tuple(a for a in axes if a != axis)) for axis in axes}
+        axes, unobserved = range(self.observed.ndim), self.observed.size - self.entries.size
+        possible = [axis for axis in axes if unobserved * self.shape[axis] >= self.observed.size]
+        seen = {axis: self.observed.any(axis=tuple(a for a in axes if a != axis)) for axis in possible}
         return {axis: np.flatnonzero(~hit).tolist() for axis, hit in seen.items() if not hit.all()}

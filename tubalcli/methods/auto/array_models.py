@@ -117,6 +117,12 @@ class Smooth(Model):
         return _solved("smooth", problem, budget, axes=self.axis)
 
 
+def _spectral_cost(problem: Problem, tube_axis: int | None) -> float:
+    """Each slice takes its time, however small it is."""
+    slices = prod(problem.shape[2:]) if tube_axis is None else problem.shape[tube_axis]
+    return 0.8 * problem.observed.size + 1500 * slices
+
+
 @dataclass(frozen=True)
 class LowRank(Model):
     method: str = "ir-ttnn"
@@ -140,7 +146,7 @@ class LowRank(Model):
         return order > 1
 
     def cost(self, problem: Problem) -> float:
-        return (4.0 if self.learned else 1.0) * problem.observed.size
+        return (4.0 if self.learned else 1.0) * _spectral_cost(problem, self.tube_axis)
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         along = {} if self.tube_axis is None else {"tube_axis": self.tube_axis}
@@ -156,7 +162,7 @@ class Tctv(Model):
         return len(axes_of(problem.roles, "space")) > 1
 
     def cost(self, problem: Problem) -> float:
-        return 3.0 * problem.observed.size
+        return 3.0 * _spectral_cost(problem, None)
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         return _solved("tctv", problem, budget)
@@ -220,7 +226,6 @@ class Nonlocal(Model):
 class Kriging(Model):
     stabiliser: str | None = None
 
-    is_prior = True
     goes_on = True
     learns = True
 

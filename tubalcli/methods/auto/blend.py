@@ -10,14 +10,13 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.regions import Region, around, within
 from tubalcli.base.roles import axes_of
-from tubalcli.base.threads import spread, spread_solves
+from tubalcli.base.threads import spread
 from tubalcli.methods.auto.arrangement import Arrangement
 from tubalcli.methods.auto.array_models import Smooth
 from tubalcli.methods.auto.budget import Budget
-from tubalcli.methods.auto.fits import ALL_READINGS, Fits, Weights, with_rough
+from tubalcli.methods.auto.fits import ALL_READINGS, Fits, Weights, fit_all, generations, with_rough
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.pool import all_models
-from tubalcli.methods.auto.race import generations
 from tubalcli.methods.outliers.detector import find_outliers
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
@@ -77,10 +76,9 @@ class Blend:
         self, arrangement: Arrangement, wrong: Array, regions: Sequence[Region], fits: Sequence[Fits], weights: Weights
     ) -> Step:
         """The last step: the blend on all the readings, and its expected errors."""
-        problem, largest = arrangement.problem, max(each.problem.observed.size for each in fits)
+        problem = arrangement.problem
         for generation in generations(with_rough(list(weights))):
-            jobs = [(each, model) for model in generation for each in fits]
-            spread_solves(lambda job: job[0].fit(job[1], ALL_READINGS), jobs, largest)
+            fit_all(generation[::-1], fits, lambda _: [ALL_READINGS])
 
         def finish(each: Fits) -> tuple[Array, Assessment]:
             estimate = each.blended(weights, ALL_READINGS)

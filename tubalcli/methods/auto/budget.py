@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 from tubalcli.methods.auto.parameters import Auto
 
-_WINDOW = 14_000  # entries on which models are screened, at least
-_WINDOW_SHARE = 0.02  # of all the entries, if that is more
+WINDOW = 14_000  # entries on which models are screened, at least
+_WINDOW_SHARE = 0.02  # of the entries in the regions, if that is more
 _WINDOW_GAPS = 25  # whole gaps that it must have room to hold out, or it would judge by luck
-_VALIDATED = 1_000_000  # entries, in the regions that are split into folds
-_PRICE = {"full": 0.02, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
+_VALIDATED = 600_000  # entries, in the regions that are split into folds
+_PRICE = {"full": 0.018, "quick": 0.15}  # the share of the error that must be saved, to be worth e times the work
 _DEAREST = 2.0  # times the prior's cost: a dearer model could hardly pay, and is not tried
 _ROUNDS = {"full": 1.0, "quick": 0.4}  # as a share of a model's usual number
 _SCREENING_ROUNDS = 0.5  # likewise, on the window
@@ -24,9 +24,9 @@ class Budget:
     def of(cls, entries: int, parameters: Auto) -> "Budget":
         return cls(parameters, entries, _ROUNDS[parameters.effort])
 
-    def window(self, gap_entries: float = 0.0) -> int:
-        """Its entries, where it takes `gap_entries` of them to hold out one whole gap."""
-        return round(max(_WINDOW, _WINDOW_SHARE * self.entries, _WINDOW_GAPS * gap_entries))
+    def window(self, work: int, gap_entries: float) -> int:
+        """Its entries, to screen for `work` of them, where it takes `gap_entries` to hold out one whole gap."""
+        return round(max(WINDOW, _WINDOW_SHARE * work, _WINDOW_GAPS * gap_entries))
 
     @property
     def validated(self) -> int:

@@ -3,12 +3,14 @@
 A fit only ever starts from one that has seen fewer readings, so nothing of a held-out value reaches its own estimate.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Fit, Model, Start
 from tubalcli.solver.folds import Fold
@@ -95,6 +97,26 @@ class Fits:
         """Frees the fits that neither these models nor those that they refine will need."""
         needed = with_rough(models)
         self._made = {key: fit for key, fit in self._made.items() if key[0] in needed}
+
+
+def fit_all(models: Sequence[Model], regions: Sequence[Fits], folds: Callable[[Fits], Iterable[int]]) -> None:
+    """Makes the models' fits to those folds of each region, side by side where that is faster."""
+
+    def work(job: tuple[Model, Fits]) -> None:
+        for fold in folds(job[1]):
+            job[1].fit(job[0], fold)
+
+    typical = int(np.median([fits.problem.observed.size for fits in regions]))
+    spread_solves(work, list(product(models, regions)), typical)
+
+
+def generations(models: Sequence[Model]) -> Iterator[list[Model]]:
+    """In groups whose members can be fitted side by side, each after the groups that it depends on."""
+    left = list(models)
+    while left:
+        ready = [model for model in left if model.parent not in left and model.refines not in left]
+        yield ready
+        left = [model for model in left if model not in ready]
 
 
 def with_rough(models: Sequence[Model]) -> list[Model]:

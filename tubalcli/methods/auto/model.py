@@ -29,8 +29,8 @@ class Start(NamedTuple):
 class Model(ABC):
     parent: "Model | None" = None  # a cheaper relative. This model is only tried where that one shows promise
     refines: "Model | None" = None  # a model whose fit this one starts from
+    is_prior: bool = False  # whether it has the weight where the evidence says nothing
 
-    is_prior: ClassVar[bool] = False  # whether it has the weight where the evidence says nothing
     goes_on: ClassVar[bool] = False  # whether it gains from an earlier fit
     learns: ClassVar[bool] = False  # whether that fit serves as it is for other readings, so that folds can share one
     is_screened: ClassVar[bool] = True  # whether a window of the data can rule it out

@@ -5,7 +5,7 @@ from tubalcli.methods.auto.columns.models import AllColumns, Lines, Mean, OtherC
 from tubalcli.methods.auto.model import Model
 from tubalcli.solver.problem import Problem
 
-_STABILISERS = ("sqrt", "log")
+_STABILISERS = (None, "sqrt", "log")
 
 
 def all_models(problem: Problem) -> list[Model]:
@@ -15,36 +15,34 @@ def all_models(problem: Problem) -> list[Model]:
 
 def _for_an_array(problem: Problem) -> list[Model]:
     lines = [Interpolation(axis) for axis in range(len(problem.shape))]
-    surface = Biharmonic() if Biharmonic().suits(problem) else Smooth()
-    low_rank, kriging = LowRank(), Kriging()
+    is_retouching = Biharmonic().suits(problem)  # few, thin gaps in a picture: only their surroundings say much
+    surface = Biharmonic() if is_retouching else Smooth()
+    low_rank = LowRank()
     return [
         *lines,
         *dict.fromkeys([surface, Smooth()]),
         *(Smooth(line.axis, parent=line) for line in lines),
-        Nonlocal(parent=surface, refines=surface),
+        Nonlocal(parent=None if is_retouching else surface, refines=surface, is_prior=is_retouching),
         low_rank,
         LowRank("tnn", parent=low_rank),
-        *(LowRank(tube_axis=axis, parent=low_rank) for axis in (0, 1)),
+        *(LowRank(tube_axis=axis) for axis in (0, 1)),
         LowRank(learned=True, parent=low_rank),
         Tctv(parent=low_rank),
-        kriging,
-        *(Kriging(stabiliser, parent=kriging) for stabiliser in _STABILISERS),
+        *(Kriging(stabiliser, is_prior=not is_retouching) for stabiliser in _STABILISERS),
     ]
 
 
 def _for_a_table(table: Problem) -> list[Model]:
     mean, cycles = Mean("mean"), OwnReadings("trend and cycles", has_cycles=True)
-    regression = OtherColumns("other columns", refines=cycles if cycles.suits(table) else mean)
-    kriging = AllColumns(Kriging())
+    regression = OtherColumns("other columns", refines=cycles if cycles.suits(table) else mean, is_prior=True)
     return [
         mean,
         Lines("interpolation"),
         OwnReadings("own past and future", has_cycles=False),
         cycles,
         regression,
-        OtherColumns("regression on the sqrt", on_the_sqrt=True, refines=regression),
+        OtherColumns("regression on the sqrt", on_the_sqrt=True, refines=regression, is_prior=True),
         AllColumns(Smooth(0)),
         AllColumns(LowRank()),
-        kriging,
-        *(AllColumns(Kriging(stabiliser), parent=kriging) for stabiliser in _STABILISERS),
+        *(AllColumns(Kriging(stabiliser), is_prior=True) for stabiliser in _STABILISERS),
     ]

@@ -55,10 +55,12 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
     validated = [each for each in fits if each.folds]
 
     race, screened = (
-        Race([m for m in all_models(problem) if m.suits(fits[0].problem)], fits[0].problem, budget, axes),
+        Race(
+            [m for m in all_models(problem) if m.suits(fits[0].problem)], [each.problem for each in fits], budget, axes
+        ),
         None,
     )
-    if window := window_on(problem, budget.window(_entries_for_a_gap(validated)), _entries(regions)):
+    if window := window_on(problem, budget.window(_entries(regions), _entries_for_a_gap(validated)), _entries(regions)):
         folds = split(window, Gaps.of(window), _WINDOW_SHARE)[:1]
         screened = race.screen(Fits(window, folds, budget.for_screening()), _SCREENING)
     evidence = tried = race.run(validated, 1, _FIRST_FOLD)

@@ -7,7 +7,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.regions import centred
 from tubalcli.methods.auto.array_models import Interpolation
-from tubalcli.methods.auto.budget import Budget
+from tubalcli.methods.auto.budget import WINDOW, Budget
 from tubalcli.methods.auto.model import Start
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
 from tubalcli.solver.folds import cell_of
@@ -18,6 +18,7 @@ _LEAST_SAVING = 3  # times fewer entries than the work that it screens for
 _SHORTEST = 32  # entries. No side is cut below this
 _SHRINK = 0.9  # the longest side is cut by this factor, again and again
 _PLACES = 8  # that are looked at
+_SECOND_LOOK = 6  # times the first window's entries, for one that checks an alarm
 _FEWEST_READINGS = 300
 _PREDICTABLE = 0.8  # of the deviation: a window in which interpolation has a larger error shows no local structure
 
@@ -51,10 +52,13 @@ def _sides(problem: Problem, cell: Shape, entries: int) -> Shape:
 
 def outliers_in(problem: Problem, budget: Budget) -> Array:
     """The mask of the readings that look wrong. A window with structure and no outliers spares the search of all."""
-    p = budget.parameters
-    window = None if p.outliers == "keep" else window_on(problem, budget.window(), problem.observed.size)
-    if p.outliers == "keep" or (window and _is_predictable(window, budget) and not shows_outliers(window, p)):
-        return np.zeros(problem.shape, bool)
+    p, none = budget.parameters, np.zeros(problem.shape, bool)
+    if p.outliers == "keep":
+        return none
+    for entries in (WINDOW, _SECOND_LOOK * WINDOW):
+        window = window_on(problem, entries, problem.observed.size)
+        if window and _is_predictable(window, budget) and not shows_outliers(window, p):
+            return none
     wrong = find_outliers(problem, p)
     for slab in problem.variable_slabs():  # a variable of which most looks wrong is only unlike the others
         wrong[slab] &= 2 * wrong[slab].sum() < problem.observed[slab].sum()
@@ -62,6 +66,6 @@ def outliers_in(problem: Problem, budget: Budget) -> Array:
 
 
 def _is_predictable(window: Problem, budget: Budget) -> bool:
-    check = Validation.of_entries(window, 0.1)
+    check = Validation.of_entries(window)
     lines = (Interpolation(axis).fit(check.train, Start(), budget) for axis in range(len(window.shape)))
     return any(check.rms(line.estimate) < _PREDICTABLE * window.deviation for line in lines)

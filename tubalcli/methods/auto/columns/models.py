@@ -158,7 +158,6 @@ class OtherColumns(ByColumn):
 
     on_the_sqrt: bool = False
 
-    is_prior = True
     goes_on = True
     learns = True
 
@@ -231,10 +230,6 @@ class AllColumns(Model):
     """A model of arrays, on a table's rows as they lie on an even grid. It does well where columns fail together."""
 
     model: Model
-
-    @property
-    def is_prior(self) -> bool:  # type: ignore[override]
-        return self.model.is_prior
 
     @property
     def goes_on(self) -> bool:  # type: ignore[override]
