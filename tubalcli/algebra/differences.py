@@ -10,13 +10,21 @@ def laplacian_spectrum(n: int) -> Array:
     return 4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2
 
 
-def interpolate(tensor: Array, known: Array, axis: int) -> Array:
-    """Linear interpolation along `axis`, held level beyond the ends. Lines with nothing known stay as they are."""
-    n = tensor.shape[axis]
-    place = np.expand_dims(np.arange(n, dtype=np.int32), [a for a in range(tensor.ndim) if a != axis])
+def _places(known: Array, axis: int) -> Array:
+    return np.expand_dims(np.arange(known.shape[axis], dtype=np.int32), [a for a in range(known.ndim) if a != axis])
+
+
+def nearest_known(known: Array, axis: int) -> tuple[Array, Array]:
+    """The positions along `axis` of the last and of the next known entry. Failing one it is the other, or the own."""
+    n, place = known.shape[axis], _places(known, axis)
     left = np.maximum.accumulate(np.where(known, place, -1), axis)
     right = np.flip(np.minimum.accumulate(np.flip(np.where(known, place, n), axis), axis), axis)
     left = np.where(left < 0, np.where(right == n, place, right), left)
-    right = np.where(right == n, left, right)
+    return left, np.where(right == n, left, right)
+
+
+def interpolate(tensor: Array, known: Array, axis: int) -> Array:
+    """Linear interpolation along `axis`, held level beyond the ends. Lines with nothing known stay as they are."""
+    left, right = nearest_known(known, axis)
     low, high = np.take_along_axis(tensor, left, axis), np.take_along_axis(tensor, right, axis)
-    return low + (high - low) * ((place - left) / np.maximum(right - left, 1)).astype(tensor.dtype)
+    return low + (high - low) * ((_places(known, axis) - left) / np.maximum(right - left, 1)).astype(tensor.dtype)

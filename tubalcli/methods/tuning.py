@@ -12,7 +12,7 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.base.roles import axes_of
 from tubalcli.solver.driver import solve
-from tubalcli.solver.folds import split
+from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Method
 from tubalcli.solver.problem import Problem

@@ -14,7 +14,7 @@ from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
 from tubalcli.solver.classes import Layers
-from tubalcli.solver.folds import split
+from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters

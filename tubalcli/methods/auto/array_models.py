@@ -10,12 +10,10 @@ from scipy.ndimage import minimum_filter
 
 from tubalcli.algebra.differences import interpolate
 from tubalcli.algebra.transforms import LONGEST_LEARNED
-from tubalcli.base.arrays import Array
 from tubalcli.base.planes import MOST_COLOURS, long_axes
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import SAME_AXES, Fit, Model, Start
-from tubalcli.methods.auto.stabilisers import Stabiliser, worth_trying
 from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
 from tubalcli.methods.priors.kriging import method as kriging
@@ -224,27 +222,20 @@ class Nonlocal(Model):
 
 @dataclass(frozen=True)
 class Kriging(Model):
-    stabiliser: str | None = None
-
     goes_on = True
     learns = True
 
     def name(self, axes: Sequence[int] = SAME_AXES) -> str:
-        return f"kriging on the {self.stabiliser}" if self.stabiliser else "kriging"
-
-    def suits(self, problem: Problem) -> bool:
-        return not self.stabiliser or self.stabiliser in worth_trying(problem)
+        return "kriging"
 
     def cost(self, problem: Problem) -> float:
         return (6.0 if "space" in problem.roles else 3.5) * problem.observed.size  # a field has more padding
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
-        stabiliser = start.earlier.state[0] if start.earlier else Stabiliser(self.stabiliser, problem)
-        problem = stabiliser.forward(problem)
         rounds = _FIELD_ROUNDS if "space" in problem.roles else _SERIES_ROUNDS
         if start.earlier:
             covariance, count = (
-                start.earlier.state[1].copy(),
+                start.earlier.state.copy(),
                 budget.rounds((_MORE_ROUNDS + 2 * start.novelty) * rounds),
             )
         else:
@@ -252,5 +243,4 @@ class Kriging(Model):
         readings = covariance.readings(problem)
         for _ in covariance.rounds(readings, count):
             pass
-        estimate: Array = covariance.estimate(covariance.mean(readings), problem.scale)
-        return Fit(stabiliser.inverse(estimate), (stabiliser, covariance))
+        return Fit(covariance.estimate(covariance.mean(readings), problem.scale), covariance)

@@ -65,7 +65,7 @@ class Blend:
         wrong = find_outliers(problem, p) if self.has_outliers else np.zeros(problem.shape, bool)
         regions, budget = regions_of(problem, wrong, p), Budget.of(given.observed.size, p)
         parts = without_outliers(problem, wrong).parts(region.box for region in regions)
-        models = {model.name(self.axes): model for model in all_models(problem)}
+        models = {model.name(self.axes): model for model in all_models(problem, p)}
         weights: dict[Any, Array] = {}
         for name, shares in self.weights.items():
             model = models.get(name, Smooth())  # in place of biharmonic, where the gaps are not thin

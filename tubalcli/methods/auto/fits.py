@@ -13,7 +13,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Fit, Model, Start
-from tubalcli.solver.folds import Fold
+from tubalcli.solver.folds.splitter import Fold
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.kinds import codes_of
 

@@ -54,3 +54,24 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit: ...
+
+
+@dataclass(frozen=True)
+class Adapter(Model):
+    """Another model, on the problem in a changed form."""
+
+    model: Model
+
+    @property
+    def goes_on(self) -> bool:  # type: ignore[override]
+        return self.model.goes_on
+
+    @property
+    def learns(self) -> bool:  # type: ignore[override]
+        return self.model.learns
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return self.model.name(axes)
+
+    def cost(self, problem: Problem) -> float:
+        return self.model.cost(problem)

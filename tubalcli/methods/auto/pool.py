@@ -3,14 +3,15 @@
 from tubalcli.methods.auto.array_models import Biharmonic, Interpolation, Kriging, LowRank, Nonlocal, Smooth, Tctv
 from tubalcli.methods.auto.columns.models import AllColumns, Lines, Mean, OtherColumns, OwnReadings
 from tubalcli.methods.auto.model import Model
+from tubalcli.methods.auto.parameters import Auto
+from tubalcli.methods.auto.stabilisers import TRANSFORMS, Stabilised
 from tubalcli.solver.problem import Problem
 
-_STABILISERS = (None, "sqrt", "log")
 
-
-def all_models(problem: Problem) -> list[Model]:
-    """For a table, or for any other arranged array."""
-    return _for_a_table(problem) if problem.table else _for_an_array(problem)
+def all_models(problem: Problem, p: Auto) -> list[Model]:
+    """For a table, or for any other arranged array. `sigma` is in the data's units, so it allows no transform."""
+    models = _for_a_table(problem) if problem.table else _for_an_array(problem)
+    return [model for model in models if not (p.sigma and isinstance(model, Stabilised))]
 
 
 def _for_an_array(problem: Problem) -> list[Model]:
@@ -28,7 +29,10 @@ def _for_an_array(problem: Problem) -> list[Model]:
         *(LowRank(tube_axis=axis) for axis in (0, 1)),
         LowRank(learned=True, parent=low_rank),
         Tctv(parent=low_rank),
-        *(Kriging(stabiliser, is_prior=not is_retouching) for stabiliser in _STABILISERS),
+        Kriging(is_prior=not is_retouching),
+        *(Stabilised(Kriging(), transform, is_prior=not is_retouching) for transform in TRANSFORMS),
+        smooth_log := Stabilised(Smooth(), "log"),
+        Stabilised(Nonlocal(), "log", parent=smooth_log, refines=smooth_log),
     ]
 
 
@@ -44,5 +48,6 @@ def _for_a_table(table: Problem) -> list[Model]:
         OtherColumns("regression on the sqrt", on_the_sqrt=True, refines=regression, is_prior=True),
         AllColumns(Smooth(0)),
         AllColumns(LowRank()),
-        *(AllColumns(Kriging(stabiliser), is_prior=True) for stabiliser in _STABILISERS),
+        AllColumns(Kriging(), is_prior=True),
+        *(AllColumns(Stabilised(Kriging(), transform), is_prior=True) for transform in TRANSFORMS),
     ]

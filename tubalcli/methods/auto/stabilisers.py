@@ -1,15 +1,18 @@
 """Transforms under which counts and concentrations vary about equally at every level."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import axes_of
+from tubalcli.methods.auto.budget import Budget
+from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Start
 from tubalcli.solver.problem import Problem
 
-_SKEWED = {"sqrt": 1.3, "log": 4.0}  # the skewness from which each is worth a trial
-_LOG_OFFSET = 0.25  # of the mean, so that zeros stay near the other small values
+TRANSFORMS = {"sqrt": 1.3, "log": 4.0}  # the skewness from which each is worth a trial
+_LOG_OFFSET = 0.5  # of the median, so that zeros stay near the other small values
 _OVERSHOOT = 2  # times the largest reading. A small overshoot would come back from the transform as a huge one
 
 
@@ -19,45 +22,55 @@ def transforms_for(values: Array) -> list[str]:
         return []
     sizes = np.abs(values)
     skewness = np.mean(((sizes - sizes.mean()) / sizes.std()) ** 3)
-    return [name for name, least in _SKEWED.items() if skewness > least]
+    return [name for name, least in TRANSFORMS.items() if skewness > least]
 
 
 def _variables(problem: Problem) -> list[Array]:
     return problem.by_slab(axes_of(problem.roles, "variable"), problem.values)
 
 
-def worth_trying(problem: Problem) -> list[str]:
-    """Those that suit the data, or at least half of its variables."""
-    suited = [transforms_for(values) for values in _variables(problem)]
-    return [name for name in _SKEWED if 2 * sum(name in each for each in suited) >= len(suited)]
+class Transform:
+    """The one of this name. It leaves alone the variables that have no long tail."""
 
-
-class Stabiliser:
-    """The transform of this name, or none. It leaves alone the variables that have no long tail."""
-
-    def __init__(self, name: str | None, problem: Problem) -> None:
-        self._name = name
-        if name:
-            variables = [values if values.size else np.zeros(1) for values in _variables(problem)]
-            facts = [(values.mean(), np.abs(values).max(), bool(transforms_for(values))) for values in variables]
-            means, largest, is_skewed = np.array(facts).T[:, problem.variables]
-            self._sign, self._offset = np.sign(means), _LOG_OFFSET * np.abs(means) + TINY
-            self._applies = is_skewed.astype(bool) | (len(variables) == 1)
-            self._top = _OVERSHOOT * largest
+    def __init__(self, name: str, problem: Problem) -> None:
+        variables = [values if values.any() else np.ones(1) for values in _variables(problem)]
+        facts = [(np.median(v[v != 0]), np.abs(v).max(), bool(transforms_for(v))) for v in variables]
+        medians, largest, is_skewed = np.array(facts).T[:, problem.variables]
+        self._name, self._sign, self._offset = name, np.sign(medians), _LOG_OFFSET * np.abs(medians) + TINY
+        self._applies = is_skewed.astype(bool) | (len(variables) == 1)
+        self._top = _OVERSHOOT * largest
 
     def _shrunk(self, sizes: Array) -> Array:
         return np.sqrt(sizes) if self._name == "sqrt" else np.log1p(sizes / self._offset)
 
-    def forward(self, problem: Problem) -> Problem:
-        if not self._name:
-            return problem
-        values = problem.filled()
-        shrunk = np.where(self._applies, self._shrunk(np.maximum(self._sign * values, 0)), values)
-        return replace(problem, entries=shrunk[problem.observed], scale=1.0, hints=problem.roles)
+    def forward(self, values: Array) -> Array:
+        return np.where(self._applies, self._shrunk(np.maximum(self._sign * values, 0)), values)
 
     def inverse(self, estimate: Array) -> Array:
-        if not self._name:
-            return estimate
         shrunk = estimate.clip(0, self._shrunk(self._top))
         sizes = shrunk**2 if self._name == "sqrt" else self._offset * np.expm1(shrunk)
         return np.where(self._applies, self._sign * sizes, estimate)
+
+
+@dataclass(frozen=True)
+class Stabilised(Adapter):
+    """A model of the transformed readings."""
+
+    transform: str
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        return f"{self.model.name(axes)} on the {self.transform}"
+
+    def suits(self, problem: Problem) -> bool:
+        """If the transform suits the data, or at least half of its variables."""
+        suited = [self.transform in transforms_for(values) for values in _variables(problem)]
+        return 2 * sum(suited) >= len(suited) and self.model.suits(problem)
+
+    def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
+        transform = start.earlier.state[0] if start.earlier else Transform(self.transform, problem)
+        entries = transform.forward(problem.filled())[problem.observed]
+        earlier = start.earlier.state[1] if start.earlier else None
+        rough = Fit(transform.forward(start.rough.estimate)) if start.rough else None
+        inner = replace(problem, entries=entries, scale=1.0, hints=problem.roles)
+        fit = self.model.fit(inner, Start(earlier, start.novelty, rough), budget)
+        return Fit(transform.inverse(fit.estimate), (transform, fit))

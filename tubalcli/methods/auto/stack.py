@@ -29,7 +29,7 @@ from tubalcli.methods.auto.pool import all_models
 from tubalcli.methods.auto.race import Race
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.methods.auto.window import outliers_in, window_on
-from tubalcli.solver.folds import split
+from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
@@ -56,7 +56,10 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
 
     race, screened = (
         Race(
-            [m for m in all_models(problem) if m.suits(fits[0].problem)], [each.problem for each in fits], budget, axes
+            [m for m in all_models(problem, p) if m.suits(fits[0].problem)],
+            [each.problem for each in fits],
+            budget,
+            axes,
         ),
         None,
     )

@@ -72,11 +72,11 @@ class _Variable:
 
 
 def _damping(residuals: Array, gap: Array) -> Array:
-    """For each gap, a weight that caps the squared error of the model which does best there."""
+    """For each gap, a weight that caps the models' median squared error there."""
     sizes = np.bincount(gap)
-    least = np.min([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
-    cap = np.quantile(np.repeat(least, sizes), _CAPPED)
-    return 1 / np.maximum(least / cap, 1) if cap > TINY else np.ones(sizes.size)
+    typical = np.median([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
+    cap = np.quantile(np.repeat(typical, sizes), _CAPPED)
+    return 1 / np.maximum(typical / cap, 1) if cap > TINY else np.ones(sizes.size)
 
 
 def _t_statistic(before: Array, after: Array) -> float:

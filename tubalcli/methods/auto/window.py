@@ -10,7 +10,7 @@ from tubalcli.methods.auto.array_models import Interpolation
 from tubalcli.methods.auto.budget import WINDOW, Budget
 from tubalcli.methods.auto.model import Start
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
-from tubalcli.solver.folds import cell_of
+from tubalcli.solver.folds.splitter import cell_of
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.validation import Validation
 

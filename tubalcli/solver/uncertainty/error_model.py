@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tubalcli.base.arrays import TINY, Array, rms
-from tubalcli.solver.folds import Fold
+from tubalcli.base.arrays import TINY, Array, Box, rms
+from tubalcli.solver.folds.splitter import Fold
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.features import features
+from tubalcli.solver.uncertainty.features import Feature, features
 
 _LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"
@@ -28,6 +28,9 @@ _PRIOR_GAPS = 3.0  # the features' prior coefficients count as this many whole g
 _MOST_FITTED = 30_000  # held-out entries
 _LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
 _WIDEST = 1.5  # deviations of the data: far from any reading, the error grows no further than this or than was seen
+_RARE = 0.02  # the share of the held-out entries that is too small to learn from
+_BY_CHANCE = 0.12  # the share of the gaps that may hide such rare edges by chance
+_EDGE_ERROR = 0.45  # of an edge's height, where it may lie anywhere in the gap: 0.41 for a ramp, and 0.5 for a step
 _LOST_LEVEL = 0.95  # of the interval that sets the figure for frames that are lost whole
 
 
@@ -89,6 +92,7 @@ class Calibration:
     centre: Array  # of each feature, among the held-out entries
     least: Array
     greatest: Array
+    rare: Array  # the value that few of them pass
     overall: float  # the root mean square of the held-out errors
     typical: float  # the expected root mean square error at the centre
     largest: float  # and anywhere
@@ -111,6 +115,7 @@ class Calibration:
             centre,
             design.min(axis=0),
             design.max(axis=0),
+            np.quantile(design, 1 - _RARE, axis=0),
             overall=rms(sizes),
             typical=float(signal * np.exp(intercept)),
             largest=float(signal * max(_WIDEST * deviation, scale.max())),
@@ -161,6 +166,34 @@ def _lost_figure(sizes: Array, standardised: Array) -> float:
     return float(max(rms(sizes), np.quantile(sizes, _LOST_LEVEL) / (np.quantile(standardised, _LOST_LEVEL) + TINY)))
 
 
+class _Prediction:
+    """One variable's expected errors, from its features as they come."""
+
+    def __init__(self, calibration: Calibration, slab: Box, gaps: Gaps) -> None:
+        self._calibration, self._slab, self._gaps, self._added = calibration, slab, gaps, 0
+        self._logs = np.zeros(gaps.usual[slab].shape, np.float32)
+        self._least: Array | float = 0.0
+        self.doubt: str | None = None
+
+    def add(self, feature: Feature) -> None:
+        known, index, usual = self._calibration, self._added, self._gaps.usual[self._slab]
+        values = np.broadcast_to(feature.values, self._gaps.usual.shape)[self._slab]
+        if not index:
+            self.doubt = known.doubt(values[usual])
+        if feature.jumps is not None:  # gaps that follow edges, as a depth camera's do, have no like among the readings
+            is_rare = usual & (values > known.rare[index])
+            beyond_chance = 1 - _BY_CHANCE * np.count_nonzero(usual) / max(np.count_nonzero(is_rare), 1)
+            self._least = _EDGE_ERROR * max(beyond_chance, 0) ** 0.5 * feature.jumps[self._slab] * is_rare
+        values = values.clip(float(known.least[index]), None if feature.open_ended else float(known.greatest[index]))
+        self._logs += float(known.coefficients[index]) * (values - float(known.centre[index]))
+        self._added += 1
+
+    def sizes(self) -> Array:
+        known = self._calibration
+        sizes = np.maximum(np.minimum(known.typical * np.exp(self._logs), known.largest), self._least)
+        return np.maximum(sizes, known.lost or 0.0, out=sizes, where=self._gaps.lost[self._slab])
+
+
 @dataclass(frozen=True)
 class ErrorModel:
     calibrations: Sequence[Calibration | None]  # for each variable; None where nothing of it was held out
@@ -178,26 +211,18 @@ class ErrorModel:
 
     def assess(self, problem: Problem, gaps: Gaps, estimate: Array) -> Assessment:
         """For the final `estimate`, from all the readings of this problem or of more data like it."""
-        slabs = zip(problem.variable_slabs(), self.calibrations, strict=True)
-        known = {number: (slab, each) for number, (slab, each) in enumerate(slabs) if each}
-        logs, withheld = np.zeros(problem.shape, np.float32), {}
-        for index, feature in enumerate(features(problem, problem.observed, estimate)):
-            for number, (slab, each) in known.items():
-                values = np.broadcast_to(feature.values, problem.shape)[slab]
-                if not index and (doubt := each.doubt(values[gaps.usual[slab]])):
-                    withheld[number] = doubt
-                values = values.clip(
-                    float(each.least[index]), None if feature.open_ended else float(each.greatest[index])
-                )
-                logs[slab] += float(each.coefficients[index]) * (values - float(each.centre[index]))
-
-        sizes = np.full(problem.shape, np.inf, np.float32)
-        for slab, each in known.values():
-            sizes[slab] = np.minimum(each.typical * np.exp(logs[slab]), each.largest)
-            if each.lost is not None:
-                sizes[slab][gaps.lost[slab]] = each.lost
+        slabs, sizes = problem.variable_slabs(), np.full(problem.shape, np.inf, np.float32)
+        predictions = {
+            number: _Prediction(each, slabs[number], gaps) for number, each in enumerate(self.calibrations) if each
+        }
+        for feature in features(problem, problem.observed, estimate):
+            for prediction in predictions.values():
+                prediction.add(feature)
+        for number, prediction in predictions.items():
+            sizes[slabs[number]] = prediction.sizes()
         sizes[~problem.gaps] = 0
-        withheld |= {n: TOO_FEW for n, slab in enumerate(problem.variable_slabs()) if np.isinf(sizes[slab]).any()}
+        withheld = {number: each.doubt for number, each in predictions.items() if each.doubt}
+        withheld |= {number: TOO_FEW for number, slab in enumerate(slabs) if np.isinf(sizes[slab]).any()}
         standardised = [each.standardised if each else np.ones(1) for each in self.calibrations]
         return Assessment(sizes, standardised, gaps, problem.variables, withheld)
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_cdt, maximum_filter, uniform_filter
+from scipy.ndimage import distance_transform_cdt, uniform_filter
 
+from tubalcli.algebra.differences import nearest_known
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.base.table import usual_step
@@ -23,6 +24,7 @@ class Feature(NamedTuple):
     values: Array  # it broadcasts to the data's shape
     prior: float  # its coefficient where the held-out entries say little
     open_ended: bool = False  # whether it still counts beyond the range that the held-out entries have
+    jumps: Array | None = None  # for the feature of edges that are hidden in gaps, their height
 
     def at(self, mask: Array) -> Array:
         return np.broadcast_to(self.values, mask.shape)[mask]
@@ -34,8 +36,6 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
     x = np.where(observed, problem.filled(dtype=np.float32), estimate.astype(np.float32, copy=False))
     yield Feature(np.log(_depth(problem, observed)), prior=0.3, open_ended=True)
     yield Feature(_floored_log(np.abs(x), np.float32(problem.deviation)), prior=0.0)
-    if axes and "space" in problem.roles:
-        yield Feature(np.log1p(_hidden_steps(x, observed, axes)), prior=0.5, open_ended=True)
     if problem.variables.size > 1:
         yield Feature(np.log(_unexplained(x, observed, axes_of(problem.roles, "variable"))) / 2, prior=0.3)
 
@@ -44,6 +44,9 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
     at_readings = roughness * seen  # a fill is smoother than the truth, so the wider windows look at these alone
     typical = at_readings.sum(within, keepdims=True) / np.maximum(seen.sum(within, keepdims=True), 1)
     yield Feature(_floored_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
+    if "space" in problem.roles:
+        jumps = _hidden_jumps(x, observed, axes)
+        yield Feature(np.log1p(jumps / (typical + TINY)), prior=0.3, open_ended=True, jumps=jumps)
 
     def mean_roughness(total: Array, count: Array) -> Feature:
         return Feature(_floored_log((total + _PRIOR_ENTRIES * typical) / (count + _PRIOR_ENTRIES), typical), prior=0.1)
@@ -83,15 +86,16 @@ def _depth(problem: Problem, observed: Array) -> Array:
     return np.minimum(times - last, following - times).clip(_NEAREST_TIME, np.ptp(times) + 1).astype(np.float32)
 
 
-def _hidden_steps(x: Array, observed: Array, axes: list[int]) -> Array:
-    """By how many usual steps the fill is steeper than any two readings nearby: an edge lies somewhere in the gap."""
-    excess, usual = np.zeros_like(x), TINY
+def _hidden_jumps(x: Array, observed: Array, axes: list[int]) -> Array:
+    """By how much more the readings on the two sides of a gap differ than the slopes beside it would make them."""
+    jumps, at = np.zeros_like(x), np.nonzero(~observed)
     for axis in axes:
-        steps = np.abs(np.diff(x, axis=axis, append=x.take([-1], axis)))
-        read = maximum_filter(steps * (observed & np.roll(observed, -1, axis)), _WINDOWS[1], axes=axes)
-        steps = np.maximum(steps, np.roll(steps, 1, axis))
-        excess, usual = np.maximum(excess, steps - read), max(usual, float(steps[observed].mean()))
-    return excess / usual
+        last, following = (each[at] for each in nearest_known(observed, axis))
+        places = (last - 1, last, following, following + 1)
+        outer, first, second, further = (x[(*at[:axis], n.clip(0, x.shape[axis] - 1), *at[axis + 1 :])] for n in places)
+        slope = np.maximum(np.abs(first - outer), np.abs(further - second))
+        jumps[at] = np.maximum(jumps[at], np.abs(second - first) - (following - last) * slope)
+    return jumps
 
 
 def _unexplained(x: Array, observed: Array, axes: list[int]) -> Array:

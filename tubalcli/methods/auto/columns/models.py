@@ -13,7 +13,7 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.columns.cycles import own_frequencies
 from tubalcli.methods.auto.columns.regression import Regression, learn
 from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
-from tubalcli.methods.auto.model import SAME_AXES, Fit, Model, Start
+from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Model, Start
 from tubalcli.methods.auto.stabilisers import transforms_for
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.kinds import codes_of
@@ -226,27 +226,11 @@ def _terms_of(column: Column, neighbours: Sequence[int]) -> Iterator[Term]:
 
 
 @dataclass(frozen=True)
-class AllColumns(Model):
+class AllColumns(Adapter):
     """A model of arrays, on a table's rows as they lie on an even grid. It does well where columns fail together."""
-
-    model: Model
-
-    @property
-    def goes_on(self) -> bool:  # type: ignore[override]
-        return self.model.goes_on
-
-    @property
-    def learns(self) -> bool:  # type: ignore[override]
-        return self.model.learns
-
-    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
-        return self.model.name(axes)
 
     def suits(self, problem: Problem) -> bool:
         return problem.shape[1] > 1 and self.model.suits(problem)
-
-    def cost(self, problem: Problem) -> float:
-        return self.model.cost(problem)
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         times = problem.table.times if problem.table else None

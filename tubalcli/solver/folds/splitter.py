@@ -6,10 +6,9 @@ larger pieces, and then connected pieces of the readings themselves, such as a v
 matching, as in Linnenbrink et al., "kNNDM CV", Geoscientific Model Development 17, 2024.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
 from math import ceil, prod
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.ndimage import label
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.solver.folds.remoteness import Remoteness, sample
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
 
@@ -35,9 +35,8 @@ _LOOSE = 0.25  # a cell is twice as long as the lag at which that correlation fa
 _FEWEST_CELLS = 4  # along an axis that the gaps do not span
 _SHORT = 40  # entries: an axis up to this length may be one cell all the same
 _PROBED_CELLS = 20_000  # gaps at which that correlation is measured
-_PROBED = 600  # entries whose distances from the readings are measured
-_REACHES = np.unique(np.rint(1.25 ** np.arange(26)).astype(int))  # the distances that are told apart
 _AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
+_TOO_EASY = 3  # times as bad as too hard, among folds of which none will do
 _FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
 _PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
@@ -109,7 +108,7 @@ class _Splitter:
     def __init__(self, gaps: Array, observed: Array, problem: Problem, part: float) -> None:
         self._gaps, self._observed, self._count = gaps, observed, int(observed.sum())
         self._ordered = axes_of(problem.roles, *ORDERED)
-        self._directions = _directions(observed.shape, self._ordered)
+        self._space = axes_of(problem.roles, "space")
         self.has_gaps = bool(gaps.any())
         self.cell = cell_of(gaps, observed)
         sizes = np.unique(_cell_numbers(gaps, self.cell), return_counts=True)[1] if max(self.cell) > 1 else np.ones(1)
@@ -134,12 +133,17 @@ class _Splitter:
         return 0 < int(np.count_nonzero(hidden)) <= max(_LARGEST_SHARE * self._count, min(2 * wanted, self._count / 2))
 
     def _best_picker(self, wanted: int) -> Picker:
-        target = _log_distances(self._gaps, self._observed, self._directions)
+        remoteness = Remoteness(self._observed, self._ordered, self._space)
+        target = remoteness.of(self._gaps, self._observed)
         best: tuple[float, Picker] = np.inf, self._single_readings
         for picker in self._pickers(wanted):
             if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)), wanted):
-                shortfalls = target - _log_distances(hidden, self._observed & ~hidden, self._directions)
-                best = min(best, (float(np.abs(shortfalls).sum()), picker), key=lambda each: each[0])
+                shortfalls = target - remoteness.of(hidden, self._observed & ~hidden)
+                best = min(
+                    best,
+                    (float(np.maximum(_TOO_EASY * shortfalls, -shortfalls).sum()), picker),
+                    key=lambda each: each[0],
+                )
                 if shortfalls.max() < _AS_HARD:
                     break
         return best[1]
@@ -186,7 +190,7 @@ def cell_of(gaps: Array, observed: Array) -> Shape:
     """The lengths over which gaps hang together: 1 along an axis where they are scattered, and at most its length."""
     if not gaps.any():
         return (1,) * gaps.ndim
-    at, counted = _sample(gaps, _PROBED_CELLS), gaps | observed
+    at, counted = sample(gaps, _PROBED_CELLS), gaps | observed
     base = np.count_nonzero(gaps) / np.count_nonzero(counted)
 
     def correlated(axis: int, lag: int, least: float) -> bool:
@@ -210,38 +214,6 @@ def cell_of(gaps: Array, observed: Array) -> Shape:
 def _spans(gaps: Array, axis: int) -> bool:
     """Whether most gaps run the whole way along the axis."""
     return bool(2 * np.count_nonzero(gaps & gaps.all(axis, keepdims=True)) >= np.count_nonzero(gaps))
-
-
-def _sample(mask: Array, most: int) -> Array:
-    """Axes x entries: the positions of some of the mask's entries, at random."""
-    flat = np.flatnonzero(mask)
-    if flat.size > most:
-        flat = flat[np.random.default_rng(0).integers(flat.size, size=most)]
-    return np.array(np.unravel_index(flat, mask.shape))
-
-
-def _directions(shape: Shape, ordered: Sequence[int]) -> list[Array]:
-    """For each distance that is matched, the steps along which it is taken: each axis, and then all ordered ways."""
-    steps = {axis: step for axis, step in enumerate(np.eye(len(shape), dtype=int)) if shape[axis] > 1}
-    straight = [steps[axis] for axis in ordered if axis in steps]
-    diagonal = [first + sign * second for first, second in combinations(straight, 2) for sign in (1, -1)]
-    ways = [[step] for step in steps.values()] + [straight + diagonal] * bool(diagonal)
-    return [np.array([sign * step for step in way for sign in (1, -1)]) for way in ways] or [
-        np.zeros((1, len(shape)), int)
-    ]
-
-
-def _log_distances(mask: Array, observed: Array, directions: Sequence[Array]) -> Array:
-    """For each of the `directions`, the mean logarithm of the distance from the mask's entries to a reading."""
-    at, ends = _sample(mask, _PROBED)[:, :, None, None], np.reshape(observed.shape, (-1, 1, 1, 1))
-    means = []
-    for steps in directions:
-        reaches = _REACHES[(np.abs(steps) @ observed.shape).max(initial=1) >= _REACHES]
-        there = at + steps.T[:, None, :, None] * reaches
-        found = (observed[tuple(there.clip(0, ends - 1))] & ((there >= 0) & (there < ends)).all(axis=0)).any(axis=1)
-        found[:, -1] = True
-        means.append(np.log(reaches[found.argmax(axis=1)]).mean())
-    return np.array(means)
 
 
 def _cell_numbers(mask: Array, cell: Shape) -> Array:
