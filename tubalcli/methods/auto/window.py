@@ -5,6 +5,7 @@ from math import prod
 import numpy as np
 
 from tubalcli.base.arrays import Array, Box, Shape
+from tubalcli.base.planes import long_axes
 from tubalcli.base.regions import centred
 from tubalcli.methods.auto.array_models import Interpolation
 from tubalcli.methods.auto.budget import WINDOW, Budget
@@ -24,7 +25,7 @@ _PREDICTABLE = 0.8  # of the deviation: a window in which interpolation has a la
 
 
 def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
-    """The most varied of a few parts round gaps, of so many entries. None if it would save little of the `work`."""
+    """The hardest of a few parts round gaps, of so many entries. None if it would save little of the `work`."""
     gaps = problem.gaps
     sides = _sides(problem, cell_of(gaps, problem.observed), entries)
     if _LEAST_SAVING * prod(sides) > work:
@@ -35,7 +36,17 @@ def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
         centred(at, sides, problem.shape) for at in np.transpose(np.unravel_index(chosen, problem.shape))
     ]
     parts = [part for part in problem.parts(boxes) if part.entries.size >= _FEWEST_READINGS and part.deviation]
-    return max(parts, key=lambda part: part.deviation**2 * min(part.entries.size, part.gaps.sum() + 1), default=None)
+    return max(parts, key=lambda part: _roughness(part) * min(part.entries.size, part.gaps.sum() + 1), default=None)
+
+
+def _roughness(part: Problem) -> float:
+    """The mean squared step from a reading to the next, along the axis where that is least."""
+    values, squares = part.filled(), []
+    for axis in long_axes(part.shape):
+        lines, seen = (np.moveaxis(each, axis, -1) for each in (values, part.observed))
+        steps = np.diff(lines[seen])[np.diff(np.flatnonzero(seen) // part.shape[axis]) == 0]
+        squares += [float(np.mean(steps**2))] if steps.size else []
+    return min(squares, default=0.0)
 
 
 def _sides(problem: Problem, cell: Shape, entries: int) -> Shape:

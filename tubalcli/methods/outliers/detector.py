@@ -26,12 +26,15 @@ from tubalcli.solver.validation import Validation
 from tubalcli.solver.workspace import Workspace
 
 _FEWEST = 200  # observed entries; fewer prove nothing
-_SHARE, _PART_SHARE = 0.03, 0.12  # that is held out, of the whole and of a small part
+_SHARE = 0.03  # of the readings, that is held out
+_PART_SHARE = 0.12  # the same, of a small part
 _PART_TOL = 4 * DEFAULT_TOL  # a part need only show that there are outliers
 _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
 _CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
-_FAR, _NEAR = 6.0, 2.0  # median errors from the robust fit: a first suspicion, and no suspicion
-_FOLDS, _REFITS = 5, 2
+_FAR = 6.0  # median errors from the robust fit, for a first suspicion
+_NEAR = 2.0  # and for none
+_FOLDS = 5  # with which each entry is predicted without itself
+_REFITS = 2
 _FEW_VALUES = 4  # impulses of so few values are all found at once, and a refit would change nothing
 _RESOLUTION = 1e-4  # of the deviation: an exact fit is this close
 _ROUNDING = 0.25  # of the step between the data's levels: the median error that rounding to them makes
@@ -55,7 +58,8 @@ def _fit(
 
 def shows_outliers(part: Problem, p: SpectralParameters) -> bool:
     """For a small part of the data, which must hold out more to prove anything."""
-    return _robust_fit(part, p, _PART_SHARE, _PART_TOL) is not None
+    evidence = _robust_fit(part, p, _PART_SHARE, _PART_TOL)
+    return evidence is not None and _scattered(part.mask_of(_distances(part, *evidence) > _FAR), part.observed)
 
 
 def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
@@ -120,10 +124,19 @@ def _unseen_errors(problem: Problem, fit: Callable[[Problem], Array], suspects: 
     return errors
 
 
+def _floor(problem: Problem) -> float:
+    """An error under this means nothing."""
+    return max(_RESOLUTION * problem.deviation, _ROUNDING * float(np.median(np.diff(np.unique(problem.values)))))
+
+
+def _distances(problem: Problem, robust_fit: Array, typical: float) -> Array:
+    """Of the observed entries from a robust fit, in units of its median error, which is `typical`."""
+    return np.abs(problem.values - robust_fit[problem.observed]) / max(typical, _floor(problem))
+
+
 def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typical: float) -> Array:
-    """The mask of the wrong entries, starting from a robust fit whose median error is `typical`."""
-    floor = max(_RESOLUTION * problem.deviation, _ROUNDING * float(np.median(np.diff(np.unique(problem.values)))))
-    distance = np.abs(problem.values - robust_fit[problem.observed]) / max(typical, floor)
+    """The mask of the wrong entries, starting from a robust fit."""
+    floor, distance = _floor(problem), _distances(problem, robust_fit, typical)
     wrong = distance > _FAR
     for _ in range(_REFITS):
         if _scattered(problem.mask_of(wrong), problem.observed):  # structure is not worth the further fits

@@ -36,7 +36,7 @@ _FEWEST_CELLS = 4  # along an axis that the gaps do not span
 _SHORT = 40  # entries: an axis up to this length may be one cell all the same
 _PROBED_CELLS = 20_000  # gaps at which that correlation is measured
 _AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
-_TOO_EASY = 3  # times as bad as too hard, among folds of which none will do
+_TOO_EASY = 2  # times as bad as too hard, among folds of which none will do
 _FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
 _PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
@@ -141,7 +141,7 @@ class _Splitter:
                 shortfalls = target - remoteness.of(hidden, self._observed & ~hidden)
                 best = min(
                     best,
-                    (float(np.maximum(_TOO_EASY * shortfalls, -shortfalls).sum()), picker),
+                    (float(np.where(shortfalls > 0, _TOO_EASY, 1) @ shortfalls**2), picker),
                     key=lambda each: each[0],
                 )
                 if shortfalls.max() < _AS_HARD:

@@ -28,8 +28,8 @@ _PRIOR_GAPS = 3.0  # the features' prior coefficients count as this many whole g
 _MOST_FITTED = 30_000  # held-out entries
 _LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
 _WIDEST = 1.5  # deviations of the data: far from any reading, the error grows no further than this or than was seen
-_RARE = 0.02  # the share of the held-out entries that is too small to learn from
-_BY_CHANCE = 0.12  # the share of the gaps that may hide such rare edges by chance
+_RARE = 0.1  # the share of the held-out entries that hide the highest edges
+_BY_CHANCE = 0.25  # the share of the gaps that may hide as high ones by chance
 _EDGE_ERROR = 0.45  # of an edge's height, where it may lie anywhere in the gap: 0.41 for a ramp, and 0.5 for a step
 _LOST_LEVEL = 0.95  # of the interval that sets the figure for frames that are lost whole
 
@@ -182,8 +182,8 @@ class _Prediction:
             self.doubt = known.doubt(values[usual])
         if feature.jumps is not None:  # gaps that follow edges, as a depth camera's do, have no like among the readings
             is_rare = usual & (values > known.rare[index])
-            beyond_chance = 1 - _BY_CHANCE * np.count_nonzero(usual) / max(np.count_nonzero(is_rare), 1)
-            self._least = _EDGE_ERROR * max(beyond_chance, 0) ** 0.5 * feature.jumps[self._slab] * is_rare
+            if (share := int(is_rare.sum()) / max(int(usual.sum()), 1)) > _BY_CHANCE:
+                self._least = _EDGE_ERROR * (1 - _RARE / share) ** 0.5 * feature.jumps[self._slab] * is_rare
         values = values.clip(float(known.least[index]), None if feature.open_ended else float(known.greatest[index]))
         self._logs += float(known.coefficients[index]) * (values - float(known.centre[index]))
         self._added += 1
