@@ -7,7 +7,7 @@ Words choose rows. The scratches need opencv-contrib-python-headless.
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,32 +16,18 @@ from time import perf_counter
 import numpy as np
 from PIL import Image, ImageDraw
 
+from benchmarks.checkouts import solve_in
 from benchmarks.datasets import FOLDER, load
 from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
 
-_SOLVE = """
-import time, warnings, numpy as np, tubalcli
-warnings.simplefilter("ignore")
-data, observed = np.load("data.npy"), np.load("observed.npy")
-tubalcli.complete(np.random.default_rng(0).random((96, 96, 3)), np.eye(96) == 0, "nonlocal", rounds=1)
-start = time.perf_counter()
-estimate = tubalcli.complete(data, observed).estimate
-print(time.perf_counter() - start)
-np.save("estimate.npy", estimate)
-"""
 _KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
 _REPEATS, _COMMAND_REPEATS = 3, 15
 _SCRATCHED = 0.005  # of the pixels
 
 
 def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array]:
-    with TemporaryDirectory() as folder:
-        np.save(f"{folder}/data.npy", truth * observed)
-        np.save(f"{folder}/observed.npy", observed)
-        script = f"import sys; sys.path.insert(0, {str(checkout)!r})\n{_SOLVE}"
-        seconds = subprocess.run([sys.executable, "-c", script], cwd=folder, check=True, capture_output=True).stdout
-        return float(seconds), np.load(f"{folder}/estimate.npy")
+    return solve_in(checkout, truth * observed, observed)[:2]
 
 
 def _medians(solvers: Sequence[Callable[[], tuple[float, Array]]]) -> list[tuple[float, Array]]:
@@ -68,15 +54,26 @@ ROWS = {
     "photo, 30% of entries": lambda: _hidden(load("bsd12/1.jpg"), "entries", 0.3),
     "grey photo, 25% of pixels": lambda: _hidden(load("bsd12/2.jpg").mean(axis=2), "pixels", 0.25),
     "Hall, 50%": lambda: _hidden(load("video/hall_150.mat", "0:100"), "entries", 0.5),
+    "news, 10%": lambda: _hidden(load("video/news.mat"), "entries", 0.1),
     "Hangzhou, random30": _hangzhou,
 }
 
 
-def scratched_mosaic() -> tuple[Array, Array]:
-    """1536 x 2304, with straight scratches one to three pixels wide."""
-    photos = [photo if photo.shape[0] < photo.shape[1] else photo.swapaxes(0, 1) for photo in map(load, _KODAK)]
-    mosaic = np.vstack([np.hstack([photos[(row + column) % 4] for column in range(3)]) for row in range(3)])
-    rng, mask = np.random.default_rng(0), Image.new("1", mosaic.shape[1::-1])
+def mosaics() -> Iterator[Array]:
+    """One of four Kodak photos, 1536 x 2304, and five of twenty Berkeley photos each, 1284 x 2405."""
+
+    def wide(photo: Array) -> Array:
+        return photo if photo.shape[0] < photo.shape[1] else photo.swapaxes(0, 1)
+
+    photos = [wide(load(name)) for name in _KODAK]
+    yield np.vstack([np.hstack([photos[(row + column) % 4] for column in range(3)]) for row in range(3)])
+    for names in np.reshape(sorted(f"bsd100/{file.name}" for file in (FOLDER / "bsd100").glob("*.jpg")), (-1, 4, 5)):
+        yield np.vstack([np.hstack([wide(load(str(name))) for name in row]) for row in names])
+
+
+def scratched(mosaic: Array, seed: int) -> tuple[Array, Array]:
+    """With straight scratches one to three pixels wide."""
+    rng, mask = np.random.default_rng(seed), Image.new("1", mosaic.shape[1::-1])
     while np.array(mask).mean() < _SCRATCHED:
         start = rng.random(2) * mask.size
         ends = [*start, *(start + rng.normal(0, 250, 2))]
@@ -94,17 +91,12 @@ def _by_opencv(truth: Array, observed: Array) -> tuple[float, Array]:
 
 
 def scratches(here: Path) -> None:
-    truth, observed = scratched_mosaic()
-    wider = np.pad(observed, [(0, n) for n in truth.shape[:2]] + [(0, 0)], constant_values=True)
-    solvers = {
-        "`INPAINT_FSR_FAST`": partial(_by_opencv, truth, observed),
-        "`auto`": partial(_solved, here, truth, observed),
-        "`auto`, on four times the area": partial(_solved, here, np.tile(truth, (2, 2, 1)), wider),
-    }
-    print("\n| scratches | seconds | PSNR in the gaps |\n|---|--:|--:|")
-    for name, (seconds, estimate) in zip(solvers, _medians(list(solvers.values())), strict=True):
-        errors = estimate[: truth.shape[0], : truth.shape[1]].astype(float) - truth
-        print(f"| {name} | {seconds:.1f} | {_psnr(errors[~observed], 255)} |", flush=True)
+    print("\n| scratched mosaic | `INPAINT_FSR_FAST` | `auto` |\n|---|---|---|")
+    for seed, mosaic in enumerate(mosaics()):
+        truth, observed = scratched(mosaic, seed)
+        solves = _medians([partial(_by_opencv, truth, observed), partial(_solved, here, truth, observed)])
+        cells = [f"{seconds:.1f} s, {_psnr((x.astype(float) - truth)[~observed], 255)}" for seconds, x in solves]
+        print(f"| {seed + 1} | {' | '.join(cells)} |", flush=True)
 
 
 def _command_seconds(checkout: Path, words: list[str]) -> float:

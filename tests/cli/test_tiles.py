@@ -10,11 +10,12 @@ from scipy.ndimage import gaussian_filter
 
 from tests.helpers import TUBAL, field, photo, wait_for
 from tubalcli.base.errors import InputError
+from tubalcli.base.regions import common
 from tubalcli.base.threads import thread_count
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.maps import Part
 from tubalcli.methods.table import find_method
-from tubalcli.run.tiles.layout import Layout, common
+from tubalcli.run.tiles.layout import Layout
 
 TRUTH = field(144)[:120]
 CLOUDS = gaussian_filter(np.random.default_rng(1).normal(size=TRUTH.shape), 2.5) > 0.09
@@ -85,6 +86,24 @@ def test_tiles_share_one_model_match_the_whole_and_leave_no_seams(tubal):
     errors = [np.square(np.load(f"{out}/recovered.npy") - TRUTH)[seams].sum() for out in "tw"]
     assert errors[0] < 1.1 * errors[1]
     assert not list(Path("t").glob(".*"))
+
+
+def test_pieces_that_disagree_fade_into_each_other(tubal):
+    """The method fills each piece with the mean of its readings, which rise along the rows."""
+    Path("flat.py").write_text(
+        "import numpy as np, tubalcli\n"
+        "@tubalcli.method('flat')\n"
+        "def flat(data, observed):\n"
+        "    return np.where(observed, data, data[observed].mean())\n"
+    )
+    ramp = np.tile(np.arange(128.0), (8, 1))
+    ramp[4] = np.nan
+    np.save("a.npy", ramp)
+    options = ["--plugin", "flat.py", "--method", "flat", "--roles", "space,space", "--tile", 32, "--out", "t"]
+    assert tubal("complete", "a.npy", *options).status == 0
+    filled = np.load("t/recovered.npy")[4]
+    assert np.ptp(filled) > 60
+    assert np.diff(filled).max() < 3
 
 
 @pytest.mark.usefixtures("cloudy")

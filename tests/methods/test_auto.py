@@ -13,8 +13,7 @@ from tubalcli.algebra.patches import low_rank_filters
 from tubalcli.base.bounds import Bounds
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
-from tubalcli.methods.auto.blend import blend_weights
-from tubalcli.solver.holdout import like_the_gaps
+from tubalcli.methods.auto.weights import least_on_the_simplex
 
 STRONGER = ["tctv", "smooth", "nonlocal", "auto"]
 PHOTO = photo(96) / 255
@@ -125,21 +124,9 @@ def test_the_error_estimate_is_close(kind):
     assert abs(20 * np.log10(result.estimated["rms_missing"] / (result.estimate - field)[~observed].std())) < 1
 
 
-@pytest.mark.parametrize(
-    ("kind", "whole"), [("entries", ()), ("pixels", (2,)), ("blocks", (2,)), ("stripes", (0, 2)), ("frames", (0, 1))]
-)
-def test_held_out_entries_look_like_the_gaps(kind, whole):
-    observed = make_mask(kind, (150, 160, 20), 0.8, 0)
-    hidden = like_the_gaps(~observed, observed, 0.06, [0])[0]
-    assert not (hidden & ~observed).any()
-    assert hidden.sum() / observed.sum() == pytest.approx(0.06, abs=0.01)
-    assert tuple(axis for axis in range(3) if (hidden == hidden.take([0], axis)).all()) == whole
-    assert ((hidden[:, 1:] & hidden[:, :-1]).sum() / hidden.sum() > 0.6) == (kind in ("blocks", "frames"))
-
-
 def test_a_blend_weighs_independent_errors_by_their_precision():
     errors = np.random.default_rng(0).normal(size=(3, 20000)) * [[1], [2], [30]]
-    assert_allclose(blend_weights(errors), [0.8, 0.2, 0], atol=0.01)
+    assert_allclose(least_on_the_simplex(errors @ errors.T), [0.8, 0.2, 0], atol=0.01)
 
 
 def test_interpolation_matches_numpy():

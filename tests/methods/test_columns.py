@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tubalcli
 from benchmarks.tables import mixed_table
 from tests.helpers import hourly, stations, weather, with_gaps
-from tubalcli.methods.auto.columns import joint
 from tubalcli.methods.auto.columns.kernel import Kernel, Smoother, Spacing
 
 
@@ -42,9 +41,7 @@ def test_no_unit_changes_a_fill():
     assert ((first - second).abs().max() < 0.02 * given.std()).all()
 
 
-@pytest.mark.parametrize("block", [500_000, 2000])
-def test_stations_that_fail_together_get_a_joint_model(monkeypatch, block):
-    monkeypatch.setattr(joint, "_BLOCK", block)
+def test_stations_that_fail_together_get_a_joint_model():
     truth = hourly(360, **{f"s{index}": column for index, column in enumerate(stations(15).T)})
     result = tubalcli.complete(with_gaps(truth, 0.5))
     assert result.details["chosen"]["kriging"] > 0.1

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import distance_transform_cdt, gaussian_filter
-from tubalcli.solver.holdout import folds_like
 
 import tubalcli
 from tests.helpers import field, photo, sea, stations
@@ -17,7 +16,6 @@ from tubalcli.damage.masks import make_mask
 from tubalcli.methods.priors.kriging.method import Kriging
 from tubalcli.methods.table import find_method
 from tubalcli.solver.driver import solve
-from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.limits import limits_of
@@ -89,27 +87,6 @@ def test_a_variables_unit_makes_no_difference():
     observed = make_mask("entries", table.shape, 0.8, 0)
     plain, scaled = (tubalcli.complete(t, observed, roles="time,variable").estimate for t in (table, table * units))
     assert rms(scaled / units - plain) < 0.02 * table.std()
-
-
-def held_out(observed, roles):
-    problem = Problem.select(np.zeros(observed.shape), observed, roles)
-    return folds_like(Gaps.of(problem), problem)
-
-
-def test_whole_days_are_held_out_for_lost_days():
-    rng = np.random.default_rng(0)
-    observed = (rng.random((30, 1, 20)) < 0.7) & (rng.random((30, 48, 20)) < 0.98)
-    for fold in held_out(observed, ("item", "time", "time")):
-        assert fold.usual.any(axis=1).sum() > 20
-        assert not (fold.usual.any(axis=1, keepdims=True) & observed & ~fold.hidden).any()
-
-
-def test_held_out_holes_are_as_deep_as_the_real_one():
-    observed = np.ones((120, 120), bool)
-    observed[40:70, 50:80] = False
-    deepest = [distance_transform_cdt(fold.usual).max() for fold in held_out(observed, ("space", "space"))]
-    assert len(deepest) > 1
-    assert np.median(deepest) >= 12
 
 
 @pytest.mark.parametrize("method", ["auto", "kriging"])

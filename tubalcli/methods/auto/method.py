@@ -21,15 +21,16 @@ def iterate(given: Problem, p: Auto) -> Iterator[Step]:
 METHOD = Method(
     name="auto",
     title="the best blend of methods, chosen on held-out entries",
-    model="the blend of interpolation, ir-ttnn, tnn, tctv, smooth, nonlocal and kriging with the least held-out error",
+    model="a blend of kriging, nonlocal, smooth, ir-ttnn, tnn, tctv and interpolation, weighed by held-out errors",
     reference="this project's own; it is stacked regression",
     departures=(
-        "A step is one candidate, and its `change` is the held-out error so far, over the data's deviation. "
-        "The other parameters go to the candidates that take them, and `holdout` is the share that it sets aside.",
+        "Its two steps are the blend without the held-out entries and with them, and `change` is the held-out error "
+        "over the data's deviation. The other parameters go to the models that take them, and `holdout` is the share "
+        "of the readings in a fold.",
         "Outliers are found as in log-norm. Noise is not: give `sigma`, or observed entries come back as they are.",
         "Estimates keep the data's natural limits: its sign, its type's range, and a level at which it saturates.",
-        "On skewed data of one sign, kriging is also tried on the square root and on the logarithm.",
-        "On a table, each column gets a blend of its own, and a step is a stage of that search. See tables.md.",
+        "On skewed data of one sign, it also tries models of the square root and of the logarithm.",
+        "On a table, each column gets a blend of its own. See tables.md.",
     ),
     parameters=Auto,
     iterate=iterate,

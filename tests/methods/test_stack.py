@@ -1,0 +1,81 @@
+"""The stack's weights and fits."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import tubalcli
+from tests.helpers import field, hourly, photo, stations
+from tubalcli.base.arrays import rms
+from tubalcli.base.table import Table
+from tubalcli.damage.masks import make_mask
+from tubalcli.methods.auto.array_models import Kriging, Smooth
+from tubalcli.methods.auto.budget import Budget
+from tubalcli.methods.auto.fits import ALL_READINGS, Fits
+from tubalcli.methods.auto.parameters import Auto
+from tubalcli.methods.auto.pool import all_models
+from tubalcli.methods.auto.weights import Evidence
+from tubalcli.solver.folds.splitter import split
+from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.solver.problem import Problem
+
+PRIOR, RIVAL = Kriging(is_prior=True), Smooth()
+
+
+def rivals_weight(factors):
+    """Where its errors in each gap are the prior's, times that gap's factor."""
+    gaps = np.repeat(np.arange(len(factors)), 200)
+    errors = np.random.default_rng(0).normal(size=gaps.size)
+    evidence = Evidence({PRIOR: errors, RIVAL: errors * np.take(factors, gaps)}, gaps, 0 * gaps, 1, ())
+    return evidence.weigh([PRIOR, RIVAL]).weights[0, 1]
+
+
+def test_a_rival_takes_weight_as_whole_gaps_speak_for_it():
+    assert rivals_weight([0.7, 1.15]) < 0.1
+    assert rivals_weight([0.7, 1.15] * 200) > 0.9
+    assert rivals_weight([1e-4] * 3) > 0.99
+
+
+PROBLEMS = {
+    "field": (field(48) ** 2, ("space", "space"), None, "clouds"),
+    "table": (stations(5)[:, :3], ("time", "variable"), Table(("a", "b", "c"), np.arange(120.0)), "outages"),
+}
+
+
+@pytest.mark.parametrize("kind", PROBLEMS)
+def test_no_held_out_value_reaches_its_own_estimate(kind):
+    truth, roles, table, mask = PROBLEMS[kind]
+    observed = make_mask(mask, truth.shape, 0.8, 0, roles)
+    problem = Problem(truth[observed], observed, 1.0, roles, table=table)
+    folds, budget = split(problem, Gaps.of(problem)), Budget.of(truth.size, Auto())
+    changed = Problem(np.where(folds[1].hidden, 3 * truth, truth)[observed], observed, 1.0, roles, table=table)
+    for model in (model for model in all_models(problem, Auto()) if model.suits(problem)):
+        first, second = (Fits(each, folds, budget) for each in (problem, changed))
+        for fits in (first, second):
+            fits.fit(model, 0), fits.fit(model, ALL_READINGS)
+        assert_array_equal(first.fit(model, 1).estimate, second.fit(model, 1).estimate)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_flip_makes_no_difference(axis):
+    truth = field(64)
+    data = np.where(make_mask("clouds", truth.shape, 0.7, 0), truth, np.nan)
+    plain, flipped = (tubalcli.complete(each, effort="quick", interval=0.9) for each in (data, np.flip(data, axis)))
+    assert_allclose(np.flip(flipped.upper, axis), plain.upper)
+
+
+def test_a_few_pixels_of_sun_do_not_spoil_the_rest():
+    plain = photo(64) / 255 + 0.01
+    observed, sunny = make_mask("pixels", plain.shape, 0.5, 0), plain.copy()
+    sunny[20:23, 30:33], observed[18:25, 28:35] = 5e4, True
+    without, beside = (rms((tubalcli.complete(x, observed).estimate - x)[~observed]) for x in (plain, sunny))
+    assert beside < 2 * without
+
+
+def test_codes_are_not_averaged():
+    rng = np.random.default_rng(0)
+    state = np.array([1.0, 9.0, 5.0])[(rng.random(400) < 0.04).cumsum() % 2]
+    state[380:] = 5
+    table = hourly(400, state=state, level=stations(17)[:400, 0])
+    given = table.mask((rng.random(table.shape) < 0.2) & [True, False])
+    assert set(tubalcli.complete(given).filled["state"][:370]) == {1, 9}
