@@ -213,7 +213,7 @@ def test_the_search_tries_no_more_candidates_at_once_than_memory_holds(tubal, mo
         seen.append(thread_count())
         raise InputError("the search has begun")
 
-    monkeypatch.setattr("tubalcli.methods.auto.search.folds_like", stop)
+    monkeypatch.setattr("tubalcli.methods.auto.stack.split", stop)
     monkeypatch.setenv("TUBAL_MEMORY_GB", str(gigabytes))
     assert tubal("complete", "a.npy", "--threads", 8, "--quiet", *more).refused("the search has begun")
     assert seen == [threads]

@@ -156,7 +156,7 @@ def test_frames_that_are_lost_whole_get_a_figure_of_their_own():
 
 
 def test_counts_are_tried_on_their_square_root():
-    counts = np.random.default_rng(0).poisson(np.exp(stations(days=10) / 8)).astype(float)
+    counts = np.random.default_rng(0).poisson(np.exp(stations(days=10) / 5)).astype(float)
     result = tubalcli.complete(counts, make_mask("entries", counts.shape, 0.6, 0))
     assert "kriging on the sqrt" in result.details["held_out_error"]
     assert result.estimate.min() >= 0

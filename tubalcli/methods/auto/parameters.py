@@ -9,7 +9,9 @@ from tubalcli.solver.parameters import Interval, MaxIter, Sigma, SpectralParamet
 
 class Auto(SpectralParameters):
     max_iter: MaxIter = 1000
-    effort: Literal["full", "quick"] = Field("full", description="quick takes fewer rounds, and keeps a model only for a large gain")
+    effort: Literal["full", "quick"] = Field(
+        "full", description="quick takes fewer rounds, and keeps a model only for a large gain"
+    )
     sigma: Sigma = 0.0
     outliers: Literal["keep", "replace"] = Field(
         "replace",

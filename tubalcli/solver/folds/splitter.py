@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import label
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.solver.folds.remoteness import Remoteness, sample
 from tubalcli.solver.gap_kinds import Gaps
@@ -41,8 +42,14 @@ _FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
 _PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
 
-Picker = Callable[[int, np.random.Generator], Array]
-"""Gives a mask of about so many readings."""
+
+class _Picked(NamedTuple):
+    mask: Array
+    gap_numbers: Array  # for each of its entries, in order
+
+
+Picker = Callable[[int, np.random.Generator], _Picked]
+"""Picks about so many readings."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +64,6 @@ class Fold:
     def hidden(self) -> Array:
         return self.usual | self.lost
 
-    def without(self, mask: Array) -> "Fold":
-        return Fold(self.usual & ~mask, self.lost & ~mask, self.gap_numbers[~mask[self.usual]])
-
 
 def split(problem: Problem, gaps: Gaps, share: float | None = None, *, part: float = 1.0) -> list[Fold]:
     """As many folds as it takes for enough evidence, and as the problem's size allows. They may overlap.
@@ -68,25 +72,24 @@ def split(problem: Problem, gaps: Gaps, share: float | None = None, *, part: flo
     validated. Each variable is split by its own gaps, with the same random numbers, so that those which fail together
     are held out together.
     """
-    slabs = [slab for slab in problem.variable_slabs() if problem.observed[slab].any()]
-    splitters = [_Splitter(gaps.usual[slab], problem.observed[slab], problem, part) for slab in slabs]
-    if any(each.has_gaps for each in splitters):  # or else there is only noise to clean
-        slabs, splitters = map(
-            list, zip(*(pair for pair in zip(slabs, splitters, strict=True) if pair[1].has_gaps), strict=True)
-        )
+    splitters = [
+        _Splitter(problem, gaps, slab, part) for slab in problem.variable_slabs() if problem.observed[slab].any()
+    ]
+    splitters = [each for each in splitters if each.has_gaps] or splitters  # with no gaps, there is noise to clean
     affordable = int(np.clip(_FOLDS_BUDGET * part // problem.observed.size, 1, _MOST_FOLDS))
-    count = min(ceil(max(each.needed for each in splitters) / (share or _MOST_SHARE)), affordable)
+    planned = min(ceil(max(each.needed for each in splitters) / (share or _MOST_SHARE)), affordable)
     pickers = [
-        each.matched(share or float(np.clip(each.needed / count, _LEAST_SHARE, _MOST_SHARE))) for each in splitters
+        each.matched(share or float(np.clip(each.needed / planned, _LEAST_SHARE, _MOST_SHARE))) for each in splitters
     ]
 
-    folds = []
-    for seed in range(count):
-        usual, numbers, taken = np.zeros(problem.shape, bool), np.zeros(problem.shape, np.int32), 0
-        for slab, splitter, pick in zip(slabs, splitters, pickers, strict=True):
-            usual[slab] = hidden = pick(seed)
-            numbers[slab][hidden] = taken + _numbered(_cell_numbers(hidden, splitter.cell))
-            taken += int(hidden.sum())
+    folds, whole_gaps = list[Fold](), 0
+    while len(folds) < planned or (len(folds) < affordable and whole_gaps < part * _ENOUGH_GAPS / 2):
+        usual, numbers, seed = np.zeros(problem.shape, bool), np.zeros(problem.shape, np.int32), len(folds)
+        for splitter, pick in zip(splitters, pickers, strict=True):
+            mask, pieces = pick(seed)
+            own = _numbered(pieces)
+            usual[splitter.slab], numbers[splitter.slab][mask] = mask, whole_gaps + own
+            whole_gaps += int(own.max(initial=-1)) + 1
         lost = _lost_like(gaps, problem.observed, usual, seed)
         folds.append(Fold(usual & ~lost, lost, numbers[usual & ~lost]))
     return folds
@@ -105,7 +108,8 @@ def _lost_like(gaps: Gaps, observed: Array, usual: Array, seed: int) -> Array:
 class _Splitter:
     """For one variable."""
 
-    def __init__(self, gaps: Array, observed: Array, problem: Problem, part: float) -> None:
+    def __init__(self, problem: Problem, kinds: Gaps, slab: Box, part: float) -> None:
+        gaps, observed, self.slab = kinds.usual[slab], problem.observed[slab], slab
         self._gaps, self._observed, self._count = gaps, observed, int(observed.sum())
         self._ordered = axes_of(problem.roles, *ORDERED)
         self._space = axes_of(problem.roles, "space")
@@ -114,16 +118,16 @@ class _Splitter:
         sizes = np.unique(_cell_numbers(gaps, self.cell), return_counts=True)[1] if max(self.cell) > 1 else np.ones(1)
         self.needed = part * max(_ENOUGH_ENTRIES, _ENOUGH_GAPS * float(sizes @ sizes / sizes.sum())) / self._count
 
-    def matched(self, share: float) -> Callable[[int], Array]:
+    def matched(self, share: float) -> Callable[[int], _Picked]:
         """From a seed to a fold, by the first picker that is as hard as the gaps, or else by the nearest."""
         wanted = max(round(share * self._count), 1)
         picker = self._best_picker(wanted) if self.has_gaps else self._single_readings
 
-        def pick(seed: int) -> Array:
-            hidden = picker(wanted, np.random.default_rng(seed))
+        def pick(seed: int) -> _Picked:
+            picked = picker(wanted, np.random.default_rng(seed))
             return (
-                hidden
-                if self._is_usable(hidden, wanted)
+                picked
+                if self._is_usable(picked.mask, wanted)
                 else self._single_readings(wanted, np.random.default_rng(seed))
             )
 
@@ -137,7 +141,7 @@ class _Splitter:
         target = remoteness.of(self._gaps, self._observed)
         best: tuple[float, Picker] = np.inf, self._single_readings
         for picker in self._pickers(wanted):
-            if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)), wanted):
+            if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)).mask, wanted):
                 shortfalls = target - remoteness.of(hidden, self._observed & ~hidden)
                 best = min(
                     best,
@@ -166,24 +170,30 @@ class _Splitter:
             block = tuple(max(side if axis in self._ordered else 1, own) for axis, own in enumerate(self.cell))
             yield partial(self._tracks, tracks, block)
 
-    def _single_readings(self, wanted: int, rng: np.random.Generator) -> Array:
-        return _some_cells(self._observed, (1,) * self._observed.ndim, min(wanted, self._count // 2), rng)
+    def _in_cells(self, mask: Array) -> _Picked:
+        return _Picked(mask, _cell_numbers(mask, self.cell))
 
-    def _copies(self, cell: Shape, wanted: int, rng: np.random.Generator) -> Array:
+    def _single_readings(self, wanted: int, rng: np.random.Generator) -> _Picked:
+        return self._in_cells(
+            _some_cells(self._observed, (1,) * self._observed.ndim, min(wanted, self._count // 2), rng)
+        )
+
+    def _copies(self, cell: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
         """Whole copies of the gaps, and some cells of a last one."""
         hidden, left = np.zeros(self._gaps.shape, bool), wanted
         for shift in rng.integers(self._gaps.shape, size=(_MOST_COPIES, self._gaps.ndim)):
             copy = np.roll(self._gaps, shift, tuple(range(shift.size))) & self._observed & ~hidden
             if (count := np.count_nonzero(copy)) >= left:
-                return hidden | _some_cells(copy, cell, left, rng)
+                return self._in_cells(hidden | _some_cells(copy, cell, left, rng))
             hidden |= copy
             left -= int(count)
-        return hidden
+        return self._in_cells(hidden)
 
-    def _tracks(self, tracks: Array, block: Shape, wanted: int, rng: np.random.Generator) -> Array:
+    def _tracks(self, tracks: Array, block: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
         """Some connected pieces of the readings, which `tracks` numbers, each within one block."""
         pieces = _cell_numbers(self._observed, block) * (int(tracks.max()) + 1) + tracks
-        return _some_pieces(self._observed, pieces, wanted, rng)
+        hidden = _some_pieces(self._observed, pieces, wanted, rng)
+        return _Picked(hidden, pieces[hidden[self._observed]])
 
 
 def cell_of(gaps: Array, observed: Array) -> Shape:
@@ -208,7 +218,10 @@ def cell_of(gaps: Array, observed: Array) -> Shape:
         is_long = 2 * lag > n // _FEWEST_CELLS and n > _SHORT
         return n // _FEWEST_CELLS if is_long and not _spans(gaps, axis) else min(2 * lag, n)
 
-    return tuple(length(axis, n) for axis, n in enumerate(gaps.shape))
+    cell = tuple(length(axis, n) for axis, n in enumerate(gaps.shape))
+    if cell == gaps.shape:  # a grid of lines spans every axis, and is many gaps all the same
+        return tuple(n // _FEWEST_CELLS if n > _SHORT else n for n in cell)
+    return cell
 
 
 def _spans(gaps: Array, axis: int) -> bool:
