@@ -20,14 +20,23 @@ _LAGS = (1, 2, 3, 4, 6, 8)  # the first two that have enough pairs are used
 # A neighbour's difference, as a share of that at any distance:
 _STRONG = 0.57  # space lies under this
 _ORDERED = 0.64  # stations that are listed along a road or a line lie above this
-_WEAK, _RISING = 0.9, 0.8  # under the first, an axis is ordered if the share at the next lag is this much larger
-_CLEAR, _NOISY = 0.45, 0.8  # if no axis is under the first, noise hides the order, and the second is enough
-_FAINT, _ALIKE, _LONG = 0.95, 2.0, 32  # grainy space: under this, within this factor of each other, and this long
-_SPECTRAL, _VARIED = 0.2, 0.4  # bands are smoother than the first, and hold this share of all variation
+_WEAK = 0.9  # under this, an axis is ordered if the share rises at the next lag
+_RISING = 0.8  # the share over that at the next lag, for it to count as rising
+_CLEAR = 0.45  # if no axis is under this, noise hides the order
+_NOISY = 0.8  # and this is then enough
+_FAINT = 0.95  # grainy space lies under this
+_ALIKE = 2.0  # and its two axes are within this factor of each other
+_LONG = 32  # entries along each of them
+_SPECTRAL = 0.2  # bands are smoother than this
+_VARIED = 0.4  # and hold this share of all variation
+_ALONG_TRACKS = 0.5  # of a neighbour's difference: a diagonal one under this takes its place
 _SHORTEST_SPACE = 5
-_LENGTH_WEIGHT, _ADJACENT_BONUS = 0.25, 0.15  # in the logarithmic distance between two axes
-_OTHER_UNITS, _MOST_VARIABLES = 300.0, 32  # variables: spreads that differ this many times, along so short an axis
-_FEWEST_ROWS, _BEYOND_CHANCE = 8, 3.0  # readings in a column, to tell its order; standard errors of a correlation
+_LENGTH_WEIGHT = 0.25  # of their lengths' ratio, in the logarithmic distance between two axes
+_ADJACENT_BONUS = 0.15  # taken off that distance, if they stand side by side
+_OTHER_UNITS = 300.0  # spreads that differ this many times are those of variables
+_MOST_VARIABLES = 32  # along an axis of up to this length
+_FEWEST_ROWS = 8  # readings in a column, to tell its order
+_BEYOND_CHANCE = 3.0  # standard errors of a correlation
 _FOLLOWING = (0.1, 0.6)  # a correlation between rows under the first never shows an order, and one over the last does
 
 
@@ -57,10 +66,11 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     values /= unit
     overall = _typical(values - rng.permutation(values))
 
-    def apart(axis: int, positions: Array) -> float | None:
-        inside = (positions < observed.shape[axis]) & (positions != index[axis])
-        other = index[:, inside]
-        other[axis] = positions[inside]
+    def apart(axis: int, positions: Array, across: int = 0) -> float | None:
+        other = index + across
+        other[axis] = positions
+        inside = ((other >= 0) & (other.T < observed.shape).T).all(axis=0) & (positions != index[axis])
+        other = other[:, inside]
         seen = observed[tuple(other)]
         return _typical((tensor[tuple(other)] / unit - values[inside])[seen]) if seen.sum() >= _FEWEST_PAIRS else None
 
@@ -69,7 +79,11 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
         close = (size for lag in _LAGS if (size := apart(axis, index[axis] + lag)))
         if far is None or (near := next(close, None)) is None:
             return None
-        return _Order(near / far, next(close, near) / far, far / overall)
+        following = next(close, near)
+        for across in (1, -1) if observed.ndim == 2 else ():  # readings along slanting tracks show their order there
+            if (slanting := apart(axis, index[axis] + 1, across)) and slanting < _ALONG_TRACKS * near:
+                near = slanting
+        return _Order(near / far, following / far, far / overall)
 
     return [order(axis) for axis in range(observed.ndim)]
 

@@ -25,8 +25,9 @@ _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets 
 _SHORTEST = 8  # entries along an axis, to tell how smooth it is
 _TUBES_TO_LEARN = 4  # for each entry of a tube, to learn a transform
 _THIN = 9  # pixels a side: a thin gap holds no such square
-_FIELD_ROUNDS = 6  # of kriging, on data with space
-_SERIES_ROUNDS = 12  # on other data, whose covariances between items settle more slowly
+_PICTURE_ROUNDS = 6  # of kriging, where it only has a spectrum to fit
+_VIDEO_ROUNDS = 9  # where it also learns the covariance of frames or bands
+_SERIES_ROUNDS = 12  # where it learns those of items and days
 _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
 _NONLOCAL_ROUNDS = 8
 _NEW_IN_A_ROUND = 0.04  # when it goes on, it takes one round, and another for each such share of new readings
@@ -232,7 +233,9 @@ class Kriging(Model):
         return (6.0 if "space" in problem.roles else 3.5) * problem.observed.size  # a field has more padding
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
-        rounds = _FIELD_ROUNDS if "space" in problem.roles else _SERIES_ROUNDS
+        rounds = _SERIES_ROUNDS
+        if "space" in problem.roles:
+            rounds = _VIDEO_ROUNDS if len(long_axes(problem.shape)) > 2 else _PICTURE_ROUNDS
         if start.earlier:
             covariance, count = (
                 start.earlier.state.copy(),

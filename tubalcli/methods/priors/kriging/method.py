@@ -19,7 +19,7 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, Parameters, Seed, Sigma
 from tubalcli.solver.problem import Problem
 
-STEPS = 14  # of annealing in a draw. More change the error by under 1%
+_DENSE = 0.35  # the share of readings under which the solver needs more steps, by the square root of the ratio
 _AVERAGED = 3  # the last rounds, whose means are averaged
 _ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
 _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
@@ -28,7 +28,7 @@ _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
     steps: int = Field(
-        default=STEPS, ge=1, description="of the solver in a round. A mean takes up to six times as many"
+        default=14, ge=1, description="of the solver in a round, where a third or more is observed"
     )
     sigma: Sigma = 0.0
     interval: Interval = None
@@ -63,10 +63,10 @@ class Covariance:
     """What kriging learns from readings. It holds none of their values, and serves for any others of the same array."""
 
     def __init__(self, problem: Problem, p: Kriging) -> None:
-        self._p = p
-        self._centre, self.unit = _standardisation(problem)
+        self._p, self._steps = p, round(p.steps * max(_DENSE / problem.rate, 1) ** 0.5)
+        self._centre, self._unit = _standardisation(problem)
         self.model = Gaussian(problem.shape, _roles(problem), np.float64 if p.precision == "double" else np.float32)
-        self.model.rescale(self.readings(problem), p.steps)
+        self.model.rescale(self.readings(problem), self._steps)
 
     def copy(self) -> "Covariance":
         other = copy(self)
@@ -75,27 +75,27 @@ class Covariance:
 
     def readings(self, problem: Problem) -> Readings:
         """The problem's readings, standardised."""
-        return Readings(self.model.basis, (problem.filled() - self._centre) / self.unit, problem.observed)
+        return Readings(self.model.basis, (problem.filled() - self._centre) / self._unit, problem.observed)
 
     def rounds(self, readings: Readings, count: int) -> Iterator[Array]:
         """Takes rounds of EM, and yields the draw of each."""
         rng = np.random.default_rng([self._p.seed, int(readings.observed.sum())])
         for _ in range(count):
-            draw = self.model.draw(readings, self._p.steps, rng)
+            draw = self.model.draw(readings, self._steps, rng)
             self.model.learn(draw)
             yield draw
 
     def mean(self, readings: Readings) -> Array:
         """The posterior mean, on the grid."""
-        return self.model.mean(readings, self._p.steps)
+        return self.model.mean(readings, self._steps)
 
     def estimate(self, mean: Array, scale: float) -> Array:
         """A mean as a tensor in the problem's `scale`, with the noise taken out if `sigma` is given."""
         basis = self.model.basis
         if self._p.sigma:
-            noise = np.mean((self._p.sigma / scale / self.unit) ** 2)
+            noise = np.mean((self._p.sigma / scale / self._unit) ** 2)
             mean = basis.filter(mean, np.maximum(1 - noise / self.model.spectrum.variances, 0).astype(mean.dtype))
-        return basis.tensor(mean) * self.unit + self._centre
+        return basis.tensor(mean) * self._unit + self._centre
 
 
 def iterate(problem: Problem, p: Kriging) -> Iterator[Step]:

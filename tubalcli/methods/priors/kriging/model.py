@@ -17,6 +17,7 @@ from tubalcli.methods.priors.kriging.posterior import Readings, annealed, refine
 from tubalcli.methods.priors.kriging.spectrum import Spectrum
 
 _MEAN_STEPS = 2  # a mean takes this many times the steps of a draw, in each of its two solvers
+_FIRST_SCALE = 0.3  # of the likeliest variance. EM raises a variance quickly, and lowers one slowly
 _WHITENING = 0.8  # the power of the other axes' profiles by which lines are divided, to learn a covariance
 _SHRINKAGE = 9.0  # of a covariance towards a simple one, times the axis's length over the number of lines
 _MOST_SHRINKAGE = 0.9
@@ -54,10 +55,10 @@ class Gaussian:
         )
 
     def rescale(self, readings: Readings, steps: int) -> None:
-        """Sets the overall variance to its most likely value."""
+        """Sets the overall variance to start from."""
         mean = self.rough_mean(readings, steps)
         energy = inner(mean, self.basis.filter(mean, 1 / self.spectrum.variances))
-        self.spectrum.variances = self.spectrum.variances * max(energy / int(readings.observed.sum()), TINY**0.5)
+        self.spectrum.variances = self.spectrum.variances * max(_FIRST_SCALE * energy / int(readings.observed.sum()), TINY**0.5)
 
     def learn(self, draw: Array) -> None:
         """Fits the learned axes' vectors, and then the variances, to a whole grid."""
