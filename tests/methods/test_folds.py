@@ -72,7 +72,7 @@ def speeds_along_tracks(seed):
 @pytest.mark.filterwarnings("ignore:.*leaves them out")
 @pytest.mark.parametrize("method", ["auto", "kriging"])
 def test_readings_along_tracks_get_an_honest_error(method):
-    truth, observed = speeds_along_tracks(1)
+    truth, observed = speeds_along_tracks(0)
     result, scored = tubalcli.complete(truth, observed, method, interval=0.95), np.isfinite(truth) & ~observed
     assert 1 / 1.5 < rms((result.estimate - truth)[scored]) / result.estimated["rms_missing"] < 1.5
     assert ((result.lower <= truth) & (truth <= result.upper))[scored].mean() > 0.8

@@ -69,7 +69,7 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     def apart(axis: int, positions: Array, across: int = 0) -> float | None:
         other = index + across
         other[axis] = positions
-        inside = ((other >= 0) & (other.T < observed.shape).T).all(axis=0) & (positions != index[axis])
+        inside = ((other >= 0) & (observed.shape > other.T).T).all(axis=0) & (positions != index[axis])
         other = other[:, inside]
         seen = observed[tuple(other)]
         return _typical((tensor[tuple(other)] / unit - values[inside])[seen]) if seen.sum() >= _FEWEST_PAIRS else None

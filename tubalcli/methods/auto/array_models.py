@@ -29,8 +29,9 @@ _PICTURE_ROUNDS = 6  # of kriging, where it only has a spectrum to fit
 _VIDEO_ROUNDS = 9  # where it also learns the covariance of frames or bands
 _SERIES_ROUNDS = 12  # where it learns those of items and days
 _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
-_NONLOCAL_ROUNDS = 8
-_NEW_IN_A_ROUND = 0.04  # when it goes on, it takes one round, and another for each such share of new readings
+_NONLOCAL_ROUNDS = 7
+_MORE_NONLOCAL_ROUNDS = 2.5  # when it goes on. With fewer, flat parts get a little worse than their stated error
+_NEW_IN_A_ROUND = 0.04  # it takes another round for each such share of new readings
 _STRIDES = {0.0: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
 _SEARCHED = 15  # the stride and the reach together, with which a search fills the kernel's vectors
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
@@ -214,7 +215,7 @@ class Nonlocal(Model):
         first = rough
         if start.earlier:  # what it had added to the rough fit still holds, and the last rounds take in the rest
             first = start.earlier.estimate + (rough - start.earlier.state)
-            strengths = strengths[-round(1 + start.novelty / _NEW_IN_A_ROUND) :]
+            strengths = strengths[-round(_MORE_NONLOCAL_ROUNDS + start.novelty / _NEW_IN_A_ROUND) :]
         stride = _stride(problem)
         p = _parameters("nonlocal", budget, stride=stride, reach=_SEARCHED - stride)
         steps = non_local.refine(problem, p, first, strengths, budget.entries)

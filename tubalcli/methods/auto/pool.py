@@ -23,7 +23,7 @@ def _for_an_array(problem: Problem) -> list[Model]:
         *lines,
         *dict.fromkeys([surface, Smooth()]),
         *(Smooth(line.axis, parent=line) for line in lines),
-        Nonlocal(parent=None if is_retouching else surface, refines=surface, is_prior=is_retouching),
+        Nonlocal(refines=surface, is_prior=is_retouching),
         low_rank,
         LowRank("tnn", parent=low_rank),
         *(LowRank(tube_axis=axis) for axis in (0, 1)),

@@ -21,7 +21,8 @@ from tubalcli.solver.folds.remoteness import Remoteness, sample
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
 
-_ENOUGH_ENTRIES = 1600  # held out in all the folds. They give a picture's error to about half a decibel
+_ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
+_COLOURS = 3  # entries in a pixel
 _ENOUGH_GAPS = 150  # likewise, counted in whole gaps
 _LEAST_SHARE = 0.01  # of the readings, in one fold
 _MOST_SHARE = 0.1  # a larger fold would make the problem harder than it is
@@ -29,6 +30,7 @@ _LARGEST_SHARE = 0.25  # for a fold whose pieces are too large to keep to that, 
 _MOST_FOLDS = 4
 _FOLDS_BUDGET = 320_000  # entries, in all the folds' problems together
 _LOST_SHARE = 0.04  # of the readings, held out for frames or days that are lost whole beside other gaps
+_SHIFTS = 4  # that are tried for a copy, since one that falls on the real gaps has lost their shape
 _MOST_COPIES = 200  # of the gaps, in one fold
 
 _INDEPENDENT = 0.1  # the correlation between neighbouring gaps under which they count as scattered
@@ -113,10 +115,12 @@ class _Splitter:
         self._gaps, self._observed, self._count = gaps, observed, int(observed.sum())
         self._ordered = axes_of(problem.roles, *ORDERED)
         self._space = axes_of(problem.roles, "space")
+        self._shifts = _SHIFTS if problem.variables.size == 1 else 1  # variables must all take the same one
         self.has_gaps = bool(gaps.any())
         self.cell = cell_of(gaps, observed)
         sizes = np.unique(_cell_numbers(gaps, self.cell), return_counts=True)[1] if max(self.cell) > 1 else np.ones(1)
-        self.needed = part * max(_ENOUGH_ENTRIES, _ENOUGH_GAPS * float(sizes @ sizes / sizes.sum())) / self._count
+        size = float(sizes @ sizes / sizes.sum())  # of the gap that an entry usually lies in
+        self.needed = part * max(_ENOUGH_ENTRIES * min(size, _COLOURS), _ENOUGH_GAPS * size) / self._count
 
     def matched(self, share: float) -> Callable[[int], _Picked]:
         """From a seed to a fold, by the first picker that is as hard as the gaps, or else by the nearest."""
@@ -181,8 +185,9 @@ class _Splitter:
     def _copies(self, cell: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
         """Whole copies of the gaps, and some cells of a last one."""
         hidden, left = np.zeros(self._gaps.shape, bool), wanted
-        for shift in rng.integers(self._gaps.shape, size=(_MOST_COPIES, self._gaps.ndim)):
-            copy = np.roll(self._gaps, shift, tuple(range(shift.size))) & self._observed & ~hidden
+        for shifts in rng.integers(self._gaps.shape, size=(_MOST_COPIES, self._shifts, self._gaps.ndim)):
+            free, axes = self._observed & ~hidden, tuple(range(hidden.ndim))
+            copy = max((np.roll(self._gaps, shift, axes) & free for shift in shifts), key=np.count_nonzero)
             if (count := np.count_nonzero(copy)) >= left:
                 return self._in_cells(hidden | _some_cells(copy, cell, left, rng))
             hidden |= copy

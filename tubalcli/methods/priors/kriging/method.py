@@ -27,9 +27,7 @@ _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this 
 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
-    steps: int = Field(
-        default=14, ge=1, description="of the solver in a round, where a third or more is observed"
-    )
+    steps: int = Field(default=14, ge=1, description="of the solver in a round, where a third or more is observed")
     sigma: Sigma = 0.0
     interval: Interval = None
     seed: Seed = 0

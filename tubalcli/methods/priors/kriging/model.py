@@ -58,7 +58,9 @@ class Gaussian:
         """Sets the overall variance to start from."""
         mean = self.rough_mean(readings, steps)
         energy = inner(mean, self.basis.filter(mean, 1 / self.spectrum.variances))
-        self.spectrum.variances = self.spectrum.variances * max(_FIRST_SCALE * energy / int(readings.observed.sum()), TINY**0.5)
+        self.spectrum.variances = self.spectrum.variances * max(
+            _FIRST_SCALE * energy / int(readings.observed.sum()), TINY**0.5
+        )
 
     def learn(self, draw: Array) -> None:
         """Fits the learned axes' vectors, and then the variances, to a whole grid."""
