@@ -86,7 +86,7 @@ def test_gaps_that_follow_edges_get_an_honest_error():
     truth = np.where(near, 1200.0, 3000 + 4 * columns - 2 * rows) + rng.normal(0, 5, near.shape)
     observed = ~(shadow & ~near) & (gaussian_filter(rng.normal(size=near.shape), 1.5) < 0.37)
     result = tubalcli.complete(truth, observed)
-    assert 1 / 1.6 < rms((result.estimate - truth)[~observed]) / result.estimated["rms_missing"] < 1.6
+    assert 1 / 1.5 < rms((result.estimate - truth)[~observed]) / result.estimated["rms_missing"] < 1.5
 
 
 @pytest.mark.parametrize("level", [0.5, 0.8, 0.99])

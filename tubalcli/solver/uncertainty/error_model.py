@@ -30,7 +30,7 @@ _LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is
 _WIDEST = 1.5  # deviations of the data: far from any reading, the error grows no further than this or than was seen
 _RARE = 0.1  # the share of the held-out entries that hide the highest edges
 _BY_CHANCE = 0.25  # the share of the gaps that may hide as high ones by chance
-_EDGE_ERROR = 0.45  # of an edge's height, where it may lie anywhere in the gap: 0.41 for a ramp, and 0.5 for a step
+_EDGE_ERROR = 0.5  # of an edge's height: that of a step in the middle of the gap, if the true one may lie anywhere
 _LOST_LEVEL = 0.95  # of the interval that sets the figure for frames that are lost whole
 
 
@@ -182,8 +182,8 @@ class _Prediction:
             self.doubt = known.doubt(values[usual])
         if feature.jumps is not None:  # gaps that follow edges, as a depth camera's do, have no like among the readings
             is_rare = usual & (values > known.rare[index])
-            if (share := int(is_rare.sum()) / max(int(usual.sum()), 1)) > _BY_CHANCE:
-                self._least = _EDGE_ERROR * (1 - _RARE / share) ** 0.5 * feature.jumps[self._slab] * is_rare
+            if is_rare.sum() > _BY_CHANCE * usual.sum():
+                self._least = _EDGE_ERROR * feature.jumps[self._slab] * is_rare
         values = values.clip(float(known.least[index]), None if feature.open_ended else float(known.greatest[index]))
         self._logs += float(known.coefficients[index]) * (values - float(known.centre[index]))
         self._added += 1
