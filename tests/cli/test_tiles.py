@@ -209,7 +209,7 @@ def test_an_array_that_leaves_the_libraries_no_room_is_tiled_if_that_saves_memor
 def test_the_search_tries_no_more_candidates_at_once_than_memory_holds(tubal, monkeypatch, gigabytes, threads, more):
     seen = []
 
-    def stop(*_):
+    def stop(*_, **__):
         seen.append(thread_count())
         raise InputError("the search has begun")
 

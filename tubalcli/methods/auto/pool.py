@@ -32,7 +32,7 @@ def _for_an_array(problem: Problem) -> list[Model]:
         Kriging(is_prior=not is_retouching),
         *(Stabilised(Kriging(), transform, is_prior=not is_retouching) for transform in TRANSFORMS),
         smooth_log := Stabilised(Smooth(), "log"),
-        Stabilised(Nonlocal(), "log", parent=smooth_log, refines=smooth_log),
+        Stabilised(Nonlocal(), "log", refines=smooth_log),
     ]
 
 
