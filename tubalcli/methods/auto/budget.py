@@ -1,4 +1,4 @@
-"""The one rule from the data's size and `effort` to how much work is done. No part of it jumps as the size grows."""
+"""The one rule from the data's size and `effort` to how much work is done."""
 
 from dataclasses import dataclass, replace
 

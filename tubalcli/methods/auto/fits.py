@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Fit, Model, Start
@@ -33,6 +34,7 @@ class Fits:
         self._problems[ALL_READINGS] = problem
         if len(folds) > 1:
             self._problems[_NO_FOLD] = problem.without(np.any([fold.hidden for fold in folds], axis=0))
+        self._limits = {fold: _limits(each) for fold, each in self._problems.items()}
 
     def fit(self, model: Model, fold: int) -> Fit:
         if (model, fold) not in self._made:
@@ -59,14 +61,7 @@ class Fits:
             budget = budget.without_learning()
         rough = self.fit(model.refines, fold) if model.refines else None
         fit = model.fit(problem, start._replace(rough=rough), budget)
-        return Fit(np.clip(fit.estimate, *self._limits(problem)).astype(budget.parameters.dtype(problem)), fit.state)
-
-    def _limits(self, problem: Problem) -> tuple[Array, Array]:
-        """A variable of one sign keeps it."""
-        variables = problem.by_slab([axis for axis, n in enumerate(problem.variables.shape) if n > 1], problem.entries)
-        low = [0 if each.min(initial=0) >= 0 else -np.inf for each in variables]
-        high = [0 if each.max(initial=0) <= 0 else np.inf for each in variables]
-        return np.array(low, np.float32)[problem.variables], np.array(high, np.float32)[problem.variables]
+        return Fit(np.clip(fit.estimate, *self._limits[fold]).astype(budget.parameters.dtype(problem)), fit.state)
 
     @cached_property
     def _truths(self) -> list[Array]:
@@ -97,6 +92,14 @@ class Fits:
         """Frees the fits that neither these models nor those that they refine will need."""
         needed = with_rough(models)
         self._made = {key: fit for key, fit in self._made.items() if key[0] in needed}
+
+
+def _limits(problem: Problem) -> tuple[Array, Array]:
+    """A variable of one sign keeps it."""
+    variables = problem.by_slab(axes_of(problem.roles, "variable"), problem.entries)
+    low = [0 if each.min(initial=0) >= 0 else -np.inf for each in variables]
+    high = [0 if each.max(initial=0) <= 0 else np.inf for each in variables]
+    return np.array(low, np.float32)[problem.variables], np.array(high, np.float32)[problem.variables]
 
 
 def fit_all(models: Sequence[Model], regions: Sequence[Fits], folds: Callable[[Fits], Iterable[int]]) -> None:

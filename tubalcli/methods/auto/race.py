@@ -14,6 +14,7 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.fits import Fits, Weights, fit_all, generations, with_rough
 from tubalcli.methods.auto.model import Model
 from tubalcli.methods.auto.weights import Evidence
+from tubalcli.methods.auto.window import PREDICTABLE
 from tubalcli.solver.problem import Problem
 
 _PROMISING = 1.12  # times the best error: a parent within this has its dearest variants tried
@@ -22,13 +23,12 @@ _NEAR = 0.3  # the share by which a cheap model may pass the best error, and sti
 _CHEAP = 1e5  # microseconds
 _BEATEN = 1.25  # times the best error. A window is one place, so it rules out the prior only beyond this
 _DOUBT = 0.5  # of the price, for as long as more evidence is to come
-_PREDICTABLE = 0.8  # of the deviation: a window with a larger error shows no local structure
 _OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
 _NO_TIME = 5e5  # microseconds that nobody notices
 
 
 class Race:
-    """`models` are those that are still in it. `sizes` has, for each rung, the error of each model that was tried."""
+    """`models` are those that are still in it."""
 
     def __init__(
         self, models: Sequence[Model], regions: Sequence[Problem], budget: Budget, axes: Sequence[int]
@@ -46,7 +46,7 @@ class Race:
         kept += [prior] * _shows_promise(prior, evidence, _BEATEN)
         self._earned |= set(kept)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
-        is_predictable = best < _PREDICTABLE * window.problem.deviation
+        is_predictable = best < PREDICTABLE * window.problem.deviation
         unjudged = [m for m in self.models if not m.is_screened or not (m.is_local or is_predictable)]
         self._earned |= {model for model in unjudged if model.parent is None}
         self.models = [model for model in self.models if model in kept + unjudged]

@@ -54,15 +54,9 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
     fits = _split_regions(problem, regions, budget)
     validated = [each for each in fits if each.folds]
 
-    race, screened = (
-        Race(
-            [m for m in all_models(problem, p) if m.suits(fits[0].problem)],
-            [each.problem for each in fits],
-            budget,
-            axes,
-        ),
-        None,
-    )
+    models = [model for model in all_models(problem, p) if model.suits(fits[0].problem)]
+    race = Race(models, [each.problem for each in fits], budget, axes)
+    screened = None
     if window := window_on(problem, budget.window(_entries(regions), _entries_for_a_gap(validated)), _entries(regions)):
         folds = split(window, Gaps.of(window), _WINDOW_SHARE)[:1]
         screened = race.screen(Fits(window, folds, budget.for_screening()), _SCREENING)
@@ -141,9 +135,10 @@ def _details(blend: Blend, problem: Problem, places: int, held_out: int, outlier
     filled = [number for number, slab in enumerate(problem.variable_slabs()) if problem.gaps[slab].any()] or [0]
     chosen = {name: round(float(np.take(shares, filled).mean()), 3) for name, shares in blend.weights.items()}
     reason = f"{_in_words(chosen)} predicted {held_out} held-out entries best"
-    reason += f"; the gaps lie in {places} places" * (places > 1) + f"; {outliers} outliers were replaced" * bool(
-        outliers
-    )
+    if places > 1:
+        reason += f"; the gaps lie in {places} places"
+    if outliers:
+        reason += f"; {outliers} outliers were replaced"
     details = {"chosen": dict(Counter(chosen).most_common()), "reason": reason, "outliers": outliers}
     if problem.table:
         own = ({name: shares[column] for name, shares in blend.weights.items()} for column in filled)

@@ -21,7 +21,7 @@ _SHRINK = 0.9  # the longest side is cut by this factor, again and again
 _PLACES = 8  # that are looked at
 _SECOND_LOOK = 6  # times the first window's entries, for one that checks an alarm
 _FEWEST_READINGS = 300
-_PREDICTABLE = 0.8  # of the deviation: a window in which interpolation has a larger error shows no local structure
+PREDICTABLE = 0.8  # of the deviation: a window with a larger held-out error shows no local structure
 
 
 def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
@@ -79,4 +79,4 @@ def outliers_in(problem: Problem, budget: Budget) -> Array:
 def _is_predictable(window: Problem, budget: Budget) -> bool:
     check = Validation.of_entries(window)
     lines = (Interpolation(axis).fit(check.train, Start(), budget) for axis in range(len(window.shape)))
-    return any(check.rms(line.estimate) < _PREDICTABLE * window.deviation for line in lines)
+    return any(check.rms(line.estimate) < PREDICTABLE * window.deviation for line in lines)

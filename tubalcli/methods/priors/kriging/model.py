@@ -41,9 +41,9 @@ class Gaussian:
         x = annealed(basis, variances, readings.values, readings.observed, _MEAN_STEPS * steps)
         return refined(basis, variances, readings, x, min(_MEAN_STEPS * steps, int(basis.tensor(readings.depth).max())))
 
-    def rough_mean(self, readings: Readings, steps: int, noise: float = 0.0) -> Array:
-        """By annealing alone, for the model with `noise` added to each variance."""
-        return annealed(self.basis, self.spectrum.variances + noise, readings.values, readings.observed, steps)
+    def rough_mean(self, readings: Readings, steps: int) -> Array:
+        """By annealing alone."""
+        return annealed(self.basis, self.spectrum.variances, readings.values, readings.observed, steps)
 
     def draw(self, readings: Readings, steps: int, rng: np.random.Generator) -> Array:
         """A draw from the posterior."""
