@@ -25,9 +25,9 @@ _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets 
 _SHORTEST = 8  # entries along an axis, to tell how smooth it is
 _TUBES_TO_LEARN = 4  # for each entry of a tube, to learn a transform
 _THIN = 9  # pixels a side: a thin gap holds no such square
-_PICTURE_ROUNDS = 6  # of kriging, where it only has a spectrum to fit
-_VIDEO_ROUNDS = 9  # where it also learns the covariance of frames or bands
-_SERIES_ROUNDS = 12  # where it learns those of items and days
+_KRIGING_ROUNDS = 9  # at most, and those that take no time
+_MOST_KRIGING_ROUNDS = 24
+_FREE_ENTRIES = 6e5  # rounds over so many entries take no time that anybody notices
 _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
 _NONLOCAL_ROUNDS = 7
 _MORE_NONLOCAL_ROUNDS = 2.5  # when it goes on. With fewer, flat parts get a little worse than their stated error
@@ -234,17 +234,12 @@ class Kriging(Model):
         return (6.0 if "space" in problem.roles else 3.5) * problem.observed.size  # a field has more padding
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
-        rounds = _SERIES_ROUNDS
-        if "space" in problem.roles:
-            rounds = _VIDEO_ROUNDS if len(long_axes(problem.shape)) > 2 else _PICTURE_ROUNDS
+        rounds = min(_KRIGING_ROUNDS + _FREE_ENTRIES / budget.entries, _MOST_KRIGING_ROUNDS)
         if start.earlier:
-            covariance, count = (
-                start.earlier.state.copy(),
-                budget.rounds((_MORE_ROUNDS + 2 * start.novelty) * rounds),
-            )
+            covariance = start.earlier.state.copy()
+            rounds *= _MORE_ROUNDS + 2 * start.novelty
         else:
-            covariance, count = kriging.Covariance(problem, _parameters("kriging", budget)), budget.rounds(rounds)
+            covariance = kriging.Covariance(problem, _parameters("kriging", budget))
         readings = covariance.readings(problem)
-        for _ in covariance.rounds(readings, count):
-            pass
+        covariance.learn(readings, budget.rounds(rounds))
         return Fit(covariance.estimate(covariance.mean(readings), problem.scale), covariance)

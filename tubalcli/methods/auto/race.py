@@ -21,7 +21,7 @@ _PROMISING = 1.12  # times the best error: a parent within this has its dearest 
 _PROMISING_IF_CHEAP = 1.65  # and within this, those whose trial is cheap
 _NEAR = 0.3  # the share by which a cheap model may pass the best error, and still go on to the next rung
 _CHEAP = 1e5  # microseconds
-_BEATEN = 1.25  # times the best error. A window is one place, so it rules out the prior only beyond this
+_BEATEN = 1.25  # times the best error. Part of the evidence rules out the prior only beyond this
 _DOUBT = 0.5  # of the price, for as long as more evidence is to come
 _OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
 _NO_TIME = 5e5  # microseconds that nobody notices
@@ -42,8 +42,6 @@ class Race:
         """On the window. The models that it cannot judge stay in."""
         evidence = self._try(self.models, [window], 1, stage)
         kept = self._hopefuls(evidence)
-        prior = min((model for model in evidence.models if model.is_prior), key=evidence.error)
-        kept += [prior] * _shows_promise(prior, evidence, _BEATEN)
         self._earned |= set(kept)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < PREDICTABLE * window.problem.deviation
@@ -102,10 +100,15 @@ class Race:
         return _shows_promise(model.parent, evidence, _PROMISING + cheapness * (_PROMISING_IF_CHEAP - _PROMISING))
 
     def _hopefuls(self, evidence: Evidence) -> list[Model]:
-        """The survivors, those that would be if the evidence held as it grows, and cheap models that are near."""
+        """The survivors, those that would be if the evidence held as it grows, and cheap models that are near.
+
+        So is the best of the priors, unless it is beaten: the weights are shrunk toward it at the end.
+        """
         price = self._budget.price
         kept = self._survivors(evidence, price) + self._survivors(evidence, _DOUBT * price, shrunk=False)
         near = [m for m in evidence.models if _shows_promise(m, evidence, 1 + _NEAR * min(_CHEAP / self._costs[m], 1))]
+        prior = sorted((model for model in evidence.models if model.is_prior), key=evidence.error)[:1]
+        near += [model for model in prior if _shows_promise(model, evidence, _BEATEN)]
         return [model for model in evidence.models if model in kept + near]
 
     def _survivors(self, evidence: Evidence, price: float, *, shrunk: bool = True) -> list[Model]:

@@ -1,8 +1,9 @@
 """The stack's weights: not negative, summing to 1, and shrunk toward a prior while the evidence is slight.
 
 The weights with the least held-out error gain something over the prior's. That gain, over its standard error among
-whole gaps, is a t statistic, and the weights go the share t⁴/(t⁴ + 1) of the way from the prior. So a model that is
-clearly better on a few gaps wins, and one that is better by the luck of one gap does not.
+whole gaps, is a t statistic, and the weights go the share t⁴/(t⁴ + h⁴) of the way from the prior. So a model that is
+clearly better on a few gaps wins, and one that is better by the luck of one gap does not. This is done twice: from
+equal shares of the prior's models to their best blend, and from there, with a larger h, to that of all.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -15,6 +16,8 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.model import Model
 
 _CAPPED = 0.97  # the quantile of the gaps' errors above which they count no more, so that a few peaks do not decide
+_HALFWAY = 2.0  # h: the t statistic at which the weights have gone half of the way
+_HALFWAY_AMONG_PRIORS = 1.0
 _LEAST_VARIANCE = 0.1  # of the gain, over the squared number of gaps: one or two cannot show how much gaps differ
 _FEWEST_DEGREES = 0.2  # of freedom, in that variance
 
@@ -33,7 +36,7 @@ class Evidence:
         """There are `count` variables. Those in `codes` name classes, which cannot be averaged."""
         self.models, self._count, self._codes = list(residuals), count, codes
         self.residuals = np.array(list(residuals.values()), float)
-        self._is_prior = np.array([model.is_prior for model in self.models], float)
+        self._is_prior = np.array([model.is_prior for model in self.models])
         rows = {int(number): variables == number for number in np.unique(variables)}
         self._variables = {
             number: _Variable(self.residuals[:, own], gap_numbers[own], self._is_prior) for number, own in rows.items()
@@ -65,9 +68,10 @@ class _Variable:
         self.products = residuals @ residuals.T / gap.size
         best = shrunk = least_on_the_simplex(self.products)
         if is_prior.any():
-            prior = is_prior / is_prior.sum()
-            t = _t_statistic(*(np.bincount(gap, (weights @ residuals) ** 2) + TINY for weights in (prior, best)))
-            shrunk = prior + t**4 / (t**4 + 1) * (best - prior)
+            among_priors = np.zeros(is_prior.size)
+            among_priors[is_prior] = least_on_the_simplex(self.products[np.ix_(is_prior, is_prior)])
+            prior = _shrunk(among_priors, is_prior / is_prior.sum(), residuals, gap, _HALFWAY_AMONG_PRIORS)
+            shrunk = _shrunk(best, prior, residuals, gap, _HALFWAY)
         self.distances = {False: _distances(residuals, best), True: _distances(residuals, shrunk)}
 
 
@@ -77,6 +81,11 @@ def _damping(residuals: Array, gap: Array) -> Array:
     typical = np.median([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
     cap = np.quantile(np.repeat(typical, sizes), _CAPPED)
     return 1 / np.maximum(typical / cap, 1) if cap > TINY else np.ones(sizes.size)
+
+
+def _shrunk(best: Array, prior: Array, residuals: Array, gap: Array, halfway: float) -> Array:
+    t = _t_statistic(*(np.bincount(gap, (weights @ residuals) ** 2) + TINY for weights in (prior, best)))
+    return prior + t**4 / (t**4 + halfway**4) * (best - prior)
 
 
 def _t_statistic(before: Array, after: Array) -> float:

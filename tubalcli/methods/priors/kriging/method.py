@@ -21,6 +21,8 @@ from tubalcli.solver.problem import Problem
 
 _DENSE = 0.35  # the share of readings under which the solver needs more steps, by the square root of the ratio
 _AVERAGED = 3  # the last rounds, whose means are averaged
+_SETTLED = 0.15  # the change in the variances' mean logarithm, if all were observed, ...
+_CALM_ROUNDS = 3  # ... over so many rounds
 _ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
 _PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
 
@@ -82,6 +84,15 @@ class Covariance:
             draw = self.model.draw(readings, self._steps, rng)
             self.model.learn(draw)
             yield draw
+
+    def learn(self, readings: Readings, most: int) -> None:
+        """Takes rounds of EM until the variances settle. More would only let the vectors wander."""
+        share = float(self.model.basis.tensor(readings.observed).mean())  # EM moves in proportion to this
+        entropies = [self.model.spectrum.entropy]
+        for _ in self.rounds(readings, most):
+            entropies.append(self.model.spectrum.entropy)
+            if len(entropies) > _CALM_ROUNDS and np.ptp(entropies[-_CALM_ROUNDS - 1 :]) < _SETTLED * share:
+                break
 
     def mean(self, readings: Readings) -> Array:
         """The posterior mean, on the grid."""

@@ -51,6 +51,11 @@ class Spectrum:
         other._basis, other._matern, other.profiles = basis, copy(self._matern), list(self.profiles)
         return other
 
+    @property
+    def entropy(self) -> float:
+        """The mean logarithm of the variances."""
+        return float(np.log(self.variances).mean())
+
     @staticmethod
     def _first_profile(n: int, role: str) -> Array:
         if role in ORDERED:
