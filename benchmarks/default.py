@@ -22,7 +22,9 @@ from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
 
 _KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
-_REPEATS, _COMMAND_REPEATS = 3, 15
+_REPEATS = 3
+_LONG_SECONDS = 300  # a turn of this length evens out slow spells by itself, and is not repeated
+_COMMAND_REPEATS = 15
 _SCRATCHED = 0.005  # of the pixels
 
 
@@ -32,8 +34,10 @@ def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array
 
 def _medians(solvers: Sequence[Callable[[], tuple[float, Array]]]) -> list[tuple[float, Array]]:
     """The solvers take turns, so that a slow spell of the machine falls on all."""
-    rounds = [[solver() for solver in solvers] for _ in range(_REPEATS)]
-    return [sorted(solves, key=lambda solve: solve[0])[_REPEATS // 2] for solves in zip(*rounds, strict=True)]
+    rounds, start = list[list[tuple[float, Array]]](), perf_counter()
+    while len(rounds) < _REPEATS and (len(rounds) != 1 or perf_counter() - start < _LONG_SECONDS):
+        rounds.append([solver() for solver in solvers])
+    return [sorted(solves, key=lambda solve: solve[0])[len(rounds) // 2] for solves in zip(*rounds, strict=True)]
 
 
 def _psnr(errors: Array, peak: float = 1.0) -> str:

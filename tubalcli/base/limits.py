@@ -6,7 +6,8 @@ from pathlib import Path
 from tubalcli.base.errors import InputError
 
 _CGROUP = Path("/sys/fs/cgroup")
-_BASE, _LEAST_SHARE = 420e6, 0.4  # bytes that the libraries take; the share of a small limit that is left all the same
+_BASE = 420e6  # bytes that the libraries take
+_LEAST_SHARE = 0.4  # of a small limit, that is left all the same
 
 
 def _cgroup_files(name: str) -> list[list[str]]:

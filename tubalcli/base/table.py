@@ -6,9 +6,11 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 
-HOUR, DAY = 3600.0, 86400.0  # seconds
+HOUR = 3600.0  # seconds
+DAY = 86400.0  # seconds
 _ALIKE = 0.15  # steps that differ by less than this share are one step, as months are
-_JITTER, _ON_TIME = 0.25, 0.95  # rows are regular if this share of them lie within this part of a step of their slot
+_JITTER = 0.25  # of a step: a row so near its slot is on time
+_ON_TIME = 0.95  # the share of the rows that must be, for a regular table
 _SPARSEST = 6  # slots for each row, in a grid that is worth laying out
 _LONGEST_SKIP = 4  # slots between two rows, where there is no such grid
 

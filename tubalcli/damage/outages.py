@@ -7,8 +7,11 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import Roles, axes_of
 
-_SHORTEST_RUN, _LONGEST_RUN, _RUN_SHARE = 2, 200, 0.25  # steps; and at most this share of the time axis
-_CLOUD_DECAY, _LARGEST_CLOUD = 1.6, 0.25  # the spectrum's power of the frequency, up to this share of the shorter side
+_SHORTEST_RUN = 2  # steps
+_LONGEST_RUN = 200  # steps
+_RUN_SHARE = 0.25  # of the time axis, in one run at most
+_CLOUD_DECAY = 1.6  # the power of the frequency by which the clouds' spectrum falls
+_LARGEST_CLOUD = 0.25  # of the shorter side
 
 
 def _time_axis(kind: str, shape: Shape, roles: Roles) -> int:

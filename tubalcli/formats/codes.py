@@ -8,7 +8,8 @@ import numpy.typing as npt
 from tubalcli.base.arrays import Array
 from tubalcli.formats.data import to_type
 
-_HUGE, _SIX_DIGITS = 1e20, 5e-6  # a code such as -3.40282e38 is often written to six digits only
+_HUGE = 1e20  # a reading of this size is a code
+_SIX_DIGITS = 5e-6  # a code such as -3.40282e38 is often written to six digits only
 _CLEAR = 1e-5  # of a float code: GDAL takes nearer values for it
 
 

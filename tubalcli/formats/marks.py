@@ -13,7 +13,9 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 
-_FAINTEST, _NEAR, _FEWEST_GREY = 0.15, 2, 4  # of a mask's range; pixels from a white one; pixels
+_FAINTEST = 0.15  # of a mask's range
+_NEAR = 2  # pixels from a white one
+_FEWEST_GREY = 4  # pixels
 
 
 class Mask(NamedTuple):

@@ -47,11 +47,34 @@ def complete(
 ) -> Result:
     """Fill the gaps of `array`: its NaN entries, and those where `observed` is false.
 
-    `array` may be a pandas `DataFrame` or `Series`; `add_rows` and `dates` are for those. `roles` says what each axis
-    is, such as "time,item"; by default they are inferred. `keep_empty` is a mask of entries that stay NaN, or
-    "unobserved" for the places that are never observed, and runs of more than `max_gap` steps stay NaN too.
-    `parameters` are the method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
-    No argument is changed. Raises `InputError` for input that cannot be used.
+    Parameters
+    ----------
+    array : any array, a pandas `DataFrame` or `Series`, or an xarray object. No argument is changed.
+    observed : a mask that is true where an entry is known.
+    method : a name that `tubal methods` lists.
+    roles : what each axis is, such as "time,item". By default they are inferred.
+    keep_empty : a mask of entries that stay NaN, or "unobserved" for the places that are never observed.
+    max_gap : runs of more than so many steps along time stay NaN too.
+    add_rows, dates : for a table, as `--add-rows` and `--dates`.
+    threads : the most that it uses. By default, all that the process may.
+    callback : is called after each step.
+    **parameters : the method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
+
+    Returns
+    -------
+    A `Result`. Its `estimate` is the filled array, and its `warnings` say what to doubt.
+
+    Raises
+    ------
+    `InputError`, for input that cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> array = np.outer(np.arange(1.0, 21), np.arange(1.0, 31))
+    >>> array[4, 5] = np.nan
+    >>> round(float(tubalcli.complete(array, method="ir-ttnn").estimate[4, 5]))
+    30
     """
     chosen = find_method(method)
     admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), chosen.resolve(parameters))
@@ -102,9 +125,16 @@ def recover(
 ) -> Result:
     """Find a low-tubal-rank tensor with a small `loss`, by IR-t-TNN's Algorithm 3.
 
-    `loss(x)` returns the value and the gradient of any smooth function of a tensor of this `shape`.
-    `parameters` are those of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum,
-    needs `lam_ratio`.
+    Parameters
+    ----------
+    loss : `loss(x)` returns the value and the gradient of any smooth function of a tensor.
+    shape : that tensor's.
+    threads, callback : as for `complete`.
+    **parameters : those of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum, needs `lam_ratio`.
+
+    Returns
+    -------
+    A `Result`, whose `estimate` is the tensor.
     """
     p = ir_ttnn.IrTtnn.parse({"scheme": "monotone", "tol": 1e-4, **parameters}, "ir-ttnn parameter")
     if p.scheme != "monotone" or p.sigma:

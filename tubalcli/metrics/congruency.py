@@ -9,8 +9,10 @@ from tubalcli.base.arrays import Array
 
 _WAVELENGTHS = (6, 12, 24, 48)
 _ORIENTATIONS = 4
-_BANDWIDTH, _ANGLE_RATIO = 0.55, 1.2
-_NOISE_DEVIATIONS, _NOISE_RESCALE = 2.0, 1.7
+_BANDWIDTH = 0.55  # of a log-Gabor filter, over its centre frequency
+_ANGLE_RATIO = 1.2  # the filters' spacing over their angular deviation
+_NOISE_DEVIATIONS = 2.0  # above the noise's mean energy, at which the threshold lies
+_NOISE_RESCALE = 1.7  # Kovesi's divisor of that threshold
 
 
 @lru_cache(maxsize=2)

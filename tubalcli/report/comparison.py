@@ -16,9 +16,12 @@ from tubalcli.solver.result import Result
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
-_SMALLEST, _LARGEST = 256, 768  # of a panel's longer side
-_MARGIN, _CAPTION = 8, 26
-_ROWS, _ANIMATED = 3, 24  # frames or bands in the comparison, and in the animation
+_SMALLEST = 256  # pixels along a panel's longer side
+_LARGEST = 768  # likewise
+_MARGIN = 8  # pixels
+_CAPTION = 26  # pixels
+_ROWS = 3  # frames or bands in the comparison
+_ANIMATED = 24  # and in the animation
 _HEAT = np.array([(0, 0, 4), (87, 16, 110), (188, 55, 84), (249, 142, 9), (252, 255, 164)])
 
 

@@ -20,12 +20,21 @@ from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 from tubalcli.solver.tables.pivot import Pivot
 
-_READ, _FILLED, _EMPTY, _TRUE = "#31688e", "#e8590c", "#868e96", "#212529"
-_MOST_PLOTS, _MOST_LABELS, _LONGEST_NAME = 10, 40, 24
-_LEGIBLE, _CLOSE_UP, _MOST_POINTS = 600, 150, 4000  # rows: in one plot; in a close-up; in a line before it is thinned
+_READ = "#31688e"
+_FILLED = "#e8590c"
+_EMPTY = "#868e96"
+_TRUE = "#212529"
+_MOST_PLOTS = 10  # one for each column
+_MOST_LABELS = 40  # names along an axis
+_LONGEST_NAME = 24  # characters
+_LEGIBLE = 600  # rows in one plot
+_CLOSE_UP = 150  # rows in a close-up
+_MOST_POINTS = 4000  # in a line, before it is thinned
 _BINS = 900  # across the overview
 _BREAK = 3  # usual steps without a row, over which no line is drawn
-_DPI, _WIDTH, _PLOT_HEIGHT = 100, 12.0, 1.45  # inches
+_DPI = 100
+_WIDTH = 12.0  # inches
+_PLOT_HEIGHT = 1.45  # inches
 
 
 def _label(name: str) -> str:

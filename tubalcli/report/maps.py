@@ -21,9 +21,15 @@ from tubalcli.report.charts.canvas import plain
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 
-_GAP, _LAND = (1.0, 1.0, 1.0), (0.8, 0.78, 0.73)
-_ROWS, _ANIMATED, _MOST_PIXELS, _PREVIEW = 3, 24, 900, 360  # frames; frames; pixels along a side, twice
-_DPI, _PANEL, _CAPTION = 100, 3.9, 18  # inches of a panel's width; pixels
+_GAP = (1.0, 1.0, 1.0)  # red, green and blue
+_LAND = (0.8, 0.78, 0.73)  # likewise
+_ROWS = 3  # frames in the picture
+_ANIMATED = 24  # and in the animation
+_MOST_PIXELS = 900  # pixels along a side
+_PREVIEW = 360  # likewise
+_DPI = 100
+_PANEL = 3.9  # inches of a panel's width
+_CAPTION = 18  # pixels
 
 
 class Layer(NamedTuple):

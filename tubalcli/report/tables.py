@@ -29,7 +29,8 @@ LEGEND = (
     "which is never counted as the best. n/a: undefined for this data. "
     f"{TIED} marks what a paired test cannot tell from the best; times are not tested."
 )
-_RATES_IN_A_TABLE, _COLUMNS_IN_A_TABLE = 3, 15  # more would not fit a laptop's width
+_RATES_IN_A_TABLE = 3  # more would not fit a laptop's width
+_COLUMNS_IN_A_TABLE = 15  # likewise
 
 
 class Entry(NamedTuple):

@@ -10,8 +10,10 @@ from typing import Any
 from tubalcli import __version__
 from tubalcli.base.errors import InputError, require_extra
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 8, 20
-_LOOK_SECONDS, _ALONE_SECONDS = 2, 30  # between two looks for workers; without any, before giving up
+_CONNECT_SECONDS = 8  # to reach the scheduler
+_WORKER_SECONDS = 20  # for its first worker
+_LOOK_SECONDS = 2  # between two looks for workers
+_ALONE_SECONDS = 30  # without any, before giving up
 
 
 def unseen(paths: Sequence[str], version: str) -> str | None:

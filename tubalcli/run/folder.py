@@ -14,7 +14,8 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.limits import size_text
 
 FORMAT = 1
-RESULT, FAILURE = "result.json", "failure.json"
+RESULT = "result.json"
+FAILURE = "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
 FILLED_CELLS = "filled_cells"
 _WORTH_A_LOOK = 100_000  # bytes

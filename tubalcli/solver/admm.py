@@ -18,7 +18,7 @@ from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import pieces, spread
 from tubalcli.solver.method import Step
-from tubalcli.solver.schedule import BRISK, Movement, Pace, Schedule
+from tubalcli.solver.schedule import QUICK, Movement, Pace, Schedule
 from tubalcli.solver.workspace import Workspace
 
 
@@ -102,7 +102,7 @@ class RobustAdmm(Admm):
 
 
 def follow(
-    admm: Admm, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0, pace: Pace = BRISK
+    admm: Admm, shrinker_at: Callable[[float], Shrinker], tol: float, sigma: float = 0.0, pace: Pace = QUICK
 ) -> Iterator[Step]:
     """The steps of ADMM as the schedule lowers the threshold."""
     schedule = Schedule(admm.space, tol, sigma, pace)

@@ -8,7 +8,8 @@ from scipy.ndimage import binary_dilation
 from tubalcli.base.arrays import Array
 from tubalcli.solver.problem import Problem
 
-_NEAR, _MOST = 3, 32  # only classes this many steps from a gap can fill it, and of those the commonest
+_NEAR = 3  # only classes this many steps from a gap can fill it
+_MOST = 32  # and of those, only so many of the commonest
 
 
 class Layers:

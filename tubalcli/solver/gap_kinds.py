@@ -15,7 +15,8 @@ from tubalcli.solver.problem import Problem
 _BY_CHANCE = 0.2  # the share of the places that scattered gaps could leave unobserved, above which none is told apart
 _IN_REGIONS = 3  # where under one in this many of those places lie in regions, the regions are chance too
 _RARE = 1e-3  # of the frames or days
-_GLIMPSE, _MANY = 0.15, 100  # of a usual frame's observed entries, if it has this many
+_GLIMPSE = 0.15  # of a usual frame's observed entries
+_MANY = 100  # the least number of those, for that share to count
 _MINOR = 0.12  # other gaps than whole lost frames or regions are the job, unless they are under this share
 
 

@@ -14,7 +14,8 @@ from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
 from tubalcli.base.table import Table
 from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
 
-_SAMPLE_RUNS, _RUN = 4096, 384
+_SAMPLE_RUNS = 4096  # stretches of the entries in a sample
+_RUN = 384  # entries in one
 
 
 @dataclass(frozen=True)

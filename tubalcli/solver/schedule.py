@@ -11,9 +11,12 @@ from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 DEFAULT_TOL = 5e-3
-_FASTEST, _SLOWEST = 0.75, 0.985  # factors on the threshold in one step
-_DAMPING, _NOISY_DAMPING = 0.85, 0.4
-_RATES, _SUPPLIES = (0, 0.05, 0.1), (0, 0.25, 1)  # from the last sampling rate on, the paces hold as they are
+_FASTEST = 0.75  # factor on the threshold in one step
+_SLOWEST = 0.985  # likewise
+_DAMPING = 0.85  # of the multiplier
+_NOISY_DAMPING = 0.4  # the same, where noise is cleaned
+_RATES = (0, 0.05, 0.1)  # from the last of these sampling rates on, the paces hold as they are
+_SUPPLIES = (0, 0.25, 1)  # at those rates
 EXACT_TOL = 1e-2  # of tol, while the data determine the estimate
 DETERMINED = 0.95  # degrees of freedom for each observed entry, under which the data determine the estimate
 FIRST_THRESHOLD = 0.8  # of the centred data's top singular value
@@ -22,9 +25,11 @@ _LAST_THRESHOLD = 1e-15  # of the first
 _PATIENT_TOL = 0.1  # of tol, after the threshold has gone back up
 _CARE_RANGE = (0.02, 8)  # of tol over its default, within which the pace follows its cube root
 _LEAST_NOISE_LEFT = 0.25  # the share of the noise's energy that a fit leaves in its residual, at least
-_DRIFT_POWER, _MOMENTUM_POWER = 0.5, 0.3  # of the supply, in an eased pace
+_DRIFT_POWER = 0.5  # of the supply, in an eased pace
+_MOMENTUM_POWER = 0.3  # likewise
 _GAP_LOADS = (0.25, 1)  # the degrees of freedom for each observed entry at which a gap is looked for
-_GAP_DROP, _GAP_SHARPNESS = 1.3, 1.25  # a gap's least ratio, and the power of the two ratios before it that it beats
+_GAP_DROP = 1.3  # the least ratio of singular values across a gap
+_GAP_SHARPNESS = 1.25  # the power of the two ratios before it that a gap must beat
 _VANISHED = 2e-3  # a misfit, as a share of the deviation
 
 
@@ -53,7 +58,8 @@ def supply_of(problem: Problem) -> float:
     return float(np.interp(problem.rate, _RATES, _SUPPLIES))
 
 
-BRISK, PATIENT = Pace(0.09, 0.1), Pace(0.025, 0.4)
+QUICK = Pace(0.09, 0.1)
+PATIENT = Pace(0.025, 0.4)
 CONVEX = Pace(0.16, 0.47)  # with one minimum, momentum cannot overshoot into another
 
 
@@ -62,7 +68,7 @@ class Schedule:
 
     A step can move the estimate by about t, so lowering t while the estimate still drifts freezes
     it in the wrong place. t therefore falls quickly only while the change is small beside the
-    force. A brisk pace suits natural data, whose error stops improving early. If it ends with a gap
+    force. A quick pace suits natural data, whose error stops improving early. If it ends with a gap
     in the spectrum, the data are probably of exactly low rank: t goes back up to the gap, and
     falls again at a patient pace. A tighter `tol` slows both paces.
 
@@ -72,7 +78,7 @@ class Schedule:
     With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
     """
 
-    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = BRISK) -> None:
+    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = QUICK) -> None:
         self._supply = supply_of(space.problem)
         self.threshold = FIRST_THRESHOLD * space.top / self._supply**0.5
         self.pace, self._patient = pace.eased(self._supply), False

@@ -8,8 +8,10 @@ from tubalcli.base.arrays import Array
 from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
 
-_FEWEST, _LARGEST_PART = 100, 6  # single held-out entries: at least this many, but at most one in this many
-_WEIGHING_SHARE, _WEIGHING_STEPS = 0.05, 300
+_FEWEST = 100  # single entries that are held out
+_LARGEST_PART = 6  # but at most one in this many
+_WEIGHING_SHARE = 0.05  # of the entries, held out to choose a weight
+_WEIGHING_STEPS = 300  # for each weight that is tried
 
 
 class Validation:

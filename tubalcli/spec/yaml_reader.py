@@ -15,7 +15,8 @@ from tubalcli.base.settings import SettingError, Settings
 
 S = TypeVar("S", bound=Settings)
 
-_MOST_NODES, _DEEPEST = 1_100_000, 20
+_MOST_NODES = 1_100_000  # once aliases are written out
+_DEEPEST = 20  # levels of nesting
 _PLAIN_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float", "bool"))
 
 

@@ -12,7 +12,9 @@ from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_pro
 from tubalcli.base.arrays import Array
 from tubalcli.base.kernels import kernel, part
 
-SIDE, PIXELS, ROW = 6, 36, 40
+SIDE = 6  # pixels along a patch's side
+PIXELS = 36  # in a patch
+ROW = 40  # numbers in a patch's row of memory, padded to whole vectors
 SLACK = 8 * LANES
 _IN_BLOCKS = PIXELS // LANES * LANES  # the rows of a filter that fill whole 8x8 blocks
 _NEGLIGIBLE = 1e-18  # an entry of a matrix that is squared. Smaller ones would become subnormal, which is slow

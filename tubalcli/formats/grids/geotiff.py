@@ -22,7 +22,8 @@ from tubalcli.formats.maps import Coordinate, Map, Part
 
 _LOSSY = ("jpeg", "webp", "jxl")
 _CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory
-_HUGE, _BLOCK = 50_000_000, 256  # entries; pixels a side
+_HUGE = 50_000_000  # entries
+_BLOCK = 256  # pixels a side
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
 

@@ -19,7 +19,8 @@ from tubalcli.formats.options import ReadOptions
 
 NUMBERS = {"double", "single", "logical"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 _CONTAINERS = ("struct", "cell")
-_HEADER, _OBJECTS_AT = 128, slice(116, 124)  # bytes; where the header says that the objects' contents start
+_HEADER = 128  # bytes
+_OBJECTS_AT = slice(116, 124)  # where the header says that the objects' contents start
 _COMPRESSED = 15
 
 

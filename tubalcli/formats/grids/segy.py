@@ -11,7 +11,9 @@ from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions
 
 # Fields of a trace's header, by their first byte.
-_KIND, _LIVE, _DEAD = 29, 1, (2, 3)
+_KIND = 29  # the trace identification code
+_LIVE = 1  # its value for a trace with data
+_DEAD = (2, 3)  # and for a dead or a dummy one
 _LAYOUTS = {
     "inline and crossline": (189, 193),
     "CDP": (21,),
@@ -20,7 +22,8 @@ _LAYOUTS = {
 }
 _POSITIONS = (21, 37, 73, 77, 81, 85, 181, 185)  # the CDP's number, the offset and the coordinates
 _SEQUENCES = (1, 5)
-_FILE_HEADER, _TEXT_HEADER = 3600, 3200  # bytes
+_FILE_HEADER = 3600  # bytes
+_TEXT_HEADER = 3200  # bytes
 _DENSE = 0.1  # the least share of its grid that a layout fills
 
 

@@ -9,9 +9,14 @@ import tifffile
 from tubalcli.base.arrays import Array
 from tubalcli.formats.maps import Part
 
-_KIND, _COMPRESSION = tifffile.PHOTOMETRIC, tifffile.COMPRESSION
+_KIND = tifffile.PHOTOMETRIC
+_COMPRESSION = tifffile.COMPRESSION
 NO_DATA = 42113  # GDAL's
-_PIXEL_SCALE, _TIE_POINTS, _MATRIX, _GEO_KEYS, _ICC = 33550, 33922, 34264, 34735, 34675
+_PIXEL_SCALE = 33550
+_TIE_POINTS = 33922
+_MATRIX = 34264
+_GEO_KEYS = 34735
+_ICC = 34675
 _LOSSLESS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
 _LAYOUT = {*range(254, 269), 270, 273, 274, *range(277, 285), 292, 293, 296, 305, 317, 320, *range(322, 326), 330}
 _LAYOUT |= {332, *range(338, 342), 347, *range(512, 533), 32997, 32998, 50674}  # tags that the writer sets itself

@@ -25,7 +25,8 @@ _SENSOR = re.compile(
     r"(sensor|station|site|device|node|meter|channel|probe|logger|detector|variable|parameter|metric|tag|series|entity)"
     r" ?(id|name|no|nr|number|code)?|id|name|location"
 )
-_REPEATED, _UNIQUE = 0.2, 0.97  # shares of the rows: whose stamp an earlier one has; whose stamp and sensor none has
+_REPEATED = 0.2  # the share of the rows whose stamp an earlier one has
+_UNIQUE = 0.97  # the share whose stamp and sensor no other has
 _MOST_KEYS = 3  # columns that together name a sensor
 _FEWEST_IN_A_SERIES = 4  # rows, on average
 

@@ -44,7 +44,8 @@ _ORDERED_FORMS = {
 }
 _COMPACT_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COMPACT_YEARS = (1850, 2100)
-_SERIAL_EPOCH, _SERIAL_DAYS = 25569, (29221, 55153)  # 1970; 1980 to 2050
+_SERIAL_EPOCH = 25569  # the serial number of 1 January 1970
+_SERIAL_DAYS = (29221, 55153)  # 1980 to 2050
 _EPOCH_SECONDS = (2e8, 4.2e9)  # 1976 to 2103
 
 

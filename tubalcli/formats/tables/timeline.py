@@ -9,12 +9,14 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of, time_text, usual_step
 from tubalcli.formats.tables.stamps import moment
 
-_CHANGE_MONTHS, _CHANGE_HOURS = (3, 4, 9, 10, 11), (23, 0, 1, 2, 3)  # in which the world's clocks are put on or back
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which the world's clocks are put on or back
+_CHANGE_HOURS = (23, 0, 1, 2, 3)  # likewise
 _SUNDAY = 6
 _MONTH = (27 * DAY, 32 * DAY)
 _MOSTLY = 3  # times as many steps back as forward: the newest row comes first
 _MOST_NAMED = 3  # stretches in a warning
-_MOST_ADDED, _FEW = 20, 100_000  # times the rows that there are, unless they are as few as this
+_MOST_ADDED = 20  # rows, times those that there are
+_FEW = 100_000  # so many rows can always be added
 
 
 def rows_by_series(series: Array) -> list[Array]:

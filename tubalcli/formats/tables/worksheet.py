@@ -15,7 +15,9 @@ from defusedxml.minidom import parseString
 from openpyxl.formula.translate import Translator
 from openpyxl.utils import column_index_from_string, get_column_letter
 
-_WORKBOOK, _RELATIONS, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "[Content_Types].xml"
+_WORKBOOK = "xl/workbook.xml"
+_RELATIONS = "xl/_rels/workbook.xml.rels"
+_TYPES = "[Content_Types].xml"
 _CHAIN = "xl/calcChain.xml"  # Excel makes it again, and calls a file damaged whose chain is out of date
 
 Node = Any

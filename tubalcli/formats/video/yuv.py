@@ -18,7 +18,8 @@ _NAMED_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "4cif": (704, 576), "cif
 _CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "mono": None}  # down, across
 _SAMPLING = re.compile(r"(?<!\d)(420|422|444|411)(?![\dx]|fps|f)|(?<=yuv)400|(?<![a-z])(?:gray|mono)(?![a-z])")
 _DEPTH = re.compile(r"(?<!\d)(9|10|12|14|16)[-_]?(?:bits?|b(?![a-z])|le)|4\d\dp(9|10|12|14|16)(?!\d)")
-_PACKED, _OTHER_CHROMA = "yuyv|uyvy|yuy2|p010", "nv12|nv21|yv12"
+_PACKED = "yuyv|uyvy|yuy2|p010"  # layouts whose planes cannot be read apart
+_OTHER_CHROMA = "nv12|nv21|yv12"  # layouts whose chroma is not U and then V
 _BT601 = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]], np.float32)
 
 

@@ -32,7 +32,7 @@ _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readi
 _NONLOCAL_ROUNDS = 7
 _MORE_NONLOCAL_ROUNDS = 2.5  # when it goes on. With fewer, flat parts get a little worse than their stated error
 _NEW_IN_A_ROUND = 0.04  # it takes another round for each such share of new readings
-_STRIDES = {0.0: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
+_STRIDES = {0.25: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
 _SEARCHED = 15  # the stride and the reach together, with which a search fills the kernel's vectors
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
 

@@ -25,9 +25,11 @@ from tubalcli.solver.validation import best_weight
 from tubalcli.solver.workspace import Workspace
 
 _MULTIPLES = np.array([0.7, 0.8, 0.9, 1.0, 1.15])  # of the strength, tried where there are outliers
-_BUDGET, _ROBUST_BUDGET = 0.4, 0.5  # the pilot's degrees of freedom for each observed entry
+_BUDGET = 0.4  # the pilot's degrees of freedom for each observed entry
+_ROBUST_BUDGET = 0.5  # likewise, with outliers
 _LEAST_NORM = 1e-2  # of the largest slice's: it bounds a weak slice's step
-_HUBER_MEDIANS, _HUBER_DECAY = 2, 0.95  # the loss turns linear at this many median errors, plus a margin that decays
+_HUBER_MEDIANS = 2  # the loss turns linear at this many median errors, plus a margin
+_HUBER_DECAY = 0.95  # of that margin, in a step
 _MOST_EXTRAPOLATION = 0.98
 
 

@@ -31,7 +31,8 @@ _MOMENTUM = 0.7
 _STALL = 0.02  # a smaller relative gain in a sweep adds components
 _GROWTH = 1.3
 _MOST_COMPONENTS = 400
-_GAIN, _MOST_MISSES = 0.995, 3  # growth ends after this many rounds whose error is not under this share of the best
+_GAIN = 0.995  # a round misses if its error is not under this share of the best
+_MOST_MISSES = 3  # growth ends after so many
 _RIDGE = 1e-5
 
 

@@ -30,7 +30,8 @@ from tubalcli.solver.schedule import settled
 _FEWEST_STEPS = 50  # the authors' fixed count; before it, a small change does not mean convergence
 _AFFINITY = np.exp(-np.abs(np.arange(-12.0, 13)))
 _LAPLACIAN_NORM = float(_AFFINITY.sum() - _AFFINITY @ (-1.0) ** np.arange(_AFFINITY.size))
-_ETA_GROWTH, _LARGEST_ETA = 1.1, 1e12
+_ETA_GROWTH = 1.1  # of the multiplier's weight, in a step
+_LARGEST_ETA = 1e12
 _STALLED = 0.95  # a misfit above this share of the last one is no longer falling fast
 
 

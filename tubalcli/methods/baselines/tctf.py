@@ -26,7 +26,9 @@ from tubalcli.solver.workspace import Workspace
 _BUDGETS = (0.02, 0.06, 0.15, 0.3)  # degrees of freedom for each observed entry
 _ROUGH_TOL = 0.05  # while the budget is chosen
 # The paper's rank reduction: the least size of a gap, and the energy that is kept at first, and its growth.
-_GAP, _FIRST_SHARE, _SHARE_GROWTH = 10, 0.95, 1.01
+_GAP = 10
+_FIRST_SHARE = 0.95
+_SHARE_GROWTH = 1.01
 
 
 class Tctf(SpectralParameters):

@@ -25,7 +25,8 @@ from tubalcli.solver.validation import Validation
 _MOMENTUM = 0.6
 _STAGE_STEPS = 15
 _CUTS = 0.3 * 0.65 ** np.arange(20)  # the authors' `th`, from coarse to fine
-_FINE_CUT, _GAIN = 0.05, 0.99  # under this cut, the search ends once two stages leave this share of the error
+_FINE_CUT = 0.05  # under this cut, the search may end
+_GAIN = 0.99  # it does once two stages leave this share of the error
 
 
 class TmacTt(TrainParameters):

@@ -20,7 +20,9 @@ from tubalcli.solver.problem import Problem
 
 _BATCHES = 50  # in one step
 _LARGEST_MATRIX = 512  # entries in one matrix of a core, which is the cost of one sample
-_MEAN_RATE, _SQUARE_RATE, _ADAM_EPSILON = 0.1, 0.001, 1e-8  # Adam's 1 − β1, 1 − β2 and ε
+_MEAN_RATE = 0.1  # Adam's 1 − β1
+_SQUARE_RATE = 0.001  # its 1 − β2
+_ADAM_EPSILON = 1e-8
 _FIRST_SIZE = 0.01  # of the entries that the random cores give
 _STALLED = 0.995  # a misfit above this share of the best halves the learning rate
 _LAST_RATE = 10  # times tol, as a share of the first learning rate

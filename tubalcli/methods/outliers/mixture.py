@@ -25,11 +25,10 @@ _SIDE = 5  # of the squares over which errors are averaged
 _GLOBAL_WEIGHT = 3.0  # a local mean leans on the global one as on this many entries
 _STEPS_AWAY = (-3, -2, -1, 1, 2, 3)  # the neighbours along each axis
 _ROUNDS = 8
-_CROWDED, _FEWEST_IMPULSES = 10.0, 5  # an impulse's level has this many times the median count, and this many at least
-_IMPULSES_SHARE, _WIDEST_IMPULSES = (
-    0.9,
-    0.1,
-)  # they hold this share of the wrong entries, in at most this share of levels
+_CROWDED = 10.0  # an impulse's level has this many times the median count
+_FEWEST_IMPULSES = 5  # and this many at least
+_IMPULSES_SHARE = 0.9  # of the wrong entries, that the impulses' levels hold
+_WIDEST_IMPULSES = 0.1  # of the levels, that they take at most
 
 
 class _Neighbour(NamedTuple):

@@ -25,7 +25,8 @@ from tubalcli.solver.workspace import Workspace
 
 # ε, as a share of the top singular value. With a ball to hide in, small singular values must cost more,
 # or outliers stay in X.
-_EPSILON, _EPSILON_WITH_BALL = 0.05, 0.006
+_EPSILON = 0.05
+_EPSILON_WITH_BALL = 0.006
 
 
 def _delta(value: Any) -> Any:

@@ -19,9 +19,13 @@ from tubalcli.solver.schedule import DETERMINED, EXACT_TOL
 Loss = Callable[[Array], tuple[float, Array]]
 """X -> (ℓ(X), ∇ℓ(X))"""
 
-_RHO, _ALPHA = 2.0, 0.01
-_MU_FLOOR, _MU_CEILING = 0.02, 1e4  # for a loss whose curvature is about 1
-_STAGE_FACTOR, _SETTLED, _LONGEST_STAGE = 0.7, 0.1, 40
+_RHO = 2.0  # the factor on μ when a step is refused
+_ALPHA = 0.01  # the share of the promised fall that a step must reach
+_MU_FLOOR = 0.02  # for a loss whose curvature is about 1
+_MU_CEILING = 1e4  # likewise
+_STAGE_FACTOR = 0.7  # on λ, from stage to stage
+_SETTLED = 0.1  # a stage ends when the pull is this share of the gradient
+_LONGEST_STAGE = 40  # steps
 _LEAST_LAM = 1e-12  # of its first value
 
 

@@ -30,10 +30,14 @@ from tubalcli.solver.schedule import Movement
 from tubalcli.solver.workspace import Workspace
 
 # The paper's settings.
-_FIRST_GAMMA, _GAMMA_FACTOR = 0.1, 2.0
-_FIRST_BETA, _BETA_GROWTH, _LARGEST_BETA = 0.01, 1.1, 1e5
+_FIRST_GAMMA = 0.1
+_GAMMA_FACTOR = 2.0
+_FIRST_BETA = 0.01
+_BETA_GROWTH = 1.1
+_LARGEST_BETA = 1e5
 
-_PATIENCE, _LEAST_GAIN = 40, 0.01  # Algorithm 1 ends when this many steps take less than this share off the residual
+_PATIENCE = 40  # steps, after which Algorithm 1 ends ...
+_LEAST_GAIN = 0.01  # ... if they took less than this share off the residual
 _TESTED_SIDE = 64  # the most rows and columns that the momentum test looks at
 
 

@@ -22,7 +22,8 @@ from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import CONVEX, Movement, Schedule
 from tubalcli.solver.workspace import Workspace
 
-_MU_GROWTH, _LARGEST_MU = 1.1, 1e10  # the paper's
+_MU_GROWTH = 1.1  # the paper's
+_LARGEST_MU = 1e10  # the paper's
 _LONGEST_GROWTH = 1000  # steps; it keeps the power finite
 
 

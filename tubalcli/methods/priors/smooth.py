@@ -31,21 +31,30 @@ from tubalcli.solver.parameters import Parameters, Sigma
 from tubalcli.solver.problem import Problem
 
 MOST_BANDS = 1024  # beyond this, bands count as independent
-_FIRST, _LAST = 3.0, 3e-3  # t, for scattered gaps
+_FIRST = 3.0  # t at the first step, for scattered gaps
+_LAST = 3e-3  # and at the last
 _HOLE_REACH = 1.5  # for holes: the first filter is as wide as the deepest one over this
-_FALL, _FEW_BANDS = 0.24, 1.6  # log t falls by this in a step, and more slowly once log(bands) is above this
-_DECAY, _SERIES_DECAY = 1.25, 0.6  # q, along several axes and along one
+_FALL = 0.24  # log t falls by this in a step
+_FEW_BANDS = 1.6  # and more slowly once log(bands) is above this
+_DECAY = 1.25  # q, along several axes
+_SERIES_DECAY = 0.6  # and along one
 _FLAT = 1e-3  # the eigenvalue of the Laplacian under which the spectrum is flat
 _LEAST_SPREAD = 1e-3  # of a band, as a share of the bands' mean
 _FIRST_CORRELATION = 0.95  # between the bands
 # Estimates understate weak components, and would starve them step by step. So a component's variance gets a floor
 # and a power under 1. The second figure of each is added at full doubt, where the bands have too few samples.
-_FLOOR, _FLOOR_IN_DOUBT = 1e-4, 0.3
-_POWER, _POWER_IN_DOUBT = 0.72, -0.22
-_MOST_ADAPT, _ADAPT_FROM = 0.5, 0.05  # P's power grows at twice the sampling rate above this, up to this
-_SPECTRUM_WINDOW, _SPECTRUM_FLOOR = 13, 0.02  # P is a mean over this many frequencies a side, plus this
+_FLOOR = 1e-4
+_FLOOR_IN_DOUBT = 0.3
+_POWER = 0.72
+_POWER_IN_DOUBT = -0.22
+_MOST_ADAPT = 0.5  # the largest power of P
+_ADAPT_FROM = 0.05  # the sampling rate above which that power grows, at twice the rate
+_SPECTRUM_WINDOW = 13  # frequencies a side, over which P is a mean
+_SPECTRUM_FLOOR = 0.02  # added to that mean
 _LEARN_EVERY = 3  # steps
-_DAMPING, _NOISY_DAMPING, _MOMENTUM = 0.85, 0.4, 0.4
+_DAMPING = 0.85  # of the multiplier
+_NOISY_DAMPING = 0.4  # the same, where noise is cleaned
+_MOMENTUM = 0.4
 _NOISE_LEFT = 0.8  # t stops falling once the residual is this share of the noise
 _LONG = 128  # entries along an axis
 _TOL_FACTOR = 4  # the estimate settles earlier than a spectral method's does

@@ -16,7 +16,8 @@ from tubalcli.base.errors import InputError, MethodError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 
-_LAST_LINES, _LONGEST = 6, 600  # of a failed program's output, in its message; in characters
+_LAST_LINES = 6  # of a failed program's output, in its message
+_LONGEST = 600  # characters of those
 
 
 def _for_matlab(value: Any) -> Any:

@@ -15,7 +15,8 @@ from tubalcli.run.tiles.scene import Scene
 from tubalcli.solver.keep_empty import UNOBSERVED, is_empty_where_zero, side_counts
 from tubalcli.solver.problem import Problem
 
-_SAMPLE, _OVERVIEW = 500_000, 600_000  # entries: to infer the roles from, and in the picture
+_SAMPLE = 500_000  # entries to infer the roles from
+_OVERVIEW = 600_000  # entries in the picture
 _SHRINK = 0.75
 
 

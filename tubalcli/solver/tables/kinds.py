@@ -8,9 +8,12 @@ from tubalcli.base.arrays import Array
 from tubalcli.solver.uncertainty.limits import limits_of
 
 _EVIDENCE = 20  # readings, under which only whole numbers count as a kind
-_MOST_CODES, _USES = 12, 5  # different values, and how often each occurs on average
-_MOST_STEPS, _ON_A_STEP = 5000, 0.02  # a resolution is seen if no reading is further than this share from its steps
-_MOST_DECIMALS, _SPARE_DECIMALS = 8, 2  # the second, where the readings are too few to show their resolution
+_MOST_CODES = 12  # different values
+_USES = 5  # how often each occurs on average
+_MOST_STEPS = 5000  # of a resolution, over the readings' range
+_ON_A_STEP = 0.02  # a resolution is seen if no reading is further than this share from its steps
+_MOST_DECIMALS = 8
+_SPARE_DECIMALS = 2  # where the readings are too few to show their resolution
 _NEAR_FULL = 0.9  # readings from zero to this share of 1, or of 100, are shares or percentages
 _TIE = 1e-4  # of a step, so that a fill halfway between two goes the same way in every unit
 

@@ -9,7 +9,8 @@ from tubalcli.base.arrays import Array
 _CODE = re.compile(r"-?(9{3,}|8{4,}|7{4,})(\.9*|\.0*)?|-99(\.9+)?|99\.9+|-?3276[678]|6553[45]|-?214748364[78]|-[67]999")
 _HUGE = 1e19  # such as 1e20, and NetCDF's 9.97e36
 _MOST_CODES = 3  # at either end of a column's values
-_REPEATS, _FEWEST_OTHERS = 3, 10  # a value of another look must occur this often, beside this many different ones
+_REPEATS = 3  # a value of another look must occur this often
+_FEWEST_OTHERS = 10  # beside this many different ones
 
 
 def _looks_like_a_code(value: float) -> bool:

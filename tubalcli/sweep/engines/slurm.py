@@ -20,7 +20,8 @@ from tubalcli.sweep.workload import code_of, settle_in
 
 _TUBAL = f"exec {shlex.quote(sys.executable)} -P -m tubalcli"  # -P: no file in the job's folder shadows a module
 _DEFAULT_ARRAY_SIZE = 1001
-_ASK_SECONDS, _SUBMIT_SECONDS = 5, 60
+_ASK_SECONDS = 5  # for scontrol to answer
+_SUBMIT_SECONDS = 60  # for sbatch to answer
 
 
 def _array_limit() -> int:

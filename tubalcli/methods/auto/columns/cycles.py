@@ -10,7 +10,8 @@ from tubalcli.base.table import DAY
 _WEEK = 7  # days
 _CALENDAR = ((DAY, 16), (_WEEK * DAY, 56), (365.2425 * DAY, 6))  # each period, and its most harmonics
 _FEWEST_TURNS = 1.5  # of a calendar's cycle in the table. One that is searched for needs twice as many
-_HARMONICS, _MOST_FOUND = 8, 2
+_HARMONICS = 8  # of a cycle, that are offered to the fit
+_MOST_FOUND = 2  # cycles that are found in the data
 _SPARSEST = 10  # steps for each row, above which nothing is searched for
 _BACKGROUND = 25  # bins round a peak
 _PEAK = 4.0  # a peak is this much, and the logarithm of the number of bins, over the background's mean
