@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tubalcli.base.errors import InputError
     from tubalcli.methods.api import complete, recover
-    from tubalcli.methods.own.declaration import method
+    from tubalcli.methods.own.declaration import method, penalty
     from tubalcli.run.plugins.external import external
     from tubalcli.solver.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "complete", "external", "method", "recover"]
+__all__ = ["InputError", "Result", "complete", "external", "method", "penalty", "recover"]
 
 # Resolved on first use, so that `tubal --help` does not load NumPy.
 _HOMES = {
@@ -23,6 +23,7 @@ _HOMES = {
     "complete": "tubalcli.methods.api",
     "external": "tubalcli.run.plugins.external",
     "method": "tubalcli.methods.own.declaration",
+    "penalty": "tubalcli.methods.own.declaration",
     "recover": "tubalcli.methods.api",
 }
 

@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
+from tests.helpers import rows_of
 from tubalcli import InputError
 from tubalcli.algebra import tubal_rank
 from tubalcli.base.bounds import Bounds
@@ -55,6 +59,41 @@ def test_noise_has_its_level_and_spares_the_gaps():
     assert outliers[outliers != 0].std() == pytest.approx(10, rel=0.03)
 
 
+def added(noise, roles=tuple):
+    clean = np.full(SHAPE, 100, np.uint8)
+    return add_noise(clean, np.ones(SHAPE, bool), noise, Bounds(0, 255), 0, roles) - clean
+
+
+def test_noises_add_up_in_their_order():
+    gaussian, impulses = added("gaussian:0.05"), added("salt-pepper:0.1")
+    assert_allclose(added("gaussian:0.05+salt-pepper:0.1"), np.where(impulses, impulses, gaussian))
+    assert_allclose(added("salt-pepper:0.1+gaussian:0.05"), impulses + gaussian)
+    assert added("gaussian:0.03+gaussian:0.04").std() == pytest.approx(0.05 * 255, rel=0.02)
+
+
+def test_stripes_and_dead_lines_take_whole_columns_of_single_bands():
+    stripes, dead = added("stripes:0.2:0.1"), added("dead-lines:0.05")
+    for lines, share in ((stripes, 0.2), (dead, 0.05)):
+        assert (lines == lines[:1]).all()
+        assert np.mean(lines != 0) == pytest.approx(share)
+        assert not (lines != 0).all(axis=2).any()
+    assert (stripes.min(), stripes.max()) == pytest.approx((-25.5, 25.5), rel=0.05)
+    assert set(dead.ravel()) == {-100, 0}
+    bands_first = added("dead-lines:0.05", lambda: ("band", "space", "space"))
+    assert (bands_first == bands_first[:, :1]).all()
+
+
+def test_the_command_and_a_spec_sum_alike(tubal):
+    given = ["synthetic:9x8x3:1", "--method", "tnn", "--noise", "gaussian:5%", "--noise", "stripes:0.2"]
+    record = tubal("complete", *given, "--json").json
+    noises = "[[gaussian:0.05, stripes:0.2], gaussian:0.05 + stripes:0.2, stripes:0.2]"
+    Path("spec.yaml").write_text(f"dataset: {given[0]}\nmethod: tnn\nnoise: {noises}")
+    assert tubal("sweep", "spec.yaml", "--out", "out").status == 0
+    both, one = rows_of("out")
+    assert (both["noise"], one["noise"]) == ("gaussian:0.05+stripes:0.2", "stripes:0.2")
+    assert float(both["rel_error"]) == pytest.approx(record["metrics"]["rel_error"]) != float(one["rel_error"])
+
+
 def test_synthetic_data_has_its_rank():
     assert tubal_rank(low_tubal_rank((12, 9, 5), 4, 0)) == 4
 
@@ -73,6 +112,7 @@ def test_spellings_of_one_recipe_are_equal():
         ({"sampling_rate": "nan"}, "above 0"),
         ({"noise": "gaussian"}, "gaussian:0.1"),
         ({"noise": "saltpepper:0.1"}, "Did you mean 'salt-pepper'"),
+        ({"noise": "gaussian:0.1+stripes:0.1:7"}, "offset"),
         ({"mask_type": "pixel"}, "Did you mean 'pixels'"),
     ],
 )

@@ -115,3 +115,10 @@ def test_sam_and_ergas_by_hand(tubal):
     assert scores["ergas"] == pytest.approx(100 * np.sqrt((6 / 4 / 2**2 + 53 / 4 / 2**2) / 2))
     scores = tubal("score", "truth.npy", "estimate.npy", "--roles", "time,space,space", "--json").json
     assert scores["sam"] is None and "bands" in scores["metric_notes"]["ergas"]
+
+
+@pytest.mark.parametrize("crop", ["0:6,0:6", "0:12,3:5"])
+def test_a_cropped_cube_keeps_sam_and_ergas(tubal, crop):
+    cube = public("spectral/cave_cloth.mat")
+    record = tubal("complete", cube, "--crop", crop, "--method", "tnn", "--json").json
+    assert record["metrics"]["sam"] > 0 and record["metrics"]["ergas"] > 0

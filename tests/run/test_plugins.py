@@ -7,6 +7,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -17,6 +18,10 @@ from tubalcli.base.errors import MethodError
 from tubalcli.methods import table
 from tubalcli.methods.own import installed
 from tubalcli.methods.own.declaration import DECLARED
+from tubalcli.report.charts.curves import convergence
+from tubalcli.report.rows import Row
+from tubalcli.spec.plan import Plan
+from tubalcli.sweep.progress import survey
 
 TRUTH = 100 * smooth_data((9, 8, 3))
 OBSERVED = np.random.default_rng(0).random(TRUTH.shape) < 0.6
@@ -69,6 +74,58 @@ def test_each_yield_is_a_step(tubal, parameters, settings, steps, converged):
     record = run(tubal, "--json", *(word for each in settings for word in ("--set", each))).json
     assert (record["iterations"], record["converged"]) == (steps, converged)
     assert len(Path("o/history.csv").read_text().splitlines()) == steps + 1
+
+
+@pytest.mark.parametrize(
+    ("parameters", "loop", "converged"),
+    [
+        ("steps=9", "for k in range(steps):\n    yield x + k", False),
+        ("max_iter=9", "for k in range(max_iter):\n    yield x + k", False),
+        ("max_iter=9", "for k in range(max_iter):\n    yield x + k\nreturn x + k", False),
+        ("max_iter=9", "for k in range(4):\n    yield x + k", True),
+        ("", "for k in range(9):\n    yield x + k, {'converged': k == 3}", True),
+        ("", "return x, {'converged': False}", False),
+    ],
+)
+def test_out_of_steps_is_not_converged(tubal, parameters, loop, converged):
+    plugin(f"x = np.zeros(data.shape)\n{loop}", parameters)
+    record = run(tubal, "--json").json
+    assert record["converged"] == converged
+    assert any("before converging" in warning for warning in record["warnings"]) != converged
+
+
+def test_a_steps_figures_reach_the_history_and_the_plots(tubal):
+    plugin("for k in range(3):\n    yield np.full(data.shape, k), {'objective': 8 / 2**k, 'sparsity': np.int64(k)}")
+    Path("spec.yaml").write_text("dataset: a.npy\nmethod: [mine, tnn]\nreport: {examples: 0}")
+    assert tubal(*SWEEP).status == 0
+    history = pd.read_csv(next(Path("out").glob("runs/*-mine-*/history.csv")))
+    assert (history["objective"].tolist(), history["sparsity"].tolist()) == ([8, 4, 2], [0, 1, 2])
+    ((_, draw),) = convergence([Row.of(each) for each in survey(Plan.load(Path("out/plan.json")).cells, Path("out"))])
+    plotted = {axis.get_ylabel(): axis.lines for axis in draw().axes}
+    assert [line.get_ydata().tolist() for line in plotted["objective"]] == [[8, 4, 2]]
+    assert "sparsity" in plotted
+
+    plugin("yield np.zeros(data.shape), 2.5\nyield np.ones(data.shape), 1.5")
+    run(tubal)
+    assert pd.read_csv("o/history.csv")["objective"].tolist() == [2.5, 1.5]
+    plugin("yield np.zeros(data.shape), {'seconds': 1}")
+    assert "a figure 'seconds'" in run(tubal).err
+
+
+def test_a_seed_keyword_follows_the_runs(tubal):
+    plugin("return np.full(data.shape, seed)", "*, seed: int = 99")
+    assert run(tubal, "--seed", 4, "--json").json["parameters"]["seed"] == 4
+    assert run(tubal, "--seed", 4, "--set", "seed=5", "--json").json["parameters"]["seed"] == 5
+    Path("spec.yaml").write_text("dataset: gaps.npy\nmethod: mine\nseed: [1, 2]")
+    assert tubal(*SWEEP).status == 0
+    assert {row["label"] for row in rows_of("out")} == {"mine"}
+    assert {np.load(path)[~OBSERVED][0].round(9) for path in Path("out").glob("runs/*/recovered.npy")} == {1, 2}
+
+
+def test_a_plugin_keeps_a_name_that_was_free_in_a_release(tubal):
+    plugin("return np.full(data.shape, 7)", name="FCTN")
+    assert run(tubal, "--method", "fctn").status == 0
+    assert_allclose(np.load("o/recovered.npy")[~OBSERVED], 7)
 
 
 def test_keyword_parameters_are_typed_options(tubal):
@@ -267,6 +324,16 @@ def test_a_program_can_use_npy_files_and_sees_no_hidden_value():
     assert_array_equal(estimate, np.where(OBSERVED, TRUTH, -1))
     with pytest.raises(MethodError, match="absent-program cannot be started"):
         tubalcli.external(["absent-program"], TRUTH, OBSERVED)
+
+
+@pytest.mark.parametrize(("status", "log"), [(0, "o/external.log"), (3, "o/external.unfinished.log")])
+def test_all_that_a_program_prints_is_kept(tubal, status, log):
+    script = f"seq 500; echo oops >&2; cp $0 $1; exit {status}"
+    command = ["sh", "-c", script, "{input}", "{output}"]
+    plugin(f"return np.nan_to_num(tubalcli.external({command}, data, observed, '.npy'))")
+    outcome = run(tubal)
+    assert Path(log).read_text().split() == [*map(str, range(1, 501)), "oops"]
+    assert (log in outcome.err) == bool(status)
 
 
 def test_a_timeout_stops_the_program_too(tubal):

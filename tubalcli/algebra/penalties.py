@@ -13,17 +13,27 @@ from tubalcli.base.arrays import TINY, Array, lp_norm
 from tubalcli.base.errors import InputError, unknown
 
 
-@dataclass(frozen=True)
-class Penalty(ABC):
-    gamma: float
-    default_gamma: ClassVar[float]
-    gamma_range: ClassVar[tuple[float, float]] = (0, np.inf)
+class Curve(ABC):
+    """ψ and ψ′, entry by entry."""
+
+    @property
+    def is_steep_at_zero(self) -> bool:
+        """Whether ψ′(0) is infinite, so that reweighting could never revive a value that is zero."""
+        near, nearer = self.weight(np.array([1e-7, 1e-9]))
+        return bool(nearer > 1.001 * near)
 
     @abstractmethod
     def value(self, x: Array) -> Array: ...
 
     @abstractmethod
     def weight(self, x: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Penalty(Curve):
+    gamma: float
+    default_gamma: ClassVar[float]
+    gamma_range: ClassVar[tuple[float, float]] = (0, np.inf)
 
 
 class Lp(Penalty):
@@ -120,11 +130,15 @@ PENALTIES: dict[str, type[Penalty]] = {
 }
 
 
-def penalty_name(spelling: str) -> str:
+def table_name(spelling: str) -> str | None:
     """The table's name for a penalty, from any letter case or the paper's spelling."""
     plain = spelling.lower().replace("_", "").replace("-", "").replace(" ", "")
     name = {"cappedl1": "capped-l1", "logarithm": "log"}.get(plain, plain)
-    if name not in PENALTIES:
+    return name if name in PENALTIES else None
+
+
+def penalty_name(spelling: str) -> str:
+    if (name := table_name(spelling)) is None:
         raise unknown("penalty", spelling, PENALTIES)
     return name
 
@@ -145,7 +159,7 @@ class Scaled:
     the penalty, and γ no longer depends on the data's scale.
     """
 
-    shape: Penalty
+    shape: Curve
     threshold: float
     offset: float = 0.0
 

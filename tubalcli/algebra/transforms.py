@@ -165,15 +165,25 @@ class Learned(Tabulated):
             self._set(np.linalg.eigh(gram / energy + 1e-6 * self._tie_break)[1].T[::-1])
 
 
+class Given(Tabulated):
+    """Any orthonormal matrix."""
+
+    def __init__(self, tube: Shape, matrix: Array) -> None:
+        super().__init__(Transform(tube))
+        self._set(matrix)
+
+
+TRANSFORMS: dict[str, Callable[[Shape], Transform]] = {"fft": Fourier, "dct": Cosine, "learned": Learned}
+
+
 def make_transform(name: str, tube: Shape) -> Transform:
-    kinds: dict[str, Callable[[Shape], Transform]] = {"fft": Fourier, "dct": Cosine, "learned": Learned}
-    if name not in kinds:
-        raise unknown("transform", name, kinds)
+    if name not in TRANSFORMS:
+        raise unknown("transform", name, TRANSFORMS)
     if prod(tube) == 1:
         return Transform(tube)
     if name == "learned":
         if prod(tube) > LONGEST_LEARNED:
             raise InputError(f"a transform of tubes over {LONGEST_LEARNED} long cannot be learned; use dct or fft")
         return Learned(tube)
-    transform = kinds[name](tube)
+    transform = TRANSFORMS[name](tube)
     return Tabulated(transform) if transform.length <= _LONGEST_MATRIX else transform

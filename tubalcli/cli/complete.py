@@ -44,7 +44,9 @@ def _summarise(record: dict[str, Any], folder: Path) -> None:
 def complete(
     path: o.Input,
     method: Annotated[str | None, o.text("NAME", "See `tubal methods`, which marks the default.")] = None,
-    penalty: Annotated[str | None, o.text("NAME", "lp, scad, mcp, log, etp, geman, laplace or capped-l1.")] = None,
+    penalty: Annotated[
+        str | None, o.text("NAME", "lp, scad, mcp, log, etp, geman, laplace, capped-l1, or a plugin's.")
+    ] = None,
     pairs: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
     ] = None,
@@ -62,7 +64,13 @@ def complete(
         o.text("KIND", "Hide entries, pixels, text, grid, stripes, blocks, frames, outages, blackouts or clouds."),
     ] = None,
     sampling_rate: Annotated[str | None, o.text("R", "The share that is kept: 0.3 or 30%.")] = None,
-    noise: Annotated[str | None, o.text("KIND:LEVEL", "gaussian:0.05, salt-pepper:0.1 or outliers:0.2.")] = None,
+    noise: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KIND:LEVEL",
+            help="gaussian:0.05, salt-pepper:0.1, outliers:0.2, stripes:0.2 or dead-lines:0.05. Repeats add up.",
+        ),
+    ] = None,
     seed: o.Seed = 0,
     holdout: Annotated[str | None, o.text("SHARE", "Estimate the error on this share of the observed entries.")] = None,
     truth: Annotated[str | None, o.text("FILE", "Score against this file.")] = None,
@@ -107,11 +115,11 @@ def complete(
         max_gap=max_gap,
         **reading,
     )
-    damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise)
+    damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise or None)
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     method = method or ("ir-ttnn" if penalty else DEFAULT)
     parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout, interval=interval)
-    asked = Solving(find_method(method), parameters, tile, in_pieces=bool(tile or scheduler))
+    asked = Solving(find_method(method, parameters), parameters, tile, in_pieces=bool(tile or scheduler))
     prepared = Request(source, damage, seed, asked, conventions).prepare()
     run = prepared.run
     folder = out or Path("results") / run.folder_name

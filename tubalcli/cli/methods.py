@@ -16,7 +16,7 @@ def methods(
     """List the methods, or show one method's model, reference, parameters and departures."""
     from tubalcli.methods.catalogue import manual_page, parameter_rows
     from tubalcli.methods.names import NAMES
-    from tubalcli.methods.table import DEFAULT, find_method, own_methods
+    from tubalcli.methods.table import DEFAULT, find_method, own_methods, own_penalties
 
     o.load_plugins(plugins)
     if markdown:
@@ -26,6 +26,7 @@ def methods(
         titles[DEFAULT] += " (default)"
         own, faults = own_methods()
         titles |= {method.name: method.title for method in own.values()}
+        titles |= {f"--penalty {penalty.name}": penalty.title for penalty in own_penalties()[0].values()}
         for fault in faults:
             say(f"warning: {fault}")
         print_table(list(titles.items()))

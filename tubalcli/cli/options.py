@@ -45,7 +45,8 @@ Every = Annotated[list[str] | None, text("KEY=N", "Only every Nth dataset, sampl
 SkipMissing = Annotated[bool, Option("--skip-missing", help="Leave out datasets whose files are absent.")]
 
 Plugins = Annotated[
-    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Load your own methods from this file. Repeatable.")
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Load your own methods and penalties from this file. Repeatable."),
 ]
 
 Json = Annotated[bool, Option("--json", help="Print only a JSON record on standard output.")]
@@ -107,4 +108,7 @@ def chosen_plan(spec: Path, data: Path | None, every: list[str] | None, *, skip_
     from tubalcli.spec.subset import thinned
 
     on_missing = (lambda message: say(f"warning: {message}")) if skip_missing else None
-    return thinned(plan_spec(spec, data, on_missing), every or [])
+    plan = thinned(plan_spec(spec, data, on_missing), every or [])
+    for note in plan.notes:
+        say(note)
+    return plan

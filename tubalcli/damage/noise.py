@@ -1,28 +1,55 @@
 """Noise for experiments."""
 
+from collections import Counter
+from collections.abc import Callable
+
 import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import Bounds
+from tubalcli.base.errors import InputError
+from tubalcli.base.roles import Hints
 from tubalcli.damage.randomness import choose, stream
+from tubalcli.damage.recipe import NOISE_JOINT
 
 _OUTLIER_SNR = 3.0  # dB, as in the log-norm paper's synthetic test
+_STRIPE_OFFSET = 0.25  # of the range, at most: the usual setting for spectral cubes
 
 
-def add_noise(array: Array, observed: Array, noise: str, bounds: Bounds, seed: int) -> Array:
-    """A copy of `array` whose observed entries are corrupted as `KIND:LEVEL` says."""
-    kind, level, *snr = noise.split(":")
-    rng = stream(seed, f"noise {kind}", array.shape)
-    values = array[observed].astype(float)
-    if kind == "gaussian":
-        values += rng.normal(0, float(level) * bounds.span, values.size)
-    else:
-        hit = choose(rng, values.shape, float(level))
-        if kind == "salt-pepper":
+def add_noise(
+    array: Array, observed: Array, noise: str, bounds: Bounds, seed: int, roles: Callable[[], Hints] = tuple
+) -> Array:
+    """A copy of `array` whose observed entries are corrupted by each `KIND:LEVEL` of the sum `noise`, in turn."""
+    values, uses = array[observed].astype(float), Counter[str]()
+    signal = np.sqrt(np.mean(values**2))
+    for term in noise.split(NOISE_JOINT):
+        kind, *words = term.split(":")
+        level, *second = map(float, words)
+        rng = stream(seed, f"noise {kind}" + " again" * uses[kind], array.shape)
+        uses[kind] += 1
+        if kind == "gaussian":
+            values += rng.normal(0, level * bounds.span, values.size)
+        elif kind == "salt-pepper":
+            hit = choose(rng, values.shape, level)
             values[hit] = rng.choice([bounds.low, bounds.high], hit.sum())
+        elif kind == "outliers":
+            hit = choose(rng, values.shape, level)
+            values[hit] += rng.normal(0, signal * 10 ** (-(second or [_OUTLIER_SNR])[0] / 20), hit.sum())
         else:
-            size = np.sqrt(np.mean(values**2)) * 10 ** (-float(snr[0] if snr else _OUTLIER_SNR) / 20)
-            values[hit] += rng.normal(0, size, hit.sum())
+            lines = _columns(array, roles(), level, rng)
+            if kind == "stripes":
+                offsets = lines * rng.uniform(-1, 1, lines.shape) * (second or [_STRIPE_OFFSET])[0] * bounds.span
+                values += np.broadcast_to(offsets, array.shape)[observed]
+            else:
+                values[np.broadcast_to(lines, array.shape)[observed]] = bounds.low
     noisy = array.astype(float)
     noisy[observed] = values
     return noisy
+
+
+def _columns(array: Array, roles: Hints, share: float, rng: np.random.Generator) -> Array:
+    """A mask that broadcasts to the array: this share of all the columns of its bands or frames, each whole."""
+    down = roles.index("space") if roles.count("space") == 2 else 0
+    if array.size == array.shape[down]:
+        raise InputError("stripes and dead lines need rows and columns; choose another noise")
+    return choose(rng, tuple(1 if axis == down else n for axis, n in enumerate(array.shape)), share)

@@ -20,7 +20,9 @@ DEFAULT_RATES = {
     "blackouts": 0.9,
     "clouds": 0.7,
 }
-NOISE_KINDS = ("gaussian", "salt-pepper", "outliers")
+NOISE_KINDS = ("gaussian", "salt-pepper", "outliers", "stripes", "dead-lines")
+NOISE_JOINT = "+"  # between the terms of a sum
+_SECOND_LEVELS = {"outliers": "the outliers' SNR in dB, such as 3", "stripes": "their largest offset, such as 0.25"}
 
 
 def _mask_type(value: Any) -> str:
@@ -30,20 +32,27 @@ def _mask_type(value: Any) -> str:
 
 
 def _noise(value: Any) -> str | None:
-    """The one spelling of a noise setting, so that equal settings hash alike."""
-    kind, *levels = str(value).lower().replace(" ", "").split(":")
+    """The one spelling of a noise setting, so that equal settings hash alike. A list is a sum."""
+    text = NOISE_JOINT.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    terms = re.split(r"\+(?![\d.])", text.lower().replace(" ", ""))
+    return NOISE_JOINT.join(filter(None, map(_noise_term, terms))) or None
+
+
+def _noise_term(term: str) -> str | None:
+    kind, *levels = term.split(":")
     if kind == "none":
         return None
     if kind not in NOISE_KINDS:
         raise unknown("noise", kind, NOISE_KINDS)
-    most_levels = 2 if kind == "outliers" else 1
-    if not 1 <= len(levels) <= most_levels:
-        raise InputError(f"noise is {value!r}; give its kind and level, such as {kind}:0.1")
+    if not 1 <= len(levels) <= 1 + (kind in _SECOND_LEVELS):
+        raise InputError(f"noise is {term!r}; give its kind and level, such as {kind}:0.1")
     if not levels[0].strip("0.%") and "0" in levels[0]:
         return None
     if levels[1:] and not re.fullmatch(r"-?\d{1,2}(\.\d*)?", levels[1]):
-        raise InputError(f"noise is {value!r}; its last part is the outliers' SNR in dB, such as 3")
+        raise InputError(f"noise is {term!r}; its last part is {_SECOND_LEVELS[kind]}")
     numbers = [share(levels[0], "the noise level"), *map(float, levels[1:])]
+    if kind == "stripes" and levels[1:]:
+        numbers[1] = share(levels[1], "the stripes' offset")
     return ":".join([kind, *(f"{number:.12g}" for number in numbers)])
 
 

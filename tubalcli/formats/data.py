@@ -47,6 +47,7 @@ class Data:
     dimensions: tuple[str, ...] = ()  # the axes' names
     table: Table | None = None
     write_marks: Writer | None = None  # writes which cells were filled, in a table's own layout
+    uncut: "Data | None" = None  # what this is a part of
 
     @cached_property
     def known(self) -> Array:

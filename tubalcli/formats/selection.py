@@ -87,4 +87,5 @@ def select(data: Data, options: ReadOptions) -> Data:
         write_marks=None,
         table=data.table.part(*part.box) if data.table and not options.resize else None,
         map=data.map and data.map.of(part),
+        uncut=data,
     )

@@ -9,9 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.algebra.penalties import make_penalty
 from tubalcli.algebra.spectral import SpectralMap
-from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import fit_mask
@@ -76,7 +74,7 @@ def complete(
     >>> round(float(tubalcli.complete(array, method="ir-ttnn").estimate[4, 5]))
     30
     """
-    chosen = find_method(method)
+    chosen = find_method(method, parameters)
     admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), chosen.resolve(parameters))
     if max_gap is not None and not (isinstance(max_gap, int | np.integer) and max_gap >= 0):
         raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
@@ -136,7 +134,8 @@ def recover(
     -------
     A `Result`, whose `estimate` is the tensor.
     """
-    p = ir_ttnn.IrTtnn.parse({"scheme": "monotone", "tol": 1e-4, **parameters}, "ir-ttnn parameter")
+    p = find_method("ir-ttnn", parameters).resolve({"scheme": "monotone", "tol": 1e-4, **parameters})
+    assert isinstance(p, ir_ttnn.IrTtnn)
     if p.scheme != "monotone" or p.sigma:
         raise InputError("a loss of your own needs scheme=monotone, and lam_ratio in place of sigma")
     admit(ir_ttnn.METHOD, tuple(shape), p)
@@ -159,9 +158,9 @@ def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:
     probe = -_PROBE * (abs(value) or 1.0) * gradient / norm(gradient) ** 2
     curvature = norm(stacked(probe)[1] - gradient) / norm(probe) or TINY
 
-    spectral = SpectralMap(make_transform(p.transform, layout.tube), *layout.stack_shape[1:])
+    spectral = SpectralMap(p.transform_of(layout.tube), *layout.stack_shape[1:])
     top = float(spectral.singular_values(gradient / curvature).max())
-    descent = Descent(lambda x: stacked(x, curvature), start, spectral, make_penalty(p.penalty, p.gamma))
+    descent = Descent(lambda x: stacked(x, curvature), start, spectral, p.curve())
     for record, done in descent.steps(FIRST_THRESHOLD * top, p.tol, p.lam_ratio, count=0, unit=None):
         yield Step(lambda: layout.tensor(descent.x), done, record)
 

@@ -17,7 +17,7 @@ _TABLE = {
     "tnf": ("papers.tnf",),
     "ptnn": ("papers.ptnn",),
     "log-norm": ("papers.log_norm", "LNOP"),
-    "tnn": ("baselines.tnn", "t-TNN"),
+    "tnn": ("baselines.tnn", "t-TNN", "HTNN"),
     "wtnn": ("baselines.wtnn", "W-t-TNN"),
     "pstnn": ("baselines.pstnn", "PS-t-TNN"),
     "laplace": ("baselines.laplace",),
@@ -36,6 +36,8 @@ _TABLE = {
     "kriging": ("priors.kriging.method",),
 }
 NAMES = tuple(_TABLE)
+# These were free in a release, so a user's own method may have one. It then takes the place of ours.
+YIELDING = ("htnn", "tctvrpca", "wstnn", "ftnn", "fctn", "trlrf", "kbr", "bcpf", "lrtfr")
 
 
 def plain(spelling: str) -> str:
@@ -55,7 +57,7 @@ def by_spelling(methods: Iterable[Method]) -> dict[str, Method]:
     """A name that meant two methods would put one's figures under the other's."""
     found: dict[str, Method] = {}
     for method in methods:
-        if ours := built_in(method.name):
+        if plain(method.name) not in YIELDING and (ours := built_in(method.name)):
             raise InputError(f"tubal has a method {ours.name} already; give {method.name} another name")
         if plain(method.name) == ALL:
             raise InputError(f"in a spec, {ALL} means each of tubal's methods; give yours another name")

@@ -1,35 +1,68 @@
 """Finds a method by its name, among ours and the user's own. The CLI, the specs and the docs all come here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from tubalcli.algebra.penalties import PENALTIES, table_name
 from tubalcli.base.errors import InputError, unknown
-from tubalcli.methods.names import NAMES, built_in, by_spelling, plain
-from tubalcli.methods.own.declaration import DECLARED
+from tubalcli.base.settings import SettingError
+from tubalcli.methods.names import NAMES, YIELDING, built_in, plain
+from tubalcli.methods.own.declaration import DECLARED, DECLARED_PENALTIES, Declared, methods_in, penalties_in
 from tubalcli.methods.own.installed import installed_methods
+from tubalcli.methods.own.penalty import OwnPenalty, with_penalty
+from tubalcli.methods.papers.ir_ttnn import Reweighting
 from tubalcli.solver.method import Method
 
 DEFAULT = "auto"
+_HINT = "For your own, add --plugin FILE.py"
 
 _of_plugins: dict[str, Method] = {}  # those of the command's `--plugin` files, by their plain spelling
+_penalties_of_plugins: dict[str, OwnPenalty] = {}  # likewise
 
 
-def set_plugin_methods(methods: Sequence[Method]) -> None:
+def set_plugin_methods(declared: Sequence[Declared]) -> None:
     _of_plugins.clear()
-    _of_plugins.update(by_spelling(methods))
+    _of_plugins.update(methods_in(declared))
+    _penalties_of_plugins.clear()
+    _penalties_of_plugins.update(penalties_in(declared))
 
 
 def own_methods(wanted: str | None = None) -> tuple[dict[str, Method], list[str]]:
     """Users' own, and why any installed one does not load. A plugin's file wins over an installed package."""
     installed, faults = installed_methods(wanted)
-    return by_spelling(installed) | DECLARED | _of_plugins, faults
+    return methods_in(installed) | DECLARED | _of_plugins, faults
 
 
-def find_method(spelling: str) -> Method:
-    key = plain(spelling)
-    if method := built_in(spelling) or _of_plugins.get(key) or DECLARED.get(key):
+def own_penalties(wanted: str | None = None) -> tuple[dict[str, OwnPenalty], list[str]]:
+    installed, faults = installed_methods(wanted)
+    return penalties_in(installed) | DECLARED_PENALTIES | _penalties_of_plugins, faults
+
+
+def find_method(spelling: str, parameters: Mapping[str, Any] | None = None) -> Method:
+    """If the `parameters` name a user's own penalty, the method has that one's keywords and code."""
+    method, penalty = _named(spelling), (parameters or {}).get("penalty")
+    if issubclass(method.parameters, Reweighting) and isinstance(penalty, str) and not table_name(penalty):
+        return with_penalty(method, _own_penalty(penalty))
+    return method
+
+
+def _named(spelling: str) -> Method:
+    key, ours = plain(spelling), built_in(spelling)
+    if method := _of_plugins.get(key) or DECLARED.get(key) or (key not in YIELDING and ours):
         return method
     own, faults = own_methods(spelling)
+    if found := own.get(key, ours):
+        return found
+    refusal = unknown("method", spelling, [*NAMES, *(method.name for method in own.values())])
+    raise InputError(". ".join([str(refusal), *(faults or [_HINT])]))
+
+
+def _own_penalty(spelling: str) -> OwnPenalty:
+    key = plain(spelling)
+    if penalty := _penalties_of_plugins.get(key) or DECLARED_PENALTIES.get(key):
+        return penalty
+    own, faults = own_penalties(spelling)
     if key in own:
         return own[key]
-    refusal = unknown("method", spelling, [*NAMES, *(method.name for method in own.values())])
-    raise InputError(". ".join([str(refusal), *(faults or ["For your own, add --plugin FILE.py"])]))
+    refusal = unknown("penalty", spelling, [*PENALTIES, *(penalty.name for penalty in own.values())])
+    raise SettingError(". ".join([str(refusal), *(faults or [_HINT])]), "penalty")

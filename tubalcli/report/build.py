@@ -29,7 +29,7 @@ def write_report(plan: Plan, root: Path) -> tuple[list[Table], list[Table]]:
         texts = {
             "summary.md": markdown(plan.options.name, [*tables, *standings]),
             "summary.tex": latex([*tables, *standings]),
-            "report.html": page(plan.options, rows, tables, standings, figures),
+            "report.html": page(plan.options, rows, tables, standings, figures, plan.notes),
         }
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", errors="replace")

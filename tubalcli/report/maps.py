@@ -41,7 +41,7 @@ class Layer(NamedTuple):
 
 def _plain_map(inputs: RunInput) -> Map:
     """A bare array is drawn with its first row on top."""
-    (rows, columns), shape = axes_of(inputs.problem.roles, "space"), inputs.problem.shape
+    (rows, columns), shape = axes_of(inputs.roles, "space"), inputs.problem.shape
     return Map(
         Coordinate(rows, -np.arange(shape[rows]), "row"), Coordinate(columns, np.arange(shape[columns]), "column")
     )

@@ -40,6 +40,7 @@ def page(
     tables: Sequence[Table],
     standings: Sequence[Table],
     figures: list[tuple[str, Path]],
+    notes: Sequence[str] = (),
 ) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["embedded"] = _embedded
@@ -48,6 +49,7 @@ def page(
     done = [row.progress.record for row in rows if row.progress.status == "done"]
     return template.render(
         options=options,
+        notes=notes,
         counts=tally({row.progress.cell.run.hash: row.progress for row in rows}.values()),
         unconverged=sum(not record["converged"] for record in done),
         legend=LEGEND,

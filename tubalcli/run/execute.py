@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple, Protocol
 from tubalcli.base.threads import use_threads
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
-from tubalcli.run.folder import KEEP, RESULT, pieces_folder, staged, strict, to_json
+from tubalcli.run.folder import KEEP, PROGRAM_LOG, RESULT, UNFINISHED_LOG, pieces_folder, staged, strict, to_json
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
+from tubalcli.run.plugins.external import logging_to
 from tubalcli.run.record import make_record
 from tubalcli.solver.result import Result
 
@@ -55,13 +57,18 @@ class Dataset(Protocol):
 
 def execute(run: Run, dataset: Dataset, output: Output, running: Running) -> dict[str, Any]:
     """Returns the record that it wrote to `result.json`."""
+    log = output.folder.absolute() / UNFINISHED_LOG
+    log.unlink(missing_ok=True)
     with use_threads(running.threads) as threads:
-        write = dataset.solve(run, output, running)
+        with logging_to(log):
+            write = dataset.solve(run, output, running)
         with staged(output.folder, output.replacing) as scratch:
             inputs, result, scores, facts, tuning = write(scratch)
             record = make_record(run, inputs, result, scores, threads, tuning) | {**facts, **output.extra}
             if "pictures" in output.keep:
                 record["panels"] = output.draw(scratch, inputs, result, scores)
+            with suppress(FileNotFoundError):
+                log.replace(scratch / PROGRAM_LOG)
             (scratch / RESULT).write_text(to_json(record), encoding="utf-8")
     shutil.rmtree(pieces_folder(output.folder, run.hash), ignore_errors=True)
     return dict(strict(record))

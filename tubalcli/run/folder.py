@@ -17,12 +17,14 @@ FORMAT = 1
 RESULT = "result.json"
 FAILURE = "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
+PROGRAM_LOG = "external.log"  # all that an external program printed
+UNFINISHED_LOG = "external.unfinished.log"  # the same, while it runs and after it has failed
 FILLED_CELLS = "filled_cells"
 _WORTH_A_LOOK = 100_000  # bytes
 _STAGING = ".staging-"
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
-    *("comparison.png", "preview.gif", "history.csv", "frames.csv", f"{FILLED_CELLS}.*"),
+    *("comparison.png", "preview.gif", "history.csv", "frames.csv", f"{FILLED_CELLS}.*", PROGRAM_LOG),
 )
 
 

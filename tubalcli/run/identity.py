@@ -12,6 +12,7 @@ from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.source import Source
+from tubalcli.solver.orthogonal import without_path
 
 
 def safe_name(text: str, longest: int = 40) -> str:
@@ -29,13 +30,16 @@ class Run(Settings):
     parameters: dict[str, Any]  # all of them, resolved
     conventions: Conventions
     tile: tuple[int, ...] | None = None  # the sides of its pieces
-    code: str | None = None  # for a user's own method, the hash of its files
+    code: str | None = None  # for a user's own method or penalty, the hash of its files
     tune: dict[str, list[Any]] = Field(default_factory=dict)  # the parameters that are chosen on held-out entries
 
     @cached_property
     def hash(self) -> str:
         """Covers all that decides the result. Leaves out paths, order and time."""
         facts = self.model_dump(mode="json", exclude={"source"}, exclude_defaults=True)
+        facts["parameters"] = {key: without_path(value) for key, value in facts["parameters"].items()}
+        for choices in facts.get("tune", {}).values():
+            choices[:] = map(without_path, choices)
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
     @property

@@ -64,7 +64,7 @@ def _scores(run: Run, inputs: RunInput, result: Result) -> Scores:
     if inputs.truth is None:
         return Scores.without_truth()
     truth, estimate, observed = map(inputs.upright, (inputs.truth, result.estimate, inputs.problem.observed))
-    roles = [inputs.problem.roles[axis] for axis in picture_order(inputs.problem.roles)]
+    roles = [inputs.roles[axis] for axis in picture_order(inputs.roles)]
     interval = None
     if result.lower is not None and result.upper is not None:
         interval = Interval(inputs.upright(result.lower), inputs.upright(result.upper), run.parameters["interval"])

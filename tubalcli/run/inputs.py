@@ -1,19 +1,20 @@
 """What one run's method is given, and the truth that it is not."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tubalcli.base.arrays import Array, lp_norm
 from tubalcli.base.errors import InputError
 from tubalcli.base.planes import MOST_COLOURS, is_colour
-from tubalcli.base.roles import picture_order
+from tubalcli.base.roles import Roles, picture_order
 from tubalcli.damage import outages
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import Damage
 from tubalcli.run.identity import Run
-from tubalcli.run.source import Loaded
+from tubalcli.run.source import Loaded, roles_of
 from tubalcli.solver.keep_empty import keeping_empty, without_unfillable
 from tubalcli.solver.problem import Problem
 
@@ -49,7 +50,9 @@ class RunInput:
             observed = observed & make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles)
         problem, given = posed(clean, observed), clean
         if damage.noise:
-            given = add_noise(clean, observed, damage.noise, loaded.bounds, seed)
+            given = add_noise(
+                clean, observed, damage.noise, loaded.bounds, seed, lambda: roles_of(loaded.data, loaded.hints)
+            )
             problem = posed(given, observed)
         problem, notes = without_unfillable(replace(problem, empty=empty), loaded.max_gap)
         truth = loaded.truth
@@ -59,10 +62,17 @@ class RunInput:
             truth = np.where(problem.empty, np.nan, truth)
         return cls(loaded, given, problem, truth, [*loaded.data.warnings, *warnings], notes)
 
+    @cached_property
+    def roles(self) -> Roles:
+        """For scores and pictures. A part has those of its file; the method only has what its own entries show."""
+        if self.loaded.data.uncut is None:
+            return self.problem.roles
+        return tuple(map(str, roles_of(self.loaded.data, self.loaded.hints)))
+
     @property
     def is_colour(self) -> bool:
         """With its axes in `picture_order`."""
-        order = picture_order(self.problem.roles)
+        order = picture_order(self.roles)
         if order == sorted(order):
             return self.loaded.data.is_colour
         return is_colour(tuple(self.problem.shape[axis] for axis in order))
@@ -71,13 +81,13 @@ class RunInput:
     def is_a_map(self) -> bool:
         """Values with their place on the Earth, or round land that stays empty, and no picture."""
         data, problem = self.loaded.data, self.problem
-        has_land = problem.empty is not None and problem.roles.count("space") == 2 and data.colour is None
+        has_land = problem.empty is not None and self.roles.count("space") == 2 and data.colour is None
         return not self.is_colour and (data.map is not None or has_land)
 
     @property
     def kind(self) -> str:
         """series, field, cube or picture. Video counts as a picture, and so does what shows no structure."""
-        data, roles = self.loaded.data, self.problem.roles
+        data, roles = self.loaded.data, self.roles
         if data.table or ("time" in roles and "space" not in roles):
             return "series"
         if any(role == "band" and n > MOST_COLOURS for role, n in zip(roles, self.problem.shape, strict=True)):
@@ -87,7 +97,7 @@ class RunInput:
 
     def upright(self, array: Array) -> Array:
         """With space first, as pictures are scored and drawn."""
-        return array.transpose(picture_order(self.problem.roles))
+        return array.transpose(picture_order(self.roles))
 
     def reveal(self, run: Run) -> dict[str, float]:
         """The one fact about the truth that a run can ask for: the ℓp norm of the noise, with `delta=true`."""

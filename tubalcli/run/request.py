@@ -43,11 +43,11 @@ class Solving:
     tile: int | None = None
     in_pieces: bool = False  # whether pieces are asked for, of whatever size
 
-    def parameters(self, *, readings: bool) -> Parameters:
-        return self.method.resolve({**self.method.defaults(readings=readings), **self.given})
+    def parameters(self, *, readings: bool, noisy: bool = False, seed: int = 0) -> Parameters:
+        return self.method.resolve({**self.method.defaults(readings=readings, noisy=noisy, seed=seed), **self.given})
 
     def _needs(self, shape: Shape) -> int:
-        return self.method.memory(shape, self.method.resolve(self.given).precision)
+        return self.method.memory(shape, self.parameters(readings=False).precision)
 
     def is_too_large(self, shape: Shape) -> bool:
         """Beyond the limit; or beyond what the libraries leave of it, where pieces would need less."""
@@ -75,7 +75,7 @@ class Request:
     conventions: Conventions
 
     def _parameters(self, *, readings: bool) -> Parameters:
-        return self.solving.parameters(readings=readings and not self.damage.noise)
+        return self.solving.parameters(readings=readings, noisy=bool(self.damage.noise), seed=self.seed)
 
     def _run(self, damage: Damage, parameters: Parameters, layout: Layout | None) -> Run:
         method = self.solving.method

@@ -5,20 +5,11 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.errors import InputError
-from tubalcli.base.roles import Hints, parse_roles
+from tubalcli.base.roles import parse_roles
 from tubalcli.base.threads import use_threads
-from tubalcli.formats.data import Data
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.score import score
-from tubalcli.run.source import Source, in_units_of
-from tubalcli.solver.problem import Problem
-
-
-def _roles(source: Source, truth: Data) -> Hints:
-    """As a run on the same file would have them."""
-    hints = parse_roles(source.roles) if source.roles else truth.roles
-    known = truth.known & np.isfinite(truth.array)
-    return Problem.select(truth.array, known, hints, truth.table).roles if known.any() else hints
+from tubalcli.run.source import Source, in_units_of, roles_of
 
 
 def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
@@ -33,7 +24,7 @@ def compare(source: Source, estimate_name: str, conventions: Conventions, estima
         )
     observed = source.mask(values.shape).on if source.observed or source.missing else None
     with use_threads():
-        roles = _roles(source, truth)
+        roles = roles_of(truth, parse_roles(source.roles) if source.roles else truth.roles)
         scores = score(
             values, estimate.array, bounds, conventions, colour=truth.is_colour, observed=observed, roles=roles
         )

@@ -20,6 +20,7 @@ from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
 from tubalcli.run.gaps import GapOptions, names_a_variable
 from tubalcli.solver.keep_empty import UNOBSERVED
+from tubalcli.solver.problem import Problem
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
 
@@ -121,6 +122,13 @@ class Source(GapOptions):
         if self.score_var:
             values = np.where(read_mask(self.truth, values.shape, self.score_var).on, values, np.nan)
         return replace(loaded, truth=values, bounds=bounds)
+
+
+def roles_of(data: Data, hints: Hints) -> Hints:
+    """Those of the whole file, since a small part may not show them. They are for scores and pictures."""
+    whole = data.uncut or data
+    known = whole.known & np.isfinite(whole.array)
+    return Problem.select(whole.array, known, hints, whole.table).roles if known.any() else hints
 
 
 def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:

@@ -28,6 +28,7 @@ from tubalcli.solver.uncertainty.warnings import replacements, undeclared_codes,
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
+UNCONVERGED = "before converging"  # how the warning ends
 
 
 def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
@@ -169,9 +170,14 @@ def drive(
         estimate, outliers = finish(step)
     if not np.isfinite(estimate).all():
         raise FloatingPointError("the iteration diverged; try precision=double or the default parameters")
-    converged = bool(step.converged) or len(history) != parameters.step_limit  # or else the steps have ended
+    has_ended = len(history) != parameters.step_limit
+    converged, warnings = (
+        bool(step.converged or (has_ended and step.is_settled)),
+        [*warnings, *parameters.result_warnings],
+    )
     if not converged:
-        warnings = [*warnings, f"stopped at max_iter={parameters.max_iter} before converging"]
+        where = f"its last step, number {len(history)}," if has_ended else f"max_iter={parameters.max_iter}"
+        warnings.append(f"stopped at {where} {UNCONVERGED}")
     result = Result(
         estimate=estimate,
         iterations=len(history),
@@ -180,7 +186,7 @@ def drive(
         seconds=perf_counter() - start,
         parameters=parameters.model_dump(mode="json"),
         details=step.details,
-        warnings=warnings,
+        warnings=[*warnings, *step.warnings],
         outliers=outliers,
     )
     return result, step

@@ -6,12 +6,11 @@ from itertools import islice
 from math import prod
 from typing import Any
 
-from tubalcli.algebra.layout import Layout
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.code import Code
 from tubalcli.base.limits import spare_memory, usable_cpus
 from tubalcli.base.settings import SettingError
-from tubalcli.solver.parameters import Parameters, TubeParameters
+from tubalcli.solver.parameters import Parameters, Robust
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.error_model import Assessment
 
@@ -32,6 +31,8 @@ class Step:
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
     assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
     choice: Any = None  # what `auto` chose, so that other pieces of the same data get the same blend
+    warnings: tuple[str, ...] = ()  # for the result, if this step is the last
+    is_settled: bool = False  # whether it counts as converged, if the method has no further step
 
 
 def last_step(steps: Iterator[Step], max_iter: int) -> Step:
@@ -44,6 +45,10 @@ def last_step(steps: Iterator[Step], max_iter: int) -> Step:
 
 def _any_shape(shape: Shape, parameters: Any) -> None:
     """The check of a method that declines no problem."""
+
+
+def _suited(shape: Shape) -> None:
+    """For a method that is meant for any data."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,8 @@ class Method:
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
+    unsuited: Callable[[Shape], str | None] = _suited  # why `method: all` leaves it out for data of this shape
+    follows_seed: bool = False  # whether its `seed` is the run's, unless that is given
     files: tuple[str, ...] = ()  # those that a user's own method needs beside its plugin
     code: Code | None = None  # where a user's own method was loaded from
     thread_bytes: int = 0  # the memory of each further thread, if it runs whole solves side by side
@@ -73,9 +80,19 @@ class Method:
             raise SettingError(f"{self.name} gives no interval; use auto or kriging", "interval")
         return self.parameters.parse(given, f"{self.name} parameter")
 
-    def defaults(self, *, readings: bool) -> dict[str, str]:
-        """The parameters whose default depends on the input: measurements are kept as they are."""
-        return {"outliers": "keep"} if readings and self.takes("outliers") else {}
+    def defaults(self, *, readings: bool, noisy: bool = False, seed: int | None = None) -> dict[str, Any]:
+        """The parameters whose default depends on the run.
+
+        Measurements are kept as they are, unless an experiment has made them `noisy`: then a robust model cleans them.
+        """
+        found: dict[str, Any] = {}
+        if readings and not noisy and self.takes("outliers"):
+            found["outliers"] = "keep"
+        if noisy and issubclass(self.parameters, Robust):
+            found["cleans"] = True
+        if seed is not None and self.follows_seed:
+            found["seed"] = seed
+        return found
 
     @property
     def digest(self) -> str | None:
@@ -83,12 +100,11 @@ class Method:
         return self.code.digest if self.code else None
 
     def takes(self, parameter: str) -> bool:
-        return parameter in self.parameters.model_fields
+        return parameter in self.parameters.model_fields and parameter not in self.parameters.unused_fields
 
     def admit(self, shape: Shape, parameters: Parameters) -> None:
         """Refuse a problem that this method declines, on any machine."""
-        if isinstance(parameters, TubeParameters):
-            Layout(shape, parameters.tube_axis)
+        parameters.admit_shape(shape)
         self.check(shape, parameters)
 
     def memory(self, shape: Shape, precision: str) -> int:

@@ -1,11 +1,15 @@
 """The parameters that methods share."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.transforms import Given, Transform, make_transform
+from tubalcli.base.arrays import Shape
 from tubalcli.base.settings import Settings, share
+from tubalcli.solver.orthogonal import Orthogonal, as_transform
 from tubalcli.solver.problem import Problem
 
 Tolerance = Annotated[
@@ -40,6 +44,15 @@ class Parameters(Settings):
         default=None, description="estimate the error, from a second solve without this share of the observed entries"
     )
 
+    unused_fields: ClassVar[tuple[str, ...]] = ()  # fields that it has from its base, and that cannot be set
+
+    def admit_shape(self, shape: Shape) -> None:
+        """Refuse data to which these parameters do not fit."""
+
+    @property
+    def result_warnings(self) -> list[str]:
+        return []
+
     @property
     def step_limit(self) -> int | None:
         return self.max_iter
@@ -60,8 +73,39 @@ class Parameters(Settings):
 class TubeParameters(Parameters):
     tube_axis: int = Field(-1, description="the axis that the tubes run along, from 0; -1 is the last")
 
+    def admit_shape(self, shape: Shape) -> None:
+        Layout(shape, self.tube_axis)
+
+    def transform_of(self, tube: Shape) -> Transform:
+        """Without one, every slice is a matrix of its own."""
+        return Transform(tube)
+
 
 class SpectralParameters(TubeParameters):
-    transform: Literal["fft", "dct", "learned"] = Field(
-        "fft", description="the transform along the tubes; learned follows the estimate's principal components"
+    transform: Annotated[
+        str | Orthogonal, PlainValidator(as_transform), PlainSerializer(str, return_type=str, when_used="json")
+    ] = Field(
+        "fft",
+        description="along the tubes: fft, dct, learned (which follows the estimate's principal components), "
+        "or a .npy, .mat or .csv file with an orthogonal matrix",
+    )
+
+    def admit_shape(self, shape: Shape) -> None:
+        layout = Layout(shape, self.tube_axis)
+        if isinstance(self.transform, Orthogonal):
+            self.transform.admit(layout.stack_shape[0])
+
+    def transform_of(self, tube: Shape) -> Transform:
+        if isinstance(self.transform, Orthogonal):
+            return Given(tube, self.transform.rows)
+        return make_transform(self.transform, tube)
+
+
+class Robust(Parameters):
+    """For a model with a sparse part, which takes in the fine detail of clean data too."""
+
+    cleans: bool | None = Field(
+        None,
+        description="whether observed entries take the model's value; by default if an experiment adds noise, "
+        "`lam` is given, or held-out entries show outliers",
     )

@@ -6,17 +6,13 @@ import numpy as np
 
 from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
-from tubalcli.algebra.transforms import Transform, make_transform
 from tubalcli.base.arrays import Array
 from tubalcli.solver.parameters import TubeParameters
 from tubalcli.solver.problem import Problem
 
 
 class Workspace:
-    """`data` is M on Ω and zero off it, and `mask` is Ω, both as stacks of slices.
-
-    A method whose parameters name no transform treats every slice as a matrix of its own.
-    """
+    """`data` is M on Ω and zero off it, and `mask` is Ω, both as stacks of slices."""
 
     def __init__(self, problem: Problem, p: TubeParameters) -> None:
         self.problem = problem
@@ -25,8 +21,7 @@ class Workspace:
         self.data = self.layout.stack(problem.filled(dtype=self.dtype))
         self.mask = self.layout.stack(problem.observed)
         self.count = problem.entries.size
-        name = getattr(p, "transform", None)
-        self.transform = make_transform(name, self.layout.tube) if name else Transform(self.layout.tube)
+        self.transform = p.transform_of(self.layout.tube)
         self._always_single = p.precision == "single"
         self.spectral = self.new_map()
 

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
-from tubalcli.base.errors import unknown
+from tubalcli.base.arrays import Shape
+from tubalcli.base.errors import shape_text, unknown
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
-from tubalcli.methods.names import ALL, NAMES
+from tubalcli.methods.names import ALL, NAMES, built_in
 from tubalcli.methods.table import DEFAULT, find_method
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.identity import Run
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
 from tubalcli.spec.plan import Cell, SweepOptions
-from tubalcli.spec.variants import Entry, expand_methods
+from tubalcli.spec.variants import Entry, Variant, expand_methods
 from tubalcli.spec.yaml_reader import Block, LineError
 
 WHOLE_SPEC_KEYS = (*SweepOptions.model_fields, "data", "blocks")
@@ -33,9 +35,9 @@ class Grid:
     def __init__(self, block: Block, base: Path, on_missing: Callable[[str], None] | None) -> None:
         self._block = block
         shared = [key for key in block.lines if key not in (*WHOLE_SPEC_KEYS, *GRID_KEYS)]
-        items = [each for item in axis(block, "method", DEFAULT) for each in (NAMES if item == ALL else [item])]
-        self._entries = [Entry(item, block, shared) for item in items]
-        self.used = {key for key in shared if any(entry.method.takes(key) for entry in self._entries)}
+        self.notes: list[str] = []  # what `method: all` takes in, and what it leaves out
+        self._entries = [each for item in axis(block, "method", DEFAULT) for each in self._entered(item, shared, base)]
+        self.used = {key for key in shared if any(key in entry.taken for entry in self._entries)}
         if spare := [key for key in shared if key not in self.used]:
             parameters = {key for name in NAMES for key in find_method(name).parameters.model_fields}
             for key in spare:
@@ -50,23 +52,40 @@ class Grid:
         self._datasets = expand_datasets(axis(block, "dataset"), base, block.lines["dataset"], on_missing)
         self.count = len(self._datasets) * count(self._damage) * len(self._seeds) * sum(e.count for e in self._entries)
 
+    def _entered(self, item: Any, shared: list[str], base: Path) -> list[Entry]:
+        if item != ALL:
+            return [Entry(item, self._block, shared, base)]
+        self.notes.append(f"`method: all` is these {len(NAMES)}: {', '.join(NAMES)}")
+        entries = [Entry(name, self._block, shared, base, is_of_all=True) for name in NAMES]
+        for name, entry in zip(NAMES, entries, strict=True):
+            if entry.method is not built_in(name):
+                self.notes.append(f"`method: all` has your own {name} in place of tubal's")
+        return entries
+
+    def _suits(self, variant: Variant, shape: Shape) -> bool:
+        """A method that is asked for by name always runs, or the spec is refused."""
+        if variant.is_of_all and (reason := variant.method.unsuited(shape)):
+            self.notes.append(f"`method: all` leaves out {variant.method.name} on {shape_text(shape)} data: {reason}")
+            return False
+        for tried in variant.tried:
+            variant.method.admit(shape, tried)
+        return True
+
     def cells(self) -> Iterator[Cell]:
         block = self._block
         with block.blame():
             damages = [Damage.parse(point) for point in points(self._damage)]
             seeds = list(dict.fromkeys(_Seed.parse({"seed": seed}).seed for seed in self._seeds))
         conventions = block.section("conventions", Conventions)
-        variants = [(v, v.parameters.model_dump(mode="json")) for v in expand_methods(self._entries)]
+        variants = [(variant, variant.values) for variant in expand_methods(self._entries)]
         for dataset in self._datasets:
             with block.blame("dataset"):
                 (shape, has_gaps, readings), content = dataset.facts, dataset.source.identity()
             with block.blame("method"):
-                for variant, _ in variants:
-                    for tried in variant.tried:
-                        variant.method.admit(shape, tried)
+                suited = [each for each in variants if self._suits(each[0], shape)]
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
-            for damage, seed, (variant, parameters) in product(resolved, seeds, variants):
-                defaults = variant.method.defaults(readings=readings and not damage.noise)
+            for damage, seed, (variant, parameters) in product(resolved, seeds, suited):
+                defaults = variant.method.defaults(readings=readings, noisy=bool(damage.noise), seed=seed)
                 run = Run(
                     source=dataset.source,
                     content=content,

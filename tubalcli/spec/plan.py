@@ -106,6 +106,7 @@ class Cell(Settings):
 class Plan(Settings):
     options: SweepOptions
     cells: list[Cell]
+    notes: tuple[str, ...] = ()  # what its user should be told
 
     @cached_property
     def distinct(self) -> list[Cell]:
@@ -123,4 +124,6 @@ class Plan(Settings):
     @classmethod
     def load(cls, path: Path) -> Self | None:
         record = read_json(path)
-        return cls.parse({key: record[key] for key in cls.model_fields}) if record and "cells" in record else None
+        if not record or "cells" not in record:
+            return None
+        return cls.parse({key: record[key] for key in cls.model_fields if key in record})

@@ -4,9 +4,12 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.formats.text import decode
+from tubalcli.methods.table import find_method
+from tubalcli.run.identity import Run
 from tubalcli.spec.allocation import Allocation
 from tubalcli.spec.axes import admit_count
 from tubalcli.spec.grid import GRID_KEYS, WHOLE_SPEC_KEYS, Grid
@@ -83,7 +86,15 @@ def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str],
     for entry, figures in zip(entries, published, strict=True):
         with entry.blame():
             _check_published(figures, cells, whole=on_missing is None)
-    return Plan(options=options, cells=cells)
+    return Plan(options=options, cells=cells, notes=tuple(dict.fromkeys(note for each in grids for note in each.notes)))
+
+
+def _settings(run: Run) -> dict[str, Any]:
+    """Its parameters, but for those that only follow its seed or its noise."""
+    method = find_method(run.method)
+    following = method.defaults(readings=False, noisy=True, seed=run.seed)
+    usual = method.defaults(readings=False, noisy=bool(run.damage.noise), seed=run.seed)
+    return {key: value for key, value in run.parameters.items() if key not in following or value != usual.get(key)}
 
 
 def _unambiguous(blocks: list[list[Cell]]) -> list[Cell]:
@@ -93,7 +104,7 @@ def _unambiguous(blocks: list[list[Cell]]) -> list[Cell]:
     for number, cells in enumerate(blocks, 1):
         fresh: dict[object, object] = {}
         for cell in cells:
-            fresh[cell.block, "method", cell.label] = (cell.run.method, cell.run.parameters, cell.run.tune)
+            fresh[cell.block, "method", cell.label] = (cell.run.method, _settings(cell.run), cell.run.tune)
             fresh[cell.block, "dataset", cell.dataset] = (cell.run.content, cell.run.conventions)
         if any(meanings.get(key, value) != value for key, value in fresh.items()):
             cells = [cell.model_copy(update={"block": f"{cell.block} block {number}".strip()}) for cell in cells]

@@ -1,7 +1,10 @@
 """A spec's `method` entries: from names and parameter grids to labelled, resolved variants."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from os.path import expanduser
+from pathlib import Path
 from typing import Any
 
 from tubalcli.base.errors import InputError
@@ -9,9 +12,10 @@ from tubalcli.base.settings import SettingError
 from tubalcli.methods.table import find_method
 from tubalcli.methods.tuning import combinations
 from tubalcli.solver.method import Method
-from tubalcli.solver.parameters import Parameters
+from tubalcli.solver.orthogonal import file_name, names_a_file
+from tubalcli.solver.parameters import Parameters, SpectralParameters
 from tubalcli.spec.axes import admit_count, axis, count, grid, points
-from tubalcli.spec.yaml_reader import Block
+from tubalcli.spec.yaml_reader import Block, listed
 
 _NEVER_TUNED = ("holdout", "interval")
 
@@ -24,73 +28,119 @@ class Variant:
     swept: dict[str, Any]  # its values of the parameters that have several
     given: frozenset[str]  # the parameters that the spec sets
     tune: dict[str, list[Any]]  # the choices of those that are tuned. `parameters` has the first of each
+    following: frozenset[str] = frozenset()
+    is_of_all: bool = False  # whether only `method: all` asks for it
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Its parameters, less the defaults that follow a tuned one, as gamma follows the penalty."""
+        values = self.parameters.model_dump(mode="json")
+        return {key: value for key, value in values.items() if key not in self.following}
 
     @property
     def tried(self) -> list[Parameters]:
-        values = self.parameters.model_dump(mode="json")
-        return (
-            [self.method.resolve(values | choice) for choice in combinations(self.tune)]
-            if self.tune
-            else [self.parameters]
-        )
+        if not self.tune:
+            return [self.parameters]
+        return [self.method.resolve(self.values | choice) for choice in combinations(self.tune)]
 
 
 class Entry:
-    """One `method` entry, with those of the block's parameters that this method takes."""
+    """One `method` entry, with those of the block's parameters that this method takes.
 
-    def __init__(self, item: Any, block: Block, shared: list[str]) -> None:
+    A user's own penalty brings parameters of its own, which the other penalties do not get.
+    """
+
+    def __init__(self, item: Any, block: Block, shared: list[str], base: Path, *, is_of_all: bool = False) -> None:
         own = item if isinstance(item, Block) else Block(block.lines.get("method", block.line))
         with own.blame("name"):
             name = own.get("name") if own is item else item
             if not isinstance(name, str):
                 raise InputError("write a method as its name, or like {name: ptnn, p: [-1, 0.5]}")
             self.method = find_method(name)
-        self._label = str(own.get("label", self.method.name))
-        self._settings = block.merged(own)
-        keys = [key for key in shared if self.method.takes(key)] + [key for key in own if key not in ("name", "label")]
-        self._axes = grid(self._settings, keys)
+        self._label, self._is_of_all = str(own.get("label", self.method.name)), is_of_all
+        self._settings = settings = block.merged(own)
+        penalties = axis(settings, "penalty") if self.method.takes("penalty") else [None]
+        with settings.blame("penalty"):
+            methods = [_with_its_penalty(name, penalty) for penalty in penalties]
+        self.taken = {key for key in (*shared, *own) if any(method.takes(key) for method in methods)}
+        keys = [key for key in shared if key in self.taken] + [key for key in own if key not in ("name", "label")]
+        self._axes = grid(settings, keys)
+        if "transform" in self._axes and issubclass(self.method.parameters, SpectralParameters):
+            self._axes["transform"] = [_within(base, value) for value in self._axes["transform"]]
+        self._methods = dict(zip(map(repr, penalties), methods, strict=True))
         self.count = count(self._axes)
 
-    def _choices(self, point: dict[str, Any]) -> dict[str, list[Any]]:
-        """Of the parameters that are written {tune: [...]}, resolved and each once."""
-        written = {}
-        for key, value in point.items():
-            if isinstance(value, Block):
-                if set(value) != {"tune"}:
-                    raise SettingError(f"give {key} a value, a list, a range, or {{tune: [...]}}", key)
-                if key in _NEVER_TUNED:
-                    raise SettingError(f"{key} does not change the fill, so it cannot be tuned", key)
-                written[key] = axis(value, "tune")
-        admit_count(count(written))
-        tried = [self.method.resolve(point | choice).model_dump(mode="json") for choice in combinations(written)]
-        if written and any(values.get("delta") == "true" for values in tried):
-            raise InputError("delta=true uses the truth, so it cannot be a part of tuning; leave one of them out")
-        return {key: list({repr(values[key]): values[key] for values in tried}.values()) for key in written}
+    def _points(self) -> Iterator[tuple[Method, dict[str, Any]]]:
+        for point in points(self._axes):
+            method = self._methods.get(repr(point.get("penalty")), self.method)
+            yield method, {key: value for key, value in point.items() if method.takes(key) or key not in self.taken}
 
     def variants(self) -> list[Variant]:
         result = []
-        for point in points(self._axes):
+        for method, point in self._points():
+            filled = method.defaults(readings=False, seed=0) | point
             with self._settings.blame():
-                tune = self._choices(point)
-                parameters = self.method.resolve(point | {key: choices[0] for key, choices in tune.items()})
+                tune, following = _choices(method, filled)
+                parameters = method.resolve(filled | {key: choices[0] for key, choices in tune.items()})
             values = parameters.model_dump(mode="json")
-            swept = {key: values[key] for key in point if len(self._axes[key]) > 1 and key not in tune}
+            swept = {key: file_name(values[key]) for key in point if len(self._axes[key]) > 1 and key not in tune}
             label = self._label + _in_brackets(swept) + (f" ({', '.join(tune)} tuned)" if tune else "")
             if values.get("delta") == "true":
                 label += " (true delta)"
-            result.append(Variant(self.method, parameters, label, swept, frozenset(point), tune))
+            result.append(Variant(method, parameters, label, swept, frozenset(point), tune, following, self._is_of_all))
         return result
 
 
+def _with_its_penalty(name: str, penalty: Any) -> Method:
+    method = find_method(name, {"penalty": penalty})
+    if isinstance(penalty, Block) and any(
+        find_method(name, {"penalty": each}) is not method for each in listed(penalty.get("tune", []))
+    ):
+        raise InputError("your own penalty cannot be tuned against others; list them, and tune its keywords")
+    return method
+
+
+def _within(base: Path, transform: Any) -> Any:
+    """A file's path starts where the datasets' do."""
+    if isinstance(transform, Block) and "tune" in transform:
+        tuned = transform.merged(transform)
+        tuned["tune"] = [_within(base, each) for each in listed(transform["tune"])]
+        return tuned
+    return str(base / expanduser(transform)) if names_a_file(transform) else transform
+
+
+def _choices(method: Method, point: dict[str, Any]) -> tuple[dict[str, list[Any]], frozenset[str]]:
+    """Of the parameters that are written {tune: [...]}, resolved and each once; and the defaults that follow them."""
+    written = {}
+    for key, value in point.items():
+        if isinstance(value, Block):
+            if set(value) != {"tune"}:
+                raise SettingError(f"give {key} a value, a list, a range, or {{tune: [...]}}", key)
+            if key in _NEVER_TUNED:
+                raise SettingError(f"{key} does not change the fill, so it cannot be tuned", key)
+            written[key] = axis(value, "tune")
+    admit_count(count(written))
+    tried = [method.resolve(point | choice).model_dump(mode="json") for choice in combinations(written)]
+    if written and any(values.get("delta") == "true" for values in tried):
+        raise InputError("delta=true uses the truth, so it cannot be a part of tuning; leave one of them out")
+    choices = {key: list({repr(values[key]): values[key] for values in tried}.values()) for key in tried[0]}
+    following = frozenset(key for key, each in choices.items() if len(each) > 1 and key not in written)
+    return {key: choices[key] for key in written}, following
+
+
 def _in_brackets(values: dict[str, Any]) -> str:
-    texts = {key: f"{value:g}" if isinstance(value, float) else str(value) for key, value in values.items()}
+    texts = {key: f"{value:g}" if isinstance(value, float) else str(file_name(value)) for key, value in values.items()}
     parts = [text if key == "penalty" else f"{key}={text}" for key, text in texts.items()]
     return f" ({', '.join(parts)})" if parts else ""
 
 
 def expand_methods(entries: list[Entry]) -> list[Variant]:
     """The variants, each once. Those that would share a label get the parameters in which they differ."""
-    variants = list({(v.label, v.method.name, repr(_facts(v))): v for e in entries for v in e.variants()}.values())
+    once: dict[object, Variant] = {}
+    for variant in (variant for entry in entries for variant in entry.variants()):
+        key = variant.label, variant.method.name, repr(_facts(variant))
+        once[key] = replace(variant, is_of_all=variant.is_of_all and once.get(key, variant).is_of_all)
+    variants = list(once.values())
     uses = Counter(variant.label for variant in variants)
     result = []
     for variant in variants:

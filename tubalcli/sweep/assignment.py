@@ -33,7 +33,7 @@ class Assignment:
     folder: Path
     keep: tuple[str, ...]
     draw: Draw
-    code: Code | None = None  # of a user's own method
+    code: Code | None = None  # of a user's own method or penalty
 
     def perform(self, threads: int) -> str | None:
         """None if the run is now finished, else why it failed."""
@@ -42,7 +42,7 @@ class Assignment:
             if not read_json(self.folder / RESULT):  # another sweep on this folder may have done it meanwhile
                 loaded = _load(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
                 inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
-                dataset = InMemory(inputs, method_in(run.method, self.code))
+                dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code))
                 execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), Running(threads))
             tidy(self.folder)
         except Exception as error:

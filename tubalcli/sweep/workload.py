@@ -36,7 +36,7 @@ def settle_in(plan: Plan, root: Path) -> None:
 
 def code_of(cell: Cell) -> Code | None:
     """Of a user's own method. A plan that is read from disk may be of other code than that which is loaded."""
-    method = find_method(cell.run.method)
+    method = find_method(cell.run.method, cell.run.parameters)
     if method.digest != cell.run.code:
         raise InputError(f"the code of {method.name} is not that which this plan was made with; start from its spec")
     return method.code

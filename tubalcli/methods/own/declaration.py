@@ -1,4 +1,4 @@
-"""`@tubalcli.method`."""
+"""`@tubalcli.method` and `@tubalcli.penalty`."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -7,48 +7,117 @@ from contextvars import ContextVar
 from os import PathLike, fspath
 from typing import Any, TypeVar
 
+from tubalcli.algebra.penalties import table_name
 from tubalcli.base.errors import InputError
-from tubalcli.methods.names import by_spelling
+from tubalcli.methods.names import by_spelling, plain
 from tubalcli.methods.own.function import as_method
+from tubalcli.methods.own.penalty import OwnPenalty
 from tubalcli.solver.method import Method
 
+Declared = Method | OwnPenalty
 F = TypeVar("F", bound=Callable[..., Any])
 
 _NAME = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"  # it becomes a part of folders' names
 DECLARED: dict[str, Method] = {}  # in this process, by their plain spelling
-_collected: ContextVar[list[Method] | None] = ContextVar("collected", default=None)
+DECLARED_PENALTIES: dict[str, OwnPenalty] = {}  # likewise
+_collected: ContextVar[list[Declared] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def collecting() -> Iterator[list[Method]]:
-    """The methods that are declared meanwhile. They stay out of the table, until their loader adds them."""
-    methods: list[Method] = []
-    token = _collected.set(methods)
+def collecting() -> Iterator[list[Declared]]:
+    """What is declared meanwhile. It stays out of the tables, until its loader adds it."""
+    declared: list[Declared] = []
+    token = _collected.set(declared)
     try:
-        yield methods
+        yield declared
     finally:
         _collected.reset(token)
+
+
+def methods_in(declared: Iterable[Declared]) -> dict[str, Method]:
+    return by_spelling(each for each in declared if isinstance(each, Method))
+
+
+def penalties_in(declared: Iterable[Declared]) -> dict[str, OwnPenalty]:
+    found: dict[str, OwnPenalty] = {}
+    for each in declared:
+        if isinstance(each, OwnPenalty) and found.setdefault(plain(each.name), each) is not each:
+            raise InputError(f"two penalties are named {each.name}; rename one")
+    return found
+
+
+def _declarer(kind: str, name: str, make: Callable[[Callable[..., Any]], Declared]) -> Callable[[F], F]:
+    if not isinstance(name, str) or not re.fullmatch(_NAME, name):
+        raise InputError(f'write @tubalcli.{kind}("name"), with up to 40 letters, digits, - or _, and a letter first')
+
+    def declare(function: F) -> F:
+        try:
+            declared = make(function)
+        except InputError as error:
+            raise InputError(f"{kind} {name}: {error}") from None
+        if (collected := _collected.get()) is not None:
+            collected.append(declared)
+        else:  # in place of any earlier one, as when a cell is run again
+            DECLARED.update(methods_in([declared]))
+            DECLARED_PENALTIES.update(penalties_in([declared]))
+        return function
+
+    return declare
+
+
+def _paths(files: Iterable[str | PathLike[str]]) -> tuple[str, ...]:
+    return tuple(fspath(file) for file in ([files] if isinstance(files, str | PathLike) else files))
 
 
 def method(name: str, *, files: Iterable[str | PathLike[str]] = (), cleans: bool = False) -> Callable[[F], F]:
     """Make a function `(data, observed, *, parameters...)` a method of this name.
 
-    `data` is NaN in the gaps. The function returns the estimate, or yields one for each step. The observed entries are
-    then put back, unless it `cleans` them. `files` are the other files or folders that it needs, beside its own.
+    `data` is NaN in the gaps. The function returns the estimate, or yields one for each step, alone or as
+    `estimate, {"objective": value}`.
+
+    Parameters
+    ----------
+    name : for `--method` and for specs.
+    files : the other files or folders that it needs, beside its own.
+    cleans : whether the observed entries take its values too. Otherwise they are put back.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> @tubalcli.method("mean")
+    ... def mean(data, observed):
+    ...     return np.full(data.shape, np.nanmean(data))
     """
-    if not isinstance(name, str) or not re.fullmatch(_NAME, name):
-        raise InputError('write @tubalcli.method("name"), with up to 40 letters, digits, - or _, and a letter first')
-    needed = tuple(fspath(file) for file in ([files] if isinstance(files, str | PathLike) else files))
+    needed = _paths(files)
+    return _declarer("method", name, lambda function: as_method(name, function, cleans=cleans, files=needed))
 
-    def declare(function: F) -> F:
-        try:
-            declared = as_method(name, function, cleans=cleans, files=needed)
-        except InputError as error:
-            raise InputError(f"method {name}: {error}") from None
-        if (methods := _collected.get()) is None:
-            DECLARED.update(by_spelling([declared]))  # in place of any earlier one, as when a cell is run again
-        else:
-            methods.append(declared)
-        return function
 
-    return declare
+def penalty(
+    name: str, *, slope: Callable[..., Any] | None = None, files: Iterable[str | PathLike[str]] = ()
+) -> Callable[[F], F]:
+    """Make a function `(sigma, *, parameters...)` a penalty of this name, for `ir-ttnn` and `irnn`.
+
+    `sigma` is an array of singular values, in units of the threshold. The function returns the penalty of each.
+
+    Parameters
+    ----------
+    name : for `--penalty` and for specs.
+    slope : its derivative, with the same arguments. By default that is a difference quotient.
+    files : the other files or folders that it needs, beside its own.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> @tubalcli.penalty("arctan")
+    ... def arctan(sigma, *, gamma: float = 4.0):
+    ...     return np.arctan(sigma / gamma)
+    """
+
+    def make(function: Callable[..., Any]) -> OwnPenalty:
+        if ours := table_name(name):
+            raise InputError(f"tubal has a penalty {ours} already; give yours another name")
+        own = OwnPenalty(name, function, slope, _paths(files))
+        own.check_keywords()
+        return own
+
+    return _declarer("penalty", name, make)

@@ -3,7 +3,7 @@
 import inspect
 import signal
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from os.path import basename
@@ -19,6 +19,8 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.problem import Problem
 
 _INTERRUPTED = (128 + signal.SIGINT, 128 + signal.SIGTERM)  # the statuses with which the command itself unwinds
+_RUNNERS = ("step", "seconds", "change", "rel_error")  # the history's columns that a method cannot give
+_SETTLED = 1e-4  # a last change under this share of the deviation counts as converged
 _COST = 10.0  # unknown, so between tnn's and auto's
 
 
@@ -29,6 +31,10 @@ def fault_in(error: BaseException, file: str) -> str:
     return f"{type(error).__name__}{place}: {' '.join(str(error).split())}".removesuffix(": ")
 
 
+def file_of(function: Callable[..., Any]) -> str:
+    return getattr(getattr(inspect.unwrap(function), "__code__", None), "co_filename", "")
+
+
 def is_an_interruption(error: BaseException) -> bool:
     return isinstance(error, SystemExit) and error.code in _INTERRUPTED
 
@@ -37,7 +43,7 @@ class _Function:
     def __init__(self, name: str, function: Callable[..., Any], *, cleans: bool) -> None:
         self._name, self._function, self._cleans = name, function, cleans
         self._keywords = [each.name for each in keywords(function)]
-        self._file = getattr(getattr(inspect.unwrap(function), "__code__", None), "co_filename", "")
+        self._file = file_of(function)
 
     @contextmanager
     def _running(self) -> Iterator[None]:
@@ -74,6 +80,23 @@ class _Function:
         if estimate is not None or not count:  # a generator can also return its last estimate
             yield estimate, True
 
+    def _split(self, answer: Any, *, is_last: bool) -> tuple[Any, dict[str, float]]:
+        """The estimate and its figures. A step may give a bare number beside it, which is its objective."""
+        if not isinstance(answer, tuple) or len(answer) != 2 or (is_last and not isinstance(answer[1], Mapping)):
+            return answer, {}
+        estimate, given = answer
+        figures = {}
+        for name, value in given.items() if isinstance(given, Mapping) else [("objective", given)]:
+            if name in _RUNNERS or not isinstance(name, str) or not name.isidentifier():
+                taken = ", ".join(_RUNNERS)
+                raise MethodError(f"{self._name} gave a figure {name!r}; name it with one word, other than {taken}")
+            with self._running():
+                number = np.asarray(value)
+            if number.size != 1 or number.dtype.kind not in "fiub":
+                raise MethodError(f"{self._name} gave a {type(value).__name__} as its {name}; give one real number")
+            figures[name] = float(number.item())
+        return estimate, figures
+
     def _checked(self, answer: Any, problem: Problem) -> Array:
         """In the problem's scale."""
         if answer is None or isinstance(answer, tuple | dict):
@@ -100,11 +123,21 @@ class _Function:
         return estimate
 
     def iterate(self, problem: Problem, p: Own) -> Iterator[Step]:
+        """A generator that just ends has converged only if it left some of its `max_iter`, or had stopped moving."""
         tol, before = 0.0 if "tol" in self._keywords else p.tol, problem.filled(problem.mean)
-        for answer, is_last in self._answers(problem, p):
-            estimate = self._checked(answer, problem)
+        is_limited = "max_iter" in self._keywords and isinstance(p.max_iter, int)
+        for taken, (answer, is_last) in enumerate(self._answers(problem, p), 1):
+            answer, figures = self._split(answer, is_last=is_last)
+            estimate, says = self._checked(answer, problem), figures.pop("converged", None)
             change = rms(estimate - before) / problem.deviation
-            yield Step(partial(np.asarray, estimate), is_last or 0 < change < tol, {"change": change}, self._cleans)
+            is_settled = taken == 1 or change < _SETTLED or (is_limited and taken < p.max_iter)
+            if is_last and taken > 1 and not change and says is None:  # it only returns its last step again
+                return
+            is_one_answer = is_last and taken == 1 and says is None
+            done, record = is_one_answer or bool(says) or 0 < change < tol, {"change": change, **figures}
+            yield Step(
+                partial(np.asarray, estimate), done, record, self._cleans, is_settled=is_settled and says is None
+            )
             before = estimate
 
 
@@ -119,6 +152,7 @@ def as_method(name: str, function: Callable[..., Any], *, cleans: bool, files: t
         parameters=parameters_of(function),
         iterate=_Function(name, function, cleans=cleans).iterate,
         fills_slabs=True,
+        follows_seed="seed" in [each.name for each in keywords(function)],
         cost=_COST,
         files=files,
     )

@@ -1,4 +1,4 @@
-"""The methods of installed packages, which name their modules in the entry point group `tubalcli.methods`."""
+"""Installed packages' methods and penalties. They name their modules in the entry point group `tubalcli.methods`."""
 
 from dataclasses import replace
 from functools import cache
@@ -6,15 +6,14 @@ from importlib.metadata import EntryPoint, entry_points
 
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
-from tubalcli.methods.own.declaration import collecting
+from tubalcli.methods.own.declaration import Declared, collecting
 from tubalcli.methods.own.function import fault_in, is_an_interruption
-from tubalcli.solver.method import Method
 
 GROUP = "tubalcli.methods"
 
 
 @cache
-def _methods_of(entry: EntryPoint) -> list[Method]:
+def _methods_of(entry: EntryPoint) -> list[Declared]:
     try:
         with collecting() as methods:
             entry.load()
@@ -26,7 +25,7 @@ def _methods_of(entry: EntryPoint) -> list[Method]:
 
 
 @cache
-def installed_methods(name: str | None = None) -> tuple[list[Method], list[str]]:
+def installed_methods(name: str | None = None) -> tuple[list[Declared], list[str]]:
     """With the faults of those that do not load. If an entry point has this `name`, the others are left alone."""
     entries = entry_points(group=GROUP)
     methods, faults = [], []

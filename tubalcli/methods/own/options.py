@@ -1,10 +1,10 @@
 """A function's keyword parameters as typed options."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from math import isfinite
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BeforeValidator, Field, PydanticUserError, create_model
 
@@ -12,7 +12,10 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.settings import numbers
 from tubalcli.solver.parameters import MaxIter, Parameters
 
+P = TypeVar("P", bound=Parameters)
+
 _TAKEN = ("name", "label", "holdout", "interval", "outliers", "precision")  # a spec or the runner reads these
+_OF_A_METHOD = ("data", "observed")
 _PLAIN = (type(None), bool, int, float, str, tuple, list)
 _NONE = inspect.Parameter.empty
 
@@ -69,13 +72,13 @@ def _kind(parameter: inspect.Parameter, namespace: dict[str, Any]) -> Any:
     return Annotated[whole, _choice_among(get_args(kind))] if get_origin(kind) is Literal else whole
 
 
-def keywords(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    """Those after `data` and `observed`. One whose default is no plain value, such as a function, keeps it."""
+def keywords(function: Callable[..., Any], first: Sequence[str] = _OF_A_METHOD) -> list[inspect.Parameter]:
+    """Those after the `first` arguments. One whose default is no plain value, such as a function, keeps it."""
     signature = inspect.signature(function)
     try:
-        given = signature.bind_partial("data", "observed").arguments
+        given = signature.bind_partial(*first).arguments
     except TypeError:
-        raise InputError("it must take (data, observed), and then its parameters by name") from None
+        raise InputError(f"it must take ({', '.join(first)}), and then its parameters by name") from None
     return [
         each
         for name, each in signature.parameters.items()
@@ -85,18 +88,28 @@ def keywords(function: Callable[..., Any]) -> list[inspect.Parameter]:
     ]
 
 
-def parameters_of(function: Callable[..., Any]) -> type[Own]:
+def fields_of(function: Callable[..., Any], first: Sequence[str], taken: Collection[str]) -> dict[str, Any]:
+    """A typed field for each keyword."""
     fields: dict[str, Any] = {}
-    for each in keywords(function):
-        if each.name in _TAKEN or hasattr(Own, each.name) or each.name.startswith(("_", "model_")):
+    for each in keywords(function, first):
+        if each.name in (*_TAKEN, *taken) or each.name.startswith(("_", "model_")):
             raise InputError(f"tubal has a use of its own for the name {each.name!r}; rename that parameter")
         if isinstance(each.default, float) and not isfinite(each.default):
             raise InputError(f"the default of {each.name} is {each.default}, which a record cannot hold; use None")
         kind = _kind(each, getattr(inspect.unwrap(function), "__globals__", {}))
         fields[each.name] = kind, Field(... if each.default is _NONE else each.default, validate_default=True)
+    return fields
+
+
+def extended(base: type[P], fields: dict[str, Any]) -> type[P]:
     try:
-        model: type[Own] = create_model("Own", __base__=_OwnLimit if "max_iter" in fields else Own, **fields)
+        model: type[P] = create_model(base.__name__, __base__=base, **fields)
         model.model_rebuild()
     except PydanticUserError:
         raise InputError("a parameter's type must be int, float, bool, str, a Literal, or a tuple of them") from None
     return model
+
+
+def parameters_of(function: Callable[..., Any]) -> type[Own]:
+    fields = fields_of(function, _OF_A_METHOD, dir(Own))
+    return extended(_OwnLimit if "max_iter" in fields else Own, fields)

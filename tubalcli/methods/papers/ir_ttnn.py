@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from tubalcli.algebra.penalties import PENALTIES, Scaled, make_penalty, penalty_name
+from tubalcli.algebra.penalties import PENALTIES, Curve, Scaled, make_penalty, penalty_name
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, inner
 from tubalcli.base.errors import InputError
@@ -24,7 +24,7 @@ from tubalcli.solver.workspace import Workspace
 
 class Reweighting(TubeParameters):
     penalty: Annotated[str, BeforeValidator(lambda name: penalty_name(str(name)))] = Field(
-        "lp", description=f"one of {', '.join(PENALTIES)}"
+        "lp", description=f"one of {', '.join(PENALTIES)}, or a plugin's"
     )
     gamma: float | None = Field(
         None,
@@ -32,12 +32,19 @@ class Reweighting(TubeParameters):
     )
 
     @model_validator(mode="after")
-    def _resolve_gamma(self) -> Any:
-        self.__dict__["gamma"] = make_penalty(self.penalty, self.gamma).gamma
+    def _is_usable(self) -> Any:
+        self.resolve_penalty()
         return self
 
+    def resolve_penalty(self) -> None:
+        """Refuse the penalty's parameters, or fill in their defaults."""
+        self.__dict__["gamma"] = make_penalty(self.penalty, self.gamma).gamma
+
+    def curve(self) -> Curve:
+        return make_penalty(self.penalty, self.gamma)
+
     def shrinker(self, threshold: float) -> Shrinker:
-        scaled = Scaled(make_penalty(self.penalty, self.gamma), threshold)
+        scaled = Scaled(self.curve(), threshold)
         return lambda s, _: scaled.shrink(s)
 
 
@@ -66,7 +73,7 @@ def iterate(problem: Problem, p: IrTtnn) -> Iterator[Step]:
         residual = x * space.mask - space.data
         return inner(residual, residual) / 2, residual
 
-    descent = Descent(squared_loss, space.mean_filled(), space.spectral, make_penalty(p.penalty, p.gamma))
+    descent = Descent(squared_loss, space.mean_filled(), space.spectral, p.curve())
     enough = (p.sigma / problem.scale) ** 2 * space.count / 2
     for record, done in descent.steps(
         FIRST_THRESHOLD * space.top, p.tol, p.lam_ratio, space.count, problem.unit, enough

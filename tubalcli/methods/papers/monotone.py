@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tubalcli.algebra.penalties import Lp, Penalty, Scaled
+from tubalcli.algebra.penalties import Curve, Scaled
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.base.arrays import TINY, Array, inner, norm
 from tubalcli.solver.schedule import DETERMINED, EXACT_TOL
@@ -30,7 +30,7 @@ _LEAST_LAM = 1e-12  # of its first value
 
 
 class Descent:
-    def __init__(self, loss: Loss, start: Array, spectral: SpectralMap, penalty: Penalty) -> None:
+    def __init__(self, loss: Loss, start: Array, spectral: SpectralMap, penalty: Curve) -> None:
         self.x = start
         self._loss, self._spectral, self._penalty = loss, spectral, penalty
         self._value, self._gradient = loss(start)
@@ -52,7 +52,7 @@ class Descent:
         """
         lam, taken, stage_start = 1.0, 0, self.x
         while True:
-            psi = Scaled(self._penalty, lam * threshold, offset=1.0 if isinstance(self._penalty, Lp) else 0.0)
+            psi = Scaled(self._penalty, lam * threshold, offset=1.0 if self._penalty.is_steep_at_zero else 0.0)
             before = self._objective(psi)
             distance, pull = self._step(psi, before)
             size = unit or max(norm(self.x), TINY)

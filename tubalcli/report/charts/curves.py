@@ -23,6 +23,8 @@ from tubalcli.report.rows import (
 )
 
 _MOST_BARS = 40  # datasets in one chart
+_MOST_FIGURES = 4  # of a method's own, beside its error
+_ALWAYS_KEPT = ("step", "seconds", "change", "rel_error")  # columns of a history
 
 
 def _against(
@@ -116,17 +118,33 @@ def _bars(rows: Sequence[Row], datasets: list[str]) -> Chart:
 def convergence(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
     for title, case in cases(rows):
         if histories := {row.label: steps for row in case if (steps := _history(row))}:
-            yield f"Convergence on {title}", partial(_descents, histories)
+            yield f"Convergence on {title}", partial(_descents, histories, _figures(case, histories))
 
 
-def _descents(histories: dict[str, list[dict[str, str]]]) -> Chart:
+def _figures(case: Sequence[Row], histories: dict[str, list[dict[str, str]]]) -> list[str]:
+    """An objective, and whatever else users' own methods give."""
+    names = [
+        name
+        for row in case
+        for name in histories.get(row.label, [{}])[0]
+        if name == "objective" or (row.progress.cell.run.code and name not in _ALWAYS_KEPT)
+    ]
+    return list(dict.fromkeys(names))[:_MOST_FIGURES]
+
+
+def _descents(histories: dict[str, list[dict[str, str]]], figures: Sequence[str]) -> Chart:
+    """The error against steps and seconds, and each of the `figures` against steps."""
     error = "rel_error" if all("rel_error" in steps[0] for steps in histories.values()) else "change"
-    figure, axes = panels(2, width=4.5)
-    for axis, x in zip(axes, ("step", "seconds"), strict=True):
+    plots = [("step", error), ("seconds", error), *(("step", name) for name in figures)]
+    figure, axes = panels(len(plots), width=4.5)
+    for axis, (x, y) in zip(axes, plots, strict=True):
+        values = []
         for index, (label, steps) in enumerate(histories.items()):
-            points = np.array([(step[x], step[error]) for step in steps], float)
-            axis.plot(*points.T, label=plain(label), markevery=1 + len(steps) // 5, **style_of(index))
-        axis.set(xlabel=x, ylabel=TITLES.get(error, error), yscale="log")
+            if points := [(float(step[x]), float(step[y])) for step in steps if step.get(y)]:
+                axis.plot(*np.transpose(points), label=plain(label), markevery=1 + len(points) // 5, **style_of(index))
+                values += [value for _, value in points]
+        axis.set(xlabel=x, ylabel=plain(TITLES.get(y, y)), yscale="log" if y == error else "linear")
+        fit_scale(axis, "y", values)
     return add_legend(figure)
 
 

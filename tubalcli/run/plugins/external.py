@@ -2,14 +2,15 @@
 
 import shlex
 import subprocess
-from collections.abc import Sequence
-from os import PathLike, fspath
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from os import SEEK_END, PathLike, fspath
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import numpy as np
-import scipy.io
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, MethodError
@@ -18,6 +19,8 @@ from tubalcli.formats.reader import read
 
 _LAST_LINES = 6  # of a failed program's output, in its message
 _LONGEST = 600  # characters of those
+_TAIL = 100_000  # bytes in which they are looked for
+_log: ContextVar[Path | None] = ContextVar("log", default=None)
 
 
 def _for_matlab(value: Any) -> Any:
@@ -29,14 +32,32 @@ def _for_matlab(value: Any) -> Any:
     )
 
 
-def _run(command: list[str], output: Path) -> None:
-    name = shlex.quote(command[0])
+@contextmanager
+def logging_to(path: Path) -> Iterator[None]:
+    """Meanwhile, all that programs print is added to this file as they print it."""
+    token = _log.set(path)
     try:
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    except OSError as error:
-        raise MethodError(f"{name} cannot be started ({error.strerror}); install it, or put it on the path") from None
-    lines = done.stdout.decode(errors="replace").strip().splitlines()[-_LAST_LINES:]
+        yield
+    finally:
+        _log.reset(token)
+
+
+def _run(command: list[str], output: Path) -> None:
+    name, log = shlex.quote(command[0]), _log.get() or output.with_name("log")
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with log.open("a+b") as file:
+        start = file.tell()
+        try:
+            done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=file, stderr=subprocess.STDOUT)
+        except OSError as error:
+            raise MethodError(
+                f"{name} cannot be started ({error.strerror}); install it, or put it on the path"
+            ) from None
+        file.seek(max(start, file.seek(0, SEEK_END) - _TAIL))
+        lines = file.read().decode(errors="replace").strip().splitlines()[-_LAST_LINES:]
     said = f": {' / '.join(filter(None, map(str.strip, lines)))[-_LONGEST:]}" if lines else ""
+    if lines and _log.get():
+        said += f". All its output is in {log}"
     if done.returncode:
         raise MethodError(f"{name} ended with status {done.returncode}{said}")
     if not output.exists():
@@ -76,8 +97,10 @@ def external(
         if suffix == ".npy":
             np.save(given, data)
         else:
+            from scipy.io import savemat
+
             named = {name: _for_matlab(value) for name, value in variables.items()}
-            scipy.io.savemat(given, named | {"data": data, "observed": observed}, oned_as="column")
+            savemat(given, named | {"data": data, "observed": observed}, oned_as="column")
         words = (fspath(word) if isinstance(word, PathLike) else str(word) for word in command)
         _run([word.replace("{input}", str(given)).replace("{output}", str(output)) for word in words], output)
         estimate = np.array(_estimate_in(output))

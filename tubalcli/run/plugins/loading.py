@@ -3,19 +3,22 @@
 import importlib
 import sys
 import threading
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from tubalcli.base.code import Code, companions, helpers_of
 from tubalcli.base.errors import InputError
-from tubalcli.methods.own.declaration import collecting
+from tubalcli.methods.names import plain
+from tubalcli.methods.own.declaration import Declared, collecting, methods_in, penalties_in
 from tubalcli.methods.own.function import fault_in, is_an_interruption
+from tubalcli.methods.own.penalty import with_penalty
 from tubalcli.methods.table import find_method, set_plugin_methods
 from tubalcli.solver.method import Method
 
-_loaded: dict[tuple[str, str], dict[str, Method]] = {}  # in a worker, by file and digest
+_loaded: dict[tuple[str, str], list[Declared]] = {}  # in a worker, by file and digest
 _helpers: dict[str, Path] = {}  # the modules that plugins have imported from beside them, and from where
 _lock = threading.Lock()
 
@@ -33,7 +36,7 @@ def _let_it_import(helpers: Collection[str], folder: Path) -> None:
         sys.path.append(str(folder))
 
 
-def _declared_in(path: Path) -> list[Method]:
+def _declared_in(path: Path) -> list[Declared]:
     importlib.invalidate_caches()
     source, helpers = path.read_bytes(), helpers_of(path)
     own_files = [path, *(file for files in helpers.values() for file in files)]
@@ -50,14 +53,16 @@ def _declared_in(path: Path) -> list[Method]:
             raise
         raise InputError(f"loading it raised {fault_in(error, str(path))}") from None
     if not methods:
-        raise InputError('it has no method; put @tubalcli.method("name") above the function')
+        raise InputError(
+            'it has no method; put @tubalcli.method("name") or @tubalcli.penalty("name") above the function'
+        )
     return [
         replace(each, code=Code.of(str(path), path.parent, [*own_files, *companions(path.parent, each.files)]))
         for each in methods
     ]
 
 
-def _load(path: Path) -> list[Method]:
+def _load(path: Path) -> list[Declared]:
     try:
         if path.suffix != ".py":
             raise InputError("a plugin is a .py file, which can wrap a program in another language")
@@ -69,7 +74,7 @@ def _load(path: Path) -> list[Method]:
 
 
 def use_plugins(paths: Iterable[Path]) -> None:
-    """Makes these files' methods known by name."""
+    """Makes these files' methods and penalties known by name."""
     once = {path.resolve(): path for path in paths}
     set_plugin_methods([method for path in once.values() for method in _load(path)])
     homes: dict[str, Path] = {}
@@ -79,20 +84,22 @@ def use_plugins(paths: Iterable[Path]) -> None:
                 raise InputError(f"{homes[name]} and {path.parent} both have {name}, and Python keeps one; rename it")
 
 
-def method_in(name: str, code: Code | None) -> Method:
+def method_in(name: str, parameters: Mapping[str, Any], code: Code | None) -> Method:
     """The method as it was planned, in any process."""
     if code is None:
-        return find_method(name)
+        return find_method(name, parameters)
     changed = InputError(f"the code of {name} has changed since the run was planned; give the command again")
     if not code.is_unchanged():
         raise changed
     if code.installed:
-        method = find_method(name)
+        method = find_method(name, parameters)
     else:
         with _lock:
             if (key := (code.origin, code.digest)) not in _loaded:
-                _loaded[key] = {each.name: each for each in _load(Path(code.origin))}
-        method = _loaded[key][name]
+                _loaded[key] = _load(Path(code.origin))
+        method = methods_in(_loaded[key]).get(plain(name)) or with_penalty(
+            find_method(name), penalties_in(_loaded[key])[plain(parameters["penalty"])]
+        )
     if not method.code or method.code.digest != code.digest:
         raise changed
     return method

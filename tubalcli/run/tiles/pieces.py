@@ -55,7 +55,7 @@ class Job:
 
     @classmethod
     def of(cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, *, classes: bool) -> "Job":
-        code = find_method(run.method).code
+        code = find_method(run.method, run.parameters).code
         return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, classes, code)
 
     def file(self, number: int) -> Path:
@@ -75,7 +75,7 @@ class Job:
         )
 
     def solve(self, number: int, threads: int | None) -> None:
-        method, seen = method_in(self.method, self.code), self.layout.seen(self.layout.cores[number])
+        method, seen = method_in(self.method, self.parameters, self.code), self.layout.seen(self.layout.cores[number])
         problem, parameters = self.problem(seen), method.resolve(self.parameters)
         used = within(self.used(number), seen)
         facts: dict[str, Any] = {"steps": 0, "squares": np.nan, "warnings": [_UNREAD]}
@@ -107,7 +107,7 @@ def _solve_there(number: int, job: Job, threads: int, version: str) -> None:
 class Pieces:
     def __init__(self, job: Job, survey: Survey) -> None:
         self.job, self._survey, self.seconds, self.choice = job, survey, 0.0, dict[str, Any]()
-        cleans = find_method(job.method).resolve(job.parameters).noise_level
+        cleans = find_method(job.method, job.parameters).resolve(job.parameters).noise_level
         self._numbers = [number for number, gaps in enumerate(survey.gaps) if gaps or cleans]
         self.resumed = 0
         self._used = {number: job.used(number) for number in self._numbers}
@@ -134,7 +134,7 @@ class Pieces:
     def _choose(self, threads: int | None) -> None:
         """`auto` searches once, and every piece gets what it finds."""
         job = self.job
-        parameters = find_method(job.method).resolve(job.parameters)
+        parameters = find_method(job.method, job.parameters).resolve(job.parameters)
         if not isinstance(parameters, Auto) or job.classes or not self._numbers:
             return
         if not (kept := read_json(job.folder / _CHOICE)):

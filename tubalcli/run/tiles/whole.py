@@ -16,6 +16,7 @@ from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
+from tubalcli.solver.driver import UNCONVERGED
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 
@@ -35,7 +36,7 @@ def result_of(pieces: Pieces, run: Run, arrays: dict[str, Array], span: float, s
     return Result(
         estimate=arrays["recovered"],
         iterations=pieces.steps,
-        converged=not any("stopped at max_iter" in warning for warning in warnings),
+        converged=not any(UNCONVERGED in warning for warning in warnings),
         history=[{"step": 1, "seconds": pieces.seconds}],
         seconds=pieces.seconds,
         parameters=run.parameters,
