@@ -1,11 +1,13 @@
-"""Each method's default stop beside a far tighter one, with few samples: python -m benchmarks.stops
+"""Each method's default stop beside a far tighter one: python -m benchmarks.stops
 
-Prints a Markdown table of PSNRs, as default / tight. `--methods`, `--rates` and `--photo` choose others.
+Prints a Markdown table of PSNRs, as default / tight, for the convex methods on a photo, a video and a cube.
+`--methods`, `--data` and `--rates` choose others. A star marks a default that did not converge.
 """
 
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,35 +17,45 @@ from benchmarks.datasets import load
 from tubalcli.base.limits import usable_cpus
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.names import NAMES
-from tubalcli.methods.table import DEFAULT, find_method
+from tubalcli.methods.table import find_method
 
-PHOTO, RATES = "classic/house.bmp", (0.01, 0.02, 0.05, 0.1)
-TIGHTER, MOST_STEPS = 50, 2000
+CONVEX = ("tnn", "snn", "tctv", "wstnn", "ftnn", "trpca", "tctv-rpca")
+DATA = {
+    "photo": lambda: load("classic/house.bmp"),
+    "facade": lambda: load("classic/facade.bmp"),
+    "video": lambda: load("video/hall_10.mat"),
+    "cube": lambda: load("spectral/cave_cloth.mat")[:96, :96],
+}
+RATES = (0.01, 0.05, 0.1, 0.3, 0.5)
+TIGHTER = 20
+MOST_STEPS = 2000
 
 
-def measure(photo: str, method: str, rate: float) -> str:
-    truth = load(photo)
+def measure(method: str, data: str, rate: float) -> str:
+    truth = DATA[data]()
     observed = make_mask("entries", truth.shape, rate, 0)
-    tol, scores = find_method(method).resolve({}).tol, []
-    tight: dict[str, Any] = {"tol": tol / TIGHTER, "max_iter": MOST_STEPS}
-    for settings in ({}, tight):
-        with warnings.catch_warnings(action="ignore"):
-            result = tubalcli.complete(truth, observed, method, threads=1, callback=None, **settings)
-        scores.append(-10 * np.log10(np.mean((result.estimate.clip(0, 1) - truth) ** 2)))
-    return "{:.2f} / {:.2f}".format(*scores)
+    tight: dict[str, Any] = {"tol": find_method(method).resolve({}).tol / TIGHTER, "max_iter": MOST_STEPS}
+    with warnings.catch_warnings(action="ignore"):
+        results = [tubalcli.complete(truth, observed, method, threads=1, callback=None, **each) for each in ({}, tight)]
+    default, far = (-10 * np.log10(np.mean((result.estimate.clip(0, 1) - truth) ** 2)) for result in results)
+    return f"{default:.2f}{'' if results[0].converged else '*'} / {far:.2f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--methods", nargs="+", default=[name for name in NAMES if name != DEFAULT], choices=NAMES)
+    parser.add_argument("--methods", nargs="+", default=CONVEX, choices=NAMES)
+    parser.add_argument("--data", nargs="+", default=["photo", "video", "cube"], choices=list(DATA))
     parser.add_argument("--rates", nargs="+", default=RATES, type=float)
-    parser.add_argument("--photo", default=PHOTO)
     asked = parser.parse_args()
-    print(f"| method | {' | '.join(map(str, asked.rates))} |\n|---" + "|--:" * len(asked.rates) + "|")
+    print(f"| method, data | {' | '.join(map(str, asked.rates))} |\n|---" + "|--:" * len(asked.rates) + "|")
     with ProcessPoolExecutor(usable_cpus()) as pool:
-        jobs = {name: [pool.submit(measure, asked.photo, name, rate) for rate in asked.rates] for name in asked.methods}
-        for method, row in jobs.items():
-            print(f"| {method} | {' | '.join(job.result() for job in row)} |", flush=True)
+        rows = {
+            f"{method}, {data}": [pool.submit(measure, method, data, rate) for rate in asked.rates]
+            for method, data in product(asked.methods, asked.data)
+            if not find_method(method).unsuited(DATA[data]().shape)
+        }
+        for name, row in rows.items():
+            print(f"| {name} | {' | '.join(job.result() for job in row)} |", flush=True)
 
 
 if __name__ == "__main__":

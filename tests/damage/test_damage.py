@@ -27,7 +27,13 @@ def test_masks_keep_their_share_and_follow_the_seed(kind, rate):
     assert (mask == make_mask(kind, SHAPE, rate, 0)).all()
     assert (mask != make_mask(kind, SHAPE, rate, 1)).any()
     whole_tubes = (mask == mask[:, :, :1]).all()
-    assert whole_tubes == (kind not in ("entries", "frames"))
+    assert whole_tubes == (kind not in ("entries", "frame-pixels", "frames"))
+
+
+def test_frame_pixels_hides_a_pixels_colours_together_and_anew_in_each_frame():
+    mask = make_mask("frame-pixels", (40, 30, 3, 6), 0.5, 0)
+    assert (mask == mask[:, :, :1]).all()
+    assert np.mean(mask[..., 0] == mask[..., 1]) == pytest.approx(0.5, abs=0.05)
 
 
 @pytest.mark.parametrize("kind", PLANE_KINDS)

@@ -53,10 +53,6 @@ def unfolding(tensor, axis):
     return np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
 
 
-def folded(matrix, axis):
-    return np.moveaxis(matrix.reshape(np.moveaxis(DATA, axis, 0).shape), 0, axis)
-
-
 def solve(method, steps=STEPS, **parameters):
     return tubalcli.complete(DATA, OBSERVED, method, max_iter=steps, precision="double", **parameters)
 
@@ -87,10 +83,6 @@ def top_value(method, **parameters):
     top = solve(method, 1, **parameters).history[0]["threshold"] / 0.8
     assert top == pytest.approx(sigma(START - MEAN).max(), rel=0.1)
     return top
-
-
-def test_tnn_lowers_every_singular_value_alike():
-    assert agrees("tnn", admm("tnn", lambda a, t, _: svt(a, t), momentum=0.47))
 
 
 def test_ir_ttnn_weighs_a_value_by_the_penaltys_slope():
@@ -209,18 +201,6 @@ def test_ptnn_with_a_constant_lam_is_the_papers_algorithm(p, lam, beta):
     assert agrees("ptnn", x, steps=30, tol=0, **given)
 
 
-def test_trpca_splits_off_a_sparse_part():
-    a = x = START
-    noise, lam = np.zeros(SHAPE), 0.1
-    for t, damping in schedule("trpca", lam=lam):
-        before, x = x, svt(a, t)
-        pull = a + noise - x
-        noise = OBSERVED * np.sign(pull) * np.maximum(np.abs(pull) - lam * t, 0)
-        a = np.where(OBSERVED, DATA - noise + damping * (pull - noise), x + 0.47 * (x - before))
-    assert noise.any()
-    assert agrees("trpca", x, lam=lam)
-
-
 def test_tnf_ends_at_a_smaller_ratio_of_norms_than_tnn():
     def ratio(method):
         estimate = solve(method, 3000, tol=1e-5).estimate
@@ -231,33 +211,6 @@ def test_tnf_ends_at_a_smaller_ratio_of_norms_than_tnn():
 
     assert ratio("tnf") < ratio("tnn") * (1 - 1e-4)
     assert nuclear_norm("tnf") > nuclear_norm("tnn") * (1 + 1e-4)
-
-
-def test_tctv_thresholds_the_differences_along_each_axis():
-    entries = np.eye(DATA.size).reshape(-1, *SHAPE)
-    d = [(np.roll(entries, -1, axis + 1) - entries).reshape(DATA.size, -1).T for axis in range(3)]
-    system = np.eye(DATA.size) + sum(each.T @ each for each in d)
-    a = x = START
-    g, u = np.zeros((2, 3, DATA.size))
-    for t, damping in schedule("tctv"):
-        pull = sum(d[k].T @ (g[k] - u[k]) for k in range(3))
-        before, x = x, np.linalg.solve(system, a.ravel() + pull).reshape(SHAPE)
-        for k in range(3):
-            point = u[k] + d[k] @ x.ravel()
-            g[k] = svt(point.reshape(SHAPE), t).ravel()
-            u[k] = damping * (point - g[k])
-        a = np.where(OBSERVED, DATA + damping * (a - x), x + 0.3 * (x - before))
-    assert agrees("tctv", x)
-
-
-def test_snn_thresholds_every_unfolding():
-    x, u = START, np.zeros((3, *SHAPE))
-    t = max(np.linalg.norm(unfolding(START - MEAN, axis), 2) for axis in range(3))
-    for _ in range(400):  # a slower schedule than ours, to the same minimum
-        y = np.stack([folded(matrix_map(unfolding(x - u[i], i), lambda s: s - t / 5), i) for i in range(3)])
-        x = np.where(OBSERVED, DATA, (y + u).mean(axis=0))
-        u += y - x
-    assert relative_error(solve("snn", 500).estimate, x) < 1e-3
 
 
 def test_tctf_alternates_least_squares_in_each_slice():

@@ -6,21 +6,21 @@ that singular values under about √ε·σ_max are lost; `GramFactors.shrink` no
 
 import numpy as np
 
+from tubalcli.algebra.batched import TinyEigen, in_lanes, suits
 from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, adjoint
 
-_MARGIN = 2.0  # over √ε·σ_max
+COARSE = 0.25  # the relative error in σ² that a surviving value may have, unless a finer `accuracy` is asked for
 
 
 class GramFactors:
     """The singular values of a stack of matrices and, on demand, their vectors on the shorter side."""
 
-    def __init__(self, matrices: Array) -> None:
-        self._eigen = gram_eigen(matrices)
+    def __init__(self, matrices: Array, accuracy: float = COARSE, *, compiled: bool = False) -> None:
+        self._eigen = in_lanes(matrices) if compiled and suits(matrices) else gram_eigen(matrices)
         self.values: Array = np.sqrt(np.maximum(self._eigen.values, 0), dtype=float)
-        self.vectors = self._eigen.vectors
-        self._floor = _MARGIN * np.sqrt(np.finfo(matrices.dtype).eps) * self.values[:, :1]
+        self._floor = np.sqrt(np.finfo(matrices.dtype).eps / accuracy) * self.values[:, :1]
 
     def shrink(self, shrinker: Shrinker, slices: Array) -> tuple[Array, Array]:
         """The new singular values, and which matrices might keep one that this precision cannot resolve."""
@@ -30,6 +30,25 @@ class GramFactors:
 
     def gains(self, kept: Array) -> Array:
         return np.divide(kept, self.values, out=np.zeros_like(kept), where=kept > 0)
+
+    def vectors(self, counts: Array) -> Array:
+        """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
+        assert not isinstance(self._eigen, TinyEigen)
+        return self._eigen.vectors(counts)
+
+    def apply(self, matrices: Array, kept: Array, spare: Array) -> Array | None:
+        """Gives the matrices their new values, in place, and uses the factors up.
+
+        Returns the vectors that survive and `spare` more, unless the matrices are too small to have any use for them.
+        """
+        ranks, gains = surviving(kept), self.gains(kept)
+        if isinstance(self._eigen, TinyEigen):
+            self._eigen.scale(gains, ranks)
+            return None
+        basis = self._eigen.vectors(ranks + spare)
+        del self._eigen  # its workspace is as large as the matrices
+        project(matrices, basis[:, : ranks.max()], gains)
+        return basis
 
 
 def gram_values(matrices: Array) -> Array:

@@ -35,8 +35,20 @@ class Layout:
 
     def tensor(self, stack: Array) -> Array:
         """A view of `stack` in the user's axis order."""
-        moved = stack.reshape(*self.tube, *self.stack_shape[1:])
-        return moved.transpose(np.argsort(self._axes)).reshape(self.shape)
+        return self.unmerged(stack).transpose(np.argsort(self._axes)).reshape(self.shape)
+
+    def unmerged(self, stack: Array) -> Array:
+        """A view of `stack` in which each axis of the tube is an axis again."""
+        return stack.reshape(*self.tube, *self.stack_shape[1:])
+
+    def place_of(self, axis: int) -> int:
+        """Where an axis of the tensor is in `unmerged`."""
+        return self._axes.index(axis)
+
+
+def padded(shape: Shape) -> Shape:
+    """A vector counts as a matrix of one column."""
+    return (*shape, 1)[: max(len(shape), 2)]
 
 
 def unfold(tensor: Array, mode: int) -> Array:
@@ -47,3 +59,8 @@ def unfold(tensor: Array, mode: int) -> Array:
 def fold(matrix: Array, mode: int, shape: Shape) -> Array:
     """The inverse of `unfold`."""
     return np.moveaxis(matrix.reshape(shape[mode], *shape[:mode], *shape[mode + 1 :]), 0, mode)
+
+
+def mode_product(tensor: Array, matrix: Array, mode: int) -> Array:
+    """Each fibre along `mode` becomes `matrix` times that fibre."""
+    return np.moveaxis(np.tensordot(matrix, tensor, (1, mode)), 0, mode)

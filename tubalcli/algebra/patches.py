@@ -8,13 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csc_array
 
 from tubalcli.algebra.compiled import MOST_SQUARINGS
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, on_cache_lines
 
 _SHARING = 3  # this many references squared share one search window
 _SHIFTS = (0.618, 0.382)  # of a stride, down and across, in each turn. By the golden ratio, no place comes up twice
 _COMPILED_SIDE = 6
 _LEAST_CUT = 1e-10
-_CACHE_LINE = 64  # bytes
 
 
 def _along(places: int, stride: int, reach: int, shift: float) -> Array:
@@ -104,13 +103,6 @@ def flat_planes(planes: Array) -> Array:
     return flat
 
 
-def _on_cache_lines(rows: int, columns: int) -> Array:
-    """An empty matrix that starts on a cache line, so that no vector of the kernels lies across two."""
-    room = np.empty(4 * rows * columns + _CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start - _CACHE_LINE].view(np.float32).reshape(rows, columns)
-
-
 class CompiledGroups:
     """`guide` and all other planes are flat. Only the pixels in the groups are read, so the rest costs nothing."""
 
@@ -127,7 +119,7 @@ class CompiledGroups:
     def add_copies(self, total: Array, plane: Array, channel: int, strength: float) -> None:
         kernels, cut = self._kernels, 0.0
         if channel not in self._filters:
-            self._filters[channel] = _on_cache_lines(len(self._groups), kernels.PIXELS * kernels.ROW)
+            self._filters[channel] = on_cache_lines(len(self._groups), kernels.PIXELS * kernels.ROW)
             cut = max(strength * self._groups.shape[1] ** 0.5, _LEAST_CUT)
         kernels.shrink(total, plane, self._width, self._groups, self._filters[channel], cut)
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from tubalcli.algebra.gram import GramFactors, gram_values, project, surviving
+from tubalcli.algebra.batched import suits
+from tubalcli.algebra.compiled import WIDTH
+from tubalcli.algebra.gram import COARSE, GramFactors, gram_values, surviving
 from tubalcli.algebra.subspace import SPARE, pays, shrink_by_subspace
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
@@ -11,6 +13,9 @@ from tubalcli.base.threads import BLOCK, one_by_one, pieces, spread
 
 LOOSE = 0.2  # the looseness of a solver's map
 _SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
+_FINEST = 1e-12  # accuracy. No Gram matrix meets it, so those slices take the plain SVD
+_WORTH_COMPILING = 5e5  # entries in a stack. On fewer, loading the kernels takes longer than they save
+_LOOSER = 50  # the looseness over the accuracy, at most. A subspace gets better from one step to the next
 _HUGE = 1.5e6  # entries in a slice
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
 
@@ -33,8 +38,9 @@ class SpectralMap:
         self.values = np.zeros((len(self.weights), min(rows, columns)))
         self._rows, self._columns = rows, columns
         self._always_single = always_single
+        self._is_compiled = transform.length * rows * columns >= _WORTH_COMPILING
         self._route = np.full(len(self.weights), _SINGLE)
-        self._looseness = looseness
+        self._looseness, self._accuracy = looseness, COARSE
         self._bases: dict[int, Array] = {}  # each low-rank slice's last singular vectors on its shorter side
         self._spectrum: Spectrum | None = None
 
@@ -47,6 +53,12 @@ class SpectralMap:
         """The degrees of freedom of a tensor with the last result's multi-rank."""
         r = self.ranks
         return float(self.transform.gain * self.weights @ (r * (self._rows + self._columns - r)))
+
+    def sharpen(self, accuracy: float) -> None:
+        """From now on, resolve the surviving values to this share of their size. At a steady threshold, the
+        errors of a coarse route would keep a solver's residuals from falling any further.
+        """
+        self._accuracy = min(max(accuracy, _FINEST), COARSE)
 
     def total(self, terms: Array) -> float:
         """(1/ℓ)·Σ of one term for each singular value of the full spectrum. `total(values)` is the TNN."""
@@ -101,11 +113,13 @@ class SpectralMap:
         size = BLOCK // entries
         if self.values.size * entries > _WORTH_A_THREAD:  # whatever the thread count, so that it cannot affect rounding
             size = min(size, -(-(len(spectrum.complex) or len(spectrum.real)) // 2))
-        return [
-            (part[piece], np.arange(first + piece.start, first + piece.stop))
-            for part, first in ((spectrum.complex, len(spectrum.real)), (spectrum.real, 0))
-            for piece in pieces(len(part), size)
-        ]
+        batches = []
+        for part, first in ((spectrum.complex, len(spectrum.real)), (spectrum.real, 0)):
+            group = WIDTH if self._is_compiled and suits(part) else 1
+            for piece in pieces(-(-len(part) // group), size // group):
+                start, stop = piece.start * group, min(piece.stop * group, len(part))
+                batches.append((part[start:stop], np.arange(first + start, first + stop)))
+        return batches
 
     def _shrink_batch(self, matrices: Array, slices: Array, shrinker: Shrinker) -> None:
         ranks = np.count_nonzero(self.values[slices], axis=1)
@@ -128,8 +142,9 @@ class SpectralMap:
 
     def _shrink_low_rank(self, matrix: Array, index: Array, shrinker: Shrinker) -> bool:
         tall, k = matrix if self._rows > self._columns else matrix.T, int(index[0])
+        looseness = min(self._looseness, _LOOSER * self._accuracy)
         try:
-            found = shrink_by_subspace(tall, self._bases.pop(k, None), shrinker, index, self._looseness)
+            found = shrink_by_subspace(tall, self._bases.pop(k, None), shrinker, index, looseness)
         except np.linalg.LinAlgError:
             return False
         if found:
@@ -149,7 +164,7 @@ class SpectralMap:
             return np.zeros(len(slices), bool)
         dtype = matrices.dtype if route == _SINGLE else np.result_type(matrices.dtype, np.float64)
         try:
-            factors = GramFactors(matrices.astype(dtype, copy=False))
+            factors = GramFactors(matrices.astype(dtype, copy=False), self._accuracy, compiled=self._is_compiled)
         except np.linalg.LinAlgError:
             return np.ones(len(slices), bool)
         kept, unsafe = factors.shrink(shrinker, slices)
@@ -158,14 +173,12 @@ class SpectralMap:
             return unsafe
         untouched = matrices[unsafe]
         if (ranks := surviving(kept)).any():
-            low = [pays(kept.shape[1], rank) for rank in ranks.tolist()]
-            basis = factors.vectors(ranks + SPARE * np.array(low))
+            low = pays(kept.shape[1], ranks)
+            basis = factors.apply(matrices, kept, SPARE * low)
             for i in np.flatnonzero(low):
+                assert basis is not None
                 rows = basis[i, : ranks[i] + SPARE].astype(matrices.dtype)
                 self._bases[int(slices[i])] = rows if self._rows > self._columns else rows.conj()
-            gains = factors.gains(kept)
-            del factors  # its workspace is as large as the slices
-            project(matrices, basis[:, : ranks.max()], gains)
         else:
             matrices[...] = 0
         matrices[unsafe] = untouched

@@ -21,9 +21,9 @@ class Found(NamedTuple):
     basis: Array  # the leading rows of Vᴴ
 
 
-def pays(side: int, rank: int) -> bool:
+def pays(side: int, rank: Array | int) -> Array:
     """Whether a couple of passes at this rank cost less than the dense path."""
-    return side >= _SMALLEST and 5 * (rank + SPARE) <= _BUDGET * side
+    return np.logical_and(side >= _SMALLEST, 5 * (rank + SPARE) <= _BUDGET * side)
 
 
 def shrink_by_subspace(

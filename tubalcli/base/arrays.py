@@ -11,6 +11,7 @@ Array = npt.NDArray[Any]
 Shape = tuple[int, ...]
 Box = tuple[slice, ...]
 
+_CACHE_LINE = 64  # bytes
 TINY = 1e-30  # keeps a ratio of norms finite; solvers work on data of order one
 _FREED_BLOCK = 16 << 20  # bytes
 
@@ -57,3 +58,10 @@ def adjoint(matrices: Array) -> Array:
 
 def lp_norm(a: Array, p: float) -> float:
     return float((np.abs(a, dtype=float) ** p).sum() ** (1 / p))
+
+
+def on_cache_lines(*shape: int) -> Array:
+    """An empty single-precision array that starts on a cache line, so that no vector of a kernel lies across two."""
+    spare = np.empty(prod(shape) + _CACHE_LINE // 4, np.float32)
+    start = -spare.ctypes.data % _CACHE_LINE // 4
+    return spare[start : start + prod(shape)].reshape(shape)

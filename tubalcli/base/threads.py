@@ -13,6 +13,9 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
+from tubalcli.base.arrays import Array
 from tubalcli.base.limits import usable_cpus
 
 T = TypeVar("T")
@@ -20,6 +23,8 @@ R = TypeVar("R")
 
 BLOCK = 1 << 17  # entries in one piece of an element-wise pass: it stays in the cache
 _SMALL_SOLVE = 4 * BLOCK  # entries
+_PRODUCT_BLOCK = 1 << 25  # multiplications in one piece of a matrix product
+_NARROWEST_PRODUCT = 256  # rows or columns in one; BLAS packs the other factor anew for each
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
@@ -124,3 +129,15 @@ def pieces(length: int, size: int = BLOCK) -> list[slice]:
     """`range(length)` cut evenly into slices of at most `size`."""
     count = -(-length // max(size, 1))
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """The product of two matrices, on the threads. Its pieces follow the shapes alone, and so does its rounding."""
+    out = np.empty((len(a), b.shape[1]), np.result_type(a, b))
+    longer = max(out.shape)
+    parts = pieces(longer, max(_NARROWEST_PRODUCT, longer * _PRODUCT_BLOCK // (out.size * len(b) + 1)))
+    if longer == len(a):
+        spread(lambda rows: np.matmul(a[rows], b, out=out[rows]), parts)
+    else:
+        spread(lambda columns: np.matmul(a, b[:, columns], out=out[:, columns]), parts)
+    return out

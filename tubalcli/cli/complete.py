@@ -61,7 +61,10 @@ def complete(
     interval: Annotated[str | None, o.text("LEVEL", "Bounds for each filled entry, such as 0.95.")] = None,
     mask_type: Annotated[
         str | None,
-        o.text("KIND", "Hide entries, pixels, text, grid, stripes, blocks, frames, outages, blackouts or clouds."),
+        o.text(
+            "KIND",
+            "Hide entries, pixels, frame-pixels, text, grid, stripes, blocks, frames, outages, blackouts or clouds.",
+        ),
     ] = None,
     sampling_rate: Annotated[str | None, o.text("R", "The share that is kept: 0.3 or 30%.")] = None,
     noise: Annotated[

@@ -23,6 +23,8 @@ def make_mask(kind: str, shape: Shape, rate: float, seed: int, roles: Roles | No
     plane = (*shape, 1)[:2]
     if kind == "entries":
         return choose(rng, shape, rate)
+    if kind == "frame-pixels":
+        return np.broadcast_to(choose(rng, (*plane, 1, *shape[3:]) if is_colour(shape) else shape, rate), shape).copy()
     if kind == "frames":
         return np.broadcast_to(choose(rng, shape[-1:], rate), shape).copy()
     if kind == "pixels":

@@ -11,6 +11,7 @@ from tubalcli.base.settings import Settings, share
 DEFAULT_RATES = {
     "entries": 0.5,
     "pixels": 0.5,
+    "frame-pixels": 0.5,
     "text": 0.85,
     "grid": 0.85,
     "stripes": 0.8,

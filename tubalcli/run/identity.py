@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import Field
 
+from tubalcli.base.orthogonal import without_path
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.source import Source
-from tubalcli.solver.orthogonal import without_path
 
 
 def safe_name(text: str, longest: int = 40) -> str:

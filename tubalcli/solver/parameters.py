@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.algebra.transforms import Given, Transform, make_transform
+from tubalcli.algebra.transforms import TRANSFORMS, Given, Transform, make_transform
 from tubalcli.base.arrays import Shape
+from tubalcli.base.orthogonal import Orthogonal, as_transform
 from tubalcli.base.settings import Settings, share
-from tubalcli.solver.orthogonal import Orthogonal, as_transform
 from tubalcli.solver.problem import Problem
 
 Tolerance = Annotated[
@@ -83,7 +83,9 @@ class TubeParameters(Parameters):
 
 class SpectralParameters(TubeParameters):
     transform: Annotated[
-        str | Orthogonal, PlainValidator(as_transform), PlainSerializer(str, return_type=str, when_used="json")
+        str | Orthogonal,
+        PlainValidator(lambda value: as_transform(value, TRANSFORMS)),
+        PlainSerializer(str, return_type=str, when_used="json"),
     ] = Field(
         "fft",
         description="along the tubes: fft, dct, learned (which follows the estimate's principal components), "

@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from tubalcli.base.arrays import TINY, Array, Box, Shape
 from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.planes import long_axes
 from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
 from tubalcli.base.table import Table
 from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
@@ -78,6 +79,19 @@ class Problem:
     @property
     def rate(self) -> float:
         return self.entries.size / self.observed.size
+
+    @cached_property
+    def local_rate(self) -> float:
+        """The sampling rate at which scattered gaps would lie about as deep as these: `rate`, or less for wide gaps.
+
+        The share of a gap's neighbours that are readings falls with its width, and a rate with the square of that.
+        """
+        touching = pairs = 0.0
+        for axis in long_axes(self.shape):
+            seen = np.moveaxis(self.observed, axis, 0)
+            touching += np.count_nonzero(seen[1:] != seen[:-1])
+            pairs += 2 * seen[1:].size - np.count_nonzero(seen[1:]) - np.count_nonzero(seen[:-1])
+        return min((touching / pairs) ** 2 / self.rate, 1.0) if touching else self.rate
 
     @property
     def values(self) -> Array:

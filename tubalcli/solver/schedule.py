@@ -1,7 +1,7 @@
 """How fast the threshold falls, and when to stop: both follow the iterates' progress."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -39,6 +39,31 @@ class Movement(NamedTuple):
     change: float  # of the estimate, off Ω
     residual: float  # of the constraint on Ω
     force: float  # of what the shrinkage took away on Ω: the scaled multiplier
+    unmet: int = 0  # the number of readings that the model need not meet
+
+    @property
+    def dual(self) -> float:
+        """The dual residual, as a share of the multiplier."""
+        return self.change / max(self.force, TINY)
+
+
+class Thresholds(Protocol):
+    """What sets ADMM's threshold, and ends its solve."""
+
+    threshold: float
+    record: dict[str, float]  # the last step's row of the history
+
+    @property
+    def damping(self) -> float:
+        """The factor on the scaled multiplier in this step."""
+
+    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
+        """Take note of a step and set the next threshold. True when it is time to stop."""
+
+
+def noise_left(load: float) -> float:
+    """The share of the noise's norm that a fit leaves, with `load` degrees of freedom for each reading."""
+    return float(np.sqrt(max(1 - load, _LEAST_NOISE_LEFT)))
 
 
 class Pace(NamedTuple):
@@ -78,9 +103,11 @@ class Schedule:
     With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
     """
 
-    def __init__(self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = QUICK) -> None:
+    def __init__(
+        self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = QUICK, top: float | None = None
+    ) -> None:
         self._supply = supply_of(space.problem)
-        self.threshold = FIRST_THRESHOLD * space.top / self._supply**0.5
+        self.threshold = FIRST_THRESHOLD * (top or space.top) / self._supply**0.5
         self.pace, self._patient = pace.eased(self._supply), False
         self.factor = _GENTLE
         self.record: dict[str, float] = {}
@@ -106,11 +133,11 @@ class Schedule:
             "threshold": self.threshold * space.problem.scale,
             "rank": int(spectral.ranks.max()),
         }
-        if moved.residual < self._noise * np.sqrt(max(1 - load, _LEAST_NOISE_LEFT)):
+        if moved.residual < self._noise * noise_left(load):
             self.factor = 1.0
             return change < self._tol
         self.threshold = max(self.threshold * self.factor, self._first * _LAST_THRESHOLD)
-        drift = moved.change / max(moved.force, TINY) / (self.pace.drift * self._care)
+        drift = moved.dual / (self.pace.drift * self._care)
         self.factor = _SLOWEST - (_SLOWEST - _FASTEST) / (1 + min(drift, 1e3) ** 4)
         if moved.residual < 2 * self._noise:
             self.factor = max(self.factor, _GENTLE)

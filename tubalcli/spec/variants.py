@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.base.errors import InputError
+from tubalcli.base.orthogonal import file_name, names_a_file
 from tubalcli.base.settings import SettingError
 from tubalcli.methods.table import find_method
 from tubalcli.methods.tuning import combinations
 from tubalcli.solver.method import Method
-from tubalcli.solver.orthogonal import file_name, names_a_file
 from tubalcli.solver.parameters import Parameters, SpectralParameters
 from tubalcli.spec.axes import admit_count, axis, count, grid, points
 from tubalcli.spec.yaml_reader import Block, listed

@@ -7,6 +7,7 @@ from tubalcli.methods.auto.parameters import Auto
 WINDOW = 14_000  # entries on which models are screened, at least
 _WINDOW_SHARE = 0.02  # of the entries in the regions, if that is more
 _WINDOW_GAPS = 25  # whole gaps that it must have room to hold out, or it would judge by luck
+_AMPLE = 6  # times the first window: one whose evidence is as good as that of all the data
 _VALIDATED = 600_000  # entries, in the regions that are split into folds
 _PRICE = {"full": 0.018, "quick": 0.08}  # the share of the error that must be saved, to be worth e times the work
 _DEAREST = 2.0  # times the prior's cost: a dearer model could hardly pay, and is not tried
@@ -24,9 +25,10 @@ class Budget:
     def of(cls, entries: int, parameters: Auto) -> "Budget":
         return cls(parameters, entries, _ROUNDS[parameters.effort])
 
-    def window(self, work: int, gap_entries: float) -> int:
-        """Its entries, to screen for `work` of them, where it takes `gap_entries` to hold out one whole gap."""
-        return round(max(WINDOW, _WINDOW_SHARE * work, _WINDOW_GAPS * gap_entries))
+    def windows(self, work: int, gap_entries: float) -> tuple[int, int]:
+        """The entries of a small and an ample one, to screen for `work`. It takes `gap_entries` to hold out one gap."""
+        small = round(max(WINDOW, _WINDOW_SHARE * work, _WINDOW_GAPS * gap_entries))
+        return small, _AMPLE * small
 
     @property
     def validated(self) -> int:

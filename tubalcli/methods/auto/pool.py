@@ -41,7 +41,7 @@ def _for_a_table(table: Problem) -> list[Model]:
     regression = OtherColumns("other columns", refines=cycles if cycles.suits(table) else mean, is_prior=True)
     return [
         mean,
-        Lines("interpolation"),
+        Lines("interpolation", is_prior=True),
         OwnReadings("own past and future", has_cycles=False),
         cycles,
         regression,

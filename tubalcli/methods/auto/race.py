@@ -1,4 +1,4 @@
-"""Successive halving: every model is tried on a window, the survivors on one fold, and theirs on all the folds.
+"""Successive halving: every model is tried on a small window, then on a larger one, one fold, and all the folds.
 
 After each rung, the models that do not pay for their time drop out.
 """
@@ -23,12 +23,13 @@ _NEAR = 0.3  # the share by which a cheap model may pass the best error, and sti
 _CHEAP = 1e5  # microseconds
 _BEATEN = 1.25  # times the best error. Part of the evidence rules out the prior only beyond this
 _DOUBT = 0.5  # of the price, for as long as more evidence is to come
+_TIE = 1e-9  # a smaller gain is rounding, which must not decide
 _OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
 _NO_TIME = 5e5  # microseconds that nobody notices
 
 
 class Race:
-    """`models` are those that are still in it."""
+    """`models` are those that are still in it. It `is_open` while some stay only because the evidence is slight."""
 
     def __init__(
         self, models: Sequence[Model], regions: Sequence[Problem], budget: Budget, axes: Sequence[int]
@@ -36,12 +37,14 @@ class Race:
         self._costs = {model: sum(map(model.cost, regions)) for model in with_rough(models)}
         self._overhead = _NO_TIME + _OVERHEAD * sum(region.observed.size for region in regions)
         self._budget, self._axes, self._earned = budget, axes, set[Model]()
-        self.models = list(models)
+        self.models, self.is_open = list(models), True
 
-    def screen(self, window: Fits, stage: tuple[float, float]) -> Evidence:
-        """On the window. The models that it cannot judge stay in."""
+    def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
+        """On a window. The models that it cannot judge stay in."""
         evidence = self._try(self.models, [window], 1, stage)
-        kept = self._hopefuls(evidence)
+        survivors = self._survivors(evidence, self._budget.price)
+        kept = survivors if is_ample else self._hopefuls(evidence)
+        self.is_open = not set(kept) <= set(with_rough(survivors))
         self._earned |= set(kept)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < PREDICTABLE * window.problem.deviation
@@ -121,7 +124,7 @@ class Race:
         chosen, best = list[Model](), np.inf
         while others := [model for model in evidence.models if model not in chosen]:
             found, model = min(((value([*chosen, model]), model) for model in others), key=lambda each: each[0])
-            if found >= best:
+            if found > best - _TIE:
                 break
             chosen, best = [*chosen, model], found
         return [model for model in evidence.models if model in chosen]

@@ -37,7 +37,7 @@ from tubalcli.solver.uncertainty.error_model import ErrorModel, Residuals
 
 _WINDOW_SHARE = 0.12  # of a window's readings, that are held out
 # The usual share of the time that has passed when each stage begins and ends.
-_SCREENING = (0.05, 0.2)
+_SCREENING = ((0.05, 0.1), (0.1, 0.2))
 _FIRST_FOLD = (0.2, 0.6)
 _ALL_FOLDS = (0.6, 0.7)
 
@@ -56,10 +56,11 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
 
     models = [model for model in all_models(problem, p) if model.suits(fits[0].problem)]
     race = Race(models, [each.problem for each in fits], budget, axes)
-    screened = None
-    if window := window_on(problem, budget.window(_entries(regions), _entries_for_a_gap(validated)), _entries(regions)):
-        folds = split(window, Gaps.of(window), _WINDOW_SHARE)[:1]
-        screened = race.screen(Fits(window, folds, budget.for_screening()), _SCREENING)
+    screened, work = dict[str, float](), _entries(regions)
+    for rung, entries in enumerate(budget.windows(work, _entries_for_a_gap(validated))):
+        if race.is_open and (window := window_on(problem, entries, work)):
+            trial = Fits(window, split(window, Gaps.of(window), _WINDOW_SHARE)[:1], budget.for_screening())
+            screened |= _errors(race.screen(trial, _SCREENING[rung], is_ample=rung > 0), axes, window)
     evidence = tried = race.run(validated, 1, _FIRST_FOLD)
     if (most := max(len(each.folds) for each in validated)) > 1:
         evidence = race.run(validated, most, _ALL_FOLDS)
@@ -79,7 +80,7 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
     step = blend.fill(arrangement, wrong, regions, fits, weights)
     details = _details(blend, problem, len(regions), residuals.sizes.size, step.details["outliers"])
     details["held_out_error"] = _errors(tried, axes, problem)
-    details["held_out_error_on_window"] = _errors(screened, axes, window) if screened and window else {}
+    details["held_out_error_on_window"] = screened
     yield replace(step, record=record, details=details)
 
 

@@ -1,41 +1,31 @@
-"""HaLRTC: minimise Σ α_i·‖X_(i)‖_* with X = M on Ω. With t = 1/β and U_i = Λ_i/β, a step is
-
-Y_i ← fold(SVT at α_i·t of unfold_i(X − U_i))
-X ← the mean of Y_i + U_i, with M put back on Ω (robust: M + soft(that mean − M))
-U_i ← U_i + Y_i − X
-"""
+"""HaLRTC: minimise Σ α_i·‖X₍ᵢ₎‖_* with X = M on Ω. Each unfolding is a term with one slice."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
-from tubalcli.algebra.layout import fold, unfold
-from tubalcli.algebra.penalties import soft
-from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import Transform
-from tubalcli.base.arrays import Array, Shape, norm
+from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
 from tubalcli.base.planes import long_axes
 from tubalcli.base.settings import numbers
-from tubalcli.base.threads import spread
-from tubalcli.solver.admm import lowering
+from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
+from tubalcli.solver.convex.readings import Readings, SparseErrors
+from tubalcli.solver.convex.splitting import Splitting, Term, Unfolding
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Parameters, Tolerance
+from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.schedule import supply_of
 from tubalcli.solver.validation import best_weight
 
-_GROWTH = 1.1
 _MULTIPLES = (0.7, 0.85, 1.0, 1.3, 1.7, 2.2)  # of the usual weight on outliers
 _ROUGH_TOL = 0.01  # while that weight is chosen
 _COLOUR_ALPHA = 1e-3
 
 
 class Snn(Parameters):
-    tol: Tolerance = 5e-4
     alpha: Annotated[tuple[Annotated[float, Field(gt=0)], ...], BeforeValidator(numbers)] | None = Field(
         None, description="a weight for each axis, such as 1,1,0.001; by default 1, and 0.001 for colour"
     )
@@ -59,28 +49,14 @@ def _steps(problem: Problem, p: Snn, multiple: float) -> Iterator[Step]:
     alpha = p.alpha or [
         (sides[i] if p.robust else 1.0) * (1 if i in long_axes(shape) else _COLOUR_ALPHA) for i in modes
     ]
-    data, x = problem.filled(dtype=p.dtype(problem)), problem.filled(problem.mean, p.dtype(problem))
-    maps = [SpectralMap(Transform((1,)), n, x.size // n, looseness=LOOSE) for n in shape]
-    u = [np.zeros_like(x) for _ in modes]
-    ease = supply_of(problem) ** 0.5  # as in the shared schedule: few samples need a higher start and more time
-    growth = _GROWTH**ease
-    t = max(maps[i].largest_singular_value(unfold(x - problem.mean, i)[None]) for i in long_axes(shape)) / max(alpha)
-    t /= ease
+    start = problem.filled(problem.mean, p.dtype(problem))
+    unfoldings = [Unfolding(shape, i, tuple(j for j in modes if j != i)) for i in modes]
+    terms = [Term(alpha[i], unfoldings[i], Transform((1,)), start, p) for i in modes]
     lam = multiple * sum(alpha[i] / sides[i] for i in modes) / problem.rate**0.5
-
-    def low_rank(i: int) -> Array:
-        return fold(maps[i](np.ascontiguousarray(unfold(x - u[i], i))[None], lowering(alpha[i] * t))[0], i, shape)
-
-    while True:
-        y = spread(low_rank, modes)
-        before, mean = x, np.mean([y[i] + u[i] for i in modes], axis=0)
-        x = np.where(mask, data + soft(mean - data, lam * t / len(shape)) if p.robust else data, mean)
-        change, residual = norm(x - before) / problem.unit, max(norm(y[i] - x) for i in modes) / problem.unit
-        for i in modes:
-            u[i] = (u[i] + y[i] - x) / growth
-        t /= growth
-        record = {"change": change, "residual": residual}
-        yield Step(partial(np.asarray, x), max(change, residual) < p.tol, record, cleaned=p.robust and x != data)
+    errors = SparseErrors(start, mask, lam) if p.robust else None
+    splitting = Splitting(terms, errors or Readings(start, mask), start)
+    for step in splitting.steps(Balance(problem, splitting.top(problem.mean), p.tol)):
+        yield replace(step, cleaned=errors.corrupted() if errors else False)
 
 
 METHOD = Method(
@@ -92,14 +68,13 @@ METHOD = Method(
         "IEEE Trans. Pattern Analysis and Machine Intelligence, 2013"
     ),
     departures=(
-        "β starts from the data's top singular value, not from a constant, and grows by 1.1 a step, "
-        "or less under 20% of samples.",
+        BALANCE_NOTE,
         "With `robust`, α_i is the root of the unfolding's longer side, "
         "and held-out entries choose the weight of the outliers.",
     ),
     parameters=Snn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=24,
     cost=5,
     check=check,

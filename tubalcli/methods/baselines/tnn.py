@@ -7,11 +7,12 @@ from typing import Literal
 from pydantic import Field
 
 from tubalcli.methods.outliers.detector import find_outliers
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow, lowering
+from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance, falling
+from tubalcli.solver.convex.readings import Readings, readings_in
+from tubalcli.solver.convex.splitting import Identity, Splitting, Term
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.schedule import CONVEX
 from tubalcli.solver.workspace import Workspace
 
 
@@ -22,16 +23,25 @@ class Tnn(SpectralParameters):
     )
 
 
-def _steps(problem: Problem, p: Tnn) -> Iterator[Step]:
-    return follow(Admm(Workspace(problem, p)), lowering, p.tol, p.sigma, CONVEX)
+def steps(space: Workspace, p: SpectralParameters, readings: Readings) -> Iterator[Step]:
+    start = space.mean_filled()
+    splitting = Splitting([Term(1.0, Identity(), space.transform, start, p)], readings, start)
+    top = splitting.top(space.problem.mean)
+    thresholds = falling(space, top, p.tol) if p.transform == "learned" else Balance(space.problem, top, p.tol)
+    return splitting.steps(thresholds, space.layout.tensor)
+
+
+def _solve(problem: Problem, p: Tnn) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    return (replace(step, cleaned=p.sigma > 0) for step in steps(space, p, readings_in(space, p.sigma)))
 
 
 def iterate(problem: Problem, p: Tnn) -> Iterator[Step]:
     if p.outliers == "keep":
-        yield from _steps(problem, p)
+        yield from _solve(problem, p)
         return
     wrong = find_outliers(problem, p)
-    for step in _steps(problem.without(wrong), p):
+    for step in _solve(problem.without(wrong), p):
         yield replace(step, cleaned=step.cleaned or wrong, details={"outliers": int(wrong.sum())})
 
 
@@ -40,8 +50,8 @@ METHOD = Method(
     title="tensor nuclear norm",
     model="minimise TNN(X) with X = M on Ω",
     reference="Zhang and Aeron, Exact tensor completion using t-SVD, IEEE Trans. Signal Processing, 2017",
-    departures=(SCHEDULE_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
+    departures=(BALANCE_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
     parameters=Tnn,
     iterate=iterate,
-    revision=2,
+    revision=3,
 )

@@ -150,6 +150,10 @@ def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typica
     return problem.mask_of(wrong)
 
 
+CLEANING_NOTE = (
+    "The model puts fine detail of clean data into N too. So observed entries are replaced only as `cleans` says. "
+    "The gaps always come from the model."
+)
 DETECTOR_NOTE = (
     "The detector acts only if a robust fit predicts held-out entries clearly better than a plain one and than "
     "a constant, leaving aside the commonest value. It then "

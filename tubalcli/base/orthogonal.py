@@ -7,6 +7,7 @@ notices if the file has changed.
 import hashlib
 import re
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
@@ -14,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.algebra.transforms import TRANSFORMS
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, shape_text, unknown
 
@@ -51,17 +51,17 @@ def file_name(value: Any) -> Any:
     return Path(pinned[1]).name if isinstance(value, str) and (pinned := _PINNED.fullmatch(value)) else value
 
 
-def as_transform(value: Any) -> str | Orthogonal:
+def as_transform(value: Any, names: Collection[str]) -> str | Orthogonal:
     if isinstance(value, Orthogonal):
         return value
     if isinstance(value, np.ndarray):
         return _checked(value, "")
     text = fspath(value) if isinstance(value, PathLike) else str(value)
-    if text in TRANSFORMS:
+    if text in names:
         return text
     pinned = _PINNED.fullmatch(text)
     if not names_a_file(name := pinned[1] if pinned else text):
-        raise unknown("transform", text, [*TRANSFORMS, "FILE.npy"])
+        raise unknown("transform", text, [*names, "FILE.npy"])
     path = Path(name).expanduser().absolute()
     matrix = _checked(_read(path), str(path))
     if pinned and matrix.digest != pinned[2]:

@@ -1,0 +1,82 @@
+"""The eigendecomposition of `algebra/lapack.py` for many small matrices in single precision, by a compiled kernel."""
+
+import numpy as np
+
+from tubalcli.algebra.compiled import ROWS_AT_ONCE, WIDTH
+from tubalcli.base.arrays import Array, adjoint, on_cache_lines
+
+_LONGEST_SIDE = {np.dtype(np.complex64): 180, np.dtype(np.float32): 100}  # beyond this, LAPACK is as fast
+_TINY = 40_000  # multiplications in a Gram matrix. With more, BLAS makes it faster
+_FEWEST = 8  # matrices. With fewer, most lanes are idle
+
+
+def suits(matrices: Array) -> bool:
+    return len(matrices) >= _FEWEST and min(matrices.shape[1:]) <= _LONGEST_SIDE.get(matrices.dtype, 0)
+
+
+def _parts(matrices: Array) -> Array:
+    """A view with a last axis for the real and, if there is one, the imaginary part."""
+    return matrices[..., None].view(np.float32)
+
+
+class _InLanes:
+    """`values` holds Σ², descending."""
+
+    def __init__(self, matrices: Array) -> None:
+        n, groups = min(matrices.shape[1:]), -(-len(matrices) // WIDTH)
+        lengths = n * (n + 1), 2 * n, n * ROWS_AT_ONCE * -(-n // ROWS_AT_ONCE)
+        self._factors = [on_cache_lines(groups, length, WIDTH) for length in lengths]
+        self.values: Array = np.empty((len(matrices), n), np.float32)
+
+    def _sort(self, has_converged: bool) -> None:
+        if not has_converged:
+            raise np.linalg.LinAlgError("the QL sweeps did not converge")
+        self._order = np.argsort(-self.values, axis=1)
+        self.values = np.sort(self.values, axis=1)[:, ::-1]
+
+
+class BatchedEigen(_InLanes):
+    """`vectors` gives the leading rows of Uᴴ, or of Vᴴ where the matrices are tall."""
+
+    def __init__(self, matrices: Array) -> None:
+        from tubalcli.algebra.compiled import grams
+
+        super().__init__(matrices)
+        _, rows, columns = matrices.shape
+        gram = adjoint(matrices) @ matrices if rows > columns else matrices @ adjoint(matrices)
+        self._restore, self._dtype = grams.restore, matrices.dtype
+        self._work = on_cache_lines(4 * min(rows, columns) + 1, WIDTH)
+        self._sort(grams.decompose(_parts(np.ascontiguousarray(gram)), *self._factors, self.values, self._work))
+
+    def vectors(self, counts: Array) -> Array:
+        """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
+        count, n = self.values.shape
+        rows = np.zeros((count, counts.max(), n), self._dtype)
+        self._restore(_parts(rows), self._order, counts.astype(np.intp), *self._factors, self._work)
+        return rows
+
+
+class TinyEigen(_InLanes):
+    """For contiguous complex matrices, whose products it works out too."""
+
+    def __init__(self, matrices: Array) -> None:
+        from tubalcli.algebra.compiled import slices
+
+        super().__init__(matrices)
+        (count, rows, columns), n = matrices.shape, self.values.shape[1]
+        steps = (2, 2 * columns) if rows > columns else (2 * columns, 2)
+        lanes = on_cache_lines(-(-count // WIDTH), 2 * rows * columns, WIDTH)
+        self._given = _parts(matrices).reshape(count, -1), lanes, *steps, *self._factors
+        self._scale, self._work = slices.scale, on_cache_lines(2 * (n + 1) ** 2, WIDTH)
+        self._sort(slices.decompose(*self._given, self.values, self._work))
+
+    def scale(self, gains: Array, ranks: Array) -> None:
+        """Scales each matrix along its first `ranks` singular vectors by its `gains`, and drops the rest. In place."""
+        self._scale(*self._given, self._order, gains.astype(np.float32, order="C"), ranks.astype(np.intp), self._work)
+
+
+def in_lanes(matrices: Array) -> BatchedEigen | TinyEigen:
+    _, rows, columns = matrices.shape
+    is_tiny = min(rows, columns) * rows * columns <= _TINY
+    is_plain = matrices.dtype.kind == "c" and matrices.flags.c_contiguous
+    return TinyEigen(matrices) if is_tiny and is_plain else BatchedEigen(matrices)

@@ -1,0 +1,61 @@
+"""The undecimated tight frame of cubic B-splines, along the tubes of a stack."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.threads import matmul
+
+FILTERS = np.array(
+    [
+        [1, 4, 6, 4, 1],
+        [2, 4, 0, -4, -2],
+        [-(6**0.5), 0, 2 * 6**0.5, 0, -(6**0.5)],
+        [-2, 4, 0, -4, 2],
+        [1, -4, 6, -4, 1],
+    ]
+) / 16  # fmt: skip
+TAPS = len(FILTERS)  # of each filter, and the number of filters too
+
+
+@dataclass(frozen=True)
+class Framelets:
+    """W, with WᵀW = I. It wraps round within each run of `length` slices.
+
+    Each level filters the low-pass band of the one before, with taps twice as far apart. The coarsest bands come first.
+    """
+
+    length: int
+    levels: int
+
+    @property
+    def bands(self) -> int:
+        return 1 + (TAPS - 1) * self.levels
+
+    def _shifts(self, level: int) -> range:
+        return range(-(TAPS // 2) * 2**level, TAPS // 2 * 2**level + 1, 2**level)
+
+    def _place(self, level: int) -> slice:
+        """Of a level's bands. The next level takes the place of the first."""
+        start = (TAPS - 1) * (self.levels - 1 - level)
+        return slice(start, start + TAPS)
+
+    def apply(self, x: Array) -> Array:
+        low, filters = x.reshape(-1, self.length, x[0].size), FILTERS.astype(x.dtype)
+        out = np.empty((self.bands, *low.shape), x.dtype)
+        for level in range(self.levels):
+            shifted = np.array([np.roll(low, shift, 1) for shift in self._shifts(level)])
+            bands = out[self._place(level)]
+            bands[...] = matmul(filters, shifted.reshape(TAPS, -1)).reshape(bands.shape)
+            low = bands[0]
+        return out.reshape(-1, *x.shape[1:])
+
+    def adjoint(self, stack: Array) -> Array:
+        bands, filters = stack.reshape(self.bands, -1, self.length, stack[0].size), FILTERS.astype(stack.dtype)
+        low = bands[0]
+        for level in reversed(range(self.levels)):
+            own = np.concatenate([low[None], bands[self._place(level)][1:]])
+            shifted = matmul(filters.T, own.reshape(TAPS, -1)).reshape(own.shape)
+            low = sum(np.roll(each, -shift, 1) for each, shift in zip(shifted, self._shifts(level), strict=True))
+        return low.reshape(-1, *stack.shape[1:])

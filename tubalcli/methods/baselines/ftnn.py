@@ -1,0 +1,56 @@
+"""F-TNN: minimise the sum of the nuclear norms of all slices of X ×₃ W, with X = M on Ω. W is a tight frame."""
+
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from tubalcli.algebra.framelets import Framelets
+from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.transforms import Transform
+from tubalcli.base.arrays import Shape
+from tubalcli.base.planes import MOST_COLOURS
+from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
+from tubalcli.solver.convex.readings import Readings
+from tubalcli.solver.convex.splitting import Splitting, Term
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import TubeParameters
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.workspace import Workspace
+
+
+class Ftnn(TubeParameters):
+    levels: int = Field(4, ge=1, le=8, description="of the framelet transform; each adds four bands")
+
+
+def unsuited(shape: Shape) -> str | None:
+    is_short = Layout(shape).tube[-1] <= MOST_COLOURS
+    return "its framelets need more frames or bands than a picture has" if is_short else None
+
+
+def iterate(problem: Problem, p: Ftnn) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    frame, start = Framelets(space.layout.tube[-1], p.levels), space.mean_filled()
+    term = Term(1.0, frame, Transform((frame.bands * len(start),)), start, p)
+    splitting = Splitting([term], Readings(space.data, space.mask), start)
+    return splitting.steps(Balance(problem, splitting.top(problem.mean), p.tol), space.layout.tensor)
+
+
+METHOD = Method(
+    name="ftnn",
+    title="framelet tensor nuclear norm",
+    model="minimise the nuclear norms of all slices after a framelet transform along the tubes, with X = M on Ω",
+    reference=(
+        "Jiang, Ng, Zhao and Huang, Framelet representation of tensor nuclear norm for third-order tensor completion, "
+        "IEEE Trans. Image Processing, 2020"
+    ),
+    departures=(
+        "It is written from a description of the model, and was checked against neither the paper's figures nor its "
+        "code. The frame has cubic B-spline filters, and wraps round. Each colour of a video is transformed by itself.",
+        BALANCE_NOTE,
+    ),
+    parameters=Ftnn,
+    iterate=iterate,
+    copies=110,
+    cost=25,
+    unsuited=unsuited,
+)

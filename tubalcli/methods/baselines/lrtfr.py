@@ -1,0 +1,184 @@
+"""LRTFR: X = C ×₁ U₁ ×₂ U₂ …, where row i of a factor is a small network's answer to the index i:
+
+    U[i] = W₃·sin(ω·(W₂·sin(ω·(w₁·i + b₁)) + b₂)) + b₃
+
+Adam minimises ‖P_Ω(X − M)‖ + (decay/2)·‖all parameters‖². The gradients are those of the chain rule, written out.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from math import prod
+
+import numpy as np
+from pydantic import Field
+
+from tubalcli.algebra.layout import mode_product, unfold
+from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.threads import spread
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Parameters, Seed
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.validation import Validation
+
+_UPDATES = 20  # in one step
+_MEAN_RATE = 0.1  # Adam's 1 − β1
+_SQUARE_RATE = 0.001  # its 1 − β2
+_ADAM_EPSILON = 1e-8
+_DECAY = 0.01  # over ‖M‖ on Ω. The authors' 3 is about this on their picture
+_WIDTHS = (64, 512)  # the least and the most, unless one is given
+_PATIENCE = 0.25  # of the steps so far: the stretch over which held-out entries must gain
+_LEAST_PATIENCE = 20  # steps. The first ones can pass through a plateau
+_LAST_STEPS = 3  # with the held-out entries back in
+
+
+class Lrtfr(Parameters):
+    tol: float = Field(
+        1e-2, ge=0, lt=1, description="stop when held-out entries gain less than this share of their error"
+    )
+    omega: float = Field(2.0, gt=0, description="ω, the sines' frequency")
+    decay: float | None = Field(None, ge=0, description="the weight of the parameters' squares; by default ‖M‖/100")
+    rate: float = Field(1e-4, gt=0, description="Adam's learning rate")
+    width: int | None = Field(
+        None, ge=1, description="of the hidden layers; by default the length of axis 1, from 64 to 512"
+    )
+    seed: Seed = 0
+
+
+class Adam:
+    def __init__(self, parameters: list[Array], decay: float) -> None:
+        self._parameters, self._decay, self._count = parameters, decay, 0
+        self._means, self._squares = ([np.zeros_like(each) for each in parameters] for _ in range(2))
+
+    def update(self, gradients: list[Array], rate: float) -> None:
+        """It uses the gradients up."""
+        self._count += 1
+        mean_bias, square_bias = (1 - (1 - each) ** self._count for each in (_MEAN_RATE, _SQUARE_RATE))
+        for parameter, g, mean, square in zip(self._parameters, gradients, self._means, self._squares, strict=True):
+            g += self._decay * parameter
+            mean *= 1 - _MEAN_RATE
+            mean += g
+            square *= 1 - _SQUARE_RATE
+            square += np.square(g, out=g)
+            np.sqrt(square, out=g)
+            g += _ADAM_EPSILON
+            np.divide(mean, g, out=g)
+            g *= rate * _MEAN_RATE / mean_bias * (square_bias / _SQUARE_RATE) ** 0.5
+            parameter -= g
+
+
+class SineNetwork:
+    def __init__(
+        self, length: int, width: int, rank: int, omega: float, rng: np.random.Generator, dtype: type[np.floating]
+    ) -> None:
+        self._index, self._omega = np.arange(1, length + 1, dtype=dtype), omega
+        root = width**-0.5
+        bounds, shapes = (
+            (1, 1, 1 / width, root, root, root),
+            [(width,), (width,), (width, width), (width,), (width, rank), (rank,)],
+        )
+        self.parameters = [rng.uniform(-a, a, shape).astype(dtype) for a, shape in zip(bounds, shapes, strict=True)]
+
+    def factor(self) -> Array:
+        w1, b1, w2, b2, w3, b3 = self.parameters
+        self._first_phase = self._omega * (np.outer(self._index, w1) + b1)
+        self._first = np.sin(self._first_phase)
+        self._second_phase = self._omega * (self._first @ w2 + b2)
+        self._second = np.sin(self._second_phase)
+        return self._second @ w3 + b3
+
+    def gradients(self, of_factor: Array) -> list[Array]:
+        """From the gradient of the last `factor()`."""
+        _, _, w2, _, w3, _ = self.parameters
+        second = (of_factor @ w3.T) * (self._omega * np.cos(self._second_phase))
+        first = (second @ w2.T) * (self._omega * np.cos(self._first_phase))
+        return [
+            *(self._index @ first, first.sum(axis=0)),
+            *(self._first.T @ second, second.sum(axis=0)),
+            *(self._second.T @ of_factor, of_factor.sum(axis=0)),
+        ]
+
+
+def tucker_stages(core: Array, factors: list[Array]) -> list[Array]:
+    """The core, and what it becomes as one factor after another is applied, from the last. The last stage is X."""
+    stages = [core]
+    for mode in reversed(range(core.ndim)):
+        stages.append(mode_product(stages[-1], factors[mode], mode))
+    return stages
+
+
+def tucker_gradients(stages: list[Array], factors: list[Array], gradient: Array) -> tuple[Array, list[Array]]:
+    """Of the core and of each factor, from that of X."""
+    of_factors = []
+    for mode, stage in enumerate(reversed(stages[:-1])):
+        of_factors.append(unfold(gradient, mode) @ unfold(stage, mode).T)
+        gradient = mode_product(gradient, factors[mode].T, mode)
+    return gradient, of_factors
+
+
+class _Model:
+    def __init__(self, problem: Problem, p: Lrtfr) -> None:
+        shape, rng = problem.shape, np.random.default_rng(p.seed)
+        self._dtype, self._rate, self._sign = p.dtype(problem), p.rate, float(np.copysign(1, problem.mean))
+        width = p.width or int(np.clip((*shape, 1)[1], *_WIDTHS))
+        ranks = [min(-(-n // 2) if axis < 2 else n, prod(shape) // n, width) for axis, n in enumerate(shape)]
+        self._networks = [
+            SineNetwork(n, width, r, p.omega, rng, self._dtype) for n, r in zip(shape, ranks, strict=True)
+        ]
+        self._core = rng.uniform(-1, 1, ranks).astype(self._dtype) / ranks[0] ** 0.5
+        self.decay = _DECAY * norm(problem.values) if p.decay is None else p.decay
+        self._adams = [Adam(network.parameters, self.decay) for network in self._networks]
+        self._core_adam = Adam([self._core], self.decay)
+        self._factors = [network.factor() for network in self._networks]
+        self.x = problem.filled(problem.mean, self._dtype)
+
+    def _learn(self, job: tuple[int, Array]) -> Array:
+        k, gradient = job
+        self._adams[k].update(self._networks[k].gradients(gradient), self._rate)
+        return self._networks[k].factor()
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        data, mask = self._sign * problem.filled(dtype=self._dtype), problem.observed.astype(self._dtype)
+        while True:
+            for _ in range(_UPDATES):
+                stages = tucker_stages(self._core, self._factors)
+                residual = stages[-1] * mask - data
+                misfit = norm(residual)
+                of_core, of_factors = tucker_gradients(stages, self._factors, residual / max(misfit, TINY))
+                self._core_adam.update([of_core], self._rate)
+                self._factors = spread(self._learn, list(enumerate(of_factors)))
+            before, self.x = self.x, self._sign * stages[-1]
+            record = {"change": norm(self.x - before) / problem.unit, "residual": misfit / problem.unit}
+            yield Step(partial(np.asarray, self.x), False, record, details={"decay": self.decay})
+
+
+def iterate(problem: Problem, p: Lrtfr) -> Iterator[Step]:
+    model, check, errors = _Model(problem, p), Validation.of_entries(problem, seed=p.seed), list[float]()
+    for step in model.steps(check.train):
+        yield step
+        errors.append(check.rms(model.x))
+        lately = max(round(_PATIENCE * len(errors)), _LEAST_PATIENCE)
+        if len(errors) > lately and min(errors[-lately:]) > (1 - p.tol) * min(errors[:-lately]):
+            break
+    for number, step in enumerate(model.steps(problem), 1):
+        yield replace(step, converged=number == _LAST_STEPS)
+
+
+METHOD = Method(
+    name="lrtfr",
+    title="low-rank tensor function representation",
+    model="fit a Tucker model to M on Ω, whose factors' rows come from small sine networks of their index",
+    reference=(
+        "Luo, Zhao, Li, Ng and Meng, Low-rank tensor function representation for multi-dimensional data recovery, "
+        "IEEE Trans. Pattern Analysis and Machine Intelligence, 2024"
+    ),
+    departures=(
+        "The authors take 3001 updates with a decay of 3, which suits the size of their picture and shrinks smaller "
+        "data to nothing. Here the decay follows ‖M‖, and the updates go on for as long as held-out entries gain.",
+        "A step is 20 updates. The readings are put back, and zeros are no gaps.",
+    ),
+    parameters=Lrtfr,
+    iterate=iterate,
+    copies=40,
+    cost=40,
+)

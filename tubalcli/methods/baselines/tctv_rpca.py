@@ -1,0 +1,46 @@
+"""Robust t-CTV: minimise the mean over k of TNN(D_k·X), plus λ‖N‖₁, with X + N = M on Ω."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pydantic import Field
+
+from tubalcli.methods.baselines import tctv
+from tubalcli.methods.outliers.detector import CLEANING_NOTE, find_outliers
+from tubalcli.solver.convex.balance import BALANCE_NOTE
+from tubalcli.solver.convex.readings import SparseErrors
+from tubalcli.solver.method import Method, Step
+from tubalcli.solver.parameters import Robust
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.workspace import Workspace
+
+
+class TctvRpca(Robust, tctv.Directed):
+    lam: float | None = Field(None, gt=0, description="λ; by default 1/√(SR·max(n1, n2)·n3)")
+
+
+def iterate(problem: Problem, p: TctvRpca) -> Iterator[Step]:
+    cleans = bool(p.lam or find_outliers(problem, p).any()) if p.cleans is None else p.cleans
+    space = Workspace(problem, p)
+    lam = p.lam or space.entry_weight
+    errors = SparseErrors(space.data, space.mask, lam)
+    for step in tctv.steps(space, p, errors):
+        yield replace(step, cleaned=cleans and space.layout.tensor(errors.corrupted()), details={"lam": lam})
+
+
+METHOD = Method(
+    name="tctv-rpca",
+    title="robust tensor correlated total variation",
+    model="minimise the mean TNN of the differences of X along each axis but colour, plus λ‖N‖₁, with X + N = M on Ω",
+    reference=tctv.REFERENCE,
+    departures=(
+        "The authors' robust form has no gaps. With them, λ is divided by the root of the sampling rate.",
+        CLEANING_NOTE,
+        BALANCE_NOTE,
+    ),
+    parameters=TctvRpca,
+    iterate=iterate,
+    fills_slabs=True,
+    copies=30,
+    cost=8,
+)

@@ -1,0 +1,61 @@
+"""The threshold of a convex model, and its stop: both follow the primal and the dual residual."""
+
+import numpy as np
+
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.base.arrays import TINY
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Movement, Pace, Schedule
+from tubalcli.solver.workspace import Workspace
+
+_DUAL = 8.0  # the dual residual's tolerance, over tol and the sampling rate. It gave the fewest steps from 2% to 50%
+ACCURACY = 0.3  # of the dual residual: what the spectral map must resolve
+_PACE = Pace(drift=0.2, momentum=0.0)  # of a falling threshold
+_POWER = 0.1  # of the residuals' imbalance: the factor on the threshold in one step
+_SETTLING = 60  # steps, after which that power has halved. ADMM is sure to converge only if the threshold does
+_FACTORS = (0.75, 1.1)  # the least and the most that this factor may be
+
+BALANCE_NOTE = (
+    "The penalty μ starts from the data's top singular value. It then keeps the primal and the dual residual in "
+    "balance, and the solve stops when both are small. The authors' μ grows by a fixed factor, which can freeze the "
+    "estimate short of the minimum."
+)
+
+
+class Balance:
+    """The primal residual is the constraints' misfit, as a share of the data's deviation. The dual residual is the
+    estimate's change, as a share of the scaled multiplier: the part of the optimality condition that is not met.
+
+    A lower threshold makes the first smaller and the second larger, so it moves until both are equally far from their
+    tolerances. A small change alone never ends a solve: at a low threshold, an estimate is frozen wherever it is.
+    Fewer readings beside them pull the gaps more slowly, so the same dual residual is then further from the minimum.
+    """
+
+    def __init__(self, problem: Problem, top: float, tol: float, rate: float | None = None) -> None:
+        """`rate` takes the place of the sampling rate."""
+        self.threshold, self.damping, self._steps = FIRST_THRESHOLD * top, 1.0, 0
+        self.record: dict[str, float] = {}
+        self._problem, self._tol, self._rate = problem, tol, rate or problem.rate
+
+    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
+        unit = self._problem.unit
+        primal, dual = moved.residual / unit, moved.dual
+        self.record = {
+            "change": moved.change / unit,
+            "residual": primal,
+            "dual_residual": dual,
+            "threshold": self.threshold * self._problem.scale,
+            "rank": int(spectral.ranks.max()),
+        }
+        self.threshold *= self.damping
+        dual /= _DUAL * self._rate
+        self._steps += 1
+        power = _POWER / (1 + (self._steps / _SETTLING) ** 2)
+        self.damping = float(np.clip((dual / max(primal, TINY)) ** power, *_FACTORS))
+        is_determined = spectral.freedom + moved.unmet < DETERMINED * self._problem.entries.size
+        return max(primal, dual) < self._tol * (EXACT_TOL if is_determined else 1)
+
+
+def falling(space: Workspace, top: float, tol: float) -> Schedule:
+    """In place of a `Balance` for a model that is not convex. Only a falling threshold brings that to rest."""
+    return Schedule(space, tol, pace=_PACE, top=top)
