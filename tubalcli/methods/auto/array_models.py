@@ -34,6 +34,7 @@ _MORE_NONLOCAL_ROUNDS = 2.5  # when it goes on. With fewer, flat parts get a lit
 _NEW_IN_A_ROUND = 0.04  # it takes another round for each such share of new readings
 _STRIDES = {0.25: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
 _SEARCHED = 15  # the stride and the reach together, with which a search fills the kernel's vectors
+_LOOSER = 2  # times tol, for tctv: a sixth fewer steps, within 0.05 dB
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
 
 
@@ -165,7 +166,7 @@ class Tctv(Model):
         return 3.0 * _spectral_cost(problem, None)
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
-        return _solved("tctv", problem, budget)
+        return _solved("tctv", problem, budget, tol=min(_LOOSER * budget.parameters.tol, 0.5))
 
 
 @dataclass(frozen=True)
