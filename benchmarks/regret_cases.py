@@ -149,4 +149,4 @@ SCATTERED: dict[str, Callable[[], Case]] = {
     "birmingham, random40": lambda: real("birmingham", "random40"),
 }
 CASES = REAL_GAPS | SCATTERED
-SET_ASIDE = list(CASES)[2::3]  # no choice in `auto` was made on these
+SET_ASIDE = list(CASES)[2::3]  # for a last check. No weight, margin or price in `auto` was set on these

@@ -1,5 +1,7 @@
 """`auto`, and the methods beyond the papers that it draws on."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,7 +15,12 @@ from tubalcli.algebra.patches import low_rank_filters
 from tubalcli.base.bounds import Bounds
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
+from tubalcli.methods.auto import array_models
+from tubalcli.methods.auto.budget import Budget
+from tubalcli.methods.auto.model import Start
+from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.weights import least_on_the_simplex
+from tubalcli.solver.problem import Problem
 
 STRONGER = ["tctv", "smooth", "nonlocal", "auto"]
 PHOTO = photo(96) / 255
@@ -144,3 +151,19 @@ def test_group_filters_act_on_the_singular_values():
     u, s, vh = np.linalg.svd(groups, full_matrices=False)
     expected = (u * (s * np.expm1(-(s**2) / 4) ** 2)[:, None]) @ vh
     assert_allclose(groups @ low_rank_filters(groups, 2.0), expected, atol=0.01)
+
+
+def test_groups_of_patches_finish_krigings_fit_on_a_video():
+    sky = astronaut()[40:104, 150:260].mean(axis=2) / 255
+    truth = np.stack([sky[:, frame : frame + 64] for frame in range(12)], axis=2)
+    result = tubalcli.complete(truth, make_mask("entries", truth.shape, 0.2, 0), roles="space,space,time")
+    errors = result.details["held_out_error"]
+    assert errors["nonlocal after kriging"] < 0.97 * errors["kriging"]
+
+
+def test_tctv_keeps_to_its_cost_in_a_deep_hole(monkeypatch):
+    observed, taken = np.ones(PHOTO.shape, bool), []
+    observed[30:70, 30:70] = False
+    monkeypatch.setattr(array_models, "last_step", lambda steps, most: taken.extend(islice(steps, most)) or taken[-1])
+    array_models.Tctv().fit(Problem.select(PHOTO, observed), Start(), Budget.of(PHOTO.size, Auto()))
+    assert len(taken) < 50

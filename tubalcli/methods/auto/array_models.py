@@ -10,6 +10,7 @@ from scipy.ndimage import minimum_filter
 
 from tubalcli.algebra.differences import interpolate
 from tubalcli.algebra.transforms import LONGEST_LEARNED
+from tubalcli.base.arrays import Array
 from tubalcli.base.planes import MOST_COLOURS, long_axes
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.methods.auto.budget import Budget
@@ -30,11 +31,13 @@ _MOST_KRIGING_ROUNDS = 24
 _FREE_ENTRIES = 6e5  # rounds over so many entries take no time that anybody notices
 _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
 _NONLOCAL_ROUNDS = 7
+_FINISHING_ROUNDS = 2  # a third, stronger one undoes as much as it gains
 _MORE_NONLOCAL_ROUNDS = 2.5  # when it goes on. With fewer, flat parts get a little worse than their stated error
 _NEW_IN_A_ROUND = 0.04  # it takes another round for each such share of new readings
 _STRIDES = {0.25: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
 _SEARCHED = 15  # the stride and the reach together, with which a search fills the kernel's vectors
 _LOOSER = 2  # times tol, for tctv: a sixth fewer steps, within 0.05 dB
+_TCTV_STEPS = 40  # at most, over the root of the sampling rate. In deep holes it would take ten times its usual time
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
 
 
@@ -50,6 +53,10 @@ def _ordered_axes(problem: Problem) -> list[int]:
 
 def _is_planar(problem: Problem) -> bool:
     return problem.roles[:2] == ("space", "space") and min(problem.shape[:2]) >= _SHORTEST
+
+
+def _is_a_picture(problem: Problem) -> bool:
+    return _is_planar(problem) and prod(problem.shape[2:]) <= MOST_COLOURS
 
 
 def _unobserved(problem: Problem) -> int:
@@ -163,10 +170,11 @@ class Tctv(Model):
         return len(axes_of(problem.roles, "space")) > 1
 
     def cost(self, problem: Problem) -> float:
-        return 3.0 * _spectral_cost(problem, None)
+        return 5.0 * _spectral_cost(problem, None)
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
-        return _solved("tctv", problem, budget, tol=min(_LOOSER * budget.parameters.tol, 0.5))
+        most = min(round(_TCTV_STEPS / problem.rate**0.5), budget.parameters.max_iter)
+        return _solved("tctv", problem, budget, tol=min(_LOOSER * budget.parameters.tol, 0.5), max_iter=most)
 
 
 @dataclass(frozen=True)
@@ -177,8 +185,7 @@ class Biharmonic(Model):
         return "biharmonic"
 
     def suits(self, problem: Problem) -> bool:
-        is_a_picture = _is_planar(problem) and prod(problem.shape[2:]) <= MOST_COLOURS
-        if not is_a_picture or not 0 < self.cost(problem) < Smooth().cost(problem):
+        if not _is_a_picture(problem) or not 0 < self.cost(problem) < Smooth().cost(problem):
             return False
         gaps = ~np.logical_and.reduce(list(problem.observed.reshape(*problem.shape[:2], -1).transpose(2, 0, 1)))
         return not minimum_filter(gaps, _THIN).any()
@@ -210,9 +217,12 @@ class Nonlocal(Model):
         busy = min(problem.observed.size, _PATCH_PIXELS * _unobserved(problem))
         return 0.3 * problem.observed.size + 80 * busy / _stride(problem) ** 2
 
+    def strengths(self, budget: Budget) -> Array:
+        return non_local.strengths(budget.rounds(_NONLOCAL_ROUNDS))
+
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         assert start.rough is not None
-        rough, strengths = start.rough.estimate, non_local.strengths(budget.rounds(_NONLOCAL_ROUNDS))
+        rough, strengths = start.rough.estimate, self.strengths(budget)
         first = rough
         if start.earlier:  # what it had added to the rough fit still holds, and the last rounds take in the rest
             first = start.earlier.estimate + (rough - start.earlier.state)
@@ -221,6 +231,28 @@ class Nonlocal(Model):
         p = _parameters("nonlocal", budget, stride=stride, reach=_SEARCHED - stride)
         steps = non_local.refine(problem, p, first, strengths, budget.entries)
         return Fit(last_step(steps, len(strengths)).estimate(), rough)
+
+
+@dataclass(frozen=True)
+class Finished(Nonlocal):
+    """Its parent's fit, after the last, gentle rounds of `Nonlocal`.
+
+    It is for video and cubes, where `kriging` learns from all the frames, and a group of patches sees only a few.
+    """
+
+    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
+        assert self.parent
+        return f"nonlocal after {self.parent.name(axes)}"
+
+    def suits(self, problem: Problem) -> bool:
+        assert self.parent
+        return super().suits(problem) and not _is_a_picture(problem) and self.parent.suits(problem)
+
+    def cost(self, problem: Problem) -> float:
+        return super().cost(problem) * _FINISHING_ROUNDS / _NONLOCAL_ROUNDS
+
+    def strengths(self, budget: Budget) -> Array:
+        return super().strengths(budget)[-_FINISHING_ROUNDS:]
 
 
 @dataclass(frozen=True)

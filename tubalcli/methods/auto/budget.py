@@ -10,6 +10,7 @@ _WINDOW_GAPS = 25  # whole gaps that it must have room to hold out, or it would 
 _AMPLE = 6  # times the first window: one whose evidence is as good as that of all the data
 _VALIDATED = 600_000  # entries, in the regions that are split into folds
 _PRICE = {"full": 0.018, "quick": 0.08}  # the share of the error that must be saved, to be worth e times the work
+_LARGE = 2e6  # entries, at which that price has doubled: the same factor on the work is then a longer wait
 _DEAREST = 2.0  # times the prior's cost: a dearer model could hardly pay, and is not tried
 _ROUNDS = {"full": 1.0, "quick": 0.4}  # as a share of a model's usual number
 _SCREENING_ROUNDS = 0.5  # likewise, on the window
@@ -40,7 +41,7 @@ class Budget:
 
     @property
     def price(self) -> float:
-        return _PRICE[self.parameters.effort]
+        return _PRICE[self.parameters.effort] * (1 + self.entries / _LARGE)
 
     def for_screening(self) -> "Budget":
         return replace(self, share=_SCREENING_ROUNDS)

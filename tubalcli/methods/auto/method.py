@@ -34,7 +34,7 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=5,
+    revision=6,
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,

@@ -1,6 +1,15 @@
 """The models that `auto` can try. Each comes after its parent, and after the model that it refines."""
 
-from tubalcli.methods.auto.array_models import Biharmonic, Interpolation, Kriging, LowRank, Nonlocal, Smooth, Tctv
+from tubalcli.methods.auto.array_models import (
+    Biharmonic,
+    Finished,
+    Interpolation,
+    Kriging,
+    LowRank,
+    Nonlocal,
+    Smooth,
+    Tctv,
+)
 from tubalcli.methods.auto.columns.models import AllColumns, Lines, Mean, OtherColumns, OwnReadings
 from tubalcli.methods.auto.model import Model
 from tubalcli.methods.auto.parameters import Auto
@@ -19,6 +28,8 @@ def _for_an_array(problem: Problem) -> list[Model]:
     is_retouching = Biharmonic().suits(problem)  # few, thin gaps in a picture: only their surroundings say much
     surface = Biharmonic() if is_retouching else Smooth()
     low_rank = LowRank()
+    krigings: list[Model] = [Kriging(is_prior=not is_retouching)]
+    krigings += [Stabilised(Kriging(), transform, is_prior=not is_retouching) for transform in TRANSFORMS]
     return [
         *lines,
         *dict.fromkeys([surface, Smooth()]),
@@ -29,8 +40,8 @@ def _for_an_array(problem: Problem) -> list[Model]:
         *(LowRank(tube_axis=axis) for axis in (0, 1)),
         LowRank(learned=True, parent=low_rank),
         Tctv(parent=low_rank),
-        Kriging(is_prior=not is_retouching),
-        *(Stabilised(Kriging(), transform, is_prior=not is_retouching) for transform in TRANSFORMS),
+        *krigings,
+        *(Finished(refines=kriging, parent=kriging) for kriging in krigings),
         smooth_log := Stabilised(Smooth(), "log"),
         Stabilised(Nonlocal(), "log", refines=smooth_log),
     ]
