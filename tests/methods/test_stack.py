@@ -1,5 +1,7 @@
 """The stack's weights and fits."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,6 +16,7 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.fits import ALL_READINGS, Fits
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.pool import all_models
+from tubalcli.methods.auto.race import Race
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
@@ -79,3 +82,25 @@ def test_codes_are_not_averaged():
     table = hourly(400, state=state, level=stations(17)[:400, 0])
     given = table.mask((rng.random(table.shape) < 0.2) & [True, False])
     assert set(tubalcli.complete(given).filled["state"][:370]) == {1, 9}
+
+
+@dataclass(frozen=True)
+class Priced(Smooth):
+    microseconds: float = 0
+
+    def cost(self, problem):
+        return self.microseconds
+
+
+def test_a_dear_model_leaves_the_race_once_cheap_ones_do_its_work():
+    """It is the best alone, and adds nothing to the blend of the four others."""
+    cheap = {Priced(axis, 1e5): errors for axis, errors in enumerate(np.random.default_rng(0).normal(size=(4, 4000)))}
+    gaps, problem = np.arange(4000), Problem.select(np.eye(4), np.eye(4) > -1)
+    dear = np.mean(list(cheap.values()), axis=0) + np.random.default_rng(1).normal(0, 0.3, 4000)
+    evidence = Evidence({Priced(9, 1e8): dear, **cheap}, gaps, 0 * gaps, 1, ())
+    race = Race(evidence.models, [problem], Budget.of(16, Auto()), [0, 1])
+    assert race._survivors(evidence, 0.02) == list(cheap)
+
+
+def test_the_largest_data_still_keeps_a_model_that_gains_a_decibel_for_twice_the_time():
+    assert Budget.of(10**6, Auto()).price < Budget.of(10**9, Auto()).price < np.log(10 ** (1 / 20)) / np.log(2)

@@ -19,9 +19,14 @@ _LEAST_CUT = 1e-10
 def _along(places: int, stride: int, reach: int, shift: float) -> Array:
     """For each reference along one axis: its position, and its window's start and length."""
     positions = np.unique(np.r_[0, int(shift % 1 * stride) : places : stride, places - 1])
-    runs = np.array_split(positions, -(-len(positions) // _SHARING))
-    ends = [(max(run[0] - reach, 0), min(run[-1] + reach + 1, places)) for run in runs]
-    return np.array([(at, start, end - start) for run, (start, end) in zip(runs, ends, strict=True) for at in run])
+    count = -(-len(positions) // _SHARING)
+    lengths = len(positions) // count + (np.arange(count) < len(positions) % count)  # of the runs that share a window
+    stops = lengths.cumsum()
+    starts, ends = (
+        np.maximum(positions[stops - lengths] - reach, 0),
+        np.minimum(positions[stops - 1] + reach + 1, places),
+    )
+    return np.column_stack([positions, starts.repeat(lengths), (ends - starts).repeat(lengths)])
 
 
 def searches_in(shape: tuple[int, ...], size: int, stride: int, reach: int, turn: int = 0) -> Array:

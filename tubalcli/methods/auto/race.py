@@ -3,7 +3,7 @@
 After each rung, the models that do not pay for their time drop out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import log
 
 import numpy as np
@@ -23,13 +23,14 @@ _NEAR = 0.3  # the share by which a cheap model may pass the best error, and sti
 _CHEAP = 1e5  # microseconds
 _BEATEN = 1.25  # times the best error. Part of the evidence rules out the prior only beyond this
 _DOUBT = 0.5  # of the price, for as long as more evidence is to come
+_WORTH_A_WINDOW = 1.15  # the factor that the doubtful models must add to the work, for a second window to pay
 _TIE = 1e-9  # a smaller gain is rounding, which must not decide
 _OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
 _NO_TIME = 5e5  # microseconds that nobody notices
 
 
 class Race:
-    """`models` are those that are still in it. It `is_open` while some stay only because the evidence is slight."""
+    """`models` are those that are still in it. It `is_open` while dear ones stay only for lack of evidence."""
 
     def __init__(
         self, models: Sequence[Model], regions: Sequence[Problem], budget: Budget, axes: Sequence[int]
@@ -44,7 +45,7 @@ class Race:
         evidence = self._try(self.models, [window], 1, stage)
         survivors = self._survivors(evidence, self._budget.price)
         kept = survivors if is_ample else self._hopefuls(evidence)
-        self.is_open = not set(kept) <= set(with_rough(survivors))
+        self.is_open = self._work([*kept, *survivors]) > _WORTH_A_WINDOW * self._work(survivors)
         self._earned |= set(kept)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < PREDICTABLE * window.problem.deviation
@@ -114,19 +115,30 @@ class Race:
         near += [model for model in prior if _shows_promise(model, evidence, _BEATEN)]
         return [model for model in evidence.models if model in kept + near]
 
+    def _work(self, models: Sequence[Model]) -> float:
+        """The time of a solve with these models."""
+        return self._overhead + sum(self._costs[model] for model in with_rough(models))
+
     def _survivors(self, evidence: Evidence, price: float, *, shrunk: bool = True) -> list[Model]:
-        """Takes in the model that is most worth its time, for as long as that makes the better bargain."""
+        """Stepwise selection: takes a model in or out, for as long as that makes the better bargain.
+
+        A dear model that paid at first may no longer do so once several cheap ones are in.
+        """
 
         def value(models: list[Model]) -> float:
-            work = self._overhead + sum(self._costs[model] for model in with_rough(models))
-            return evidence.weigh(models, shrunk=shrunk).excess + price * log(work)
+            return evidence.weigh(models, shrunk=shrunk).excess + price * log(self._work(models))
+
+        def moves(chosen: list[Model]) -> Iterator[list[Model]]:
+            yield from ([*chosen, model] for model in evidence.models if model not in chosen)
+            for model in with_rough(chosen):
+                yield [other for other in chosen if model not in with_rough([other])]
 
         chosen, best = list[Model](), np.inf
-        while others := [model for model in evidence.models if model not in chosen]:
-            found, model = min(((value([*chosen, model]), model) for model in others), key=lambda each: each[0])
+        while values := [(value(models), models) for models in moves(chosen) if models]:
+            found, models = min(values, key=lambda each: each[0])
             if found > best - _TIE:
                 break
-            chosen, best = [*chosen, model], found
+            chosen, best = models, found
         return [model for model in evidence.models if model in chosen]
 
 

@@ -56,7 +56,7 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
 
     models = [model for model in all_models(problem, p) if model.suits(fits[0].problem)]
     race = Race(models, [each.problem for each in fits], budget, axes)
-    screened, work = dict[str, float](), _entries(regions)
+    screened, work = dict[str, float](), sum(each.problem.observed.size for each in validated)
     for rung, entries in enumerate(budget.windows(work, _entries_for_a_gap(validated))):
         if race.is_open and (window := window_on(problem, entries, work)):
             trial = Fits(window, split(window, Gaps.of(window), _WINDOW_SHARE)[:1], budget.for_screening())
