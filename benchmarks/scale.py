@@ -20,7 +20,7 @@ from tubalcli.damage.masks import make_mask
 from tubalcli.damage.recipe import Damage
 from tubalcli.methods.table import find_method
 from tubalcli.metrics.conventions import Conventions
-from tubalcli.report.comparison import draw_comparison
+from tubalcli.report.pictures.comparison import draw_comparison
 from tubalcli.run.execute import Output, Running, execute
 from tubalcli.run.request import Request, Solving
 from tubalcli.run.source import Source

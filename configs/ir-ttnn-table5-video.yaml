@@ -14,7 +14,15 @@ dataset:
   - {label: News, path: video/news_qcif.yuv, frames: "0:100"}
 sampling_rate: 0.5
 method: [snn, tnn, wtnn, pstnn, irnn, ir-ttnn, auto]
-keep: pictures
+keep: [pictures, arrays, history]
+report:
+  tables:
+    - {name: table5, down: dataset, across: method, metrics: psnr, digits: {psnr: 1}, time: true, dagger: false}
+    - {name: table5-published, down: method, across: dataset, metrics: psnr, published: true, dagger: false}
+  figures:
+    - {name: fig11, kind: visual, frame: 50, only: {dataset: [Carphone, Mobile, News, Hall]}}
+    - {kind: errors, frame: 50, only: {dataset: [Carphone, Mobile, News, Hall]}}
+    - {kind: bands, only: {dataset: [Carphone, Mobile, News, Hall]}}
 published:
   - {dataset: Akiyo, psnr: {snn: 33.2, tnn: 35.4, wtnn: 42.1, pstnn: 42.7, irnn: 27.6, ir-ttnn: 45.2}}
   - {dataset: Bridge, psnr: {snn: 30.9, tnn: 30.3, wtnn: 34.5, pstnn: 35.3, irnn: 26.7, ir-ttnn: 36.1}}

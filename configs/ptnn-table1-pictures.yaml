@@ -11,6 +11,19 @@ method: [spc, stdc, tmac-tt, tt-sgd, tnn, ptnn, auto]
 seed: {from: 0, to: 9}
 keep: pictures
 conventions: {peak: max}
+report:
+  tables:
+    - name: table1
+      down: [sampling_rate, method]
+      across: [dataset, metric]
+      metrics: [psnr, rel_error, ssim]
+      observed: false
+      deviation: false
+      dagger: false
+    - {name: table1-published, down: [sampling_rate, method], across: dataset, metrics: psnr, published: true}
+  figures:
+    - {name: fig5, kind: visual, only: {sampling_rate: 0.2}}
+    - {kind: rate}
 published:
   - dataset: lena
     sampling_rate: 0.1

@@ -3,7 +3,13 @@ description: The number of inner steps, and the sensitivity to μ1 and μ2.
 dataset: synthetic:40x40x20:9
 conventions: {ssim: none}
 keep: errors
-report: {examples: 1}
+report:
+  tables:
+    - {name: inner-steps, only: {block: inner steps}, down: inner, metrics: [rel_error, seconds]}
+    - {name: mu, only: {block: mu}, down: [sampling_rate, mu1], across: mu2, metrics: rel_error, dagger: false}
+  figures:
+    - {name: fig1, kind: convergence, only: {block: inner steps}, columns: [rel_error, residual]}
+    - {name: fig2, kind: heat, only: {block: mu}, across: mu1, down: mu2}
 blocks:
   - label: inner steps
     sampling_rate: 0.5

@@ -146,3 +146,14 @@ def in_a_browser(page, profile, width=1280):
         flags.append("--no-sandbox")
     command = ["chromium", *flags, f"--user-data-dir={profile}", "--dump-dom", Path(page).absolute().as_uri()]
     return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+
+
+def compiled(folder, main="main"):
+    """The log of a document with a bibliography, after the passes that settle its references."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    latex = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", main]
+    for command in (latex, ["bibtex", main], latex, latex):
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-800:]
+    return Path(folder, f"{main}.log").read_text("latin-1")

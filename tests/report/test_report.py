@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 import subprocess
+from functools import partial
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -10,9 +11,9 @@ import pytest
 from PIL import Image
 
 from tests.helpers import in_a_browser, metrics_of, photo, rows_of, run_process
-from tubalcli.report.charts.phase import measure_map, success_map
+from tubalcli.report.charts.grids import means, phase_sides
 from tubalcli.report.rows import Row
-from tubalcli.spec.plan import ReportOptions
+from tubalcli.spec.layouts import ReportOptions
 from tubalcli.sweep.progress import stored_plan, survey
 
 NASTY = r"=cmd() <script>x</script> $(x) a_b 5% | ../ $\oops$ & 猫é"
@@ -74,20 +75,23 @@ def test_published_figures_stand_beside_ours(out):
 def test_every_kind_of_figure_is_drawn(out):
     for suffix in ("png", "pdf"):
         kinds = {path.name.split("-")[0] for path in out.glob(f"figures/*.{suffix}")}
-        assert kinds == {"rate", "parameter", "time", "phase", "datasets", "convergence", "visual"}
+        assert kinds == {"rate", "parameter", "time", "phase", "datasets", "convergence", "visual", "errors"}
 
 
 def test_the_phase_map_follows_the_success_rule(out):
+    def succeeds(options, row):
+        return options.succeeds(row.values)
+
     rows = [Row.of(state) for state in survey(stored_plan(out).cells[-4:], out)]
     for rule, expected in (("rel_error < 1e-2", [[0, 1], [0, 0]]), ("psnr > 1", [[1, 1], [1, 1]])):
-        assert success_map(rows, ReportOptions(success=rule), [1, 9], [0.15, 0.7]).tolist() == expected
+        assert means(rows, partial(succeeds, ReportOptions(success=rule)), *phase_sides(rows)).tolist() == expected
 
 
 def test_phase_maps_show_the_error_and_the_time_too(out):
     rows = [Row.of(state) for state in survey(stored_plan(out).cells[-4:], out)]
     for measure in ("rel_error", "seconds"):
         expected = np.reshape([float(row[measure]) for row in rows_of(out)[-4:]], (2, 2))
-        assert measure_map(rows, measure, [1, 9], [0.15, 0.7]).tolist() == expected.tolist()
+        assert means(rows, lambda row, name=measure: row.values[name], *phase_sides(rows)).tolist() == expected.tolist()
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "Error on 16x16x4" in page and "Time on 16x16x4" in page
 
@@ -105,9 +109,9 @@ def test_users_text_stays_text(out):
     Page().feed((out / "report.html").read_text(encoding="utf-8"))
     assert [tag for tag, _ in Page.tags].count("script") == 1
     assert NASTY in Page.text
-    assert all(
-        attributes.get(key, "data:").startswith("data:") for _, attributes in Page.tags for key in ("src", "href")
-    )
+    assert all(attributes.get("src", "data:").startswith("data:") for _, attributes in Page.tags)
+    places = {f"#{attributes['id']}" for _, attributes in Page.tags if "id" in attributes}
+    assert {attributes["href"] for _, attributes in Page.tags if "href" in attributes} <= places
     assert rows_of(out)[0]["dataset"] == summary(out)[0]["method"] == f"'{NASTY}"
     table = (out / "summary.md").read_text(encoding="utf-8").split("\n\n")[3].splitlines()
     assert len({line.replace(r"\|", "").count("|") for line in table}) == 1

@@ -9,16 +9,19 @@ import scipy.stats
 from PIL import Image
 
 from tests.helpers import in_a_browser, photo, sea, smooth_data, stations
+from tubalcli.report.charts.brief import Brief
+from tubalcli.report.charts.canvas import Looks
 from tubalcli.report.charts.curves import against_rate
 from tubalcli.report.charts.tradeoff import against_time, unbeaten
-from tubalcli.report.page import page
-from tubalcli.report.rows import MEASURES, Row, Setting
+from tubalcli.report.contents import Contents
+from tubalcli.report.page.render import page
+from tubalcli.report.rows import Row, Setting
 from tubalcli.report.sheets import summary_lines
 from tubalcli.report.significance import compare
-from tubalcli.report.standings import contests_in, standings_table
-from tubalcli.report.tables import build_tables
-from tubalcli.spec.planner import plan_spec
-from tubalcli.sweep.progress import Progress
+from tubalcli.report.tables.choice import summary_tables
+from tubalcli.report.tables.standings import contests_in, standings_table
+from tubalcli.report.tables.table import BEST
+from tubalcli.spec.layouts import FigureLayout
 
 PHOTOS = np.linspace(24, 38, 12)[:, None]  # photos differ far more than methods do
 
@@ -116,25 +119,13 @@ def test_a_sweep_reports_its_standings_everywhere(tubal):
     assert "With one dataset and one seed, no lead is tested" in texts[0]
 
 
-@pytest.fixture
-def finished_as(tubal):
-    """Rows of a spec's cells, with made-up values."""
-
-    def make(spec, value):
-        Path("spec.yaml").write_text(spec)
-        plan = plan_spec(Path("spec.yaml"))
-        records = ({"metrics": dict.fromkeys(MEASURES, value(c)), "seconds": 123.4, "converged": 1} for c in plan.cells)
-        return plan, [Row.of(Progress(c, "done", Path(), r)) for c, r in zip(plan.cells, records, strict=True)]
-
-    return make
-
-
 def test_tables_mark_what_cannot_be_told_from_the_best(finished_as):
     values = {"tnn": [30, 31, 32], "snn": [30.5, 30.4, 31.9], "wtnn": [25, 26.1, 27]}
     spec = "dataset: synthetic:8x8x3:1\nmethod: [tnn, snn, wtnn]\nseed: [0, 1, 2]"
-    (table,) = build_tables(finished_as(spec, lambda cell: values[cell.label][cell.run.seed])[1], [])
-    assert [(row[0].best, "†" in row[0].text) for _, row in table.lines] == [(1, 0), (0, 1), (0, 0)]
-    assert not any("†" in row[-1].text for _, row in table.lines)  # the times
+    plan, rows = finished_as(spec, lambda cell: values[cell.label][cell.run.seed])
+    (table,) = summary_tables(rows, plan.options)
+    assert [(row[0].place == BEST, "†" in row[0].text) for _, row, _ in table.lines] == [(1, 0), (0, 1), (0, 0)]
+    assert not any("†" in row[-1].text for _, row, _ in table.lines)  # the times
 
 
 @pytest.mark.parametrize("damage", ["mask_type: entries", "mask_type: clouds"])
@@ -148,7 +139,9 @@ def test_the_pages_tables_fit_a_laptop(finished_as, tmp_path, damage):
     """
     plan, rows = finished_as(spec, lambda cell: 1.2345e-3 * (1 + cell.run.seed + len(cell.label) / 100))
     script = "document.title = [...document.querySelectorAll('.scroll')].some(b => b.scrollWidth > b.clientWidth)"
-    Path("a.html").write_text(f"{page(plan.options, rows, build_tables(rows, []), [], [])}<script>{script}</script>")
+    Path("a.html").write_text(
+        f"{page(Contents(plan, rows, summary_tables(rows, plan.options)))}<script>{script}</script>"
+    )
     assert "<title>false</title>" in in_a_browser("a.html", tmp_path / "profile")
 
 
@@ -186,16 +179,16 @@ def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finishe
       - {dataset: {synthetic: 8x8x3, rank: 2, label: hard}, method: [tnn, snn], sampling_rate: 0.3}
     """
     gains = {"tnn": 2, "snn": 1, "wtnn": 0}
-    _, rows = finished_as(spec, lambda cell: {"easy": 40, "hard": 20}[cell.dataset] + gains[cell.label])
+    plan, rows = finished_as(spec, lambda cell: {"easy": 40, "hard": 20}[cell.dataset] + gains[cell.label])
     rows = [Row.of(row.progress, ("psnr",)) for row in rows]
-    mean, easy, _ = build_tables(rows, [])
-    assert [row[0] for _, row in mean.lines] == [
+    mean, easy, _ = summary_tables(rows, plan.options)
+    assert [(row[0].text, row[0].place == BEST) for _, row, _ in mean.lines] == [
         ("32.00 ± 0.00", True),
         ("31.00 ± 0.00", False),
         ("40.00 ± 0.00 [1 of 2 datasets]", False),
     ]
-    assert mean.lines[0][1][1] == ("42.00 ± 0.00 [1 of 2 datasets]", True)
-    assert not any("datasets" in entry.text for _, row in easy.lines for entry in row)
+    assert mean.lines[0].entries[1][:3] == ("42.00", "± 0.00 [1 of 2 datasets]", BEST)
+    assert not any("datasets" in entry.text for _, row, _ in easy.lines for entry in row)
     counts = {
         (x["method"], x["sampling_rate"]): x["datasets"] for x in summary_lines(rows, []) if "mean" in x["dataset"]
     }
@@ -203,17 +196,19 @@ def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finishe
     titles = [standings_table(contest).title for contest in contests_in(rows)]
     assert titles == ["Standings over 2 datasets (mask: entries)", "Standings over 2 seeds of easy (mask: entries)"]
 
-    _, draw = next(against_time(rows))
-    points = {line.get_label(): line.get_ydata()[0] for line in draw().axes[0].lines}
-    assert points["tnn"] == 32 and np.isnan(points["wtnn"])
-    assert "lack" in next(against_rate(rows))[0]
-    assert "lack" not in next(against_rate([row for row in rows if row.dataset == "easy"]))[0]
+    def brief(rows):
+        return Brief(rows, FigureLayout(kind="rate"), plan.options.report, Looks(gains), [])
+
+    points = [line.get_ydata()[0] for line in next(against_time(brief(rows))).draw().axes[0].lines[1:]]
+    assert points == [32, 31]
+    assert "lack" in next(against_rate(brief(rows))).remarks
+    assert "lack" not in next(against_rate(brief([row for row in rows if row.dataset == "easy"]))).remarks
 
 
 @pytest.mark.parametrize(("metric", "warned"), [("rmse_missing", True), ("interval_score", True), ("psnr", False)])
 def test_a_mean_of_errors_in_the_datas_own_units_warns(finished_as, metric, warned):
     plan, rows = finished_as("dataset: {synthetic: 8x8x3, rank: [1, 2]}\nmethod: [tnn, snn]", lambda cell: 1)
     rows = [Row.of(row.progress, (metric,)) for row in rows]
-    mean, *alone = build_tables(rows, plan.options.published)
+    mean, *alone = summary_tables(rows, plan.options)
     (standings,) = map(standings_table, contests_in(rows))
-    assert ["own unit" in table.conventions for table in (mean, standings, *alone)] == [warned, warned, False, False]
+    assert ["own unit" in table.notes for table in (mean, standings, *alone)] == [warned, warned, False, False]

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from tests.helpers import TUBAL, finished, metrics_of, rows_of, run_process, smooth_data, strict_json, wait_for
-from tubalcli.report.comparison import draw_comparison
+from tubalcli.report.pictures.comparison import draw_comparison
 from tubalcli.spec.planner import plan_spec
 from tubalcli.sweep.progress import survey
 from tubalcli.sweep.workload import unfinished

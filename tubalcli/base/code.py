@@ -51,6 +51,11 @@ class Code:
                 shutil.copy(file, target)
 
 
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _files(members: Iterable[Path]) -> list[Path]:
     within = (path for member in members for path in member.rglob("*") if "__pycache__" not in path.parts)
     return sorted({*(member for member in members if not member.is_dir()), *filter(Path.is_file, within)})
@@ -60,9 +65,8 @@ def _digest(folder: Path, members: tuple[Path, ...], plugin: Path) -> str:
     """The plugin's own name is left out, as a dataset's is."""
     lines = []
     for path in _files(members):
-        with path.open("rb") as file:
-            name = "" if path == plugin else path.relative_to(folder).as_posix()
-            lines.append(f"{name} {hashlib.file_digest(file, 'sha256').hexdigest()}")
+        name = "" if path == plugin else path.relative_to(folder).as_posix()
+        lines.append(f"{name} {sha256(path)}")
     return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()[:16]
 
 

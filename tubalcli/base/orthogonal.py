@@ -46,9 +46,14 @@ def without_path(value: Any) -> Any:
     return f"#sha256:{pinned[2]}" if isinstance(value, str) and (pinned := _PINNED.fullmatch(value)) else value
 
 
+def pinned_file(value: Any) -> str | None:
+    """The path in a parameter's value, if that is a matrix from a file."""
+    return pinned[1] if isinstance(value, str) and (pinned := _PINNED.fullmatch(value)) else None
+
+
 def file_name(value: Any) -> Any:
     """A parameter's value for a label."""
-    return Path(pinned[1]).name if isinstance(value, str) and (pinned := _PINNED.fullmatch(value)) else value
+    return value if (path := pinned_file(value)) is None else Path(path).name
 
 
 def as_transform(value: Any, names: Collection[str]) -> str | Orthogonal:

@@ -17,6 +17,10 @@ class SettingError(InputError):
         self.key = key
 
 
+class PlacedError(InputError):
+    """A refusal that says already where the fault is."""
+
+
 class Settings(BaseModel):
     """Frozen and strict about names. Values may be given as text, as on a command line."""
 
@@ -37,9 +41,13 @@ class Settings(BaseModel):
             faults = error.errors()
         fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
         key = str(fault["loc"][0]) if fault["loc"] else ""
+        if fault["type"] == "extra_forbidden" and len(fault["loc"]) > 1:
+            raise SettingError(f"{key} takes no key {fault['loc'][-1]!r}; remove it", key)
         if fault["type"] == "extra_forbidden":
             raise SettingError(str(unknown(kind, key, cls.model_fields)), key)
         if fault["type"] == "value_error":
+            if isinstance(fault["ctx"]["error"], PlacedError):
+                raise fault["ctx"]["error"]
             raise SettingError(str(fault["ctx"]["error"]), key)
         if fault["type"] == "missing":
             raise SettingError(f"{kind} {key} has no default; give it a value", key)

@@ -99,7 +99,7 @@ def complete(
     from tubalcli.damage.recipe import Damage
     from tubalcli.methods.table import DEFAULT, find_method
     from tubalcli.metrics.conventions import Conventions
-    from tubalcli.report.comparison import draw_comparison
+    from tubalcli.report.pictures.comparison import draw_comparison
     from tubalcli.run.execute import Output, Running, execute
     from tubalcli.run.folder import claim, to_json
     from tubalcli.run.request import Request, Solving

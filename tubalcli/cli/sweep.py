@@ -47,7 +47,7 @@ def sweep(
 ) -> None:
     """Run a grid of experiments, skipping the finished ones, and write the report."""
     from tubalcli.base.limits import require_memory, size_text
-    from tubalcli.report.comparison import draw_comparison
+    from tubalcli.report.pictures.comparison import draw_comparison
     from tubalcli.spec.plan import PLAN, Plan, seconds
     from tubalcli.sweep.engines.dask import run_on_dask
     from tubalcli.sweep.engines.local import run_locally

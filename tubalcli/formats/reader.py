@@ -5,6 +5,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from tubalcli.base.code import sha256
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data
@@ -46,8 +47,7 @@ def content_hash(name: str) -> str:
     """SHA-256 of a file. For a folder or a pair of files, that of their hashes."""
     path, hashes = locate(name), []
     for member in files_of(path):
-        with member.open("rb") as file:
-            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+        hashes.append(sha256(member))
         if is_traffic_matrix(member) or (path.is_dir() and is_zarr(path)):
             hashes.append(
                 member.relative_to(path).as_posix() if path.is_dir() else member.name

@@ -1,41 +1,56 @@
 """Writes a sweep's whole report."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from tubalcli.report.charts.figures import KINDS, draw_figures
-from tubalcli.report.markup import latex, markdown
-from tubalcli.report.page import page
+from tubalcli.report.contents import Contents
+from tubalcli.report.observed import Observed
+from tubalcli.report.page.render import page
 from tubalcli.report.rows import Row
 from tubalcli.report.sheets import run_lines, summary_lines, write_csv
-from tubalcli.report.standings import contests_in, standings_lines, standings_table
-from tubalcli.report.tables import Table, build_tables
+from tubalcli.report.tables.choice import paper_tables, summary_tables
+from tubalcli.report.tables.latex import summary_latex
+from tubalcli.report.tables.markdown import markdown
+from tubalcli.report.tables.standings import contests_in, standings_lines, standings_table
 from tubalcli.run.folder import staged
 from tubalcli.spec.plan import Plan
+from tubalcli.spec.selection import absent_values
 from tubalcli.sweep.progress import survey
 
+FIGURES = "figures"
 
-def write_report(plan: Plan, root: Path) -> tuple[list[Table], list[Table]]:
-    """Returns its tables of measures, and its standings."""
-    rows = [Row.of(progress, plan.options.report.metrics) for progress in survey(plan.cells, root)]
-    tables = build_tables(rows, plan.options.published)
+
+def write_report(plan: Plan, root: Path) -> Contents:
+    options, report = plan.options, plan.options.report
+    rows = [Row.of(progress, report.metrics) for progress in survey(plan.cells, root)]
+    layouts = (*(report.tables or ()), *(report.figures or ()))
+    absent = (each for layout in layouts for each in absent_values(layout, plan.cells))
+    notes = [f"The sweep has no {axis} {value}, which a table or a figure asks for" for axis, value in absent]
+    tables, summary = paper_tables(rows, options, Observed(root, notes), notes), summary_tables(rows, options)
     contests = list(contests_in(rows))
     standings = list(map(standings_table, contests))
     with staged(root) as scratch:
         write_csv(scratch / "runs.csv", run_lines(rows))
-        write_csv(scratch / "summary.csv", summary_lines(rows, plan.options.published))
+        write_csv(scratch / "summary.csv", summary_lines(rows, options.published))
         write_csv(scratch / "summary.ranks.csv", standings_lines(contests))
-        figures = draw_figures(rows, plan.options.report, scratch / "figures")
+        figures = draw_figures(rows, report, scratch / FIGURES, notes)
+        contents = Contents(plan, rows, tables, summary, standings, figures, list(dict.fromkeys(notes)))
         texts = {
-            "summary.md": markdown(plan.options.name, [*tables, *standings]),
-            "summary.tex": latex([*tables, *standings]),
-            "report.html": page(plan.options, rows, tables, standings, figures, plan.notes),
+            "summary.md": markdown(options.name, [*summary, *standings]),
+            "summary.tex": summary_latex([*summary, *standings]),
+            "report.html": page(contents),
         }
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", errors="replace")
-    (root / "figures").mkdir(exist_ok=True)
-    current = {path.stem for _, path in figures}
-    for path in (root / "figures").iterdir():  # figures of an earlier plan go; a user's own files stay
+    _remove_earlier_figures(root / FIGURES, {figure.stem.name for figure in figures})
+    return replace(contents, figures=[each._replace(stem=root / FIGURES / each.stem.name) for each in figures])
+
+
+def _remove_earlier_figures(folder: Path, current: set[str]) -> None:
+    """A user's own files stay."""
+    folder.mkdir(exist_ok=True)
+    for path in folder.iterdir():
         if re.fullmatch(rf"({'|'.join(KINDS)})-\d+\.(png|pdf)", path.name) and path.stem not in current:
             path.unlink(missing_ok=True)
-    return tables, standings

@@ -1,19 +1,24 @@
 """A sweep's runs as flat rows, and their statistics."""
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from statistics import fmean
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from tubalcli.base.planes import has_several_planes
 from tubalcli.damage import outages
-from tubalcli.metrics.conventions import METRICS
+from tubalcli.report.labels import joined, labelled, phrase
+from tubalcli.spec.labels import named_parameters, value_text, without_parameters
+from tubalcli.spec.layouts import MEASURES, METHOD
+from tubalcli.spec.selection import Only, is_a_parameter, place_in, value_on
 from tubalcli.sweep.progress import Progress
 
 K = TypeVar("K", bound=Hashable)
+T = TypeVar("T")
 
-MEASURES = (*METRICS, "seconds")
+LACKING = "–"  # in place of a parameter that a method does not have
+AXIS_TITLES = {"sampling_rate": "SR", "mask_type": "mask", "noise": "noise", "block": ""}
 _OF_PICTURES = {"psnr": "PSNR", "ssim": "SSIM", "fsim": "FSIM", "rel_error": "RelError"}
 _OF_REAL_GAPS = {
     "rmse_missing": "RMSE",
@@ -40,9 +45,10 @@ class Setting(NamedTuple):
     mask_type: str | None
     noise: str | None
 
-    def __str__(self) -> str:
-        parts = (self.block, f"mask: {self.mask_type}" if self.mask_type else "given gaps", self.noise)
-        return ", ".join(part for part in parts if part)
+    @property
+    def words(self) -> str:
+        mask = f"mask: {self.mask_type}" if self.mask_type else "given gaps"
+        return joined(", ", [self.block, mask, self.noise or ""])
 
 
 @dataclass(frozen=True)
@@ -61,8 +67,20 @@ class Row:
         cell, damage = progress.cell, progress.cell.run.damage
         found = {**progress.record.get("metrics", {}), "seconds": progress.record.get("seconds")}
         values = {name: None if found.get(name) is None else float(found[name]) for name in MEASURES}
-        setting = Setting(cell.block, damage.mask_type, damage.noise)
-        return cls(progress, setting, cell.dataset, damage.sampling_rate, cell.label, cell.run.seed, values, asked)
+        block, dataset, label = (labelled(value_on(cell, a), cell.latex.get(a)) for a in ("block", "dataset", METHOD))
+        setting = Setting(block, damage.mask_type, damage.noise)
+        return cls(progress, setting, dataset, damage.sampling_rate, label, cell.run.seed, values, asked)
+
+    @property
+    def swept(self) -> dict[str, Any]:
+        """The parameters that tell it from its method's other variants."""
+        parameters = self.progress.cell.run.parameters
+        return {key: parameters[key] for key in named_parameters(self.label, parameters)}
+
+    def label_without(self, keys: Iterable[str]) -> str:
+        cell = self.progress.cell
+        shown = {key: cell.run.parameters[key] for key in keys if key in cell.run.parameters}
+        return labelled(without_parameters(cell.label, shown), cell.latex.get(METHOD)) if shown else self.label
 
     def suits(self, measure: str) -> bool:
         """Whether a table of such data shows this measure unasked."""
@@ -76,12 +94,32 @@ class Row:
         return measure not in _OF_CUBES or kind == "cube"
 
 
-def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
+def grouped(rows: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     """In the order of first appearance, which is the spec's."""
-    groups: dict[K, list[Row]] = {}
+    groups: dict[K, list[T]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return groups
+
+
+def chosen(rows: Iterable[Row], only: Only) -> list[Row]:
+    """In the order of its lists."""
+    places = [(place, row) for row in rows if (place := place_in(only, row.progress.cell)) is not None]
+    return [row for _, row in sorted(places, key=lambda each: each[0])]
+
+
+def head_on(row: Row, axis: str) -> str:
+    """What a table calls its place along this axis."""
+    cell = row.progress.cell
+    if axis in ("block", "dataset"):
+        return row.dataset if axis == "dataset" else row.setting.block
+    if axis == "sampling_rate":
+        return rate_text(row.rate).removeprefix("SR ")
+    if (value := value_on(cell, axis)) is not None:
+        return value_text(value)
+    if is_a_parameter(axis):
+        return "default" if axis in cell.run.parameters else LACKING
+    return "none" if axis == "noise" else "as given"
 
 
 def count_datasets(rows: Iterable[Row]) -> int:
@@ -104,6 +142,15 @@ def leading_measure(rows: Sequence[Row]) -> str | None:
     """The first shown one that says how good a fill is, and has a value. The standings go by it."""
     ranked = (name for name in shown_measures(rows) if name not in UNRANKED)
     return next((name for name in ranked if any(row.values[name] is not None for row in rows)), None)
+
+
+def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
+    kinds = dict.fromkeys(
+        (row.progress.cell.run.conventions, has_several_planes(row.progress.cell.shape)) for row in rows
+    )
+    described = [conventions.described(several_planes=several) for conventions, several in kinds]
+    words = {name: dict.fromkeys(each[name] for each in described if name in each) for name in measures}
+    return "; ".join(f"{TITLES[name]}: {', or '.join(texts)}" for name, texts in words.items() if texts)
 
 
 def units_caution(measures: Iterable[str]) -> list[str]:
@@ -138,15 +185,32 @@ def statistic(rows: Sequence[Row], measure: str) -> Statistic | None:
     return Statistic(mean, (sum((each - mean) ** 2 for each in means) / (len(means) - 1)) ** 0.5)
 
 
-def cases(rows: Iterable[Row]) -> list[tuple[str, list[Row]]]:
-    """Finished runs that saw the same entries, at each problem's first seed, with a title.
+class Case(NamedTuple):
+    """Runs that saw the same entries."""
 
-    Each dataset comes once before any comes twice, so that the first few are a fair sample.
-    """
-    found, turns = [], Counter[str]()
-    done = (row for row in rows if row.progress.status == "done")
-    for (dataset, setting, rate), group in grouped(done, lambda row: (row.dataset, row.setting, row.rate)).items():
-        title = f"{dataset} ({setting}, {rate_text(rate)}, seed {group[0].seed})"
-        found.append((turns[dataset], title, [row for row in group if row.seed == group[0].seed]))
-        turns[dataset] += 1
-    return [(title, case) for _, title, case in sorted(found, key=lambda item: item[0])]
+    rows: list[Row]  # those that have finished
+    others: list[Row]
+
+    @property
+    def title(self) -> str:
+        first = self.rows[0]
+        return phrase(
+            "{} ({}, {}, seed {})", first.dataset, first.setting.words, rate_text(first.rate), str(first.seed)
+        )
+
+
+def cases(rows: Iterable[Row]) -> list[Case]:
+    """Each problem at the first seed that has a finished run."""
+    found = []
+    for group in grouped(rows, lambda row: (row.dataset, row.setting, row.rate)).values():
+        for same in grouped(group, lambda row: row.seed).values():
+            if done := [row for row in same if row.progress.status == "done"]:
+                found.append(Case(done, [row for row in same if row.progress.status != "done"]))
+                break
+    return found
+
+
+def fair_sample(found: Sequence[Case], count: int) -> list[Case]:
+    """Each dataset comes once before any comes twice."""
+    turns = [each for own in grouped(found, lambda case: case.rows[0].dataset).values() for each in enumerate(own)]
+    return [case for _, case in sorted(turns, key=lambda each: each[0])][:count]

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.metrics.conventions import IN_GAPS, OF_CUBES, OF_INTERVALS
-from tubalcli.report.rows import MEASURES, Row, count_datasets, grouped, shown_measures, statistic
-from tubalcli.report.tables import conventions_text, scopes
+from tubalcli.report.rows import Row, conventions_text, count_datasets, grouped, shown_measures, statistic
+from tubalcli.report.tables.choice import scopes
+from tubalcli.spec.layouts import MEASURES
 from tubalcli.spec.published import PUBLISHED_METRICS, Published
 from tubalcli.sweep.progress import tally
 

@@ -10,6 +10,7 @@ from tubalcli.base.arrays import Array, norm
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import thread_count
 from tubalcli.methods.tuning import Tuning, tune
+from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.score import score
 from tubalcli.metrics.scores import Scores
 from tubalcli.metrics.sums import Interval
@@ -37,7 +38,10 @@ class InMemory:
         else:
             result, tuning = self._solve_whole(run, output, running)
         result = replace(result, warnings=[*inputs.warnings, *result.warnings])
-        scores = _scores(run, inputs, result)
+        interval = None
+        if result.lower is not None and result.upper is not None:
+            interval = Interval(result.lower, result.upper, run.parameters["interval"])
+        scores = scores_of(inputs, result.estimate, run.conventions, interval)
 
         def write(folder: Path) -> Written:
             write_outputs(folder, inputs, result, scores, output.keep)
@@ -60,18 +64,15 @@ class InMemory:
         return solve(method, inputs.problem, parameters, threads=threads, callback=watch), tuning
 
 
-def _scores(run: Run, inputs: RunInput, result: Result) -> Scores:
+def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, interval: Interval | None = None) -> Scores:
     if inputs.truth is None:
         return Scores.without_truth()
-    truth, estimate, observed = map(inputs.upright, (inputs.truth, result.estimate, inputs.problem.observed))
+    truth, estimate, observed = map(inputs.upright, (inputs.truth, estimate, inputs.problem.observed))
     roles = [inputs.roles[axis] for axis in picture_order(inputs.roles)]
-    interval = None
-    if result.lower is not None and result.upper is not None:
-        interval = Interval(inputs.upright(result.lower), inputs.upright(result.upper), run.parameters["interval"])
+    if interval:
+        interval = Interval(inputs.upright(interval.lower), inputs.upright(interval.upper), interval.level)
     bounds, colour = inputs.loaded.bounds, inputs.is_colour
-    return score(
-        truth, estimate, bounds, run.conventions, colour=colour, observed=observed, roles=roles, interval=interval
-    )
+    return score(truth, estimate, bounds, conventions, colour=colour, observed=observed, roles=roles, interval=interval)
 
 
 def _error_meter(truth: Array) -> Callable[[Array], float]:

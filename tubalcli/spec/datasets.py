@@ -19,6 +19,7 @@ from tubalcli.run.source import FILE_FIELDS, Source
 from tubalcli.solver.keep_empty import UNOBSERVED
 from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points
+from tubalcli.spec.labels import LABEL_KEYS, Wording, label_in
 from tubalcli.spec.yaml_reader import Block
 
 _BUILT_IN = ("sample:", "synthetic:")
@@ -38,6 +39,7 @@ class Facts(NamedTuple):
 class Dataset:
     source: Source
     label: str
+    stem: Wording  # how that starts
 
     @cached_property
     def facts(self) -> Facts:
@@ -66,7 +68,7 @@ def _matches(pattern: str, base: Path) -> list[str]:
 
 
 def _sources(entry: Block, base: Path) -> Iterator[Source]:
-    options = {key: value for key, value in entry.items() if key not in ("label", "synthetic", "rank")}
+    options = {key: value for key, value in entry.items() if key not in (*LABEL_KEYS, "synthetic", "rank")}
     if ("synthetic" in entry) != ("rank" in entry) or ("synthetic" in entry) == ("path" in entry):
         Source.parse({"path": "", **options}, "dataset option")
         raise InputError("a dataset needs `path`, or else both `synthetic` (its shape) and `rank`")
@@ -110,9 +112,9 @@ def expand_datasets(
                 continue
             for source in sources:
                 name = source.path if source.path.startswith(_BUILT_IN) else PurePath(source.path).name
-                label = str(entry.get("label", name))
-                label = f"{label} {name}" if "label" in entry and len({s.path for s in sources}) > 1 else label
-                found.setdefault(source, Dataset(source, label))
+                stem = label_in(entry, name)
+                is_shared = entry.keys() & LABEL_KEYS and len({each.path for each in sources}) > 1
+                found.setdefault(source, Dataset(source, f"{stem} {name}" if is_shared else str(stem), stem))
     return _told_apart(list(found.values()))
 
 

@@ -17,6 +17,7 @@ from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.identity import Run
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
+from tubalcli.spec.labels import label_in
 from tubalcli.spec.plan import Cell, SweepOptions
 from tubalcli.spec.variants import Entry, Variant, expand_methods
 from tubalcli.spec.yaml_reader import Block, LineError
@@ -77,6 +78,8 @@ class Grid:
             damages = [Damage.parse(point) for point in points(self._damage)]
             seeds = list(dict.fromkeys(_Seed.parse({"seed": seed}).seed for seed in self._seeds))
         conventions = block.section("conventions", Conventions)
+        with block.blame("label"):
+            title = label_in({"label": block.get("label", "")}, "")
         variants = [(variant, variant.values) for variant in expand_methods(self._entries)]
         for dataset in self._datasets:
             with block.blame("dataset"):
@@ -98,7 +101,13 @@ class Grid:
                     code=variant.method.digest,
                     tune=variant.tune,
                 )
-                label = str(block.get("label", ""))
+                stems = {"block": title, "dataset": dataset.stem, "method": variant.stem}
                 yield Cell(
-                    block=label, dataset=dataset.label, label=variant.label, swept=variant.swept, shape=shape, run=run
+                    block=str(title),
+                    dataset=dataset.label,
+                    label=variant.label,
+                    swept=variant.swept,
+                    shape=shape,
+                    run=run,
+                    latex={axis: stem for axis, stem in stems.items() if stem.latex},
                 )

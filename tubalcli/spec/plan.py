@@ -1,24 +1,23 @@
 """A sweep's plan: every cell of its grid, with the run that fills it."""
 
-import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, unknown
-from tubalcli.base.settings import Settings, numbers
-from tubalcli.metrics.conventions import IN_GAPS, METRICS
+from tubalcli.base.settings import Settings
 from tubalcli.run.folder import KEEP, read_json, write_json
 from tubalcli.run.identity import Run
 from tubalcli.spec.allocation import Allocation
+from tubalcli.spec.labels import Wording, without_unset
+from tubalcli.spec.layouts import ReportOptions
 from tubalcli.spec.published import Published
 from tubalcli.spec.yaml_reader import listed
 
 PLAN = "plan.json"
-_RULE = rf"({'|'.join(METRICS)}) *([<>])=? *(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 
 
 def _keep(value: Any) -> list[str]:
@@ -29,14 +28,6 @@ def _keep(value: Any) -> list[str]:
             raise unknown("thing to keep", name, groups)
         chosen.update(groups[name])
     return sorted(chosen)
-
-
-def _columns(value: Any) -> list[str]:
-    names = [str(name).lower() for name in (value if isinstance(value, tuple) else listed(value))]
-    for name in names:
-        if name not in (*METRICS, "seconds"):
-            raise unknown("metric", name, (*METRICS, "seconds"))
-    return list(dict.fromkeys(names))
 
 
 def seconds(value: Any) -> float:
@@ -51,33 +42,6 @@ def seconds(value: Any) -> float:
     if not 0 < total < 1e9:
         raise InputError(f"timeout is {value!r}; give seconds, or a time such as 5m or 1:30:00")
     return total
-
-
-class ReportOptions(Settings):
-    success: str = "rel_error < 1e-3"  # what counts in a phase-transition map
-    metrics: Annotated[tuple[str, ...], BeforeValidator(_columns)] = ()  # none: those that suit the data
-    examples: int = Field(default=4, ge=0)  # how many of the figures that show a single case
-    zoom: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], BeforeValidator(numbers)] | None = Field(
-        default=None, min_length=2, max_length=2
-    )
-
-    @field_validator("success")
-    @classmethod
-    def _is_a_rule(cls, text: str) -> str:
-        if not re.fullmatch(_RULE, text.lower()):
-            raise InputError(f"success is {text!r}; write a rule such as rel_error < 1e-3 or psnr > 32")
-        return text.lower()
-
-    @property
-    def error_measure(self) -> str:
-        """What a phase map of the error shows: the success rule's measure, if that is an error."""
-        name = str(re.findall(_RULE, self.success)[0][0])
-        return name if name.startswith(("rel_error", *IN_GAPS)) else "rel_error"
-
-    def succeeds(self, metrics: dict[str, float | None]) -> bool:
-        name, sense, bar = re.findall(_RULE, self.success)[0]
-        value = metrics.get(name)
-        return value is not None and (value < float(bar) if sense == "<" else value > float(bar))
 
 
 class SweepOptions(Settings):
@@ -97,16 +61,18 @@ class Cell(Settings):
 
     block: str
     dataset: str
-    label: str
+    label: Annotated[str, AfterValidator(without_unset)]
     swept: dict[str, Any]
     shape: Shape
     run: Run
+    latex: dict[str, Wording] = Field(default_factory=dict)  # how the block's, dataset's or method's label starts
 
 
 class Plan(Settings):
     options: SweepOptions
     cells: list[Cell]
     notes: tuple[str, ...] = ()  # what its user should be told
+    data: str | None = None  # the folder where the datasets' paths started, if one was named
 
     @cached_property
     def distinct(self) -> list[Cell]:

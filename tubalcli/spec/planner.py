@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from tubalcli.run.identity import Run
 from tubalcli.spec.allocation import Allocation
 from tubalcli.spec.axes import admit_count
 from tubalcli.spec.grid import GRID_KEYS, WHOLE_SPEC_KEYS, Grid
-from tubalcli.spec.plan import Cell, Plan, ReportOptions, SweepOptions
+from tubalcli.spec.layouts import ReportOptions
+from tubalcli.spec.plan import Cell, Plan, SweepOptions
 from tubalcli.spec.published import Published
+from tubalcli.spec.selection import check_axes, check_values
 from tubalcli.spec.yaml_reader import Block, LineError, listed, parse
 
 _LARGEST_SPEC = 10_000_000
@@ -22,12 +25,27 @@ _LARGEST_SPEC = 10_000_000
 
 def plan_spec(path: Path, data: Path | None = None, on_missing: Callable[[str], None] | None = None) -> Plan:
     """`data` takes the place of the spec's own `data` folder. With `on_missing`, absent datasets are left out."""
+    with _opened(path) as top:
+        return _plan(top, path, data, on_missing)
+
+
+def with_report_of(path: Path, plan: Plan) -> Plan:
+    """The plan with the `report` keys of this spec. The rest of the spec is not looked at."""
+    with _opened(path) as top:
+        report = top.section("report", ReportOptions)
+        _check_report(top, report, plan.cells, whole=False)
+    return plan.model_copy(update={"options": plan.options.model_copy(update={"report": report})})
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Block]:
+    """Each refusal names the file."""
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_SPEC + 1)
         if len(content) > _LARGEST_SPEC:
             raise InputError("it is over 10 MB, too large for a spec; check the path")
-        return _plan(parse(_text(content)), path, data, on_missing)
+        yield parse(_text(content))
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}; check the path") from None
     except InputError as error:
@@ -53,6 +71,16 @@ def _check_published(entry: Published, cells: list[Cell], *, whole: bool) -> Non
         raise InputError("no run has this block, mask, sampling rate and noise; mend or remove the item")
     for label in entry.labels - labels:
         raise unknown("method label", label, sorted(labels))
+
+
+def _check_report(top: Block, report: ReportOptions, cells: list[Cell], *, whole: bool) -> None:
+    """Where the plan is not the `whole` spec's, the report names what a table or a figure lacks."""
+    for key in ("tables", "figures"):
+        for number, layout in enumerate(getattr(report, key) or ()):
+            with listed(top["report"][key])[number].blame():
+                check_axes(layout, cells)
+                if whole:
+                    check_values(layout, cells)
 
 
 def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str], None] | None) -> Plan:
@@ -86,7 +114,9 @@ def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str],
     for entry, figures in zip(entries, published, strict=True):
         with entry.blame():
             _check_published(figures, cells, whole=on_missing is None)
-    return Plan(options=options, cells=cells, notes=tuple(dict.fromkeys(note for each in grids for note in each.notes)))
+    _check_report(top, options.report, cells, whole=on_missing is None)
+    notes = tuple(dict.fromkeys(note for each in grids for note in each.notes))
+    return Plan(options=options, cells=cells, notes=notes, data=os.path.abspath(data) if data else None)
 
 
 def _settings(run: Run) -> dict[str, Any]:

@@ -1,11 +1,17 @@
 """A paper's own figures, which a report sets beside ours."""
 
 from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from tubalcli.damage.recipe import Damage
 from tubalcli.metrics.conventions import IN_GAPS
+from tubalcli.spec.labels import without_unset
 
 PUBLISHED_METRICS = ("psnr", "ssim", "fsim", "rel_error", *IN_GAPS, "interval_score")
+
+ByLabel = dict[Annotated[str, AfterValidator(without_unset)], float]
 
 
 class Published(Damage):
@@ -13,14 +19,14 @@ class Published(Damage):
 
     dataset: str | None = None
     block: str | None = None
-    psnr: dict[str, float] | None = None
-    ssim: dict[str, float] | None = None
-    fsim: dict[str, float] | None = None
-    rel_error: dict[str, float] | None = None
-    mae_missing: dict[str, float] | None = None
-    rmse_missing: dict[str, float] | None = None
-    mape_missing: dict[str, float] | None = None
-    interval_score: dict[str, float] | None = None
+    psnr: ByLabel | None = None
+    ssim: ByLabel | None = None
+    fsim: ByLabel | None = None
+    rel_error: ByLabel | None = None
+    mae_missing: ByLabel | None = None
+    rmse_missing: ByLabel | None = None
+    mape_missing: ByLabel | None = None
+    interval_score: ByLabel | None = None
 
     @property
     def labels(self) -> set[str]:

@@ -26,4 +26,4 @@ def thinned(plan: Plan, rules: Sequence[str]) -> Plan:
             if seen.setdefault(value_of(cell), len(seen)) % int(match[2]) == 0:
                 kept.append(cell)
         cells = kept
-    return Plan(options=plan.options, cells=cells, notes=plan.notes) if rules else plan
+    return Plan(options=plan.options, cells=cells, notes=plan.notes, data=plan.data) if rules else plan

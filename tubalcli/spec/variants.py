@@ -15,6 +15,7 @@ from tubalcli.methods.tuning import combinations
 from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters, SpectralParameters
 from tubalcli.spec.axes import admit_count, axis, count, grid, points
+from tubalcli.spec.labels import TRUE_DELTA, Wording, in_brackets, label_in, tuned_text
 from tubalcli.spec.yaml_reader import Block, listed
 
 _NEVER_TUNED = ("holdout", "interval")
@@ -25,6 +26,7 @@ class Variant:
     method: Method
     parameters: Parameters
     label: str
+    stem: Wording  # how that starts
     swept: dict[str, Any]  # its values of the parameters that have several
     given: frozenset[str]  # the parameters that the spec sets
     tune: dict[str, list[Any]]  # the choices of those that are tuned. `parameters` has the first of each
@@ -57,13 +59,16 @@ class Entry:
             if not isinstance(name, str):
                 raise InputError("write a method as its name, or like {name: ptnn, p: [-1, 0.5]}")
             self.method = find_method(name)
-        self._label, self._is_of_all = str(own.get("label", self.method.name)), is_of_all
+        naming = ["name", "label", *["latex"] * (not self.method.takes("latex"))]
+        with own.blame("label"):
+            self._stem = label_in({key: own[key] for key in naming if key in own}, self.method.name)
+        self._is_of_all = is_of_all
         self._settings = settings = block.merged(own)
         penalties = axis(settings, "penalty") if self.method.takes("penalty") else [None]
         with settings.blame("penalty"):
             methods = [_with_its_penalty(name, penalty) for penalty in penalties]
         self.taken = {key for key in (*shared, *own) if any(method.takes(key) for method in methods)}
-        keys = [key for key in shared if key in self.taken] + [key for key in own if key not in ("name", "label")]
+        keys = [key for key in shared if key in self.taken] + [key for key in own if key not in naming]
         self._axes = grid(settings, keys)
         if "transform" in self._axes and issubclass(self.method.parameters, SpectralParameters):
             self._axes["transform"] = [_within(base, value) for value in self._axes["transform"]]
@@ -84,10 +89,13 @@ class Entry:
                 parameters = method.resolve(filled | {key: choices[0] for key, choices in tune.items()})
             values = parameters.model_dump(mode="json")
             swept = {key: file_name(values[key]) for key in point if len(self._axes[key]) > 1 and key not in tune}
-            label = self._label + _in_brackets(swept) + (f" ({', '.join(tune)} tuned)" if tune else "")
+            label = str(self._stem) + in_brackets(swept) + tuned_text(tune)
             if values.get("delta") == "true":
-                label += " (true delta)"
-            result.append(Variant(method, parameters, label, swept, frozenset(point), tune, following, self._is_of_all))
+                label += TRUE_DELTA
+            given = frozenset(point)
+            result.append(
+                Variant(method, parameters, label, self._stem, swept, given, tune, following, self._is_of_all)
+            )
         return result
 
 
@@ -128,12 +136,6 @@ def _choices(method: Method, point: dict[str, Any]) -> tuple[dict[str, list[Any]
     return {key: choices[key] for key in written}, following
 
 
-def _in_brackets(values: dict[str, Any]) -> str:
-    texts = {key: f"{value:g}" if isinstance(value, float) else str(file_name(value)) for key, value in values.items()}
-    parts = [text if key == "penalty" else f"{key}={text}" for key, text in texts.items()]
-    return f" ({', '.join(parts)})" if parts else ""
-
-
 def expand_methods(entries: list[Entry]) -> list[Variant]:
     """The variants, each once. Those that would share a label get the parameters in which they differ."""
     once: dict[object, Variant] = {}
@@ -149,7 +151,7 @@ def expand_methods(entries: list[Entry]) -> list[Variant]:
             own = {
                 key: value for key, value in _facts(variant).items() if any(t.get(key, value) != value for t in twins)
             }
-            variant = replace(variant, label=variant.label + _in_brackets(own))
+            variant = replace(variant, label=variant.label + in_brackets(own))
         result.append(variant)
     return result
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import yaml
 
 from tubalcli.base.errors import InputError
-from tubalcli.base.settings import SettingError, Settings
+from tubalcli.base.settings import PlacedError, SettingError, Settings
 
 S = TypeVar("S", bound=Settings)
 
@@ -20,7 +20,7 @@ _DEEPEST = 20  # levels of nesting
 _PLAIN_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float", "bool"))
 
 
-class LineError(InputError):
+class LineError(PlacedError):
     def __init__(self, line: int, message: object) -> None:
         super().__init__(f"line {line}: {message}")
 

@@ -20,7 +20,7 @@ from tubalcli.spec.plan import Cell
 
 
 @lru_cache(maxsize=1)
-def _load(source: Source, content: str, seed: int) -> Loaded:
+def load_unchanged(source: Source, content: str, seed: int) -> Loaded:
     """Runs on one dataset follow one another, so one place in the cache is enough."""
     if source.identity() != json.loads(content):
         raise InputError(f"{source.path} has changed since the sweep was planned; start the sweep again")
@@ -40,7 +40,7 @@ class Assignment:
         run = self.cell.run
         try:
             if not read_json(self.folder / RESULT):  # another sweep on this folder may have done it meanwhile
-                loaded = _load(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
+                loaded = load_unchanged(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
                 inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
                 dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code))
                 execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), Running(threads))

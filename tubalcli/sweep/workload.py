@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from unicodedata import normalize
 
@@ -14,6 +15,7 @@ from tubalcli.run.folder import RESULT, read_json, require_writable
 from tubalcli.spec.plan import PLAN, Cell, Plan
 from tubalcli.sweep.assignment import Assignment
 from tubalcli.sweep.progress import Progress
+from tubalcli.sweep.sources import store_source
 
 _WORKER_BYTES = 200_000_000  # the interpreter and its libraries
 _REPORT_FILES = ("report.html", "runs.csv", "summary.*", "figures")
@@ -32,6 +34,15 @@ def settle_in(plan: Plan, root: Path) -> None:
     if found and "cells" not in (read_json(root / PLAN) or {}):
         raise InputError(f"{found[0]} is not from a sweep and would be in the way; choose another --out")
     plan.save(root / PLAN)
+    store_sources(plan, root)
+
+
+def store_sources(plan: Plan, root: Path) -> None:
+    """Of the users' own code that is loaded, as far as it is that of the plan."""
+    for cell in {cell.run.code: cell for cell in plan.cells if cell.run.code}.values():
+        with suppress(InputError):
+            if code := code_of(cell):
+                store_source(code, root)
 
 
 def code_of(cell: Cell) -> Code | None:

@@ -1,45 +1,113 @@
-"""What the figures share: their layout, their colours and their legend."""
+"""What the figures share: a journal's widths and type, each method's look, and the legend."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import cycle
+from pathlib import Path
 from typing import Any
 
-from matplotlib import colormaps
+import numpy as np
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-Chart = Figure
+from tubalcli.report.lettering import SERIF, lettered
 
-_MARKERS = "osD^v<>PX*h"
+COLUMN = 3.5  # inches, as in a journal of two columns
+PAGE = 7.16  # likewise
+SMALL = 7  # points
+_LETTER = 0.052  # inches that one takes in a legend
+_LEGEND_KEY = 0.55  # inches
+_LEGEND_LINE = 0.16  # inches
+_PNG_DPI = 170
+_WIDE_RANGE = 50  # the ratio of the ends from which a scale is logarithmic
+_SETTINGS = {
+    "font.family": list(SERIF),
+    "font.size": 8,
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    **dict.fromkeys(("axes.titlesize", "axes.labelsize"), 8),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7.5),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width", "grid.linewidth"), 0.5),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2.5),
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.88",
+    "hatch.linewidth": 0.4,
+    "lines.linewidth": 1,
+}
+# Their numbers have no common factor, so a look comes back only after hundreds of methods. Neighbours differ in grey.
+_COLOURS = ("#0b4f8a", "#e69f00", "#007a5a", "#e0709a", "#4a2377", "#56b4e9", "#b8380b", "#9aa832", "#444444")
+_MARKERS = "os^Dv<>PX*h"
+_DASHES = ("-", "--", "-.", ":")
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "oo")
 
 
-def panels(count: int, width: float = 3.6, height: float = 3.0, across: int = 3) -> tuple[Figure, list[Axes]]:
-    columns = min(count, across)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(width * columns, height * rows + 0.4), layout="constrained")
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """Whatever the user's own Matplotlib settings are."""
+    with style.context(["default", _SETTINGS]):
+        yield
+
+
+class Looks:
+    """A label's colour, marker and dashes, which are the same in every figure."""
+
+    def __init__(self, labels: Iterable[str]) -> None:
+        looks = zip(cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES), cycle(_HATCHES))
+        self._looks = dict(zip(dict.fromkeys(labels), looks, strict=False))
+
+    def line(self, label: str) -> dict[str, Any]:
+        colour, marker, dashes, _ = self._looks[label]
+        return {"color": colour, "marker": marker, "markersize": 3.5, "linestyle": dashes}
+
+    def bar(self, label: str) -> dict[str, Any]:
+        colour, _, _, hatch = self._looks[label]
+        return {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+
+
+def panels(count: int, height: float = 2.1, across: int = 3) -> tuple[Figure, list[Axes]]:
+    """One fills a column, and more fill the page's width, in rows that are equally full."""
+    rows = -(-count // across)
+    columns = -(-count // rows)
+    figure = Figure(figsize=(COLUMN if columns == 1 else PAGE, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def style_of(index: int) -> dict[str, Any]:
-    """Markers as well as colours, so that lines stay apart in grey print."""
-    colour = colormaps["tab10"](index % 10)
-    return {
-        "color": colour,
-        "marker": _MARKERS[index % 11],
-        "markersize": 4,
-        "linestyle": ("-", "--", ":")[index // 10 % 3],
-    }
+def is_wide_range(values: Sequence[float]) -> bool:
+    return bool(values) and min(values) > 0 and _WIDE_RANGE * min(values) < max(values) < np.inf
 
 
-def plain(text: str) -> str:
-    """Users' text, so that Matplotlib neither reads mathematics in it nor hides it from a legend."""
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+def fit_scale(axis: Axes, which: str, values: Sequence[float]) -> None:
+    if is_wide_range(values):
+        axis.set(**{f"{which}scale": "log"})
 
 
-def add_legend(figure: Figure) -> Figure:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    columns = max(1, int(figure.get_figwidth() // (0.7 + 0.075 * max(map(len, labels), default=0))))
-    figure.set_figheight(figure.get_figheight() + 0.22 * (len(labels) // columns))
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+def add_legend(figure: Figure, handles: Mapping[str, Any]) -> Figure:
+    """Under the panels, which get their grids."""
+    most = max(1, int(figure.get_figwidth() // (_LEGEND_KEY + _LETTER * max(map(len, handles), default=0))))
+    rows = max(1, -(-len(handles) // most))
+    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * rows)
+    columns, labels = -(-len(handles) // rows) or 1, [" " + lettered(label) for label in handles]  # none starts with _
+    figure.legend(
+        handles.values(),
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        handletextpad=0.2,
+        handlelength=2.6,
+        columnspacing=1.2,
+    )
     for axis in figure.axes:
-        axis.grid(alpha=0.25)
-        axis.set_axisbelow(True)
+        axis.grid()
     return figure
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """As PNG, and as PDF with its pictures' own pixels."""
+    figure.savefig(stem.with_suffix(".png"), dpi=_PNG_DPI)
+    figure.set_layout_engine("none")  # the layout that is already worked out
+    for image in (image for axis in figure.axes for each in (axis, *axis.child_axes) for image in each.get_images()):
+        image.set_interpolation("none")
+    figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})

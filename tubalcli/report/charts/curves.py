@@ -1,153 +1,130 @@
-"""Line and bar charts: metrics against the sampling rate or a parameter, datasets, and convergence."""
+"""Line and bar charts: metrics against the sampling rate or a parameter, and each dataset's."""
 
-import csv
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from math import isfinite
-from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from tubalcli.report.charts.canvas import Chart, add_legend, panels, plain, style_of
-from tubalcli.report.rows import (
-    TITLES,
-    Row,
-    cases,
-    count_datasets,
-    grouped,
-    is_whole,
-    rate_text,
-    shown_measures,
-    statistic,
-)
+from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.canvas import PAGE, Looks, add_legend, fit_scale, panels
+from tubalcli.report.labels import phrase
+from tubalcli.report.lettering import lettered, plain
+from tubalcli.report.rows import TITLES, Row, count_datasets, grouped, is_whole, rate_text, statistic
 
 _MOST_BARS = 40  # datasets in one chart
-_MOST_FIGURES = 4  # of a method's own, beside its error
-_ALWAYS_KEPT = ("step", "seconds", "change", "rel_error")  # columns of a history
+_BARS_IN_A_COLUMN = 24
+_MOST_DATASET_LINES = 10
+_MOST_PANELS = 12  # one for each sampling rate
 
 
-def _against(
-    rows: Sequence[Row], x: Callable[[Row], float], series: Callable[[Row], str], x_name: str
-) -> Callable[[], Chart] | None:
-    measures = [name for name in shown_measures(rows) if any(isfinite(row.values[name] or np.nan) for row in rows)]
-    if len({x(row) for row in rows}) < 2 or not measures:
-        return None
-
-    def draw() -> Chart:
-        figure, axes = panels(len(measures))
-        for axis, measure in zip(axes, measures, strict=True):
-            for index, (name, line) in enumerate(grouped(rows, series).items()):
-                found = [(at, statistic(cell, measure)) for at, cell in sorted(grouped(line, x).items())]
-                points = [
-                    (at, s.mean, s.deviation or 0) if s and isfinite(s.mean) else (at, np.nan, 0) for at, s in found
-                ]
-                places, means, deviations = np.transpose(points)
-                axis.errorbar(places, means, deviations, label=plain(name), capsize=2, **style_of(index))
-            axis.set(xlabel=x_name, ylabel=TITLES[measure])
-            fit_scale(axis, "x", [x(row) for row in rows])
-            fit_scale(axis, "y", [row.values[measure] or 0 for row in rows if row.values[measure] is not None])
-        return add_legend(figure)
-
-    return draw
+class Plot(NamedTuple):
+    title: str
+    measure: str
+    lines: dict[str, list[Row]]
 
 
-def fit_scale(axis: Axes, which: str, values: list[float]) -> None:
-    if values and min(values) > 0 and 50 * min(values) < max(values) < np.inf:
-        axis.set(**{f"{which}scale": "log"})
+def _has_values(rows: Sequence[Row], measure: str) -> bool:
+    return any((value := row.values[measure]) is not None and isfinite(value) for row in rows)
 
 
-def _caution(rows: Sequence[Row], *, datasets: int) -> str:
-    """For the caption of a chart whose points should each be a mean over that many datasets."""
+def _mean(rows: Sequence[Row], measure: str) -> tuple[float, float]:
+    """With its deviation. NaN leaves a gap in a chart."""
+    found = statistic(rows, measure)
+    return (found.mean, found.deviation or 0) if found and isfinite(found.mean) else (np.nan, 0)
+
+
+def _against(plots: Sequence[Plot], x: Callable[[Row], float], x_name: str, look: Callable[[Row], Any]) -> Figure:
+    (figure, axes), handles = panels(len(plots)), {}
+    for axis, (title, measure, lines) in zip(axes, plots, strict=True):
+        places, heights = list[float](), list[float]()
+        for name, line in lines.items():
+            at, means, deviations = np.transpose(
+                [(at, *_mean(c, measure)) for at, c in sorted(grouped(line, x).items())]
+            )
+            drawn = axis.errorbar(at, means, deviations if deviations.any() else None, capsize=1.5, **look(line[0]))
+            handles[name] = drawn.lines[0]
+            places, heights = [*places, *at], [*heights, *means[~np.isnan(means)]]
+        axis.set(title=title, xlabel=plain(x_name), ylabel=TITLES[measure])
+        fit_scale(axis, "x", places)
+        fit_scale(axis, "y", heights)
+    return add_legend(figure, handles)
+
+
+def caution(rows: Sequence[Row], *, datasets: int) -> str:
+    """For a chart whose points should each be a mean over that many datasets."""
     points = grouped(rows, lambda row: (row.label, row.rate, row.dataset if datasets == 1 else None)).values()
-    if all(is_whole(point, datasets) for point in points):
-        return ""
-    return ". Some points lack runs or datasets; the tables mark them"
+    return "" if all(is_whole(point, datasets) for point in points) else "Some points lack runs or datasets"
 
 
-def against_rate(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    for setting, group in grouped((row for row in rows if row.rate), lambda row: row.setting).items():
-        # One method on a few datasets gets a line for each dataset.
-        by_dataset = len({row.label for row in group}) == 1 and 1 < len({row.dataset for row in group}) <= 10
-        if draw := _against(
-            group, lambda row: row.rate or 0, attrgetter("dataset" if by_dataset else "label"), "sampling rate"
-        ):
-            caution = _caution(group, datasets=1 if by_dataset else count_datasets(group))
-            yield f"Against the sampling rate ({setting}){caution}", draw
+def against_rate(brief: Brief) -> Iterator[Drawing]:
+    for setting, group in grouped((row for row in brief.rows if row.rate), lambda row: row.setting).items():
+        measures = [name for name in brief.measures(group) if _has_values(group, name)]
+        if len({row.rate for row in group}) > 1 and measures:
+            yield _rate_chart(group, measures, brief.looks, phrase("Against the sampling rate ({})", setting.words))
 
 
-def against_parameter(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    for setting, group in grouped(rows, lambda row: row.setting).items():
-        for key in dict.fromkeys(key for row in group for key in row.progress.cell.swept):
-            if draw := _parameter_chart(group, key):
-                yield f"Against {key} ({setting}){_caution(group, datasets=count_datasets(group))}", draw
+def _rate_chart(rows: Sequence[Row], measures: Sequence[str], looks: Looks, title: str) -> Drawing:
+    """One method on a few datasets gets a line for each dataset."""
+    by_dataset = len({row.label for row in rows}) == 1 and 1 < count_datasets(rows) <= _MOST_DATASET_LINES
+
+    def name(row: Row) -> str:
+        return row.dataset if by_dataset else row.label
+
+    own = Looks(map(name, rows)) if by_dataset else looks
+    plots = [Plot("", measure, grouped(rows, name)) for measure in measures]
+    draw = partial(_against, plots, lambda row: row.rate or 0, "sampling rate", lambda row: own.line(name(row)))
+    return Drawing(title, draw, caution(rows, datasets=1 if by_dataset else count_datasets(rows)))
 
 
-def _parameter_chart(rows: Sequence[Row], key: str) -> Callable[[], Chart] | None:
-    def series(row: Row) -> str:
-        others = [f"{name}={value}" for name, value in row.progress.cell.swept.items() if name != key]
-        return ", ".join([row.progress.cell.run.method, *others, rate_text(row.rate)])
-
-    numeric = [row for row in rows if type(row.progress.cell.swept.get(key)) in (int, float)]
-    return _against(numeric, lambda row: row.progress.cell.swept[key], series, key)
+def against_parameter(brief: Brief) -> Iterator[Drawing]:
+    for group in grouped(brief.rows, lambda row: row.setting).values():
+        swept = dict.fromkeys(key for row in group for key in row.swept)
+        for key in [brief.layout.across] if brief.layout.across else swept:
+            yield from _parameter_chart([row for row in group if type(row.swept.get(key)) in (int, float)], key, brief)
 
 
-def dataset_bars(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    scored = (row for row in rows if row.values["psnr"] is not None and not row.progress.cell.run.source.is_synthetic)
-    for (setting, rate), group in grouped(scored, lambda row: (row.setting, row.rate)).items():
-        datasets = list(dict.fromkeys(row.dataset for row in group))
-        if len(datasets) > 1:
-            first = f", the first {_MOST_BARS}" if len(datasets) > _MOST_BARS else ""
-            yield f"Each dataset{first} ({setting}, {rate_text(rate)})", partial(_bars, group, datasets[:_MOST_BARS])
+def _parameter_chart(rows: Sequence[Row], key: str, brief: Brief) -> Iterator[Drawing]:
+    """At one rate, a panel for each measure. At several, a panel for each rate."""
+    measures = [name for name in brief.measures(rows) if _has_values(rows, name)]
+    if len({row.swept[key] for row in rows}) < 2 or not measures:
+        return
+    rates = sorted(grouped(rows, lambda row: row.rate or 0).values(), key=lambda part: part[0].rate or 0)
+    plots = [
+        Plot(rate_text(part[0].rate), measure, grouped(part, lambda row: row.label_without([key])))
+        for measure in (measures if brief.layout.metrics or len(rates) == 1 else measures[:1])
+        for part in rates[:: -(-len(rates) // _MOST_PANELS)]
+    ]
+    draw = partial(_against, plots, lambda row: row.swept[key], key, lambda row: brief.looks.line(row.label))
+    title = phrase("Against {} ({})", key, rows[0].setting.words)
+    yield Drawing(title, draw, caution(rows, datasets=count_datasets(rows)))
 
 
-def _bars(rows: Sequence[Row], datasets: list[str]) -> Chart:
-    methods = grouped(rows, lambda row: row.label)
-    figure, (axis,) = panels(1, width=min(16, max(6, 0.2 * len(datasets) * (len(methods) + 1))))
+def dataset_bars(brief: Brief) -> Iterator[Drawing]:
+    measure = brief.layout.metrics[0] if brief.layout.metrics else "psnr"
+    rows = (row for row in brief.rows if brief.is_asked_for or not row.progress.cell.run.source.is_synthetic)
+    groups = grouped((row for row in rows if row.values[measure] is not None), lambda row: (row.setting, row.rate))
+    several = [group for group in groups.values() if count_datasets(group) > 1]
+    for group in several[: None if brief.is_asked_for else brief.options.examples]:
+        first = f", the first {_MOST_BARS}" if count_datasets(group) > _MOST_BARS else ""
+        title = phrase("Each dataset{} ({}, {})", first, group[0].setting.words, rate_text(group[0].rate))
+        yield Drawing(title, partial(_bars, group, measure, brief.looks))
+
+
+def _bars(rows: Sequence[Row], measure: str, looks: Looks) -> Figure:
+    methods, datasets = grouped(rows, lambda row: row.label), list(grouped(rows, lambda row: row.dataset))[:_MOST_BARS]
+    (figure, (axis,)), handles, width = panels(1), {}, 0.8 / len(methods)
+    if len(datasets) * len(methods) > _BARS_IN_A_COLUMN:
+        figure.set_figwidth(PAGE)
     for index, (label, line) in enumerate(methods.items()):
         cells = grouped(line, lambda row: row.dataset)
-        stats = [statistic(cells.get(name, []), "psnr") for name in datasets]
-        heights = [stat.mean if stat and isfinite(stat.mean) else np.nan for stat in stats]
-        places = np.arange(len(datasets)) + (index - (len(methods) - 1) / 2) * 0.8 / len(methods)
-        axis.bar(places, heights, 0.8 / len(methods), label=plain(label), color=style_of(index)["color"])
-    axis.set_xticks(range(len(datasets)), list(map(plain, datasets)), rotation=30, ha="right")
-    axis.set_ylabel("PSNR")
-    return add_legend(figure)
-
-
-def convergence(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    for title, case in cases(rows):
-        if histories := {row.label: steps for row in case if (steps := _history(row))}:
-            yield f"Convergence on {title}", partial(_descents, histories, _figures(case, histories))
-
-
-def _figures(case: Sequence[Row], histories: dict[str, list[dict[str, str]]]) -> list[str]:
-    """An objective, and whatever else users' own methods give."""
-    names = [
-        name
-        for row in case
-        for name in histories.get(row.label, [{}])[0]
-        if name == "objective" or (row.progress.cell.run.code and name not in _ALWAYS_KEPT)
-    ]
-    return list(dict.fromkeys(names))[:_MOST_FIGURES]
-
-
-def _descents(histories: dict[str, list[dict[str, str]]], figures: Sequence[str]) -> Chart:
-    """The error against steps and seconds, and each of the `figures` against steps."""
-    error = "rel_error" if all("rel_error" in steps[0] for steps in histories.values()) else "change"
-    plots = [("step", error), ("seconds", error), *(("step", name) for name in figures)]
-    figure, axes = panels(len(plots), width=4.5)
-    for axis, (x, y) in zip(axes, plots, strict=True):
-        values = []
-        for index, (label, steps) in enumerate(histories.items()):
-            if points := [(float(step[x]), float(step[y])) for step in steps if step.get(y)]:
-                axis.plot(*np.transpose(points), label=plain(label), markevery=1 + len(points) // 5, **style_of(index))
-                values += [value for _, value in points]
-        axis.set(xlabel=x, ylabel=plain(TITLES.get(y, y)), yscale="log" if y == error else "linear")
-        fit_scale(axis, "y", values)
-    return add_legend(figure)
-
-
-def _history(row: Row) -> list[dict[str, str]]:
-    path = row.progress.folder / "history.csv"
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
+        heights = [_mean(cells.get(name, []), measure)[0] for name in datasets]
+        places = np.arange(len(datasets)) + (index - (len(methods) - 1) / 2) * width
+        handles[label] = axis.bar(places, heights, width, **looks.bar(label))
+    axis.set_xticks(
+        range(len(datasets)), list(map(lettered, datasets)), rotation=25, ha="right", rotation_mode="anchor"
+    )
+    axis.set_ylabel(TITLES[measure])
+    return add_legend(figure, handles)

@@ -1,41 +1,68 @@
-"""Draws every kind of figure that a sweep's runs allow, as PNG and PDF."""
+"""Draws the figures that a spec asks for, or else every kind that its runs allow, as PNG and PDF."""
 
 import warnings
-from collections.abc import Sequence
-from itertools import islice
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from tubalcli.report.charts.curves import against_parameter, against_rate, convergence, dataset_bars
-from tubalcli.report.charts.gallery import visual_grids
-from tubalcli.report.charts.phase import phase_maps
+from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.canvas import COLUMN, Looks, journal_style, save
+from tubalcli.report.charts.convergence import convergence
+from tubalcli.report.charts.curves import against_parameter, against_rate, dataset_bars
+from tubalcli.report.charts.gallery import error_maps, visual_comparisons
+from tubalcli.report.charts.grids import heat_maps, phase_maps
+from tubalcli.report.charts.profiles import psnr_by_band, spectra
 from tubalcli.report.charts.tradeoff import against_time
-from tubalcli.report.rows import Row
-from tubalcli.spec.plan import ReportOptions
+from tubalcli.report.labels import free_name, worded
+from tubalcli.report.rows import Row, chosen
+from tubalcli.spec.layouts import FigureLayout, ReportOptions
 
-KINDS = ("rate", "parameter", "time", "phase", "datasets", "convergence", "visual")
-_SAMPLES = ("datasets", "convergence", "visual")  # there is one of these for each case, so only the first are drawn
+KINDS: dict[str, Callable[[Brief], Iterator[Drawing]]] = {
+    "visual": visual_comparisons,
+    "errors": error_maps,
+    "bands": psnr_by_band,
+    "spectrum": spectra,
+    "rate": against_rate,
+    "datasets": dataset_bars,
+    "time": against_time,
+    "parameter": against_parameter,
+    "heat": heat_maps,
+    "phase": phase_maps,
+    "convergence": convergence,
+}
 
 
-def draw_figures(rows: Sequence[Row], options: ReportOptions, folder: Path) -> list[tuple[str, Path]]:
-    """The title and the PNG file of each."""
-    charts = (
-        against_rate(rows),
-        against_parameter(rows),
-        against_time(rows),
-        phase_maps(rows, options),
-        dataset_bars(rows),
-        convergence(rows),
-        visual_grids(rows, options),
-    )
+class Drawn(NamedTuple):
+    name: str  # in the paper
+    title: str
+    remarks: str
+    stem: Path  # of its PNG and its PDF
+    is_wide: bool
+
+
+def draw_figures(rows: Sequence[Row], options: ReportOptions, folder: Path, notes: list[str]) -> list[Drawn]:
+    """What cannot be drawn is added to the `notes`."""
+    layouts = [FigureLayout(kind=kind) for kind in KINDS] if options.figures is None else options.figures
+    looks, counts, drawn = Looks(row.label for row in rows), Counter[str](), list[Drawn]()
     folder.mkdir()
-    drawn = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # a label's missing glyph, or a log axis with no data
-        for kind, found in zip(KINDS, charts, strict=True):
-            for number, (title, draw) in enumerate(islice(found, options.examples if kind in _SAMPLES else None), 1):
-                figure, path = draw(), folder / f"{kind}-{number}.png"
-                figure.savefig(path, dpi=130)
-                figure.set_layout_engine("none")  # the layout that is already worked out
-                figure.savefig(path.with_suffix(".pdf"), dpi=200)
-                drawn.append((title, path))
+    with (
+        journal_style(),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):  # as of a log axis with no data
+        for layout in layouts:
+            brief, noted = Brief(chosen(rows, layout.only), layout, options, looks, notes), len(notes)
+            drawings = list(KINDS[layout.kind](brief))
+            if brief.is_asked_for and not drawings and len(notes) == noted:
+                notes.append(f"The finished runs allow no figure of the kind {layout.kind}, so it is left out")
+            for number, (title, draw, remarks) in enumerate(drawings, 1):
+                counts[layout.kind] += 1
+                figure, stem = draw(), folder / f"{layout.kind}-{counts[layout.kind]}"
+                save(figure, stem)
+                name = f"{layout.name}-{number}" if layout.name else stem.name
+                name = free_name(name, (each.name for each in [*layouts, *drawn]))
+                if layout.name and len(drawings) == 1:
+                    name = layout.name
+                caption = worded(layout.caption) if layout.caption else title
+                drawn.append(Drawn(name, caption, remarks, stem, figure.get_figwidth() > COLUMN))
     return drawn

@@ -1,75 +1,216 @@
-"""Recovered pictures side by side, cut from each run's own comparison picture."""
+"""The visual comparison and the error maps: a row for each example, and a column for each method."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from textwrap import wrap
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from PIL import Image
 from scipy.ndimage import uniform_filter
 
-from tubalcli.report.charts.canvas import Chart, panels, plain
-from tubalcli.report.rows import Row, cases
-from tubalcli.spec.plan import ReportOptions
+from tubalcli.base.arrays import Array
+from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.canvas import COLUMN, PAGE, SMALL
+from tubalcli.report.charts.examples import Strip, error_strip, visual_strip
+from tubalcli.report.labels import parts_of, phrase
+from tubalcli.report.lettering import lettered
+from tubalcli.report.rows import TITLES, Case, Row, grouped
+from tubalcli.spec.layouts import View
+
+_MOST_ACROSS = 9  # pictures in a row
+_IN_A_COLUMN = 3  # so many fit a column's width
+_TALLEST = 8.0  # inches of a figure, before it is continued in another
+_LINE = 0.125  # inches of a line of small type
+_LETTER = 0.046  # inches
+_GUTTER = 0.03  # inches
+_DESCENT = 0.045  # inches under a name's baseline
+_BAR = 0.5  # inches for a colour bar with its numbers
+_ASPECTS = (0.35, 1.6)  # of a picture's height over its width. Others are stretched
+_MOST_PIXELS = 1024  # along a side
+_ZOOM = 0.2  # the side of the enlarged square, as a share of the picture's shorter one
+_INSET = 0.5  # likewise, once it is enlarged
+_ZOOM_COLOUR = "#ff2a2a"
+_SHOWN_ERRORS = 99.5  # the percentile at which their colour scale ends
 
 
-def pictured_cases(rows: Sequence[Row]) -> list[tuple[str, list[Row]]]:
-    """The cases that kept pictures, but for synthetic data, which shows nothing."""
-    real = (row for row in rows if "panels" in row.progress.record and not row.progress.cell.run.source.is_synthetic)
-    return cases(row for row in real if (row.progress.folder / "comparison.png").exists())
+def _wrapped(text: str, inches: float) -> str:
+    if any(latex for _, latex in parts_of(text)):
+        return lettered(text)
+    return "\n".join(map(lettered, wrap(text, max(int(inches / _LETTER), 1))))
 
 
-def pictures(case: Sequence[Row]) -> list[tuple[str, Image.Image]]:
-    """The truth if it is known, the observed data, and each method's result."""
-
-    def cut(row: Row, name: str) -> Image.Image:
-        with Image.open(row.progress.folder / "comparison.png") as sheet:
-            return sheet.crop(row.progress.record["panels"][name])
-
-    shown = [(name, cut(case[0], name)) for name in ("truth", "observed") if name in case[0].progress.record["panels"]]
-    for row in case:
-        psnr = row.values["psnr"]
-        shown.append((row.label + ("" if psnr is None else f", {psnr:.2f} dB"), cut(row, "recovered")))
-    size = shown[-1][1].size  # maps differ by a pixel or two with their labels
-    is_table = case[0].progress.record.get("columns")
-    return [(caption, image if is_table or image.size == size else image.resize(size)) for caption, image in shown]
+def _lines(texts: Sequence[str]) -> float:
+    """The inches that the tallest takes."""
+    return _LINE * max((text.count("\n") + 1 for text in texts if text), default=0)
 
 
-def _draw(case: Sequence[Row], options: ReportOptions) -> Chart:
-    shown = pictures(case)
-    if case[0].progress.record.get("columns"):  # a table's plots, in which there is no detail to enlarge
-        figure, axes = panels(len(case), 6.0, 6.0 * shown[-1][1].height / shown[-1][1].width + 0.2, across=2)
-        for axis, (caption, image) in zip(axes, shown[-len(case) :], strict=True):
-            axis.imshow(image)
-            axis.set_title(plain(caption), fontsize=9)
-            axis.set_axis_off()
+class Sheet:
+    """Where each strip's pictures go, in inches from the top left. A long strip takes several rows."""
+
+    def __init__(self, strips: Sequence[Strip], spare: float = 0.0) -> None:
+        names = list(dict.fromkeys(name for strip in strips for name in strip.panels))
+        rows = -(-len(names) // min(_MOST_ACROSS, min(strip.most_across for strip in strips) or _MOST_ACROSS))
+        across = -(-len(names) // rows)
+        self._rows = [names[first : first + across] for first in range(0, len(names), across)]
+        self.width = COLUMN if across <= _IN_A_COLUMN and not strips[0].most_across else PAGE
+        self._left = 2 * _LINE + 2 * _GUTTER
+        self._step = (self.width - self._left - spare) / across
+
+    def _size(self, strip: Strip) -> tuple[float, float]:
+        height, width = strip.first.shape[:2]
+        aspect = height / width if strip.most_across else float(np.clip(height / width, *_ASPECTS))
+        return self._step - _GUTTER, (self._step - _GUTTER) * aspect
+
+    def _texts(self, strip: Strip, names: Sequence[str], *, is_first: bool) -> tuple[list[str], list[str]]:
+        """What stands over and under its pictures. Where each strip has one row, the first one's names serve all."""
+        heads = [_wrapped(name, self._step) if is_first or self._rows[1:] else "" for name in names]
+        return heads, [_wrapped(strip.panels[name].score, self._step) if name in strip.panels else "" for name in names]
+
+    def height(self, strips: Sequence[Strip]) -> float:
+        rows = ((strip, self._texts(strip, row, is_first=strip is strips[0])) for strip in strips for row in self._rows)
+        return sum(self._size(strip)[1] + _lines(over) + _lines(under) + 2 * _GUTTER for strip, (over, under) in rows)
+
+    def pages(self, strips: Sequence[Strip]) -> Iterator[list[Strip]]:
+        page: list[Strip] = []
+        for strip in strips:
+            if page and self.height([*page, strip]) > _TALLEST:
+                yield page
+                page = []
+            page.append(strip)
+        yield page
+
+    def draw(self, strips: Sequence[Strip], paint: Callable[[Axes, Strip, Array], None]) -> Figure:
+        figure = Figure(figsize=(self.width, y := self.height(strips)))
+        inches = figure.dpi_scale_trans
+        write = partial(figure.text, transform=inches, fontsize=SMALL, ha="center", linespacing=1.1)
+        for strip in strips:
+            (width, height), middles = self._size(strip), []
+            for names in self._rows:
+                over, under = self._texts(strip, names, is_first=strip is strips[0])
+                y -= _lines(over) + height + _GUTTER
+                middles.append(y + height / 2)
+                for column, name in enumerate(names):
+                    x = self._left + column * self._step
+                    write(x + width / 2, y + height + _DESCENT, over[column], va="baseline")
+                    write(x + width / 2, y - _GUTTER, under[column], va="top")
+                    if name in strip.panels and (image := strip.panels[name].image) is not None:
+                        box = np.divide([x, y, width, height], np.tile(figure.get_size_inches(), 2))
+                        axis = figure.add_axes(tuple(box))
+                        axis.set_axis_off()
+                        paint(axis, strip, image)
+                y -= _lines(under) + _GUTTER
+            title = "\n".join(map(lettered, filter(None, strip.title)))
+            size = min(SMALL, SMALL * (height + _LINE) * len(middles) / (_LETTER * max(map(len, strip.title))))
+            write(self._left / 2, float(np.mean(middles)), title, va="center", rotation=90, fontsize=size)
         return figure
-    width, height = shown[0][1].size
-    side = max(4, min(width, height) // 5)
-    if options.zoom:
-        y, x = options.zoom[0] * height, options.zoom[1] * width
-    else:  # where the methods differ most from the first picture
-        first, *results = (np.asarray(image.convert("L"), float) for _, image in (shown[0], *shown[-len(case) :]))
-        difference = uniform_filter(sum(np.abs(result - first) for result in results), side, mode="constant")
-        y, x = map(float, np.unravel_index(difference.argmax(), difference.shape))
-    top, left = (int(np.clip(centre - side / 2, 0, n - side)) for centre, n in ((y, height), (x, width)))
-    share = 0.45 * min(width, height) / np.array([width, height])
-    corner = (0 if x > width / 2 else 1 - share[0], 0 if y < height / 2 else 1 - share[1])  # away from the detail
 
-    figure, axes = panels(
-        len(shown), 3.0, float(np.clip(3.0 * height / width, 1, 5)) + 0.2, across=3 if len(shown) in (5, 6) else 4
-    )
-    for axis, (caption, image) in zip(axes, shown, strict=True):
-        axis.imshow(image)
-        axis.add_patch(Rectangle((left - 0.5, top - 0.5), side, side, fill=False, color="red"))
-        axis.set_title(plain(caption), fontsize=9)
-        axis.set_axis_off()
-        inset = axis.inset_axes((corner[0], corner[1], share[0], share[1]), xticks=[], yticks=[])
-        inset.imshow(image.crop((left, top, left + side, top + side)), interpolation="nearest")
-        inset.spines[:].set(color="red", linewidth=1.2)
+
+class Square(NamedTuple):
+    top: int
+    left: int
+    side: int
+
+
+def _zoomed(strip: Strip) -> Square:
+    """Unless the spec says where: where the methods differ most from the first picture."""
+    (height, width), (*centre, share) = strip.first.shape[:2], (*(strip.zoom or ()), _ZOOM)[:3]
+    side = min(max(4, round(share * min(height, width))), height, width)
+    if centre:
+        y, x = centre[0] * height, centre[1] * width
+    else:
+        differences = sum(np.abs(image.astype(float) - strip.first).sum(axis=2) for image in strip.results)
+        y, x = map(
+            float, np.unravel_index(uniform_filter(differences, side, mode="constant").argmax(), (height, width))
+        )
+    top, left = (int(np.clip(round(middle - side / 2), 0, n - side)) for middle, n in ((y, height), (x, width)))
+    return Square(top, left, side)
+
+
+def _show(axis: Axes, image: Array) -> None:
+    height, width = image.shape[:2]
+    every = -(-max(height, width) // _MOST_PIXELS)
+    axis.imshow(image[::every, ::every].astype(np.uint8), extent=(0, width, height, 0), aspect="auto")
+
+
+def _with_zoom(axis: Axes, image: Array, square: Square) -> None:
+    (height, width), (top, left, side) = image.shape[:2], square
+    axis.add_patch(Rectangle((left, top), side, side, fill=False, color=_ZOOM_COLOUR, linewidth=0.6))
+    across, down = _INSET * min(width, height) / width, _INSET * min(width, height) / height
+    corner = (0 if 2 * left + side > width else 1 - across, 0 if 2 * top + side < height else 1 - down)  # far from it
+    inset = axis.inset_axes((corner[0], corner[1], across, down), xticks=[], yticks=[])
+    inset.imshow(image[top : top + side, left : left + side].astype(np.uint8), interpolation="nearest", aspect="auto")
+    inset.spines[:].set(color=_ZOOM_COLOUR, linewidth=0.7)
+
+
+def _visual(sheet: Sheet, strips: Sequence[Strip]) -> Figure:
+    squares = {id(strip): _zoomed(strip) for strip in strips if not strip.most_across}
+
+    def paint(axis: Axes, strip: Strip, image: Array) -> None:
+        _show(axis, image)
+        if square := squares.get(id(strip)):
+            _with_zoom(axis, image, square)
+
+    return sheet.draw(strips, paint)
+
+
+def _errors(sheet: Sheet, strips: Sequence[Strip], scale: ScalarMappable, name: str) -> Figure:
+    figure = sheet.draw(strips, lambda axis, _, sizes: _show(axis, scale.to_rgba(sizes, bytes=True)[..., :3]))
+    boxes = [axis.get_position() for axis in figure.axes]
+    bottom, top = min(box.y0 for box in boxes), max(box.y1 for box in boxes)
+    place = figure.add_axes((1 - (_BAR - _GUTTER) / sheet.width, bottom, 2 * _GUTTER / sheet.width, top - bottom))
+    bar = figure.colorbar(scale, place, extend="max")
+    bar.set_label(name, fontsize=SMALL, labelpad=2)
+    bar.ax.tick_params(labelsize=SMALL - 1, pad=1)
     return figure
 
 
-def visual_grids(rows: Sequence[Row], options: ReportOptions) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    for title, case in pictured_cases(rows):
-        yield title, partial(_draw, case, options)
+def is_shown(row: Row) -> bool:
+    """Synthetic data shows nothing."""
+    return not row.progress.cell.run.source.is_synthetic
+
+
+def _strips(
+    brief: Brief, what: str, make: Callable[[Brief, Case, View], Strip], suits: Callable[[Row], bool]
+) -> list[list[Strip]]:
+    """Those of one setting share a figure."""
+    strips = []
+    for case, view in brief.examples(suits):
+        with brief.unless_absent(what, case):
+            strips.append(make(brief, case, view))
+    return list(grouped(strips, lambda strip: (strip.setting, strip.most_across)).values())
+
+
+def _scores_remark(strips: Sequence[Strip]) -> str:
+    names = dict.fromkeys(TITLES[measure] for strip in strips for measure in strip.measures)
+    return f"Under each result is its {' / '.join(names)} on the whole dataset" if names else ""
+
+
+def visual_comparisons(brief: Brief) -> Iterator[Drawing]:
+    for strips in _strips(brief, "visual comparison", visual_strip, is_shown):
+        sheet, title = Sheet(strips), phrase("Visual comparison ({})", strips[0].setting.words)
+        for page in sheet.pages(strips):
+            yield Drawing(title, partial(_visual, sheet, page), _scores_remark(page))
+
+
+def error_maps(brief: Brief) -> Iterator[Drawing]:
+    """Datasets of different ranges share the scale as shares of their peaks."""
+
+    def suits(row: Row) -> bool:
+        return is_shown(row) and row.values["psnr"] is not None and not row.progress.record.get("columns")
+
+    for strips in _strips(brief, "error maps", error_strip, suits):
+        name = "absolute error"
+        if len({strip.peak for strip in strips}) > 1:
+            name, strips = "error / peak", [strip.over_its_peak() for strip in strips]
+        sizes = np.concatenate([image[np.isfinite(image)] for strip in strips for image in strip.results])
+        top = float(np.percentile(sizes, _SHOWN_ERRORS) or sizes.max()) if sizes.size else 0.0
+        scale = ScalarMappable(Normalize(0, top or 1), colormaps["magma"].with_extremes(bad="white"))
+        sheet, title = Sheet(strips, _BAR), phrase("Error maps, on one colour scale ({})", strips[0].setting.words)
+        for page in sheet.pages(strips):
+            yield Drawing(title, partial(_errors, sheet, page, scale, name), _scores_remark(page))

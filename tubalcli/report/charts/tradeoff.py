@@ -1,22 +1,15 @@
 """Quality against time: a point for each method, and a line through those that no other beats in both."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from math import isfinite, nan
+from math import isfinite
 
-from tubalcli.report.charts.canvas import Chart, add_legend, panels, plain, style_of
-from tubalcli.report.charts.curves import fit_scale
-from tubalcli.report.rows import (
-    TITLES,
-    Row,
-    count_datasets,
-    grouped,
-    is_whole,
-    leading_measure,
-    lower_is_better,
-    rate_text,
-    statistic,
-)
+from matplotlib.figure import Figure
+
+from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.canvas import Looks, add_legend, fit_scale, panels
+from tubalcli.report.labels import phrase
+from tubalcli.report.rows import TITLES, Row, count_datasets, grouped, is_whole, lower_is_better, rate_text, statistic
 
 _MOST_RATES = 6
 
@@ -41,35 +34,27 @@ def unbeaten(points: Sequence[Point], measure: str) -> list[Point]:
     return front
 
 
-def _draw(by_rate: dict[float | None, dict[str, Point]], measure: str) -> Chart:
-    labels = list(dict.fromkeys(label for points in by_rate.values() for label in points))
-    figure, axes = panels(len(by_rate), width=4.2 if len(by_rate) > 1 else 6.0, height=3.4)
+def _draw(by_rate: dict[float | None, dict[str, Point]], measure: str, looks: Looks) -> Figure:
+    (figure, axes), handles = panels(len(by_rate)), {}
     for axis, (rate, points) in zip(axes, by_rate.items(), strict=True):
-        front = unbeaten(list(points.values()), measure)
-        axis.plot(
-            [time for time, _ in front],
-            [quality for _, quality in front],
-            color="0.7",
-            linewidth=1,
-            drawstyle="steps-post",
-        )
-        for index, label in enumerate(labels):
-            style = style_of(index)
-            style.update(linestyle="", markersize=7)
-            axis.plot(*points.get(label, (nan, nan)), label=plain(label), **style)
+        axis.plot(*zip(*unbeaten(list(points.values()), measure), strict=True), color="0.7", drawstyle="steps-post")
+        for label, point in points.items():
+            (handles[label],) = axis.plot(*point, **looks.line(label))
+            handles[label].set(linestyle="", markersize=5)
         axis.set(title=rate_text(rate), xlabel=TITLES["seconds"], ylabel=TITLES[measure])
         fit_scale(axis, "x", [time for time, _ in points.values()])
         if axis.get_xscale() == "linear":
             axis.set_xlim(left=0)
         fit_scale(axis, "y", [quality for _, quality in points.values()])
-    return add_legend(figure)
+    return add_legend(figure, handles)
 
 
-def against_time(rows: Sequence[Row]) -> Iterator[tuple[str, Callable[[], Chart]]]:
-    for setting, group in grouped(rows, lambda row: row.setting).items():
-        if measure := leading_measure(group):
+def against_time(brief: Brief) -> Iterator[Drawing]:
+    for setting, group in grouped(brief.rows, lambda row: row.setting).items():
+        if measure := brief.leading(group):
             by_rate = {rate: _points(part, measure) for rate, part in grouped(group, lambda row: row.rate).items()}
             rates = sorted((rate for rate, points in by_rate.items() if len(points) > 1), key=lambda rate: rate or 0)
             if rates:
                 shown = {rate: by_rate[rate] for rate in rates[:: -(-len(rates) // _MOST_RATES)]}
-                yield f"Quality against time ({setting})", partial(_draw, shown, measure)
+                title = phrase("Quality against time ({})", setting.words)
+                yield Drawing(title, partial(_draw, shown, measure, brief.looks))

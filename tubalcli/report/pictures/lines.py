@@ -15,7 +15,8 @@ from matplotlib.patches import Patch
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import DAY, usual_step
-from tubalcli.report.charts.canvas import plain
+from tubalcli.report.lettering import plain
+from tubalcli.report.pictures.sheet import Box
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 from tubalcli.solver.tables.pivot import Pivot
@@ -153,7 +154,7 @@ class Lines:
         return keys
 
 
-def draw_lines(folder: Path, inputs: RunInput, result: Result) -> dict[str, tuple[int, int, int, int]]:
+def draw_lines(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:
     """The columns with most fills are plotted, and in a long table each has a close-up of its longest gap."""
     lines = Lines(inputs, result)
     counts = lines.filled.sum(axis=0)

@@ -12,24 +12,23 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from PIL import Image, ImageDraw
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import axes_of
 from tubalcli.formats.maps import Coordinate, Map
-from tubalcli.report.charts.canvas import plain
+from tubalcli.report.lettering import plain
+from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized
 from tubalcli.run.inputs import RunInput
 from tubalcli.solver.result import Result
 
 _GAP = (1.0, 1.0, 1.0)  # red, green and blue
 _LAND = (0.8, 0.78, 0.73)  # likewise
 _ROWS = 3  # frames in the picture
-_ANIMATED = 24  # and in the animation
+_FRAME_TIME = 300  # milliseconds, in the animation
 _MOST_PIXELS = 900  # pixels along a side
 _PREVIEW = 360  # likewise
 _DPI = 100
 _PANEL = 3.9  # inches of a panel's width
-_CAPTION = 18  # pixels
 
 
 class Layer(NamedTuple):
@@ -147,19 +146,13 @@ class Maps:
         figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False, fontsize=9)
 
 
-def _animate(maps: Maps, path: Path) -> None:
-    size, layers, sheets = (_PREVIEW, round(_PREVIEW * maps.height)), maps.layers[:3], []
-    for frame in np.unique(np.linspace(0, maps.gaps.size - 1, _ANIMATED).round().astype(int)).tolist():
-        sheet = Image.new("RGB", (size[0] * len(layers), size[1] + _CAPTION), "white")
-        for column, layer in enumerate(layers):
-            picture = Image.fromarray((255 * maps.colours(layer, frame)[::-1]).astype(np.uint8))
-            sheet.paste(picture.resize(size, Image.Resampling.NEAREST), (column * size[0], _CAPTION))
-            ImageDraw.Draw(sheet).text((column * size[0] + 2, 2), f"{layer.name}, {maps.title(frame)}", fill="black")
-        sheets.append(sheet.quantize(method=Image.Quantize.MAXCOVERAGE))
-    sheets[0].save(path, save_all=True, append_images=sheets[1:], duration=300, loop=0, optimize=False)
+def _preview(maps: Maps, frame: int) -> list[tuple[str, Array]]:
+    size = (_PREVIEW, round(_PREVIEW * maps.height))
+    pictures = {layer.name: (255 * maps.colours(layer, frame)[::-1]).astype(np.uint8) for layer in maps.layers[:3]}
+    return [(f"{name}, {maps.title(frame)}", resized(picture, size)) for name, picture in pictures.items()]
 
 
-def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, tuple[int, int, int, int]]:
+def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:
     """A few frames that have gaps, spread over them all."""
     maps = Maps(inputs, result)
     frames = np.flatnonzero(maps.gaps) if maps.gaps.any() else np.arange(maps.gaps.size)
@@ -176,7 +169,9 @@ def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, tuple
     with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
         FigureCanvasAgg(figure).print_png(folder / "comparison.png")
     if maps.gaps.size > _ROWS:
-        _animate(maps, folder / "preview.gif")
+        animate(
+            (_preview(maps, frame) for frame in animated_frames(maps.gaps.size)), folder / "preview.gif", _FRAME_TIME
+        )
     top, boxes = round(figure.bbox.height), (axis.bbox for axis in axes[len(chosen) // 2])
     return {
         layer.name: (

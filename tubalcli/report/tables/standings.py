@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from tubalcli.metrics.conventions import metric_text
+from tubalcli.report.labels import joined, phrase
 from tubalcli.report.rows import TITLES, Row, Setting, grouped, leading_measure, rate_text, units_caution
 from tubalcli.report.significance import LEVEL, Standing, Standings, compare
-from tubalcli.report.tables import Entry, Table
+from tubalcli.report.tables.table import BEST, Entry, Line, Table
 
 
 class Contest(NamedTuple):
@@ -46,7 +47,9 @@ def _entries(line: Standing, standings: Standings) -> list[Entry]:
         " to ".join(map(signed, line.interval or ())),
         _verdict(line, standings),
     )
-    return [Entry(metric_text(standings.measure, line.mean), is_best), *map(Entry, texts)]
+    values = (line.mean_rank, line.wins, line.difference, line.interval and line.interval[0], None)
+    mean = Entry(metric_text(standings.measure, line.mean), place=BEST if is_best else None, value=line.mean)
+    return [mean, *(Entry(text, value=value) for text, value in zip(texts, values, strict=True))]
 
 
 def standings_table(contest: Contest) -> Table:
@@ -61,15 +64,15 @@ def standings_table(contest: Contest) -> Table:
     if standings.unit == "dataset":
         notes += units_caution([standings.measure])
     if standings.left_out:
-        notes.append(f"Left out, for lack of some runs: {', '.join(standings.left_out)}")
-    over = f"{units} of {contest.dataset}" if contest.dataset else units
+        notes.append(phrase("Left out, for lack of some runs: {}", joined(", ", standings.left_out)))
+    over = phrase("{} of {}", units, contest.dataset) if contest.dataset else units
+    names = [TITLES[standings.measure], "mean rank", "wins", "from the best", f"{LEVEL:.0%} interval", "verdict"]
     return Table(
-        f"Standings over {over} ({contest.setting})",
-        True,
-        [rate_text(contest.rate)],
-        [TITLES[standings.measure], "mean rank", "wins", "from the best", f"{LEVEL:.0%} interval", "verdict"],
-        [(line.label, _entries(line, standings)) for line in standings.lines],
-        ". ".join(notes),
+        phrase("Standings over {} ({})", over, contest.setting.words),
+        ("method",),
+        [(rate_text(contest.rate), name) for name in names],
+        [Line((line.label,), _entries(line, standings)) for line in standings.lines],
+        joined(". ", notes),
     )
 
 

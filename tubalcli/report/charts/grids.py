@@ -1,0 +1,146 @@
+"""Heat maps: of a measure over two parameters, and of success, error and time over tubal rank and sampling rate."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import shape_text
+from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.canvas import is_wide_range, panels
+from tubalcli.report.charts.curves import caution
+from tubalcli.report.labels import joined, phrase
+from tubalcli.report.lettering import lettered, plain
+from tubalcli.report.rows import TITLES, Row, count_datasets, grouped, head_on, lower_is_better, rate_text
+from tubalcli.spec.labels import value_text
+from tubalcli.spec.selection import value_on
+
+_LEAST = 1e-16  # on a logarithmic scale
+_MOST_TICKS = 8
+_MOST_PANELS = 12  # in one figure
+_NO_RUN = "lightpink"
+_NO_RUN_REMARK = "Pink: no finished run, or no finite value"
+
+
+class Side(NamedTuple):
+    name: str
+    of: Callable[[Row], Any]
+    places: list[Any]
+
+    @classmethod
+    def among(cls, rows: Sequence[Row], name: str, of: Callable[[Row], Any]) -> "Side":
+        """Numbers rise, after any words."""
+        places = dict.fromkeys(map(of, rows))
+        return cls(name, of, sorted(places, key=lambda place: -np.inf if isinstance(place, str) else place))
+
+
+def means(rows: Sequence[Row], value: Callable[[Row], float | None], down: Side, across: Side) -> Array:
+    """NaN where no run has finished."""
+    found = np.full((len(down.places), len(across.places)), np.nan)
+    done = (row for row in rows if row.progress.status == "done" and value(row) is not None)
+    for (y, x), cell in grouped(done, lambda row: (down.of(row), across.of(row))).items():
+        found[down.places.index(y), across.places.index(x)] = np.mean(np.array(list(map(value, cell)), float))
+    return found
+
+
+def _draw(maps: Mapping[str, Array], down: Side, across: Side, shades: str, norm: Normalize, name: str) -> Figure:
+    """All panels share one scale."""
+    figure, axes = panels(len(maps), height=2.3 if len(maps) < 3 else 1.9)
+    colours = colormaps[shades].with_extremes(bad=_NO_RUN)
+    for axis, (title, values) in zip(axes, maps.items(), strict=True):
+        mesh = axis.pcolormesh(np.ma.masked_invalid(values), cmap=colours, norm=norm, edgecolors="face", linewidth=0.1)
+        for ticks, side in ((axis.set_xticks, across), (axis.set_yticks, down)):
+            every = -(-len(side.places) // _MOST_TICKS)
+            ticks(np.arange(0.5, len(side.places), every), [_tick(place) for place in side.places[::every]])
+        axis.set(title=lettered(title), xlabel=plain(across.name), ylabel=plain(down.name))
+    bar = figure.colorbar(mesh, ax=axes, label=plain(name), pad=0.02, aspect=25)
+    assert bar.solids is not None
+    bar.solids.set(rasterized=False, edgecolor="face")
+    return figure
+
+
+def _tick(place: Any) -> str:
+    if isinstance(place, float) and place > 0 and not (power := np.log10(place)) % 1 and abs(power) > 1:
+        return f"$10^{{{power:.0f}}}$"
+    return plain(value_text(place))
+
+
+def _of_a_measure(
+    title: str, lines: Mapping[str, Sequence[Row]], measure: str, down: Side, across: Side, remark: str = ""
+) -> Iterator[Drawing]:
+    """The better end of the scale is the lighter."""
+    maps = {label: means(line, lambda row: row.values[measure], down, across) for label, line in lines.items()}
+    values = np.array(list(maps.values()))
+    if not (finite := values[np.isfinite(values)]).size:
+        return
+    norm, shades = Normalize(finite.min(), finite.max()), "viridis_r" if lower_is_better(measure) else "viridis"
+    if lower_is_better(measure) and is_wide_range(ends := [max(finite.min(), _LEAST), finite.max()]):
+        norm, maps = LogNorm(ends[0], ends[1]), {label: np.maximum(each, _LEAST) for label, each in maps.items()}
+    remarks = joined(". ", [_NO_RUN_REMARK * (finite.size < values.size), remark])
+    for first in range(0, len(maps), _MOST_PANELS):
+        part = dict(list(maps.items())[first : first + _MOST_PANELS])
+        yield Drawing(title, partial(_draw, part, down, across, shades, norm, TITLES[measure]), remarks)
+
+
+def _parameter_side(rows: Sequence[Row], key: str) -> Side:
+    def of(row: Row) -> Any:
+        value = value_on(row.progress.cell, key)
+        return value if type(value) in (int, float) else head_on(row, key)
+
+    return Side.among(rows, key, of)
+
+
+def heat_maps(brief: Brief) -> Iterator[Drawing]:
+    """Unasked, over the first two parameters of each method that sweeps as many."""
+    asked = list(filter(None, (brief.layout.down, brief.layout.across)))
+
+    def keys_of(row: Row) -> tuple[str, ...]:
+        return tuple(key for key in asked or list(row.swept)[:2] if key in row.progress.cell.run.parameters)
+
+    rows = (row for row in brief.rows if len(keys_of(row)) == 2)
+    for (setting, keys), group in grouped(rows, lambda row: (row.setting, keys_of(row))).items():
+        down, across = (_parameter_side(group, key) for key in keys)
+        is_synthetic = group[0].progress.cell.run.source.is_synthetic
+        usual = brief.options.error_measure if is_synthetic else brief.leading(group)
+        if usual and len(down.places) > 1 and len(across.places) > 1:
+            lines, remark = grouped(group, partial(_panel_title, keys)), caution(group, datasets=count_datasets(group))
+            for measure in brief.layout.metrics or [usual]:
+                title = phrase("{} over {} and {} ({})", TITLES[measure], *keys, setting.words)
+                yield from _of_a_measure(title, lines, measure, down, across, remark)
+
+
+def _panel_title(keys: Sequence[str], row: Row) -> str:
+    return joined(", ", [row.label_without(keys), rate_text(row.rate)])
+
+
+def phase_sides(rows: Sequence[Row]) -> tuple[Side, Side]:
+    rank = Side.among(rows, "tubal rank", lambda row: int(row.progress.cell.run.source.path.rpartition(":")[2]))
+    return rank, Side.among(rows, "sampling rate", lambda row: row.rate)
+
+
+def phase_maps(brief: Brief) -> Iterator[Drawing]:
+    synthetic, options = (
+        (row for row in brief.rows if row.progress.cell.run.source.is_synthetic and row.rate),
+        brief.options,
+    )
+    for (setting, shape), group in grouped(synthetic, lambda row: (row.setting, row.progress.cell.shape)).items():
+        (ranks, rates), lines = phase_sides(group), grouped(group, lambda row: row.label)
+        if len(ranks.places) > 1 and len(rates.places) > 1:
+            where = phrase("on {} ({})", shape_text(shape), setting.words)
+            shares = {
+                name: means(line, lambda row: options.succeeds(row.values), ranks, rates)
+                for name, line in lines.items()
+            }
+            maps: dict[str, Array] = {
+                phrase("{}: {}", name, f"{np.nansum(each):g} of {each.size}"): each for name, each in shares.items()
+            }
+            draw = partial(_draw, maps, ranks, rates, "gray", Normalize(0, 1), f"share with {options.success}")
+            remark = _NO_RUN_REMARK * bool(np.isnan(list(shares.values())).any())
+            yield Drawing(phrase("Phase transition {}", where), draw, remark)
+            for name, measure in (("Error", options.error_measure), ("Time", "seconds")):
+                yield from _of_a_measure(phrase("{} {}", name, where), lines, measure, ranks, rates)

@@ -1,0 +1,72 @@
+"""One frame, or three bands, of a case's truth, observed data and results."""
+
+from functools import cached_property
+
+import numpy as np
+from matplotlib import colormaps
+
+from tubalcli.base.arrays import Array
+from tubalcli.report.pictures.comparison import Shades
+from tubalcli.report.rows import Case, Row
+from tubalcli.report.stored import Absent, estimate_of, inputs_of
+from tubalcli.spec.layouts import View
+
+
+def frame_word(row: Row) -> str:
+    """What the data has along its last axis. Records of the first release do not say."""
+    roles = row.progress.record.get("roles") or ()
+    return "frame" if "time" in roles else "band" if "band" in roles else "slice"
+
+
+class Planes:
+    def __init__(self, case: Case) -> None:
+        self._word, self.inputs = frame_word(case.rows[0]), inputs_of(case.rows[0])
+        self._shades, self._map = Shades(self.inputs), self.inputs.is_a_map and self.inputs.loaded.data.map
+        self.estimates = {row.label: self.framed(estimate_of(row)) for row in case.rows}
+        self.observed, self.given = self.framed(self.inputs.problem.observed), self.framed(self.inputs.given)
+
+    @cached_property
+    def truth(self) -> Array:
+        if self.inputs.truth is None:
+            raise Absent("its truth is not known")
+        return self.framed(self.inputs.truth)
+
+    @property
+    def unit(self) -> float:
+        """From the array's values to those that they stand for."""
+        return abs(self._map.scale) if self._map else 1.0
+
+    def framed(self, array: Array) -> Array:
+        """Frames x height x width x channels. A map has north up."""
+        frames = self._shades.framed(array)
+        if not self._map:
+            return frames
+        north, east = self._map.north, self._map.east
+        frames = frames.swapaxes(1, 2) if north.axis > east.axis else frames
+        return frames[
+            :, :: 1 if north.values[0] > north.values[-1] else -1, :: 1 if east.values[0] < east.values[-1] else -1
+        ]
+
+    def _chosen(self, view: View) -> list[int]:
+        count, channels = len(self.given), self.given.shape[3]
+        chosen = list(view.bands or [count // 2 if view.frame is None else view.frame])
+        if view.bands and channels > 1:
+            raise Absent("it is in colour already, so it has no bands to choose")
+        if max(chosen) >= count:
+            raise Absent(f"it has {self._word}s 0 to {count - 1}, and {max(chosen)} is asked for")
+        return chosen
+
+    def place(self, view: View) -> str:
+        chosen = self._chosen(view)
+        return f"{self._word}{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}" if len(self.given) > 1 else ""
+
+    def cut(self, frames: Array, view: View) -> Array:
+        """Height x width x channels."""
+        return np.concatenate([frames[index] for index in self._chosen(view)], axis=2)
+
+    def picture(self, frames: Array, view: View, shown: Array | None = None) -> Array:
+        values = self.cut(frames, view)
+        known = np.isfinite(values) & (True if shown is None else self.cut(shown, view))
+        if self.inputs.is_a_map and values.shape[2] == 1:
+            return np.where(known, colormaps["viridis"](self._shades.shares(values[..., 0]), bytes=True)[..., :3], 255)
+        return self._shades.picture(values, known)

@@ -1,0 +1,64 @@
+"""Users' text as LaTeX that prints it, with pdfLaTeX and no package."""
+
+import re
+import unicodedata
+from functools import cache
+
+from tubalcli.report.labels import code_point, parts_of
+from tubalcli.spec.symbols import MATHEMATICS
+
+_TEXT = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': r"\texttt{\char34}"},
+    **{"`": "{`}", "–": "{--}", "—": "{---}", "‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}", "\u2044": "/"},
+    **{character: character for character in "ßøØæÆåÅœŒłŁı¡¿§£©"},
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+_SHIFTS = {"<super>": "^", "<sub>": "_"}
+_LONGEST_WORD = 12  # characters that stay on one line of a paragraph
+
+
+@cache
+def _set(character: str) -> str | None:
+    """None if LaTeX's own fonts lack it."""
+    if character in _TEXT or " " <= character <= "~":
+        return _TEXT.get(character, character)
+    if character in MATHEMATICS:
+        return rf"\ensuremath{{{MATHEMATICS[character]}}}"
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return character if character <= "ÿ" else rf"{{\{_ACCENTS[marks[0]]}{{{base}}}}}"
+    plain = unicodedata.normalize("NFKC", character)  # such as m³ as m3, ½ as 1/2, and ℃ as °C
+    pieces = [None] if plain == character else list(map(_set, plain))
+    if None in pieces:
+        return None
+    shift, inside = _SHIFTS.get(unicodedata.decomposition(character).partition(" ")[0]), "".join(map(str, pieces))
+    return rf"\ensuremath{{{shift}{{\textrm{{\scriptsize {inside}}}}}}}" if shift else inside
+
+
+def _characters(text: str) -> str:
+    return re.sub(r"\s+", " ", unicodedata.normalize("NFC", text))
+
+
+def _escaped(text: str, joint: str) -> str:
+    def word(letters: str) -> str:
+        pieces = [_set(letter) or code_point(letter) for letter in letters]
+        is_long = len(letters) > _LONGEST_WORD and not letters.strip(".,;:()").isalpha()
+        return (joint if is_long or len(letters) > 2 * _LONGEST_WORD else "").join(pieces)
+
+    apart = re.sub(r"([-',])(?=\1)", "\\1\0", _characters(text).replace("\0", ""))  # or -- would become a dash
+    return " ".join("{}".join(map(word, each.split("\0"))) for each in apart.split(" "))
+
+
+def latex_text(text: str, *, wraps: bool = False) -> str:
+    """If it `wraps`, a line may break within a long name."""
+    joint = r"\allowbreak{}" if wraps else ""
+    return "".join(f"{{{latex}}}" if latex else _escaped(plain, joint) for plain, latex in parts_of(text))
+
+
+def unsettable(text: str) -> set[str]:
+    """Its letters that can only be written as code points."""
+    return {each for plain, latex in parts_of(text) if not latex for each in _characters(plain) if _set(each) is None}

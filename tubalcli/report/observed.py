@@ -1,0 +1,59 @@
+"""The scores of the data as the methods got it, with zeros in its gaps: a table's "Observed" line."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.threads import use_threads
+from tubalcli.report.rows import Row, grouped
+from tubalcli.report.stored import Absent, inputs_of
+from tubalcli.run.folder import read_json, strict, write_json
+from tubalcli.run.identity import Run
+from tubalcli.run.in_memory import scores_of
+from tubalcli.spec.layouts import MEASURES
+
+_FILE = "observed.json"
+
+
+def _task(row: Row) -> object:
+    """What the runs share that saw the same entries."""
+    return row.dataset, row.setting, row.rate, row.seed
+
+
+def _hash(run: Run) -> str:
+    shared = {key: getattr(run, key) for key in ("source", "content", "damage", "seed", "conventions")}
+    return Run(**shared, method="", revision=0, parameters={}).hash
+
+
+class Observed:
+    """They are kept in the sweep's folder, so that a later report needs neither the time nor the data."""
+
+    def __init__(self, root: Path, notes: list[str]) -> None:
+        self._path, self._notes = root / _FILE, notes
+        self._known: dict[str, dict[str, Any]] = (read_json(self._path) or {}).get("scores", {})
+
+    def rows_beside(self, rows: Sequence[Row]) -> list[Row]:
+        """One for each task of these runs. If some lack their data, there are none: the mean would be of others."""
+        count = len(self._known)
+        try:
+            return [self._beside(task) for task in grouped(rows, _task).values()]
+        except Absent as reason:
+            self._notes.append(f"A table lacks its Observed line: {reason}")
+            return []
+        finally:
+            if len(self._known) > count:
+                write_json(self._path, {"scores": self._known})
+
+    def _beside(self, task: Sequence[Row]) -> Row:
+        row = next((row for row in task if row.progress.status == "done"), task[0])
+        run = row.progress.cell.run
+        if (key := _hash(run)) not in self._known:
+            inputs = inputs_of(row)
+            with use_threads():
+                zero_filled = np.where(inputs.problem.observed, inputs.given, 0)
+                self._known[key] = strict(scores_of(inputs, zero_filled, run.conventions).metrics)
+        values = {name: None if (value := self._known[key].get(name)) is None else float(value) for name in MEASURES}
+        return replace(row, progress=replace(row.progress, status="done"), values=values)

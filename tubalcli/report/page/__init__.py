@@ -1,0 +1,1 @@
+"""report.html, with its template, its style and its script."""

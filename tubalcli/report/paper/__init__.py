@@ -1,0 +1,1 @@
+"""`tubal report --paper`: the files that a paper takes in."""

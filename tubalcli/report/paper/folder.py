@@ -1,0 +1,51 @@
+"""Writes DIR/paper/. It replaces only what it wrote itself, and what has not been edited since."""
+
+import shutil
+from pathlib import Path
+
+from tubalcli.base.code import sha256
+from tubalcli.base.errors import InputError
+from tubalcli.report.contents import Contents
+from tubalcli.report.paper.document import SETTINGS, figure_float, main_text, settings_floats
+from tubalcli.report.paper.references import Bibliography
+from tubalcli.report.paper.reproduce import write_reproduction
+from tubalcli.report.tables.latex import latex
+from tubalcli.run.folder import read_json, require_writable, staged, write_json
+
+PAPER = "paper"
+_WRITTEN = ".written.json"  # each file's hash, as it was written
+
+
+def write_paper(contents: Contents, root: Path, *, force: bool) -> list[str]:
+    """Returns what its `reproduce/` lacks."""
+    folder, bibliography = root / PAPER, Bibliography()
+    require_writable(folder)
+    texts = {
+        "main.tex": main_text(contents, bibliography),
+        "references.bib": str(bibliography),
+        f"tables/{SETTINGS}.tex": settings_floats(contents.rows),
+        **{f"tables/{table.name}.tex": latex(table) for table in contents.tables},
+        **{f"figures/{figure.name}.tex": figure_float(figure) for figure in contents.figures},
+    }
+    outdated: list[Path] = []
+    with staged(folder, outdated) as scratch:
+        for name, text in texts.items():
+            (scratch / name).parent.mkdir(exist_ok=True)
+            (scratch / name).write_text(text, encoding="utf-8", errors="replace")
+        for figure in contents.figures:
+            shutil.copy(figure.stem.with_suffix(".pdf"), scratch / "figures" / f"{figure.name}.pdf")
+        cautions = write_reproduction(contents, root, scratch / "reproduce")
+        now = {path.relative_to(scratch).as_posix(): sha256(path) for path in scratch.rglob("*") if path.is_file()}
+        outdated += _outdated(folder, now, force=force)
+        write_json(scratch / _WRITTEN, {"files": now})
+    return cautions
+
+
+def _outdated(folder: Path, now: dict[str, str], *, force: bool) -> list[Path]:
+    """Our earlier files that this paper has not. Refuses to replace anybody's own work."""
+    before = (read_json(folder / _WRITTEN) or {}).get("files", {})
+    there = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    for name in sorted(there.keys() & now.keys()):
+        if not force and sha256(there[name]) not in (before.get(name), now[name]):
+            raise InputError(f"{there[name]} has been edited and would be replaced; rename it, or add --force")
+    return [there[name] for name in there.keys() & before.keys() - now.keys() if sha256(there[name]) == before[name]]

@@ -1,0 +1,1 @@
+"""The pictures in a run's own folder."""

@@ -1,0 +1,108 @@
+"""A run's pictures: truth, observed, recovered and error side by side."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.planes import frames
+from tubalcli.metrics.scores import Scores
+from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized, sheet_of
+from tubalcli.run.inputs import RunInput
+from tubalcli.solver.result import Result
+
+_SMALLEST = 256  # pixels along a panel's longer side
+_LARGEST = 768  # likewise
+_NARROWEST = 48  # pixels along either side
+_ROWS = 3  # frames or bands in the comparison
+_FRAME_TIME = 120  # milliseconds
+_GREY_GAP = (20, 30, 90)  # dark blue, since in grey black is a value
+
+
+class Shades:
+    """Turns the frames of one dataset into pictures on one scale."""
+
+    def __init__(self, inputs: RunInput) -> None:
+        self._inputs, bounds = inputs, inputs.loaded.bounds
+        self._low, self._high = bounds.low, bounds.high
+        if not bounds.firm or bounds.high > 255:  # such data seldom fills its range
+            entries = inputs.problem.entries
+            low, high = np.percentile(entries[:: 1 + entries.size // 100_003], [0.2, 99.8])
+            self._low, self._high = (low, high) if high > low else (bounds.low, bounds.high)
+
+    def framed(self, array: Array) -> Array:
+        return frames(self._inputs.upright(array), self._inputs.is_colour)
+
+    def shares(self, values: Array) -> Array:
+        """From 0 at the scale's dark end to 1."""
+        return np.nan_to_num((values - self._low) / (self._high - self._low)).clip(0, 1)
+
+    def picture(self, frame: Array, shown: Array | bool = True) -> Array:
+        """In RGB. Gaps are black in colour."""
+        shown = shown & np.isfinite(frame)
+        levels = np.where(shown, np.rint(255 * self.shares(frame)), _GREY_GAP if frame.shape[2] == 1 else 0)
+        return levels.astype(np.uint8)
+
+
+def _heat(name: str, frame: Array) -> tuple[str, Array]:
+    sizes = np.nan_to_num(frame, posinf=0).mean(axis=2)
+    top = float(np.percentile(sizes, 99.8)) or float(sizes.max())
+    return f"{name}, 0 to {top:.3g}", colormaps["inferno"](sizes / (top or 1), bytes=True)[..., :3]
+
+
+class Panels:
+    """The captioned pictures of each of a run's frames, all of one size."""
+
+    def __init__(self, inputs: RunInput, result: Result, scores: Scores) -> None:
+        self._shades, self._scores = Shades(inputs), scores
+        framed = self._shades.framed
+        self._truth = None if inputs.truth is None else framed(inputs.truth)
+        self._given, self._estimate = framed(inputs.given), framed(result.estimate)
+        self._observed = framed(inputs.problem.observed)
+        self._width = None if result.lower is None or result.upper is None else framed(result.upper - result.lower)
+        self.count, height, width, _ = self._given.shape
+        longer = max(height, width)
+        zoom = -(-_SMALLEST // longer) if longer < _LARGEST else _LARGEST / longer
+        self._size = (max(round(width * zoom), _NARROWEST), max(round(height * zoom), _NARROWEST))
+
+    def _score(self, index: int) -> str:
+        psnr = self._scores.metrics["psnr"]
+        if self.count > 1:
+            psnr = self._scores.per_frame["psnr"][index] if self._scores.per_frame else None
+        return "" if psnr is None or np.isnan(psnr) else f", {psnr:.2f} dB"
+
+    def row(self, index: int) -> dict[str, tuple[str, Array]]:
+        picture, observed, estimate = self._shades.picture, self._observed[index], self._estimate[index]
+        panels = {
+            "observed": (f"observed {observed.mean():.0%}", picture(self._given[index], observed)),
+            "recovered": (f"recovered{self._score(index)}", picture(estimate)),
+        }
+        if self._truth is not None:
+            error = _heat("error", np.abs(estimate - self._truth[index]))
+            panels = {"truth": ("truth", picture(self._truth[index])), **panels, "error": error}
+        if self._width is not None:
+            panels["width"] = _heat("interval's width", self._width[index])
+        starts = [f"frame {index}: " * (self.count > 1), *[""] * len(panels)]
+        sized = zip(panels.items(), starts, strict=False)
+        return {name: (start + caption, resized(image, self._size)) for (name, (caption, image)), start in sized}
+
+
+def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
+    """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
+    if result.columns:
+        from tubalcli.report.pictures.lines import draw_lines
+
+        return draw_lines(folder, inputs, result)
+    if inputs.is_a_map:
+        from tubalcli.report.pictures.maps import draw_maps
+
+        return draw_maps(folder, inputs, result)
+    panels = Panels(inputs, result, scores)
+    rows = [panels.row(index) for index in sorted({panels.count * (2 * i + 1) // (2 * _ROWS) for i in range(_ROWS)})]
+    sheet, boxes = sheet_of([list(row.values()) for row in rows])
+    sheet.save(folder / "comparison.png", compress_level=1)
+    if panels.count > _ROWS and inputs.loaded.data.pictorial:
+        shown = (list(panels.row(index).values())[:3] for index in animated_frames(panels.count))
+        animate(shown, folder / "preview.gif", _FRAME_TIME)
+    return dict(zip(rows[0], boxes[len(boxes) // 2], strict=True))

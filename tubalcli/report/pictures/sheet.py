@@ -1,0 +1,57 @@
+"""Pictures side by side under their captions, pixel for pixel.
+
+It calls Matplotlib's renderer directly: loading its figures and axes takes about as long as solving a photo.
+"""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.font_manager import FontProperties
+from PIL import Image
+
+from tubalcli.base.arrays import Array
+from tubalcli.report.lettering import SANS, drawable
+
+Box = tuple[int, int, int, int]  # left, top, right, bottom
+
+_MARGIN = 8  # pixels
+_CAPTION = 26  # pixels
+_BASELINE = 7  # pixels over a picture
+_DPI = 72  # so that a point is a pixel
+_FONT = FontProperties(family=list(SANS), size=14)
+
+
+def resized(picture: Array, size: tuple[int, int]) -> Array:
+    """To a width and a height. Enlarged pixels stay sharp."""
+    is_shrinking = picture.shape[1] > size[0] or picture.shape[0] > size[1]
+    resampling = Image.Resampling.BOX if is_shrinking else Image.Resampling.NEAREST
+    return np.asarray(Image.fromarray(picture).resize(size, resampling))
+
+
+def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
+    """Of RGB pictures of one size. Returns where each one went, too."""
+    (height, width), ruler = rows[0][0][1].shape[:2], RendererAgg(1, 1, _DPI)
+    captions = {caption: drawable(caption) for row in rows for caption, _ in row}
+    lengths = (ruler.get_text_width_height_descent(text, _FONT, ismath=False)[0] for text in captions.values())
+    across, down = max(width, *map(round, lengths)) + _MARGIN, height + _CAPTION + _MARGIN
+    renderer = RendererAgg(across * len(rows[0]) + _MARGIN, down * len(rows), _DPI)
+    pixels, boxes = np.asarray(renderer.buffer_rgba()), [list[Box]() for _ in rows]
+    pixels[:] = 255
+    for y, row in enumerate(rows):
+        for x, (caption, picture) in enumerate(row):
+            left, top = _MARGIN + x * across, y * down + _CAPTION
+            renderer.draw_text(renderer.new_gc(), left, top - _BASELINE, captions[caption], _FONT, 0)
+            pixels[top : top + height, left : left + width, :3] = picture
+            boxes[y].append((left, top, left + width, top + height))
+    return Image.fromarray(pixels).convert("RGB"), boxes
+
+
+def animate(frames: Iterable[Sequence[tuple[str, Array]]], path: Path, milliseconds: int) -> None:
+    first, *rest = (sheet_of([row])[0].quantize(method=Image.Quantize.MAXCOVERAGE) for row in frames)
+    first.save(path, save_all=True, append_images=rest, duration=milliseconds, loop=0, optimize=False)
+
+
+def animated_frames(count: int, most: int = 24) -> list[int]:
+    return list(np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist())

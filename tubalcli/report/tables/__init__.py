@@ -1,0 +1,1 @@
+"""A sweep's tables: what they hold, and how they are written."""

@@ -1,0 +1,78 @@
+"""A table's entries: each a mean of runs, with its marks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from tubalcli.metrics.conventions import metric_text
+from tubalcli.report.rows import UNRANKED, Row, count_datasets, lower_is_better, statistic
+from tubalcli.report.significance import LEVEL, compare
+from tubalcli.report.tables.table import BEST, SECOND, TIED, Entry
+from tubalcli.sweep.progress import tally
+
+UNDEFINED = "n/a"
+
+
+class Form(NamedTuple):
+    """How a table writes its entries."""
+
+    digits: Mapping[str, int]  # after the point, for the measures that do not have their usual ones
+    deviation: bool
+    dagger: bool
+
+    def number(self, measure: str, value: float, like: float | None = None) -> str:
+        """A deviation is written `like` its mean. An error that is too small for its digits gets an exponent."""
+        if (digits := self.digits.get(measure)) is None:
+            return metric_text(measure, value, like)
+        size = abs(value if like is None else like)
+        return f"{value:.1e}" if size and not round(size, digits) else f"{value:.{digits}f}"
+
+
+def entry(rows: Sequence[Row], measure: str, datasets: int, form: Form) -> Entry:
+    """The mean of runs that should cover so many `datasets`."""
+    missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
+    if (found := statistic(rows, measure)) is None:
+        return Entry(missing[0] if missing else UNDEFINED)
+    aside = []
+    if form.deviation and found.deviation is not None:
+        aside.append(f"± {form.number(measure, found.deviation, like=found.mean)}")
+    if (count := _scored(rows, measure)) < len(rows):
+        aside.append(f"[{', '.join([f'{count}/{len(rows)}', *missing])}]")
+    if (fewer := count_datasets(rows)) < datasets:
+        aside.append(f"[{fewer} of {datasets} datasets]")
+    return Entry(form.number(measure, found.mean), " ".join(aside), value=found.mean)
+
+
+def _scored(rows: Sequence[Row], measure: str) -> int:
+    return sum(row.values[measure] is not None for row in rows)
+
+
+def contest(cells: Sequence[Sequence[Row]], measure: str, datasets: int, form: Form) -> list[Entry]:
+    """The entries of methods that had the same task. Those that read alike share their place."""
+    entries, together = [entry(rows, measure, datasets, form) for rows in cells], [r for rows in cells for r in rows]
+    contested = count_datasets(together)
+    can_win = [_scored(rows, measure) == len(rows) and count_datasets(rows) == contested for rows in cells]
+    rivals = [each for each, is_whole in zip(entries, can_win, strict=True) if is_whole]
+    rivals.sort(key=lambda each: each.value or 0, reverse=not lower_is_better(measure))
+    is_ranked = len(rivals) > 1 and measure != "coverage"  # more coverage is no better than less
+    places = dict(zip(dict.fromkeys(each.mean for each in rivals), (BEST, SECOND), strict=False)) if is_ranked else {}
+    standings = compare(together, measure) if form.dagger and measure not in UNRANKED else None
+    tied, marked = standings.tied if standings else set(), []
+    for each, is_whole, rows in zip(entries, can_win, cells, strict=True):
+        place = places.get(each.mean) if is_whole else None
+        marked.append(each._replace(place=place, is_tied=rows[0].label in tied and place != BEST))
+    return marked
+
+
+def legend(entries: Iterable[Entry], *, underlines: bool = True) -> str:
+    """What the marks mean that these entries have."""
+    entries = list(entries)
+    asides, places = " ".join(each.aside for each in entries), {each.place for each in entries}
+    second = ", and the second is underlined" if underlines and SECOND in places else ""
+    sentences = {
+        f"The best is in bold{second}": BEST in places,
+        "± gives the deviation over seeds": "±" in asides,
+        f"{TIED} marks what a paired t-test at {LEVEL:.0%} cannot tell from the best": any(e.is_tied for e in entries),
+        "Brackets mark a mean of only some of the runs, which cannot beat a mean of more": "[" in asides,
+        f"{UNDEFINED}: undefined for this data": any(each.mean == UNDEFINED for each in entries),
+    }
+    return ". ".join(sentence for sentence, applies in sentences.items() if applies)
