@@ -51,7 +51,7 @@ blocks:
     method: {{name: mine, a: [0, 0.1], b: [0, 0.2, 0.4]}}
 report:
   tables:
-    - {{name: main, only: {{block: ""}}, across: dataset, metrics: psnr, caption: {json.dumps(ODD)}}}
+    - {{name: main, only: {{block: ""}}, across: dataset, metrics: [psnr, ssim], caption: {json.dumps(ODD)}}}
     - {{name: grid, only: {{block: grid}}, down: a, across: b, metrics: rel_error}}
   figures:
     - {{name: look, kind: visual, only: {{block: ""}}, examples: [{{dataset: cube, bands: [5, 3, 0]}}]}}
@@ -115,10 +115,8 @@ def test_the_settings_and_the_references_are_those_that_were_used(out):
     settings = (out / "paper/tables/method.settings.tex").read_text("utf-8")
     assert "penalty = lp; gamma = 0.5" in settings and "a = 0 / 0.1; b = 0 / 0.2 / 0.4" in settings
     keys = re.findall(r"^@\w+\{([^,]*),", (out / "paper/references.bib").read_text("utf-8"), re.MULTILINE)
-    assert [key for key in keys if not key.startswith("data-")] == [
-        *("tnn", "ir-ttnn", "ssim", "fsim", "sam", "ergas", "tubal")
-    ]
-    assert len(keys) == 9
+    assert [key for key in keys if not key.startswith("data-")] == ["tnn", "ir-ttnn", "ssim", "tubal"]
+    assert len(keys) == 6
 
 
 def test_each_of_our_methods_is_cited_by_its_own_reference(out):

@@ -18,8 +18,11 @@ from tubalcli.base.errors import MethodError
 from tubalcli.methods import table
 from tubalcli.methods.own import installed
 from tubalcli.methods.own.declaration import DECLARED
-from tubalcli.report.charts.curves import convergence
+from tubalcli.report.charts.brief import Brief
+from tubalcli.report.charts.canvas import Looks
+from tubalcli.report.charts.convergence import convergence
 from tubalcli.report.rows import Row
+from tubalcli.spec.layouts import FigureLayout, ReportOptions
 from tubalcli.spec.plan import Plan
 from tubalcli.sweep.progress import survey
 
@@ -100,7 +103,10 @@ def test_a_steps_figures_reach_the_history_and_the_plots(tubal):
     assert tubal(*SWEEP).status == 0
     history = pd.read_csv(next(Path("out").glob("runs/*-mine-*/history.csv")))
     assert (history["objective"].tolist(), history["sparsity"].tolist()) == ([8, 4, 2], [0, 1, 2])
-    ((_, draw),) = convergence([Row.of(each) for each in survey(Plan.load(Path("out/plan.json")).cells, Path("out"))])
+    rows = [Row.of(each) for each in survey(Plan.load(Path("out/plan.json")).cells, Path("out"))]
+    brief = Brief(rows, FigureLayout(kind="convergence"), ReportOptions(), Looks(["mine", "tnn"]), [])
+    ((_, draw, remarks),) = convergence(brief)
+    assert remarks == "No objective is recorded for tnn. No sparsity is recorded for tnn"
     plotted = {axis.get_ylabel(): axis.lines for axis in draw().axes}
     assert [line.get_ydata().tolist() for line in plotted["objective"]] == [[8, 4, 2]]
     assert "sparsity" in plotted
