@@ -33,6 +33,10 @@ def relative_error(estimate, truth):
     return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
 
 
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
 def planted(shape, rank, rate, seed=0):
     return low_tubal_rank(shape, rank, seed), make_mask("entries", shape, rate, seed)
 

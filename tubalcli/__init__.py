@@ -10,14 +10,16 @@ if TYPE_CHECKING:
     from tubalcli.base.errors import InputError
     from tubalcli.methods.api import complete, recover
     from tubalcli.methods.own.declaration import method, penalty
+    from tubalcli.methods.rows.imputer import Imputer
     from tubalcli.run.plugins.external import external
     from tubalcli.solver.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "complete", "external", "method", "penalty", "recover"]
+__all__ = ["Imputer", "InputError", "Result", "complete", "external", "method", "penalty", "recover"]
 
 # Resolved on first use, so that `tubal --help` does not load NumPy.
 _HOMES = {
+    "Imputer": "tubalcli.methods.rows.imputer",
     "InputError": "tubalcli.base.errors",
     "Result": "tubalcli.solver.result",
     "complete": "tubalcli.methods.api",

@@ -10,12 +10,12 @@ from scipy.ndimage import gaussian_filter
 
 from tests.helpers import TUBAL, field, photo, wait_for
 from tubalcli.base.errors import InputError
-from tubalcli.base.regions import common
 from tubalcli.base.threads import thread_count
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.maps import Part
 from tubalcli.methods.table import find_method
 from tubalcli.run.tiles.layout import Layout
+from tubalcli.solver.regions import common
 
 TRUTH = field(144)[:120]
 CLOUDS = gaussian_filter(np.random.default_rng(1).normal(size=TRUTH.shape), 2.5) > 0.09

@@ -8,11 +8,11 @@ from skimage.restoration import inpaint_biharmonic
 
 import tubalcli
 from tests.helpers import field, planted
-from tubalcli.base.regions import around
 from tubalcli.base.stages import listening
 from tubalcli.methods.priors import smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
 from tubalcli.solver import ranks
+from tubalcli.solver.regions import around
 
 PHOTO = data.astronaut()
 ROWS, COLUMNS = np.ogrid[:512, :512]

@@ -1,8 +1,8 @@
 """What each axis of an array is."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from tubalcli.base.arrays import Shape
+from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text, unknown
 
 Roles = tuple[str, ...]
@@ -11,6 +11,17 @@ Hints = tuple[str | None, ...]
 
 ROLES = ("space", "time", "band", "item", "variable")
 ORDERED = ("space", "time", "band")  # neighbours along these are alike
+
+
+class Axes(NamedTuple):
+    """What a file's coordinates say beyond the roles."""
+
+    variables: tuple[str, ...] = ()  # their names, or that of the only one
+    times: Array | None = None  # of the frames, where they are unevenly spaced
+    around: int | None = None  # the axis of longitude, where that goes round the globe
+
+
+NO_AXES = Axes()
 
 
 def parse_roles(value: Any) -> Roles:

@@ -22,10 +22,18 @@ class Table:
     dated: bool = False  # whether the times are seconds since 1970
     series: Array | None = None  # in long form, each row's sensor, as a position in `series_names`
     series_names: tuple[str, ...] = ()
+    kinds: tuple[str | None, ...] = ()  # "classes" or "free" for each column whose kind is settled
+    censored: Array | None = None  # for each cell: −1 if it is only known to lie under its value, and 1 if over it
 
     def part(self, rows: slice, columns: slice) -> "Table":
         times, series = (None if each is None else each[rows] for each in (self.times, self.series))
-        return replace(self, names=self.names[columns], times=times, series=series)
+        censored = None if self.censored is None else self.censored[rows, columns]
+        names, kinds = self.names[columns], self.kinds[columns]
+        return replace(self, names=names, times=times, series=series, kinds=kinds, censored=censored)
+
+    def kind(self, column: int) -> str | None:
+        """In long form, the columns of one sensor follow those of another."""
+        return self.kinds[column % len(self.kinds)] if self.kinds else None
 
 
 def usual_step(times: Array) -> float:
@@ -47,6 +55,12 @@ def slots_of(times: Array) -> Array | None:
     if steps.size and on_time.mean() < _ON_TIME:
         return None
     return np.r_[0, np.cumsum(whole)].astype(np.int64)
+
+
+def uneven(times: Array) -> Array | None:
+    """The times of frames, which rise or fall, unless they are evenly spaced."""
+    slots = slots_of(np.sort(times))
+    return None if slots is not None and slots[-1] == times.size - 1 else times
 
 
 def grid_rows(times: Array) -> tuple[Array, bool]:

@@ -7,57 +7,29 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
-from tubalcli.cli.output import column_lines, metric_rows, metric_words, print_table, say
+from tubalcli.cli.output import fill_lines, metric_rows, print_table, say
 from tubalcli.cli.progress import solving
-
-
-def _parameters(pairs: list[str], **named: str | None) -> dict[str, str]:
-    given = {key: value for key, value in named.items() if value is not None}
-    for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, such as --set tol=1e-4, not {pair!r}")
-        if given.setdefault(key.replace("-", "_"), value) != value:
-            raise InputError(f"{key} is given twice, with different values; keep one")
-    return given
 
 
 def _summarise(record: dict[str, Any], folder: Path) -> None:
     steps = "1 step" if record["iterations"] == 1 else f"{record['iterations']} steps"
     say(f"{record['method']}: {steps} in {record['seconds']:.2f} s; the result is in {folder}")
-    if "reason" in record["details"]:
-        say(record["details"]["reason"])
-    if record["columns"]:
-        for line in column_lines(record["columns"]):
-            say(line)
-    elif (estimated := record["estimated"])["psnr_missing"] is not None:
-        psnr_text, error_text = (metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing"))
-        say(
-            f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative, "
-            f"or {estimated['rms_missing']:.3g} RMS"
-        )
+    for line in fill_lines(record):
+        say(line)
 
 
 @o.reads_input
 def complete(
     path: o.Input,
-    method: Annotated[str | None, o.text("NAME", "See `tubal methods`, which marks the default.")] = None,
-    penalty: Annotated[
-        str | None, o.text("NAME", "lp, scad, mcp, log, etp, geman, laplace, capped-l1, or a plugin's.")
-    ] = None,
-    pairs: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")
-    ] = None,
+    method: o.Method = None,
+    penalty: o.Penalty = None,
+    pairs: o.Pairs = None,
     plugins: o.Plugins = None,
     missing_value: o.MissingValue = None,
     roles: o.Roles = None,
-    keep_empty: Annotated[
-        str | None,
-        o.text("FILE|NAME|unobserved", "Leave empty a mask's entries, or the places that are never observed."),
-    ] = None,
-    max_gap: Annotated[int | None, o.text("N", "Leave empty the runs of more than N steps along time.")] = None,
+    keep_empty: o.KeepEmpty = None,
+    max_gap: o.MaxGap = None,
     interval: Annotated[str | None, o.text("LEVEL", "Bounds for each filled entry, such as 0.95.")] = None,
     mask_type: Annotated[
         str | None,
@@ -85,11 +57,8 @@ def complete(
     clip: o.Clip = True,
     out: Annotated[Path | None, o.text("DIR", "The run's folder. Default: one of its own under results/.")] = None,
     force: Annotated[bool, Option("--force", help="Replace a different run in --out.")] = False,
-    threads: Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that may be used.")] = None,
-    tile: Annotated[
-        int | None,
-        Option(min=8, metavar="N", help="Solve in overlapping pieces of N a side. Default: where memory is short."),
-    ] = None,
+    threads: o.Threads = None,
+    tile: o.Tile = None,
     scheduler: Annotated[str | None, o.text("ADDRESS", "Hand the pieces to this Dask scheduler's workers.")] = None,
     as_json: o.Json = False,
     quiet: o.Quiet = False,
@@ -103,13 +72,11 @@ def complete(
     from tubalcli.run.execute import Output, Running, execute
     from tubalcli.run.folder import claim, to_json
     from tubalcli.run.request import Request, Solving
-    from tubalcli.run.source import Source
 
     o.load_plugins(plugins)
-    source = o.settings(
-        Source,
+    source = o.source(
         path=path,
-        missing_value=o.markers(missing_value),
+        missing_value=missing_value,
         truth=truth,
         truth_var=truth_var,
         score_var=score_var,
@@ -121,7 +88,7 @@ def complete(
     damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise or None)
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     method = method or ("ir-ttnn" if penalty else DEFAULT)
-    parameters = _parameters(pairs or [], penalty=penalty, holdout=holdout, interval=interval)
+    parameters = o.parameters(pairs, penalty=penalty, holdout=holdout, interval=interval)
     asked = Solving(find_method(method, parameters), parameters, tile, in_pieces=bool(tile or scheduler))
     prepared = Request(source, damage, seed, asked, conventions).prepare()
     run = prepared.run

@@ -21,11 +21,8 @@ def inspect(
     """Show an input's shape, range, gaps, singular value decay, and tubal rank along each axis."""
     from tubalcli.run.folder import to_json
     from tubalcli.run.inspection import describe
-    from tubalcli.run.source import Source
 
-    facts = describe(
-        o.settings(Source, path=path, missing_value=o.markers(missing_value), roles=roles, **reading), seed
-    )
+    facts = describe(o.source(path=path, missing_value=missing_value, roles=roles, **reading), seed)
     if as_json:
         print(to_json(facts), end="")
         return

@@ -11,13 +11,15 @@ from typing import Annotated
 import typer
 
 from tubalcli import __version__
-from tubalcli.base.errors import InputError, MethodError
-from tubalcli.cli import complete, inspect, methods, report, score, status, submit, sweep
-from tubalcli.cli.output import say
+from tubalcli.base.errors import InputError
+from tubalcli.cli import complete, fill, inspect, methods, report, score, status, submit, sweep
+from tubalcli.cli.output import failure_text, say
+from tubalcli.cli.repeats import Command
 
 # Plain help: Rich's takes longer to load than all the rest.
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
+    fill.fill,
     complete.complete,
     sweep.sweep,
     submit.submit,
@@ -27,7 +29,7 @@ for command in (
     inspect.inspect,
     methods.methods,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _version(asked: bool) -> None:
@@ -64,6 +66,5 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("TUBAL_DEBUG"):
             raise
-        reason = error if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"
-        say(f"failed: {reason} (TUBAL_DEBUG=1 shows where)")
+        say(f"failed: {failure_text(error)}")
         sys.exit(1)

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import redirect_stdout
 from inspect import Signature, signature
 from pathlib import Path
@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
+from tubalcli.base.errors import InputError
 from tubalcli.cli.output import say
 
 if TYPE_CHECKING:
     from tubalcli.base.settings import Settings
+    from tubalcli.run.source import Source
     from tubalcli.spec.plan import Plan
 
 S = TypeVar("S", bound="Settings")
@@ -29,6 +31,18 @@ MissingValue = Annotated[
     list[str] | None, text("V", "A value, or a colour such as white or #ff00ff, that marks the gaps. Repeatable.")
 ]
 Roles = Annotated[str | None, text("ROLE,...", "What each axis is: space, time, band, item or variable.")]
+Method = Annotated[str | None, text("NAME", "See `tubal methods`, which marks the default.")]
+Penalty = Annotated[str | None, text("NAME", "lp, scad, mcp, log, etp, geman, laplace, capped-l1, or a plugin's.")]
+Pairs = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")]
+KeepEmpty = Annotated[
+    str | None, text("FILE|NAME|unobserved", "Leave empty a mask's entries, or the places that are never observed.")
+]
+MaxGap = Annotated[int | None, text("N", "Leave empty the runs of more than N steps along time.")]
+Threads = Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that may be used.")]
+Tile = Annotated[
+    int | None,
+    Option(min=8, metavar="N", help="Solve in overlapping pieces of N a side. Default: where memory is short."),
+]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Decides the mask, the noise and synthetic data.")]
 
 Peak = Annotated[str | None, text("range|max|N", "PSNR's peak: the data's range (default), or the truth's maximum.")]
@@ -54,7 +68,13 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors."
 
 
 def _reading(
-    var: Annotated[str | None, text("NAME", "The variable in a file that has several, or a workbook's sheet.")] = None,
+    var: Annotated[
+        list[str] | None,
+        text(
+            "NAME",
+            "The variable in a file that has several, or a workbook's sheet. In NetCDF and Zarr: several, or all.",
+        ),
+    ] = None,
     mask_var: Annotated[str | None, text("NAME", "The variable in a mask file.")] = None,
     frames: Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")] = None,
     crop: Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")] = None,
@@ -73,14 +93,35 @@ def _reading(
     add_rows: Annotated[bool, Option("--add-rows", help="Give a table's absent time stamps rows, as gaps.")] = False,
     observed: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")] = None,
     missing: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")] = None,
+    mask_values: Annotated[list[str] | None, text("3,8,9", "The classes of that mask that count. Repeatable.")] = None,
+    mask_bits: Annotated[list[str] | None, text("3,4", "Its bits that count, from 0. Repeatable.")] = None,
+    rules: Annotated[
+        list[str] | None,
+        Option(
+            "--rule",
+            metavar="TEXT",
+            help="Such as 'wind: angle', 'meter: rising', 'rh: 0..100', 'soil: classes', 'note: skip', 'ID: id', "
+            "'Week: time', 'x: free', 'a + b = total' or 'low <= high'. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """The options of every command that reads an input."""
 
 
 def reads_input(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer those options in place of the command's `**reading`."""
+    return _with_reading(command, but=())
+
+
+def reads_whole_input(command: Callable[..., None]) -> Callable[..., None]:
+    """Likewise, without those that choose a part."""
+    return _with_reading(command, but=("frames", "crop", "resize"))
+
+
+def _with_reading(command: Callable[..., None], but: Collection[str]) -> Callable[..., None]:
     own = [each for each in signature(command).parameters.values() if each.kind is not each.VAR_KEYWORD]
-    vars(command)["__signature__"] = Signature([*own, *signature(_reading).parameters.values()])
+    shared = [each for name, each in signature(_reading).parameters.items() if name not in but]
+    vars(command)["__signature__"] = Signature([*own, *shared])
     return command
 
 
@@ -89,11 +130,26 @@ def settings(kind: type[S], **options: Any) -> S:
     return kind.parse({name: value for name, value in options.items() if value is not None})
 
 
-def markers(values: list[str] | None) -> str | None:
-    """Each `--missing-value`, as the one text that a spec would have."""
+def source(var: list[str] | None, missing_value: list[str] | None = None, **options: Any) -> "Source":
+    """From a command's options. Those that repeat become the one text that a spec would have."""
     from tubalcli.formats.options import MARKER_JOINT
+    from tubalcli.run.source import Source
 
-    return MARKER_JOINT.join(sorted(set(values))) if values else None
+    repeated = {"var": dict.fromkeys(var or ()), "missing_value": sorted(set(missing_value or ()))}
+    joined = {name: MARKER_JOINT.join(values) for name, values in repeated.items() if values}
+    return settings(Source, **joined, **{name: value for name, value in options.items() if value != []})
+
+
+def parameters(pairs: list[str] | None, **named: str | None) -> dict[str, str]:
+    """A method's, from `--set` and from the options that stand for one."""
+    given = {key: value for key, value in named.items() if value is not None}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, such as --set tol=1e-4, not {pair!r}")
+        if given.setdefault(key.replace("-", "_"), value) != value:
+            raise InputError(f"{key} is given twice, with different values; keep one")
+    return given
 
 
 def load_plugins(paths: list[Path] | None) -> None:

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tubalcli.base.errors import MethodError
+
 _MOST_COLUMNS = 40  # of a table, in the summary
 
 
@@ -19,7 +21,7 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:
+def _column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:
     """What was filled in each of a table's columns, and how well."""
     filled, lines = [column for column in columns if column["filled"]], []
     for column in filled[:_MOST_COLUMNS]:
@@ -27,8 +29,30 @@ def column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:
         model = column["model"] or ("constant" if column["kind"] == "constant" else None)
         lines.append(f"{column['name']!r}: {column['filled']} filled{error}" + (f" ({model})" if model else ""))
     if more := filled[_MOST_COLUMNS:]:
-        lines.append(f"result.json has the other {len(more)} columns")
+        lines.append(f"and {len(more)} more columns")
     return lines
+
+
+def fill_lines(record: Mapping[str, Any]) -> list[str]:
+    """What filled a run's gaps, by which rules, and how well."""
+    lines = [record["details"]["reason"]] if "reason" in record["details"] else []
+    if record["rules"]:
+        lines.append(f"the readings show the rules {'; '.join(record['rules'])}. --rule 'NAME: free' lifts a column's")
+    if record["columns"]:
+        return [*lines, *_column_lines(record["columns"])]
+    if (estimated := record["estimated"])["psnr_missing"] is not None:
+        psnr_text, error_text = (metric_words(name, estimated[name]) for name in ("psnr_missing", "rel_error_missing"))
+        lines.append(
+            f"held-out entries put the error in the gaps at {psnr_text}, or {error_text} relative, "
+            f"or {estimated['rms_missing']:.3g} RMS"
+        )
+    return lines
+
+
+def failure_text(error: Exception) -> str:
+    """For an error that is no refusal."""
+    reason = error if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"
+    return f"{reason} (TUBAL_DEBUG=1 shows where)"
 
 
 def counts_text(counts: Mapping[str, int]) -> str:

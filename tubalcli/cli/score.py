@@ -25,10 +25,9 @@ def score(
     from tubalcli.metrics.conventions import METRICS, Conventions
     from tubalcli.run.folder import to_json
     from tubalcli.run.scoring import compare
-    from tubalcli.run.source import Source
 
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
-    record = compare(o.settings(Source, path=path, roles=roles, **reading), estimate, conventions, estimate_var)
+    record = compare(o.source(path=path, roles=roles, **reading), estimate, conventions, estimate_var)
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if as_json:

@@ -15,7 +15,8 @@ from tubalcli.base.bounds import Bounds, bounds_of
 from tubalcli.base.errors import InputError, shape_text, unknown
 from tubalcli.base.limits import require_memory
 from tubalcli.base.planes import is_colour
-from tubalcli.base.roles import Hints
+from tubalcli.base.roles import Axes, Hints
+from tubalcli.base.rules import OF_VALUES, ColumnRule, Rule, parse_rules
 from tubalcli.base.table import Table
 from tubalcli.formats.maps import Map, Part
 
@@ -48,12 +49,28 @@ class Data:
     table: Table | None = None
     write_marks: Writer | None = None  # writes which cells were filled, in a table's own layout
     uncut: "Data | None" = None  # what this is a part of
+    variables: tuple[str, ...] = ()  # the variable's name, or those of several along the last axis
+    apart: Callable[[Array], dict[str, Array]] | None = None  # for several: each one's part of an array like this
+    helpers: tuple[str, ...] = ()  # those of them that take part, and are not filled
+    times: Array | None = None  # of the frames, where they are unevenly spaced
+    transparent: Array | None = None  # a picture's clear pixels. They are gaps, unless a mask says where those are
+    outside: Array | None = None  # entries that are neither readings nor gaps to fill
 
     @cached_property
     def known(self) -> Array:
         """False in the gaps that the file marks."""
         numbers = ~np.isnan(self.array)
         return numbers if self.present is None else numbers & self.present
+
+    @property
+    def axes(self) -> Axes:
+        return Axes(self.variables, self.times, self.map.east.axis if self.map and self.map.is_global else None)
+
+    def rules(self, given: str | None) -> tuple[Rule, ...]:
+        """The user's, and else what the file declares."""
+        rules = parse_rules(given)
+        is_settled = any(isinstance(rule, ColumnRule) and rule.kind in OF_VALUES for rule in rules)
+        return (ColumnRule(None, "classes"), *rules) if self.classes and not is_settled else rules
 
     def warned(self, *warnings: str) -> "Data":
         return replace(self, warnings=(*self.warnings, *warnings))

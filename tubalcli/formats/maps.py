@@ -8,6 +8,9 @@ import numpy as np
 
 from tubalcli.base.arrays import Array, Box, Shape
 
+_TURN = 360.0  # degrees
+_FEWEST_LONGITUDES = 8  # for a globe
+
 
 class Part(NamedTuple):
     """What a user has cut out of an array."""
@@ -52,6 +55,14 @@ class Map:
     offset: float = 0.0
     frames: Mapping[int, Sequence[str]] = field(default_factory=dict)  # the names of positions along other axes
     palette: Mapping[int, tuple[int, ...]] | None = None  # each class's colour
+
+    @property
+    def is_global(self) -> bool:
+        """Whether the first longitude comes next after the last, or is the same."""
+        east = self.east.values
+        if not self.in_degrees or east.size < _FEWEST_LONGITUDES:
+            return False
+        return bool(-0.5 < (_TURN - np.ptp(east)) / np.abs(np.diff(east)).max() < 1.5)
 
     def of(self, part: Part) -> "Map":
         frames = {axis: names[part.box[axis]] for axis, names in self.frames.items() if part.scale(axis) == 1}

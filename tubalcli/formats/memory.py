@@ -1,8 +1,9 @@
-"""What a program hands over in place of a file: an array, a pandas frame, or an xarray variable."""
+"""What a program hands over in place of a file: an array, a pandas frame, or an xarray object."""
 
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def _from_pandas(given: Any, options: ReadOptions) -> Given:
 def _from_xarray(given: Any) -> Given:
     """Its attributes may still hold codes, a valid range, or the packing, if xarray was told to leave them."""
     from tubalcli.formats.grids.cf import Encoding
-    from tubalcli.formats.grids.labelled import holds_classes, roles_of, time_warnings
+    from tubalcli.formats.grids.labelled import described
 
     raw = real_array(given.to_numpy())
     encoding = Encoding.of(raw.dtype, given.attrs)
@@ -61,20 +62,38 @@ def _from_xarray(given: Any) -> Given:
         encoding = replace(encoding, limits=(low - abs(unpacked.scale) / 2, high + abs(unpacked.scale) / 2))
     values, known = encoding.decode(raw)
 
-    def mask(values: Any) -> Array:
-        if _is(values, "xarray", "DataArray") and set(values.dims) <= set(given.dims):
-            values = values.variable.set_dims(dict(given.sizes)).to_numpy()
-        return _plain_mask(values)
+    data = described(given, values, known)
+    return Given(data, lambda estimate: given.copy(data=encoding.encode(estimate, raw)), mask=partial(_mask_for, given))
 
-    data = Data(
-        values,
-        present=known,
-        roles=roles_of(given),
-        readings=True,
-        classes=holds_classes(given),
-        warnings=tuple(time_warnings(given)),
-    )
-    return Given(data, lambda estimate: given.copy(data=encoding.encode(estimate, raw)), mask=mask)
+
+def _mask_for(variable: Any, mask: Any) -> Array:
+    if _is(mask, "xarray", "DataArray") and set(mask.dims) <= set(variable.dims):
+        mask = mask.variable.set_dims(dict(variable.sizes)).to_numpy()
+    return _plain_mask(mask)
+
+
+def _from_dataset(given: Any) -> Given:
+    """The variables on its main grid lie along a last axis."""
+    from tubalcli.formats.grids.labelled import describes_others
+    from tubalcli.formats.grids.variables import Stack, left_out, on_the_main_grid
+
+    names = [name for name in given.data_vars if name not in describes_others(given)]
+    variables = {name: given[name] for name in names if given[name].dtype.kind in "biuf" and given[name].size > 1}
+    if not variables:
+        raise InputError("the Dataset has no variable of numbers; pass one that has")
+    parts = {name: _from_xarray(variables[name]) for name in on_the_main_grid(variables)}
+    stack, first = Stack({name: part.data for name, part in parts.items()}), next(iter(parts.values()))
+
+    def typed(estimate: Array) -> Any:
+        return given.assign({name: parts[name].typed(values) for name, values in stack.apart(estimate).items()})
+
+    def mask(values: Any) -> Array:
+        if _is(values, "xarray", "Dataset"):
+            return np.stack([first.mask(values[name]) for name in parts], axis=-1)
+        return first.mask(values)
+
+    others = [name for name in variables if name not in parts]
+    return Given(stack.data.warned(*left_out(others, lambda name: _from_xarray(given[name]).data)), typed, mask=mask)
 
 
 def from_memory(given: Any, options: ReadOptions) -> Given:
@@ -85,5 +104,5 @@ def from_memory(given: Any, options: ReadOptions) -> Given:
     if _is(given, "xarray", "DataArray"):
         return _from_xarray(given)
     if _is(given, "xarray", "Dataset"):
-        raise InputError(f"a Dataset holds {', '.join(map(str, given.data_vars))}; pass one of them, as dataset[name]")
+        return _from_dataset(given)
     return Given(Data(real_array(given)))

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from tubalcli.base.rules import rules_text
 from tubalcli.base.settings import Settings, written_as
 
 MARKER_JOINT = ";"  # a colour may hold commas, and in a spec a list is a grid
@@ -37,6 +38,17 @@ class ReadOptions(Settings):
     dates: Literal["day-first", "month-first", "year-first"] | None = None
     add_rows: bool = False
     missing_value: str | None = None  # several are joined by MARKER_JOINT
+    rules: Annotated[str, BeforeValidator(rules_text)] | None = None
+
+    @property
+    def variables(self) -> list[str]:
+        """Several are joined as markers are."""
+        return [] if self.var is None else list(dict.fromkeys(self.var.split(MARKER_JOINT)))
+
+    @property
+    def takes_helpers(self) -> bool:
+        """Whether other variables may help to fill the wanted one. In an experiment, one may be its truth."""
+        return False
 
     @property
     def markers(self) -> list[str]:

@@ -9,7 +9,17 @@ from tubalcli.base.code import sha256
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data
-from tubalcli.formats.kinds import TABLES, files_of, is_traffic_matrix, is_zarr, read_file
+from tubalcli.formats.kinds import (
+    NETCDF,
+    TABLES,
+    ZARR,
+    files_of,
+    identify,
+    is_traffic_matrix,
+    is_zarr,
+    read_file,
+    refusing,
+)
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.selection import select
 
@@ -31,9 +41,17 @@ def locate(name: str) -> Path:
     return samples[sample]
 
 
+def _refuse_several(path: Path) -> None:
+    with refusing("file"):
+        if identify(path) not in (NETCDF, ZARR):
+            raise InputError("only NetCDF and Zarr files have several variables filled together; give --var once")
+
+
 def read(name: str, options: ReadOptions | None = None) -> Data:
     path, options = locate(name), options or ReadOptions()
     try:
+        if len(options.variables) > 1:
+            _refuse_several(path)
         data, form = read_file(path, options)
         if (options.fold or options.fold_rows) and form not in TABLES:
             raise InputError("only a table can be folded; leave that option out")

@@ -7,6 +7,8 @@ import numpy as np
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import GREY
+from tubalcli.base.roles import Hints
+from tubalcli.base.table import uneven
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions, sizes, span
@@ -36,6 +38,7 @@ def _luma(data: Data) -> Data:
         any_shape=True,
         takes_nan=False,
         map=None,
+        transparent=None,
         roles=(*data.roles[:2], *data.roles[3:]),
     )
 
@@ -58,6 +61,15 @@ def _resized(data: Data, array: Array, shape: Shape) -> Array:
     admit_shape(shape)
     smoothing = {"order": 0, "anti_aliasing": False} if data.classes else {"order": 3}
     return to_type(resize(array.astype(float), shape, mode="edge", **smoothing), array.dtype)
+
+
+def _times(times: Array, roles: Hints, part: Part) -> Array | None:
+    axis = roles.index("time")
+    return uneven(times[part.box[axis]]) if part.scale(axis) == 1 else None
+
+
+def _cut(mask: Array | None, shape: Shape, part: Part) -> Array | None:
+    return None if mask is None or part.is_resized else np.broadcast_to(mask, shape)[part.box]
 
 
 def select(data: Data, options: ReadOptions) -> Data:
@@ -88,4 +100,7 @@ def select(data: Data, options: ReadOptions) -> Data:
         table=data.table.part(*part.box) if data.table and not options.resize else None,
         map=data.map and data.map.of(part),
         uncut=data,
+        times=None if data.times is None else _times(data.times, data.roles, part),
+        transparent=_cut(data.transparent, data.array.shape, part),
+        outside=_cut(data.outside, data.array.shape, part),
     )

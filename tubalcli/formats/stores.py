@@ -21,7 +21,7 @@ def reading(name: str) -> Iterator[None]:
 
 
 def open_store(name: str, var: str | None) -> Store | None:
-    """None for any other format. Only the header is read."""
+    """None for any other format, and for several variables. Only the header is read."""
     path = locate(name)
     with reading(name):
         form = identify(path)
@@ -36,5 +36,6 @@ def open_store(name: str, var: str | None) -> Store | None:
         if form in (NETCDF, ZARR):
             from tubalcli.formats.grids.netcdf import NetCdf, Zarr
 
-            return (NetCdf if form is NETCDF else Zarr)(path, ReadOptions(var=var))
+            store = (NetCdf if form is NETCDF else Zarr)(path, ReadOptions(var=var))
+            return store if store.is_single else None
     return None

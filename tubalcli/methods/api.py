@@ -1,7 +1,7 @@
 """The Python entry points."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +39,7 @@ def complete(
     max_gap: int | None = None,
     add_rows: bool = False,
     dates: str | None = None,
+    rules: str | Sequence[str] | Mapping[str, str] | None = None,
     threads: int | None = None,
     callback: Callback | None = None,
     **parameters: Any,
@@ -47,13 +48,14 @@ def complete(
 
     Parameters
     ----------
-    array : any array, a pandas `DataFrame` or `Series`, or an xarray object. No argument is changed.
+    array : any array, a pandas `DataFrame` or `Series`, or an xarray `DataArray` or `Dataset`. No argument is changed.
     observed : a mask that is true where an entry is known.
     method : a name that `tubal methods` lists.
     roles : what each axis is, such as "time,item". By default they are inferred.
     keep_empty : a mask of entries that stay NaN, or "unobserved" for the places that are never observed.
     max_gap : runs of more than so many steps along time stay NaN too.
     add_rows, dates : for a table, as `--add-rows` and `--dates`.
+    rules : what every fill must obey, as `--rule` takes them, such as ["wind: angle", "a + b = total"].
     threads : the most that it uses. By default, all that the process may.
     callback : is called after each step.
     **parameters : the method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
@@ -78,15 +80,18 @@ def complete(
     admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), chosen.resolve(parameters))
     if max_gap is not None and not (isinstance(max_gap, int | np.integer) and max_gap >= 0):
         raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
-    given = from_memory(array, ReadOptions.parse({"add_rows": add_rows, "dates": dates}))
+    options = ReadOptions.parse({"add_rows": add_rows, "dates": dates, "rules": rules})
+    given = from_memory(array, options)
     data, known = given.data, given.data.known
     resolved = chosen.resolve({**chosen.defaults(readings=data.readings), **parameters})
     if observed is not None:
         known = known & fit_mask(given.mask(observed), known.shape)
     hints = data.roles if roles is None else parse_roles(roles)
-    if len(hints) == 1 and data.table:  # a series is a table of one column
+    if len(hints) == known.ndim - 1 and (data.table or data.apart):  # a Series, or a Dataset
         hints = (*hints, "variable")
-    problem = replace(Problem.select(data.array, known, hints, data.table), classes=data.classes)
+    problem = replace(
+        Problem.select(data.array, known, hints, data.table), rules=data.rules(options.rules), axes=data.axes
+    )
     warned: list[str] = []
     if isinstance(keep_empty, str):
         if keep_empty != UNOBSERVED:

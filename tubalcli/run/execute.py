@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from tubalcli.base.arrays import Shape
 from tubalcli.base.threads import use_threads
+from tubalcli.formats.data import Data
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
 from tubalcli.run.folder import KEEP, PROGRAM_LOG, RESULT, UNFINISHED_LOG, pieces_folder, staged, strict, to_json
@@ -30,6 +32,7 @@ class Output:
     keep: Collection[str] = frozenset(KEEP) - {"errors"}
     replacing: Sequence[Path] = ()  # the files of an earlier run, which go once this one is written
     extra: Mapping[str, Any] = field(default_factory=dict)  # further keys of the record
+    expect: Callable[[list[Path]], object] = list  # is told the files of the input's format before the solve, if known
 
 
 class Running(NamedTuple):
@@ -51,6 +54,17 @@ class Written(NamedTuple):
 
 
 class Dataset(Protocol):
+    @property
+    def data(self) -> Data:
+        """What its file says of it. The array may be a part only."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    @property
+    def has_gaps(self) -> bool:
+        """Any that are to be filled."""
+
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         """Solve, and return the function that writes the result's arrays into a folder."""
 

@@ -108,19 +108,19 @@ def claim(folder: Path, run_hash: str, inputs: list[Path], *, force: bool) -> li
     return existing
 
 
-def _nearest(folder: Path) -> Path:
+def nearest_folder(folder: Path) -> Path:
     return next(path for path in (folder, *folder.absolute().parents) if path.exists())
 
 
 def require_room(folder: Path, size: int) -> None:
-    if size > _WORTH_A_LOOK and size > (free := shutil.disk_usage(_nearest(folder)).free):
+    if size > _WORTH_A_LOOK and size > (free := shutil.disk_usage(nearest_folder(folder)).free):
         raise InputError(
             f"the result needs {size_text(size)}, and {folder} has {size_text(free)} free; choose another --out"
         )
 
 
 def require_writable(folder: Path) -> None:
-    nearest = _nearest(folder)
+    nearest = nearest_folder(folder)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written to; choose another --out")
 

@@ -4,19 +4,22 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import Hints
 from tubalcli.formats.data import Data
-from tubalcli.formats.marks import Mask, read_mask
+from tubalcli.formats.masks import Mask, MaskOptions, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.formats.selection import select
 from tubalcli.solver.keep_empty import UNOBSERVED, fit_empty_mask, is_empty_where_zero, side_counts
+
+_NEARLY_ALL = 0.8  # a mask that hides more may be meant the other way round
 
 
 def names_a_variable(name: str, base: Path = Path()) -> bool:
@@ -24,26 +27,42 @@ def names_a_variable(name: str, base: Path = Path()) -> bool:
     return bool(re.fullmatch(r"\w[\w/-]*", name)) and not (base / name).exists()
 
 
-class GapOptions(ReadOptions):
+class GapOptions(MaskOptions, ReadOptions):
     path: str
     observed: str | None = None
     missing: str | None = None
-    mask_var: str | None = None
     keep_empty: str | None = None
     max_gap: int | None = Field(default=None, ge=0)
+    alone: bool = False  # whether a variable is filled with no help from the file's others
 
     @property
     def names_gaps(self) -> bool:
         return any(option is not None for option in (self.observed, self.missing, self.missing_value))
 
+    @property
+    def has_a_mask(self) -> bool:
+        return self.observed is not None or self.missing is not None
+
+    @property
+    def takes_helpers(self) -> bool:
+        return self.filling and not self.alone and not self.rules
+
+    @model_validator(mode="after")
+    def _classes_of_one_mask(self) -> Self:
+        if self.names_classes and (self.observed is None) == (self.missing is None):
+            raise InputError("--mask-values and --mask-bits choose among a mask's classes; give one, with --missing")
+        return self
+
     def mask(self, shape: Shape) -> Mask:
         """What the mask files call observed."""
         observed, warnings = np.ones(shape, bool), []
-        for name, sense in ((self.observed, True), (self.missing, False)):
+        for name, sense, other in ((self.observed, True, "--missing"), (self.missing, False, "--observed")):
             if name is not None:
-                mask = read_mask(name, shape, self.mask_var)
+                mask = read_mask(name, shape, self, white_is_damaged=not sense)
                 observed &= mask.on == sense
                 warnings += mask.warnings
+                if (hidden := np.mean(mask.on != sense)) > _NEARLY_ALL:
+                    warnings.append(f"{name} hides {hidden:.1%} of the data. If it is inverted, give it with {other}")
         return Mask(observed, warnings)
 
     def _mask_variable(self, name: str, data: Data, fit: Callable[[Array, Shape], Array]) -> Array:
@@ -74,7 +93,7 @@ class GapOptions(ReadOptions):
         if self.keep_empty in (None, UNOBSERVED):
             return data, None
         if not names_a_variable(name := str(self.keep_empty)):
-            mask = read_mask(name, known.shape, self.mask_var, fit)
+            mask = read_mask(name, known.shape, self, fit=fit)
             return data.warned(*mask.warnings), mask.on
         on = self._mask_variable(name, data, fit)
         flipped = is_empty_where_zero(side_counts(on, known))

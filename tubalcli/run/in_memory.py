@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, norm
+from tubalcli.base.arrays import Array, Shape, norm
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import thread_count
+from tubalcli.formats.data import Data
 from tubalcli.methods.tuning import Tuning, tune
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.score import score
@@ -28,9 +29,21 @@ class InMemory:
     inputs: RunInput
     method: Method
 
+    @property
+    def data(self) -> Data:
+        return self.inputs.loaded.data
+
+    @property
+    def shape(self) -> Shape:
+        return self.inputs.problem.shape
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.inputs.problem.gaps.any())
+
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         inputs, tuning = self.inputs, None
-        rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval")))
+        output.expect(rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval"))))
         if run.tile:
             from tubalcli.run.tiles.whole import solve_in_pieces
 
@@ -38,10 +51,12 @@ class InMemory:
         else:
             result, tuning = self._solve_whole(run, output, running)
         result = replace(result, warnings=[*inputs.warnings, *result.warnings])
-        interval = None
+        interval, turns = None, _turns(result, inputs.truth)
         if result.lower is not None and result.upper is not None:
-            interval = Interval(result.lower, result.upper, run.parameters["interval"])
-        scores = scores_of(inputs, result.estimate, run.conventions, interval)
+            interval = Interval(result.lower + turns, result.upper + turns, run.parameters["interval"])
+        scores = scores_of(
+            inputs, result.estimate + turns if np.any(turns) else result.estimate, run.conventions, interval
+        )
 
         def write(folder: Path) -> Written:
             write_outputs(folder, inputs, result, scores, output.keep)
@@ -62,6 +77,14 @@ class InMemory:
         tuning = tune(method, inputs.problem, run.parameters, run.tune, threads) if run.tune else None
         parameters = method.resolve(run.parameters | inputs.reveal(run) | (tuning.chosen if tuning else {}))
         return solve(method, inputs.problem, parameters, threads=threads, callback=watch), tuning
+
+
+def _turns(result: Result, truth: Array | None) -> Array | float:
+    """The whole turns that bring an angle's estimate nearest to its truth, since 359° is 2° from 1°."""
+    if truth is None or result.periods is None or not result.periods.any():
+        return 0.0
+    periods = result.periods
+    return np.nan_to_num(np.rint((truth - result.estimate) / np.where(periods, periods, np.inf))) * periods
 
 
 def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, interval: Interval | None = None) -> Scores:

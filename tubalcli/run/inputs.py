@@ -17,6 +17,15 @@ from tubalcli.run.identity import Run
 from tubalcli.run.source import Loaded, roles_of
 from tubalcli.solver.keep_empty import keeping_empty, without_unfillable
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.rules.cells import Cells
+
+
+def _unmeasured(table: Problem) -> Array | bool:
+    """Undeclared codes for a gap, and detection limits. They are no truth, so an experiment does not hide them."""
+    if "variable" not in table.roles:
+        return False
+    cells = Cells(table, is_table=True)
+    return cells.array(cells.codes[0] | (cells.censored != 0))
 
 
 @dataclass(frozen=True)
@@ -39,15 +48,19 @@ class RunInput:
     def _prepare(cls, loaded: Loaded, damage: Damage, seed: int) -> "RunInput":
         def posed(array: Array, observed: Array) -> Problem:
             problem = Problem.select(array, observed, loaded.hints, loaded.data.table)
-            return replace(problem, classes=loaded.data.classes)
+            return replace(problem, rules=loaded.rules, axes=loaded.data.axes, is_exact=loaded.keeps_readings)
 
         clean, observed, empty, warnings = loaded.data.array, loaded.known, None, list[str]()
         if loaded.keeps_empty:  # before an experiment hides more
             whole, warnings = keeping_empty(posed(clean, observed), loaded.empty)
             observed, empty = whole.observed, whole.empty
+        if (outside := loaded.data.outside) is not None:
+            empty = outside if empty is None else empty | outside
+        unmeasured = _unmeasured(posed(clean, observed)) if loaded.data.table and damage.mask_type else False
         if damage.mask_type and damage.sampling_rate:
             roles = posed(clean, observed).roles if damage.mask_type in outages.KINDS else None
-            observed = observed & make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles)
+            kept = make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles)
+            observed = observed & (kept | unmeasured)
         problem, given = posed(clean, observed), clean
         if damage.noise:
             given = add_noise(

@@ -39,11 +39,14 @@ def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores
         _write_rows(folder / "frames.csv", rows)
 
 
-def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: bool) -> None:
-    """Write the input's format once with stand-in fills, so that a write that must fail does so before the solve."""
-    problem, write, size = inputs.problem, inputs.loaded.data.write, 0
+def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: bool) -> list[Path]:
+    """Write the input's format once with stand-in fills, so that a write that must fail does so before the solve.
+
+    Returns the files that this made, as they will lie in the run's folder.
+    """
+    problem, write, size, files = inputs.problem, inputs.loaded.data.write, 0, [Path("recovered.npy")]
     if write and "recovered" in keep:
-        stand_in = np.where(problem.observed, inputs.given, problem.entries[0]).astype(float)
+        stand_in = np.where(problem.observed, inputs.given, 0 if problem.table else problem.entries[0]).astype(float)
         if problem.empty is not None:
             stand_in[problem.empty] = np.nan
         with TemporaryDirectory(prefix="tubal-") as scratch:
@@ -57,10 +60,12 @@ def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: b
                     raise broken_library(error) or InputError(
                         f"the result cannot be written in the input's format ({cause}); convert it to .npy or TIFF"
                     ) from error
-            size = sum(path.stat().st_size for path in Path(scratch).rglob("*"))
+            files = [path.relative_to(scratch) for path in Path(scratch).rglob("*") if path.is_file()]
+            size = sum((scratch / file).stat().st_size for file in files)
     if "arrays" in keep or ("recovered" in keep and not write):
         size += 8 * problem.observed.size
     require_room(folder, size * (3 if bounds else 1))
+    return files
 
 
 def _with_own_gaps(array: Array, inputs: RunInput) -> Array:

@@ -49,6 +49,7 @@ def make_record(
         "metrics": scores.metrics,
         "estimated": _estimated(run, inputs, result),
         "columns": result.columns,
+        "rules": result.rules,
         "metric_notes": scores.notes,
         "conventions": scores.conventions or run.conventions.model_dump(),
         "details": result.details,

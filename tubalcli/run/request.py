@@ -75,6 +75,7 @@ class Request:
     conventions: Conventions
 
     def _parameters(self, *, readings: bool) -> Parameters:
+        readings = readings or self.source.filling
         return self.solving.parameters(readings=readings, noisy=bool(self.damage.noise), seed=self.seed)
 
     def _run(self, damage: Damage, parameters: Parameters, layout: Layout | None) -> Run:
@@ -116,10 +117,14 @@ class Request:
     def _in_memory(self) -> Prepared:
         source, damage, solving = self.source, self.damage, self.solving
         loaded = source.load(self.seed)
+        if loaded.data.helpers and (solving.in_pieces or solving.is_too_large(loaded.known.shape)):
+            loaded = source.model_copy(update={"alone": True}).load(self.seed)
         shape, parameters = loaded.data.array.shape, self._parameters(readings=loaded.data.readings)
-        if solving.in_pieces and loaded.data.table:
-            raise InputError("a table is not solved in pieces; leave out --tile and --scheduler")
-        tiled = solving.in_pieces or (solving.may_tile() and not loaded.data.table and solving.is_too_large(shape))
+        has_columns = loaded.data.table or loaded.data.apart
+        if solving.in_pieces and has_columns:
+            what = "a table is" if loaded.data.table else "several variables are"
+            raise InputError(f"{what} not solved in pieces; leave out --tile and --scheduler")
+        tiled = solving.in_pieces or (solving.may_tile() and not has_columns and solving.is_too_large(shape))
         if tiled:
             require_memory(
                 _WHOLE_BYTES * prod(shape), f"holding {source.path} whole, as its format or these options need,"
@@ -133,10 +138,10 @@ class Request:
         notes = self._notes(shape, inputs.problem.rate, None if all(loaded.hints or [None]) else roles, layout)
         notes += [*loaded.data.notes, *inputs.notes]
         if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
-            notes.append(
-                "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"
-            )
-        if source.names_gaps and loaded.known.all():
+            note = "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"
+            advice = "Their readings come back changed; `tubal fill` fills gaps, and changes nothing else"
+            notes.append(f"warning: {note}. {advice}" if loaded.data.readings and not damage.noise else note)
+        if source.names_gaps and not loaded.gaps.any():
             notes.append("warning: the mask or missing value marks no entry as a gap")
         run = self._run(resolved, parameters, layout)
         return Prepared(run, notes, inputs.truth is not None, InMemory(inputs, solving.method))
@@ -156,7 +161,7 @@ class Request:
         scene = with_roles(Scene(source.model_copy(update=absolute)))
         streamed = Streamed.of(scene, self.solving.layout(scene.shape, scene.roles))
         data = streamed.survey.data
-        if not streamed.survey.gaps.any():
+        if not streamed.has_gaps and not source.filling:
             return None
         run = self._run(damage.resolved(has_gaps=True), self._parameters(readings=data.readings), streamed.layout)
         inferred = None if source.roles or all(data.roles or [None]) else scene.roles

@@ -22,7 +22,7 @@ def compare(source: Source, estimate_name: str, conventions: Conventions, estima
         raise InputError(
             f"{estimate_name}: the entry at {tuple(np.argwhere(bad)[0].tolist())} is not a number; complete it first"
         )
-    observed = source.mask(values.shape).on if source.observed or source.missing else None
+    observed = source.mask(values.shape).on if source.has_a_mask else None
     with use_threads():
         roles = roles_of(truth, parse_roles(source.roles) if source.roles else truth.roles)
         scores = score(

@@ -12,10 +12,12 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.roles import Hints, check_roles, parse_roles
+from tubalcli.base.rules import Rule
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLES
-from tubalcli.formats.marks import marked, read_mask
+from tubalcli.formats.marks import marked
+from tubalcli.formats.masks import MaskOptions, read_mask
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
 from tubalcli.run.gaps import GapOptions, names_a_variable
@@ -35,6 +37,12 @@ class Loaded:
     keeps_empty: bool = False
     empty: Array | None = None  # the mask of what stays empty; None for the places that are never observed
     max_gap: int | None = None
+    rules: tuple[Rule, ...] = ()
+    keeps_readings: bool = False  # whether none may be hidden or changed
+
+    @property
+    def gaps(self) -> Array:
+        return ~self.known if self.data.outside is None else ~(self.known | self.data.outside)
 
 
 class Source(GapOptions):
@@ -94,21 +102,28 @@ class Source(GapOptions):
 
     def has_gaps(self, loaded: Loaded) -> bool:
         """Real ones. Without any, a run is an experiment."""
-        return self.names_gaps or self.add_rows or loaded.data.lacks_rows or not loaded.known.all()
+        return self.filling or self.names_gaps or self.add_rows or loaded.data.lacks_rows or bool(loaded.gaps.any())
 
     def load(self, seed: int = 0) -> Loaded:
         data = self.open(self.path, seed)
         mask = self.mask(data.array.shape)
         data, known = data.warned(*mask.warnings), data.known & mask.on
+        if self.has_a_mask and data.transparent is not None:  # a cutout
+            data = replace(data, outside=np.broadcast_to(data.transparent, known.shape))
         for marker in self.markers:
             known &= ~marked(data, marker)
         if self.add_rows and data.write_marks is None and data.table is None:
             raise InputError(f"{self.path}: --add-rows is for tables with time stamps; leave it out")
         hints = data.roles if self.roles is None else parse_roles(self.roles)
+        if data.apart and len(hints) == known.ndim - 1:
+            hints = (*hints, "variable")
         if hints:
             check_roles(hints, known.shape)
         data, empty = self.empty_mask(data, known, hints)
-        loaded = Loaded(data, known, None, data.bounds(known), hints, self.keep_empty is not None, empty, self.max_gap)
+        if self.filling and empty is not None:
+            empty = empty & ~known
+        asked = self.keep_empty is not None, empty, self.max_gap, data.rules(self.rules), self.filling
+        loaded = Loaded(data, known, None, data.bounds(known), hints, *asked)
         if self.truth is None:
             if self.score_var:
                 raise InputError("score_var names a mask in the truth's file; give the truth too")
@@ -120,7 +135,9 @@ class Source(GapOptions):
         )
         values, bounds = in_units_of(truth, data, self.truth)
         if self.score_var:
-            values = np.where(read_mask(self.truth, values.shape, self.score_var).on, values, np.nan)
+            values = np.where(
+                read_mask(self.truth, values.shape, MaskOptions(mask_var=self.score_var)).on, values, np.nan
+            )
         return replace(loaded, truth=values, bounds=bounds)
 
 

@@ -13,21 +13,32 @@ from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
-from tubalcli.solver.classes import Layers
 from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.solver.grids import UNEVEN, solve_on_a_grid
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
-from tubalcli.solver.tables.view import TableView, is_table
+from tubalcli.solver.rules.cells import Cells
+from tubalcli.solver.rules.layered import Layered
+from tubalcli.solver.rules.rulebook import Rulebook
+from tubalcli.solver.tables.view import TableView, is_table, unread_column
 from tubalcli.solver.uncertainty.error_model import Assessment, ErrorModel, Residuals
 from tubalcli.solver.uncertainty.limits import natural_limits
-from tubalcli.solver.uncertainty.statements import bounds_at, no_error, overall_error, without_unproven_constants
+from tubalcli.solver.uncertainty.statements import (
+    bounds_at,
+    no_error,
+    overall_error,
+    variable_errors,
+    without_unproven_constants,
+)
 from tubalcli.solver.uncertainty.warnings import replacements, undeclared_codes, unobserved_parts, withheld_columns
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
+Bound = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
+"""From plain lower and upper bounds, the estimate and the half widths, to bounds that the data can take."""
 UNCONVERGED = "before converging"  # how the warning ends
 
 
@@ -47,22 +58,23 @@ def solve(
 ) -> Result:
     admit(method, problem.shape, parameters)
     threads = method.threads(threads, problem.shape, parameters.precision)
-    view = None
-    if problem.classes:
-        result, assessment = _solve_classes(Layers(problem), method, parameters, threads, callback), None
-    elif is_table(problem, method):
-        own_units = method.keeps_limits and "variable" in problem.roles and not parameters.noise_level
-        view = TableView(problem, method, own_units=own_units)
-        result, assessment = _solve_table(view, method, parameters, threads, callback)
+    cells = Cells(problem, is_table=is_table(problem, method))
+    has_columns = bool(cells.pivot or any(cells.names))
+    searches = has_columns and method.keeps_limits and not parameters.noise_level and bool(problem.gaps.any())
+    rules = Rulebook(cells, searches=searches) if has_columns or problem.rules else None
+    if rules and not rules.is_empty:
+        result, assessment, bound = _solve_by_rules(Layered(cells, rules), method, parameters, threads, callback)
+        result = replace(result, rules=rules.found)
     else:
-        result, assessment = _solve_array(method, problem, parameters, threads, callback)
-        result.warnings.extend(undeclared_codes(problem))
-        assessment = assessment and without_unproven_constants(assessment, problem)
+        result, assessment, bound = _solve_plainly(method, problem, parameters, threads, callback)
     if problem.empty is not None:
         result.estimate[problem.empty] = np.nan
-    result = replace(
-        result, roles=problem.roles, warnings=[*result.warnings, *replacements(result.outliers, parameters)]
-    )
+    if problem.is_exact:
+        result.estimate[problem.observed], result = problem.entries, replace(result, outliers=None)
+    if not cells.pivot and cells.axis is not None and any(cells.names):
+        result = replace(result, columns=variable_errors(assessment, problem, cells.names))
+    warnings = [*result.warnings, *withheld_columns(result.columns), *replacements(result.outliers, parameters)]
+    result = replace(result, roles=problem.roles, warnings=warnings)
 
     level = getattr(parameters, "interval", None)
     if not problem.gaps.any():
@@ -70,14 +82,67 @@ def solve(
     if assessment is None:
         return result
     estimated, doubts = overall_error(assessment, problem, result.estimate)
-    told_by_column = view is not None and bool(assessment.withheld)
+    told_by_column = bool(result.columns and assessment.withheld)
     result = replace(result, estimated=estimated, warnings=[*result.warnings, *([] if told_by_column else doubts)])
     if not level:
         return result
-    lower, upper = bounds_at(level, assessment, problem, result.estimate)
-    if view:
-        lower, upper = view.bound(lower, result.estimate), view.bound(upper, result.estimate)
+    half = assessment.half_width(level).astype(float) * problem.scale
+    lower, upper = bound(*bounds_at(half, problem, result.estimate), result.estimate, half)
     return replace(result, lower=lower, upper=upper)
+
+
+def doubts_of_readings(problem: Problem, method: Method, parameters: Parameters) -> list[str]:
+    """The warnings that a solve would give of the readings themselves, for data that needs none."""
+    cells = Cells(problem, is_table=is_table(problem, method))
+    if cells.pivot is None:
+        return [*undeclared_codes(problem), *unobserved_parts(method, problem, parameters, constant=True)]
+    series = zip(cells.pivot.names, cells.pivot.forward(problem.observed, False).T, strict=True)
+    empty = [unread_column(name) for name, observed in series if not observed.any()]
+    return [*cells.codes[1], *empty, *Rulebook(cells, searches=False).warnings]
+
+
+def _solve_plainly(
+    method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> tuple[Result, Assessment | None, Bound]:
+    if is_table(problem, method):
+        own_units = method.keeps_limits and "variable" in problem.roles and not parameters.noise_level
+        view = TableView(problem, method, own_units=own_units)
+        result, assessment = _solve_table(view, method, parameters, threads, callback)
+        return result, assessment, lambda low, high, middle, _: (view.bound(low, middle), view.bound(high, middle))
+
+    def solve_array(laid_out: Problem, back: Callable[[Array], Array] | None) -> tuple[Result, Assessment | None]:
+        return _solve_array(method, laid_out, parameters, threads, back and _through(back, callback))
+
+    if method.is_local:  # the others take no account of neighbours, or are a paper's model as it stands
+        result, assessment = solve_on_a_grid(problem, solve_array, method.memory((1,), parameters.precision))
+    else:
+        result, assessment = solve_array(problem, np.asarray)
+        result.warnings.extend([UNEVEN] * (problem.axes.times is not None))
+    result.warnings.extend(undeclared_codes(problem))
+    return result, assessment and without_unproven_constants(assessment, problem), lambda low, high, *_: (low, high)
+
+
+def _solve_by_rules(
+    layered: Layered, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> tuple[Result, Assessment | None, Bound]:
+    if not layered.has_errors and (getattr(parameters, "interval", None) or parameters.holdout):
+        raise InputError("its values name classes, which have no interval and no RMS error; leave that option out")
+    admit(method, layered.problem.shape, parameters)
+    watch = _through(layered.estimate, callback)
+    solved, assessment, _ = _solve_plainly(method, layered.problem, parameters, threads, watch)
+    if assessment is None and not layered.problem.gaps.any():  # sums have settled every gap
+        assessment = no_error(layered.problem)
+    estimate = layered.estimate(solved.estimate, assessment)
+    assessment = layered.assessment(assessment) if assessment and layered.has_errors else None
+    result = replace(
+        solved,
+        estimate=estimate,
+        outliers=None if solved.outliers is None or not layered.has_errors else layered.changes(estimate),
+        warnings=[*layered.warnings, *solved.warnings],
+        columns=layered.columns(solved.columns, assessment),
+        periods=layered.periods,
+    )
+    return result, assessment, layered.bounds
 
 
 def _solve_array(
@@ -99,16 +164,6 @@ def _solve_array(
     return result, step.assessment
 
 
-def _solve_classes(
-    layers: Layers, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
-) -> Result:
-    if getattr(parameters, "interval", None) or parameters.holdout:
-        raise InputError("its values name classes, which have no interval and no RMS error; leave that option out")
-    admit(method, layers.problem.shape, parameters)
-    solved, _ = _solve_array(method, layers.problem, parameters, threads, _through(layers.estimate, callback))
-    return replace(solved, estimate=layers.estimate(solved.estimate), outliers=None)
-
-
 def _through(convert: Callable[[Array], Array], callback: Callback | None) -> Callback | None:
     """A callback that sees each estimate in the user's own form."""
     return callback and (lambda row, estimate: callback(row, lambda: convert(estimate())))
@@ -126,7 +181,7 @@ def _solve_table(
     outliers = None if solved.outliers is None else np.nan_to_num(view.estimate(solved.estimate) - estimate)
     details = dict(solved.details)
     columns = view.columns(assessment, details.pop("models", {}))
-    warnings = [*view.warnings, *solved.warnings, *withheld_columns(columns)]
+    warnings = [*view.warnings, *solved.warnings]
     result = replace(solved, estimate=estimate, outliers=outliers, details=details, columns=columns, warnings=warnings)
     return result, assessment
 

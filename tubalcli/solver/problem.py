@@ -11,7 +11,8 @@ import numpy.typing as npt
 from tubalcli.base.arrays import TINY, Array, Box, Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import long_axes
-from tubalcli.base.roles import ORDERED, Hints, Roles, axes_of, check_roles
+from tubalcli.base.roles import NO_AXES, ORDERED, Axes, Hints, Roles, axes_of, check_roles
+from tubalcli.base.rules import Rule
 from tubalcli.base.table import Table
 from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
 
@@ -32,7 +33,9 @@ class Problem:
     hints: Hints = ()  # the roles that are known; `roles` infers the rest
     empty: Array | None = None  # the entries that stay empty
     table: Table | None = None
-    classes: bool = False  # whether the entries only name classes
+    rules: tuple[Rule, ...] = ()  # those that the user or the file gives
+    axes: Axes = NO_AXES
+    is_exact: bool = False  # whether every entry comes back as it is, whatever the method makes of it
 
     @classmethod
     def select(cls, array: Array, observed: Array, hints: Hints = (), table: Table | None = None) -> "Problem":

@@ -25,8 +25,12 @@ class Result:
     lower: Array | None = field(default=None, repr=False)  # with `interval`; the estimate where an entry is observed
     upper: Array | None = field(default=None, repr=False)
     roles: Roles = ()
-    columns: list[dict[str, Any]] = field(default_factory=list)  # for a table: each one's kind, model and error
+    columns: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # for a table or several variables: each one's kind, model and error
     as_given: Any = field(default=None, repr=False)  # read it as `filled`
+    rules: list[str] = field(default_factory=list)  # those that the readings showed, as `rules=` would give them
+    periods: Array | None = field(default=None, repr=False)  # the full turn of each entry that is an angle, else 0
 
     @property
     def filled(self) -> Any:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
+from tubalcli.base.rules import rules_text
 from tubalcli.damage.synthetic import parse_synthetic
 from tubalcli.formats.kinds import natural_order
 from tubalcli.run.gaps import names_a_variable
@@ -76,6 +77,10 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
     options["path"] = names or options["path"]
     if isinstance(roles := options.get("roles"), list) and not any("," in str(role) for role in roles):
         options["roles"] = ",".join(map(str, roles))  # one for each axis, and not a grid
+    if "rules" in options:  # lists of these add up
+        options["rules"] = rules_text(options["rules"])
+    for key in options.keys() & {"mask_values", "mask_bits"}:
+        options[key] = ",".join(map(str, options[key])) if isinstance(options[key], list) else options[key]
     block = entry.merged(Block(entry.line))
     block.update(options)
     for point in points(grid(block, options)):

@@ -7,7 +7,8 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import Hints
-from tubalcli.base.table import slots_of
+from tubalcli.base.table import uneven
+from tubalcli.formats.data import Data
 from tubalcli.formats.maps import Coordinate, Map
 
 _NAMES = {
@@ -23,6 +24,7 @@ _NAMES = {
 }
 _AXES = {"Y": "north", "X": "east", "Z": "up", "T": "time"}
 _UNITS = {"north": r"degrees?[ _]?n(orth)?", "east": r"degrees?[ _]?e(ast)?", "time": r"\w+ since .*"}
+_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables", "cell_measures")
 _SPACE = ("north", "east", "up")
 
 
@@ -54,23 +56,14 @@ def roles_of(variable: Any) -> Hints:
 def _numbers(variable: Any, dimension: str) -> Array | None:
     values = variable.coords[dimension].to_numpy() if dimension in variable.coords else np.array(None)
     if values.dtype.kind in "Mm":
-        return (values - values[0]) / np.timedelta64(1, "s")
+        values = (values - values[0]) / np.timedelta64(1, "s")
     steps = np.diff(values.astype(float)) if values.dtype.kind in "iuf" else np.zeros(1)
     return values.astype(float) if (steps > 0).all() or (steps < 0).all() else None
 
 
-def uneven_time(times: Array) -> list[str]:
-    slots = slots_of(np.sort(times))
-    if slots is not None and slots[-1] == times.size - 1:
-        return []
-    return [
-        "its times are unevenly spaced, and are taken as even steps: frames across a long pause count as neighbours"
-    ]
-
-
-def time_warnings(variable: Any) -> list[str]:
-    times = (_numbers(variable, name) for name in variable.dims if _kind(variable, name) == "time")
-    return [warning for each in times if each is not None for warning in uneven_time(each)]
+def uneven_times(variable: Any) -> Array | None:
+    times = [_numbers(variable, name) for name in variable.dims if _kind(variable, name) == "time"]
+    return uneven(times[0]) if len(times) == 1 and times[0] is not None else None
 
 
 def _titled(name: object, attributes: Any) -> str:
@@ -114,3 +107,26 @@ def map_of(variable: Any) -> Map | None:
 
 def holds_classes(variable: Any) -> bool:
     return "flag_values" in variable.attrs or "flag_masks" in variable.attrs
+
+
+def described(variable: Any, values: Array, known: Array) -> Data:
+    """Its decoded values, with all that its coordinates say."""
+    return Data(
+        values,
+        present=known,
+        roles=roles_of(variable),
+        readings=True,
+        classes=holds_classes(variable),
+        map=map_of(variable),
+        dimensions=tuple(variable.dims),
+        variables=(str(variable.name),) if variable.name else (),
+        times=uneven_times(variable),
+    )
+
+
+def describes_others(group: Any) -> set[str]:
+    """A dataset's coordinates, their bounds, quality flags and the like."""
+    variables = group.variables.values()
+    texts = (str(v.attrs.get(key) or v.encoding.get(key, "")) for v in variables for key in _REFERENCES)
+    named = {word for text in texts for word in text.split()}
+    return named | set(group.coords) | {name for name, v in group.variables.items() if holds_classes(v)}

@@ -1,11 +1,14 @@
-"""NetCDF 3 and 4, and Zarr, through xarray. The output is a copy of the input with one variable's gaps filled."""
+"""NetCDF 3 and 4, and Zarr, through xarray. The output is a copy of the input, with the chosen variables filled."""
 
 import shutil
 import warnings
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, contextmanager
+from copy import copy
+from dataclasses import replace
+from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,24 +16,17 @@ from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import require_extra
 from tubalcli.formats.data import Data, Writer, choice_notes, choose_variable
 from tubalcli.formats.grids.cf import Encoding
-from tubalcli.formats.grids.labelled import holds_classes, map_of, roles_of, time_warnings
-from tubalcli.formats.grids.store import Putting, read_whole
+from tubalcli.formats.grids.labelled import described, describes_others
+from tubalcli.formats.grids.store import Put, Putting, read_whole
+from tubalcli.formats.grids.variables import Stack, helpers_of, left_out, on_the_main_grid
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
-_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables", "cell_measures")
+ALL = "all"  # in place of a variable's name
 _RAW = dict.fromkeys(  # `decode_cf=False` does not reach the groups
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters", "cache"), False
 )
 _CHUNKING = ("chunksizes", "chunks", "shards", "preferred_chunks", "original_shape", "contiguous")
-
-
-def _describes_others(group: Any) -> set[str]:
-    """Coordinates, their bounds, quality flags and the like."""
-    named = {
-        word for v in group.variables.values() for key in _REFERENCES for word in str(v.attrs.get(key, "")).split()
-    }
-    return named | set(group.coords) | {name for name, v in group.variables.items() if holds_classes(v)}
 
 
 class _Labelled(ABC):
@@ -42,21 +38,46 @@ class _Labelled(ABC):
         self._path = path
         with warnings.catch_warnings(action="ignore"):
             groups = self._open_groups()
-        found = {f"{at}/{name}".strip("/"): (group, name) for at, group in groups.items() for name in group.variables}
+        self._found = found = {
+            f"{at}/{name}".strip("/"): (group, name) for at, group in groups.items() for name in group.variables
+        }
         shapes = {key: group[name].shape for key, (group, name) in found.items() if group[name].dtype.kind in "biuf"}
-        data = {key: shape for key, shape in shapes.items() if found[key][1] not in _describes_others(found[key][0])}
-        self._key = choose_variable(shapes if options.var or not data else data, options.var)
-        self._group, name = found[self._key]
-        self._variable, self._has_groups = self._group[name], len(groups) > 1
-        self._notes = choice_notes(self._key, {k: s for k, s in shapes.items() if found[k][1] not in found[k][0].dims})
+        data = {key: shape for key, shape in shapes.items() if found[key][1] not in describes_others(found[key][0])}
+        self._arrays = {key: found[key][0][found[key][1]] for key, shape in data.items() if prod(shape) > 1}
+        self._has_groups, self._unasked = len(groups) > 1, list[str]()
+        if options.var == ALL and ALL not in shapes and self._arrays:
+            self._keys = on_the_main_grid(self._arrays)
+            self._unasked = [key for key in self._arrays if key not in self._keys]
+        else:
+            self._keys = [choose_variable(shapes, name) for name in options.variables]
+        self._keys = self._keys or [choose_variable(data or shapes, None)]
+        listed = {key: shape for key, shape in shapes.items() if found[key][1] not in found[key][0].dims}
+        self._notes = choice_notes(self._keys[0], listed) if self.is_single else ()
+        self._choose(self._keys[0])
+
+    def _choose(self, key: str) -> None:
+        self._key, (self._group, name) = key, self._found[key]
+        self._variable = self._group[name]
         self._encoding = Encoding.of(self._variable.dtype, self._variable.attrs, self._default_fill())
+
+    def _other(self, key: str) -> Self:
+        other = copy(self)
+        other._choose(key)
+        return other
+
+    @property
+    def is_single(self) -> bool:
+        return len(self._keys) == 1
 
     @abstractmethod
     def _open_groups(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _raw_copy(self, target: Path) -> AbstractContextManager[Any]:
-        """Copies the input, and gives the copy's variable for raw values."""
+    def _duplicate(self, target: Path) -> None: ...
+
+    @abstractmethod
+    def _raw_variable(self, target: Path) -> AbstractContextManager[Any]:
+        """That of a duplicate, open for raw values."""
 
     @abstractmethod
     def _save(self, group: Any, target: Path) -> None: ...
@@ -72,25 +93,41 @@ class _Labelled(ABC):
         return np.asarray(self._variable.variable[box])
 
     def read(self, box: Box) -> Data:
-        values, known = self._encoding.decode(self._raw(box))
-        return Data(
-            values,
-            present=known,
-            colour=False,
-            notes=self._notes,
-            warnings=tuple(time_warnings(self._variable)),
-            roles=roles_of(self._variable),
-            readings=True,
-            classes=holds_classes(self._variable),
-            map=map_of(self._variable),
-            dimensions=tuple(self._variable.dims),
-            write_part=self._part_writer,
-        )
+        data = described(self._variable, *self._encoding.decode(self._raw(box)))
+        return replace(data, colour=False, notes=self._notes, variables=(self._key,), write_part=self._part_writer)
 
     @contextmanager
-    def copy(self, stem: Path) -> Putting:
-        with self._raw_copy(stem.with_suffix(self.suffix)) as variable:
+    def _putting(self, target: Path) -> Putting:
+        with self._raw_variable(target) as variable:
             yield lambda box, estimate: variable.__setitem__(box, self._encoding.encode(estimate, self._raw(box)))
+
+    def copy(self, stem: Path) -> AbstractContextManager[Put]:
+        self._duplicate(stem.with_suffix(self.suffix))
+        return self._putting(stem.with_suffix(self.suffix))
+
+    def read_all(self, *, with_helpers: bool) -> Data:
+        """The chosen variables. One alone may get the help of others on its grid."""
+
+        def read(key: str) -> Data:
+            return read_whole(self._other(key))
+
+        wanted, warnings = {key: read(key) for key in self._keys}, left_out(self._unasked, read)
+        alike = [k for k, v in self._arrays.items() if k not in wanted and v.sizes == self._variable.sizes]
+        helpers = helpers_of(wanted[self._key], alike, read) if with_helpers and self.is_single else {}
+        if self.is_single and not helpers:
+            return wanted[self._key].warned(*warnings)
+        stack = Stack(wanted, helpers)
+
+        def write(stem: Path, estimate: Array) -> None:
+            self._duplicate(stem.with_suffix(self.suffix))
+            for key, values in stack.apart(estimate).items():
+                with self._other(key)._putting(stem.with_suffix(self.suffix)) as put:
+                    put(Part.whole(values.shape).box, values)
+
+        note = (
+            f"{', '.join(helpers)} helps to fill {self._key}" if helpers else f"the variables are {', '.join(wanted)}"
+        )
+        return replace(stack.data, write=write, notes=(note,)).warned(*warnings)
 
     def _part_writer(self, part: Part) -> Writer | None:
         """The variable's group, cut alike."""
@@ -140,9 +177,11 @@ class NetCdf(_Labelled):
         with self._group:
             return super()._raw(box)
 
-    @contextmanager
-    def _raw_copy(self, target: Path) -> Any:
+    def _duplicate(self, target: Path) -> None:
         shutil.copyfile(self._path, target)
+
+    @contextmanager
+    def _raw_variable(self, target: Path) -> Any:
         with self._library.Dataset(target.absolute(), "r+") as file:
             file.set_auto_maskandscale(False)
             yield file[self._key]
@@ -176,11 +215,13 @@ class Zarr(_Labelled):
         arrays = {name: variable(name, each) for name, each in members if isinstance(each, self._library.Array)}
         return {"/": xarray.Dataset(arrays)}
 
-    @contextmanager
-    def _raw_copy(self, target: Path) -> Any:
+    def _duplicate(self, target: Path) -> None:
         shutil.copytree(self._path, target, copy_function=shutil.copyfile)
         for folder in (target, *(path for path in target.rglob("*") if path.is_dir())):
             folder.chmod(folder.stat().st_mode | 0o700)  # the input may be read-only
+
+    @contextmanager
+    def _raw_variable(self, target: Path) -> Any:
         yield self._library.open_array(target.absolute(), path=None if self._is_bare else self._key, mode="r+")
 
     def _save(self, group: Any, target: Path) -> None:
@@ -188,8 +229,8 @@ class Zarr(_Labelled):
 
 
 def read_netcdf(path: Path, options: ReadOptions) -> Data:
-    return read_whole(NetCdf(path, options))
+    return NetCdf(path, options).read_all(with_helpers=options.takes_helpers)
 
 
 def read_zarr(path: Path, options: ReadOptions) -> Data:
-    return read_whole(Zarr(path, options))
+    return Zarr(path, options).read_all(with_helpers=options.takes_helpers)

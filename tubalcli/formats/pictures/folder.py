@@ -11,8 +11,8 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.table import uneven
 from tubalcli.formats.data import Data, Writer, admit_shape
-from tubalcli.formats.grids.labelled import uneven_time
 from tubalcli.formats.kinds import is_picture, members, read_file
 from tubalcli.formats.maps import Map, Part
 from tubalcli.formats.options import ReadOptions
@@ -85,8 +85,10 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
     array, present = (np.stack([getattr(frame, part) for frame in frames], axis=-1) for part in ("array", "known"))
     first, warnings = frames[0], list(dict.fromkeys(warning for frame in frames for warning in frame.warnings))
     names = [str(dates[file]).removesuffix(":00").removesuffix(" 00:00") if dated else file.stem for file in files]
-    if dated:
-        warnings += uneven_time(np.array([(dates[file] - dates[files[0]]).total_seconds() for file in files]))
+    seconds = np.array([(dates[file] - dates[files[0]]).total_seconds() for file in files]) if dated else None
+    clear = [
+        np.broadcast_to(False if each.transparent is None else each.transparent, each.array.shape) for each in frames
+    ]
     return replace(
         first,
         array=array,
@@ -97,5 +99,7 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
         roles=(*first.roles, "time"),
         notes=(f"{len(files)} scenes, from {names[0]} to {names[-1]}",) if dated else (),
         warnings=tuple(warnings),
+        times=None if seconds is None else uneven(seconds),
+        transparent=np.stack(clear, axis=-1) if any(each.transparent is not None for each in frames) else None,
         map=first.map and replace(first.map, frames={**first.map.frames, array.ndim - 1: names}),
     )

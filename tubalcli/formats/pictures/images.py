@@ -4,6 +4,7 @@ import io
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from PIL import Image, ImageSequence
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, Writer, admit_shape, to_type
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.pictures.chunks import Chunk, chunks_for, own_chunks, save_png
 
@@ -116,14 +118,28 @@ def picture(pixels: Array, suffix: str, extras: Extras, depth: int | None = None
     values, alpha = _split_alpha(pixels)
     top = 2**depth - 1 if depth else np.iinfo(values.dtype).max
 
-    def write(stem: Path, estimate: Array) -> None:
-        out = to_type(estimate, values.dtype, top)
-        if alpha is not None and alpha.shape == out.shape[:2] and ((alpha > 0) & (alpha < top)).any():
-            out = np.dstack([out, np.where(alpha == 0, top, alpha).astype(out.dtype)])  # the gaps turn opaque
+    def write(stem: Path, estimate: Array, part: Part) -> None:
+        """Where the estimate is NaN, a pixel stays as it was. A clear one that is filled turns opaque."""
+        is_left = np.isnan(estimate)
+        out = to_type(np.where(is_left, 0 if part.is_resized else values[part.box], estimate), values.dtype, top)
+        if alpha is not None and not part.is_resized:
+            old = alpha[part.box[:2]]
+            new = np.where((old == 0) & ~np.atleast_3d(is_left).all(axis=2), top, old).astype(out.dtype)
+            out = np.dstack([out, new]) if (new < top).any() else out
         _write_picture(stem, out, suffix, depth, extras)
 
-    roles = picture_roles(values.ndim, colour=True)
-    return Data(values, write, _visible(alpha, values), depth, colour=values.ndim == 3, roles=roles)
+    visible = _visible(alpha, values)
+    return Data(
+        values,
+        partial(write, part=Part.whole(values.shape)),
+        visible,
+        depth,
+        colour=values.ndim == 3,
+        roles=picture_roles(values.ndim, colour=True),
+        takes_nan=True,
+        write_part=lambda part: partial(write, part=part),
+        transparent=None if visible is None or visible.all() else ~visible,
+    )
 
 
 def _facts(image: Image.Image, orientation: int) -> dict[str, Any]:

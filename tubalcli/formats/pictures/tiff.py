@@ -140,4 +140,5 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
         roles=tuple(role for axis, role in enumerate(("space", "space", "band", tags.page_role)) if axis not in single),
         readings=on_a_map,
         classes=classes,
+        transparent=None if alpha is None or on_a_map else np.broadcast_to(alpha == 0, stack.shape).squeeze(single),
     )

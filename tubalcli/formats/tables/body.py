@@ -1,5 +1,6 @@
 """From the cells of a text table or a worksheet to its data, and from an estimate back to the cells that change."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
@@ -9,10 +10,11 @@ import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
+from tubalcli.base.rules import OF_COLUMNS
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions, sizes
 from tubalcli.formats.tables.cells import decimal_mark, is_gap, is_number, plain, value_of
-from tubalcli.formats.tables.columns import Column
+from tubalcli.formats.tables.columns import Column, sides_of, told_roles
 from tubalcli.formats.tables.meaning import Meaning, interpret
 from tubalcli.formats.tables.sheet import Body, Record, find_body
 
@@ -46,12 +48,14 @@ def _parsed(cells: list[str], mark: str) -> Array | int:
     return np.array([values[cell] for cell in cells], float)
 
 
-def _column(body: Body, index: int, mark: str, options: ReadOptions) -> Column:
+def _column(body: Body, index: int, mark: str, options: ReadOptions, told: str | None) -> Column:
     cells = _cells_of(body, index)
     numbers = _parsed(cells, mark)
-    if index in body.labels:
+    if told == "classes" and isinstance(numbers, int):
+        return Column(body.names[index], texts=cells).as_classes()
+    if told in OF_COLUMNS or (index in body.labels and not told):
         counted = not isinstance(numbers, int) and np.isfinite(numbers).all()
-        return Column(body.names[index], np.asarray(numbers) if counted else None, cells, role="label")
+        return Column(body.names[index], np.asarray(numbers) if counted else None, cells, role=told or "label")
     if isinstance(numbers, int):
         cell = cells[numbers]
         cause = "has another decimal mark than the rest" if is_number(plain(cell)) else "is not a number"
@@ -59,7 +63,9 @@ def _column(body: Body, index: int, mark: str, options: ReadOptions) -> Column:
             f"line {body.rows[numbers].line}, column {index + 1}: {cell[:40]!r} {cause}; "
             "mend it, or mark it as a gap with --missing-value"
         )
-    return Column(body.names[index], numbers, role=None if options.label_columns is None else "data")
+    sides = sides_of(cells) if re.search("[<>≤≥]", "".join(cells)) else None
+    is_data = told or sides is not None or options.label_columns is not None
+    return Column(body.names[index], numbers, role="data" if is_data else None, sides=sides)
 
 
 def _fold(table: Array, options: ReadOptions) -> Array:
@@ -94,6 +100,8 @@ def table_data(
         return table
 
     roles = meaning.roles
+    if (options.fold or options.fold_rows) and meaning.table.censored is not None:
+        raise InputError("it has readings beyond a detection limit, which a folded table cannot hold; do not fold it")
     if options.fold:
         roles = ("item", "item", "time")
     elif options.fold_rows:
@@ -121,14 +129,16 @@ class Sheet:
         texts = (plain(record.cells[column]) for record in body.rows for column in body.columns)
         self.mark = options.decimal or decimal_mark(filter(is_number, texts), delimiter)
         self._places = sorted([*body.labels, *body.columns])
-        columns = [_column(body, index, self.mark, options) for index in self._places]
+        told = told_roles([body.names[index] for index in self._places], options.rules)
+        columns = [_column(body, index, self.mark, options, told.get(n)) for n, index in enumerate(self._places)]
         self.meaning = interpret(columns, options, named=any(body.names))
 
-    def changes(self, values: Array, chosen: Array | None = None) -> Iterator[Change]:
-        """One for each row, in order, with the `chosen` cells: by default, those that differ from the file's."""
-        meaning, old = self.meaning, self.meaning.values
-        if chosen is None:
-            chosen = (old != values) & ~(np.isnan(old) & np.isnan(values))
+    def changes(self, values: Array) -> Iterator[Change]:
+        """One for each row, in order, with the cells that differ from the file's."""
+        return self._changes(self.meaning.spelt(values), self.meaning.differ_from(values))
+
+    def _changes(self, values: Array, chosen: Array) -> Iterator[Change]:
+        meaning = self.meaning
         places = np.array(self._places)[meaning.columns]
         for row, origin in enumerate(meaning.origins.tolist()):
             cells: Cells = {}
@@ -139,7 +149,7 @@ class Sheet:
             yield Change(origin, cells, row in meaning.added)
 
     def marks(self, filled: Array) -> Iterator[Change]:
-        return self.changes(filled.astype(int), np.ones(filled.shape, bool))
+        return self._changes(filled.astype(int), np.ones(filled.shape, bool))
 
     def text(self, cell: object) -> str:
         if not isinstance(cell, float):

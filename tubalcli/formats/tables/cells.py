@@ -36,6 +36,7 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_SIDES = {"<": -1, "≤": -1, ">": 1, "≥": 1}
 _WITH_A_UNIT = re.compile(r"[-+($€£'=\"]* ?\d[\d., ]*[)%$€£\"]*|[-+]?\d+[.,]\d+ ?[^\W\d]{1,4}")
 
 
@@ -47,7 +48,14 @@ def is_gap(text: str) -> bool:
     return text in _GAPS
 
 
+def censored(text: str) -> tuple[int, str]:
+    """−1 and the limit for a reading such as <0.25, 1 for one over its limit, and else 0 and the text."""
+    side = _SIDES.get(text[:1], 0)
+    return side, text[1:].removeprefix("=").lstrip() if side else text
+
+
 def is_number(text: str) -> bool:
+    text = censored(text)[1]
     return bool(_NUMBERS["."].fullmatch(text) or _NUMBERS[","].fullmatch(text))
 
 
@@ -58,7 +66,7 @@ def has_a_unit(text: str) -> bool:
 
 def value_of(text: str, mark: str) -> float | None:
     """None where `text` is not a number with this decimal mark."""
-    if not _NUMBERS[mark].fullmatch(text):
+    if not _NUMBERS[mark].fullmatch(text := censored(text)[1]):
         return None
     return float(re.sub("[, ']" if mark == "." else "[. ']", "", text).replace(",", "."))
 

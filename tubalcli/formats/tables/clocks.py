@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of
 from tubalcli.formats.tables.columns import Column
 from tubalcli.formats.tables.stamps import (
@@ -23,13 +24,19 @@ from tubalcli.formats.tables.stamps import (
 STAMP_NAME = re.compile(r".*(time|date|stamp|epoch|datum|zeit|fecha).*|(.* )?(ts|dt|utc|unix|t|at|start|end|day)( .*)?")
 _AXIS_NAME = re.compile(r"(elapsed )?(time|time ?stamp|date|datetime|epoch|year|step)( (s|sec|ms|min|h|d))?")
 _FIRST_AXIS_NAME = re.compile(r"t|seconds?|minutes?|hours?|days?|weeks?|months?|period|elapsed|t (s|sec|ms|min|h|d)")
+COUNT_NAME = re.compile(
+    rf"(study |follow ?up )?({_FIRST_AXIS_NAME.pattern}|{_AXIS_NAME.pattern}|wk|visit|wave|session|round|time ?point)"
+    r"( no| nr| number)?"
+)
 _PARTS: dict[str, tuple[str, ...]] = {
     "year": ("year", "yr", "yyyy"),
     "month": ("month", "mo", "mm"),
     "day": ("day", "dy", "dd"),
 }
 _PARTS |= {"hour": ("hour", "hr", "hh"), "minute": ("minute", "mn"), "second": ("second", "ss")}
-_SECONDS = {"day": DAY, "hour": HOUR, "minute": 60.0, "second": 1.0}
+_PARTS |= {"doy": ("doy", "do y", "day of year", "dayofyear", "yday", "jday", "julian day")}
+_SECONDS = {"doy": DAY, "day": DAY, "hour": HOUR, "minute": 60.0, "second": 1.0}
+_NO_TIME = ("data", "id", "skip")  # a column's roles
 _DENSE = 0.5  # the share of its slots that an unsorted column of numbers fills, if it is the time
 
 
@@ -42,11 +49,13 @@ class Clock(NamedTuple):
 
 
 def _stamps(column: Column, order: str | None, *, first: bool) -> Stamps | None:
-    if column.stamps or column.role == "data":
+    if column.role in _NO_TIME:
+        return None
+    if column.stamps:
         return column.stamps
     if column.numbers is None:
         return text_stamps(column.texts or [], order)
-    named = bool(STAMP_NAME.fullmatch(column.words))
+    named = column.role == "time" or STAMP_NAME.fullmatch(column.words)
     if not column.is_full or not (named or first):
         return None
     stamps = compact_stamps(column.numbers) or epoch_stamps(column.numbers)
@@ -59,8 +68,10 @@ def _stamps(column: Column, order: str | None, *, first: bool) -> Stamps | None:
 
 
 def _date_parts(columns: Sequence[Column]) -> dict[str, int]:
-    usable = {c.words: index for index, c in enumerate(columns) if c.is_full and c.is_whole and c.role != "data"}
-    return {part: usable[name] for part, names in _PARTS.items() for name in names if name in usable}
+    """Only the hour may have a fraction."""
+    usable = {c.words: index for index, c in enumerate(columns) if c.is_full and c.role not in _NO_TIME}
+    parts = {part: usable[name] for part, names in _PARTS.items() for name in names if name in usable}
+    return {part: index for part, index in parts.items() if columns[index].is_whole or part == "hour"}
 
 
 def _from_parts(columns: Sequence[Column], parts: dict[str, int], date: tuple[int, Stamps] | None) -> Clock | None:
@@ -69,9 +80,14 @@ def _from_parts(columns: Sequence[Column], parts: dict[str, int], date: tuple[in
     used: list[str]
     if date:
         used, times = [part for part in ("hour", "minute", "second") if part in parts], date[1].seconds
+    elif "year" in parts and "doy" in parts and not {"month", "day"} <= parts.keys():
+        years = (numbers["year"] - 1970).astype(int).astype("datetime64[Y]")
+        used = [part for part in parts if part not in ("month", "day")]
+        times = years.astype("datetime64[s]").astype(float) - DAY
     elif "year" in parts and "month" in parts and 1 <= numbers["month"].min() <= numbers["month"].max() <= 12:
         months = (12 * (numbers["year"] - 1970) + numbers["month"] - 1).astype(int).astype("datetime64[M]")
-        used, times = list(parts), months.astype("datetime64[s]").astype(float) - DAY * ("day" in parts)
+        used = [part for part in parts if part != "doy"]
+        times = months.astype("datetime64[s]").astype(float) - DAY * ("day" in parts)
     else:
         return None
     if not used or ("hour" in used and numbers["hour"].max() > 24):
@@ -80,7 +96,9 @@ def _from_parts(columns: Sequence[Column], parts: dict[str, int], date: tuple[in
 
     def later(row: int, delay: float) -> dict[int, object]:
         time = moment(times[row] + delay)
-        cells: dict[int, object] = {parts[part]: getattr(time, part) for part in used}
+        hour = time.hour if "minute" in used else (times[row] + delay) % DAY / HOUR
+        own = {"doy": time.timetuple().tm_yday, "hour": hour if hour % 1 else time.hour}
+        cells: dict[int, object] = {parts[part]: own[part] if part in own else getattr(time, part) for part in used}
         if date:
             cells[date[0]] = date[1].later(row, (times[row] + delay) // DAY * DAY - date[1].seconds[row])
         return cells
@@ -105,11 +123,12 @@ def _counting(columns: Sequence[Column]) -> Clock | None:
     """Plain numbers under a name such as `time` or `year`."""
     for index, column in enumerate(columns):
         named = _AXIS_NAME.fullmatch(column.words) or (index == 0 and _FIRST_AXIS_NAME.fullmatch(column.words))
-        if named and column.is_full and column.role != "data" and _is_an_axis(column):
-            break
-    else:
-        return None
-    numbers = np.asarray(column.numbers)
+        if named and column.is_full and column.role not in _NO_TIME and _is_an_axis(column):
+            return counted(index, np.asarray(column.numbers))
+    return None
+
+
+def counted(index: int, numbers: Array) -> Clock:
     return Clock([index], numbers, lambda row, delay: {index: numbers[row] + delay}, dated=False)
 
 
@@ -125,6 +144,24 @@ def _is_an_axis(column: Column) -> bool:
 
 def find_clocks(columns: Sequence[Column], order: str | None) -> tuple[list[Clock], list[str]]:
     """The rows' own clock first, and then any others, such as the end of each interval. Also any warnings."""
+    if told := [index for index, column in enumerate(columns) if column.role == "time"]:
+        return [_told_clock(columns, told, order)], []
+    return _found_clocks(columns, order)
+
+
+def _told_clock(columns: Sequence[Column], told: list[int], order: str | None) -> Clock:
+    """From all the columns that rules call the time, and no others."""
+    alone = [column if index in told else Column("", role="skip") for index, column in enumerate(columns)]
+    clocks, warnings = _found_clocks(alone, order)
+    if clocks and sorted(clocks[0].columns) == told:
+        return clocks[0]
+    if len(told) == 1 and columns[told[0]].is_full:
+        return counted(told[0], np.asarray(columns[told[0]].numbers))
+    names = " and ".join(repr(columns[index].name) for index in told)
+    raise InputError(warnings[0] if warnings else f"no time can be read from {names} in every row; check that rule")
+
+
+def _found_clocks(columns: Sequence[Column], order: str | None) -> tuple[list[Clock], list[str]]:
     found, warnings = [], []
     for index, column in enumerate(columns):
         try:

@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.formats.tables.cells import is_gap, plain
+from tubalcli.base.errors import InputError
+from tubalcli.base.rules import OF_COLUMNS, ColumnRule, parse_rules, position_of
+from tubalcli.formats.tables.cells import censored, is_gap, is_number, plain
 from tubalcli.formats.tables.stamps import Stamps
 
 
@@ -20,7 +22,15 @@ class Column:
     numbers: Array | None = None  # NaN in the gaps
     texts: Sequence[str] | None = None
     stamps: Stamps | None = None
-    role: str | None = None  # "label" or "data", where the user or the file has settled it
+    role: str | None = None  # "label", "data", "id", "time" or "skip", where the user or the file has settled it
+    sides: Array | None = None  # −1 where a reading is only known to lie under its number, and 1 where over it
+    classes: Sequence[str] | None = None  # the texts for which its numbers stand
+
+    def as_classes(self) -> "Column":
+        """A column of text as numbers, so that its gaps can be filled."""
+        names, positions = self.levels
+        numbers = np.where([is_gap(plain(name)) for name in names], np.nan, np.arange(len(names)))[positions]
+        return Column(self.name, numbers, role="data", classes=names)
 
     @cached_property
     def words(self) -> str:
@@ -36,6 +46,10 @@ class Column:
     @cached_property
     def is_whole(self) -> bool:
         return self.numbers is not None and not (self.numbers[np.isfinite(self.numbers)] % 1).any()
+
+    @property
+    def is_a_count(self) -> bool:
+        return self.is_full and self.is_whole
 
     @cached_property
     def is_monotone(self) -> bool:
@@ -60,3 +74,21 @@ class Column:
             return 0
         names, positions = self.levels
         return int(np.array([is_gap(plain(name)) for name in names])[positions].sum())
+
+
+def sides_of(cells: Sequence[str]) -> Array | None:
+    """None where no reading lies beyond a detection limit."""
+    sides = {cell: censored(text)[0] * is_number(text) for cell in set(cells) if (text := plain(cell))}
+    return np.array([sides.get(cell, 0) for cell in cells], np.int8) if any(sides.values()) else None
+
+
+def told_roles(names: Sequence[str], rules: str | None) -> dict[int, str]:
+    """What the rules make of these columns: an id, the time, skipped, classes, or else data."""
+    roles: dict[int, str] = {}
+    for rule in parse_rules(rules):
+        if isinstance(rule, ColumnRule) and rule.name is not None:
+            role = rule.kind if rule.kind in (*OF_COLUMNS, "classes") else "data"
+            first = roles.setdefault(position_of(rule.name, names), role)
+            if first != role and {first, role} != {"classes", "data"}:
+                raise InputError(f"{rule.name} cannot be both {first} and {role}; keep one rule")
+    return roles

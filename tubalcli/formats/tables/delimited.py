@@ -1,6 +1,7 @@
 """CSV and TSV. The file comes back as it was, with only its gaps filled."""
 
 import codecs
+import gzip
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,12 +14,18 @@ from tubalcli.formats.tables.sheet import Record, find_delimiter, records
 from tubalcli.formats.text import decode
 
 _BYTES_FOR_A_BYTE = 30  # of memory, for the cells as Python strings
+_PIECE = 1 << 24  # bytes that are unpacked at a time
+GZIP = ".gz"
 _QUOTED = r'"(?:[^"]|"")*"'
+
+
+def _quoted(text: str, delimiter: str) -> str:
+    return '"{}"'.format(text.replace('"', '""')) if set(text) & {delimiter, '"', "\r", "\n"} else text
 
 
 def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:
     """Every other cell keeps its very text, quotes and padding too."""
-    quoted = {column: f'"{text}"' if delimiter in text else text for column, text in changes.items()}
+    quoted = {column: _quoted(text, delimiter) for column, text in changes.items()}
     if delimiter == " ":
         pieces = re.split(rf"({_QUOTED}\S*|\S+)", content)  # the cells are at the odd places
         for column, text in quoted.items():
@@ -54,9 +61,22 @@ def _lines(table: list[Record], sheet: Sheet, changes: Iterable[Change], delimit
     yield from (other.raw for other in others)
 
 
-def read_table(path: Path, options: ReadOptions) -> Data:
+def _content(path: Path, *, is_packed: bool) -> bytes:
+    """A packed file does not say its size, so that is checked as it grows."""
     require_memory(_BYTES_FOR_A_BYTE * path.stat().st_size, "reading this table")
-    content = path.read_bytes()
+    if not is_packed:
+        return path.read_bytes()
+    content = bytearray()
+    with gzip.open(path) as file:
+        while piece := file.read(_PIECE):
+            content += piece
+            require_memory(_BYTES_FOR_A_BYTE * len(content), "reading this table")
+    return bytes(content)
+
+
+def read_table(path: Path, options: ReadOptions) -> Data:
+    is_packed = path.suffix.lower() == GZIP
+    content, suffix = _content(path, is_packed=is_packed), "".join(path.suffixes[-1 - is_packed :]).lower()
     text, encoding = decode(content)
     big_endian = content.startswith(codecs.BOM_UTF16_BE)
     delimiter = find_delimiter(text)
@@ -68,7 +88,7 @@ def read_table(path: Path, options: ReadOptions) -> Data:
     def write(stem: Path, changes: Iterable[Change]) -> None:
         result = "".join(_lines(table, sheet, changes, delimiter))
         out = codecs.BOM_UTF16_BE + result.encode("utf-16-be") if big_endian else result.encode(encoding)
-        stem.with_suffix(path.suffix.lower()).write_bytes(out)
+        stem.with_suffix(suffix).write_bytes(gzip.compress(out, mtime=0) if is_packed else out)
 
     return table_data(
         sheet.meaning,

@@ -1,6 +1,6 @@
 """pandas frames as tables. A frame comes back with its index, its columns and their types."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.formats.data import to_type
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.tables.columns import Column
+from tubalcli.formats.tables.cells import is_gap, plain, value_of
+from tubalcli.formats.tables.columns import Column, sides_of, told_roles
 from tubalcli.formats.tables.meaning import interpret
 from tubalcli.formats.tables.stamps import Stamps
 
@@ -42,21 +43,35 @@ def _stamps(index: pd.Index) -> Stamps | None:
     return Stamps(seconds, later, absolute=times.tz is not None)
 
 
-def _column(name: str, values: pd.Series, role: str | None) -> Column:
+def _column(name: str, values: pd.Series, role: str | None, told: str | None) -> Column:
+    role = "data" if told == "classes" else told or role
     if types.is_complex_dtype(values):
         raise InputError(f"column {name!r} is complex; complete its real and imaginary parts apart")
     if not isinstance(values.dtype, pd.CategoricalDtype) and types.infer_dtype(values) in _NUMERIC:
         return Column(name, values.to_numpy(float, na_value=np.nan), role=role)
     texts = values.astype(object).where(values.notna(), "").map(str).tolist()
-    return Column(name, texts=texts, stamps=_stamps(pd.Index(values)), role="label")
+    if told == "classes":
+        return Column(name, texts=texts).as_classes()
+    if role in (None, "data") and (sides := sides_of(texts)) is not None:  # a reading such as <0.25 makes them all text
+        numbers = [np.nan if is_gap(text) else value_of(text, ".") for text in map(plain, texts)]
+        if None not in numbers:
+            return Column(name, np.array(numbers, float), role="data", sides=sides)
+    if told == "data":
+        raise InputError(f"column {name!r} holds text, so that its only rules are id, time, skip and classes")
+    return Column(name, texts=texts, stamps=_stamps(pd.Index(values)), role=told or "label")
 
 
-def _with_values(old: pd.Series, changed: Array, values: Array) -> pd.Series:
+def _with_values(old: pd.Series, changed: Array, values: Array, classes: Sequence[str] | None) -> pd.Series:
     """A column with new values in some rows, in its own type if that can hold them."""
     new, emptied = old.copy(), changed & np.isnan(values)
     rows = np.flatnonzero(changed & ~emptied)
     values = values[rows]
-    if types.infer_dtype(old) == "boolean":
+    if classes:
+        examples = dict(zip((str(cell).strip() for cell in old), old, strict=True))
+        values = np.array([examples[classes[int(value)]] for value in values], object)
+    elif types.infer_dtype(old) == "string":
+        values = np.array([f"{value:.10g}" for value in values], object)
+    elif types.infer_dtype(old) == "boolean":
         values = values > 0.5
     elif not types.is_object_dtype(old):
         values = to_type(values, getattr(old.dtype, "numpy_dtype", old.dtype))
@@ -79,20 +94,24 @@ class Frame:
         self._all = [pd.Series(index.get_level_values(level)) for level in range(self._levels)]
         self._all += [frame.iloc[:, position].reset_index(drop=True) for position in range(frame.shape[1])]
         named = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
-        self._columns = []
-        for position, values in enumerate(self._all):
-            is_level = position < self._levels
-            name = "" if values.name is None or not (named or is_level) else str(values.name)
-            role = "label" if is_level or name in stored_index else "data" if frame.shape[1] == 1 else None
-            self._columns.append(_column(name, values, role))
+        names = [
+            str(v.name) if v.name is not None and (named or n < self._levels) else "" for n, v in enumerate(self._all)
+        ]
+        told, self._columns = told_roles(names, options.rules), []
+        for position, (name, values) in enumerate(zip(names, self._all, strict=True)):
+            role = (
+                "label" if position < self._levels or name in stored_index else "data" if frame.shape[1] == 1 else None
+            )
+            self._columns.append(_column(name, values, role, told.get(position)))
         self.meaning = interpret(self._columns, options, named=named)
 
     def with_all_numbers(self, values: Array) -> Array:
         """The data's `values` among the frame's other columns of numbers, as `to_numpy` would give them."""
         own = enumerate(self._with_added_rows()[self._levels :], self._levels)
-        columns = {i: c.to_numpy(float, na_value=np.nan) for i, c in own if self._columns[i].numbers is not None}
-        columns |= zip(self.meaning.columns, values.T, strict=True)
-        return np.column_stack(list(columns.values()))[:, 0 if isinstance(self._given, pd.Series) else slice(None)]
+        data = dict(zip(self.meaning.columns, values.T, strict=True))
+        numeric = ((index, column) for index, column in own if self._columns[index].numbers is not None)
+        columns = [data[i] if i in data else column.to_numpy(float, na_value=np.nan) for i, column in numeric]
+        return np.column_stack(columns)[:, 0 if isinstance(self._given, pd.Series) else slice(None)]
 
     def data_part(self, mask: Array) -> Array:
         """Of a mask for all the frame's columns, or for all those of numbers."""
@@ -131,12 +150,12 @@ class Frame:
         return result
 
     def filled(self, values: Array) -> Any:
-        columns, old = self._with_added_rows(), self.meaning.values
-        changed = (old != values) & ~(np.isnan(old) & np.isnan(values))
+        columns, changed = self._with_added_rows(), self.meaning.differ_from(values)
         changed[list(self.meaning.added)] = True
         for column, position in enumerate(self.meaning.columns):
             if changed[:, column].any():
-                columns[position] = _with_values(columns[position], changed[:, column], values[:, column])
+                classes = self.meaning.classes.get(column)
+                columns[position] = _with_values(columns[position], changed[:, column], values[:, column], classes)
         return self._assembled(columns)
 
     def marked(self, filled: Array) -> Any:

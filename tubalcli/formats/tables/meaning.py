@@ -1,7 +1,7 @@
 """What each column of a table is: the time, a sensor's name, an identifier, a remark, or data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -13,10 +13,13 @@ from tubalcli.base.roles import Hints
 from tubalcli.base.table import Table, time_text
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables import timeline
-from tubalcli.formats.tables.clocks import STAMP_NAME, Clock, find_clocks
+from tubalcli.formats.tables.clocks import COUNT_NAME, STAMP_NAME, Clock, counted, find_clocks
 from tubalcli.formats.tables.columns import Column
 
-_IDENTIFIER = re.compile(r"(.+ )?(id|uid|serial|zip|zipcode|postcode)|(sensor|station|site|device|node|meter|row)id")
+_SUBJECT = "(subject|subj|patient|participant)( ?(id|no|nr|number))?"
+_IDENTIFIER = re.compile(
+    rf"(.+ )?(id|uid|serial|zip|zipcode|postcode)|(sensor|station|site|device|node|meter|row)id|{_SUBJECT}"
+)
 _ROW_NUMBER = re.compile(
     r"|#|n|i|no|nr|num|number|idx|index|line|obs|entry|seq|count(er)?|sample|case|unnamed 0|level 0|"
     r"(row|record|rec|sample|case|line)( ?(no|nr|num|number|index))?"
@@ -43,6 +46,18 @@ class Meaning:
     lacks_rows: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    classes: Mapping[int, Sequence[str]] = field(default_factory=dict)  # the texts of some data columns' numbers
+
+    def differ_from(self, values: Array) -> Array:
+        return np.asarray((self.values != values) & ~(np.isnan(self.values) & np.isnan(values)))
+
+    def spelt(self, values: Array) -> Array:
+        """With each class as its text."""
+        cells = values.astype(object) if self.classes else values
+        for column, texts in self.classes.items():
+            known = ~np.isnan(values[:, column])
+            cells[known, column] = np.array(texts, object)[values[known, column].astype(int)]
+        return cells
 
 
 def _is_identifier(column: Column, index: int, *, named: bool) -> bool:
@@ -65,17 +80,21 @@ def _series(columns: Sequence[Column], keys: Sequence[int]) -> tuple[Array, tupl
     return series.ravel(), tuple(names)
 
 
+def _names_a_sensor(column: Column) -> bool:
+    return bool(_SENSOR.fullmatch(column.words) or _IDENTIFIER.fullmatch(column.words))
+
+
 def _sensor_columns(columns: Sequence[Column], labels: Sequence[int], clocks: Sequence[Clock]) -> list[int]:
     """In long form, the columns that tell apart the rows of one time."""
     _, moments, crowds = np.unique(clocks[0].times, return_inverse=True, return_counts=True)
     rows, timing = moments.size, {index for clock in clocks for index in clock.columns}
 
     def is_named(index: int) -> bool:
-        return bool(_SENSOR.fullmatch(columns[index].words) or _IDENTIFIER.fullmatch(columns[index].words))
+        return _names_a_sensor(columns[index])
 
     def could_be(index: int) -> bool:
         column = columns[index]
-        if index in timing or column.role == "data" or not (index in labels or (column.is_full and column.is_whole)):
+        if index in timing or not (column.role in (None, "label") and (index in labels or column.is_a_count)):
             return False
         most = rows / 2 if index in labels or is_named(index) else 2 * crowds.max()
         return 1 < len(column.levels[0]) <= most
@@ -92,13 +111,39 @@ def _sensor_columns(columns: Sequence[Column], labels: Sequence[int], clocks: Se
     return []
 
 
+def _clock_of_a_panel(columns: Sequence[Column], keys: list[int], labels: Sequence[int]) -> list[Clock]:
+    """A count such as `Week` that no subject has twice. For subjects that a rule names, else their rows' order."""
+    named = [[index] for index in labels if columns[index].role != "skip" and _names_a_sensor(columns[index])]
+    for subjects in (_series(columns, each)[0] for each in ([keys] if keys else named)):
+        for index, column in enumerate(columns):
+            if COUNT_NAME.fullmatch(column.words) and column.is_full and column.role is None:
+                visits = np.unique(column.levels[1] * (subjects.max() + 1) + subjects).size
+                if _FEWEST_IN_A_SERIES * (subjects.max() + 1) <= subjects.size <= visits / _UNIQUE:
+                    return [counted(index, np.asarray(column.numbers))]
+        if keys:
+            turns = np.empty(subjects.size)
+            for rows in timeline.rows_by_series(subjects):
+                turns[rows] = np.arange(rows.size)
+            return [Clock([], turns, lambda row, delay: {}, dated=False)]
+    return []
+
+
+def _censored(columns: Sequence[Column]) -> Array | None:
+    sides = [column.sides for column in columns]
+    some = next((each for each in sides if each is not None), None)
+    return None if some is None else np.column_stack([0 * some if each is None else each for each in sides])
+
+
 def _text_warnings(columns: Sequence[Column], clocks: Sequence[Clock]) -> list[str]:
     timing = {index for clock in clocks for index in clock.columns}
     warnings = []
     for index, column in enumerate(columns):
-        if column.texts is not None and index not in timing and 0 < column.text_gaps < len(column.texts):
+        if column.role == "label" and index not in timing and 0 < column.text_gaps < len(column.texts or ()):
             name = repr(column.name) if column.name else index + 1
-            warnings.append(f"the text column {name} has {column.text_gaps} gaps, which stay: only numbers are filled")
+            warnings.append(
+                f"the text column {name} has {column.text_gaps} gaps, which stay: only numbers are filled, "
+                "and text under the rule 'NAME: classes'"
+            )
     return warnings
 
 
@@ -106,7 +151,10 @@ def _unread_stamps(columns: Sequence[Column]) -> list[str]:
     return [
         f"the time stamps in {column.name!r}, such as {column.texts[0]!r}, are in no form that is known"
         for column in columns
-        if column.texts and STAMP_NAME.fullmatch(column.words) and re.search(r"\d+\D+\d+", column.texts[0])
+        if column.role != "skip"
+        and column.texts
+        and STAMP_NAME.fullmatch(column.words)
+        and re.search(r"\d+\D+\d+", column.texts[0])
     ][:1]
 
 
@@ -125,7 +173,10 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
         if not folded or options.add_rows:
             raise
         clocks, doubts = [], []  # folded rows go by their order alone
-    keys = _sensor_columns(columns, labels, clocks) if clocks and not folded else []
+    keys = [index for index, column in enumerate(columns) if column.role == "id"]
+    if not clocks and not folded:
+        clocks = _clock_of_a_panel(columns, keys, labels)
+    keys = (keys or _sensor_columns(columns, labels, clocks)) if clocks and not folded else []
     others = {*labels, *keys, *(index for clock in clocks for index in clock.columns)}
     chosen = [index for index in range(len(columns)) if index not in others]
     if not chosen:
@@ -133,7 +184,8 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
 
     values = np.column_stack([np.asarray(columns[index].numbers) for index in chosen])
     names = tuple(columns[index].name.strip() or f"column {index + 1}" for index in chosen)
-    bare = not clocks and (not (named or labels) or _is_an_axis([columns[index].name for index in chosen]))
+    bare = not clocks and not any(columns[index].classes for index in chosen)
+    bare = bare and (not (named or labels) or _is_an_axis([columns[index].name for index in chosen]))
     warnings = _text_warnings(columns, clocks)
     if not clocks and not folded:
         warnings += [f"{doubt}. The rows are taken as evenly spaced" for doubt in doubts or _unread_stamps(columns)]
@@ -141,7 +193,8 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
         values,
         chosen,
         origins=np.arange(len(values)),
-        table=Table(() if bare else names),
+        table=Table(() if bare else names, censored=_censored([columns[index] for index in chosen])),
+        classes={place: texts for place, index in enumerate(chosen) if (texts := columns[index].classes)},
         roles=() if bare else (None, "variable"),
         warnings=tuple(warnings),
     )
@@ -178,7 +231,9 @@ def _timed(
     if keys:
         notes.append(f"long form: {len(sensors)} series, by {', '.join(repr(columns[key].name) for key in keys)}")
 
-    table = Table(meaning.table.names, times, clock.dated, series if keys else None, sensors)
+    table = replace(
+        meaning.table, times=times, dated=clock.dated, series=series if keys else None, series_names=sensors
+    )
     meaning = replace(meaning, table=table, roles=("time", "variable"))
     absent = timeline.absent_rows(times, series, dated=clock.dated)
     if absent is None and add_rows:
@@ -218,5 +273,6 @@ def _with_rows(
         table,
         times=np.r_[times, times[absent.beside] + absent.delays][order],
         series=None if table.series is None else series[origins],
+        censored=None if table.censored is None else table.censored[origins] * (order < count)[:, None],
     )
     return replace(meaning, values=values, origins=origins, table=table, added=added, copied=copied)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tubalcli.base.errors import InputError
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.tables.cells import has_a_unit, is_gap, is_number, plain
+from tubalcli.formats.tables.cells import censored, has_a_unit, is_gap, is_number, plain
 
 _SAMPLE = 200  # rows that decide the separator and the columns
 _LAST_ROWS = 20  # that show whether the labels are time stamps
@@ -128,7 +128,7 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
 
 def _empty_markers(table: list[Record], options: ReadOptions) -> None:
     """Words that the user names as gaps, such as ERR, read as NA."""
-    if words := {text for text in map(plain, options.markers) if not is_number(text)}:
+    if words := {text for text in map(plain, options.markers) if not is_number(text) or censored(text)[0]}:
         for record in table:
             record.cells = ["NA" if plain(cell) in words else cell for cell in record.cells]
 

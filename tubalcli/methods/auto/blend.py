@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.regions import Region, around, within
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import spread
 from tubalcli.methods.auto.arrangement import Arrangement
@@ -21,6 +20,7 @@ from tubalcli.methods.outliers.detector import find_outliers
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.regions import Region, around, within
 from tubalcli.solver.uncertainty.error_model import Assessment, ErrorModel
 
 _ACQUITTED = 2  # typical errors: a reading this near the blend is no outlier after all

@@ -16,7 +16,6 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Fit, Model, Start
 from tubalcli.solver.folds.splitter import Fold
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.tables.kinds import codes_of
 
 Weights = Mapping[Model, Array]
 """Each model's share of each variable."""
@@ -70,8 +69,10 @@ class Fits:
     @cached_property
     def codes(self) -> dict[int, Array]:
         """For each of a table's columns that holds codes, those."""
-        columns = self.problem.by_slab([1], self.problem.values) if self.problem.table else []
-        return {index: codes for index, column in enumerate(columns) if (codes := codes_of(column)) is not None}
+        if not (table := self.problem.table):
+            return {}
+        columns = enumerate(self.problem.by_slab([1], self.problem.values))
+        return {index: np.unique(column) for index, column in columns if table.kind(index) == "classes"}
 
     def residuals(self, model: Model, fold: int) -> Array:
         """At the fold's usual entries. That of a code is 1 if it is wrong."""
@@ -79,7 +80,7 @@ class Fits:
         residuals = self.fit(model, fold).estimate[hidden] - self._truths[fold]
         for index, codes in self.codes.items():
             own = np.nonzero(hidden)[1] == index
-            residuals[own] = np.abs(residuals[own]) > np.diff(codes).min() / 2
+            residuals[own] = np.abs(residuals[own]) > np.diff(codes).min(initial=np.inf) / 2
         return residuals
 
     def blended(self, weights: Weights, fold: int) -> Array:

@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array, rms
-from tubalcli.base.regions import Region, sides
 from tubalcli.base.stages import begin
 from tubalcli.base.threads import spread
 from tubalcli.methods.auto.arrangement import Arrangement
@@ -33,6 +32,7 @@ from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.regions import Region, sides
 from tubalcli.solver.uncertainty.error_model import ErrorModel, Residuals
 
 _WINDOW_SHARE = 0.12  # of a window's readings, that are held out

@@ -6,13 +6,13 @@ import numpy as np
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.planes import long_axes
-from tubalcli.base.regions import centred
 from tubalcli.methods.auto.array_models import Interpolation
 from tubalcli.methods.auto.budget import WINDOW, Budget
 from tubalcli.methods.auto.model import Start
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
 from tubalcli.solver.folds.splitter import cell_of
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.regions import centred
 from tubalcli.solver.validation import Validation
 
 _LEAST_SAVING = 3  # times fewer entries than the work that it screens for

@@ -1,15 +1,20 @@
 """A run's pictures: truth, observed, recovered and error side by side."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.bounds import bounds_of
 from tubalcli.base.planes import frames
 from tubalcli.metrics.scores import Scores
 from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized, sheet_of
 from tubalcli.run.inputs import RunInput
+from tubalcli.run.source import Loaded
+from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 
 _SMALLEST = 256  # pixels along a panel's longer side
@@ -88,8 +93,24 @@ class Panels:
         return {name: (start + caption, resized(image, self._size)) for (name, (caption, image)), start in sized}
 
 
+def _first_variable(inputs: RunInput, result: Result) -> tuple[RunInput, Result]:
+    """Of several. Their units have no colour scale in common."""
+
+    def first(array: Array | None) -> Any:
+        return None if array is None else array[..., 0]
+
+    given, observed, data = first(inputs.given), first(inputs.problem.observed), inputs.loaded.data
+    problem = replace(Problem.select(given, observed, inputs.roles[:-1]), empty=first(inputs.problem.empty))
+    data = replace(data, array=given, present=first(data.known), uncut=None)
+    loaded = Loaded(data, observed, None, bounds_of(problem.entries), problem.roles)
+    arrays = {name: first(getattr(result, name)) for name in ("estimate", "lower", "upper")}
+    return RunInput(loaded, given, problem, first(inputs.truth), [], []), replace(result, columns=[], **arrays)
+
+
 def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
     """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
+    if inputs.loaded.data.apart and inputs.problem.observed.ndim > 2:
+        (inputs, result), scores = _first_variable(inputs, result), Scores.without_truth()
     if result.columns:
         from tubalcli.report.pictures.lines import draw_lines
 

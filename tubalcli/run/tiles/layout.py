@@ -7,9 +7,9 @@ from math import prod
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.limits import spare_memory
-from tubalcli.base.regions import centred, feathering, grown
 from tubalcli.base.roles import ORDERED, Roles, axes_of
 from tubalcli.base.threads import pieces
+from tubalcli.solver.regions import centred, feathering, grown
 
 SMALLEST = 16  # entries along a side
 _MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last

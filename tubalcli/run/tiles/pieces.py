@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from tubalcli import __version__
 from tubalcli.base.arrays import Array, Box
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
-from tubalcli.base.regions import common, within
+from tubalcli.base.rules import Rule
 from tubalcli.base.stages import begin, listening
 from tubalcli.base.threads import use_threads
 from tubalcli.methods.auto.blend import Blend
@@ -31,6 +31,8 @@ from tubalcli.run.tiles.survey import Survey
 from tubalcli.solver.driver import solve
 from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
+from tubalcli.solver.regions import common, within
+from tubalcli.solver.rules.rulebook import for_pieces
 
 _CHOICE = "choice.json"
 _CHOOSING = 5  # pieces that take as long as the search on one
@@ -49,30 +51,30 @@ class Job:
     scale: float
     mean: float
     folder: Path
-    classes: bool
+    rules: tuple[Rule, ...]
     code: Code | None
     blend: Blend | None = None
 
     @classmethod
-    def of(cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, *, classes: bool) -> "Job":
+    def of(cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, rules: Sequence[Rule]) -> "Job":
         code = find_method(run.method, run.parameters).code
-        return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, classes, code)
+        rules = for_pieces(rules, survey.data.variables, *survey.ends.tolist())
+        return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, rules, code)
 
     def file(self, number: int) -> Path:
         return self.folder / f"{number}.npz"
 
     def used(self, number: int) -> Box:
-        """Classes have no mean, so their pieces do not overlap."""
+        """Classes and angles have no plain mean, so pieces under a rule do not overlap."""
         core = self.layout.cores[number]
-        return core if self.classes else self.layout.used(core)
+        return core if self.rules else self.layout.used(core)
 
     def problem(self, box: Box) -> Problem:
         """In the whole array's scale."""
         data, observed, empty = self.scene.block(box)
         entries = data.array[observed]
-        return Problem(
-            entries, observed, self.scale, self.scene.roles, empty if empty.any() else None, None, self.classes
-        )
+        problem = Problem(entries, observed, self.scale, self.scene.roles, empty if empty.any() else None)
+        return replace(problem, rules=self.rules, is_exact=self.scene.source.filling)
 
     def solve(self, number: int, threads: int | None) -> None:
         method, seen = method_in(self.method, self.parameters, self.code), self.layout.seen(self.layout.cores[number])
@@ -135,7 +137,7 @@ class Pieces:
         """`auto` searches once, and every piece gets what it finds."""
         job = self.job
         parameters = find_method(job.method, job.parameters).resolve(job.parameters)
-        if not isinstance(parameters, Auto) or job.classes or not self._numbers:
+        if not isinstance(parameters, Auto) or job.rules or not self._numbers:
             return
         if not (kept := read_json(job.folder / _CHOICE)):
             with listening(None):

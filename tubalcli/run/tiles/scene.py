@@ -13,7 +13,8 @@ from tubalcli.base.gaps import real_array
 from tubalcli.base.roles import Roles, axes_of
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.store import Store
-from tubalcli.formats.marks import marked, read_mask
+from tubalcli.formats.marks import marked
+from tubalcli.formats.masks import MaskOptions, read_mask, refuse_classes
 from tubalcli.formats.stores import open_store, reading
 from tubalcli.run.gaps import names_a_variable
 from tubalcli.run.source import Source
@@ -46,19 +47,24 @@ class Scene:
     def shape(self) -> Shape:
         return self.store.shape
 
-    def _mask(self, name: str, var: str | None) -> Callable[[Box], Array]:
+    def _mask(self, name: str, options: MaskOptions, white_is_damaged: bool | None = None) -> Callable[[Box], Array]:
         """One that is large itself must have the data's shape, or that of its map."""
-        store, space = open_store(name, var), axes_of(self.roles, "space")
+        store, space = open_store(name, options.mask_var), axes_of(self.roles, "space")
         every = list(range(len(self.shape)))
         axes = next((a for a in (every, space) if store and store.shape == tuple(self.shape[i] for i in a)), None)
         if store is None or axes is None:
-            whole = read_mask(name, self.shape, var).on
+            whole = read_mask(name, self.shape, options, white_is_damaged=white_is_damaged).on
             return lambda box: whole[box]
 
         def part(box: Box) -> Array:
             with reading(name):
                 data = store.read(tuple(box[axis] for axis in axes))
-            return np.expand_dims(data.known & (data.array != 0), [axis for axis in every if axis not in axes])
+                on = data.known & (data.array != 0)
+                if white_is_damaged is not None and options.names_classes:
+                    on = options.in_classes(data.array)
+                elif white_is_damaged is not None and options.filling:
+                    refuse_classes(data)
+            return np.expand_dims(on, [axis for axis in every if axis not in axes])
 
         return part
 
@@ -68,11 +74,12 @@ class Scene:
         files = {key: name for key in ("observed", "missing", "keep_empty") if (name := getattr(source, key))}
         masks = {}
         if source.score_var and source.truth:
-            masks["score"] = self._mask(source.truth, source.score_var)
+            masks["score"] = self._mask(source.truth, MaskOptions(mask_var=source.score_var))
         if (name := files.get("keep_empty")) and (name == UNOBSERVED or names_a_variable(name)):
             del files["keep_empty"]
-            masks |= {} if name == UNOBSERVED else {"keep_empty": self._mask(source.path, name)}
-        return masks | {key: self._mask(name, source.mask_var) for key, name in files.items()}
+            masks |= {} if name == UNOBSERVED else {"keep_empty": self._mask(source.path, MaskOptions(mask_var=name))}
+        senses = {"observed": False, "missing": True}
+        return masks | {key: self._mask(name, source, senses.get(key)) for key, name in files.items()}
 
     def readings(self, box: Box) -> tuple[Data, Array]:
         """The file's values, and where neither it nor a marker calls them gaps."""
@@ -103,6 +110,8 @@ class Scene:
             )
         if self.source.max_gap is not None:
             empty |= outages_in(known, self.roles, self.source.max_gap)
+        if self.source.filling:
+            empty &= ~known
         return Block(data, known & ~empty, empty)
 
     @cached_property

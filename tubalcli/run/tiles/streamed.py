@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import axes_of
 from tubalcli.base.stages import begin
+from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.kinds import files_of
 from tubalcli.formats.maps import Part
@@ -28,6 +29,7 @@ from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Overview, Survey, with_the_masks_sense
 from tubalcli.run.tiles.whole import output_names, result_of
+from tubalcli.solver.grids import ignored
 from tubalcli.solver.keep_empty import UNOBSERVED
 from tubalcli.solver.problem import Problem
 
@@ -49,6 +51,18 @@ class Streamed:
         survey = Survey.of(scene, layout)
         scene.truth(layout.cores[0])  # a wrong one is refused before the solve
         return cls(scene, layout, survey)
+
+    @property
+    def data(self) -> Data:
+        return self.survey.data
+
+    @property
+    def shape(self) -> Shape:
+        return self.layout.shape
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.survey.gaps.any())
 
     @property
     def rate(self) -> float:
@@ -97,7 +111,8 @@ class Streamed:
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         survey, scratch = self.survey, pieces_folder(output.folder, run.hash)
         self._require_room(run, output.folder)
-        pieces = Pieces(Job.of(run, self.scene, self.layout, survey, scratch, classes=survey.data.classes), survey)
+        rules = survey.data.rules(run.source.rules)
+        pieces = Pieces(Job.of(run, self.scene, self.layout, survey, scratch, rules), survey)
         pieces.solve(running.threads, running.scheduler)
         bounds = replace(survey.data, array=survey.ends, present=None).bounds(np.ones(2, bool))
 
@@ -106,7 +121,7 @@ class Streamed:
             sums = ErrorSums(bounds, run.conventions)
             overview, size = self._write(run, pieces, folder, sums)
             result = result_of(pieces, run, overview.arrays, bounds.span, size)
-            result.warnings[:0] = survey.data.warnings
+            result.warnings[:0] = [*survey.data.warnings, *ignored(survey.data.axes)]
             scores = sums.scores() if self.scene.source.truth else Scores.without_truth()
             facts = {"shape": self.layout.shape, "sampling_rate": self.rate}
             return Written(self._in_small(overview.arrays, bounds), result, scores, facts)

@@ -1,5 +1,6 @@
 """An array that fits in memory, solved in pieces. All else about its run is as usual."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
 from tubalcli.solver.driver import UNCONVERGED
+from tubalcli.solver.grids import ignored
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 
@@ -61,12 +63,17 @@ def solve_in_pieces(run: Run, problem: Problem, folder: Path, running: Running) 
     files = {key: str(scratch / f"{key}.npy") for key, array in arrays.items() if array is not None}
     for key, name in files.items():
         np.save(name, np.asarray(arrays[key]))
-    scene, layout = Scene(Source.parse(files), problem.roles), Layout(problem.shape, problem.roles, run.tile or ())
+    scene, layout = (
+        Scene(Source.parse({**files, "filling": problem.is_exact}), problem.roles),
+        Layout(problem.shape, problem.roles, run.tile or ()),
+    )
     survey = Survey.of(scene, layout)
-    job = Job.of(run, scene, layout, survey, scratch, classes=problem.classes)
+    survey = replace(survey, data=replace(survey.data, variables=problem.axes.variables))
+    job = Job.of(run, scene, layout, survey, scratch, problem.rules)
     pieces = Pieces(job, survey)
     pieces.solve(running.threads, running.scheduler)
     given = np.where(problem.observed, problem.dense(), np.nan)
     filled = {name: pieces.blended(name, Part.whole(problem.shape).box, given) for name in output_names(run)}
     size = rms(filled["recovered"][problem.gaps]) if problem.gaps.any() else 0.0
-    return result_of(pieces, run, filled, bounds_of(problem.entries).span, size)
+    result = result_of(pieces, run, filled, bounds_of(problem.entries).span, size)
+    return replace(result, warnings=[*ignored(problem.axes), *result.warnings])

@@ -1,6 +1,6 @@
 """What a column's readings say of the values that it can take. None of it depends on the column's unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,11 +18,11 @@ _NEAR_FULL = 0.9  # readings from zero to this share of 1, or of 100, are shares
 _TIE = 1e-4  # of a step, so that a fill halfway between two goes the same way in every unit
 
 
-def codes_of(readings: Array) -> Array | None:
-    """The few values that a column of states or settings takes, or None."""
+def _are_codes(readings: Array) -> bool:
+    """Whether they take few values, as a column of states or settings does."""
     codes, counts = np.unique(readings, return_counts=True)
     few = 1 < codes.size <= min(_MOST_CODES, readings.size / _USES) and readings.size >= _EVIDENCE
-    return codes if few and np.count_nonzero(counts == 1) <= 1 else None
+    return bool(few and np.count_nonzero(counts == 1) <= 1)
 
 
 def _decimals(levels: Array) -> int | None:
@@ -56,20 +56,35 @@ class Kind:
     decimals: int | None = None
 
     @classmethod
-    def of(cls, readings: Array) -> "Kind":
+    def of(cls, readings: Array, told: str | None = None) -> "Kind":
+        """A rule may have `told` that they are classes, or free of any limits."""
         levels = np.unique(readings).astype(float)
         if levels.size < 2:
             return cls("constant", levels[0], levels[0]) if levels.size else cls("empty")
-        if (codes := codes_of(readings)) is not None:
-            return cls("codes", levels[0], levels[-1], codes.astype(float))
-        (low, high), decimals, step = limits_of(readings), _decimals(levels), None
-        if readings.size >= _EVIDENCE:
-            step = _step(levels)
-            if (np.diff(readings) < 0).any():  # a counter passes any round number
-                high = min(high, _full_scale(levels))
-        elif decimals:
+        if told == "free":
+            return cls.unbounded(readings)
+        if told == "classes" or _are_codes(readings):
+            return cls("codes", levels[0], levels[-1], levels)
+        low, high = limits_of(readings)
+        if readings.size >= _EVIDENCE and (np.diff(readings) < 0).any():  # a counter passes any round number
+            high = min(high, _full_scale(levels))
+        return replace(cls.unbounded(readings), low=low, high=high)
+
+    @classmethod
+    def unbounded(cls, readings: Array) -> "Kind":
+        """Any numbers of the readings' resolution."""
+        levels = np.unique(readings).astype(float)
+        if levels.size < 2:
+            return cls("numbers", -np.inf, np.inf)
+        decimals, step = _decimals(levels), _step(levels) if readings.size >= _EVIDENCE else None
+        if decimals and readings.size < _EVIDENCE:
             decimals += _SPARE_DECIMALS
-        return cls("whole numbers" if decimals == 0 else "numbers", low, high, None, step, levels[0], decimals)
+        return cls("whole numbers" if decimals == 0 else "numbers", -np.inf, np.inf, None, step, levels[0], decimals)
+
+    @property
+    def grain(self) -> float:
+        """The least difference between two values, or 0 where they show no resolution."""
+        return self.step or (0.0 if self.decimals is None else 10.0**-self.decimals)
 
     def snapped(self, values: Array) -> Array:
         """The nearest values that the column can take."""

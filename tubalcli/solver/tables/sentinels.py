@@ -1,6 +1,7 @@
 """Readings that are probably a logger's code for a gap, such as -9999."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,6 +35,17 @@ def sentinels_in(readings: Array) -> list[float]:
         return bool(distance > rest[-1] - rest[0] or alone)
 
     return [float(levels[index]) for index in coded if apart(levels[index])]
+
+
+def coded_cells(cells: Array, names: Sequence[str]) -> tuple[Array, list[str]]:
+    """Where rows x series hold such codes, and the warning of it. Gaps are NaN."""
+    coded, found = np.zeros(cells.shape, bool), dict[float, list[str]]()
+    for column, hits, name in zip(cells.T, coded.T, names, strict=True):
+        for code in sentinels_in(column[~np.isnan(column)]):
+            hits |= column == code
+            found.setdefault(code, []).append(name)
+    fate = "They stay as they are, and take no part"
+    return coded, [sentinel_warning(found, int(coded.sum()), fate)] if found else []
 
 
 def sentinel_warning(found: dict[float, list[str]], count: int, fate: str) -> str:

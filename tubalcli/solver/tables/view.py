@@ -13,7 +13,7 @@ from tubalcli.solver.method import Method
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.tables.kinds import Kind
 from tubalcli.solver.tables.pivot import Pivot
-from tubalcli.solver.tables.sentinels import sentinel_warning, sentinels_in
+from tubalcli.solver.tables.sentinels import coded_cells
 from tubalcli.solver.uncertainty.error_model import Assessment
 from tubalcli.solver.uncertainty.statements import UNPROVEN_CONSTANT, shows_a_constant
 
@@ -30,11 +30,15 @@ def is_table(problem: Problem, method: Method) -> bool:
     return has_variables and (method.keeps_limits or bool(problem.table and problem.table.names))
 
 
-def _centre_and_unit(readings: Array) -> tuple[float, float]:
+def unread_column(name: str) -> str:
+    return f"nothing is observed of {name!r}, so it stays empty"
+
+
+def _centre_and_unit(readings: Array, kind: Kind) -> tuple[float, float]:
     mean, deviation = float(readings.mean()), float(readings.std())
     if not np.ptp(readings):
         return mean, 1.0
-    one_sign = readings.min() >= 0 or readings.max() <= 0
+    one_sign = kind.low >= 0 or kind.high <= 0
     return 0.0 if one_sign and abs(mean) < _NEAR_ZERO * deviation else mean, deviation
 
 
@@ -42,14 +46,15 @@ class TableView:
     """With `own_units`, each column loses its unit and keeps its kind. Otherwise the numbers go as they are."""
 
     def __init__(self, given: Problem, method: Method, *, own_units: bool) -> None:
-        self._given, self._own_units, self.warnings = given, own_units, list[str]()
+        self._given, self._own_units = given, own_units
         self._pivot = pivot = Pivot(given, on_a_grid=method.fills_slabs and not (method.reads_times and own_units))
         cells = np.full(given.shape, np.nan)
         cells[given.observed] = given.entries
         self._cells, self._gaps = pivot.forward(cells, np.nan), pivot.forward(given.gaps, False)
-        trusted = self._without_sentinels()
+        coded, self.warnings = coded_cells(self._cells, pivot.names)
+        trusted, told = ~np.isnan(self._cells) & ~coded, given.table or Table()
         readings = [column[seen] for column, seen in zip(self._cells.T, trusted.T, strict=True)]
-        self._kinds = [Kind.of(each) for each in readings]
+        self._kinds = [Kind.of(each, told.kind(index)) for index, each in enumerate(readings)]
         solved = [index for index, kind in enumerate(self._kinds) if kind.name != "empty"]
         if not solved:
             raise InputError(self.warnings[0])
@@ -59,32 +64,22 @@ class TableView:
         values, observed = self._cells[:, self._solved], trusted[:, self._solved]
         self._centre, self._unit = np.zeros(len(self._solved)), np.ones(len(self._solved))
         if own_units:
-            self._centre, self._unit = np.array([_centre_and_unit(readings[index]) for index in self._solved]).T
+            scales = [_centre_and_unit(readings[index], self._kinds[index]) for index in self._solved]
+            self._centre, self._unit = np.array(scales).T
             values = np.rint((values - self._centre) / self._unit / _GRAIN) * _GRAIN
         names = tuple(pivot.names[index] for index in self._solved)
-        table = Table(names, pivot.times, bool(given.table and given.table.dated))
+        kinds = tuple("classes" if self._kinds[index].name == "codes" else None for index in self._solved)
+        table = Table(names, pivot.times, told.dated, kinds=kinds)
         roles = (pivot.role, "variable" if "variable" in given.roles else "item")
         empty = ~observed & ~self._gaps[:, self._solved]
         self.problem = replace(Problem.select(values, observed, roles), empty=empty, table=table)
         self._warn_of_limits(method, [float(readings[index].std()) for index in varied])
 
-    def _without_sentinels(self) -> Array:
-        observed = ~np.isnan(self._cells)
-        trusted, found = observed.copy(), dict[float, list[str]]()
-        for column, seen, name in zip(self._cells.T, trusted.T, self._pivot.names, strict=True):
-            for code in sentinels_in(column[seen]):
-                seen &= column != code
-                found.setdefault(code, []).append(name)
-        if found:
-            fate = "They stay as they are, and take no part"
-            self.warnings.append(sentinel_warning(found, int((observed & ~trusted).sum()), fate))
-        return trusted
-
     def _warn_of_limits(self, method: Method, deviations: list[float]) -> None:
         unfilled = self._pivot.forward(~self._given.observed, False).sum(axis=0)
         for name, kind, has_gaps in zip(self._pivot.names, self._kinds, unfilled, strict=True):
             if kind.name == "empty" and has_gaps:
-                self.warnings.append(f"nothing is observed of {name!r}, so it stays empty")
+                self.warnings.append(unread_column(name))
         if not self._pivot.is_even and method.fills_slabs and self._pivot.times is None:
             self.warnings.append(
                 f"the time stamps keep to no step, which {method.name} only roughly follows; auto does"

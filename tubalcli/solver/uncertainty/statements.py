@@ -1,6 +1,8 @@
 """An assessment in the data's units: one overall figure, or why there is none, and bounds for each entry."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -69,9 +71,22 @@ def overall_error(
     return figures, warnings
 
 
-def bounds_at(level: float, assessment: Assessment, problem: Problem, estimate: Array) -> tuple[Array, Array]:
-    """The lower and the upper bounds. They are the estimate where an entry is observed."""
-    half, (low, high) = assessment.half_width(level).astype(float) * problem.scale, natural_limits(problem)
+def variable_errors(assessment: Assessment | None, problem: Problem, names: Sequence[str]) -> list[dict[str, Any]]:
+    """For the record, as a table's columns have them: each variable has a unit of its own."""
+    found = []
+    for name, slab in zip(names, problem.variable_slabs(), strict=True):
+        gaps, error, doubt = problem.gaps[slab], None, None
+        if assessment and gaps.any():
+            doubt = assessment.withheld.get(int(np.broadcast_to(assessment.groups, problem.shape)[slab].flat[0]))
+            error = None if doubt else rms(assessment.rms[slab][gaps]) * problem.scale
+        facts = {"filled": int(gaps.sum()), "rms_missing": error, "withheld": doubt, "model": None}
+        found.append({"name": name, "kind": "numbers", **facts})
+    return found
+
+
+def bounds_at(half: Array, problem: Problem, estimate: Array) -> tuple[Array, Array]:
+    """The lower and the upper bounds, `half` a width from the estimate and within the data's natural limits."""
+    low, high = natural_limits(problem)
     if "variable" not in problem.roles and bounds_of(problem.entries) == Bounds(0.0, 1.0):  # shares, or a picture
         high = np.minimum(high, 1.0)
     lower, upper = np.maximum(estimate - half, low), np.minimum(estimate + half, high)

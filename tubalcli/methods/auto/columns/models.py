@@ -16,7 +16,6 @@ from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
 from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Model, Start
 from tubalcli.methods.auto.stabilisers import transforms_for
 from tubalcli.solver.problem import Problem
-from tubalcli.solver.tables.kinds import codes_of
 
 _FEWEST_TO_LEARN = 10  # readings
 _WORTH_RELEARNING = 0.02  # the share of new readings
@@ -32,11 +31,11 @@ _OVERSHOOT = 0.5  # of the readings' range: no estimate goes further beyond it
 class Column:
     """One column of a table. `others` is the whole table, with its gaps roughly filled."""
 
-    def __init__(self, index: int, others: Array, observed: Array, rows: Rows) -> None:
+    def __init__(self, index: int, others: Array, observed: Array, rows: Rows, kind: str | None) -> None:
         self.index, self.others, self.observed, self.rows = index, others, observed, rows
         self.seen, values = observed[:, index], others[:, index]
         self.readings = values[self.seen]
-        self.codes = codes_of(self.readings)
+        self.codes = np.unique(self.readings) if kind == "classes" else None
         # Codes have no order, so each gets a column of its own, which then holds its chance.
         self.target = values[:, None] if self.codes is None else (values[:, None] == self.codes).astype(float)
 
@@ -72,12 +71,13 @@ class ByColumn(Model):
         return 0.05 * problem.observed.size
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
-        rows = Rows(problem.table or Table(), problem.shape[0], ordered=problem.roles[0] == "time")
+        table = problem.table or Table()
+        rows = Rows(table, problem.shape[0], ordered=problem.roles[0] == "time")
         observed, others = np.asfortranarray(problem.observed), np.asfortranarray(problem.filled())
         if start.rough:
             np.copyto(others, start.rough.estimate, where=~observed)
         unread = np.flatnonzero(~observed.all(axis=0) & observed.any(axis=0)).tolist()
-        columns = [Column(index, others, observed, rows) for index in unread]
+        columns = [Column(index, others, observed, rows, table.kind(index)) for index in unread]
         learned = dict(start.earlier.state) if start.earlier else {}
         if not start.earlier or (budget.share and start.novelty > _WORTH_RELEARNING):
             learned = self.learn([column for column in columns if column.readings.size >= _FEWEST_TO_LEARN], start)

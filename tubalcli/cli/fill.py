@@ -1,0 +1,101 @@
+"""`tubal fill`."""
+
+import os
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from tubalcli.base.errors import InputError
+from tubalcli.cli import options as o
+from tubalcli.cli.output import failure_text, fill_lines, say
+from tubalcli.cli.progress import solving
+
+if TYPE_CHECKING:
+    from tubalcli.run.fill.files import Filling
+
+
+def _fill_one(filling: "Filling", name: str, threads: int | None, *, quiet: bool) -> None:
+    """Every line names the input, since there may be many."""
+    from tubalcli.run.execute import Running
+
+    def tell(line: str) -> None:
+        line = line.replace(filling.source.path, name).removeprefix(f"{name}: ")
+        if line.startswith("warning: "):
+            say(f"warning: {name}: {line.removeprefix('warning: ')}")
+        elif not quiet:
+            say(f"{name}: {line}")
+
+    with redirect_stdout(sys.stderr):
+        prepared = filling.prepare()
+    for note in prepared.notes:
+        tell(note)
+    with solving(name, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
+        files, record, warnings = filling.carry_out(prepared, Running(threads, None, on_step))
+    for warning in warnings:
+        tell(f"warning: {warning}")
+    for line in fill_lines(record) if record else ["it has no gaps to fill, and comes back unchanged"]:
+        tell(line)
+    if not filling.target.destination.is_a_stream:
+        tell(f"written to {' and '.join(map(str, files)) if len(files) < 4 else filling.target.path}")
+
+
+@o.reads_whole_input
+def fill(
+    paths: Annotated[list[str], Argument(metavar="INPUT...", help="Files, folders of frames, or - for a piped table.")],
+    out: Annotated[str, Option("--out", "-o", metavar="OUT", help="A file, a folder, or - for standard output.")],
+    force: Annotated[bool, Option("--force", help="Replace files that are there.")] = False,
+    flags: Annotated[bool, Option("--flags", help="Also mark which entries were filled.")] = False,
+    missing_value: o.MissingValue = None,
+    roles: o.Roles = None,
+    keep_empty: o.KeepEmpty = None,
+    max_gap: o.MaxGap = None,
+    alone: Annotated[bool, Option("--alone", help="Take no help from a file's other variables.")] = False,
+    method: o.Method = None,
+    penalty: o.Penalty = None,
+    pairs: o.Pairs = None,
+    plugins: o.Plugins = None,
+    threads: o.Threads = None,
+    tile: o.Tile = None,
+    quiet: o.Quiet = False,
+    **reading: Any,
+) -> None:
+    """Write each file with its gaps filled, in its own format. No reading is changed."""
+    from tubalcli.methods.table import DEFAULT, find_method
+    from tubalcli.run.fill.files import Filling, as_a_file, require_readings_kept
+    from tubalcli.run.fill.targets import PIPE, Destination
+    from tubalcli.run.request import Solving
+
+    o.load_plugins(plugins)
+    reading |= {"missing_value": missing_value, "roles": roles, "keep_empty": keep_empty, "max_gap": max_gap}
+    source = o.source(path="", filling=True, alone=alone, **reading)
+    parameters = o.parameters(pairs, penalty=penalty)
+    chosen = find_method(method or ("ir-ttnn" if penalty else DEFAULT), parameters)
+    asked = Solving(chosen, parameters, tile, in_pieces=bool(tile))
+    require_readings_kept(asked)
+    paths = list(dict.fromkeys(paths))
+    destination = Destination(out, list(map(Path, paths)), force)
+    if flags and destination.is_a_stream:
+        raise InputError("--flags needs a file beside the output; give -o a name")
+
+    statuses = []
+    for path in paths:
+        name, file = "standard input" if path == PIPE else path, path
+        try:
+            with as_a_file(path) as file:
+                target = destination.target_for(file)
+                filling = Filling(source.model_copy(update={"path": file}), asked, target, flags)
+                _fill_one(filling, name, threads, quiet=quiet)
+        except InputError as error:
+            say(f"error: {name}: {str(error).replace(file, name).removeprefix(f'{name}: ')}")
+            statuses.append(2)
+        except Exception as error:
+            if os.environ.get("TUBAL_DEBUG"):
+                raise
+            say(f"failed: {name}: {failure_text(error)}")
+            statuses.append(1)
+    if statuses and len(paths) > 1:
+        say(f"{len(statuses)} of {len(paths)} files failed")
+    raise Exit(min(statuses, default=0))

@@ -1,0 +1,171 @@
+"""Mask files as people bring them: black and white, painted in colour with a soft brush, or a satellite's classes."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError
+from tubalcli.base.gaps import binary, fit_mask
+from tubalcli.base.settings import Settings
+from tubalcli.formats.data import Data
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import read
+
+_LOUDEST_NOISE = 0.3  # of a mask's range: the ringing round a stroke in a JPEG stays under this
+_FEWEST_RIPPLES = 8  # local maxima, to count as noise
+_WIDEST_RIPPLE = 4  # pixels on one's crest, in the median. A faint stroke has a long one
+_FEWEST_FAINT = 4  # pixels, for a warning
+_SPECKLED = 0.1  # the share of the coloured neighbours that differ, above which each channel is a mask of its own
+_WHITES = (255, 65535)
+_DARK = 64  # a picture whose brightest level is under this is no drawing
+_FEW_CLASSES = 8
+_MOST_LISTED = 12  # classes in a message
+_BITS = 63  # in a whole number with a sign
+
+
+def _whole_numbers(value: Any) -> str:
+    """The one spelling of `3,8,9`, or of a list of such."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    try:
+        return ",".join(map(str, sorted({int(number) for number in text.split(",")})))
+    except ValueError:
+        raise InputError(f"a mask's values or bits are {text!r}; give whole numbers, such as 3,8,9") from None
+
+
+class MaskOptions(Settings):
+    mask_var: str | None = None
+    mask_values: Annotated[str, BeforeValidator(_whole_numbers)] | None = None
+    mask_bits: Annotated[str, BeforeValidator(_whole_numbers)] | None = None
+    filling: bool = False  # as `tubal fill` does. A mask's soft edge then counts as damaged
+
+    @property
+    def names_classes(self) -> bool:
+        return self.mask_values is not None or self.mask_bits is not None
+
+    def in_classes(self, values: Array) -> Array:
+        """Where a class map holds any of the values, or has any of the bits set."""
+        wanted, bits = (
+            [int(n) for n in text.split(",")] if text else [] for text in (self.mask_values, self.mask_bits)
+        )
+        width = 8 * values.dtype.itemsize if values.dtype.kind in "iu" else _BITS
+        if bits and not 0 <= min(bits) <= max(bits) < min(width, _BITS):
+            raise InputError(f"its values have the bits 0 to {width - 1}; check --mask-bits")
+        flags = np.nan_to_num(values).astype(np.int64) & sum(1 << bit for bit in bits)
+        return np.isin(values, wanted) | (flags != 0)
+
+
+class Mask(NamedTuple):
+    on: Array
+    warnings: list[str]
+
+
+def _is_speckled(on: Array) -> bool:
+    """Whether colours change from pixel to pixel, as in a mask of entries. A pen keeps its colour."""
+    colours = np.tensordot(on, [1, 2, 4], (2, 0)) % 7  # black and white are 0
+    pairs = [(colours[1:], colours[:-1]), (colours[:, 1:], colours[:, :-1]), (colours[1:, 1:], colours[:-1, :-1])]
+    differ = np.concatenate([(a != b)[(a > 0) & (b > 0)] for a, b in pairs])
+    return bool(differ.mean() > _SPECKLED if differ.size else np.unique(colours[colours > 0]).size > 1)
+
+
+def _brightness(pixels: Array, shape: Shape) -> Array:
+    """Of a mask in colour. Any pen counts as white on a black ground, and as black on a white one."""
+    on = binary(pixels)
+    if pixels.shape == shape and ((pixels == 0) | (pixels == pixels.max())).all() and _is_speckled(on):
+        return on
+    is_on_white = np.count_nonzero(on.all(axis=2)) > np.count_nonzero(~on.any(axis=2))
+    return pixels.min(axis=2) if is_on_white else pixels.max(axis=2)
+
+
+def _levels(data: Data, shape: Shape) -> Array:
+    """How white each entry of a mask is."""
+    levels = data.array
+    if data.colour is None or data.readings:
+        return np.where(data.present, levels, 0) if data.present is not None else levels
+    if data.present is not None and not data.present.all():
+        # A drawing in black on a transparent ground shows on white; any other shows on black.
+        drawn = np.where(data.present, levels, 0)
+        levels = drawn if drawn.any() else np.broadcast_to(~data.present, levels.shape).astype(np.uint8)
+    return (_brightness(levels, shape) if data.colour else levels).astype(float)
+
+
+def _noise(shares: Array) -> float:
+    """The level of a mask's ground, or of the highest ripple on it. A soft edge only slopes, so it has no crests."""
+    from scipy.ndimage import label
+    from skimage.morphology import local_maxima
+
+    faint = shares < _LOUDEST_NOISE
+    crests, count = label(local_maxima(shares) & faint, np.ones([3] * shares.ndim))
+    if count >= _FEWEST_RIPPLES and np.median(np.bincount(crests.ravel())[1:]) <= _WIDEST_RIPPLE:
+        return float(shares[crests > 0].max())
+    return float(shares.min()) if faint.any() else 0.0
+
+
+def _touched(levels: Array, *, white_is_damaged: bool) -> Array:
+    """The entries that a brush has touched at all."""
+    shares = np.abs(levels, dtype=np.float32)
+    shares /= shares.max() or 1
+    shares = shares if white_is_damaged else 1 - shares
+    return shares > (_noise(shares) if ((shares > 0) & (shares < 1)).any() else 0)
+
+
+def _advice_on_classes(data: Data) -> str | None:
+    """For a mask whose levels are codes, and no shades between black and white."""
+    values, is_a_picture = np.unique(data.array[data.known]), data.colour is False and not data.readings
+    if data.colour or (values % 1).any() or np.count_nonzero(values) < 2:
+        return None
+    if is_a_picture and data.array.dtype == np.uint8:
+        is_a_drawing = values[-1] >= _DARK
+    else:
+        is_a_drawing = values[-1] in _WHITES and values.size > _FEW_CLASSES
+    listed = ", ".join(f"{value:.0f}" for value in values[:_MOST_LISTED]) + " …" * (values.size > _MOST_LISTED)
+    advice = f"it looks like a map of classes ({listed}); say which are meant with --mask-values or --mask-bits"
+    return None if is_a_drawing else advice
+
+
+def refuse_classes(mask: Data) -> None:
+    if advice := _advice_on_classes(mask):
+        raise InputError(advice)
+
+
+def _read(data: Data, shape: Shape, options: MaskOptions, white_is_damaged: bool | None) -> Mask:
+    if white_is_damaged is not None and options.names_classes:
+        if data.colour:
+            raise InputError("it is a picture in colour, not a map of classes; leave out --mask-values and --mask-bits")
+        return Mask(options.in_classes(data.array), [])
+    levels = _levels(data, shape)
+    on = binary(levels)
+    if white_is_damaged is None or ((levels == 0) | (levels == levels.max())).all():
+        return Mask(on, [])
+    if options.filling:
+        refuse_classes(data)
+    elif advice := _advice_on_classes(data):
+        return Mask(on, [f"{advice}. Now it is those over {np.abs(levels).max() / 2:g}"])
+    touched = _touched(levels, white_is_damaged=white_is_damaged)
+    if options.filling:
+        return Mask(touched == white_is_damaged, [])
+    faint = np.count_nonzero(touched & (on != white_is_damaged))
+    advice = (
+        f"{faint} pixels of this mask are grey, as a soft edge is, and count as undamaged, since it is cut at half. "
+        "`tubal fill` takes them for damaged"
+    )
+    return Mask(on, [advice] * int(faint >= _FEWEST_FAINT))
+
+
+def read_mask(
+    name: str,
+    shape: Shape,
+    options: MaskOptions,
+    *,
+    white_is_damaged: bool | None = None,
+    fit: Callable[[Array, Shape], Array] = fit_mask,
+) -> Mask:
+    """True where the mask is white. `fit` broadcasts it to the shape. Classes and soft edges count in one of damage."""
+    data = read(name, ReadOptions(var=options.mask_var))
+    try:
+        on, warnings = _read(data, shape, options, white_is_damaged)
+        return Mask(fit(on, shape), [f"{name}: {warning}" for warning in warnings])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

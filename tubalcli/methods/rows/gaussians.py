@@ -1,0 +1,124 @@
+"""Mixtures of Gaussians over a table's rows, fitted by EM to rows with gaps. A gap gets its conditional mean."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from tubalcli.base.arrays import TINY, Array
+
+_BATCH = 1 << 21  # entries, in the matrices of rows that are solved together
+_ROUNDS = 30  # of EM for one Gaussian, at most
+_MIXTURE_ROUNDS = 8  # for a mixture, which starts from that one's fills
+_SETTLED = 1e-3  # the root mean square change of the fills, in deviations
+_RIDGE = 1e-4  # of a column's variance
+_CLUSTER_ROUNDS = 10
+
+
+class Gaps:
+    """The rows' gaps, in batches of rows that have equally many."""
+
+    def __init__(self, missing: Array) -> None:
+        self.missing, counts = missing, missing.sum(axis=1)
+        self._counts = counts
+
+    def batches(self) -> Iterator[tuple[Array, Array]]:
+        """Some rows, and the columns of each one's gaps."""
+        for count in np.unique(self._counts[self._counts > 0]):
+            rows = np.flatnonzero(self._counts == count)
+            for some in np.array_split(rows, min(1 + rows.size * count**2 // _BATCH, rows.size)):
+                yield some, np.nonzero(self.missing[some])[1].reshape(-1, count)
+
+
+class Gaussian(NamedTuple):
+    mean: Array
+    precision: Array
+
+    def given(self, values: Array, gaps: Gaps) -> tuple[Array, Array]:
+        """The rows with their conditional means, and the log density of their readings, but for a constant."""
+        centred = np.where(gaps.missing, 0, values - self.mean)
+        pulls, volumes = centred @ self.precision, np.full(len(values), np.linalg.slogdet(self.precision)[1])
+        for rows, columns in gaps.batches():
+            block, at = self.precision[columns[:, :, None], columns[:, None]], (rows[:, None], columns)
+            centred[at] = -np.linalg.solve(block, pulls[at][..., None])[..., 0]
+            volumes[rows] -= np.linalg.slogdet(block)[1]
+        return centred + self.mean, (volumes - np.vecdot(centred, pulls)) / 2
+
+    def uncertainty(self, gaps: Gaps, weights: Array) -> Array:
+        """The weighted sum of the rows' conditional covariances."""
+        width = self.mean.size
+        total = np.zeros(width**2)
+        for rows, columns in gaps.batches():
+            places = columns[:, :, None] * width + columns[:, None]
+            covariances = np.linalg.inv(self.precision.flat[places]) * weights[rows, None, None]
+            total += np.bincount(places.ravel(), covariances.ravel(), width**2)
+        return total.reshape(width, width)
+
+
+def _fitted(filled: Array, weights: Array, uncertainty: Array | float, prior: Array, strength: float) -> Gaussian:
+    """The covariance leans on the `prior` as on `strength` rows."""
+    mean = weights @ filled / (weights.sum() + TINY)
+    centred = filled - mean
+    covariance = ((centred.T * weights) @ centred + uncertainty + strength * prior) / (weights.sum() + strength)
+    return Gaussian(mean, np.linalg.inv(covariance + _RIDGE * np.eye(mean.size)))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """For columns with a mean of 0 and a deviation of 1."""
+
+    shares: Array
+    parts: tuple[Gaussian, ...]
+
+    @classmethod
+    def of_one(cls, values: Array, strength: float) -> "Mixture":
+        """Its covariance leans on independent columns as on `strength` rows."""
+        gaps, weights, prior = Gaps(np.isnan(values)), np.ones(len(values)), np.eye(values.shape[1])
+        filled = np.nan_to_num(values)
+        part = _fitted(filled, weights, np.diag(gaps.missing.sum(axis=0)), prior, strength)
+        for _ in range(_ROUNDS):
+            before, filled = filled, part.given(values, gaps)[0]
+            part = _fitted(filled, weights, part.uncertainty(gaps, weights), prior, strength)
+            if np.square(filled - before).sum() <= _SETTLED**2 * gaps.missing.sum():
+                break
+        return cls(np.ones(1), (part,))
+
+    def split(self, values: Array, count: int, rng: np.random.Generator) -> "Mixture":
+        """So many parts, from clusters of this one's fills. Each one's covariance leans on their common one."""
+        gaps, filled, strength = Gaps(np.isnan(values)), self.fill(values), values.shape[1] + 2
+        chances = np.eye(count)[_clusters(filled, count, rng)].T
+        chances = chances[chances.any(axis=1)]
+        fills = [filled] * len(chances)
+        doubts = [self.parts[0].uncertainty(gaps, weights) for weights in chances]
+        for _ in range(_MIXTURE_ROUNDS):
+            each = list(zip(fills, chances, doubts, strict=True))
+            centred = (fill - weights @ fill / (weights.sum() + TINY) for fill, weights, _ in each)
+            common = sum((rows.T * w) @ rows + doubt for rows, (_, w, doubt) in zip(centred, each, strict=True))
+            parts = tuple(
+                _fitted(fill, w, doubt, np.asarray(common) / len(values), strength) for fill, w, doubt in each
+            )
+            mixture = Mixture((chances.sum(axis=1) + 1) / (len(values) + len(parts)), parts)
+            fills, chances = mixture._by_part(values, gaps)
+            doubts = [part.uncertainty(gaps, weights) for part, weights in zip(parts, chances, strict=True)]
+        return mixture
+
+    def _by_part(self, values: Array, gaps: Gaps) -> tuple[list[Array], Array]:
+        """Each part's fills, and parts x rows of the chances that a row is of that part."""
+        fills, densities = zip(*(part.given(values, gaps) for part in self.parts), strict=True)
+        return list(fills), softmax(np.log(self.shares)[:, None] + densities, axis=0)
+
+    def fill(self, values: Array) -> Array:
+        fills, chances = self._by_part(values, Gaps(np.isnan(values)))
+        return np.asarray(sum(fill * weights[:, None] for fill, weights in zip(fills, chances, strict=True)))
+
+
+def _clusters(rows: Array, count: int, rng: np.random.Generator) -> Array:
+    """By k-means, from random rows."""
+    centres = rows[rng.choice(len(rows), count, replace=False)]
+    for _ in range(_CLUSTER_ROUNDS):
+        nearest = (np.square(centres).sum(axis=1) - 2 * rows @ centres.T).argmin(axis=1)
+        members = np.eye(count)[nearest].T
+        centres = (members @ rows + TINY * centres) / (members.sum(axis=1, keepdims=True) + TINY)
+    return np.asarray(nearest)

@@ -1,0 +1,111 @@
+"""The scikit-learn transformer."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.table import usual_step
+from tubalcli.base.threads import use_threads
+from tubalcli.methods.rows.blend import RowBlend
+
+_ROWS = ("auto", "time", "item")
+_NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
+
+
+class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fill the gaps in a table's rows, from what `fit` has learned of its columns.
+
+    `fit` learns Gaussians, mixtures of them and nearest neighbours, and weighs them for each column on held-out
+    readings. `transform` only applies that blend. A DataFrame comes back as one, with its other columns untouched.
+
+    Parameters
+    ----------
+    rows : "item" fills each row by itself. "time" also uses the rows before and after it, among those that are
+        transformed together. "auto" is "time" for a DataFrame with an index of times, and else "item".
+    random_state : decides the folds, and where the mixtures start.
+
+    Attributes
+    ----------
+    weights_ : for each model in the blend, its share of each column of numbers that varies.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> rows = np.outer(np.arange(50.0), [1, 2, 3])
+    >>> tubalcli.Imputer().fit(rows).transform([[10, np.nan, 30]]).round().tolist()
+    [[10.0, 20.0, 30.0]]
+    """
+
+    def __init__(self, *, rows: str = "auto", random_state: Any = 0) -> None:
+        self.rows = rows
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _numbers(self, X: Any, *, is_first: bool) -> Array:
+        if not isinstance(X, pd.DataFrame):
+            values = validate_data(self, X, reset=is_first, **_NUMBERS)
+            self._columns: Array = np.arange(values.shape[1]) if is_first else self._columns
+            return np.asarray(values[:, self._columns])
+        validate_data(self, X, reset=is_first, skip_check_array=True)
+        if is_first:
+            self._columns = np.flatnonzero([kind.kind in "iufc" for kind in X.infer_objects().dtypes])
+        return np.asarray(check_array(X.iloc[:, self._columns].replace({pd.NA: np.nan}), **_NUMBERS))
+
+    def _times(self, X: Any, count: int) -> Array | None:
+        """In seconds, or else in rows."""
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        if self.rows != "item" and isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+            return np.asarray((index - index.min()).total_seconds())
+        return np.arange(count, dtype=float) if self.rows == "time" else None
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from these rows, whose gaps are NaN. `y` plays no part."""
+        if self.rows not in _ROWS:
+            raise unknown("kind of rows", self.rows, _ROWS)
+        values = self._numbers(X, is_first=True).astype(float)
+        if np.isnan(values).all():
+            raise InputError("no entry of the table is observed")
+        if unread := self.get_feature_names_out()[self._columns[np.isnan(values).all(axis=0)]].tolist():
+            warnings.warn(f"nothing is observed of {', '.join(unread)}, so the gaps there stay", stacklevel=2)
+        times, steps = self._times(X, len(values)), None
+        self._step = None if times is None else usual_step(np.sort(times))
+        if times is not None:
+            values, steps = values[np.argsort(times, kind="stable")], np.sort(times) / usual_step(np.sort(times))
+        with use_threads():
+            self._blend = RowBlend.learn(values, steps, check_random_state(self.random_state).randint(2**31))
+        self.weights_ = self._blend.weights
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The rows with their gaps filled. No reading is changed."""
+        check_is_fitted(self, "weights_")
+        values = self._numbers(X, is_first=False)
+        times, filled = self._times(X, len(values)), values.astype(float)
+        if self._step is None or times is None:
+            filled = self._blend.fill(filled, None)
+        else:
+            order = np.argsort(times, kind="stable")
+            filled[order] = self._blend.fill(filled[order], times[order] / self._step)
+        if not isinstance(X, pd.DataFrame):
+            result = np.array(X, values.dtype)
+            result[:, self._columns] = filled
+            return result
+        frame = X.copy()
+        for place in np.flatnonzero(np.isnan(values).any(axis=0)):
+            kind = X.dtypes.iloc[self._columns[place]]
+            column = pd.Series(filled[:, place], X.index, kind if kind.kind == "f" else float)
+            frame.isetitem(int(self._columns[place]), column)
+        return frame

@@ -1,0 +1,185 @@
+"""Where each filled file goes. It arrives by a rename, and replaces nothing unless that is asked for."""
+
+import gzip
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
+from typing import TextIO
+
+from tubalcli.base.errors import InputError
+from tubalcli.formats.kinds import FORMATS, TABLE, is_zarr
+from tubalcli.formats.reader import locate
+from tubalcli.run.folder import FILLED_CELLS, nearest_folder, require_writable
+
+PIPE = "-"
+RECOVERED = "recovered"  # how a run's files start
+_GZIP = ".gz"
+
+
+def suffix_of(name: str) -> str:
+    """With that of any compression, as in `.csv.gz`."""
+    return "".join(Path(name).suffixes[-2 if name.lower().endswith(_GZIP) else -1 :])
+
+
+def _formats(name: str) -> set[str]:
+    return {form.name for form in FORMATS if name.lower().endswith(form.suffixes)}
+
+
+def are_alike(name: str, other: str) -> bool:
+    """Whether the first name will do for a file that the other describes. One of no known format will."""
+    is_packed_alike = name.lower().endswith(_GZIP) == other.lower().endswith(_GZIP) or TABLE.name in _formats(other)
+    return is_packed_alike and (not _formats(name) or bool(_formats(name) & _formats(other)))
+
+
+@dataclass
+class Destination:
+    """`-o`, for all the inputs of one call."""
+
+    text: str
+    inputs: Sequence[Path]
+    force: bool
+    stdout: TextIO = field(default_factory=lambda: sys.stdout)  # as it is before a solve turns plugins' prints away
+    written: dict[Path, Path] = field(default_factory=dict)  # each target's input
+
+    def __post_init__(self) -> None:
+        if self.is_a_stream and len(self.inputs) > 1:
+            raise InputError(f"-o {self.text} takes one input; give a folder for several")
+        if not self.is_a_stream:
+            require_writable(self.path if self.is_a_folder else self.path.resolve().parent)
+
+    @property
+    def path(self) -> Path:
+        return Path(self.text)
+
+    @property
+    def is_a_stream(self) -> bool:
+        return self.text == PIPE or self.path.is_char_device() or self.path.is_fifo() or self.text == "/dev/stdout"
+
+    @property
+    def is_a_folder(self) -> bool:
+        """One that holds the outputs under their inputs' names. A lone folder of frames becomes `-o` itself."""
+        is_there = (
+            self.path.is_dir() and not is_zarr(self.path) and (not self.inputs[0].is_dir() or is_zarr(self.inputs[0]))
+        )
+        return len(self.inputs) > 1 or self.text.endswith(("/", os.sep)) or is_there
+
+    def target_for(self, name: str) -> "Target":
+        given = locate(name)
+        return Target(self, given, self.path / given.absolute().name if self.is_a_folder else self.path)
+
+
+@dataclass(frozen=True)
+class Target:
+    destination: Destination
+    given: Path
+    path: Path
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder on the target's own disk."""
+        near = gettempdir() if self.destination.is_a_stream else nearest_folder(self.path.resolve().parent)
+        with TemporaryDirectory(prefix=".tubal-", dir=near) as folder:
+            yield Path(folder)
+
+    def places(self, files: Sequence[Path]) -> dict[Path, Path]:
+        """For the `files` of a run's folder, where each goes. A Zarr store goes whole. It refuses what may not be."""
+        files = list(dict.fromkeys(Path(f.parts[0]) if f.parts[0].endswith(".zarr") else f for f in files))
+        if self.destination.is_a_stream:
+            if len(files) > 1 or files[0].name.endswith(".zarr") or files[0].parts[1:]:
+                raise InputError("its result is several files, which no pipe takes; give -o a name")
+            return {files[0]: self.path}
+        data = [file.name for file in files if file.parts[0].startswith(f"{RECOVERED}.")]
+        fits = [name for name in data if are_alike(self.path.name, name)]
+        if data and not fits and not self.destination.is_a_folder:
+            suffix = suffix_of(data[0])
+            raise InputError(f"it comes back as {suffix}, and {self.path} names another format; end that in {suffix}")
+        same = [name for name in fits if suffix_of(name).lower() == suffix_of(self.path.name).lower()]
+        places = {file: self._place(file, next(iter(same or fits), None)) for file in files}
+        for place in places.values():
+            self._require_free(place)
+        return places
+
+    def _place(self, file: Path, main: str | None) -> Path:
+        """A frame goes into the target, and a header or the flags beside it."""
+        if file.parts[1:]:
+            return self.path.joinpath(*file.parts[1:])
+        if file.name == main:
+            return self.path
+        path = self.path.absolute() if not self.path.name else self.path
+        stem = path.name.removesuffix(suffix_of(path.name))
+        return path.with_name(stem + file.name.removeprefix(RECOVERED).replace(FILLED_CELLS, ".flags"))
+
+    def _require_free(self, place: Path) -> None:
+        destination, real = self.destination, place.resolve()
+        if real in destination.written:
+            raise InputError(f"{place} has just been written from {destination.written[real]}; fill them apart")
+        if not os.path.lexists(place):
+            return
+        if real != self.given.resolve() and any(real == each.resolve() for each in destination.inputs):
+            raise InputError(f"{place} is another of the inputs; choose another -o")
+        if place.is_dir() and not is_zarr(place):
+            raise InputError(f"{place} is a folder; choose another -o")
+        if not destination.force:
+            raise InputError(f"{place} exists; choose another -o, or add --force to replace it")
+
+    def require_free(self) -> None:
+        """Before anything is read, where the name is already known."""
+        if not self.destination.is_a_stream and not self.destination.is_a_folder and self.path.is_file():
+            self._require_free(self.path)
+
+    def publish(self, scratch: Path, files: Sequence[Path]) -> list[Path]:
+        places = self.places(files)
+        for file, place in places.items():
+            made = _packed_as(scratch / file, place.name)
+            if self.destination.is_a_stream:
+                _pour(made, self.destination.text, self.destination.stdout)
+            else:
+                _rename(made, place.resolve(), replacing=self.destination.force)
+                self.destination.written[place.resolve()] = self.given
+        return list(places.values())
+
+
+def _packed_as(file: Path, name: str) -> Path:
+    """A table is compressed if its new name says so."""
+    is_packed, is_wanted = (each.lower().endswith(_GZIP) for each in (file.name, name))
+    if is_packed == is_wanted or TABLE.name not in _formats(file.name):
+        return file
+    content, other = file.read_bytes(), file.with_name(f"other-{file.name}")
+    other.write_bytes(gzip.compress(content, mtime=0) if is_wanted else gzip.decompress(content))
+    return other
+
+
+def _pour(file: Path, stream: str, stdout: TextIO) -> None:
+    with file.open("rb") as content:
+        if stream == PIPE:
+            shutil.copyfileobj(content, stdout.buffer)
+            stdout.buffer.flush()
+        else:
+            with open(stream, "ab") as out:
+                shutil.copyfileobj(content, out)
+
+
+def _rename(made: Path, place: Path, *, replacing: bool) -> None:
+    """A file that it replaces hands on its rights."""
+    for file in made.rglob("*") if made.is_dir() else [made]:
+        if file.is_file():
+            with file.open("r+b") as content:
+                os.fsync(content.fileno())
+    place.parent.mkdir(parents=True, exist_ok=True)
+    if replacing and place.is_dir():
+        place.rename(made.with_name(f"replaced-{made.name}"))
+    elif replacing and place.exists():
+        shutil.copymode(place, made)
+    elif made.is_file():
+        try:
+            return os.link(made, place)  # unlike a rename, it fails if another job has just taken the name
+        except FileExistsError:
+            raise InputError(f"{place} has appeared meanwhile; add --force to replace it") from None
+        except OSError:
+            pass  # this file system has no links
+    made.replace(place)
