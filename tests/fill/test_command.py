@@ -132,13 +132,13 @@ def test_a_name_of_another_format_is_refused_before_the_solve(tubal, monkeypatch
 def test_no_method_changes_a_reading(tubal, options):
     rng, given = np.random.default_rng(0), (50 * field(40)).astype(np.int32)
     given[rng.random(given.shape) < 0.03] = 9000
-    given[rng.random(given.shape) < 0.2] = -1
+    given[rng.random(given.shape) < 0.2] = -999
     np.save("a.npy", given)
     np.save("land.npy", np.arange(40)[:, None] + np.zeros(40) < 5)
-    outcome = tubal("fill", "a.npy", "--missing-value", "-1", "--keep-empty", "land.npy", "-o", "b.npy", *options)
+    outcome = tubal("fill", "a.npy", "--missing-value", "-999", "--keep-empty", "land.npy", "-o", "b.npy", *options)
     filled = np.load("b.npy")
-    assert filled.dtype == np.int32 and (filled == given)[given != -1].all(), outcome.err
-    assert (filled[5:] != -1).all() and (filled[:5] == given[:5]).all()
+    assert filled.dtype == np.int32 and (filled == given)[given != -999].all(), outcome.err
+    assert (filled[5:] != -999).all() and (filled[:5] == given[:5]).all()
 
 
 @pytest.mark.parametrize("setting", ["sigma=0.1", "outliers=replace", "interval=0.9"])

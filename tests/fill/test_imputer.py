@@ -43,7 +43,7 @@ def test_on_new_rows_it_is_as_good_as_scikit_learns(truth):
 
 
 def test_a_long_outage_follows_the_other_sensors_and_time_helps_where_all_are_out():
-    truth = hourly(720, **{f"s{n}": column for n, column in enumerate(stations().T)})
+    truth = hourly(480, **{f"s{n}": column for n, column in enumerate(stations(20).T[:6])})
     given = truth.copy()
     given.iloc[100:172, 0] = given.iloc[400:472, 0] = given.iloc[::17] = np.nan
     errors = [

@@ -44,6 +44,15 @@ def test_a_soft_edge_is_damaged_in_fill_and_named_in_complete(tubal, option, lev
     assert f"{np.count_nonzero((SOFT > 0) & (SOFT < 128))} pixels" in outcome.err and "tubal fill" in outcome.err
 
 
+def test_a_faint_stroke_counts_in_fill(tubal):
+    mask = np.zeros((48, 48), np.uint8)
+    mask[5:8], mask[30:33, :20] = 255, 60
+    Image.fromarray(photo()).save("a.png")
+    Image.fromarray(mask).save("mask.png")
+    assert (filled_pixels(tubal, "--missing", "mask.png") == (mask > 0)).all()
+    assert "60 pixels of this mask are grey" in tubal("complete", "a.png", "--missing", "mask.png", *QUICK).err
+
+
 @pytest.mark.parametrize("quality", [40, 75, 95])
 def test_jpeg_noise_is_no_damage(tubal, quality):
     Image.fromarray(photo()).save("a.png")

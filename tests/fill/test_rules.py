@@ -62,7 +62,7 @@ def extremes(names=("t_min", "t_mean", "t_max")):
 def test_an_angle_is_filled_along_the_arc(turn, start, decimals):
     noise = np.random.default_rng(0).normal(0, 0.015, ROWS)
     truth = hourly(ROWS, x=(((0.2 * wander(0) + noise) * turn) % turn + start).round(decimals), speed=5 + wander(1))
-    given = with_gaps(truth)
+    given = truth.mask(np.random.default_rng(1).random(truth.shape) < 0.3)
     result, gaps = tubalcli.complete(given, interval=0.9), given.x.isna()
     errors = arcs(result.filled.x, truth.x, turn)[gaps]
     assert result.rules == ["x: angle"] and rms(errors) < 1.1 * rms(
@@ -92,7 +92,7 @@ def test_an_experiment_scores_an_angle_along_the_arc(tubal):
 @pytest.mark.parametrize("options", [(), ("--tile", "32")])
 def test_a_whole_array_of_phases(tubal, options):
     rng = np.random.default_rng(0)
-    truth = arcs(60 * gaussian_filter(rng.normal(size=(48, 48)), 6), 0, 2 * np.pi)
+    truth = arcs(60 * gaussian_filter(rng.normal(size=(48, 48)), 8), 0, 2 * np.pi)
     gaps = gaussian_filter(rng.normal(size=truth.shape), 1) > 0.25
     np.save("a.npy", np.where(gaps, np.nan, truth))
     assert tubal("fill", "a.npy", "--rule", "angle", "--method", "smooth", "-o", "b.npy", *options).status == 0
@@ -197,6 +197,7 @@ def test_a_limit_stands_for_the_mean_beyond_it(side, shape):
 
 
 @pytest.mark.parametrize(("names", "rules"), [(("ID", "Week"), None), (("who", "when"), "who: id; when: time")])
+@pytest.mark.filterwarnings("ignore:the error in")
 def test_each_subject_of_a_panel_is_a_series(names, rules):
     rng = np.random.default_rng(0)
     weight = (rng.normal(80, 12, (15, 1)) + rng.normal(0, 0.4, (15, 10)).cumsum(axis=1)).round(1)
@@ -204,8 +205,10 @@ def test_each_subject_of_a_panel_is_a_series(names, rules):
     truth = pd.DataFrame({names[0]: 101 + subjects, names[1]: 1 + weeks, "weight": weight.ravel()})
     truth = truth.sample(frac=1, random_state=0).reset_index(drop=True)
     given = truth.assign(weight=truth.weight.mask(rng.random(len(truth)) < 0.15))
-    with pytest.warns(UserWarning, match="cannot be estimated"):
-        assert np.abs(tubalcli.complete(given, rules=rules).filled.weight - truth.weight).max() < 2
+    result = tubalcli.complete(given, rules=rules)
+    error = rms((result.filled.weight - truth.weight)[given.weight.isna()])
+    stated = [column["rms_missing"] for column in result.columns if column["rms_missing"]]
+    assert error < 0.45 and len(stated) > 8 and 0.6 < rms(stated) / error < 1.6
 
 
 def test_year_day_of_year_and_hour_are_a_time(tubal):

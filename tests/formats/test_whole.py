@@ -229,16 +229,6 @@ def test_totem_comes_back_under_its_own_root():
     assert len(root.findall("IntraTM/src/dst")) == 9
 
 
-@pytest.mark.parametrize(("level", "warned"), [(100, True), (255, False)])
-def test_a_grey_stroke_in_a_mask_is_named_and_a_soft_edge_is_not(tubal, level, warned):
-    mask = np.zeros((48, 48), np.uint8)
-    mask[4:9], mask[5:8], mask[30:33, :20] = 90, 255, level
-    Image.fromarray(mask).save("mask.png")
-    Image.fromarray(photo()).save("a.png")
-    error = tubal("complete", "a.png", "--missing", "mask.png", "--method", "smooth", "--quiet").err
-    assert ("60 pixels of this mask are grey" in error) == warned == bool(error)
-
-
 @pytest.mark.parametrize("fault", ["ValueError('numpy.dtype size changed')", "ImportError('libhdf5.so')"])
 def test_a_library_that_cannot_load_is_no_damaged_file(tubal, monkeypatch, tmp_path, fault):
     mat73(Path("a.mat"), CUBE)

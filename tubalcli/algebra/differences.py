@@ -23,8 +23,10 @@ def nearest_known(known: Array, axis: int) -> tuple[Array, Array]:
     return left, np.where(right == n, left, right)
 
 
-def interpolate(tensor: Array, known: Array, axis: int) -> Array:
-    """Linear interpolation along `axis`, held level beyond the ends. Lines with nothing known stay as they are."""
+def interpolate(tensor: Array, known: Array, axis: int, times: Array | None = None) -> Array:
+    """Linear along `axis`, or in its `times`, and level beyond the ends. Lines with nothing known stay as they are."""
     left, right = nearest_known(known, axis)
     low, high = np.take_along_axis(tensor, left, axis), np.take_along_axis(tensor, right, axis)
-    return low + (high - low) * ((_places(known, axis) - left) / np.maximum(right - left, 1)).astype(tensor.dtype)
+    places = _places(known, axis)
+    start, here, end = (left, places, right) if times is None else (times[each] for each in (left, places, right))
+    return low + (high - low) * ((here - start) / np.where(left == right, 1, end - start)).astype(tensor.dtype)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import InputError, shape_text, unknown
 
 Roles = tuple[str, ...]
@@ -11,6 +11,7 @@ Hints = tuple[str | None, ...]
 
 ROLES = ("space", "time", "band", "item", "variable")
 ORDERED = ("space", "time", "band")  # neighbours along these are alike
+MOST_TIMES = 256  # uneven ones that a method takes as they are. More are laid on an even grid
 
 
 class Axes(NamedTuple):
@@ -19,6 +20,11 @@ class Axes(NamedTuple):
     variables: tuple[str, ...] = ()  # their names, or that of the only one
     times: Array | None = None  # of the frames, where they are unevenly spaced
     around: int | None = None  # the axis of longitude, where that goes round the globe
+
+    def part(self, box: Box, roles: Roles) -> "Axes":
+        """Of a box, which is no globe."""
+        times = None if self.times is None else self.times[box[roles.index("time")]]
+        return Axes(times=times if times is not None and times.size > 2 else None)
 
 
 NO_AXES = Axes()

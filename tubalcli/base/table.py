@@ -23,6 +23,7 @@ class Table:
     series: Array | None = None  # in long form, each row's sensor, as a position in `series_names`
     series_names: tuple[str, ...] = ()
     kinds: tuple[str | None, ...] = ()  # "classes" or "free" for each column whose kind is settled
+    groups: tuple[int, ...] = ()  # for each column, the first of those that share their evidence, if any do
     censored: Array | None = None  # for each cell: −1 if it is only known to lie under its value, and 1 if over it
 
     def part(self, rows: slice, columns: slice) -> "Table":

@@ -14,7 +14,7 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 
-_LOUDEST_NOISE = 0.3  # of a mask's range: the ringing round a stroke in a JPEG stays under this
+_LOUDEST_NOISE = 0.4  # of a mask's range: the ringing round a stroke in a JPEG stays under this
 _FEWEST_RIPPLES = 8  # local maxima, to count as noise
 _WIDEST_RIPPLE = 4  # pixels on one's crest, in the median. A faint stroke has a long one
 _FEWEST_FAINT = 4  # pixels, for a warning

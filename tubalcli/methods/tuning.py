@@ -50,7 +50,7 @@ def _units(problem: Problem) -> Array:
 def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
     """The mean absolute one, which outliers and peaks among the held-out entries sway least."""
     misses = np.abs(estimate - problem.dense())
-    sizes = (misses > 0 if any(isinstance(rule, ColumnRule) and rule.kind in ("classes", "angle") for rule in problem.rules) else misses / _units(problem))[hidden]
+    sizes = (misses > 0 if ColumnRule(None, "classes") in problem.rules else misses / _units(problem))[hidden]
     return float(np.nanmean(sizes))  # a table's column that has lost all its readings stays empty
 
 

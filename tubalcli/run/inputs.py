@@ -42,7 +42,8 @@ class RunInput:
         try:
             return cls._prepare(loaded, damage, seed)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            doubts = "" if loaded.known.any() else "".join(f". {doubt}" for doubt in loaded.data.warnings[:1])
+            raise InputError(f"{name}: {error}{doubts}") from None
 
     @classmethod
     def _prepare(cls, loaded: Loaded, damage: Damage, seed: int) -> "RunInput":

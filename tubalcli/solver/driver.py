@@ -15,7 +15,7 @@ from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
 from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.grids import UNEVEN, solve_on_a_grid
+from tubalcli.solver.grids import Back, solve_on_a_grid
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.problem import Problem
@@ -110,14 +110,10 @@ def _solve_plainly(
         result, assessment = _solve_table(view, method, parameters, threads, callback)
         return result, assessment, lambda low, high, middle, _: (view.bound(low, middle), view.bound(high, middle))
 
-    def solve_array(laid_out: Problem, back: Callable[[Array], Array] | None) -> tuple[Result, Assessment | None]:
+    def solve_array(laid_out: Problem, back: Back) -> tuple[Result, Assessment | None]:
         return _solve_array(method, laid_out, parameters, threads, back and _through(back, callback))
 
-    if method.is_local:  # the others take no account of neighbours, or are a paper's model as it stands
-        result, assessment = solve_on_a_grid(problem, solve_array, method.memory((1,), parameters.precision))
-    else:
-        result, assessment = solve_array(problem, np.asarray)
-        result.warnings.extend([UNEVEN] * (problem.axes.times is not None))
+    result, assessment = solve_on_a_grid(method, problem, solve_array, parameters.precision)
     result.warnings.extend(undeclared_codes(problem))
     return result, assessment and without_unproven_constants(assessment, problem), lambda low, high, *_: (low, high)
 

@@ -1,4 +1,4 @@
-"""Axes that are no plain row of even steps: longitude, which comes round, and dates with pauses between them.
+"""Axes that are no plain row of even steps: longitude, which comes round, and many dates with pauses between them.
 
 Each is laid out anew for the method, as positions to take along the axis, and its answers are taken back.
 """
@@ -7,51 +7,48 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.limits import spare_memory
-from tubalcli.base.roles import NO_AXES, Axes, axes_of
+from tubalcli.base.roles import MOST_TIMES, Axes, axes_of
 from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.solver.method import Method
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 from tubalcli.solver.uncertainty.error_model import Assessment
 
 Solved = tuple[Result, Assessment | None]
-Solve = Callable[[Problem, Callable[[Array], Array] | None], Solved]
-"""Gets a problem, and the function that gives its estimates in the user's layout, if they have one."""
+Back = Callable[[Array], Array] | None
+"""Gives a problem's estimates in the user's layout, if they have one."""
+Solve = Callable[[Problem, Back], Solved]
 
-UNEVEN = "its times are unevenly spaced, and are taken as even steps: frames across a long pause count as neighbours"
-_SEAM = "its longitudes go round the globe, but its two ends are not taken as neighbours"
+_UNEVEN = "its times are unevenly spaced, and are taken as even steps here; auto and kriging follow them"
 _SEAM_REACH = 1 / 8  # of the globe: gaps within this of the seam feel it
 _MOST_FRAMES = 3  # times the data's own, with the empty ones that stand for pauses
 
 
-def ignored(axes: Axes) -> list[str]:
-    """The warnings of a solve that takes the axes as they lie."""
-    return [UNEVEN] * (axes.times is not None) + [_SEAM] * (axes.around is not None)
+def solve_on_a_grid(method: Method, problem: Problem, solve: Solve, precision: str) -> Solved:
+    """Methods that take no account of neighbours, and the papers' models, get the axes as they lie."""
+    times, around = problem.axes.times, problem.axes.around if method.is_local else None
+    has_time = times is not None and [problem.shape[a] for a in axes_of(problem.roles, "time")] == [times.size]
 
-
-def solve_on_a_grid(problem: Problem, solve: Solve, bytes_each: int) -> Solved:
-    """`bytes_each` is the memory that the method needs for an entry."""
-    times, around = problem.axes.times, problem.axes.around
-    plain = replace(problem, axes=NO_AXES)
-
-    def on_the_globe(even: Problem, back: Callable[[Array], Array] | None) -> Solved:
+    def on_the_globe(even: Problem, times: Array | None, back: Back) -> Solved:
+        even = replace(even, axes=Axes(times=times))
         return solve(even, back) if around is None else _round_the_globe(even, around, solve, back)
 
-    if times is None or not problem.gaps.any():
-        return on_the_globe(plain, np.asarray)
-    axes = [axis for axis in axes_of(problem.roles, "time") if problem.shape[axis] == times.size]
-    room = min(_MOST_FRAMES, spare_memory() / (bytes_each * problem.observed.size))
-    if len(axes) != 1 or room <= 1:
-        result, assessment = on_the_globe(plain, np.asarray)
-        return replace(result, warnings=[*result.warnings, *[UNEVEN] * bool(axes)]), assessment
-    slots = _slots(times, int(room * times.size))
+    if times is None or not has_time or not problem.gaps.any():
+        return on_the_globe(problem, None, np.asarray)
+    if method.follows_dates and times.size <= MOST_TIMES:
+        return on_the_globe(problem, times, np.asarray)
+    room = min(_MOST_FRAMES, spare_memory() / method.memory(problem.shape, precision))
+    if not method.follows_dates or room <= 1:
+        result, assessment = on_the_globe(problem, None, np.asarray)
+        return replace(result, warnings=[*result.warnings, _UNEVEN]), assessment
+    axis, slots = problem.roles.index("time"), _slots(times, int(room * times.size))
     frames = np.full(slots[-1] + 1, -1)
     frames[slots] = np.arange(times.size)
-    solved = on_the_globe(_taken(plain, frames, axes[0]), lambda estimate: estimate.take(slots, axes[0]))
-    return _taken_back(solved, slots, axes[0])
+    solved = on_the_globe(_taken(problem, frames, axis), None, lambda estimate: estimate.take(slots, axis))
+    return _taken_back(solved, slots, axis)
 
 
 def _slots(times: Array, most: int) -> Array:
@@ -64,23 +61,23 @@ def _slots(times: Array, most: int) -> Array:
     return slots
 
 
-def _round_the_globe(problem: Problem, axis: int, solve: Solve, back: Callable[[Array], Array] | None) -> Solved:
+def _round_the_globe(problem: Problem, axis: int, solve: Solve, back: Back) -> Solved:
     """The globe is cut where it has the fewest gaps. Any near the cut are solved again, in a strip across it.
 
     To repeat a margin at both ends would be simpler, but a held-out reading's copy would give it away.
     """
     n, gaps = problem.shape[axis], problem.gaps.sum(axis=tuple(a for a in range(len(problem.shape)) if a != axis))
     reach = max(round(_SEAM_REACH * n), 1)
-    crowding = uniform_filter1d(uniform_filter1d(gaps.astype(float), reach, mode="wrap"), reach, mode="wrap")
-    cut = int(np.round(crowding, 9).argmin())
+    nearness = np.exp(-np.minimum(np.arange(n) - 0.5, n + 0.5 - np.arange(n)).clip(0.5) / reach)
+    cut = int(np.fft.irfft(np.fft.rfft(gaps) * np.fft.rfft(nearness), n).argmin())
     places = (np.arange(n) - cut) % n
     turned = _taken(problem, np.argsort(places), axis)
     result, assessment = _taken_back(solve(turned, back and (lambda x: back(x.take(places, axis)))), places, axis)
 
-    offsets = np.arange(-2 * reach, 2 * reach)
-    across, shares = (cut + offsets) % n, np.clip(2 - 2 * np.abs(offsets + 0.5) / reach, 0, 1)
+    offsets = np.arange(-3 * reach, 3 * reach)
+    across, shares = (cut + offsets) % n, np.clip(2 - np.abs(offsets + 0.5) / reach, 0, 1)
     strip = _taken(problem, across, axis)
-    if gaps[across] @ shares and strip.entries.size:
+    if gaps[across] @ (shares == 1) and strip.entries.size:
         weights = strip.gaps * shares.reshape(strip.slab_shape([axis]))
         first = result.estimate.take(across, axis)
         second = np.where(weights, first + weights * (solve(strip, None)[0].estimate - first), first)

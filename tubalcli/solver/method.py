@@ -65,6 +65,7 @@ class Method:
     keeps_limits: bool = False  # whether its estimate is clipped to the data's natural limits
     is_local: bool = False  # whether it needs only an entry's surroundings, so that tiles do not change its model
     reads_times: bool = False  # whether it takes a table's time stamps, and not only the order of its rows
+    follows_dates: bool = False  # whether it takes the uneven times of an array's frames
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem

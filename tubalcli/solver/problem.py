@@ -149,9 +149,8 @@ class Problem:
         dense = self.dense()
         for box in boxes:
             observed, empty = np.ascontiguousarray(self.observed[box]), None if self.empty is None else self.empty[box]
-            yield Problem(
-                dense[box][observed], observed, self.scale, self.roles, empty, self.table and self.table.part(*box)
-            )
+            table, axes = self.table and self.table.part(*box), self.axes.part(box, self.roles)
+            yield Problem(dense[box][observed], observed, self.scale, self.roles, empty, table, axes=axes)
 
     def values_at(self, mask: Array) -> Array:
         """Those of the observed entries in the mask."""
@@ -176,6 +175,11 @@ class Problem:
         """Each entry's variable, as a number from 0. It broadcasts to the data. Without that role, there is one."""
         shape = self.slab_shape(axes_of(self.roles, "variable"))
         return np.arange(prod(shape)).reshape(shape)
+
+    @cached_property
+    def groups(self) -> Array:
+        """Likewise, but one number for all the series that are too short to be judged apart."""
+        return np.take(self.table.groups, self.variables) if self.table and self.table.groups else self.variables
 
     def variable_slabs(self) -> list[Box]:
         """The box of each variable, in their order."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.base.roles import ORDERED, Axes, axes_of
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
@@ -47,7 +47,11 @@ class Arrangement:
         observed = np.ascontiguousarray(self._forward(problem.observed))
         empty = None if problem.empty is None else self._forward(problem.empty)
         arranged_roles = tuple(roles[axis] for axis in self.axes)
-        self.problem = Problem(self._forward(dense)[observed], observed, problem.scale, arranged_roles, empty, table)
+        times = problem.axes.times
+        if times is not None and roles.index("time") in self._flipped:
+            times = -times[::-1]
+        entries = self._forward(dense)[observed]
+        self.problem = Problem(entries, observed, problem.scale, arranged_roles, empty, table, axes=Axes(times=times))
         tube_axis = -1 if p.tube_axis == -1 else [*self.axes, 1, 2].index(p.tube_axis % max(len(shape), 3))
         self.parameters = p.model_copy(update={"tube_axis": tube_axis})
 

@@ -82,7 +82,8 @@ class Interpolation(Model):
         tensor, known = problem.filled(problem.mean, budget.parameters.dtype(problem)), problem.observed
         for axis in dict.fromkeys([self.axis, *_ordered_axes(problem)]):
             if not known.all():
-                tensor, known = interpolate(tensor, known, axis), known | known.any(axis=axis, keepdims=True)
+                times = problem.axes.times if problem.roles[axis] == "time" else None
+                tensor, known = interpolate(tensor, known, axis, times), known | known.any(axis=axis, keepdims=True)
         return Fit(tensor)
 
 

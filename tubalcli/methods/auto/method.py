@@ -39,6 +39,7 @@ METHOD = Method(
     is_local=True,
     keeps_limits=True,
     reads_times=True,
+    follows_dates=True,
     copies=56,
     thread_bytes=100_000_000,
     cost=25,

@@ -38,7 +38,7 @@ class Race:
         self._costs = {model: sum(map(model.cost, regions)) for model in with_rough(models)}
         self._overhead = _NO_TIME + _OVERHEAD * sum(region.observed.size for region in regions)
         self._budget, self._axes, self._earned = budget, axes, set[Model]()
-        self.models, self.is_open = list(models), True
+        self.models, self.is_open, self._groups = list(models), True, regions[0].groups.ravel()
 
     def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
         """On a window. The models that it cannot judge stay in."""
@@ -65,7 +65,7 @@ class Race:
         return evidence
 
     def weights(self, evidence: Evidence) -> Weights:
-        found = evidence.weigh(self.models).weights
+        found = evidence.weigh(self.models).weights[self._groups]
         return {model: shares for model, shares in zip(self.models, found.T, strict=True) if shares.any()}
 
     def _try(
@@ -151,5 +151,5 @@ def _evidence(residuals: dict[Model, Array], trials: Sequence[tuple[Fits, int]])
     for index, (fits, fold) in enumerate(trials):
         held_out, problem = fits.folds[fold], fits.problem
         numbers.append(held_out.gap_numbers.astype(np.int64) * len(trials) + index)
-        variables.append(np.broadcast_to(problem.variables, problem.shape)[held_out.usual])
+        variables.append(np.broadcast_to(problem.groups, problem.shape)[held_out.usual])
     return Evidence(residuals, np.concatenate(numbers), np.concatenate(variables), problem.variables.size, fits.codes)

@@ -48,7 +48,7 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
     problem, p, axes = arrangement.problem, arrangement.parameters, arrangement.axes
     budget = Budget.of(problem.observed.size, p)
 
-    begin("looking for outliers", 0.0)
+    begin("looking for outliers" if p.outliers == "replace" else "holding out readings", 0.0)
     wrong = outliers_in(problem, budget)
     regions, problem = regions_of(problem, wrong, p), without_outliers(problem, wrong)
     fits = _split_regions(problem, regions, budget)

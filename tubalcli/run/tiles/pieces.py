@@ -15,6 +15,7 @@ from tubalcli import __version__
 from tubalcli.base.arrays import Array, Box
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
+from tubalcli.base.roles import Axes
 from tubalcli.base.rules import Rule
 from tubalcli.base.stages import begin, listening
 from tubalcli.base.threads import use_threads
@@ -52,14 +53,18 @@ class Job:
     mean: float
     folder: Path
     rules: tuple[Rule, ...]
+    axes: Axes
     code: Code | None
     blend: Blend | None = None
 
     @classmethod
-    def of(cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, rules: Sequence[Rule]) -> "Job":
+    def of(
+        cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, rules: Sequence[Rule], axes: Axes
+    ) -> "Job":
         code = find_method(run.method, run.parameters).code
-        rules = for_pieces(rules, survey.data.variables, *survey.ends.tolist())
-        return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, rules, code)
+        rules = for_pieces(rules, axes.variables, *survey.ends.tolist())
+        axes = axes if layout.roles.count("time") == 1 else axes._replace(times=None)
+        return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, rules, axes, code)
 
     def file(self, number: int) -> Path:
         return self.folder / f"{number}.npz"
@@ -74,7 +79,8 @@ class Job:
         data, observed, empty = self.scene.block(box)
         entries = data.array[observed]
         problem = Problem(entries, observed, self.scale, self.scene.roles, empty if empty.any() else None)
-        return replace(problem, rules=self.rules, is_exact=self.scene.source.filling)
+        axes = self.axes.part(box, self.scene.roles)
+        return replace(problem, rules=self.rules, axes=axes, is_exact=self.scene.source.filling)
 
     def solve(self, number: int, threads: int | None) -> None:
         method, seen = method_in(self.method, self.parameters, self.code), self.layout.seen(self.layout.cores[number])

@@ -29,7 +29,6 @@ from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Overview, Survey, with_the_masks_sense
 from tubalcli.run.tiles.whole import output_names, result_of
-from tubalcli.solver.grids import ignored
 from tubalcli.solver.keep_empty import UNOBSERVED
 from tubalcli.solver.problem import Problem
 
@@ -112,7 +111,7 @@ class Streamed:
         survey, scratch = self.survey, pieces_folder(output.folder, run.hash)
         self._require_room(run, output.folder)
         rules = survey.data.rules(run.source.rules)
-        pieces = Pieces(Job.of(run, self.scene, self.layout, survey, scratch, rules), survey)
+        pieces = Pieces(Job.of(run, self.scene, self.layout, survey, scratch, rules, survey.data.axes), survey)
         pieces.solve(running.threads, running.scheduler)
         bounds = replace(survey.data, array=survey.ends, present=None).bounds(np.ones(2, bool))
 
@@ -121,7 +120,7 @@ class Streamed:
             sums = ErrorSums(bounds, run.conventions)
             overview, size = self._write(run, pieces, folder, sums)
             result = result_of(pieces, run, overview.arrays, bounds.span, size)
-            result.warnings[:0] = [*survey.data.warnings, *ignored(survey.data.axes)]
+            result.warnings[:0] = survey.data.warnings
             scores = sums.scores() if self.scene.source.truth else Scores.without_truth()
             facts = {"shape": self.layout.shape, "sampling_rate": self.rate}
             return Written(self._in_small(overview.arrays, bounds), result, scores, facts)

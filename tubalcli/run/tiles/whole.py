@@ -1,6 +1,5 @@
 """An array that fits in memory, solved in pieces. All else about its run is as usual."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,6 @@ from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
 from tubalcli.solver.driver import UNCONVERGED
-from tubalcli.solver.grids import ignored
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
 
@@ -31,6 +29,8 @@ def result_of(pieces: Pieces, run: Run, arrays: dict[str, Array], span: float, s
         warnings.append(
             f"{run.method} was solved in {len(layout.cores)} tiles, which is another model than on the whole"
         )
+    if pieces.job.axes.around is not None:
+        warnings.append("its longitudes go round the globe, but in pieces its two ends are not taken as neighbours")
     estimated = None
     if error is not None:
         psnr = decibels(span, error**2).item()
@@ -68,12 +68,10 @@ def solve_in_pieces(run: Run, problem: Problem, folder: Path, running: Running) 
         Layout(problem.shape, problem.roles, run.tile or ()),
     )
     survey = Survey.of(scene, layout)
-    survey = replace(survey, data=replace(survey.data, variables=problem.axes.variables))
-    job = Job.of(run, scene, layout, survey, scratch, problem.rules)
+    job = Job.of(run, scene, layout, survey, scratch, problem.rules, problem.axes)
     pieces = Pieces(job, survey)
     pieces.solve(running.threads, running.scheduler)
     given = np.where(problem.observed, problem.dense(), np.nan)
     filled = {name: pieces.blended(name, Part.whole(problem.shape).box, given) for name in output_names(run)}
     size = rms(filled["recovered"][problem.gaps]) if problem.gaps.any() else 0.0
-    result = result_of(pieces, run, filled, bounds_of(problem.entries).span, size)
-    return replace(result, warnings=[*ignored(problem.axes), *result.warnings])
+    return result_of(pieces, run, filled, bounds_of(problem.entries).span, size)

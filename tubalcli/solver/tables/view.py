@@ -19,6 +19,7 @@ from tubalcli.solver.uncertainty.statements import UNPROVEN_CONSTANT, shows_a_co
 
 _NEAR_ZERO = 3  # deviations: a column of one sign whose mean is nearer keeps its zero, for a root or a logarithm
 _GRAIN = 2.0**-30  # of a deviation. Rounded to this, a column is the same to the last bit in every unit
+_SHORT = 50  # readings in a series: too few of these can be held out to weigh the models by
 _OTHER_UNITS = 10  # columns whose deviations differ this many times
 
 
@@ -69,11 +70,23 @@ class TableView:
             values = np.rint((values - self._centre) / self._unit / _GRAIN) * _GRAIN
         names = tuple(pivot.names[index] for index in self._solved)
         kinds = tuple("classes" if self._kinds[index].name == "codes" else None for index in self._solved)
-        table = Table(names, pivot.times, told.dated, kinds=kinds)
+        table = Table(names, pivot.times, told.dated, kinds=kinds, groups=self._groups(given, observed))
         roles = (pivot.role, "variable" if "variable" in given.roles else "item")
         empty = ~observed & ~self._gaps[:, self._solved]
         self.problem = replace(Problem.select(values, observed, roles), empty=empty, table=table)
         self._warn_of_limits(method, [float(readings[index].std()) for index in varied])
+
+    def _groups(self, given: Problem, observed: Array) -> tuple[int, ...]:
+        """In long form, short series of one column are judged together, as a study's subjects are."""
+        if (
+            not self._own_units
+            or not (given.table and given.table.series_names)
+            or np.median(observed.sum(axis=0)) >= _SHORT
+        ):
+            return ()
+        firsts: dict[tuple[int, bool], int] = {}
+        keys = ((index % given.shape[1], self._kinds[index].name == "codes") for index in self._solved)
+        return tuple(firsts.setdefault(key, place) for place, key in enumerate(keys))
 
     def _warn_of_limits(self, method: Method, deviations: list[float]) -> None:
         unfilled = self._pivot.forward(~self._given.observed, False).sum(axis=0)

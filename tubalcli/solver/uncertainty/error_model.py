@@ -201,13 +201,11 @@ class ErrorModel:
     @classmethod
     def fit(cls, problem: Problem, residuals: Residuals, noise: float = 0.0) -> "ErrorModel":
         """`noise` is that of the readings, in the problem's scale, if the estimate is to be cleaned of it."""
-        variables = (residuals.where(residuals.variables == number) for number in range(problem.variables.size))
-        return cls(
-            [
-                Calibration.fit(each, problem.deviation, noise) if (each.gaps != _LOST).any() else None
-                for each in variables
-            ]
-        )
+        groups, calibrations = problem.groups.ravel(), {}
+        for group in np.unique(groups):
+            own = residuals.where(groups[residuals.variables] == group)
+            calibrations[group] = Calibration.fit(own, problem.deviation, noise) if (own.gaps != _LOST).any() else None
+        return cls([calibrations[group] for group in groups])
 
     def assess(self, problem: Problem, gaps: Gaps, estimate: Array) -> Assessment:
         """For the final `estimate`, from all the readings of this problem or of more data like it."""

@@ -237,7 +237,10 @@ class AllColumns(Adapter):
         places = np.arange(problem.shape[0]) if times is None else grid_rows(times)[0]
         observed = np.zeros((places[-1] + 1, problem.shape[1]), bool)
         observed[places] = problem.observed
-        fit = self.model.fit(
-            replace(problem, observed=observed, hints=problem.roles, empty=None, table=None), start, budget
-        )
-        return Fit(fit.estimate[places], fit.state)
+        # The columns come centred on all their readings. Then their sums would give a held-out one away.
+        columns = problem.by_slab([1], problem.values)
+        centres = np.array([each.mean() if each.min(initial=0) < 0 < each.max(initial=0) else 0.0 for each in columns])
+        entries = problem.entries - problem.scale * centres[np.nonzero(problem.observed)[1]]
+        grid = replace(problem, entries=entries, observed=observed, hints=problem.roles, empty=None, table=None)
+        fit = self.model.fit(grid, start, budget)
+        return Fit(fit.estimate[places] + centres, fit.state)

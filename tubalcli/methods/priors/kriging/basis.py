@@ -1,7 +1,7 @@
 """The orthonormal basis in which the covariance is diagonal: a factor for each axis.
 
 Long, ordered axes get the FFT, on a grid that is padded so that their ends do not meet. The others get the
-eigenvectors of their covariance, which start as cosines.
+eigenvectors of their covariance, which start as cosines, or as their like for uneven times.
 """
 
 from collections.abc import Sequence
@@ -14,13 +14,14 @@ import numpy as np
 import scipy.fft
 
 from tubalcli.base.arrays import Array, Shape
-from tubalcli.base.roles import ORDERED, Roles
+from tubalcli.base.roles import MOST_TIMES, ORDERED, Roles
 from tubalcli.base.threads import BLOCK, pieces, spread, thread_count
 
 _PADDING = 0.25  # of an axis's length
 _MOST_PADDING = 128  # entries
 _LONGEST_ORDERED = 256  # entries along an ordered axis whose covariance is learned
 _LONGEST_UNORDERED = 1024  # likewise, along items and variables
+_MEMORY = 0.25  # of the times' span: the length of that process
 FEW_ITEMS = 128  # theirs is learned from any number of lines
 _LINES = {"space": 100, "time": 4, "band": 2, "item": 4, "variable": 4}  # to learn from, for each position
 
@@ -30,6 +31,12 @@ def _is_learned(shape: Shape, n: int, role: str) -> bool:
     if role in ORDERED:
         return n <= _LONGEST_ORDERED and enough
     return n <= FEW_ITEMS or (n <= _LONGEST_UNORDERED and enough)
+
+
+def _waves_at(times: Array) -> Array:
+    """What cosines are for even steps: the eigenvectors of a smooth process at these times, as rows."""
+    lags = np.abs(times[:, None] - times) / (_MEMORY * np.ptp(times))
+    return np.linalg.eigh((1 + lags) * np.exp(-lags))[1].T[::-1]
 
 
 def _padded(n: int) -> int:
@@ -42,10 +49,13 @@ class Basis:
     Coefficients have the learned axes, and then one axis of frequencies.
     """
 
-    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating]) -> None:
+    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating], times: Array | None = None) -> None:
+        """`times` are those of the axis of time, if they are uneven."""
         self._shape, self.dtype = shape, dtype
+        timed = {} if times is None or times.size > MOST_TIMES else {roles.index("time"): _waves_at(times)}
         axes = [axis for axis, n in enumerate(shape) if n > 1]
         fourier = [axis for axis in axes if roles[axis] in ORDERED and not _is_learned(shape, shape[axis], roles[axis])]
+        fourier = [axis for axis in fourier if axis not in timed]
         learned = [axis for axis in axes if axis not in fourier]
         self._order = [*learned, *fourier, *(axis for axis in range(len(shape)) if axis not in axes)]
         self.sizes = tuple(shape[axis] for axis in learned)
@@ -59,6 +69,9 @@ class Basis:
             scipy.fft.dct(np.eye(n, dtype=dtype), axis=0, norm="ortho") if _is_learned(shape, n, role) else None
             for n, role in zip(self.sizes, self.roles, strict=True)
         ]
+        self.timed = {learned.index(axis): waves for axis, waves in timed.items() if axis in learned}
+        for place, waves in self.timed.items():
+            self.vectors[place] = waves.astype(dtype)
         self.frequencies, self.copies = self._frequencies()
 
     def copy(self) -> "Basis":

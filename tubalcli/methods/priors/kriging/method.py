@@ -65,7 +65,8 @@ class Covariance:
     def __init__(self, problem: Problem, p: Kriging) -> None:
         self._p, self._steps = p, round(p.steps * max(_DENSE / problem.rate, 1) ** 0.5)
         self._centre, self._unit = _standardisation(problem)
-        self.model = Gaussian(problem.shape, _roles(problem), np.float64 if p.precision == "double" else np.float32)
+        dtype = np.float64 if p.precision == "double" else np.float32
+        self.model = Gaussian(problem.shape, _roles(problem), dtype, problem.axes.times)
         self.model.rescale(self.readings(problem), self._steps)
 
     def copy(self) -> "Covariance":
@@ -141,6 +142,7 @@ METHOD = Method(
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,
+    follows_dates=True,
     copies=44,
     cost=25,
 )

@@ -16,16 +16,18 @@ from tubalcli.methods.priors.kriging.basis import Basis, along
 from tubalcli.methods.priors.kriging.posterior import Readings, annealed, refined
 from tubalcli.methods.priors.kriging.spectrum import Spectrum
 
-_MEAN_STEPS = 2  # a mean takes this many times the steps of a draw, in each of its two solvers
+_MEAN_STEPS = 2  # a mean takes this many times the steps of a draw, in annealing
+_MOST_GRADIENT_STEPS = 12  # and in conjugate gradients, at most
 _FIRST_SCALE = 0.3  # of the likeliest variance. EM raises a variance quickly, and lowers one slowly
 _WHITENING = 0.8  # the power of the other axes' profiles by which lines are divided, to learn a covariance
 _SHRINKAGE = 9.0  # of a covariance towards a simple one, times the axis's length over the number of lines
+_TIMED_SHRINKAGE = 40.0  # likewise for uneven times, whose pauses explain most of how frames differ
 _MOST_SHRINKAGE = 0.9
 
 
 class Gaussian:
-    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating]) -> None:
-        self.basis = Basis(shape, roles, dtype)
+    def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating], times: Array | None = None) -> None:
+        self.basis = Basis(shape, roles, dtype, times)
         self.spectrum = Spectrum(self.basis)
 
     def copy(self) -> "Gaussian":
@@ -36,10 +38,11 @@ class Gaussian:
         return other
 
     def mean(self, readings: Readings, steps: int) -> Array:
-        """The posterior mean. Holes get a step of conjugate gradients for each entry of their depth, up to a limit."""
+        """The posterior mean. Deep holes move the fit little and slowly, so they get a step for each entry of depth."""
         basis, variances = self.basis, self.spectrum.variances
         x = annealed(basis, variances, readings.values, readings.observed, _MEAN_STEPS * steps)
-        return refined(basis, variances, readings, x, min(_MEAN_STEPS * steps, int(basis.tensor(readings.depth).max())))
+        least = min(_MEAN_STEPS * steps, int(basis.tensor(readings.depth).max()))
+        return refined(basis, variances, readings, x, least, _MOST_GRADIENT_STEPS * steps)
 
     def rough_mean(self, readings: Readings, steps: int) -> Array:
         """By annealing alone."""
@@ -71,7 +74,8 @@ class Gaussian:
                 continue
             weights = np.sqrt(basis.copies * spectrum.others(axis) ** -_WHITENING)
             lines = unfold(coefficients * (weights / weights.mean()).astype(basis.dtype), axis)
-            covariance = _covariance(np.ascontiguousarray(lines).view(basis.dtype), vectors, basis.roles[axis])
+            lines = np.ascontiguousarray(lines).view(basis.dtype)
+            covariance = _covariance(lines, vectors, basis.roles[axis], basis.timed.get(axis))
             values, turn = np.linalg.eigh(covariance)
             turn = np.ascontiguousarray(turn.T[::-1], basis.dtype)
             basis.vectors[axis] = turn @ vectors
@@ -80,18 +84,19 @@ class Gaussian:
         spectrum.fit(np.abs(coefficients) ** 2)
 
 
-def _covariance(lines: Array, vectors: Array, role: str) -> Array:
+def _covariance(lines: Array, vectors: Array, role: str, waves: Array | None) -> Array:
     """That of the columns of `lines`, in the basis `vectors`, drawn towards one with far fewer parameters.
 
-    Along an ordered axis that one is stationary. Along items it is the noise that each has for itself.
+    Along an ordered axis that one is stationary: diagonal in cosines, or in the `waves` of uneven times. Along items
+    it is the noise that each has for itself.
     """
     sample, n = (lines @ lines.T).astype(float), len(lines)
     turn = vectors.astype(float).T
     if role in ORDERED:
-        turn = scipy.fft.dct(turn, axis=0, norm="ortho")
+        turn = scipy.fft.dct(turn, axis=0, norm="ortho") if waves is None else waves @ turn
         simple = np.diag(turn @ sample @ turn.T)
     else:
         ridge = (1e-6 * np.trace(sample) / n + TINY) * np.eye(n)
         simple = 1 / np.diag(np.linalg.inv(turn @ sample @ turn.T + ridge))
-    share = min(_MOST_SHRINKAGE, _SHRINKAGE * n / lines.shape[1])
+    share = min(_MOST_SHRINKAGE, (_SHRINKAGE if waves is None else _TIMED_SHRINKAGE) * n / lines.shape[1])
     return (1 - share) * sample + share * (turn.T * simple) @ turn

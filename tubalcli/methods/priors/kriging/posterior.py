@@ -23,7 +23,8 @@ _DAMPING = 0.58
 _MOMENTUM = 0.56  # where it and the damping sum to more than about 1.3, sparse readings make the steps diverge
 _TAPER_DEPTH = 30  # entries from a reading, at which the posterior is about as wide as the prior
 _TAPER_BLUR = 1.5  # entries. A kink in the taper would cost more than its smooth part gains
-_SOLVED = 1e-3  # a step that lowers xᵀQx by less than this ends conjugate gradients
+_SETTLED = 2e-5  # for each gap: conjugate gradients end once a step lowers xᵀQx by less, ...
+_CALM_STEPS = 4  # ... in the mean of so many. Rough data takes about ten steps to that, and smooth data a hundred
 
 
 class Readings:
@@ -65,16 +66,17 @@ def annealed(basis: Basis, variances: Array, values: Array, observed: Array, ste
     return np.where(observed, values, x)
 
 
-def refined(basis: Basis, variances: Array, readings: Readings, start: Array, steps: int) -> Array:
-    """`start`, after so many steps of conjugate gradients.
+def refined(basis: Basis, variances: Array, readings: Readings, start: Array, least: int, most: int) -> Array:
+    """`start`, after conjugate gradients have settled, within these numbers of steps.
 
     The best preconditioner would be the posterior covariance. This one imitates it: the prior's, tapered towards the
     readings, plus the variance that an entry has beside its neighbours.
     """
     precisions, own_variance, gaps = 1 / variances, _harmonic_mean(variances), ~readings.observed
+    settled = _SETTLED * np.count_nonzero(gaps)
     x, residual = start.copy(), -basis.filter(start, precisions) * gaps
-    direction, size = np.zeros_like(x), 1.0
-    for _ in range(steps):
+    direction, size, gains = np.zeros_like(x), 1.0, list[float]()
+    for _ in range(most):
         smoothed = readings.taper * basis.filter(readings.taper * residual, variances)
         smoothed += own_variance * residual
         size, before = inner(residual, smoothed), size
@@ -82,8 +84,11 @@ def refined(basis: Basis, variances: Array, readings: Readings, start: Array, st
         direction += smoothed
         bent = basis.filter(direction, precisions) * gaps
         curvature = inner(direction, bent)
-        if curvature < TINY or size**2 < _SOLVED * curvature:
+        if curvature < TINY:
             break
         x += size / curvature * direction
         residual -= size / curvature * bent
+        gains.append(size**2 / curvature)
+        if len(gains) >= max(least, _CALM_STEPS) and np.mean(gains[-_CALM_STEPS:]) < settled:
+            break
     return x
