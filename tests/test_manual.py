@@ -31,7 +31,7 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("tubal ")]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/plugins.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/fill.md", "docs/plugins.md"])
 def test_the_commands_run(tubal, page):
     if page == "docs/plugins.md" and not shutil.which("octave"):
         pytest.skip("Octave is not installed")

@@ -23,7 +23,7 @@ def soft(x: Array, t: float) -> Array:
     return np.sign(x) * np.maximum(np.abs(x) - t, 0)
 
 
-def svt(matrices: Array, t: float) -> Array:
+def svt(matrices: Array, t: float | Array) -> Array:
     u, s, vh = np.linalg.svd(matrices, full_matrices=False)
     rank = (s > t).sum(axis=-1).max()
     return (u[..., :rank] * np.maximum(s - t, 0)[..., None, :rank]) @ vh[..., :rank, :]

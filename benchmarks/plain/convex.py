@@ -60,13 +60,19 @@ def framelets(n: int, levels: int = 4) -> Array:
     return np.vstack([low, *bands])
 
 
+def framelet_weights(n: int, levels: int = 4) -> Array:
+    """For each row of W."""
+    low, *high = np.linalg.norm(CUBIC, axis=1)
+    return np.repeat([low**levels, *(each * low**level for level in range(levels) for each in high)], n)
+
+
 def ftnn(m: Array, observed: Array, beta: float = 1.0, steps: int = 100) -> Iterator[Array]:
     w, x = framelets(m.shape[2]), m
     image = np.tensordot(w, x, (1, 2))
     multiplier = np.zeros_like(image)
     for _ in range(steps):
-        v = svt(image + multiplier / beta, 1 / beta)
-        x = np.where(observed, m, np.tensordot(v - multiplier / beta, w, (0, 0)))
+        v = svt(image + multiplier / beta, framelet_weights(m.shape[2])[:, None] / beta)
+        x = np.where(observed, m, np.tensordot(v - multiplier / beta, w, (0, 0))).clip(0)
         yield x
         image = np.tensordot(w, x, (1, 2))
         multiplier += beta * (image - v)

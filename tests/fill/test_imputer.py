@@ -43,14 +43,14 @@ def test_on_new_rows_it_is_as_good_as_scikit_learns(truth):
 
 
 def test_a_long_outage_follows_the_other_sensors_and_time_helps_where_all_are_out():
-    truth = hourly(480, **{f"s{n}": column for n, column in enumerate(stations(20).T[:6])})
-    given = truth.copy()
-    given.iloc[100:172, 0] = given.iloc[400:472, 0] = given.iloc[::17] = np.nan
+    truth = hourly(720, **{f"s{n}": column for n, column in enumerate(stations().T[:6])})
+    given, is_out = truth.copy(), np.arange(720) // 48 % 4 == 2
+    given.iloc[is_out, 0] = given.iloc[::17] = np.nan
     errors = [
         np.asarray(imputer.fit_transform(given)) - truth.to_numpy()
         for imputer in (tubalcli.Imputer(), IterativeImputer(), tubalcli.Imputer(rows="item"))
     ]
-    assert rms(errors[0][100:172, 0]) < rms(errors[1][100:172, 0])
+    assert rms(errors[0][is_out, 0]) < rms(errors[1][is_out, 0])
     assert rms(errors[0][::17]) < 0.3 * rms(errors[2][::17])
 
 

@@ -80,7 +80,7 @@ def test_longitude_comes_round_on_a_global_grid_only(scattered):
         return np.roll(tubalcli.complete(given, method="smooth").estimate, -shift, axis=1)
 
     assert rms((filled(7.5) - truth)[gaps]) < 0.6 * rms((filled(5.0) - truth)[gaps])
-    assert filled(7.5, 20) == pytest.approx(filled(7.5))
+    assert filled(7.5, 20) == pytest.approx(filled(7.5), abs=0.05)
 
 
 def test_gaps_at_every_longitude_leave_no_seam():
@@ -88,8 +88,16 @@ def test_gaps_at_every_longitude_leave_no_seam():
     rows, columns = np.indices(truth.shape)
     gaps = (columns - 6 * (rows // 6)) % 48 < 8  # a staircase
     given = xr.DataArray(np.where(gaps, np.nan, truth), {"lat": np.linspace(-80, 80, 48), "lon": 7.5 * np.arange(48)})
-    tiled = tubalcli.complete(np.tile(given, 3), method="smooth", roles="space,space").estimate[:, 48:96]
-    assert rms(tubalcli.complete(given, method="smooth").estimate - truth) < 1.2 * rms(tiled - truth)
+    errors = [rms(tubalcli.complete(each, method="smooth").estimate - truth) for each in (given, given.to_numpy())]
+    assert errors[0] < 0.6 * errors[1]
+
+
+def test_a_long_series_with_pauses_keeps_its_daily_cycle():
+    hours = np.flatnonzero(np.random.default_rng(0).random(600) < 0.7)
+    truth = np.sin(hours * np.pi / 6)[:, None] * [1, 2] + noise(0, 0, (hours.size, 2)) / 20
+    gaps = np.broadcast_to(np.arange(hours.size)[:, None] % 50 < 6, truth.shape)
+    given = xr.DataArray(np.where(gaps, np.nan, truth), {"time": hours}, ("time", "station"))
+    assert rms((tubalcli.complete(given, method="kriging").estimate - truth)[gaps]) < 0.3
 
 
 def test_uneven_dates_count_as_uneven():

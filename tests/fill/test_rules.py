@@ -85,7 +85,9 @@ def test_a_track_crosses_the_date_line_inside_a_gap():
 
 def test_an_experiment_scores_an_angle_along_the_arc(tubal):
     hourly(ROWS, wind=(10 * wander(0)).round() % 360).to_csv("a.csv")
-    record = tubal("complete", "a.csv", "--sampling-rate", "0.7", "--json").json
+    record = tubal("complete", "a.csv", "--sampling-rate", "0.7", "--out", "run", "--json").json
+    scored = tubal("score", "a.csv", "run/recovered.csv", "--rule", "wind: angle", "--json").json
+    assert scored["rel_error"] == pytest.approx(record["metrics"]["rel_error"])
     assert record["rules"] == ["wind: angle"] and record["metrics"]["rel_error_missing"] < 0.02
 
 

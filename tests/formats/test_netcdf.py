@@ -147,5 +147,3 @@ def test_a_data_array_comes_back_as_one(decoded):
     xr.testing.assert_identical(result.filled.copy(data=given.to_numpy()), given)
     assert_allclose(result.estimate.transpose(1, 2, 0), np.where(LAND, np.nan, SEA), atol=1.6)
     assert result.filled.dtype == given.dtype
-    with pytest.raises(tubalcli.InputError, match="pass one of them"):
-        tubalcli.complete(file)

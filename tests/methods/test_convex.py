@@ -9,7 +9,7 @@ from skimage.data import astronaut
 
 import tubalcli
 from benchmarks.plain.algebra import soft, svt, tsvt, unfold
-from benchmarks.plain.convex import framelets
+from benchmarks.plain.convex import framelet_weights, framelets
 from tests.helpers import relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.algebra.framelets import Framelets
@@ -110,9 +110,10 @@ def test_robust_wstnn_has_the_authors_weight():
     assert reaches("wstnn", minimum(CUBE, pairs(3, [1, 1, 1]), lam), alpha="1,1,1", robust=True)
 
 
-def test_ftnn_minimises_the_nuclear_norms_of_the_framelet_slices():
-    w = framelets(CUBE[2], levels=2)
-    assert reaches("ftnn", minimum(CUBE, [(1, lambda x: np.tensordot(w, x, (1, 2)), svt)]), levels=2)
+def test_ftnn_minimises_the_weighted_nuclear_norms_of_the_framelet_slices():
+    w, weights = framelets(CUBE[2], levels=2), framelet_weights(CUBE[2], levels=2)[:, None]
+    term = 1, lambda x: np.tensordot(w, x, (1, 2)), lambda z, t: svt(z, t * weights)
+    assert reaches("ftnn", minimum(CUBE, [term]), levels=2)
 
 
 @pytest.mark.parametrize("length", [1, 3, 20])

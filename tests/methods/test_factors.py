@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import tubalcli
 from benchmarks.plain import factors, networks
 from benchmarks.plain.algebra import times, unfold
-from tests.helpers import relative_error, smooth_data
+from tests.helpers import photo, relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.algebra.networks import Link, Network
 from tubalcli.damage.masks import make_mask
@@ -131,3 +131,10 @@ def test_lrtfr_bridges_a_lost_row_since_its_factors_are_functions_of_the_index()
     observed[9] = False
     errors = [relative_error(tubalcli.complete(truth, observed, m).estimate[9], truth[9]) for m in ("lrtfr", "fctn")]
     assert errors[0] < 0.3 * errors[1]
+
+
+def test_lrtfr_steers_its_decay_away_from_fitting_few_readings_exactly():
+    truth, observed = photo() / 255, make_mask("entries", (48, 48, 3), 0.15, 0)
+    steered = tubalcli.complete(truth, observed, "lrtfr")
+    fixed = tubalcli.complete(truth, observed, "lrtfr", decay=0.01 * np.linalg.norm(truth[observed] / truth.max()))
+    assert relative_error(steered.estimate, truth) < 0.9 * relative_error(fixed.estimate, truth)

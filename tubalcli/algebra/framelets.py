@@ -33,6 +33,14 @@ class Framelets:
     def bands(self) -> int:
         return 1 + (TAPS - 1) * self.levels
 
+    @property
+    def weights(self) -> Array:
+        """Each band's: the norm of its filter, times that of the low-pass filters before it."""
+        norms, weights = np.linalg.norm(FILTERS, axis=1), np.empty(self.bands)
+        for level in range(self.levels):
+            weights[self._place(level)] = norms * norms[0] ** level
+        return weights
+
     def _shifts(self, level: int) -> range:
         return range(-(TAPS // 2) * 2**level, TAPS // 2 * 2**level + 1, 2**level)
 

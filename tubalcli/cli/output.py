@@ -37,7 +37,7 @@ def fill_lines(record: Mapping[str, Any]) -> list[str]:
     """What filled a run's gaps, by which rules, and how well."""
     lines = [record["details"]["reason"]] if "reason" in record["details"] else []
     if record["rules"]:
-        lines.append(f"the readings show the rules {'; '.join(record['rules'])}. --rule 'NAME: free' lifts a column's")
+        lines.append(f"rules from the readings: {'; '.join(record['rules'])}. To lift one, add --rule 'NAME: free'")
     if record["columns"]:
         return [*lines, *_column_lines(record["columns"])]
     if (estimated := record["estimated"])["psnr_missing"] is not None:

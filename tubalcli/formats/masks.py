@@ -9,7 +9,6 @@ from pydantic import BeforeValidator
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError
 from tubalcli.base.gaps import binary, fit_mask
-from tubalcli.base.settings import Settings
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
@@ -35,11 +34,10 @@ def _whole_numbers(value: Any) -> str:
         raise InputError(f"a mask's values or bits are {text!r}; give whole numbers, such as 3,8,9") from None
 
 
-class MaskOptions(Settings):
+class MaskOptions(ReadOptions):
     mask_var: str | None = None
     mask_values: Annotated[str, BeforeValidator(_whole_numbers)] | None = None
     mask_bits: Annotated[str, BeforeValidator(_whole_numbers)] | None = None
-    filling: bool = False  # as `tubal fill` does. A mask's soft edge then counts as damaged
 
     @property
     def names_classes(self) -> bool:

@@ -39,6 +39,8 @@ class ReadOptions(Settings):
     add_rows: bool = False
     missing_value: str | None = None  # several are joined by MARKER_JOINT
     rules: Annotated[str, BeforeValidator(rules_text)] | None = None
+    filling: bool = False  # as `tubal fill` does: every reading is kept, and a mask's soft edge counts as damaged
+    alone: bool = False  # whether a variable is then filled with no help from the file's others
 
     @property
     def variables(self) -> list[str]:
@@ -48,7 +50,7 @@ class ReadOptions(Settings):
     @property
     def takes_helpers(self) -> bool:
         """Whether other variables may help to fill the wanted one. In an experiment, one may be its truth."""
-        return False
+        return self.filling and not self.alone and not self.rules
 
     @property
     def markers(self) -> list[str]:

@@ -74,6 +74,8 @@ def _cut(mask: Array | None, shape: Shape, part: Part) -> Array | None:
 
 def select(data: Data, options: ReadOptions) -> Data:
     if options.colour is False and data.is_colour:
+        if options.filling:
+            raise InputError("--luma would drop its colours, and fill keeps every reading; leave that option out")
         data = _luma(data)
     if not (options.frames or options.crop or options.resize):
         return data

@@ -27,13 +27,12 @@ def names_a_variable(name: str, base: Path = Path()) -> bool:
     return bool(re.fullmatch(r"\w[\w/-]*", name)) and not (base / name).exists()
 
 
-class GapOptions(MaskOptions, ReadOptions):
+class GapOptions(MaskOptions):
     path: str
     observed: str | None = None
     missing: str | None = None
     keep_empty: str | None = None
     max_gap: int | None = Field(default=None, ge=0)
-    alone: bool = False  # whether a variable is filled with no help from the file's others
 
     @property
     def names_gaps(self) -> bool:
@@ -42,10 +41,6 @@ class GapOptions(MaskOptions, ReadOptions):
     @property
     def has_a_mask(self) -> bool:
         return self.observed is not None or self.missing is not None
-
-    @property
-    def takes_helpers(self) -> bool:
-        return self.filling and not self.alone and not self.rules
 
     @model_validator(mode="after")
     def _classes_of_one_mask(self) -> Self:

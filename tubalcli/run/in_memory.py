@@ -22,6 +22,7 @@ from tubalcli.run.outputs import rehearse, write_outputs
 from tubalcli.solver.driver import solve
 from tubalcli.solver.method import Method
 from tubalcli.solver.result import Result
+from tubalcli.solver.rules.domains import whole_turns
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class InMemory:
         else:
             result, tuning = self._solve_whole(run, output, running)
         result = replace(result, warnings=[*inputs.warnings, *result.warnings])
-        interval, turns = None, _turns(result, inputs.truth)
+        interval, turns = None, whole_turns(result.estimate, inputs.truth, result.periods)
         if result.lower is not None and result.upper is not None:
             interval = Interval(result.lower + turns, result.upper + turns, run.parameters["interval"])
         scores = scores_of(
@@ -77,14 +78,6 @@ class InMemory:
         tuning = tune(method, inputs.problem, run.parameters, run.tune, threads) if run.tune else None
         parameters = method.resolve(run.parameters | inputs.reveal(run) | (tuning.chosen if tuning else {}))
         return solve(method, inputs.problem, parameters, threads=threads, callback=watch), tuning
-
-
-def _turns(result: Result, truth: Array | None) -> Array | float:
-    """The whole turns that bring an angle's estimate nearest to its truth, since 359° is 2° from 1°."""
-    if truth is None or result.periods is None or not result.periods.any():
-        return 0.0
-    periods = result.periods
-    return np.nan_to_num(np.rint((truth - result.estimate) / np.where(periods, periods, np.inf))) * periods
 
 
 def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, interval: Interval | None = None) -> Scores:

@@ -1,5 +1,6 @@
 """The metrics of any two files: what `tubal score` prints."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from tubalcli.base.threads import use_threads
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.score import score
 from tubalcli.run.source import Source, in_units_of, roles_of
+from tubalcli.solver.problem import Problem
+from tubalcli.solver.rules.cells import Cells
+from tubalcli.solver.rules.domains import whole_turns
+from tubalcli.solver.rules.rulebook import Rulebook
 
 
 def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
@@ -25,9 +30,14 @@ def compare(source: Source, estimate_name: str, conventions: Conventions, estima
     observed = source.mask(values.shape).on if source.has_a_mask else None
     with use_threads():
         roles = roles_of(truth, parse_roles(source.roles) if source.roles else truth.roles)
-        scores = score(
-            values, estimate.array, bounds, conventions, colour=truth.is_colour, observed=observed, roles=roles
-        )
+        array = estimate.array
+        if source.rules:
+            problem = Problem.select(values, np.isfinite(values), roles, truth.table)
+            cells = Cells(
+                replace(problem, rules=truth.rules(source.rules), axes=truth.axes), is_table=bool(truth.table)
+            )
+            array = array + whole_turns(array, values, Rulebook(cells, searches=False).periods)
+        scores = score(values, array, bounds, conventions, colour=truth.is_colour, observed=observed, roles=roles)
     warnings = []
     sizes = [float(np.nanmax(np.abs(array), initial=0)) for array in (values, estimate.array)]
     if min(sizes) > 0 and max(sizes) > 50 * min(sizes):

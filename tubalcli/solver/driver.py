@@ -64,7 +64,7 @@ def solve(
     rules = Rulebook(cells, searches=searches) if has_columns or problem.rules else None
     if rules and not rules.is_empty:
         result, assessment, bound = _solve_by_rules(Layered(cells, rules), method, parameters, threads, callback)
-        result = replace(result, rules=rules.found)
+        result = replace(result, rules=rules.found, periods=rules.periods)
     else:
         result, assessment, bound = _solve_plainly(method, problem, parameters, threads, callback)
     if problem.empty is not None:
@@ -136,7 +136,6 @@ def _solve_by_rules(
         outliers=None if solved.outliers is None or not layered.has_errors else layered.changes(estimate),
         warnings=[*layered.warnings, *solved.warnings],
         columns=layered.columns(solved.columns, assessment),
-        periods=layered.periods,
     )
     return result, assessment, layered.bounds
 

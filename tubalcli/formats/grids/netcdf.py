@@ -125,7 +125,9 @@ class _Labelled(ABC):
                     put(Part.whole(values.shape).box, values)
 
         note = (
-            f"{', '.join(helpers)} helps to fill {self._key}" if helpers else f"the variables are {', '.join(wanted)}"
+            f"{self._key} is filled with the help of {', '.join(helpers)}; --alone forgoes that"
+            if helpers
+            else f"the variables are {', '.join(wanted)}"
         )
         return replace(stack.data, write=write, notes=(note,)).warned(*warnings)
 

@@ -48,6 +48,8 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         if not container.streams.video:
             raise InputError("it holds no video; check the file")
         stream = container.streams.video[0]
+        if options.filling and not has_own_luma(stream) and len(stream.format.components) > 1:
+            colour = True  # as luma, it would come back grey
         shape = (stream.height, stream.width, 3 if colour else 1)
         admit_shape((*shape, len(range(stream.frames)[wanted])))
         frames, count = [], 0

@@ -70,8 +70,8 @@ class _Variable:
         if is_prior.any():
             among_priors = np.zeros(is_prior.size)
             among_priors[is_prior] = least_on_the_simplex(self.products[np.ix_(is_prior, is_prior)])
-            prior = _shrunk(among_priors, is_prior / is_prior.sum(), residuals, gap, _HALFWAY_AMONG_PRIORS)
-            shrunk = _shrunk(best, prior, residuals, gap, _HALFWAY)
+            prior = shrunk_toward(among_priors, is_prior / is_prior.sum(), residuals, gap, _HALFWAY_AMONG_PRIORS)
+            shrunk = shrunk_toward(best, prior, residuals, gap, _HALFWAY)
         self.distances = {False: _distances(residuals, best), True: _distances(residuals, shrunk)}
 
 
@@ -83,7 +83,8 @@ def _damping(residuals: Array, gap: Array) -> Array:
     return 1 / np.maximum(typical / cap, 1) if cap > TINY else np.ones(sizes.size)
 
 
-def _shrunk(best: Array, prior: Array, residuals: Array, gap: Array, halfway: float) -> Array:
+def shrunk_toward(best: Array, prior: Array, residuals: Array, gap: Array, halfway: float) -> Array:
+    """Weights between the `prior` and the `best`, as far as their gain in whole gaps bears that out."""
     t = _t_statistic(*(np.bincount(gap, (weights @ residuals) ** 2) + TINY for weights in (prior, best)))
     return prior + t**4 / (t**4 + halfway**4) * (best - prior)
 

@@ -1,7 +1,8 @@
-"""F-TNN: minimise the sum of the nuclear norms of all slices of X ×₃ W, with X = M on Ω. W is a tight frame."""
+"""F-TNN: minimise a weighted sum of the nuclear norms of the slices of X ×₃ W, with X = M on Ω. W is a tight frame."""
 
 from collections.abc import Iterator
 
+import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.framelets import Framelets
@@ -30,7 +31,8 @@ def unsuited(shape: Shape) -> str | None:
 def iterate(problem: Problem, p: Ftnn) -> Iterator[Step]:
     space = Workspace(problem, p)
     frame, start = Framelets(space.layout.tube[-1], p.levels), space.mean_filled()
-    term = Term(1.0, frame, Transform((frame.bands * len(start),)), start, p)
+    weights = np.repeat(frame.weights / frame.weights.mean(), len(start))
+    term = Term(1.0, frame, Transform((weights.size,)), start, p, slice_weights=weights)
     splitting = Splitting([term], Readings(space.data, space.mask), start)
     return splitting.steps(Balance(problem, splitting.top(problem.mean), p.tol), space.layout.tensor)
 
@@ -38,14 +40,16 @@ def iterate(problem: Problem, p: Ftnn) -> Iterator[Step]:
 METHOD = Method(
     name="ftnn",
     title="framelet tensor nuclear norm",
-    model="minimise the nuclear norms of all slices after a framelet transform along the tubes, with X = M on Ω",
+    model="minimise the weighted nuclear norms of the slices after a framelet transform along the tubes; X = M on Ω",
     reference=(
         "Jiang, Ng, Zhao and Huang, Framelet representation of tensor nuclear norm for third-order tensor completion, "
         "IEEE Trans. Image Processing, 2020"
     ),
     departures=(
-        "It is written from a description of the model, and was checked against neither the paper's figures nor its "
-        "code. The frame has cubic B-spline filters, and wraps round. Each colour of a video is transformed by itself.",
+        "As in the authors' code, a band's weight is the norm of its filter, times that of the low-pass filters before "
+        "it. With equal weights it would lose up to 6 dB. That code also cuts negative values, and this does not.",
+        "It was checked against none of the paper's figures. The frame has cubic B-spline filters, and wraps round. "
+        "Each colour of a video is transformed by itself.",
         BALANCE_NOTE,
     ),
     parameters=Ftnn,

@@ -25,7 +25,10 @@ _UPDATES = 20  # in one step
 _MEAN_RATE = 0.1  # Adam's 1 − β1
 _SQUARE_RATE = 0.001  # its 1 − β2
 _ADAM_EPSILON = 1e-8
-_DECAY = 0.01  # over ‖M‖ on Ω. The authors' 3 is about this on their picture
+_DECAY = 0.01  # at first, over ‖M‖ on Ω. The authors' 3 is about this on their picture
+_MISFIT = 0.4  # of the held-out error: the decay is steered toward this error on the other entries
+_STEERING = 0.05  # the power of their ratio by which it moves in a step
+_DECAY_FACTORS = (0.97, 1.1)  # the least and the most that it is multiplied by then
 _WIDTHS = (64, 512)  # the least and the most, unless one is given
 _PATIENCE = 0.25  # of the steps so far: the stretch over which held-out entries must gain
 _LEAST_PATIENCE = 20  # steps. The first ones can pass through a plateau
@@ -37,7 +40,9 @@ class Lrtfr(Parameters):
         1e-2, ge=0, lt=1, description="stop when held-out entries gain less than this share of their error"
     )
     omega: float = Field(2.0, gt=0, description="ω, the sines' frequency")
-    decay: float | None = Field(None, ge=0, description="the weight of the parameters' squares; by default ‖M‖/100")
+    decay: float | None = Field(
+        None, ge=0, description="the weight of the parameters' squares; by default it is steered"
+    )
     rate: float = Field(1e-4, gt=0, description="Adam's learning rate")
     width: int | None = Field(
         None, ge=1, description="of the hidden layers; by default the length of axis 1, from 64 to 512"
@@ -46,16 +51,16 @@ class Lrtfr(Parameters):
 
 
 class Adam:
-    def __init__(self, parameters: list[Array], decay: float) -> None:
-        self._parameters, self._decay, self._count = parameters, decay, 0
+    def __init__(self, parameters: list[Array]) -> None:
+        self._parameters, self._count = parameters, 0
         self._means, self._squares = ([np.zeros_like(each) for each in parameters] for _ in range(2))
 
-    def update(self, gradients: list[Array], rate: float) -> None:
+    def update(self, gradients: list[Array], rate: float, decay: float) -> None:
         """It uses the gradients up."""
         self._count += 1
         mean_bias, square_bias = (1 - (1 - each) ** self._count for each in (_MEAN_RATE, _SQUARE_RATE))
         for parameter, g, mean, square in zip(self._parameters, gradients, self._means, self._squares, strict=True):
-            g += self._decay * parameter
+            g += decay * parameter
             mean *= 1 - _MEAN_RATE
             mean += g
             square *= 1 - _SQUARE_RATE
@@ -127,14 +132,14 @@ class _Model:
         ]
         self._core = rng.uniform(-1, 1, ranks).astype(self._dtype) / ranks[0] ** 0.5
         self.decay = _DECAY * norm(problem.values) if p.decay is None else p.decay
-        self._adams = [Adam(network.parameters, self.decay) for network in self._networks]
-        self._core_adam = Adam([self._core], self.decay)
+        self._adams = [Adam(network.parameters) for network in self._networks]
+        self._core_adam = Adam([self._core])
         self._factors = [network.factor() for network in self._networks]
         self.x = problem.filled(problem.mean, self._dtype)
 
     def _learn(self, job: tuple[int, Array]) -> Array:
         k, gradient = job
-        self._adams[k].update(self._networks[k].gradients(gradient), self._rate)
+        self._adams[k].update(self._networks[k].gradients(gradient), self._rate, self.decay)
         return self._networks[k].factor()
 
     def steps(self, problem: Problem) -> Iterator[Step]:
@@ -145,7 +150,7 @@ class _Model:
                 residual = stages[-1] * mask - data
                 misfit = norm(residual)
                 of_core, of_factors = tucker_gradients(stages, self._factors, residual / max(misfit, TINY))
-                self._core_adam.update([of_core], self._rate)
+                self._core_adam.update([of_core], self._rate, self.decay)
                 self._factors = spread(self._learn, list(enumerate(of_factors)))
             before, self.x = self.x, self._sign * stages[-1]
             record = {"change": norm(self.x - before) / problem.unit, "residual": misfit / problem.unit}
@@ -157,6 +162,9 @@ def iterate(problem: Problem, p: Lrtfr) -> Iterator[Step]:
     for step in model.steps(check.train):
         yield step
         errors.append(check.rms(model.x))
+        if p.decay is None:
+            misfit = step.record["residual"] * check.train.deviation
+            model.decay *= float(np.clip((_MISFIT * errors[-1] / max(misfit, TINY)) ** _STEERING, *_DECAY_FACTORS))
         lately = max(round(_PATIENCE * len(errors)), _LEAST_PATIENCE)
         if len(errors) > lately and min(errors[-lately:]) > (1 - p.tol) * min(errors[:-lately]):
             break
@@ -174,7 +182,8 @@ METHOD = Method(
     ),
     departures=(
         "The authors take 3001 updates with a decay of 3, which suits the size of their picture and shrinks smaller "
-        "data to nothing. Here the decay follows ‖M‖, and the updates go on for as long as held-out entries gain.",
+        "data to nothing. Here the decay is steered, so that the error on the readings is 0.4 of that on held-out "
+        "ones, and the updates go on for as long as those gain.",
         "A step is 20 updates. The readings are put back, and zeros are no gaps.",
     ),
     parameters=Lrtfr,

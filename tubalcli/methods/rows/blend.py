@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
-from tubalcli.methods.auto.weights import least_on_the_simplex
-from tubalcli.methods.rows.fillers import Filler, learn_fillers
+from tubalcli.methods.auto.weights import least_on_the_simplex, shrunk_toward
+from tubalcli.methods.rows.filler import Clock, Filler
+from tubalcli.methods.rows.fillers import learn_fillers
 from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.problem import Problem
@@ -17,7 +18,9 @@ _ENOUGH = 4000  # held-out readings, after which no further fold is made
 _MOST_FOLDS = 4
 _POOLED = 100  # a column's own evidence counts beside so many readings' worth of all the columns'
 _NEGLIGIBLE = 0.02  # a filler with no larger weight in any column is left out
-_PLAINEST = "shrunk Gaussian"
+_HALFWAY = 1.5  # the t statistic of a gain at which the weights have gone half of the way from the prior
+_PRIORS = ("Gaussian", "shrunk Gaussian")
+_PRIORS_IN_TIME = ("Gaussian", "Gaussian, in time", "regression kriging")
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,16 @@ class RowBlend:
     weights: dict[str, Array]  # each filler's share of each column
 
     @classmethod
-    def learn(cls, values: Array, steps: Array | None, seed: int) -> "RowBlend":
-        """From rows x columns with NaN in the gaps. `steps` are the rows' times, in order, if they have any."""
+    def learn(cls, values: Array, clock: Clock | None, seed: int) -> "RowBlend":
+        """From rows x columns with NaN in the gaps. Those with a `clock` are in order."""
         readings = [column[~np.isnan(column)] for column in values.T]
         centres, units = np.array([(each.mean(), each.std()) if each.size else (np.nan, 0) for each in readings]).T
         limits = np.array([limits_of(each) for each in readings]).T
         scaled = cls(centres, units, limits, {}, {})._scaled(values)
         if not scaled.size:
             return cls(centres, units, limits, {}, {})
-        fillers = learn_fillers(scaled, steps, units[units > 0], seed)
-        weights = _weights(scaled, steps, units[units > 0], list(fillers), seed)
+        fillers = learn_fillers(scaled, clock, units[units > 0], seed)
+        weights = _weights(scaled, clock, units[units > 0], list(fillers), seed)
         return cls(centres, units, limits, {name: fillers[name] for name in weights}, weights)
 
     def _scaled(self, values: Array) -> Array:
@@ -53,36 +56,44 @@ class RowBlend:
         return np.where(np.isnan(values), (blend * self.units + self.centres).clip(*self.limits), values)
 
 
-def _folds(values: Array, steps: Array | None, seed: int) -> list[Array]:
-    """Masks of readings to hold out. A column that has no gaps yet is tried on scattered ones."""
+def _folds(values: Array, clock: Clock | None, seed: int) -> list[tuple[Array, Array]]:
+    """Masks of readings to hold out, and the numbers of their whole gaps. A column with no gaps gets scattered ones."""
     observed, rng = ~np.isnan(values), np.random.default_rng(seed)
     count = int(np.clip(np.ceil(_ENOUGH / (_SHARE * observed.sum())), 1, _MOST_FOLDS))
-    folds = [observed & (rng.random(values.shape) < _SHARE) for _ in range(count)]
+    folds = []
     if not observed.all():
-        problem = Problem.select(values, observed, ("item" if steps is None else "time", "variable"))
-        like_the_gaps = split(problem, Gaps.of(problem), _SHARE)
-        is_whole = observed.all(axis=0)
-        folds = [like.hidden for like in like_the_gaps[:count]] + [fold & is_whole for fold in folds[:1]]
-    return [fold for fold in folds if fold.any()]
+        problem = Problem.select(values, observed, ("item" if clock is None else "time", "variable"))
+        folds = [(fold.usual, fold.gap_numbers) for fold in split(problem, Gaps.of(problem), _SHARE)]
+    for _ in range(1 if folds else count):
+        hidden = observed.all(axis=0) & (rng.random(values.shape) < _SHARE)
+        folds.append((hidden, np.arange(hidden.sum())))
+    return [fold for fold in folds if fold[0].any()]
 
 
-def _weights(values: Array, steps: Array | None, units: Array, names: list[str], seed: int) -> dict[str, Array]:
-    """For each column, those with the least held-out error. Few readings cannot settle so many, so the rest help."""
-    residuals, columns = [np.zeros((len(names), 0))], [np.zeros(0, int)]
-    for hidden in _folds(values, steps, seed):
-        train = np.where(hidden, np.nan, values)
-        fillers = learn_fillers(train, steps, units, seed)
-        fills = (fillers.get(name, fillers[_PLAINEST]).fill(train, steps) for name in names)
-        residuals.append(np.array([(fill - values)[hidden] for fill in fills]))
-        columns.append(np.nonzero(hidden)[1])
-    errors, column = np.hstack(residuals), np.concatenate(columns)
-    if not column.size:
-        return {_PLAINEST: np.ones(values.shape[1])}
-    sizes = np.bincount(column, np.median(errors**2, axis=0)) / np.maximum(np.bincount(column), 1)
-    errors /= np.sqrt(sizes[column] + TINY)
-    pooled = errors @ errors.T / column.size
-    own = (errors[:, column == index] for index in range(values.shape[1]))
-    weights = np.array([least_on_the_simplex(each @ each.T + _POOLED * pooled) for each in own])
-    kept = weights.max(axis=0) > min(_NEGLIGIBLE, 1 / len(names))
+def _weights(values: Array, clock: Clock | None, units: Array, names: list[str], seed: int) -> dict[str, Array]:
+    """For each column, from the prior toward those with the least held-out error. All columns help to find those."""
+    priors = np.isin(names, _PRIORS if clock is None else _PRIORS_IN_TIME)
+    prior, folds = priors / priors.sum(), _folds(values, clock, seed)
+    weights = np.tile(prior, (values.shape[1], 1))
+    if folds:
+        errors = np.hstack([_residuals(values, hidden, clock, units, names, seed) for hidden, _ in folds])
+        columns = np.concatenate([np.nonzero(hidden)[1] for hidden, _ in folds])
+        gaps = np.concatenate([numbers.astype(np.int64) * len(folds) + n for n, (_, numbers) in enumerate(folds)])
+        sizes = np.bincount(columns, np.median(errors**2, axis=0)) / np.maximum(np.bincount(columns), 1)
+        errors /= np.sqrt(sizes[columns] + TINY)
+        pooled = errors @ errors.T / columns.size
+        for column in np.unique(columns):
+            own, gap = errors[:, columns == column], np.unique(gaps[columns == column], return_inverse=True)[1]
+            best = least_on_the_simplex(own @ own.T + _POOLED * pooled)
+            weights[column] = shrunk_toward(best, prior, own, gap, _HALFWAY)
+    kept = weights.max(axis=0) > _NEGLIGIBLE
     weights = weights * kept / (weights * kept).sum(axis=1, keepdims=True)
     return {name: shares for name, shares, is_kept in zip(names, weights.T, kept, strict=True) if is_kept}
+
+
+def _residuals(values: Array, hidden: Array, clock: Clock | None, units: Array, names: list[str], seed: int) -> Array:
+    """Fillers x held-out readings. One that the fold gives no cause for counts as the plain Gaussian."""
+    train = np.where(hidden, np.nan, values)
+    fillers = learn_fillers(train, clock, units, seed)
+    fills = (fillers.get(name, fillers[_PRIORS[0]]).fill(train, clock.steps if clock else None) for name in names)
+    return np.array([(fill - values)[hidden] for fill in fills])

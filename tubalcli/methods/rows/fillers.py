@@ -2,40 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.threads import pieces
-from tubalcli.methods.auto.columns.kernel import FIRST_GUESS, Kernel, Smoother, Spacing, likeliest_kernel
-from tubalcli.methods.auto.columns.terms import stretches
-from tubalcli.methods.rows.gaussians import Mixture
+from tubalcli.methods.rows.filler import Clock, Filler
+from tubalcli.methods.rows.gaussians import Mixture, Mixtures
+from tubalcli.methods.rows.in_time import fillers_in_time
 
-_MOST_ROWS = 6000  # from which a mixture is learned, and among which neighbours are looked for
-_MIXTURE_WORK = 3e8  # rows times parts times the squared number of columns, at most
-_PARTS = (2, 4, 8, 16, 32)  # of the mixtures
+_MOST_ROWS = 4000  # from which a mixture is learned, and among which neighbours are looked for
+_MIXTURE_WORK = 1e8  # rows times parts times the squared number of columns, at most
+_PARTS = (3, 8, 24)  # of the mixtures
 _ROWS_FOR_A_PART = 15
 _RESTARTS = 2  # mixtures of each size, whose fills are averaged
+_SLIGHTLY = 0.1  # rows' worth, by which a covariance that is not shrunk still leans on independent columns
 _NEIGHBOURS = (5, 25)  # rows
 _DISTANCES = 1 << 22  # that are held at a time
 _SKEWED = 1.0  # the skewness from which a column is also tried on a logarithmic scale
 _LEAST_OFFSET = 0.1  # deviations: how far under its least reading that scale starts
-_FOR_KERNEL = 2400  # readings, to which a process in time is fitted
-_FEWEST_IN_TIME = 10  # readings
-
-
-class Filler(Protocol):
-    def fill(self, values: Array, steps: Array | None) -> Array:
-        """The rows, with an estimate in each gap. `steps` are their times, in order, if they have any."""
-
-
-@dataclass(frozen=True)
-class Mixtures:
-    mixtures: Sequence[Mixture]
-
-    def fill(self, values: Array, steps: Array | None) -> Array:
-        return np.asarray(np.mean([mixture.fill(values) for mixture in self.mixtures], axis=0))
 
 
 @dataclass(frozen=True)
@@ -89,79 +74,33 @@ class Neighbours:
         return np.asarray(filled)
 
 
-@dataclass(frozen=True)
-class InTime:
-    """Each column as a process in time, round its regression on the others as the `rough` filler has them."""
-
-    coefficients: Array  # others x columns, with zeros on the diagonal
-    kernels: Sequence[Kernel | None]
-    rough: Filler
-
-    @classmethod
-    def of(cls, values: Array, steps: Array, coefficients: Array, rough: Filler) -> "InTime":
-        left = values - cls(coefficients, (), rough)._trend(values, steps)
-        samples = (stretches(np.flatnonzero(~np.isnan(column)), _FOR_KERNEL) for column in left.T)
-        kernels = [
-            likeliest_kernel(steps[at], column[at, None], FIRST_GUESS) if at.size >= _FEWEST_IN_TIME else None
-            for at, column in zip(samples, left.T, strict=True)
-        ]
-        return cls(coefficients, kernels, rough)
-
-    def _trend(self, values: Array, steps: Array | None) -> Array:
-        return np.where(np.isnan(values), self.rough.fill(values, steps), values) @ self.coefficients
-
-    def fill(self, values: Array, steps: Array | None) -> Array:
-        filled = self._trend(values, steps)
-        if steps is not None and steps.size > 1:
-            spacing, left = Spacing(steps), values - filled
-            for column in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
-                smoother = Smoother(self.kernels[column], spacing, ~np.isnan(left[:, column]))
-                filled[:, column] += smoother(left[:, [column]])[:, 0]
-        return filled
-
-
-@dataclass(frozen=True)
-class Means:
-    def fill(self, values: Array, steps: Array | None) -> Array:
-        return np.nan_to_num(values)
-
-
-def _mixtures(values: Array, rng: np.random.Generator) -> dict[str, Filler]:
+def _mixtures(values: Array, sizes: Sequence[int], rng: np.random.Generator) -> dict[str, Mixtures]:
     count, width = values.shape
     plain = Mixture.of_one(values, strength=width / 2)
-    found: dict[str, Filler] = {
-        "Gaussian": Mixtures([Mixture.of_one(values, 0.1)]),
+    found = {
+        "Gaussian": Mixtures([Mixture.of_one(values, _SLIGHTLY)]),
         "shrunk Gaussian": Mixtures([plain]),
     }
-    for parts in _PARTS:
+    for parts in sizes:
         if _ROWS_FOR_A_PART * parts <= count and count * parts * width**2 <= _MIXTURE_WORK:
             found[f"{parts} Gaussians"] = Mixtures([plain.split(values, parts, rng) for _ in range(_RESTARTS)])
     return found
 
 
-def _regression(filler: Filler) -> Array:
-    """That of each column on the others, under one Gaussian."""
-    assert isinstance(filler, Mixtures)
-    precision = filler.mixtures[0].parts[0].precision
-    return np.asarray(np.eye(len(precision)) - precision / np.diag(precision))
-
-
-def learn_fillers(values: Array, steps: Array | None, units: Array, seed: int) -> dict[str, Filler]:
+def learn_fillers(values: Array, clock: Clock | None, units: Array, seed: int) -> dict[str, Filler]:
     """By name. `units` are the columns' own, as their deviations."""
     rng = np.random.default_rng(seed)
     sample = values[np.sort(rng.permutation(len(values))[:_MOST_ROWS])]
     sample = np.where(np.isnan(sample).all(axis=0), 0, sample)
-    found = _mixtures(sample, rng)
+    mixtures = _mixtures(sample, _PARTS, rng)
+    found: dict[str, Filler] = {**mixtures}
     if logs := Logarithms.of(sample):
-        of_logs = _mixtures(logs.forward(sample), rng)
+        of_logs = _mixtures(logs.forward(sample), _PARTS[:1], rng)
         found |= {f"{name}, of logarithms": replace(logs, filler=filler) for name, filler in of_logs.items()}
     rows = np.where(np.isnan(sample), found["shrunk Gaussian"].fill(sample, None), sample)
     for name, weights in (("", np.ones(units.size)), (", in the columns' own units", units / units.max())):
         for count in _NEIGHBOURS:
             found[f"{count} neighbours{name}"] = Neighbours(rows, ~np.isnan(sample), weights, count)
-    if steps is not None:
-        regression = _regression(found["shrunk Gaussian"])
-        found["own past and future"] = own = InTime.of(values, steps, 0 * regression, Means())
-        found["other columns, in time"] = once = InTime.of(values, steps, regression, own)
-        found["other columns, in time, twice"] = replace(once, rough=once)
+    if clock:
+        found |= fillers_in_time(values, clock, mixtures["Gaussian"].mixtures[0].parts[0].precision)
     return found

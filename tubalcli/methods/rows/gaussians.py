@@ -1,6 +1,6 @@
 """Mixtures of Gaussians over a table's rows, fitted by EM to rows with gaps. A gap gets its conditional mean."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,26 +10,24 @@ from scipy.special import softmax
 from tubalcli.base.arrays import TINY, Array
 
 _BATCH = 1 << 21  # entries, in the matrices of rows that are solved together
-_ROUNDS = 30  # of EM for one Gaussian, at most
-_MIXTURE_ROUNDS = 8  # for a mixture, which starts from that one's fills
-_SETTLED = 1e-3  # the root mean square change of the fills, in deviations
+_ROUNDS = 20  # of EM for one Gaussian, at most
+_MIXTURE_ROUNDS = 5  # for a mixture, which starts from that one's fills
+_SETTLED = 3e-3  # the root mean square change of the fills, in deviations
 _RIDGE = 1e-4  # of a column's variance
+_NEGLIGIBLE = 0.01  # a row's chance to be of a part, under which its uncertainty is left out there
 _CLUSTER_ROUNDS = 10
 
 
 class Gaps:
-    """The rows' gaps, in batches of rows that have equally many."""
+    """The rows' gaps, in batches of rows that have equally many: the rows, and the columns of each one's gaps."""
 
-    def __init__(self, missing: Array) -> None:
-        self.missing, counts = missing, missing.sum(axis=1)
-        self._counts = counts
-
-    def batches(self) -> Iterator[tuple[Array, Array]]:
-        """Some rows, and the columns of each one's gaps."""
-        for count in np.unique(self._counts[self._counts > 0]):
-            rows = np.flatnonzero(self._counts == count)
+    def __init__(self, values: Array) -> None:
+        self.missing, self.batches = np.isnan(values), list[tuple[Array, Array]]()
+        counts = self.missing.sum(axis=1)
+        for count in np.unique(counts[counts > 0]):
+            rows = np.flatnonzero(counts == count)
             for some in np.array_split(rows, min(1 + rows.size * count**2 // _BATCH, rows.size)):
-                yield some, np.nonzero(self.missing[some])[1].reshape(-1, count)
+                self.batches.append((some, np.nonzero(self.missing[some])[1].reshape(-1, count)))
 
 
 class Gaussian(NamedTuple):
@@ -40,7 +38,7 @@ class Gaussian(NamedTuple):
         """The rows with their conditional means, and the log density of their readings, but for a constant."""
         centred = np.where(gaps.missing, 0, values - self.mean)
         pulls, volumes = centred @ self.precision, np.full(len(values), np.linalg.slogdet(self.precision)[1])
-        for rows, columns in gaps.batches():
+        for rows, columns in gaps.batches:
             block, at = self.precision[columns[:, :, None], columns[:, None]], (rows[:, None], columns)
             centred[at] = -np.linalg.solve(block, pulls[at][..., None])[..., 0]
             volumes[rows] -= np.linalg.slogdet(block)[1]
@@ -50,9 +48,10 @@ class Gaussian(NamedTuple):
         """The weighted sum of the rows' conditional covariances."""
         width = self.mean.size
         total = np.zeros(width**2)
-        for rows, columns in gaps.batches():
-            places = columns[:, :, None] * width + columns[:, None]
-            covariances = np.linalg.inv(self.precision.flat[places]) * weights[rows, None, None]
+        for rows, columns in gaps.batches:
+            counts = weights[rows] > _NEGLIGIBLE
+            places = columns[counts, :, None] * width + columns[counts, None]
+            covariances = np.linalg.inv(self.precision.take(places)) * weights[rows[counts], None, None]
             total += np.bincount(places.ravel(), covariances.ravel(), width**2)
         return total.reshape(width, width)
 
@@ -75,7 +74,7 @@ class Mixture:
     @classmethod
     def of_one(cls, values: Array, strength: float) -> "Mixture":
         """Its covariance leans on independent columns as on `strength` rows."""
-        gaps, weights, prior = Gaps(np.isnan(values)), np.ones(len(values)), np.eye(values.shape[1])
+        gaps, weights, prior = Gaps(values), np.ones(len(values)), np.eye(values.shape[1])
         filled = np.nan_to_num(values)
         part = _fitted(filled, weights, np.diag(gaps.missing.sum(axis=0)), prior, strength)
         for _ in range(_ROUNDS):
@@ -87,7 +86,7 @@ class Mixture:
 
     def split(self, values: Array, count: int, rng: np.random.Generator) -> "Mixture":
         """So many parts, from clusters of this one's fills. Each one's covariance leans on their common one."""
-        gaps, filled, strength = Gaps(np.isnan(values)), self.fill(values), values.shape[1] + 2
+        gaps, filled, strength = Gaps(values), self.fill(values), values.shape[1] + 2
         chances = np.eye(count)[_clusters(filled, count, rng)].T
         chances = chances[chances.any(axis=1)]
         fills = [filled] * len(chances)
@@ -110,8 +109,18 @@ class Mixture:
         return list(fills), softmax(np.log(self.shares)[:, None] + densities, axis=0)
 
     def fill(self, values: Array) -> Array:
-        fills, chances = self._by_part(values, Gaps(np.isnan(values)))
+        fills, chances = self._by_part(values, Gaps(values))
         return np.asarray(sum(fill * weights[:, None] for fill, weights in zip(fills, chances, strict=True)))
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    """Their mean, as a filler."""
+
+    mixtures: Sequence[Mixture]
+
+    def fill(self, values: Array, steps: Array | None) -> Array:
+        return np.asarray(np.mean([mixture.fill(values) for mixture in self.mixtures], axis=0))
 
 
 def _clusters(rows: Array, count: int, rng: np.random.Generator) -> Array:

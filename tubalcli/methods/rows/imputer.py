@@ -13,7 +13,9 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.table import usual_step
 from tubalcli.base.threads import use_threads
+from tubalcli.methods.auto.columns.cycles import calendar_frequencies
 from tubalcli.methods.rows.blend import RowBlend
+from tubalcli.methods.rows.filler import Clock
 
 _ROWS = ("auto", "time", "item")
 _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
@@ -63,13 +65,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self._columns = np.flatnonzero([kind.kind in "iufc" for kind in X.infer_objects().dtypes])
         return np.asarray(check_array(X.iloc[:, self._columns].replace({pd.NA: np.nan}), **_NUMBERS))
 
-    def _times(self, X: Any, count: int) -> Array | None:
-        """In seconds, or else in rows."""
+    def _times(self, X: Any, count: int) -> tuple[Array | None, bool]:
+        """In seconds since 1970 if the rows are dated, and else in rows."""
         index = X.index if isinstance(X, pd.DataFrame) else None
         index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
         if self.rows != "item" and isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-            return np.asarray((index - index.min()).total_seconds())
-        return np.arange(count, dtype=float) if self.rows == "time" else None
+            return np.asarray((index - pd.Timestamp(0, tz=index.tz)).total_seconds()), True
+        return np.arange(count, dtype=float) if self.rows == "time" else None, False
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from these rows, whose gaps are NaN. `y` plays no part."""
@@ -80,12 +82,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise InputError("no entry of the table is observed")
         if unread := self.get_feature_names_out()[self._columns[np.isnan(values).all(axis=0)]].tolist():
             warnings.warn(f"nothing is observed of {', '.join(unread)}, so the gaps there stay", stacklevel=2)
-        times, steps = self._times(X, len(values)), None
+        (times, self._is_dated), clock = self._times(X, len(values)), None
         self._step = None if times is None else usual_step(np.sort(times))
-        if times is not None:
-            values, steps = values[np.argsort(times, kind="stable")], np.sort(times) / usual_step(np.sort(times))
+        if times is not None and self._step:
+            values, steps = values[np.argsort(times, kind="stable")], np.sort(times) / self._step
+            clock = Clock(steps, calendar_frequencies(self._step, np.ptp(steps) + 1) if self._is_dated else [])
         with use_threads():
-            self._blend = RowBlend.learn(values, steps, check_random_state(self.random_state).randint(2**31))
+            self._blend = RowBlend.learn(values, clock, check_random_state(self.random_state).randint(2**31))
         self.weights_ = self._blend.weights
         return self
 
@@ -93,7 +96,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """The rows with their gaps filled. No reading is changed."""
         check_is_fitted(self, "weights_")
         values = self._numbers(X, is_first=False)
-        times, filled = self._times(X, len(values)), values.astype(float)
+        (times, is_dated), filled = self._times(X, len(values)), values.astype(float)
+        if self._step is not None and is_dated != self._is_dated:
+            raise InputError("either the rows that it was fitted to or these have an index of times; give both one")
         if self._step is None or times is None:
             filled = self._blend.fill(filled, None)
         else:

@@ -121,22 +121,33 @@ class _Block:
 
 
 class Term(_Block):
-    """α·TNN(L·X). An `exponent` under 1 gives p-shrinkage in place of the nuclear norm's."""
+    """α·TNN(L·X). An `exponent` under 1 gives p-shrinkage in place of the nuclear norm's.
+
+    `slice_weights` weigh each slice's norm, for a transform that has no tubes of its own.
+    """
 
     def __init__(
-        self, weight: float, operator: Operator, transform: Transform, start: Array, p: Parameters, exponent: float = 1
+        self,
+        weight: float,
+        operator: Operator,
+        transform: Transform,
+        start: Array,
+        p: Parameters,
+        exponent: float = 1,
+        slice_weights: Array | None = None,
     ) -> None:
         super().__init__(operator, start)
         self.weight, self._exponent = weight, exponent
         self.spectral = SpectralMap(
             transform, *self.point.shape[1:], always_single=p.precision == "single", looseness=LOOSE
         )
+        self._slice_weights = np.ones(len(self.spectral.weights)) if slice_weights is None else slice_weights
         # A subgradient has about this norm. Shares in proportion to it give all multipliers one size.
         self.share = weight * (min(self.point.shape[1:]) * transform.length / transform.gain) ** 0.5
 
     def prox(self, threshold: float) -> None:
-        level = threshold * self.weight / self.share
-        self.spectral(self.point, lambda s, _: p_shrink(s, level, self._exponent), out=self.copy)
+        levels = threshold * self.weight / self.share * self._slice_weights[:, None]
+        self.spectral(self.point, lambda s, slices: p_shrink(s, levels[slices], self._exponent), out=self.copy)
 
     def top(self, centred: Array) -> float:
         """The threshold under which detail appears in this term."""

@@ -127,6 +127,13 @@ class Angle(Domain):
         return [f"has readings that span {span:g}, and is taken to come round at {self.period:g}"]
 
 
+def whole_turns(estimate: Array, truth: Array | None, periods: Array | None) -> Array | float:
+    """Those that bring an angle's estimate nearest to its truth, for a score: 359° is 2° from 1°."""
+    if truth is None or periods is None or not periods.any():
+        return 0.0
+    return np.nan_to_num(np.rint((truth - estimate) / np.where(periods, periods, np.inf))) * periods
+
+
 def turn_of(least: float, greatest: float, period: float | None = None) -> tuple[float, float]:
     """The start and the length of the usual turn that holds these readings: in radians if they fit, else in degrees."""
     fits_radians = max(greatest - min(least, 0), -2 * least) <= ROUNDED_TURN * RADIANS

@@ -13,9 +13,9 @@ from tubalcli.solver.rules.domains import DEGREES, RADIANS, ROUNDED_TURN, turn_o
 from tubalcli.solver.rules.relations import DUST, Relation
 from tubalcli.solver.tables.kinds import Kind
 
-_CHANCE = 1e-6  # the probability of a rule's evidence in data without the rule, at most
+_CHANCE = 1e-4  # the probability of a column's evidence in data without the rule, at most
 _CHANCE_IF_NAMED = 0.05  # likewise, for a column whose name suggests it
-_SURPRISE = -np.log(_CHANCE)
+_SURPRISE = -np.log(1e-6)  # likewise for a relation, since a table has many sets of columns
 _FEWEST = 20  # independent readings that keep a rule, if each had an even chance to break it
 
 _ANGLE_NAME = re.compile(r"dir|\bwd\b|\blo?ng?\b|longitude|heading|bearing|azimuth|angle|phase|course|aspect|yaw")

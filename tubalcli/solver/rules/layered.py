@@ -122,12 +122,6 @@ class Layered:
             bounds.append(cells.array(np.where(cells.gaps, outer(values.clip(*limits), middle), middle)))
         return bounds[0], bounds[1]
 
-    @property
-    def periods(self) -> Array:
-        """Each entry's full turn, or 0 if it is no angle. It broadcasts to the data."""
-        shape = self._given.slab_shape([] if self._cells.axis is None else [self._cells.axis])
-        return np.reshape([domain.period for domain in self._domains], shape)
-
     def columns(self, solved: list[dict[str, Any]], assessment: Assessment | None) -> list[dict[str, Any]]:
         """For the record, from those of the layers."""
         pivot, width = self._cells.pivot, self._cells.width

@@ -39,6 +39,13 @@ class Rulebook:
     def is_empty(self) -> bool:
         return not self.domains and not self._cells.censored.any()
 
+    @property
+    def periods(self) -> Array:
+        """Each entry's full turn, or 0 if it is no angle. It broadcasts to the data."""
+        cells = self._cells
+        periods = [self.domains[column].period if column in self.domains else 0.0 for column in range(cells.width)]
+        return np.reshape(periods, cells.problem.slab_shape([] if cells.axis is None else [cells.axis]))
+
     def _readings(self, column: int) -> Array:
         return self._cells.readings[:, column]
 

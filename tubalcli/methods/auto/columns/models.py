@@ -175,7 +175,7 @@ class OtherColumns(ByColumn):
         assert start.rough is not None
         if self.on_the_sqrt:
             columns = [column for column in columns if column.codes is None and transforms_for(column.readings)]
-        neighbours, own = _neighbours(columns[0]) if columns else [], start.rough.state
+        neighbours, own = alike_columns(columns[0]) if columns else [], start.rough.state
         return {
             c.index: self._learned(
                 c, own[c.index].offered if c.index in own else [], neighbours[c.index], _earlier(c, start)
@@ -186,7 +186,7 @@ class OtherColumns(ByColumn):
     def _learned(
         self, column: Column, own: list[Term], neighbours: Sequence[int], earlier: Regression | None
     ) -> Learned:
-        terms = own if self.on_the_sqrt else [*own, *_terms_of(column, neighbours)]
+        terms = own if self.on_the_sqrt else [*own, *terms_of(column, neighbours)]
         target = self._target(column)
         model = learn(column.rows, terms, target, column.seen, column.others, earlier)
         clean = column.seen & column.observed[:, model.columns].all(axis=1)
@@ -205,7 +205,7 @@ class OtherColumns(ByColumn):
         return np.sign(column.readings.mean()) * estimate.clip(0) ** 2 if self.on_the_sqrt else estimate
 
 
-def _neighbours(column: Column) -> list[list[int]]:
+def alike_columns(column: Column) -> list[list[int]]:
     """For each column of this one's table, the others that are most alike in their levels or in their changes."""
     sample = column.others[stretches(np.arange(len(column.others)), _SAMPLE)]
     likeness = np.zeros((sample.shape[1],) * 2)
@@ -217,7 +217,7 @@ def _neighbours(column: Column) -> list[list[int]]:
     return [[other for other in order if other != index][:_MOST_NEIGHBOURS] for index, order in enumerate(orders)]
 
 
-def _terms_of(column: Column, neighbours: Sequence[int]) -> Iterator[Term]:
+def terms_of(column: Column, neighbours: Sequence[int]) -> Iterator[Term]:
     for rank, other in enumerate(neighbours):
         yield Term(column=other)
         if rank < _MOST_BENT and column.readings.size >= _FEWEST_TO_BEND:

@@ -69,10 +69,14 @@ class Regression:
     def columns(self) -> list[int]:
         return sorted({term.column for term in self.terms if term.column is not None})
 
-    def predict(self, rows: Rows, target: Array, seen: Array, others: Array) -> Array:
-        """At every row, from the `seen` ones. `target` has a column for each code, or else one."""
+    def coefficients(self, rows: Rows, target: Array, seen: Array, others: Array) -> Array:
+        """The level, and then the terms'."""
         at = stretches(np.flatnonzero(seen), _FOR_TERMS)
-        level, *weights = _coefficients(rows.design(self.terms, others, at), target[at], rows.steps[at], self.kernel)
+        return _coefficients(rows.design(self.terms, others, at), target[at], rows.steps[at], self.kernel)
+
+    def predict(self, rows: Rows, target: Array, seen: Array, others: Array, known: Array | None = None) -> Array:
+        """At every row, by `known` coefficients or by those of the `seen` rows. Each code has a `target` column."""
+        level, *weights = self.coefficients(rows, target, seen, others) if known is None else known
         trend = np.tile(level, (len(target), 1))
         parts = (each for term in self.terms for each in rows.values(term, others, slice(None)))
         for part, weight in zip(parts, weights, strict=True):

@@ -42,6 +42,13 @@ class Rows:
             self.frequencies = calendar_frequencies(step, self.steps[-1] + 1) if table.dated else []
         self.spacing = Spacing(self.steps)
 
+    @classmethod
+    def at(cls, steps: Array) -> "Rows":
+        """In steps from an origin that other rows share."""
+        rows = cls(Table(), 0, ordered=True)
+        rows.steps, rows.spacing = steps, Spacing(steps)
+        return rows
+
     def values(self, term: Term, others: Array, at: Array | slice) -> list[Array]:
         """One array for each of the term's coefficients. `others` is the table with its gaps roughly filled."""
         if term.column is not None:
