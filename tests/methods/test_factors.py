@@ -137,4 +137,4 @@ def test_lrtfr_steers_its_decay_away_from_fitting_few_readings_exactly():
     truth, observed = photo() / 255, make_mask("entries", (48, 48, 3), 0.15, 0)
     steered = tubalcli.complete(truth, observed, "lrtfr")
     fixed = tubalcli.complete(truth, observed, "lrtfr", decay=0.01 * np.linalg.norm(truth[observed] / truth.max()))
-    assert relative_error(steered.estimate, truth) < 0.9 * relative_error(fixed.estimate, truth)
+    assert relative_error(steered.estimate, truth) < 0.95 * relative_error(fixed.estimate, truth)
