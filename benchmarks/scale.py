@@ -57,7 +57,7 @@ def after_the_solve() -> None:
     source = Source(path=str(FOLDER / "bsd12/1.jpg"))
     prepared = Request(
         source, Damage(sampling_rate=0.3), 0, Solving(find_method("ir-ttnn"), {}), Conventions()
-    ).prepare()
+    ).prepare(Path(), print)
     times = []
     for _ in range(5):
         with TemporaryDirectory() as folder:

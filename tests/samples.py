@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import h5py
 import numpy as np
 import png
+import pydicom
 import pytest
 import scipy.io
 import tifffile
@@ -156,3 +157,15 @@ for order, dtype in (("bil", "u2"), ("bip", "i2"), ("bsq", "f4")):
 sample("nifti", "a.nii", "i2", (4,))(nifti)
 sample("totem", "tm", "f8", (3,))(totem)
 sample("csv", "a.csv", "f8")(table)
+
+
+def dicom(path, pixels, bits=16, syntax="1.2.840.10008.1.2.1", **elements):
+    """`pixels` are rows x columns, after any frames."""
+    file = pydicom.Dataset()
+    file.file_meta = pydicom.dataset.FileMetaDataset()
+    file.file_meta.TransferSyntaxUID = syntax
+    file.SOPClassUID, file.SOPInstanceUID, file.PatientName = "1.2.840.10008.5.1.4.1.1.2", "1.2.3", "kept"
+    file.set_pixel_data(pixels, "MONOCHROME2", bits, generate_instance_uid=False)
+    for keyword, value in elements.items():
+        setattr(file, keyword, value)
+    file.save_as(path, enforce_file_format=True)

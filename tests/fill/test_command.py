@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from PIL import Image
 
 from tests.helpers import TUBAL, field, photo, sea, weather, with_gaps
@@ -90,7 +91,7 @@ def test_a_failed_solve_leaves_the_old_file(tubal):
     Path("p.py").write_text("import tubalcli\n@tubalcli.method('broken')\ndef broken(data, observed):\n    1 / 0\n")
     outcome = tubal("fill", "a.csv", "-o", "b.csv", "--force", "--plugin", "p.py", "--method", "broken")
     assert outcome.status == 1 and "failed: a.csv" in outcome.err
-    assert Path("b.csv").read_text() == "mine" and not list(Path().glob(".tubal*"))
+    assert Path("b.csv").read_text() == "mine" and not list(Path().glob(".staging*"))
 
 
 def test_one_bad_file_fails_alone(tubal):
@@ -178,7 +179,6 @@ def test_a_dataset_gets_a_flag_variable_and_a_line_of_history(tubal, form):
 
 
 def test_a_geotiffs_flags_have_its_place(tubal):
-    rasterio = pytest.importorskip("rasterio")
     values, place = field(24), {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)}
     values[4:8, 4:8] = np.nan
     with rasterio.open("a.tif", "w", width=24, height=24, count=1, dtype="float64", **place) as file:

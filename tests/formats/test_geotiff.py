@@ -4,14 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import field
 from tests.samples import envi
-from tubalcli.formats.pictures import tiff
 from tubalcli.formats.reader import read
 
-rasterio = pytest.importorskip("rasterio")
 pytestmark = pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
 
 PLACE = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 500_000, 0, -30, 4_600_000)}
@@ -59,17 +58,8 @@ def seen_by_gdal(name):
         return file.read(masked=True), facts, storage
 
 
-@pytest.fixture(params=["with rasterio", "without"])
-def has_gdal(request, monkeypatch):
-    if request.param == "without":
-        monkeypatch.setattr(tiff, "find_spec", lambda name: None)
-    return request.param != "without"
-
-
 @pytest.mark.parametrize("kind", FILES)
-def test_the_output_is_the_input_with_its_gaps_filled(tubal, has_gdal, kind):
-    if kind == "lerc" and not has_gdal:
-        pytest.skip("LERC's mask needs rasterio")
+def test_the_output_is_the_input_with_its_gaps_filled(tubal, kind):
     write("a.tif", kind)
     before, facts, storage = seen_by_gdal("a.tif")
     assert tubal("complete", "a.tif", "--method", "smooth", "--out", "out").status == 0
@@ -80,14 +70,14 @@ def test_the_output_is_the_input_with_its_gaps_filled(tubal, has_gdal, kind):
     assert not np.ma.is_masked(after)
     assert_array_equal(after[:3][~gaps], before[:3].compressed())
     assert kept == facts
-    assert stored == storage or not has_gdal
+    assert stored == storage
     if kind == "palette":
         assert set(np.unique(after)) == set(np.unique(np.load("out/recovered.npy"))) == {1, 9}
         assert np.mean(after[0][HOLE] == FILES[kind][0][0][HOLE]) > 0.7
 
 
 @pytest.mark.parametrize("kind", ["scaled", "mask", "alpha"])
-def test_what_stays_empty_keeps_the_files_own_mark(tubal, has_gdal, kind):
+def test_what_stays_empty_keeps_the_files_own_mark(tubal, kind):
     write("a.tif", kind)
     np.save("empty.npy", empty := np.arange(32) < np.full((24, 1), 13))
     assert tubal("complete", "a.tif", "--method", "smooth", "--keep-empty", "empty.npy", "--out", "out").status == 0
@@ -95,7 +85,7 @@ def test_what_stays_empty_keeps_the_files_own_mark(tubal, has_gdal, kind):
 
 
 @pytest.mark.parametrize("point", [False, True])
-def test_a_crop_or_a_new_size_stays_in_its_place(tubal, has_gdal, point):
+def test_a_crop_or_a_new_size_stays_in_its_place(tubal, point):
     write("a.tif", "scaled", hole=False)
     with rasterio.open("a.tif", "r+") as file:
         file.update_tags(AREA_OR_POINT="Point" if point else "Area")

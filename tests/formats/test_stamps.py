@@ -3,9 +3,11 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import tubalcli
 from tubalcli import InputError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
@@ -185,3 +187,83 @@ def test_other_cells_keep_their_very_text(load, written):
 
 def test_a_word_can_mark_a_gap(load):
     assert_array_equal(load(["a,b", "1,ERR", "2,3", "4,5"], missing_value="err").array[0], [1, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("frequency", "form", "header"),
+    [
+        ("QS", "%Y-%m-%d", "date"),
+        ("QE", "%d.%m.%Y", "date"),
+        ("YS", "%Y-%m-%d", "date"),
+        ("2MS", "%b %Y", "date"),
+        ("QS", "%Y,%m", "year,month"),
+        ("28D", "%Y-%m-%d", "date"),
+        ("10min", "%Y,%m,%d,%H,%M", "year,month,day,hour,min"),
+        ("10min", "%Y,%m,%d,%H,%M", "YYYY,MM,DD,hh,mm"),
+        ("1500ms", "%Y-%m-%d %I:%M:%S.%f %p", "time"),
+    ],
+)
+def test_added_rows_follow_the_calendar(load, written, frequency, form, header):
+    lines = [f"{header},a", *(f"{time:{form}},0.5" for time in pd.date_range("2011-01-01", periods=14, freq=frequency))]
+    assert written(load([line for row, line in enumerate(lines) if row not in (3, 7, 10)], add_rows=True)) == lines
+
+
+@pytest.mark.parametrize("frequency", ["D", "h"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York"])
+def test_rows_are_added_across_a_clock_change(load, written, frequency, zone):
+    times = pd.date_range("2024-10-20", "2024-11-12", freq=frequency, tz=zone)
+    change = 1 + np.flatnonzero(np.diff([time.utcoffset().total_seconds() for time in times]))[0]
+    absent = [change - 1, change, change + 3]
+    lines = ["time,a", *(f"{time.isoformat()},0.5" for time in times)]
+    assert written(load([line for row, line in enumerate(lines, -1) if row not in absent], add_rows=True)) == lines
+    series = pd.Series(np.arange(len(times), dtype=float), times).drop(times[absent])
+    assert tubalcli.complete(series, add_rows=True, method="smooth").filled.index.equals(times)
+
+
+@pytest.mark.parametrize("header", ["year,month,day,mm,temp", "year,month,day,hour,mm,temp"])
+def test_millimetres_of_rain_are_no_part_of_a_date(load, header):
+    rows = [f"2024,1,{20 + n},{f'{n},' * ('hour' in header)}{n * 7 % 12 + 1},5.5" for n in range(8)]
+    assert load([header, *rows]).table.names == ("mm", "temp")
+
+
+def test_a_year_that_may_come_first_is_in_doubt(load):
+    days = pd.date_range("2024-01-20", periods=20).delete([4, 15])
+    lines = ["date,a", *(f"{day:%y/%m/%d},1" for day in days)]
+    with pytest.raises(InputError, match="year could come first"):
+        load(lines)
+    assert load(lines, dates="year-first", add_rows=True).array.shape == (20, 1)
+    assert hours_of(load(["date,a", *(f"{day:%d/%m/%y},1" for day in days)]))[:2] == [0, 24]
+
+
+def test_a_mistyped_year_is_named(load):
+    lines = ["time,a", *(f"{time:%F %R},1" for time in pd.date_range("2024-03-01", periods=60, freq="h"))]
+    lines[9] = lines[9].replace("2024", "2204")
+    assert "2204-03-01 08:00 lies far from all the others" in load(lines).warnings[0]
+
+
+@pytest.mark.parametrize("slip", ["North\u00a0Gate", "north gate", "North  Gate"])
+def test_a_slip_in_a_name_makes_no_second_series(load, slip):
+    sites = ["North Gate", "South"] * 12
+    sites[6] = slip
+    rows = [f"2024-03-{1 + row // 2:02},{site},{row}.5" for row, site in enumerate(sites)]
+    data = load(["date,site,a", *rows], add_rows=True)
+    assert data.table.series_names == ("North Gate", "South") and len(data.array) == 24
+
+
+def test_common_names_that_differ_in_case_are_named(load):
+    rows = [f"2024-03-{1 + row // 2:02},{'aA'[row % 2]},{row}.5" for row in range(12)]
+    assert "'A' and 'a' in 'site' differ only in case" in load(["date,site,a", *rows]).warnings[0]
+
+
+def test_infinity_is_refused_by_its_place_and_a_spreadsheets_error_is_a_gap(load):
+    with pytest.raises(InputError, match=r"line 3, column 2: '-inf' is infinite.*--missing-value -inf"):
+        load(["a,b", "1,2", "3,-inf"])
+    assert load(["a,b", "1,2", "3,-inf"], missing_value="-inf").array[1, 1] == -np.inf
+    assert np.isnan(load(["a,b", "1,#DIV/0!", "3,#VALUE!", "4,5"]).array[:2, 1]).all()
+
+
+def test_a_remark_beside_a_table_is_left_alone(load, written):
+    lines = ["date,a,,,", *(f"2024-03-{day:02},0.5,,," for day in range(1, 13))]
+    lines[2] = "2024-03-02,0.5,,limit,21.5"
+    data = load(lines[:3] + lines[4:], add_rows=True)
+    assert (data.table.names, data.warnings, written(data)) == (("a",), (), lines)

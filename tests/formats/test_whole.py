@@ -18,7 +18,6 @@ from PIL import Image, ImageCms, ImageSequence
 
 from tests.helpers import photo, smooth_data
 from tests.samples import mat73, totem
-from tubalcli import InputError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.run import in_memory
@@ -94,28 +93,6 @@ def test_jpeg_2000_is_exact_at_any_depth(depth):
     Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(values, reversible=True, bitspersample=depth))
     assert_array_equal(again("a.jp2").array, values)
     assert_array_equal(imagecodecs.jpeg2k_decode(Path("recovered.jp2").read_bytes()), values)
-
-
-def dicom(pixels, syntax=b"1.2.840.10008.1.2.1\0"):
-    def element(group, number, kind, value):
-        return struct.pack("<HH2sH", group, number, kind, len(value)) + value
-
-    sizes = {0x2: 1, 0x10: pixels.shape[0], 0x11: pixels.shape[1], 0x100: 16, 0x101: 12, 0x103: 0}
-    parts = [bytes(128), b"DICM", element(2, 0x10, b"UI", syntax), element(0x10, 0x10, b"PN", b"kept")]
-    parts += [element(0x20, 0xE, b"UI", b"1.23"), element(0x20, 0x13, b"IS", b"1 ")]
-    parts += [element(0x28, number, b"US", struct.pack("<H", value)) for number, value in sizes.items()]
-    parts += [element(0x28, 0x1052, b"DS", b"-1024 "), element(0x28, 0x1053, b"DS", b"2 ")]
-    return b"".join([*parts, struct.pack("<HH2sHI", 0x7FE0, 0x10, b"OW", 0, pixels.nbytes), pixels.tobytes()])
-
-
-def test_dicom_is_read_in_its_units_and_only_its_pixels_change():
-    pixels = (4000 * CUBE[..., 0]).astype("<u2")
-    Path("a.dcm").write_bytes(dicom(pixels))
-    assert_array_equal(again("a.dcm", lambda array: array + 2).array, 2.0 * pixels - 1024)
-    assert Path("recovered.dcm").read_bytes() == dicom(pixels + 1)
-    Path("b.dcm").write_bytes(dicom(pixels, b"1.2.840.10008.1.2.4.70"))
-    with pytest.raises(InputError, match="compressed"):
-        read("b.dcm")
 
 
 def test_an_array_in_a_struct_is_found_named_and_put_back():

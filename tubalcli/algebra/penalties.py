@@ -184,7 +184,7 @@ def soft(x: Array, threshold: float | Array) -> Array:
     return x - np.clip(x, -threshold, threshold)
 
 
-def p_shrink(x: Array, threshold: float, p: float) -> Array:
+def p_shrink(x: Array, threshold: float | Array, p: float) -> Array:
     """Chartrand's p-shrinkage, |x| − t·(|x|/t)^(p−1), which cuts at t. It is soft at p = 1, and hard as p falls."""
     size = np.maximum(np.abs(x), threshold)
     return np.sign(x) * (size - threshold * (size / threshold) ** (p - 1))

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
@@ -31,11 +32,12 @@ class Code:
 
     @classmethod
     def of_package(cls, entry: str, module: str, files: Iterable[str]) -> "Code":
-        """All the Python files of a module that is imported, or of its package."""
+        """All the Python files of a module that is imported, or of its package, which may lie in several folders."""
         top = sys.modules[module.partition(".")[0]]
-        folder = Path(next(iter(getattr(top, "__path__", ())), None) or str(top.__file__)).parent
+        folders = [Path(part).parent for part in getattr(top, "__path__", None) or [str(top.__file__)]]
+        own = [file for folder in folders for file in module_files(top.__name__, folder)]
         beside = companions(Path(str(sys.modules[module].__file__)).parent, files)
-        return cls.of(entry, folder, [*module_files(top.__name__, folder), *beside], installed=True)
+        return cls.of(entry, Path(os.path.commonpath(folders)), [*own, *beside], installed=True)
 
     def is_unchanged(self) -> bool:
         try:

@@ -15,6 +15,19 @@ class MethodError(RuntimeError):
     """A user's own method has failed, or has given what cannot be used."""
 
 
+class WriteError(RuntimeError):
+    """A file could not be written whole. The message names it, and the cause."""
+
+    def __init__(self, message: str, errno: int | None = None) -> None:
+        super().__init__(message)
+        self.errno = errno
+
+
+def reason_of(error: Exception) -> str:
+    """Of a failure that is no refusal, in one line."""
+    return str(error) if isinstance(error, MethodError | WriteError) else f"{type(error).__name__}: {error}"
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The refusal of a name that is not among `valid`, with the nearest one."""
     names = list(valid)

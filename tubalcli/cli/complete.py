@@ -11,6 +11,8 @@ from tubalcli.cli import options as o
 from tubalcli.cli.output import fill_lines, metric_rows, print_table, say
 from tubalcli.cli.progress import solving
 
+_MOST_LETTERS = 8  # in a warning
+
 
 def _summarise(record: dict[str, Any], folder: Path) -> None:
     steps = "1 step" if record["iterations"] == 1 else f"{record['iterations']} steps"
@@ -68,6 +70,7 @@ def complete(
     from tubalcli.damage.recipe import Damage
     from tubalcli.methods.table import DEFAULT, find_method
     from tubalcli.metrics.conventions import Conventions
+    from tubalcli.report.lettering import undrawable
     from tubalcli.report.pictures.comparison import draw_comparison
     from tubalcli.run.execute import Output, Running, execute
     from tubalcli.run.folder import claim, to_json
@@ -90,7 +93,7 @@ def complete(
     method = method or ("ir-ttnn" if penalty else DEFAULT)
     parameters = o.parameters(pairs, penalty=penalty, holdout=holdout, interval=interval)
     asked = Solving(find_method(method, parameters), parameters, tile, in_pieces=bool(tile or scheduler))
-    prepared = Request(source, damage, seed, asked, conventions).prepare()
+    prepared = Request(source, damage, seed, asked, conventions).prepare(out or Path(), str if quiet else say)
     run = prepared.run
     folder = out or Path("results") / run.folder_name
     replacing = claim(folder, run.hash, source.files, force=force)
@@ -101,6 +104,8 @@ def complete(
     with solving(run.method, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
         output = Output(folder, draw_comparison, replacing=replacing)
         record = execute(run, prepared.dataset, output, Running(threads, scheduler, on_step))
+    if letters := undrawable("".join(column["name"] for column in record["columns"])):
+        say(f"warning: no font at hand has {' '.join(sorted(letters)[:_MOST_LETTERS])}; the picture shows code points")
     for warning in record["warnings"]:
         say(f"warning: {warning}")
     if not quiet:

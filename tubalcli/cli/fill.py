@@ -29,7 +29,7 @@ def _fill_one(filling: "Filling", name: str, threads: int | None, *, quiet: bool
             say(f"{name}: {line}")
 
     with redirect_stdout(sys.stderr):
-        prepared = filling.prepare()
+        prepared = filling.prepare(tell)
     for note in prepared.notes:
         tell(note)
     with solving(name, quiet=quiet) as on_step, redirect_stdout(sys.stderr):

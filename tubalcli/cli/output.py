@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tubalcli.base.errors import MethodError
+from tubalcli.base.errors import WriteError, reason_of
 
 _MOST_COLUMNS = 40  # of a table, in the summary
 
@@ -51,8 +51,7 @@ def fill_lines(record: Mapping[str, Any]) -> list[str]:
 
 def failure_text(error: Exception) -> str:
     """For an error that is no refusal."""
-    reason = error if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"
-    return f"{reason} (TUBAL_DEBUG=1 shows where)"
+    return reason_of(error) + " (TUBAL_DEBUG=1 shows where)" * (not isinstance(error, WriteError))
 
 
 def counts_text(counts: Mapping[str, int]) -> str:

@@ -84,10 +84,16 @@ def flag_zarr(path: Path, filled: Mapping[str, Array], method: str) -> bool:
 def write_geotiff_flags(stem: Path, filled: Array, like: Path) -> None:
     """A byte for each entry, in the same place on the map."""
     import rasterio
+    from rasterio.crs import CRS
 
     bands = np.moveaxis(np.atleast_3d(filled), -1, 0).view(np.uint8)
     with warnings.catch_warnings(action="ignore"), rasterio.open(like.absolute()) as data:
-        place = {"crs": data.crs or data.gcps[1], "transform": data.transform, "gcps": data.gcps[0], "rpcs": data.rpcs}
+        place = {
+            "crs": data.crs or data.gcps[1] or CRS(),
+            "transform": data.transform,
+            "gcps": data.gcps[0],
+            "rpcs": data.rpcs,
+        }
         size = {"height": data.height, "width": data.width, "count": len(bands), "dtype": "uint8"}
         form = {"driver": "GTiff", "compress": "deflate", "photometric": "minisblack", "BIGTIFF": "IF_SAFER"}
         with rasterio.open(stem.with_suffix(".tif").absolute(), "w", **place, **size, **form) as file:

@@ -29,15 +29,17 @@ PICTURES = (
     Format("WebP", (".webp",), rb"RIFF....WEBP", "pictures.images.read_picture"),
     Format("PNM", (".pgm", ".ppm", ".pbm", ".pnm"), rb"P[1-6]\s+[#\d]", "pictures.deep.read_pnm"),
     Format("JPEG 2000", (".jp2", ".j2k", ".jpx"), rb"\0\0\0\x0cjP|\xff\x4f\xff\x51", "pictures.deep.read_jpeg2000"),
-    Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", "pictures.deep.read_dicom"),
+    Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", "pictures.dicom.read_dicom"),
     Format("Targa or PCX", (".tga", ".pcx"), None, "pictures.images.read_picture"),
     Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "pictures.tiff.read_tiff"),
 )
 ENVI_DATA = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq")
 _ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.envi.read_envi")
 _NIFTI_HEADER = rb"\x5c\x01\0\0|\0\0\x01\x5c|\x1c\x02\0\0|\0\0\x02\x1c"  # its own length
+_LINES_OF_TEXT = rb"([^\0-\x08\x0b-\x1f\n]*\r?\n)+[^\0-\x08\x0b-\x1f\n]*\r?"
 _NIFTI_PAIR = Format("NIfTI", (), None, "grids.nifti.read_nifti")
 _NOT_DATA = (".xml", ".sta", ".enp", ".ovr", ".prj", ".json", ".log")  # beside an ENVI cube
+_OF_A_SCENE = (".ovr", ".msk")  # TIFFs that hold its overviews and its mask
 NETCDF = Format("NetCDF", (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "grids.netcdf.read_netcdf")
 ZARR = Format("Zarr", (".zarr",), None, "grids.netcdf.read_zarr")
 TABLE = Format("table", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz"), None, "tables.delimited.read_table")
@@ -80,6 +82,7 @@ def natural_order(name: str) -> list[tuple[int, str]]:
 def members(folder: Path) -> list[Path]:
     """The files in a folder that can be data, in numeric order."""
     files = (path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    files = (path for path in files if path.suffix.lower() not in _OF_A_SCENE)
     return sorted(
         (f for f in files if is_picture(f) or is_traffic_matrix(f)), key=lambda path: natural_order(path.name)
     )
@@ -99,6 +102,10 @@ def _matching(path: Path, forms: tuple[Format, ...]) -> tuple[list[Format], list
 
 def is_picture(path: Path) -> bool:
     return any(_matching(path, PICTURES))
+
+
+def is_dicom(path: Path) -> bool:
+    return any(form.name == "DICOM" for form in _matching(path, PICTURES)[1])
 
 
 def is_traffic_matrix(path: Path) -> bool:
@@ -123,27 +130,40 @@ def header_pair(path: Path) -> tuple[Path, Path]:
 
 
 def _by_header(path: Path) -> Format | None:
-    """ENVI or NIfTI, for a file that is a header or has one beside it."""
+    """ENVI or NIfTI, for a file that is a header or has one beside it. Without one, a logger's text is a table."""
     names = [path] if path.suffix.lower() == ".hdr" else [path.with_name(f"{path.name}.hdr"), path.with_suffix(".hdr")]
     for head in (_head(name) for name in names if name.is_file()):
         return _NIFTI_PAIR if re.match(_NIFTI_HEADER, head) else _ENVI
-    return _ENVI if path.suffix.lower() in ENVI_DATA else None
+    if path.suffix.lower() not in ENVI_DATA:
+        return None
+    return TABLE if re.fullmatch(_LINES_OF_TEXT, _head(path)) else _ENVI
 
 
 def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def world_suffixes(path: Path) -> tuple[str, ...]:
+    suffix = path.suffix.lower()
+    return f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld"
+
+
 def sidecars(path: Path) -> list[Path]:
-    """The files beside a TIFF in which GDAL looks for its place, its no-data value or its mask."""
-    names = [path.with_suffix(".tfw"), *(path.with_name(path.name + suffix) for suffix in (".aux.xml", ".msk"))]
-    return [name for name in names if path.suffix.lower() in (".tif", ".tiff") and name.is_file()]
+    """The files beside a picture in which GDAL looks for its place, its classes, its no-data value or its mask."""
+    if not path.name.lower().endswith(tuple(suffix for form in PICTURES for suffix in form.suffixes)):
+        return []
+    ends = [(path.stem, end) for end in (*world_suffixes(path), ".prj", ".rpb", "_rpc.txt")]
+    ends += [(path.name, end) for end in (".aux.xml", ".msk", ".vat.dbf")]
+    cases = ([path.with_name(start + case) for case in (end, end.upper())] for start, end in ends)
+    return [next(filter(Path.is_file, names)) for names in cases if any(map(Path.is_file, names))]
 
 
 def identify(path: Path) -> Format:
     if path.is_dir():
         if is_zarr(path):
             return ZARR
+        if any(next(path.glob(f"{depth}*.parquet"), None) for depth in ("", "*=*/", "*=*/*=*/", "*=*/*=*/*=*/")):
+            raise InputError("it is a Parquet data set in parts; name its files, or join them with pandas.read_parquet")
         return _TOTEM if any(map(is_traffic_matrix, path.iterdir())) else _FRAMES
     if not path.stat().st_size:
         raise InputError("the file is empty; copy or export it again")
@@ -180,6 +200,8 @@ def refusing(kind: str) -> Iterator[None]:
         raise
     except PermissionError as error:
         raise InputError(f"it cannot be opened ({error.strerror}); check its rights") from None
+    except MemoryError:
+        raise InputError(f"the memory ran out while this {kind} was read; use a larger machine") from None
     except Exception as error:  # each library has its own errors for a damaged file
         if broken := broken_library(error):
             raise broken from error
@@ -192,4 +214,7 @@ def read_file(path: Path, options: ReadOptions) -> tuple[Data, Format]:
         form = identify(path)
     module, function = form.reader.rsplit(".", 1)
     with refusing(f"{form.name} file"):
-        return getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options), form
+        data = getattr(import_module(f"tubalcli.formats.{module}"), function)(path, options)
+        if form in PICTURES and data.map is None and sidecars(path):
+            data = import_module("tubalcli.formats.pictures.world_file").with_its_place(data, path)
+        return data, form

@@ -55,7 +55,7 @@ def _from_xarray(given: Any) -> Given:
     from tubalcli.formats.grids.labelled import described
 
     raw = real_array(given.to_numpy())
-    encoding = Encoding.of(raw.dtype, given.attrs)
+    encoding = Encoding.of(raw.dtype, given.attrs, packed=given.encoding.get("dtype"))
     unpacked = Encoding.of(raw.dtype, given.encoding)
     if unpacked.is_packed:  # by xarray, which leaves the valid range in stored units
         low, high = sorted(end * unpacked.scale + unpacked.offset for end in encoding.limits)

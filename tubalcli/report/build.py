@@ -14,7 +14,7 @@ from tubalcli.report.tables.choice import paper_tables, summary_tables
 from tubalcli.report.tables.latex import summary_latex
 from tubalcli.report.tables.markdown import markdown
 from tubalcli.report.tables.standings import contests_in, standings_lines, standings_table
-from tubalcli.run.folder import staged
+from tubalcli.run.writing import remove_abandoned, staged
 from tubalcli.spec.plan import Plan
 from tubalcli.spec.selection import absent_values
 from tubalcli.sweep.progress import survey
@@ -31,6 +31,7 @@ def write_report(plan: Plan, root: Path) -> Contents:
     tables, summary = paper_tables(rows, options, Observed(root, notes), notes), summary_tables(rows, options)
     contests = list(contests_in(rows))
     standings = list(map(standings_table, contests))
+    remove_abandoned(root)
     with staged(root) as scratch:
         write_csv(scratch / "runs.csv", run_lines(rows))
         write_csv(scratch / "summary.csv", summary_lines(rows, options.published))

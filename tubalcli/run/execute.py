@@ -12,11 +12,12 @@ from tubalcli.base.threads import use_threads
 from tubalcli.formats.data import Data
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
-from tubalcli.run.folder import KEEP, PROGRAM_LOG, RESULT, UNFINISHED_LOG, pieces_folder, staged, strict, to_json
+from tubalcli.run.folder import KEEP, PROGRAM_LOG, RESULT, UNFINISHED_LOG, pieces_folder, strict, to_json
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.plugins.external import logging_to
 from tubalcli.run.record import make_record
+from tubalcli.run.writing import staged
 from tubalcli.solver.result import Result
 
 Draw = Callable[[Path, RunInput, Result, Scores], Mapping[str, Any]]

@@ -4,24 +4,21 @@ import json
 import math
 import os
 import shutil
-import uuid
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from tubalcli.base.errors import InputError
 from tubalcli.base.limits import size_text
+from tubalcli.run.writing import RESULT, remove_abandoned, staged
 
 FORMAT = 1
-RESULT = "result.json"
 FAILURE = "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
 PROGRAM_LOG = "external.log"  # all that an external program printed
 UNFINISHED_LOG = "external.unfinished.log"  # the same, while it runs and after it has failed
 FILLED_CELLS = "filled_cells"
 _WORTH_A_LOOK = 100_000  # bytes
-_STAGING = ".staging-"
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
     *("comparison.png", "preview.gif", "history.csv", "frames.csv", f"{FILLED_CELLS}.*", PROGRAM_LOG),
@@ -58,30 +55,6 @@ def read_json(path: Path) -> dict[str, Any] | None:
     return record
 
 
-@contextmanager
-def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder`, each by a rename, once all are written.
-
-    `result.json` goes last. After an error nothing has moved, and the paths in `replacing` are still there.
-    """
-    scratch = folder / f"{_STAGING}{uuid.uuid4().hex[:12]}"
-    scratch.mkdir(parents=True)
-    try:
-        yield scratch
-        files = sorted((path for path in scratch.rglob("*") if path.is_file()), key=lambda path: path.name == RESULT)
-        for path in files:
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
-        for path in replacing:
-            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
-        for path in files:
-            target = folder / path.relative_to(scratch)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            path.replace(target)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
 def write_json(path: Path, record: Mapping[str, Any]) -> None:
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(json.dumps({"format": FORMAT, **record}, allow_nan=False), encoding="utf-8")
@@ -90,8 +63,7 @@ def write_json(path: Path, record: Mapping[str, Any]) -> None:
 def tidy(folder: Path) -> None:
     """Remove what failed and killed attempts left in the folder of a run that has now finished."""
     (folder / FAILURE).unlink(missing_ok=True)
-    for scratch in folder.glob(f"{_STAGING}*"):
-        shutil.rmtree(scratch, ignore_errors=True)
+    remove_abandoned(folder, all_of_them=True)
 
 
 def claim(folder: Path, run_hash: str, inputs: list[Path], *, force: bool) -> list[Path]:
@@ -112,10 +84,10 @@ def nearest_folder(folder: Path) -> Path:
     return next(path for path in (folder, *folder.absolute().parents) if path.exists())
 
 
-def require_room(folder: Path, size: int) -> None:
+def require_room(folder: Path, size: int, what: str = "the result") -> None:
     if size > _WORTH_A_LOOK and size > (free := shutil.disk_usage(nearest_folder(folder)).free):
         raise InputError(
-            f"the result needs {size_text(size)}, and {folder} has {size_text(free)} free; choose another --out"
+            f"{what} needs {size_text(size)}, and {folder} has {size_text(free)} free; choose another --out"
         )
 
 

@@ -9,10 +9,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.errors import InputError, broken_library
+from tubalcli.base.errors import InputError, WriteError, broken_library
 from tubalcli.metrics.scores import Scores
 from tubalcli.run.folder import FILLED_CELLS, require_room
 from tubalcli.run.inputs import RunInput
+from tubalcli.run.writing import checked, save_array
 from tubalcli.solver.result import Result
 
 
@@ -22,15 +23,15 @@ def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores
         if array is None:
             continue
         if "arrays" in keep or ("recovered" in keep and write is None):
-            np.save(folder / f"{name}.npy", array)
+            save_array(folder / f"{name}.npy", array)
         if "recovered" in keep and write:
             write(folder / name, _with_own_gaps(array, inputs))
     if "recovered" in keep and (write_marks := inputs.loaded.data.write_marks):
         write_marks(folder / FILLED_CELLS, ~inputs.problem.observed & ~np.isnan(result.estimate))
     if "arrays" in keep:
-        np.save(folder / "observed.npy", inputs.problem.observed)
+        save_array(folder / "observed.npy", inputs.problem.observed)
         if result.outliers is not None:
-            np.save(folder / "outliers.npy", result.outliers)
+            save_array(folder / "outliers.npy", result.outliers)
     if "history" in keep or "errors" in keep:
         _write_rows(folder / "history.csv", result.history)
     frames = list(zip(*scores.per_frame.values(), strict=True))
@@ -51,15 +52,18 @@ def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: b
             stand_in[problem.empty] = np.nan
         with TemporaryDirectory(prefix="tubal-") as scratch:
             try:
-                write(Path(scratch) / "recovered", _with_own_gaps(stand_in, inputs))
-            except InputError:
+                with checked(Path(scratch), folder):
+                    write(Path(scratch) / "recovered", _with_own_gaps(stand_in, inputs))
+            except (InputError, MemoryError):
                 raise
+            except WriteError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # these say nothing of the result's own disk
+                    raise
             except Exception as error:
-                if getattr(error, "errno", None) != errno.ENOSPC:  # that says nothing of the result's own disk
-                    cause = " ".join(str(error).split())[:160]
-                    raise broken_library(error) or InputError(
-                        f"the result cannot be written in the input's format ({cause}); convert it to .npy or TIFF"
-                    ) from error
+                cause = " ".join(str(error).split())[:160]
+                raise broken_library(error) or InputError(
+                    f"the result cannot be written in the input's format ({cause}); convert it to .npy or TIFF"
+                ) from error
             files = [path.relative_to(scratch) for path in Path(scratch).rglob("*") if path.is_file()]
             size = sum((scratch / file).stat().st_size for file in files)
     if "arrays" in keep or ("recovered" in keep and not write):

@@ -1,6 +1,6 @@
 """One run from one input: what `tubal complete` does before it solves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -14,6 +14,7 @@ from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.run.execute import Dataset
+from tubalcli.run.folder import require_room
 from tubalcli.run.identity import Run
 from tubalcli.run.in_memory import InMemory
 from tubalcli.run.inputs import RunInput
@@ -24,6 +25,7 @@ from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
 
 _WHOLE_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
+_RESULT_BYTES = 9  # for each entry, on disk: its estimate, and whether it was observed
 
 
 @dataclass(frozen=True)
@@ -103,15 +105,19 @@ class Request:
             )
         return notes
 
-    def prepare(self) -> Prepared:
+    def prepare(self, folder: Path, tell: Callable[[str], object]) -> Prepared:
+        """The result will be on the disk of `folder`. `tell` gets what cannot wait for a long pass over the file."""
         self._parameters(readings=False)  # refuse a wrong parameter before a large file is read
         source, damage = self.source, self.damage
         is_an_experiment = source.is_synthetic or damage.mask_type or damage.sampling_rate or damage.noise
         is_changed = source.frames or source.crop or source.resize or source.colour is False or source.add_rows
         if self.solving.may_tile() and not is_an_experiment and not is_changed:
             store = open_store(source.path, source.var)
-            if store and _WHOLE_BYTES * prod(store.shape) > spare_memory() and (streamed := self._streamed()):
-                return streamed
+            if store and _WHOLE_BYTES * prod(store.shape) > spare_memory():
+                require_room(folder, _RESULT_BYTES * prod(store.shape), f"the {shape_text(store.shape)} result")
+                tell(f"{source.path}: {shape_text(store.shape)} is too large to hold, so it is surveyed in pieces")
+                if streamed := self._streamed():
+                    return streamed
         return self._in_memory()
 
     def _in_memory(self) -> Prepared:

@@ -111,7 +111,9 @@ class Source(GapOptions):
         if self.has_a_mask and data.transparent is not None:  # a cutout
             data = replace(data, outside=np.broadcast_to(data.transparent, known.shape))
         for marker in self.markers:
-            known &= ~marked(data, marker)
+            known &= ~(hit := marked(data, marker))
+            if data.outside is not None and data.transparent is None and not data.apart:  # the user wants these filled
+                data = replace(data, outside=data.outside & ~hit)
         if self.add_rows and data.write_marks is None and data.table is None:
             raise InputError(f"{self.path}: --add-rows is for tables with time stamps; leave it out")
         hints = data.roles if self.roles is None else parse_roles(self.roles)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.base.code import Code
-from tubalcli.base.errors import InputError, MethodError
+from tubalcli.base.errors import InputError, WriteError, reason_of
 from tubalcli.run.execute import Draw, Output, Running, execute
 from tubalcli.run.folder import FAILURE, RESULT, read_json, tidy, write_json
 from tubalcli.run.in_memory import InMemory
@@ -46,13 +46,12 @@ class Assignment:
                 execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), Running(threads))
             tidy(self.folder)
         except Exception as error:
-            reason = str(error) if isinstance(error, MethodError) else f"{type(error).__name__}: {error}"
-            return self.fail(reason, traceback.format_exc())
+            return self.fail(reason_of(error), traceback.format_exc())
         return None
 
     def fail(self, reason: str, trace: str = "") -> str | None:
         """Record a failure, unless the run is finished after all."""
-        with suppress(OSError):  # on a full disk the run stays pending, which also has it tried again
+        with suppress(OSError, WriteError):  # on a full disk the run stays pending, which also has it tried again
             if read_json(self.folder / RESULT):
                 return None
             write_json(self.folder / FAILURE, {"error": reason, "traceback": trace, **self._place})

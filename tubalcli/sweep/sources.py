@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tubalcli.base.code import Code
-from tubalcli.run.folder import read_json, staged, write_json
+from tubalcli.run.folder import read_json, write_json
+from tubalcli.run.writing import staged
 
 _FOLDER = "code"
 

@@ -12,6 +12,7 @@ from tubalcli.base.limits import memory_limit, usable_cpus
 from tubalcli.methods.table import find_method
 from tubalcli.run.execute import Draw
 from tubalcli.run.folder import RESULT, read_json, require_writable
+from tubalcli.run.writing import remove_abandoned
 from tubalcli.spec.plan import PLAN, Cell, Plan
 from tubalcli.sweep.assignment import Assignment
 from tubalcli.sweep.progress import Progress
@@ -33,6 +34,8 @@ def settle_in(plan: Plan, root: Path) -> None:
     found = [path for name in names for path in root.glob(name)]
     if found and "cells" not in (read_json(root / PLAN) or {}):
         raise InputError(f"{found[0]} is not from a sweep and would be in the way; choose another --out")
+    for folder in (root, *(path for path in root.glob("*") if path.is_dir())):
+        remove_abandoned(folder)
     plan.save(root / PLAN)
     store_sources(plan, root)
 

@@ -35,7 +35,14 @@ class Encoding:
     offset: float
 
     @classmethod
-    def of(cls, dtype: np.dtype, attributes: Mapping[Any, Any], default_fill: float | None = None) -> "Encoding":
+    def of(
+        cls,
+        dtype: np.dtype,
+        attributes: Mapping[Any, Any],
+        default_fill: float | None = None,
+        packed: np.dtype | None = None,
+    ) -> "Encoding":
+        """`packed` is the type in the file, if the values have been taken out of that."""
         unsigned = dtype.kind == "i" and str(attributes.get("_Unsigned", "")).lower() == "true"
 
         def meant(*keys: str) -> list[float]:
@@ -44,18 +51,19 @@ class Encoding:
         codes = meant("_FillValue", "missing_value")
         if "_FillValue" not in attributes and default_fill is not None and not unsigned:
             codes.append(default_fill)
-        ends = meant("valid_range")
-        if len(ends) != 2:
-            ends = [*(meant("valid_min")[:1] or [-np.inf]), *(meant("valid_max")[:1] or [np.inf])]
+
+        def usable(key: str) -> list[float]:
+            """The library passes over a whole attribute that the stored type cannot hold, such as a physical range."""
+            numbers = np.array(numbers_in(attributes, key))
+            with np.errstate(invalid="ignore", over="ignore"):
+                return meant(key) if (numbers.astype(packed or dtype) == numbers).all() else []
+
+        if len(ends := usable("valid_range")) != 2:
+            ends = [*(usable("valid_min")[:1] or [-np.inf]), *(usable("valid_max")[:1] or [np.inf])]
         (scale,), (offset,) = (
             numbers_in(attributes, "scale_factor")[:1] or [1],
             numbers_in(attributes, "add_offset")[:1] or [0],
         )
-        if dtype.kind != "f":  # limits with a fraction are in physical units, and the library passes over them
-            ends = [
-                end if np.isinf(end) or end == int(end) else sign * np.inf
-                for end, sign in zip(ends, (-1, 1), strict=True)
-            ]
         kind = np.dtype(f"u{dtype.itemsize}") if unsigned else dtype
         return cls(dtype, kind.newbyteorder("="), codes, (ends[0], ends[1]), scale or 1, offset)
 

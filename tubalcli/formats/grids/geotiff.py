@@ -1,15 +1,21 @@
-"""GeoTIFF, as GDAL sees it, through rasterio. Values are as stored, and a palette's are classes."""
+"""GeoTIFF, as GDAL sees it, through rasterio. Values are as stored, and are classes if it has a palette or a legend."""
 
+import errno
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import tostring
 
 import numpy as np
 import rasterio
+import tifffile
+from defusedxml.ElementTree import fromstring
 from rasterio.control import GroundControlPoint
+from rasterio.crs import CRS
 from rasterio.enums import ColorInterp, MaskFlags, Resampling
 from rasterio.transform import Affine
 from rasterio.windows import Window
@@ -18,6 +24,7 @@ from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.formats.codes import holds_any, with_fills
 from tubalcli.formats.data import Data, Writer
 from tubalcli.formats.grids.store import Putting
+from tubalcli.formats.kinds import sidecars
 from tubalcli.formats.maps import Coordinate, Map, Part
 
 _LOSSY = ("jpeg", "webp", "jxl")
@@ -25,6 +32,7 @@ _CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory
 _HUGE = 50_000_000  # entries
 _BLOCK = 256  # pixels a side
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
+_LEGENDS = ("CategoryNames", "GDALRasterAttributeTable")
 _OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
 
 
@@ -57,10 +65,51 @@ def _copy_metadata(old: Any, new: Any) -> None:
         new.colorinterp = old.colorinterp
 
 
+def _legends(path: Path) -> dict[str, bytes]:
+    """The names or the attribute table of its classes, by their file's suffix. Other facts there may be outdated."""
+    beside = {other.name.removeprefix(path.name).lower(): other for other in sidecars(path)}
+    legends = {".vat.dbf": beside[".vat.dbf"].read_bytes()} if ".vat.dbf" in beside else {}
+    if ".aux.xml" in beside:
+        root = fromstring(beside[".aux.xml"].read_bytes())
+        root[:] = root.findall("PAMRasterBand")
+        for band in root:
+            band[:] = [each for each in band if each.tag in _LEGENDS and each.get("tableType") != "athematic"]
+        if any(map(len, root)):
+            legends[".aux.xml"] = tostring(root)
+    return legends
+
+
+class _Sum(NamedTuple):
+    bands: list[int]
+    window: Window
+    checksum: int
+
+
+def _checksum(bands: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(np.nan_to_num(bands)).data)
+
+
+def _read_back(path: Path, sums: list[_Sum], overviews: int) -> None:
+    """GDAL only logs the writes that fail while it closes a file."""
+    with _opened(path) as file:
+        is_whole = len(file.overviews(1)) == overviews
+        for bands, window, checksum in sums:
+            is_whole &= _checksum(file.read(bands, window=window)) == checksum
+            file.read_masks(1, window=window)
+    for level in range(overviews * is_whole):
+        with _opened(path, overview_level=level) as file:
+            for _, window in file.block_windows():
+                file.read(window=window)
+    if not is_whole:
+        raise OSError(errno.EIO, "it does not read back as it was written", str(path))
+
+
 class GeoTiff:
     def __init__(self, path: Path, *, has_alpha: bool) -> None:
         """`has_alpha` says whether the last band is transparency, and not data."""
         self._path, self._has_alpha = path, has_alpha
+        with tifffile.TiffFile(path) as tiff:  # rasterio takes a single column of tiles for strips
+            self._is_tiled = tiff.pages.first.is_tiled
         with _opened(path) as file:
             self._bands = list(file.indexes[: file.count - has_alpha])
             self._shape = (file.height, file.width, len(self._bands))[: 2 + (len(self._bands) > 1)]
@@ -69,6 +118,9 @@ class GeoTiff:
             self._structure = file.tags(ns="IMAGE_STRUCTURE") | file.tags(1, ns="IMAGE_STRUCTURE")
             self._colour = tuple(file.colorinterp[: len(self._bands)]) == _RGB
             self._map, self._warnings = self._map_of(file), self._losses(file)
+            is_thematic = self._map.palette is not None or file.tags(1).get("LAYER_TYPE") == "thematic"
+        self._legends = _legends(path)
+        self._classes = is_thematic or bool(self._legends)
 
     @property
     def shape(self) -> Shape:
@@ -100,7 +152,7 @@ class GeoTiff:
         losses = []
         if (compression := file.profile.get("compress")) in _LOSSY:
             losses.append(f"its {compression} compression would change the readings, so the output has deflate")
-        if prod(self._shape) > _HUGE and not file.profile.get("tiled"):
+        if prod(self._shape) > _HUGE and not self._is_tiled:
             losses.append("it is stored in strips, and the output in tiles")
         if self._structure.get("LAYOUT") == "COG":
             losses.append("the output is tiled alike, but not laid out as a cloud-optimised GeoTIFF")
@@ -131,13 +183,15 @@ class GeoTiff:
             warnings=self._warnings,
             roles=("space", "space", "band")[: values.ndim],
             readings=True,
-            classes=self._map.palette is not None,
+            classes=self._classes,
             map=self._map,
             write_part=self._part_writer,
         )
 
     def _profile(self, file: Any, part: Part) -> dict[str, Any]:
-        profile = dict(file.profile, height=part.shape[0], width=part.shape[1], BIGTIFF="IF_SAFER")
+        profile = dict(
+            file.profile, height=part.shape[0], width=part.shape[1], tiled=self._is_tiled, BIGTIFF="IF_SAFER"
+        )
         rows, columns = part.box[:2]
         moved = Affine.translation(columns.start, rows.start) * Affine.scale(part.scale(1), part.scale(0))
         points, crs = file.gcps
@@ -147,7 +201,7 @@ class GeoTiff:
                 GroundControlPoint(row, column, p.x, p.y, p.z, p.id)
                 for p, (column, row) in zip(points, places, strict=True)
             ]
-            profile["crs"] = crs
+            profile["crs"] = crs or CRS()
         profile["transform"] = None if file.transform.is_identity else file.transform * moved
         if file.rpcs:
             profile["rpcs"] = rpcs = file.rpcs
@@ -155,7 +209,7 @@ class GeoTiff:
                 ~moved * (rpcs.samp_off + 0.5, rpcs.line_off + 0.5), 0.5
             ).tolist()
             rpcs.samp_scale, rpcs.line_scale = rpcs.samp_scale / part.scale(1), rpcs.line_scale / part.scale(0)
-        if prod(part.shape) > _HUGE and not profile.get("tiled"):  # pieces would write each strip many times
+        if prod(part.shape) > _HUGE and not self._is_tiled:  # pieces would write each strip many times
             profile |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
         if profile.get("compress") in _LOSSY:
             profile["compress"] = "deflate"
@@ -166,7 +220,7 @@ class GeoTiff:
             profile["alpha"] = "yes"
         return profile
 
-    def _put(self, old: Any, new: Any, part: Part, box: Box, estimate: Array) -> None:
+    def _put(self, old: Any, new: Any, part: Part, box: Box, estimate: Array) -> "_Sum":
         estimate, window = np.atleast_3d(estimate), Window.from_slices(*box[:2])
         source = tuple(slice(b.start + p.start, b.stop + p.start) for b, p in zip(box[:2], part.box, strict=False))
         if part.is_resized:
@@ -178,7 +232,8 @@ class GeoTiff:
             if "NBITS" in self._structure and stored.dtype.kind == "u"
             else (-np.inf, np.inf)
         )
-        new.write(np.moveaxis(with_fills(stored, known, estimate, self._codes, limits), -1, 0), self._bands, window)
+        bands = np.ascontiguousarray(np.moveaxis(with_fills(stored, known, estimate, self._codes, limits), -1, 0))
+        new.write(bands, self._bands, window)
         filled = ~np.isnan(estimate).all(axis=2)
         if self._has_alpha:
             opaque = np.iinfo(stored.dtype).max if stored.dtype.kind in "iu" else 1
@@ -186,15 +241,20 @@ class GeoTiff:
             new.write((np.where(alpha, alpha, opaque) * filled).astype(stored.dtype), new.count, window)
         if self._has_mask:
             new.write_mask(filled, window)
+        return _Sum(self._bands, window, _checksum(bands))
 
     @contextmanager
     def copy(self, stem: Path, part: Part | None = None) -> Putting:
         cut, target = part or Part.whole(self.shape), stem.with_name(f"{stem.name}.tif")
+        sums: list[_Sum] = []
         with _opened(self._path) as old, _opened(target, "w", **self._profile(old, cut)) as new:
             _copy_metadata(old, new)
-            yield lambda box, estimate: self._put(old, new, cut, box, estimate)
+            yield lambda box, estimate: sums.append(self._put(old, new, cut, box, estimate))
             if factors := [factor for factor in old.overviews(1) if factor < max(cut.shape[:2])]:
-                new.build_overviews(factors, Resampling.nearest if self._map.palette else Resampling.average)
+                new.build_overviews(factors, Resampling.nearest if self._classes else Resampling.average)
+        _read_back(target, sums, len(factors))
+        for suffix, content in self._legends.items():
+            target.with_name(target.name + suffix).write_bytes(content)
 
     def _part_writer(self, part: Part) -> Writer | None:
         def write(stem: Path, estimate: Array) -> None:

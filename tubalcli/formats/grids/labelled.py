@@ -43,6 +43,14 @@ def _kind(variable: Any, dimension: str) -> str | None:
         for kind, pattern in patterns.items():
             if re.fullmatch(pattern, str(text).lower()):
                 return kind
+    for other in variable.coords.values():  # a curvilinear grid has its latitudes and longitudes as maps
+        marks = (str(other.attrs.get("units")), _UNITS), (str(other.attrs.get("standard_name", other.name)), _NAMES)
+        if (
+            other.ndim == 2
+            and dimension in other.dims
+            and any(re.fullmatch(by["north"], mark.lower()) for mark, by in marks)
+        ):
+            return ("north", "east")[other.dims.index(dimension)]
     return "item" if coordinate is not None and coordinate.dtype.kind in "SUO" else None
 
 
@@ -106,7 +114,8 @@ def map_of(variable: Any) -> Map | None:
 
 
 def holds_classes(variable: Any) -> bool:
-    return "flag_values" in variable.attrs or "flag_masks" in variable.attrs
+    kind = variable.encoding.get("dtype", variable.dtype)
+    return bool({"flag_values", "flag_masks"} & variable.attrs.keys()) or "enum" in (np.dtype(kind).metadata or ())
 
 
 def described(variable: Any, values: Array, known: Array) -> Data:

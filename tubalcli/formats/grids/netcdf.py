@@ -1,8 +1,10 @@
 """NetCDF 3 and 4, and Zarr, through xarray. The output is a copy of the input, with the chosen variables filled."""
 
+import re
 import shutil
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from dataclasses import replace
@@ -26,7 +28,9 @@ ALL = "all"  # in place of a variable's name
 _RAW = dict.fromkeys(  # `decode_cf=False` does not reach the groups
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters", "cache"), False
 )
-_CHUNKING = ("chunksizes", "chunks", "shards", "preferred_chunks", "original_shape", "contiguous")
+_RAW["create_default_indexes"] = False  # an index would load its coordinate, however large and unrelated
+_ROUNDING = re.compile(r"least_significant_digit|_Quantize\w+")  # attributes by which the library rounds what it writes
+_CHUNKING = ("chunks", "shards", "preferred_chunks")
 
 
 class _Labelled(ABC):
@@ -57,7 +61,8 @@ class _Labelled(ABC):
 
     def _choose(self, key: str) -> None:
         self._key, (self._group, name) = key, self._found[key]
-        self._variable = self._group[name]
+        coordinates = set(str(self._group[name].attrs.get("coordinates", "")).split()) & set(self._group.variables)
+        self._variable = self._group.set_coords(coordinates - {name})[name]
         self._encoding = Encoding.of(self._variable.dtype, self._variable.attrs, self._default_fill())
 
     def _other(self, key: str) -> Self:
@@ -80,7 +85,8 @@ class _Labelled(ABC):
         """That of a duplicate, open for raw values."""
 
     @abstractmethod
-    def _save(self, group: Any, target: Path) -> None: ...
+    def _save_part(self, cuts: dict[str, slice], values: Array, target: Path) -> None:
+        """The variable's group, cut along these dimensions, with these raw values for the variable."""
 
     def _default_fill(self) -> float | None:
         return None
@@ -137,14 +143,8 @@ class _Labelled(ABC):
             return None
 
         def write(stem: Path, estimate: Array) -> None:
-            group = self._group.isel(dict(zip(self._variable.dims, part.box, strict=True))).load().copy()
-            group[self._variable.name].data = self._encoding.encode(estimate, self._raw(part.box))
-            for variable in group.variables.values():
-                variable.encoding = {key: value for key, value in variable.encoding.items() if key not in _CHUNKING}
-                if "_FillValue" not in variable.attrs:
-                    variable.encoding["_FillValue"] = None
-            with warnings.catch_warnings(action="ignore"):
-                self._save(group, stem.with_suffix(self.suffix))
+            cuts = dict(zip(self._variable.dims, part.box, strict=True))
+            self._save_part(cuts, self._encoding.encode(estimate, self._raw(part.box)), stem.with_suffix(self.suffix))
 
         return write
 
@@ -183,14 +183,63 @@ class NetCdf(_Labelled):
         shutil.copyfile(self._path, target)
 
     @contextmanager
-    def _raw_variable(self, target: Path) -> Any:
-        with self._library.Dataset(target.absolute(), "r+") as file:
+    def _opened(self, path: Path, mode: str = "r", **options: Any) -> Any:
+        with self._library.Dataset(path.absolute(), mode, **options) as file:
             file.set_auto_maskandscale(False)
-            yield file[self._key]
+            file.set_auto_chartostring(False)
+            yield file
 
-    def _save(self, group: Any, target: Path) -> None:
-        model = self._model if self._model in ("NETCDF3_CLASSIC", "NETCDF4_CLASSIC") else "NETCDF4"
-        group.to_netcdf(target.absolute(), format=model, engine="netcdf4")
+    def _rename(self, target: Path, names: Mapping[str, str]) -> None:
+        with self._opened(target, "r+") as file:
+            for old, new in names.items():
+                file[self._key].renameAttribute(old, new)
+
+    @contextmanager
+    def _raw_variable(self, target: Path) -> Any:
+        """Attributes that would have the readings rounded go by another name meanwhile."""
+        hidden = {name: f"x{name[1:]}" for name in self._variable.attrs if _ROUNDING.fullmatch(name)}
+        hidden |= {name: f"x{name[1:]}" for name in self._variable.encoding if _ROUNDING.fullmatch(name)}
+        if hidden:
+            self._rename(target, hidden)
+        with self._opened(target, "r+") as file:
+            yield _Unchecked(file[self._key])
+        if hidden:
+            self._rename(target, {new: old for old, new in hidden.items()})
+
+    def _save_part(self, cuts: dict[str, slice], values: Array, target: Path) -> None:
+        with self._opened(self._path) as old, self._opened(target, "w", format=self._model) as new:
+            new.setncatts(old.__dict__)
+            for name, dimension in old.dimensions.items():
+                length = len(range(len(dimension))[cuts.get(name, slice(None))])
+                new.createDimension(name, None if dimension.isunlimited() else length)
+            kinds = {name: new.createEnumType(each.dtype, name, each.enum_dict) for name, each in old.enumtypes.items()}
+            for name, variable in old.variables.items():
+                attributes, filters = dict(variable.__dict__), variable.filters() or {}
+                packing = {
+                    key: filters[key] for key in ("zlib", "complevel", "shuffle", "fletcher32") if key in filters
+                }
+                kind = kinds.get(getattr(variable.datatype, "name", None), variable.dtype)
+                fill = attributes.pop("_FillValue", None)
+                part = new.createVariable(
+                    name, kind, variable.dimensions, fill_value=fill, endian=variable.endian(), **packing
+                )
+                part.set_auto_maskandscale(False)
+                box = tuple(cuts.get(dimension, slice(None)) for dimension in variable.dimensions) or ...
+                _Unchecked(part)[...] = values if name == self._key else variable[box]
+                part.setncatts(attributes)
+
+
+class _Unchecked:
+    """A variable that takes raw values. The library would refuse an enum's own fill value."""
+
+    def __init__(self, variable: Any) -> None:
+        self._variable = variable
+
+    def __setitem__(self, box: Any, values: Array) -> None:
+        members = list(getattr(self._variable.datatype, "enum_dict", {}).values())
+        if members:  # it checks the array as filled, and writes what lies under the mask
+            values = np.ma.masked_array(values, ~np.isin(values, members), fill_value=members[0])
+        self._variable[box] = values
 
 
 class Zarr(_Labelled):
@@ -211,7 +260,8 @@ class Zarr(_Labelled):
 
         def variable(name: str, array: Any) -> tuple[list[str], Any, dict[str, Any]]:
             dimensions = [f"{name} {axis}" for axis in range(array.ndim)]
-            return dimensions, LazilyIndexedArray(ZarrArrayWrapper(array)), dict(array.attrs)
+            fill = {"_FillValue": array.fill_value} if array.fill_value else {}  # 0 is only the default
+            return dimensions, LazilyIndexedArray(ZarrArrayWrapper(array)), fill | dict(array.attrs)
 
         members = [("array", root)] if self._is_bare else root.members(max_depth=None)
         arrays = {name: variable(name, each) for name, each in members if isinstance(each, self._library.Array)}
@@ -226,8 +276,15 @@ class Zarr(_Labelled):
     def _raw_variable(self, target: Path) -> Any:
         yield self._library.open_array(target.absolute(), path=None if self._is_bare else self._key, mode="r+")
 
-    def _save(self, group: Any, target: Path) -> None:
-        group.to_zarr(target.absolute(), zarr_format=self._format)
+    def _save_part(self, cuts: dict[str, slice], values: Array, target: Path) -> None:
+        group = self._group.isel(cuts).load().copy()
+        group[self._variable.name].data = values
+        for variable in group.variables.values():
+            variable.encoding = {key: value for key, value in variable.encoding.items() if key not in _CHUNKING}
+            if "_FillValue" not in variable.attrs:
+                variable.encoding["_FillValue"] = None
+        with warnings.catch_warnings(action="ignore"):
+            group.to_zarr(target.absolute(), zarr_format=self._format)
 
 
 def read_netcdf(path: Path, options: ReadOptions) -> Data:

@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, require_extra
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions
+
+_LABELS = (1002, 1003)  # the intent codes of a label map, and of one by NeuroNames
 
 
 def read_nifti(path: Path, options: ReadOptions) -> Data:
@@ -18,17 +22,19 @@ def read_nifti(path: Path, options: ReadOptions) -> Data:
     admit_shape(image.shape)
     slope, intercept = float(image.dataobj.slope), float(image.dataobj.inter)
     stored = image.dataobj.get_unscaled()
-    scaled = (slope, intercept) != (1, 0)
+    values = stored if (slope, intercept) == (1, 0) else stored.astype(float) * slope + intercept
     suffix = ".nii.gz" if path.suffix.lower() == ".gz" else path.suffix.lower()
 
     def write(stem: Path, estimate: Array) -> None:
-        out = type(image)(to_type((estimate - intercept) / slope, stored.dtype), image.affine, image.header)
+        new = np.where(estimate == values, stored, to_type((estimate - intercept) / slope, stored.dtype))
+        out = type(image)(new, image.affine, image.header)
         out.header.set_slope_inter(slope, intercept)
         out.to_filename(stem.with_suffix(suffix))
 
     return Data(
-        stored.astype(float) * slope + intercept if scaled else stored,
+        values,
         write,
         any_shape=False,
         roles=("space", "space", "space", "time", *[None] * stored.ndim)[: stored.ndim],
+        classes="intent_code" in image.header and int(image.header["intent_code"]) in _LABELS,
     )

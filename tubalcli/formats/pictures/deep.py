@@ -1,13 +1,11 @@
-"""Pictures of any depth that Pillow would stretch or cut: PNM, JPEG 2000 and DICOM."""
+"""Pictures of any depth that Pillow would stretch or cut: PNM and JPEG 2000."""
 
 import re
 import struct
-from contextlib import closing
 from math import prod
 from pathlib import Path
 
 import imagecodecs
-import imageio.v2
 import imageio.v3 as iio
 import numpy as np
 
@@ -21,8 +19,6 @@ from tubalcli.formats.pictures.images import Extras, picture, read_picture
 _GAP = rb"(?:\s|#[^\n]*\n)+"
 _PNM = re.compile(rb"P([2356])%s(\d+)%s(\d+)%s(\d+)\s" % (_GAP, _GAP, _GAP))
 _CODESTREAM = b"\xff\x4f\xff\x51"
-_PIXEL_DATA = b"\xe0\x7f\x10\x00"
-_PLAIN_DICOM = re.compile(rb"\x02\0\x10\0UI..1\.2\.840\.10008\.1\.2(\.1)?(?![.\d])", re.DOTALL)  # little-endian
 
 
 def read_pnm(path: Path, options: ReadOptions) -> Data:
@@ -59,34 +55,3 @@ def read_jpeg2000(path: Path, options: ReadOptions) -> Data:
     if re.search(rb"uuid|xml |asoc", content[:start]):
         return data.warned("its metadata, such as a place on a map, is not kept; convert it to GeoTIFF to keep that")
     return data
-
-
-def read_dicom(path: Path, options: ReadOptions) -> Data:
-    """In the file's rescaled units. The output is the same file with new pixels."""
-    content = path.read_bytes()
-    if not _PLAIN_DICOM.search(content[:2048]):
-        raise InputError("its pixels are compressed or big-endian; save it as explicit little-endian DICOM")
-    with closing(imageio.v2.get_reader(path.absolute(), "DICOM", "i")) as reader:
-        facts = reader.get_meta_data()
-    samples, count = int(facts.get("SamplesPerPixel", 1)), int(facts.get("NumberOfFrames") or 1)
-    shape = (count, int(facts["Rows"]), int(facts["Columns"]), samples)
-    stored = np.dtype(f"<{'ui'[int(facts.get('PixelRepresentation', 0))]}{int(facts['BitsAllocated']) // 8}")
-    admit_shape(shape)
-    size = prod(shape) * stored.itemsize
-    found = re.search(
-        re.escape(_PIXEL_DATA) + rb"(O[BW]\0\0)?" + re.escape(struct.pack("<I", size + size % 2)), content
-    )
-    if not found or samples > 1:
-        raise InputError("only whole, grey DICOM pictures are read; convert it to TIFF")
-    raw = np.frombuffer(content, stored, prod(shape), found.end()).reshape(shape[:3])
-    raw = np.moveaxis(raw, 0, -1) if count > 1 else raw[0]
-    slope, intercept = float(facts.get("RescaleSlope") or 1), float(facts.get("RescaleIntercept") or 0)
-    bits = int(facts.get("BitsStored") or 8 * stored.itemsize) - (stored.kind == "i")
-
-    def write(stem: Path, estimate: Array) -> None:
-        values = to_type((estimate - intercept) / slope, stored, max(2**bits - 1, int(raw.max())))
-        pixels = np.moveaxis(np.atleast_3d(values), -1, 0).tobytes()
-        stem.with_name(f"{stem.name}.dcm").write_bytes(content[: found.end()] + pixels + content[found.end() + size :])
-
-    array = raw if (slope, intercept) == (1, 0) else raw * slope + intercept
-    return Data(array, write, colour=False, any_shape=False, roles=("space", "space", None)[: raw.ndim])

@@ -13,7 +13,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.table import uneven
 from tubalcli.formats.data import Data, Writer, admit_shape
-from tubalcli.formats.kinds import is_picture, members, read_file
+from tubalcli.formats.kinds import is_dicom, is_picture, members, read_file
 from tubalcli.formats.maps import Map, Part
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.selection import checked
@@ -61,6 +61,23 @@ def _frames(files: Sequence[Path]) -> list[Data]:
     return frames
 
 
+def _by_position(files: list[Path]) -> list[Path]:
+    """DICOM slices lie where they say, whatever their names."""
+    if not all(is_dicom(file) for file in files):
+        return files
+    from tubalcli.formats.pictures.dicom import slice_position
+
+    positions = {file: position for file in files if (position := slice_position(file)) is not None}
+    return sorted(files, key=positions.__getitem__) if len(set(positions.values())) == len(files) else files
+
+
+def _stacked(frames: Sequence[Data], mask: str) -> Array | None:
+    masks = [getattr(frame, mask) for frame in frames]
+    if all(each is None for each in masks):
+        return None
+    return np.stack([np.broadcast_to(each is not None and each, frames[0].array.shape) for each in masks], axis=-1)
+
+
 def read_frames(path: Path, options: ReadOptions) -> Data:
     files = [file for file in members(path) if is_picture(file)]
     if not files:
@@ -68,6 +85,7 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
     dates = {file: date for file in files if (date := _date(file))}
     if dated := len(set(dates.values())) == len(files):
         files.sort(key=dates.__getitem__)
+    files = _by_position(files)
     files = files[checked(options.frames, len(files), "frames")]
     frames = _frames(files)
 
@@ -86,9 +104,6 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
     first, warnings = frames[0], list(dict.fromkeys(warning for frame in frames for warning in frame.warnings))
     names = [str(dates[file]).removesuffix(":00").removesuffix(" 00:00") if dated else file.stem for file in files]
     seconds = np.array([(dates[file] - dates[files[0]]).total_seconds() for file in files]) if dated else None
-    clear = [
-        np.broadcast_to(False if each.transparent is None else each.transparent, each.array.shape) for each in frames
-    ]
     return replace(
         first,
         array=array,
@@ -100,6 +115,7 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
         notes=(f"{len(files)} scenes, from {names[0]} to {names[-1]}",) if dated else (),
         warnings=tuple(warnings),
         times=None if seconds is None else uneven(seconds),
-        transparent=np.stack(clear, axis=-1) if any(each.transparent is not None for each in frames) else None,
+        transparent=_stacked(frames, "transparent"),
+        outside=_stacked(frames, "outside"),
         map=first.map and replace(first.map, frames={**first.map.frames, array.ndim - 1: names}),
     )

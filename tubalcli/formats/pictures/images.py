@@ -72,9 +72,11 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
     elif suffix != ".png":
         options = {"lossless": True, "exact": True, **extras.facts}
         path.write_bytes(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, is_batch=False, **options))
-    elif depth:
+    elif depth:  # such a file has no alpha channel, but it may name one level that is clear
+        grey, alpha = _split_alpha(pixels)
+        clear = None if alpha is None or alpha.all() else int(grey[alpha == 0][0])
         file = io.BytesIO()
-        png.Writer(*pixels.shape[::-1], greyscale=True, bitdepth=depth).write(file, pixels.tolist())
+        png.Writer(*grey.shape[::-1], greyscale=True, bitdepth=depth, transparent=clear).write(file, grey.tolist())
         save_png(path, file.getvalue(), extras.chunks)
     else:
         save_png(path, bytes(imagecodecs.png_encode(pixels, level=1)), extras.chunks)
@@ -125,7 +127,7 @@ def picture(pixels: Array, suffix: str, extras: Extras, depth: int | None = None
         if alpha is not None and not part.is_resized:
             old = alpha[part.box[:2]]
             new = np.where((old == 0) & ~np.atleast_3d(is_left).all(axis=2), top, old).astype(out.dtype)
-            out = np.dstack([out, new]) if (new < top).any() else out
+            out = np.dstack([out, new])
         _write_picture(stem, out, suffix, depth, extras)
 
     visible = _visible(alpha, values)
@@ -213,8 +215,11 @@ def read_picture(path: Path, options: ReadOptions) -> Data:
         frames = [frame[:, :, ::3] for frame in frames]
     if count > 1:
         return _animation(frames, extras)
-    suffix = ".pgm" if kind == "PPM" else f".{kind.lower()}"
-    data = picture(frames[0], suffix if frames[0].shape[2] in _OWN_OUTPUT.get(kind, ()) else ".png", extras)
+    suffix = (
+        (".pgm" if kind == "PPM" else f".{kind.lower()}") if frames[0].shape[2] in _OWN_OUTPUT.get(kind, ()) else ".png"
+    )
+    has_alpha = "A" in mode or (frames[0][..., -1] < 255).any()
+    data = picture(frames[0] if has_alpha else frames[0][..., :-1], suffix, extras)
     if had_profile and "icc_profile" not in facts:
         return data.warned("its CMYK colours are turned to RGB without their profile, which is not kept")
     return data

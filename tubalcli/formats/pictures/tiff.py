@@ -1,7 +1,6 @@
-"""TIFF: pictures, stacks of pages, and bands. Pages become the last axis. A GeoTIFF goes to GDAL, if that is there."""
+"""TIFF: pictures, stacks of pages, and bands. Pages become the last axis. A GeoTIFF goes to GDAL."""
 
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import tifffile
 from PIL import Image
 
 from tubalcli.base.arrays import Array
-from tubalcli.base.errors import InputError, require_extra, shape_text
+from tubalcli.base.errors import InputError, shape_text
 from tubalcli.formats.codes import clear_of, holds_any, with_fills
 from tubalcli.formats.data import Data, admit_shape
 from tubalcli.formats.grids.store import Store, read_whole
@@ -70,6 +69,8 @@ def _has_alpha(page: tifffile.TiffPage) -> bool:
     """Writers call any fourth band alpha. One that is nowhere opaque, and hides nothing, is data, such as infrared."""
     if not page.extrasamples or page.extrasamples[-1] not in _ALPHA or page.samplesperpixel not in (2, 4):
         return False
+    if NO_DATA in page.tags:  # for GDAL it comes first, and the band masks nothing
+        return False
     if page.nbytes > _SAMPLE or page.dtype is None:
         return True
     values = _samples(page)
@@ -78,10 +79,10 @@ def _has_alpha(page: tifffile.TiffPage) -> bool:
 
 
 def geotiff_store(path: Path) -> Store | None:
-    """None for a TIFF with no place on the Earth, or with several pages, or where rasterio is not installed."""
+    """None for a TIFF with no place on the Earth, or with several pages."""
     with tifffile.TiffFile(path) as file:
         pages, _ = _pages(file, path)
-        if len(pages) > 1 or not (is_on_a_map(pages[0]) or sidecars(path)) or not find_spec("rasterio"):
+        if len(pages) > 1 or not (is_on_a_map(pages[0]) or sidecars(path)):
             return None
         has_alpha = _has_alpha(pages[0])
     from tubalcli.formats.grids.geotiff import GeoTiff
@@ -96,7 +97,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
         pages, masks = _pages(file, path)
         first, on_a_map = pages[0], is_on_a_map(pages[0])
         if first.compression == tifffile.COMPRESSION.LERC and on_a_map:
-            require_extra("rasterio", "formats", "LERC's own mask of gaps")
+            raise InputError("LERC's own mask of gaps cannot be read from several pages; save them as bands")
         admit_shape((*first.shape, len(pages)))
         classes = on_a_map and first.photometric == _KIND.PALETTE
         stack = np.stack([_as_shown(page, classes=classes) for page in pages], axis=-1)
@@ -110,6 +111,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
     known &= ~holds_any(stack, codes)
     single = tuple(axis for axis in (2, 3) if stack.shape[axis] == 1)
     array = stack.squeeze(single)
+    whole = Part.whole(array.shape)
     top = 2**tags.depth - 1 if tags.depth else np.inf
 
     def write(stem: Path, estimate: Array, part: Part) -> None:
@@ -130,13 +132,15 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
 
     return Data(
         array,
-        partial(write, part=Part.whole(array.shape)),
+        partial(write, part=whole),
         known.squeeze(single),
         tags.depth,
         colour=stack.shape[2] == 3 and tags.is_rgb,
         takes_nan=True,
         warnings=tags.losses,
-        write_part=lambda part: partial(write, part=part),
+        write_part=lambda part: (
+            None if on_a_map and (part.is_resized or part.box[:2] != whole.box[:2]) else partial(write, part=part)
+        ),
         roles=tuple(role for axis, role in enumerate(("space", "space", "band", tags.page_role)) if axis not in single),
         readings=on_a_map,
         classes=classes,

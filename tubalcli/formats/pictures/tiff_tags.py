@@ -1,4 +1,4 @@
-"""What a TIFF says beside its pixels, kept for its output: resolution, descriptions, colour profile, and place."""
+"""What a TIFF says beside its pixels, kept for its output: resolution, descriptions and colour profile."""
 
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,7 @@ from tubalcli.formats.maps import Part
 _KIND = tifffile.PHOTOMETRIC
 _COMPRESSION = tifffile.COMPRESSION
 NO_DATA = 42113  # GDAL's
-_PIXEL_SCALE = 33550
-_TIE_POINTS = 33922
-_MATRIX = 34264
-_GEO_KEYS = 34735
+_PLACE = (33550, 33922, 34264, 34735, 50844)  # GeoTIFF's scale, tie points, matrix and keys, and the RPCs
 _ICC = 34675
 _LOSSLESS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
 _LAYOUT = {*range(254, 269), 270, 273, 274, *range(277, 285), 292, 293, 296, 305, 317, 320, *range(322, 326), 330}
@@ -24,22 +21,7 @@ _POINTERS = {34665: "Exif", 34853: "GPS", 34412: "LSM", 40965: "interoperability
 
 
 def is_on_a_map(page: tifffile.TiffPage) -> bool:
-    return any(code in page.tags for code in (NO_DATA, _PIXEL_SCALE, _TIE_POINTS, _MATRIX, _GEO_KEYS))
-
-
-def _moved(code: int, numbers: Array, part: Part, *, point: bool) -> Array:
-    """A tag of GeoTIFF, for a part of the picture. With `point`, its positions are of the pixels' centres."""
-    scales = np.array([part.scale(1), part.scale(0)])
-    starts = np.array([part.box[1].start, part.box[0].start]) + point * (scales - 1) / 2
-    if code == _PIXEL_SCALE:
-        numbers[:2] *= scales
-    elif code == _TIE_POINTS:
-        numbers.reshape(-1, 6)[:, :2] = (numbers.reshape(-1, 6)[:, :2] - starts) / scales
-    else:
-        matrix = numbers.reshape(4, 4)
-        matrix[:, 3] += matrix[:, :2] @ starts
-        matrix[:, :2] *= scales
-    return numbers
+    return any(code in page.tags for code in (NO_DATA, *_PLACE))
 
 
 class Tags:
@@ -51,7 +33,6 @@ class Tags:
         self._colormap = first.colormap if classes else None
         self._extra = tuple(first.extrasamples)
         self._planar = first.planarconfig == tifffile.PLANARCONFIG.SEPARATE
-        self._point = (first.geotiff_tags or {}).get("GTRasterTypeGeoKey") == 2
         self._resolution = first.resolution[:: -1 if first.tags.valueof("Orientation", 1) > 4 else 1]
         self._unit = first.resolutionunit if "XResolution" in first.tags else tifffile.RESUNIT.NONE
         self.is_rgb = first.photometric not in (_KIND.MINISBLACK, _KIND.MINISWHITE) and not classes
@@ -61,11 +42,8 @@ class Tags:
         lossless = _COMPRESSION(first.compression).name in _LOSSLESS
         self._compression = None if self.depth else first.compression if lossless else _COMPRESSION.ADOBE_DEFLATE
         self._predictor = first.predictor != 1 and self._compression not in (None, _COMPRESSION.NONE)
-        self._numbers = {
-            code: first.tags.valueof(code) for code in (_PIXEL_SCALE, _TIE_POINTS, _MATRIX) if code in first.tags
-        }
         lost = [name for code, name in _POINTERS.items() if code in first.tags]
-        left_out = {*_LAYOUT, *_POINTERS, *self._numbers}
+        left_out = {*_LAYOUT, *_POINTERS}
         if first.photometric == _KIND.SEPARATED and _ICC in first.tags:
             lost, left_out = [*lost, "CMYK profile"], left_out | {_ICC}
         self._copied = [tag.astuple() for tag in first.tags if tag.code not in left_out]
@@ -80,10 +58,6 @@ class Tags:
 
     def write(self, path: Path, values: Array, part: Part, mask: Array | None) -> None:
         """`values` are rows x columns x samples x pages, and so is any `mask`."""
-        moved = [
-            (code, "d", len(numbers), _moved(code, np.array(numbers, float), part, point=self._point).tolist(), True)
-            for code, numbers in self._numbers.items()
-        ]
         samples, is_rgb = values.shape[2], self.is_rgb and values.shape[2] >= 3
         extra = samples - (3 if is_rgb else 1)
         options: dict[str, Any] = {
@@ -105,7 +79,7 @@ class Tags:
                 pixels = values[..., page].astype(bool) if self.depth == 1 else values[..., page]
                 pixels = pixels[..., 0] if samples == 1 else np.moveaxis(pixels, 2, 0) if self._planar else pixels
                 description = self._description(page, values)
-                tags = [] if page else [*self._copied, *moved]
+                tags = [] if page else self._copied
                 file.write(
                     pixels,
                     description=description and description.encode(),

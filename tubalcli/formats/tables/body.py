@@ -1,7 +1,7 @@
 """From the cells of a text table or a worksheet to its data, and from an estimate back to the cells that change."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -63,6 +63,13 @@ def _column(body: Body, index: int, mark: str, options: ReadOptions, told: str |
             f"line {body.rows[numbers].line}, column {index + 1}: {cell[:40]!r} {cause}; "
             "mend it, or mark it as a gap with --missing-value"
         )
+    undeclared = np.isinf(numbers) & ~np.isin(numbers, [value_of(plain(each), mark) or 0 for each in options.markers])
+    if undeclared.any():
+        row = int(undeclared.argmax())
+        raise InputError(
+            f"line {body.rows[row].line}, column {index + 1}: {cells[row]!r} is infinite; "
+            f"mend it, or mark it as a gap with --missing-value {numbers[row]}"
+        )
     sides = sides_of(cells) if re.search("[<>≤≥]", "".join(cells)) else None
     is_data = told or sides is not None or options.label_columns is not None
     return Column(body.names[index], numbers, role="data" if is_data else None, sides=sides)
@@ -91,8 +98,9 @@ def table_data(
     write: Callable[[Path, Array], None],
     write_marks: Callable[[Path, Array], None],
     notes: tuple[str, ...] = (),
+    outside: Array | None = None,
 ) -> Data:
-    """The two writers get rows x columns, however the data is folded."""
+    """The two writers get rows x columns, however the data is folded. Cells `outside` are not to be filled."""
 
     def unfolded(array: Array) -> Array:
         table = np.empty(meaning.values.shape, array.dtype)
@@ -116,6 +124,7 @@ def table_data(
         warnings=meaning.warnings,
         roles=roles,
         readings=True,
+        outside=None if outside is None else _fold(outside, options),
         lacks_rows=meaning.lacks_rows and not options.fold and not options.fold_rows,
         table=None if options.fold or options.fold_rows else meaning.table,
     )
@@ -132,6 +141,16 @@ class Sheet:
         told = told_roles([body.names[index] for index in self._places], options.rules)
         columns = [_column(body, index, self.mark, options, told.get(n)) for n, index in enumerate(self._places)]
         self.meaning = interpret(columns, options, named=any(body.names))
+        stamped = {index for cells in self.meaning.added.values() for index in cells}
+        padded = {i: filter(re.compile(r"0\d+").fullmatch, _cells_of(body, self._places[i])) for i in stamped}
+        self._digits = {index: len(next(cells, "")) for index, cells in padded.items()}
+
+    def holds(self, cells: Collection[tuple[int, int]]) -> Array:
+        """Where the data has these cells, which are given by their line and their column."""
+        meaning, lines = self.meaning, [record.line for record in self.body.rows]
+        found = np.array([[(lines[row], self._places[c]) in cells for c in meaning.columns] for row in meaning.origins])
+        found[list(meaning.added)] = False
+        return found
 
     def changes(self, values: Array) -> Iterator[Change]:
         """One for each row, in order, with the cells that differ from the file's."""
@@ -144,7 +163,10 @@ class Sheet:
             cells: Cells = {}
             if row in meaning.added:
                 emptied = (place for index, place in enumerate(self._places) if index not in meaning.copied)
-                cells = dict.fromkeys(emptied, np.nan) | {self._places[i]: c for i, c in meaning.added[row].items()}
+                cells = dict.fromkeys([*emptied, *self.body.aside], np.nan)
+                for index, cell in meaning.added[row].items():
+                    is_padded = isinstance(cell, int) and self._digits[index]
+                    cells[self._places[index]] = f"{cell:0{self._digits[index]}}" if is_padded else cell
             cells |= zip(places[chosen[row]].tolist(), values[row, chosen[row]].tolist(), strict=True)
             yield Change(origin, cells, row in meaning.added)
 

@@ -11,6 +11,7 @@ _GAPS = {
     "n/a",
     "#n/a",
     "#nv",
+    *("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
     "<na>",
     "n.a.",
     "nan",

@@ -28,13 +28,16 @@ COUNT_NAME = re.compile(
     rf"(study |follow ?up )?({_FIRST_AXIS_NAME.pattern}|{_AXIS_NAME.pattern}|wk|visit|wave|session|round|time ?point)"
     r"( no| nr| number)?"
 )
-_PARTS: dict[str, tuple[str, ...]] = {
-    "year": ("year", "yr", "yyyy"),
-    "month": ("month", "mo", "mm"),
+_PARTS = {
+    "year": ("year", "yr", "yyyy", "yy", "# yy"),
+    "month": ("month", "mo"),
     "day": ("day", "dy", "dd"),
+    "doy": ("doy", "do y", "day of year", "dayofyear", "yday", "jday", "julian day"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute", "mn"),
+    "second": ("second", "ss"),
 }
-_PARTS |= {"hour": ("hour", "hr", "hh"), "minute": ("minute", "mn"), "second": ("second", "ss")}
-_PARTS |= {"doy": ("doy", "do y", "day of year", "dayofyear", "yday", "jday", "julian day")}
+_AFTER = {"minute": ("hour", ("mm", "min")), "second": ("minute", ("sec", "s"))}  # names that count only in their place
 _SECONDS = {"doy": DAY, "day": DAY, "hour": HOUR, "minute": 60.0, "second": 1.0}
 _NO_TIME = ("data", "id", "skip")  # a column's roles
 _DENSE = 0.5  # the share of its slots that an unsorted column of numbers fills, if it is the time
@@ -68,10 +71,20 @@ def _stamps(column: Column, order: str | None, *, first: bool) -> Stamps | None:
 
 
 def _date_parts(columns: Sequence[Column]) -> dict[str, int]:
-    """Only the hour may have a fraction."""
-    usable = {c.words: index for index, c in enumerate(columns) if c.is_full and c.role not in _NO_TIME}
-    parts = {part: usable[name] for part, names in _PARTS.items() for name in names if name in usable}
-    return {part: index for part, index in parts.items() if columns[index].is_whole or part == "hour"}
+    """Only the hour may have a fraction. `mm` may be the minute, the month, or millimetres of rain."""
+    usable = {
+        index: column.words
+        for index, column in enumerate(columns)
+        if column.is_full and column.role not in _NO_TIME and (column.is_whole or column.words in _PARTS["hour"])
+    }
+    parts = {part: index for part, names in _PARTS.items() for index, name in usable.items() if name in names}
+    for part, (larger, names) in _AFTER.items():
+        if part not in parts and usable.get(index := parts.get(larger, len(columns)) + 1) in names:
+            numbers, hours = (np.asarray(columns[at].numbers) for at in (index, index - 1))
+            if 0 <= numbers.min() <= numbers.max() < 60 and (not np.ptp(numbers) or not np.diff(hours).all()):
+                parts[part] = index
+    months = [index for index, name in usable.items() if name == "mm" and index not in parts.values()]
+    return {"month": months[0]} | parts if months else parts
 
 
 def _from_parts(columns: Sequence[Column], parts: dict[str, int], date: tuple[int, Stamps] | None) -> Clock | None:

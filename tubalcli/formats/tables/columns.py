@@ -1,6 +1,7 @@
 """A table's columns before their meaning is known, whichever kind of file they come from."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,8 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.rules import OF_COLUMNS, ColumnRule, parse_rules, position_of
 from tubalcli.formats.tables.cells import censored, is_gap, is_number, plain
 from tubalcli.formats.tables.stamps import Stamps
+
+_SLIPS = 4  # a spelling in another case is a slip if the usual one is more than so many times as common
 
 
 @dataclass
@@ -64,9 +67,18 @@ class Column:
         if self.numbers is not None:
             numbers, positions = np.unique(self.numbers, return_inverse=True)
             return [f"{number:.15g}" for number in numbers], positions
-        texts = [text.strip() for text in self.texts or ()]
-        place = {text: position for position, text in enumerate(sorted(set(texts)))}
-        return list(place), np.array([place[text] for text in texts], int)
+        meant = self.spellings
+        place = {text: position for position, text in enumerate(sorted(set(meant.values())))}
+        return list(place), np.array([place[meant[text.strip()]] for text in self.texts or ()], int)
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """What each text stands for. Other spaces, or now and then another case, are a slip of the hand."""
+        counts, usual, meant = Counter(text.strip() for text in self.texts or ()), dict[str, str](), {}
+        for text, count in counts.most_common():
+            first = usual.setdefault(" ".join(plain(text).split()), text)
+            meant[text] = first if text.split() == first.split() or _SLIPS * count < counts[first] else text
+        return meant
 
     @property
     def text_gaps(self) -> int:

@@ -29,7 +29,7 @@ def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:
     if delimiter == " ":
         pieces = re.split(rf"({_QUOTED}\S*|\S+)", content)  # the cells are at the odd places
         for column, text in quoted.items():
-            pieces[2 * column + 1] = text or "NA"
+            pieces[2 * column + 1 : 2 * column + 2] = [text or "NA"] * (2 * column + 1 < len(pieces))
         return "".join(pieces)
     cells = _split(content, delimiter)
     return delimiter.join(quoted.get(column, cell) for column, cell in enumerate(cells))

@@ -1,6 +1,7 @@
 """pandas frames as tables. A frame comes back with its index, its columns and their types."""
 
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.cells import is_gap, plain, value_of
 from tubalcli.formats.tables.columns import Column, sides_of, told_roles
 from tubalcli.formats.tables.meaning import interpret
-from tubalcli.formats.tables.stamps import Stamps
+from tubalcli.formats.tables.stamps import Stamps, goes_by_the_clock, seconds_of
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")  # as pandas infers them
 
@@ -32,21 +33,28 @@ def _stamps(index: pd.Index) -> Stamps | None:
         return None
     if times.hasnans:
         return None
-    seconds = ((times - pd.Timestamp(0, tz=times.tz and "UTC")) / pd.Timedelta(seconds=1)).to_numpy(float)
+    local = seconds_of(times)
+    universal = seconds_of(times.tz_convert("UTC")) if times.tz else local
+    by_the_clock = goes_by_the_clock(local, universal)
 
     def later(row: int, delay: float) -> object:
         step = pd.Timedelta(microseconds=round(delay * 1e6))
         if isinstance(index, pd.PeriodIndex):
             return (times[row] + step).to_period(index.freq)
+        if by_the_clock:
+            wall = times[row].tz_localize(None) + step
+            return wall.tz_localize(times.tz, ambiguous=True, nonexistent="shift_forward")
         return index[row] + step
 
-    return Stamps(seconds, later, absolute=times.tz is not None)
+    return Stamps(local if by_the_clock else universal, later, absolute=times.tz is not None and not by_the_clock)
 
 
 def _column(name: str, values: pd.Series, role: str | None, told: str | None) -> Column:
     role = "data" if told == "classes" else told or role
     if types.is_complex_dtype(values):
         raise InputError(f"column {name!r} is complex; complete its real and imaginary parts apart")
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
     if not isinstance(values.dtype, pd.CategoricalDtype) and types.infer_dtype(values) in _NUMERIC:
         return Column(name, values.to_numpy(float, na_value=np.nan), role=role)
     texts = values.astype(object).where(values.notna(), "").map(str).tolist()
@@ -61,8 +69,18 @@ def _column(name: str, values: pd.Series, role: str | None, told: str | None) ->
     return Column(name, texts=texts, stamps=_stamps(pd.Index(values)), role=told or "label")
 
 
+def _decimals(values: Array, like: pd.Series) -> Array:
+    """With the places that the column has, and no more digits than its type holds."""
+    kind = getattr(like.dtype, "pyarrow_dtype", None)
+    places = kind.scale if kind else max(-int(each.as_tuple().exponent) for each in like.dropna())
+    top = 10.0 ** (kind.precision - places) - 10.0**-places if kind else np.inf
+    return np.array([Decimal(f"{value:.{max(places, 0)}f}") for value in values.clip(-top, top)], object)
+
+
 def _with_values(old: pd.Series, changed: Array, values: Array, classes: Sequence[str] | None) -> pd.Series:
     """A column with new values in some rows, in its own type if that can hold them."""
+    if isinstance(old.dtype, pd.SparseDtype):
+        return _with_values(old.sparse.to_dense(), changed, values, classes).astype(old.dtype)
     new, emptied = old.copy(), changed & np.isnan(values)
     rows = np.flatnonzero(changed & ~emptied)
     values = values[rows]
@@ -71,6 +89,8 @@ def _with_values(old: pd.Series, changed: Array, values: Array, classes: Sequenc
         values = np.array([examples[classes[int(value)]] for value in values], object)
     elif types.infer_dtype(old) == "string":
         values = np.array([f"{value:.10g}" for value in values], object)
+    elif types.infer_dtype(old) == "decimal":
+        values = _decimals(values, old)
     elif types.infer_dtype(old) == "boolean":
         values = values > 0.5
     elif not types.is_object_dtype(old):

@@ -1,6 +1,7 @@
 """What each column of a table is: the time, a sensor's name, an identifier, a remark, or data."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -228,6 +229,12 @@ def _timed(
                 meaning, warnings=(*warnings, f"{text}, and no column names a sensor. The stamps are not used")
             )
         warnings.append(f"{text}; each counts as a reading of its own")
+    for column in (columns[key] for key in keys):
+        twins = Counter(name.casefold() for name in column.levels[0])
+        if alike := [repr(name) for name in column.levels[0] if twins[name.casefold()] > 1]:
+            warnings.append(
+                f"{' and '.join(alike[:2])} in {column.name!r} differ only in case, and count as two series"
+            )
     if keys:
         notes.append(f"long form: {len(sensors)} series, by {', '.join(repr(columns[key].name) for key in keys)}")
 
@@ -238,6 +245,8 @@ def _timed(
     absent = timeline.absent_rows(times, series, dated=clock.dated)
     if absent is None and add_rows:
         raise timeline.no_step(clock.times, dated=clock.dated)
+    if absent is None:
+        warnings += timeline.stray_stamps(clock.times, dated=clock.dated)
     if absent is not None and absent.beside.size:
         where = timeline.absence_text(absent, clock.times, dated=clock.dated)
         meaning = replace(meaning, lacks_rows=True)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import dropwhile, islice, pairwise, takewhile
 from typing import NamedTuple
 
 from tubalcli.base.errors import InputError
@@ -15,6 +15,7 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.cells import censored, has_a_unit, is_gap, is_number, plain
 
 _SAMPLE = 200  # rows that decide the separator and the columns
+_MOST_REMARKS = 20  # per cent of the rows, in a column beside the table
 _LAST_ROWS = 20  # that show whether the labels are time stamps
 _INDEX_NAMES = re.compile(
     r"(|#|t|id|idx|no\.?|nr\.?|row|index|unnamed: 0|time|time ?stamp|epoch|date|datetime|year|step)"
@@ -50,8 +51,8 @@ def find_delimiter(text: str) -> str:
     """The first of tab, semicolon, bar, comma and space that most lines have outside quotes."""
     if declared := re.match(r'"?sep=(.)', text):
         return declared[1]
-    lines = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in re.split(r"[\r\n]+", text, maxsplit=_SAMPLE)[:_SAMPLE]]
-    lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+    lines = [line.strip(" ") for line in re.split(r"[\r\n]+", text, maxsplit=_SAMPLE)[:_SAMPLE]]
+    lines = [re.sub(r'"[^"]*"', '""', line) for line in lines if re.search(r"\d", line) and not line.startswith("#")]
     return next((mark for mark in "\t;|, " if 2 * sum(mark in line for line in lines) > len(lines)), ",")
 
 
@@ -76,6 +77,7 @@ class Body(NamedTuple):
     labels: list[int]
     names: list[str]  # of every column; empty without a header
     note: str
+    aside: list[int]  # columns of remarks beside the table
 
 
 def find_body(table: list[Record], options: ReadOptions) -> Body:
@@ -114,6 +116,8 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
 
     names = [*[""] * row_names, *(header.cells if header else ()), *[""] * width]
     used = [c for c in columns if names[c].strip() or any("".join(row.cells[c : c + 1]).strip() for row in rows)]
+    aside = _aside(rows, names, width) if header else []
+    used, labels = ([c for c in each if c not in aside] for each in (used, labels))
     columns = used if header or not used else [c for c in columns if used[0] <= c <= used[-1]]
     if not rows or not columns:
         raise InputError("no numbers are left beside its header and labels; set --header-rows and --label-columns")
@@ -123,7 +127,21 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
     note = f"the numbers are in lines {rows[0].line} to {rows[-1].line}; label columns: {len(labels)}"
     if empty:
         note += f"; {len(empty)} empty or comment lines are skipped, so write NA for a gap"
-    return Body(rows, columns, labels, names, note)
+    if aside:
+        note += f"; the remarks from column {aside[0] + 1} on are left alone"
+    return Body(rows, columns, labels, names, note, aside)
+
+
+def _aside(rows: list[Record], names: list[str], width: int) -> list[int]:
+    """The nearly empty columns at the right, from the first that has no name."""
+
+    def is_sparse(column: int) -> bool:
+        filled = (row for row in rows if "".join(row.cells[column : column + 1]).strip())
+        return next(islice(filled, max(_MOST_REMARKS * len(rows) // 100, 1), None), None) is None
+
+    sparse = list(takewhile(is_sparse, reversed(range(width))))[::-1]
+    aside = list(dropwhile(lambda column: names[column].strip(), sparse if len(sparse) < width else ()))
+    return [c for c in aside if any("".join(row.cells[c : c + 1]).strip() for row in rows) or names[c].strip()]
 
 
 def _empty_markers(table: list[Record], options: ReadOptions) -> None:

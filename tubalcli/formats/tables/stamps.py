@@ -1,47 +1,49 @@
-"""Dates and times as people write them, read as seconds and written back in the same spelling."""
+"""Dates and times as people write them. pandas reads each form, and a new stamp is written in its neighbour's."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from functools import cache, partial
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+import pandas as pd
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
-from tubalcli.base.table import DAY, HOUR
+from tubalcli.base.table import DAY, HOUR, usual_step
 
-_EPOCH = datetime(1970, 1, 1)
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONE = re.compile(rf"\s?({'|'.join(_ZONES)})?(?:\s?([-+]\d\d?):?(\d\d)?)?", re.IGNORECASE)
 _STAMP = re.compile(
-    r"(?P<date>.*?)"
-    r"(?:(?P<joint>^|,?\s+|(?<=\d)[t_]|(?<=\d{4}):)"
-    r"(?P<hour>\d{1,2})(?P<colon>:|(?<=t\d\d))(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"(?P<half>\s?[ap]\.?m\.?)?)?"
-    rf"(?P<zone>(?(hour)(?:\s?(?P<named>{'|'.join(_ZONES)}))?"
-    r"(?:\s?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?))",
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?(?P<date>.*?)(?:(?P<joint>^|,?\s+|(?<=\d)[t_]|(?<=\d{4}):)"
+    r"(?P<time>\d{1,2}(?::|(?<=t\d\d))\d\d(?::?\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?)"
+    rf"(?P<zone>{_ZONE.pattern}))?",
     re.IGNORECASE,
 )
-_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
-_PLAIN_FORMS = (
+_MONTHS = ("%b", "%B")
+_PLAIN_DATES = (
     *(f"%Y{mark}%m{mark}%d" for mark in ("-", "/", ".", "")),
-    *("%Y-%m", "%Y/%m", "%m/%Y", "%d.%m.%Y", "%d.%m.%y", "%Y年%m月%d日"),
-    *(
-        f"%d{mark}{month}{mark}{year}"
-        for mark in ("-", " ", "/", "")
-        for month in ("%b", "%B")
-        for year in ("%Y", "%y")
-    ),
-    *(f"{month}{rest}" for month in ("%b", "%B") for rest in (" %d, %Y", " %d %Y", "-%d-%Y", " %Y", "-%Y")),
-    "%Y-%b-%d",
+    *("%Y-%m", "%Y/%m", "%m/%Y", "%d.%m.%Y", "%d.%m.%y", "%Y年%m月%d日", "%Y-%b-%d"),
+    *(f"%d{mark}{month}{mark}{year}" for mark in ("-", " ", "/", "") for month in _MONTHS for year in ("%Y", "%y")),
+    *(f"{month}{rest}" for month in _MONTHS for rest in (" %d, %Y", " %d %Y", "-%d-%Y", " %Y", "-%Y")),
 )
-_ORDERED_FORMS = {
+_ORDERED_DATES = {
     "day-first": [f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],
     "month-first": [f"%m{mark}%d{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],
     "year-first": [f"%y{mark}%m{mark}%d" for mark in "/-."],
 }
+_TIMES = [
+    f"{hour}{colon}%M{rest}{half}"
+    for colon in (":", "")
+    for hour, half in (("%H", ""), ("%I", " %p"), ("%I", "%p"))
+    for rest in ("", f"{colon}%S", f"{colon}%S.%f", f"{colon}%S,%f")
+]
+_MIDNIGHT = -2208988800.0  # of 1 January 1900, on which pandas puts a time with no date
 _COMPACT_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COMPACT_YEARS = (1850, 2100)
 _SERIAL_EPOCH = 25569  # the serial number of 1 January 1970
@@ -61,119 +63,137 @@ class Unreadable(InputError):
 
 
 def moment(seconds: float) -> datetime:
-    return _EPOCH + timedelta(seconds=round(float(seconds), 6))
+    return datetime(1970, 1, 1) + timedelta(seconds=round(float(seconds), 6))
 
 
-def _days(dates: Sequence[str], form: str) -> list[float]:
-    """In seconds, up to the first date that is not of this form."""
-    days = []
-    for date in dates:
-        try:
-            days.append((datetime.strptime(date, form) - _EPOCH).total_seconds())
-        except ValueError:
-            break
-    return days
+def seconds_of(times: pd.DatetimeIndex) -> Array:
+    """Since 1970 on their own clock, or NaN."""
+    return np.asarray((times.tz_localize(None).to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+
+
+def goes_by_the_clock(local: Array, universal: Array) -> bool:
+    """Whether rows keep to times of day on the wall, such as midnight, across a clock change."""
+    return np.unique(local % DAY).size < np.unique(universal % DAY).size and usual_step(np.sort(local)) > HOUR
+
+
+def _read(texts: Sequence[str], form: str) -> Array:
+    return seconds_of(pd.to_datetime(list(texts), format=form, errors="coerce"))
 
 
 def _date_form(dates: Sequence[str], order: str | None) -> tuple[str, Array] | None:
     """The one form that reads all these different dates, and their seconds."""
-    if order:
-        forms = [*_ORDERED_FORMS[order], *_PLAIN_FORMS]
-    else:
-        forms = [*_PLAIN_FORMS, *_ORDERED_FORMS["day-first"], *_ORDERED_FORMS["month-first"]]
-    readings = {form: _days(dates, form) for form in forms}
-    whole = [form for form, days in readings.items() if len(days) == len(dates)]
-    if not whole:
-        if read := max(map(len, readings.values())):
-            raise Unreadable(f"{dates[read]!r} is not a date like {dates[0]!r}" + (f", read {order}" if order else ""))
-        return None
-    settled = order or whole[0] in _PLAIN_FORMS or len(dates) == 1
-    if not settled and readings[whole[0]] != readings[whole[-1]]:
-        example = next(d for d, a, b in zip(dates, readings[whole[0]], readings[whole[-1]], strict=True) if a != b)
+    usual = [*_ORDERED_DATES["day-first"], *_ORDERED_DATES["month-first"]]
+    forms = [*_ORDERED_DATES[order], *_PLAIN_DATES] if order else [*_PLAIN_DATES, *usual]
+    readings = {form: _read(dates, form) for form in forms if np.isfinite(_read(dates[:1], form)).all()}
+    whole = [form for form, days in readings.items() if np.isfinite(days).all()]
+    if readings and not whole:
+        bad = dates[max(int(np.isnan(days).argmax()) for days in readings.values())]
+        raise Unreadable(f"{bad!r} is not a date like {dates[0]!r}" + (f", read {order}" if order else ""))
+    if whole and not order and len(dates) > 1:
+        _refuse_doubt(dates, [readings[form] for form in (whole[:1] if whole[0] in _PLAIN_DATES else whole)])
+    return (whole[0], readings[whole[0]]) if whole else None
+
+
+def _refuse_doubt(dates: Sequence[str], readings: list[Array]) -> None:
+    """A year may come first too, if the dates would then lie closer together and are no years' ends."""
+    if (differ := readings[0] != readings[-1]).any():
         raise InputError(
-            f"the date {example!r} is ambiguous: the day or the month could come first. "
+            f"the date {dates[int(differ.argmax())]!r} is ambiguous: the day or the month could come first. "
             "Add --dates day-first or --dates month-first"
         )
-    return whole[0], np.array(readings[whole[0]])
+    are_years = {f"{moment(day):%m%d}" for day in readings[0]} in ({"0101"}, {"1231"})
+    for other in (_read(dates, form) for form in _ORDERED_DATES["year-first"]):
+        if np.ptp(other) < np.ptp(readings[0]) and not are_years:
+            raise InputError(
+                f"the date {dates[0]!r} is ambiguous: the year could come first. "
+                "Add --dates year-first, day-first or month-first"
+            )
 
 
-def _time_of_day(match: re.Match[str]) -> float:
-    if match["hour"] is None:
-        return 0.0
-    hour = int(match["hour"])
-    if match["half"]:
-        hour = hour % 12 + 12 * ("p" in match["half"].lower())
-    return HOUR * hour + 60 * int(match["minute"]) + float((match["second"] or "0").replace(",", "."))
+def _times_of_day(times: Sequence[str]) -> tuple[Array, Array]:
+    """Their seconds, and each one's form. 24:00 ends a day."""
+    plain = [re.sub(r"^24(?=:?00)", "00", re.sub(r"([AP])\.?M\.?", r"\1M", time.upper())) for time in times]
+    seconds, forms = np.where([time == "" for time in times], 0.0, np.nan), np.full(len(times), "", object)
+    for form in _TIMES:
+        if (unread := np.flatnonzero(np.isnan(seconds))).size:
+            seconds[unread], forms[unread] = _read([plain[at] for at in unread], form) - _MIDNIGHT, form
+    if np.isnan(seconds).any():
+        raise Unreadable(f"{times[int(np.isnan(seconds).argmax())]!r} is not a time of day")
+    return seconds + DAY * np.array([bool(re.match("24:?00", time)) for time in times]), forms
 
 
-def _offset(match: re.Match[str]) -> float:
-    hours: float = _ZONES[match["named"].lower()] if match["named"] else 0
-    if match["sign"]:
-        hours += int(f"{match['sign']}1") * (int(match["hours"]) + int(match["minutes"] or 0) / 60)
-    return HOUR * hours
+def _time_like(example: str, form: str, time: datetime, *, padded: bool) -> str:
+    form = form.replace("%M", "%M:%S") if time.second and "%S" not in form else form
+    decimals = len("".join(re.findall(r"[.,](\d+)", example)))
+    half = re.sub("[ap]", "ap"[time.hour >= 12], "".join(re.findall("[ap].*", example.lower())))
+    text = time.strftime(form.replace("%f", f"{time:%f}000"[:decimals]).replace("%p", ""))
+    return (text if padded else text.removeprefix("0")) + (half if example.islower() else half.upper())
 
 
-def _time_like(match: re.Match[str], time: datetime, *, padded: bool) -> str:
-    hour = (time.hour - 1) % 12 + 1 if match["half"] else time.hour
-    text = f"{match['joint']}{hour:0{2 if padded else 1}}{match['colon']}{time.minute:02}"
-    if match["second"] or time.second:
-        second = match["second"] or "00"
-        text += f"{match['colon']}{time.second:02}{second[2:3]}" + f"{time.microsecond:06}000"[: len(second[3:])]
-    half = re.sub("[ap]", "ap"[time.hour >= 12], (match["half"] or "").lower())
-    return text + (half.upper() if (match["half"] or "").isupper() else half) + match["zone"]
+def _offset(zone: str) -> float:
+    name, hours, minutes = _ZONE.findall(zone.lower())[0]
+    return HOUR * (_ZONES.get(name, 0) + int(hours or 0)) + 60 * int(hours[:1] + (minutes or "0"))
 
 
-def _parts(text: str) -> re.Match[str]:
+def _zones_that_fit(universal: Array, offsets: Array) -> list[ZoneInfo]:
+    """Those of the world's that have the stamps' offsets, on both sides of each change."""
+    order = np.argsort(universal)
+    changes = np.flatnonzero(np.diff(offsets[order]))
+    known = [(moment(universal[r]).replace(tzinfo=UTC), offsets[r]) for r in order[np.r_[changes, changes + 1]]]
+    zones = map(ZoneInfo, sorted(available_timezones()) if known else ())
+    return [zone for zone in zones if all(_seconds_ahead(time.astimezone(zone)) == ahead for time, ahead in known)]
+
+
+def _seconds_ahead(time: datetime) -> float:
+    return (time.utcoffset() or timedelta()).total_seconds()
+
+
+def _parts(text: str) -> tuple[str, str, str, str]:
     match = _STAMP.fullmatch(" ".join(text.split()))
     assert match, "any one line matches, as a date"
-    return match
-
-
-def _date(match: re.Match[str]) -> str:
-    return _WEEKDAY.sub("", match["date"])
-
-
-def _opens_with_a_stamp(texts: Sequence[str], order: str | None) -> bool:
-    """A quick look, which spares a column of names the whole parse."""
-    first = _parts(next((text for text in texts if text.strip()), ""))
-    return bool(_date_form([_date(first)], None) if first["date"] else first["hour"]) or bool(
-        order and _date_form([_date(first)], order)
-    )
+    return match["date"], match["joint"] or "", match["time"] or "", match["zone"] or ""
 
 
 def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
     """None if the column holds something else."""
-    if not _opens_with_a_stamp(texts, order):
+    date, _, time, _ = _parts(next((text for text in texts if text.strip()), ""))
+    if not ((_date_form([date], None) or (order and _date_form([date], order))) if date else time):
         return None
-    dates: dict[str, int] = {}
-    which, seconds = np.empty(len(texts), int), np.empty(len(texts))
-    timed, zoned, hours_padded = None, 0, True
-    for row, match in enumerate(map(_parts, texts)):
-        which[row] = dates.setdefault(_date(match), len(dates))
-        seconds[row] = _time_of_day(match) - _offset(match)
-        zoned += bool(match["zone"])
-        if match["hour"]:
-            timed, hours_padded = match, hours_padded and len(match["hour"]) == 2
-        elif not match["date"]:
-            raise Unreadable(f"row {row + 1} of the data has no time stamp")
-    if 0 < zoned < len(texts):
+    cells = pd.DataFrame(map(_parts, texts), columns=["date", "joint", "time", "zone"], dtype=object)
+    (of_date, dates), (of_time, times), (of_zone, zones) = (
+        pd.factorize(cells[key]) for key in ("date", "time", "zone")
+    )
+    if (is_blank := cells.date + cells.time == "").any():
+        raise Unreadable(f"row {is_blank.argmax() + 1} of the data has no time stamp")
+    if len(zones) > 1 and "" in zones:
         raise Unreadable("some time stamps have a zone and some have none")
-    form, days = ("", np.zeros(1)) if list(dates) == [""] else _date_form(list(dates), order) or (None, None)
-    if form is None or days is None:
+    found = ("", np.zeros(1)) if list(dates) == [""] else _date_form(list(dates), order)
+    if found is None:
         raise Unreadable(f"{texts[0]!r} is not a date")
+    (form, days), (within, time_forms) = found, _times_of_day(list(times))
+    local, offsets = days[of_date] + within[of_time], np.array(list(map(_offset, zones)))[of_zone]
+    by_the_clock, timed = goes_by_the_clock(local, local - offsets), np.flatnonzero(cells.time != "")
     dates_padded = not any(re.search(r"(?<!\d)\d(?!\d)", date) for date in dates)
-    seconds += days[which]
+    hours_padded = not any(time[1:2] == ":" for time in times)
+    known, fitting = set(offsets.tolist()), cache(partial(_zones_that_fit, local - offsets, offsets))
 
     def later(row: int, delay: float) -> str:
-        match = _parts(texts[row])
-        time = moment(seconds[row] + _offset(match) + delay)
-        date = time.strftime(form)
-        if not dates_padded:
-            date = re.sub(r"(?<!\d)0(?=\d(?!\d))", "", date)
-        like = match if match["hour"] else timed
-        return date + (_time_like(like, time, padded=hours_padded) if like else "")
+        """In the offset that most of the fitting zones have then."""
+        wall, universal = moment(local[row] + delay), moment(local[row] - offsets[row] + delay).replace(tzinfo=UTC)
+        there = (wall.replace(tzinfo=zone) if by_the_clock else universal.astimezone(zone) for zone in fitting())
+        votes = Counter(ahead for ahead in map(_seconds_ahead, there) if ahead in known)
+        offset = votes.most_common(1)[0][0] if votes else offsets[row]
+        time = wall if by_the_clock else wall + timedelta(seconds=offset - offsets[row])
+        text = time.strftime(form) if dates_padded else re.sub(r"(?<!\d)0(?=\d(?!\d))", "", time.strftime(form))
+        if not timed.size:
+            return text
+        like = row if cells.time[row] else timed[-1]
+        clock = _time_like(cells.time[like], time_forms[of_time[like]], time, padded=hours_padded)
+        zone = cells.zone[row if offset == offsets[row] else (offsets == offset).argmax()]
+        return f"{text}{cells.joint[like]}{clock}{zone}"
 
-    return Stamps(seconds, later, absolute=bool(zoned), has_date=bool(form))
+    is_absolute = "" not in zones and not by_the_clock
+    return Stamps(local - offsets * is_absolute, later, is_absolute, has_date=bool(form))
 
 
 def compact_stamps(numbers: Array) -> Stamps | None:
@@ -186,11 +206,9 @@ def compact_stamps(numbers: Array) -> Stamps | None:
     in_range = _COMPACT_YEARS[0] <= days.min() // 10_000 and days.max() // 10_000 <= _COMPACT_YEARS[1]
     if not in_range or hours.max() > 24 or max(minutes.max(), seconds.max()) > 59:
         return None
-    dates, which = np.unique(days, return_inverse=True)
-    midnights = _days(list(map(str, dates)), "%Y%m%d")
-    if len(midnights) < len(dates):
+    total = _read(days.astype(str).tolist(), "%Y%m%d") + HOUR * hours + 60 * minutes + seconds
+    if np.isnan(total).any():
         return None
-    total = np.array(midnights)[which] + HOUR * hours + 60 * minutes + seconds
     return Stamps(total, lambda row, delay: int(moment(total[row] + delay).strftime(_COMPACT_FORMS[digits])))
 
 

@@ -3,19 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of, time_text, usual_step
-from tubalcli.formats.tables.stamps import moment
+from tubalcli.formats.tables.stamps import moment, seconds_of
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which the world's clocks are put on or back
 _CHANGE_HOURS = (23, 0, 1, 2, 3)  # likewise
 _SUNDAY = 6
-_MONTH = (27 * DAY, 32 * DAY)
+_SHORTEST_MONTH = 28 * DAY
 _MOSTLY = 3  # times as many steps back as forward: the newest row comes first
 _MOST_NAMED = 3  # stretches in a warning
 _MOST_ADDED = 20  # rows, times those that there are
+_STRAYS = 50  # at most one row in so many is a stray
 _FEW = 100_000  # so many rows can always be added
 
 
@@ -71,17 +73,19 @@ class Absent(NamedTuple):
     delays: Array
 
 
-def _months(stamps: Array) -> Array:
-    return stamps.astype(np.int64).astype("datetime64[s]").astype("datetime64[M]")
-
-
-def _monthly_grid(stamps: Array) -> Array:
-    """The same day of every month, or its last."""
-    months = np.arange(_months(stamps)[0], _months(stamps)[-1] + 2)
-    starts = months.astype("datetime64[s]").astype(float)
-    into = np.max(stamps - _months(stamps).astype("datetime64[s]").astype(float))
-    grid = np.minimum(starts[:-1] + into, starts[1:] - DAY + into % DAY)
-    return grid[~np.isin(months[:-1], _months(stamps))]
+def _absent_months(stamps: Array, step: float) -> Array | None:
+    """Where the step is months, quarters or years: the same day of each that is absent, or its last."""
+    if step < _SHORTEST_MONTH:
+        return None
+    times = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
+    months = times.to_period("M")
+    keeps_its_day = times.is_month_end.all() or np.ptp(times.day) == 0
+    if not months.is_unique or not (keeps_its_day or (np.diff(stamps) % np.diff(stamps).min()).any()):
+        return None
+    every = round(usual_step(months.asi8.astype(float)))
+    absent = pd.period_range(months[0], months[-1])[::every].difference(months)
+    days = absent.days_in_month if times.is_month_end.all() else np.minimum(absent.days_in_month, times.day.max())
+    return np.asarray(seconds_of(absent.to_timestamp()) + DAY * (days - 1) + np.median(stamps % DAY))
 
 
 def _counts(stamps: Array, span: tuple[float, float], step: float) -> Array:
@@ -102,15 +106,22 @@ def absent_rows(times: Array, series: Array, *, dated: bool) -> Absent | None:
         counts = _counts(stamps, span, step)
         if counts.sum() > max(_MOST_ADDED * stamps.size, _FEW):
             return None
-        if dated and _MONTH[0] < step < _MONTH[1]:
-            absent = _monthly_grid(stamps)
-        else:
+        if (absent := _absent_months(stamps, step) if dated else None) is None:
             places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
             absent = np.repeat(np.r_[stamps[0] - (counts[0] + 1) * step, stamps], counts) + places * step
         earlier = np.maximum(np.searchsorted(stamps, absent) - 1, 0)
         beside.append(rows[firsts[earlier]])
         delays.append(absent - stamps[earlier])
     return Absent(np.concatenate(beside), np.concatenate(delays)) if beside else None
+
+
+def stray_stamps(times: Array, *, dated: bool) -> list[str]:
+    """The warning of a few that lie far from all the others, as a mistyped year does."""
+    stamps = np.sort(times)
+    low, high = stamps[[stamps.size // _STRAYS + 1, -2 - stamps.size // _STRAYS]] if stamps.size > 3 else (0, 0)
+    strays = stamps[np.maximum(low - stamps, stamps - high) > _MOST_ADDED * (high - low)] if high > low else stamps[:0]
+    named = ", ".join(time_text(time, dated=dated) for time in strays[:_MOST_NAMED])
+    return [f"the time stamp {named} lies far from all the others; mend it if it is mistyped"] * bool(strays.size)
 
 
 def no_step(times: Array, *, dated: bool) -> InputError:

@@ -1,6 +1,7 @@
 """Excel workbooks. One sheet is read, and the workbook comes back with only that sheet's gaps changed."""
 
 import csv
+import io
 import warnings
 from collections.abc import Iterable
 from datetime import date, datetime, time
@@ -14,9 +15,10 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.body import Change, Sheet, table_data
 from tubalcli.formats.tables.sheet import Record
-from tubalcli.formats.tables.worksheet import Edit, has_references, rewrite_sheet
+from tubalcli.formats.tables.worksheet import Edit, has_references, rewrite_sheet, transitional
 
 _BYTES_FOR_A_BYTE = 400  # of memory, for a compressed sheet as XML nodes
+_BYTES_FOR_A_CELL = 80  # likewise, for the cells as texts
 
 
 def _text(value: Any) -> str:
@@ -28,15 +30,32 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _sheets(path: Path) -> tuple[dict[str, list[tuple[Any, ...]]], datetime]:
-    """Each worksheet's values as last calculated, and the day from which its dates count."""
+def _trimmed(cells: Iterable[Any], nothing: Any) -> tuple[Any, ...]:
+    """Without those at the end that only have a style."""
+    kept = list(cells)
+    while kept and kept[-1] == nothing:
+        kept.pop()
+    return tuple(kept)
+
+
+def _sheets(content: bytes, *, calculated: bool) -> tuple[dict[str, list[tuple[Any, ...]]], datetime]:
+    """Each worksheet's values as last `calculated`, or with its formulas; and the day from which its dates count."""
     from openpyxl import load_workbook
 
-    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # about parts that it would not keep
-        book = load_workbook(file, read_only=True, data_only=True)
+    with warnings.catch_warnings(action="ignore"):  # about parts that it would not keep
+        book, sheets = load_workbook(io.BytesIO(transitional(content)), read_only=True, data_only=calculated), {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs write wrong ones
-        return {sheet.title: list(sheet.iter_rows(values_only=True)) for sheet in book.worksheets}, book.epoch
+            sheets[sheet.title] = list(_trimmed((_trimmed(row, None) for row in sheet.values), ()))
+        return sheets, book.epoch
+
+
+def _uncalculated(content: bytes, name: str, rows: list[tuple[Any, ...]]) -> set[tuple[int, int]]:
+    """The line and the column of each formula whose result the file does not hold."""
+    typed = _sheets(content, calculated=False)[0][name] if has_references(content) else []
+    cells = ((line, column, cell) for line, row in enumerate(typed, 1) for column, cell in enumerate(row))
+    filled = {(line, column) for line, row in enumerate(rows, 1) for column, cell in enumerate(row) if cell is not None}
+    return {(line, column) for line, column, cell in cells if cell is not None} - filled
 
 
 def _choose(sheets: dict[str, list[tuple[Any, ...]]], wanted: str | None) -> str:
@@ -73,9 +92,13 @@ def _write_marks(path: Path, rows: list[tuple[Any, ...]], sheet: Sheet, changes:
 
 def read_workbook(path: Path, options: ReadOptions) -> Data:
     require_memory(_BYTES_FOR_A_BYTE * path.stat().st_size, "reading this workbook")
-    content, (sheets, epoch) = path.read_bytes(), _sheets(path)
+    content = path.read_bytes()
+    sheets, epoch = _sheets(content, calculated=True)
     name = _choose(sheets, options.var)
     width = max(map(len, sheets[name]), default=0)
+    require_memory(
+        _BYTES_FOR_A_CELL * width * len(sheets[name]), f"a sheet of {len(sheets[name])} rows and {width} columns"
+    )
     rows = [(*row, *[None] * (width - len(row))) for row in sheets[name]]
     sheet = Sheet([Record(line, "", list(map(_text, row))) for line, row in enumerate(rows, 1)], options, ",")
 
@@ -90,13 +113,21 @@ def read_workbook(path: Path, options: ReadOptions) -> Data:
     notes = [sheet.body.note]
     if len(sheets) > 1:
         notes.insert(0, f"the sheet is {name!r}, of {', '.join(map(repr, sheets))}; --var chooses another")
+    formulas = _uncalculated(content, name, rows)
+    outside = sheet.holds(formulas) if formulas else None
     data = table_data(
         sheet.meaning,
         options,
         write,
         lambda stem, filled: _write_marks(stem.with_suffix(".csv"), rows, sheet, sheet.marks(filled)),
         tuple(notes),
+        outside,
     )
+    if outside is not None and outside.any():
+        data = data.warned(
+            f"{outside.sum()} formulas have no result in the file. They stay, and take no part; "
+            "to have them count, open and save it in a spreadsheet"
+        )
     if sheet.meaning.added and has_references(content):
         return data.warned("the added rows move those below them, but formulas, charts and ranges are not moved along")
     return data

@@ -19,6 +19,8 @@ _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
 _TYPES = "[Content_Types].xml"
 _CHAIN = "xl/calcChain.xml"  # Excel makes it again, and calls a file damaged whose chain is out of date
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
+_LAST_LINE = 1 << 20
 
 Node = Any
 
@@ -103,6 +105,37 @@ def _edit_row(row: Node, changes: dict[int, object], number: int, styles: dict[i
         row.appendChild(cell)
 
 
+def _moved_line(line: int, edits: Sequence[Edit]) -> int:
+    """Where a row of the file is, once the new ones are in."""
+    added, last = 0, edits[0].line - 1
+    for edit in edits:
+        last = last if edit.is_new else edit.line
+        added += edit.is_new and last < line
+    return line + added
+
+
+def _move_along(document: Node, edits: Sequence[Edit]) -> bytes:
+    """Comments and links go with their cells. A comment's box counts its row from 0."""
+    for node in (node for name in ("comment", "threadedComment", "hyperlink") for node in _all(document, name)):
+        node.setAttribute(
+            "ref", re.sub(r"\d+", lambda at: str(_moved_line(int(at[0]), edits)), node.getAttribute("ref"))
+        )
+    for row in _all(document, "Row"):
+        row.firstChild.data = str(_moved_line(int(row.firstChild.data) + 1, edits) - 1)
+    return bytes(document.toxml("utf-8"))
+
+
+def _comment_parts(archive: zipfile.ZipFile, sheet: str) -> list[str]:
+    folder, name = posixpath.split(sheet)
+    if (part := f"{folder}/_rels/{name}.rels") not in archive.namelist():
+        return []
+    relations = _all(_parsed(archive.read(part)), "Relationship")
+    targets = [
+        each.getAttribute("Target") for each in relations if re.search("(?i)comment|vml", each.getAttribute("Type"))
+    ]
+    return [posixpath.normpath(posixpath.join(f"/{folder}", target)).lstrip("/") for target in targets]
+
+
 def _edited(sheet: bytes, edits: Sequence[Edit]) -> bytes:
     document = _parsed(sheet)
     _unshare_formulas(document)
@@ -127,7 +160,7 @@ def _edited(sheet: bytes, edits: Sequence[Edit]) -> bytes:
     copies = {id(edit): rows[edit.line].cloneNode(deep=True) for edit in edits if edit.is_new}
     ordered, moved = [], 0
     for line in sorted(rows.keys() | following.keys()):
-        if line in rows:
+        if line in rows and line + moved <= _LAST_LINE:
             ordered.append(rows[line])
             if changes.get(line) or moved:
                 _edit_row(rows[line], changes.get(line, {}), line + moved, styles)
@@ -137,9 +170,11 @@ def _edited(sheet: bytes, edits: Sequence[Edit]) -> bytes:
             _edit_row(ordered[-1], edit.cells, line + moved, styles)
     data.childNodes[:] = ordered
     for dimension in _all(document, "dimension") if moved else ():
-        longer = re.sub(r"(?<=[A-Z])\d+$", lambda end: str(int(end[0]) + moved), dimension.getAttribute("ref"))
+        longer = re.sub(
+            r"(?<=[A-Z])\d+$", lambda end: str(min(int(end[0]) + moved, _LAST_LINE)), dimension.getAttribute("ref")
+        )
         dimension.setAttribute("ref", longer)
-    return bytes(document.toxml("utf-8"))
+    return _move_along(document, edits)
 
 
 def _recalculating(workbook: bytes) -> bytes:
@@ -154,16 +189,30 @@ def rewrite_sheet(content: bytes, name: str, edits: Sequence[Edit]) -> bytes:
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as new:
         sheet = _sheet_part(old, name)
+        comments = _comment_parts(old, sheet) if any(edit.is_new for edit in edits) else []
         for part in old.namelist():
             text = old.read(part)
             if part == sheet:
                 text = _edited(text, edits)
+            elif part in comments:
+                text = _move_along(_parsed(text.replace(b"<br>", b"<br/>")), edits)
             elif part == _WORKBOOK:
                 text = _recalculating(text)
             elif part in (_RELATIONS, _TYPES):
                 text = re.sub(rb"<[^<>]*calcChain\.xml[^<>]*/>", b"", text)
             if part != _CHAIN:
                 new.writestr(part, text)
+    return result.getvalue()
+
+
+def transitional(content: bytes) -> bytes:
+    """A workbook in Strict Open XML with the usual names for its parts, which are all that openpyxl knows."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
+        if _WORKBOOK not in old.namelist() or b"purl.oclc.org/ooxml" not in old.read(_WORKBOOK):
+            return content
+        for part in old.namelist():
+            new.writestr(part, _STRICT.sub(rb"schemas.openxmlformats.org/\1/2006/", old.read(part)))
     return result.getvalue()
 
 

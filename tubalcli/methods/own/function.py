@@ -21,6 +21,7 @@ from tubalcli.solver.problem import Problem
 _INTERRUPTED = (128 + signal.SIGINT, 128 + signal.SIGTERM)  # the statuses with which the command itself unwinds
 _RUNNERS = ("step", "seconds", "change", "rel_error")  # the history's columns that a method cannot give
 _SETTLED = 1e-4  # a last change under this share of the deviation counts as converged
+_DIVERGED = 1e15  # times the largest reading. The square of a larger value is soon no number in single precision
 _COST = 10.0  # unknown, so between tnn's and auto's
 
 
@@ -110,7 +111,8 @@ class _Function:
             raise MethodError(
                 f"{self._name} gave {shape_text(estimate.shape)}, and the data is {shape_text(problem.shape)}"
             )
-        estimate = np.divide(estimate, problem.scale, dtype=float)
+        with np.errstate(over="ignore"):
+            estimate = np.divide(estimate, problem.scale, dtype=float)
         if np.ma.is_masked(answer):
             estimate[answer.mask] = np.nan
         if problem.empty is not None:
@@ -120,6 +122,8 @@ class _Function:
             raise MethodError(
                 f"{self._name} gave NaN or infinity in {bad.sum()} entries, the first at {first}; fill every gap"
             )
+        if (largest := np.abs(estimate).max()) > _DIVERGED:
+            raise MethodError(f"{self._name} gave values {largest:.0e} times the largest reading; it has diverged")
         return estimate
 
     def iterate(self, problem: Problem, p: Own) -> Iterator[Step]:

@@ -1,11 +1,13 @@
 """Installed packages' methods and penalties. They name their modules in the entry point group `tubalcli.methods`."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
+from tubalcli.methods.names import plain
 from tubalcli.methods.own.declaration import Declared, collecting
 from tubalcli.methods.own.function import fault_in, is_an_interruption
 
@@ -26,10 +28,22 @@ def _methods_of(entry: EntryPoint) -> list[Declared]:
 
 @cache
 def installed_methods(name: str | None = None) -> tuple[list[Declared], list[str]]:
-    """With the faults of those that do not load. If an entry point has this `name`, the others are left alone."""
+    """With the faults of those that do not load. If the entry point of this `name` has it, the rest are left alone.
+
+    It may not: a module declares its methods once, for whichever entry point loads it first.
+    """
     entries = entry_points(group=GROUP)
+    methods, faults = _loaded([entry for entry in entries if entry.name == name])
+    return (
+        (methods, faults)
+        if faults or any(plain(each.name) == plain(str(name)) for each in methods)
+        else _loaded(entries)
+    )
+
+
+def _loaded(entries: Iterable[EntryPoint]) -> tuple[list[Declared], list[str]]:
     methods, faults = [], []
-    for entry in [entry for entry in entries if entry.name == name] or entries:
+    for entry in entries:
         try:
             methods += _methods_of(entry)
         except InputError as error:

@@ -10,7 +10,8 @@ from tubalcli.report.paper.document import SETTINGS, figure_float, main_text, se
 from tubalcli.report.paper.references import Bibliography
 from tubalcli.report.paper.reproduce import write_reproduction
 from tubalcli.report.tables.latex import latex
-from tubalcli.run.folder import read_json, require_writable, staged, write_json
+from tubalcli.run.folder import read_json, require_writable, write_json
+from tubalcli.run.writing import staged
 
 PAPER = "paper"
 _WRITTEN = ".written.json"  # each file's hash, as it was written

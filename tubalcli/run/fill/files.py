@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +26,7 @@ from tubalcli.run.folder import FILLED_CELLS
 from tubalcli.run.in_memory import InMemory
 from tubalcli.run.request import Prepared, Request, Solving
 from tubalcli.run.source import Source
+from tubalcli.run.writing import checked, save_array
 from tubalcli.solver.driver import doubts_of_readings
 
 _SLAB = 1 << 22  # entries that are converted at a time
@@ -49,7 +50,8 @@ def as_a_file(name: str) -> Iterator[str]:
     content = sys.stdin.buffer.read() if name == PIPE else Path(name).read_bytes()
     with TemporaryDirectory(prefix="tubal-") as folder:
         path = Path(folder, "stdin.csv.gz" if content.startswith(_GZIP_MARK) else "stdin.csv")
-        path.write_bytes(content)
+        with checked(path.parent, path.parent):
+            path.write_bytes(content)
         yield str(path)
 
 
@@ -70,23 +72,25 @@ class Filling:
     target: Target
     with_flags: bool
 
-    def prepare(self) -> Prepared:
+    def prepare(self, tell: Callable[[str], None]) -> Prepared:
         self.target.require_free()
-        return Request(self.source, Damage(), 0, self.solving, Conventions()).prepare()
+        return Request(self.source, Damage(), 0, self.solving, Conventions()).prepare(self.target.disk, tell)
 
     def carry_out(self, prepared: Prepared, running: Running) -> Filled:
         dataset = prepared.dataset
         with self.target.scratch() as scratch:
-            if dataset.has_gaps:
-                keep = {"recovered", "arrays"} if self.with_flags or not dataset.data.write else {"recovered"}
-                output = Output(scratch, _no_pictures, keep, expect=self.target.places)
-                record = execute(prepared.run, dataset, output, running)
-                warnings, filled = record["warnings"], _filled_entries(scratch) if self.with_flags else None
-                self._keep_the_own_format(scratch)
-            else:
-                record, warnings, filled = None, self._copy(scratch, dataset), np.broadcast_to(False, dataset.shape)
-            if self.with_flags and filled is not None:
-                self._flag(scratch, dataset.data, filled, prepared.run.method)
+            keep = {"recovered", "arrays"} if self.with_flags or not dataset.data.write else {"recovered"}
+            output = Output(scratch, _no_pictures, keep, expect=self.target.places)
+            record = execute(prepared.run, dataset, output, running) if dataset.has_gaps else None
+            with checked(scratch, scratch):
+                filled = (
+                    _filled_entries(scratch) if record and self.with_flags else np.broadcast_to(False, dataset.shape)
+                )
+                warnings = record["warnings"] if record else self._copy(scratch, dataset)
+                if record:
+                    self._keep_the_own_format(scratch)
+                if self.with_flags:
+                    self._flag(scratch, dataset.data, filled, prepared.run.method)
             found = [path.relative_to(scratch) for path in sorted(scratch.rglob("*")) if path.is_file()]
             wanted = (RECOVERED, FILLED_CELLS) if self.with_flags else RECOVERED
             files = sorted(
@@ -140,7 +144,7 @@ class Filling:
         elif form in PICTURES and filled.ndim == 2 + data.is_colour:
             flags.write_picture_flags(stem, filled)
         else:
-            np.save(stem.with_suffix(".npy"), filled)
+            save_array(stem.with_suffix(".npy"), filled)
 
 
 def _no_pictures(*_: object) -> dict[str, Any]:
@@ -154,10 +158,10 @@ def _slabs(array: Array) -> list[slice]:
 def _filled_entries(folder: Path) -> Array:
     """From a run's arrays, which may be larger than the memory."""
     observed, estimate = (np.load(folder / f"{name}.npy", mmap_mode="r") for name in ("observed", RECOVERED))
-    filled = np.lib.format.open_memmap(folder / "filled.npy", "w+", bool, observed.shape)
+    filled = np.empty(observed.shape, bool)
     for slab in _slabs(filled):
         filled[slab] = ~observed[slab] & ~np.isnan(estimate[slab])
-    return np.asarray(filled)
+    return filled
 
 
 def _as_given(given: Path, estimate: Path, observed: Path, target: Path) -> None:

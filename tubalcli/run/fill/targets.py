@@ -8,13 +8,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory, gettempdir
+from tempfile import gettempdir
 from typing import TextIO
 
-from tubalcli.base.errors import InputError
+from tubalcli.base.errors import InputError, WriteError
 from tubalcli.formats.kinds import FORMATS, TABLE, is_zarr
 from tubalcli.formats.reader import locate
 from tubalcli.run.folder import FILLED_CELLS, nearest_folder, require_writable
+from tubalcli.run.writing import checked, scratch_in
 
 PIPE = "-"
 RECOVERED = "recovered"  # how a run's files start
@@ -79,12 +80,19 @@ class Target:
     given: Path
     path: Path
 
+    @property
+    def disk(self) -> Path:
+        """A folder that is there, on the target's own disk."""
+        return Path(gettempdir()) if self.destination.is_a_stream else nearest_folder(self.path.resolve().parent)
+
     @contextmanager
     def scratch(self) -> Iterator[Path]:
-        """A folder on the target's own disk."""
-        near = gettempdir() if self.destination.is_a_stream else nearest_folder(self.path.resolve().parent)
-        with TemporaryDirectory(prefix=".tubal-", dir=near) as folder:
-            yield Path(folder)
+        with scratch_in(self.disk) as scratch:
+            try:
+                yield scratch
+            except WriteError as error:
+                cause = str(error).rpartition(": ")[2]
+                raise WriteError(f"{self.path} cannot be written: {cause}", error.errno) from error
 
     def places(self, files: Sequence[Path]) -> dict[Path, Path]:
         """For the `files` of a run's folder, where each goes. A Zarr store goes whole. It refuses what may not be."""
@@ -94,6 +102,7 @@ class Target:
                 raise InputError("its result is several files, which no pipe takes; give -o a name")
             return {files[0]: self.path}
         data = [file.name for file in files if file.parts[0].startswith(f"{RECOVERED}.")]
+        data.sort(key=lambda name: not _formats(name))  # a world file or the like comes last
         fits = [name for name in data if are_alike(self.path.name, name)]
         if data and not fits and not self.destination.is_a_folder:
             suffix = suffix_of(data[0])
@@ -108,8 +117,8 @@ class Target:
         """A frame goes into the target, and a header or the flags beside it."""
         if file.parts[1:]:
             return self.path.joinpath(*file.parts[1:])
-        if file.name == main:
-            return self.path
+        if main and file.name.startswith(main):
+            return self.path.with_name(self.path.name + file.name.removeprefix(main))
         path = self.path.absolute() if not self.path.name else self.path
         stem = path.name.removesuffix(suffix_of(path.name))
         return path.with_name(stem + file.name.removeprefix(RECOVERED).replace(FILLED_CELLS, ".flags"))
@@ -134,13 +143,17 @@ class Target:
 
     def publish(self, scratch: Path, files: Sequence[Path]) -> list[Path]:
         places = self.places(files)
-        for file, place in places.items():
-            made = _packed_as(scratch / file, place.name)
-            if self.destination.is_a_stream:
-                _pour(made, self.destination.text, self.destination.stdout)
-            else:
-                _rename(made, place.resolve(), replacing=self.destination.force)
-                self.destination.written[place.resolve()] = self.given
+        with checked(scratch, scratch):
+            made = {_packed_as(scratch / file, place.name): place for file, place in places.items()}
+        for file, place in made.items():
+            try:
+                if self.destination.is_a_stream:
+                    _pour(file, self.destination.text, self.destination.stdout)
+                else:
+                    _rename(file, place.resolve(), replacing=self.destination.force)
+                    self.destination.written[place.resolve()] = self.given
+            except OSError as error:
+                raise WriteError(f"{place}: {error.strerror}", error.errno) from error
         return list(places.values())
 
 
@@ -166,10 +179,6 @@ def _pour(file: Path, stream: str, stdout: TextIO) -> None:
 
 def _rename(made: Path, place: Path, *, replacing: bool) -> None:
     """A file that it replaces hands on its rights."""
-    for file in made.rglob("*") if made.is_dir() else [made]:
-        if file.is_file():
-            with file.open("r+b") as content:
-                os.fsync(content.fileno())
     place.parent.mkdir(parents=True, exist_ok=True)
     if replacing and place.is_dir():
         place.rename(made.with_name(f"replaced-{made.name}"))

@@ -16,6 +16,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
+from tubalcli.run.writing import save_array, staged
 
 _LAST_LINES = 6  # of a failed program's output, in its message
 _LONGEST = 600  # characters of those
@@ -94,13 +95,14 @@ def external(
     data = np.where(observed, data, np.nan)
     with TemporaryDirectory(prefix="tubal-") as folder:
         given, output = Path(folder, f"input{suffix}"), Path(folder, f"output{suffix}")
-        if suffix == ".npy":
-            np.save(given, data)
-        else:
-            from scipy.io import savemat
+        with staged(given.parent) as scratch:
+            if suffix == ".npy":
+                save_array(scratch / given.name, data)
+            else:
+                from scipy.io import savemat
 
-            named = {name: _for_matlab(value) for name, value in variables.items()}
-            savemat(given, named | {"data": data, "observed": observed}, oned_as="column")
+                named = {name: _for_matlab(value) for name, value in variables.items()}
+                savemat(scratch / given.name, named | {"data": data, "observed": observed}, oned_as="column")
         words = (fspath(word) if isinstance(word, PathLike) else str(word) for word in command)
         _run([word.replace("{input}", str(given)).replace("{output}", str(output)) for word in words], output)
         estimate = np.array(_estimate_in(output))

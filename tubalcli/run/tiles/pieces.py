@@ -1,7 +1,5 @@
 """Solves an array's pieces, here or on Dask. Each is kept on disk as it ends, so a killed run goes on from there."""
 
-import os
-import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,6 +27,7 @@ from tubalcli.run.plugins.loading import method_in
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
+from tubalcli.run.writing import staged
 from tubalcli.solver.driver import solve
 from tubalcli.solver.method import Step, last_step
 from tubalcli.solver.problem import Problem
@@ -98,12 +97,8 @@ class Job:
         changed = problem.gaps | (problem.observed & (arrays["recovered"] != problem.dense()))
         facts |= {name: array[used][changed[used]] for name, array in arrays.items() if array is not None}
         facts |= {"changed": np.packbits(changed[used]), "warnings": np.array(facts["warnings"], str)}
-        scratch = self.folder / f"{uuid.uuid4().hex}.part"
-        with scratch.open("wb") as file:
-            np.savez(file, **facts)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(self.file(number))
+        with staged(self.folder) as scratch:
+            np.savez(scratch / self.file(number).name, **facts)
 
 
 def _solve_there(number: int, job: Job, threads: int, version: str) -> None:

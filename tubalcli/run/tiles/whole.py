@@ -16,6 +16,7 @@ from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
+from tubalcli.run.writing import save_array, staged
 from tubalcli.solver.driver import UNCONVERGED
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.result import Result
@@ -58,11 +59,11 @@ def output_names(run: Run) -> tuple[str, ...]:
 def solve_in_pieces(run: Run, problem: Problem, folder: Path, running: Running) -> Result:
     """The observed entries go to disk, where workers can read them."""
     scratch = pieces_folder(folder, run.hash)
-    scratch.mkdir(parents=True, exist_ok=True)
     arrays = {"path": problem.dense(), "observed": problem.observed, "keep_empty": problem.empty}
     files = {key: str(scratch / f"{key}.npy") for key, array in arrays.items() if array is not None}
-    for key, name in files.items():
-        np.save(name, np.asarray(arrays[key]))
+    with staged(scratch) as staging:
+        for key in files:
+            save_array(staging / f"{key}.npy", np.asarray(arrays[key]))
     scene, layout = (
         Scene(Source.parse({**files, "filling": problem.is_exact}), problem.roles),
         Layout(problem.shape, problem.roles, run.tile or ()),

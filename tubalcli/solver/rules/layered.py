@@ -52,7 +52,8 @@ class Layered:
             names = tuple(self._layer_name(layer) for layer in range(self._owners.size))
             kinds = tuple(self._domains[column].layer_kind for column in self._owners)
             table = replace(given.table or Table(), names=names, kinds=kinds, censored=None)
-        problem = Problem.select(layers, observed, (*given.roles, "item")[: layers.ndim], table)
+        roles = (*given.roles, "band")[: layers.ndim]  # layers are seen or lost together, as a pixel's colours are
+        problem = Problem.select(layers, observed, roles, table)
         return replace(problem, empty=empty if empty.any() else None, axes=given.axes)
 
     def _layer_name(self, layer: int) -> str:

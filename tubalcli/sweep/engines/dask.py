@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tubalcli import __version__
 from tubalcli.run.cluster import as_they_end, connected, unseen
-from tubalcli.run.folder import staged
+from tubalcli.run.writing import staged
 from tubalcli.sweep.assignment import Assignment
 
 

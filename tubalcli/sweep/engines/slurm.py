@@ -13,6 +13,7 @@ from pathlib import Path
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.run.identity import safe_name
+from tubalcli.run.writing import staged
 from tubalcli.spec.plan import PLAN, Plan
 from tubalcli.sweep.progress import Progress
 from tubalcli.sweep.shards import cut
@@ -121,7 +122,8 @@ class Submission:
         settle_in(self._plan, self._root)
         self._plan.save(self.folder / PLAN)
         for code in self._plugins:
-            code.copy_to(self._frozen(code))
+            with staged(self._frozen(code)) as scratch:
+                code.copy_to(scratch)
         return self._sbatch("sweep.sbatch", self.array_script)
 
     def send_report(self, array: str) -> str:
@@ -131,7 +133,8 @@ class Submission:
 
     def _sbatch(self, name: str, script: str, *options: str) -> str:
         path = self.folder / name
-        path.write_text(script, encoding="utf-8")
+        with staged(self.folder) as scratch:
+            (scratch / name).write_text(script, encoding="utf-8")
         try:
             command = ["sbatch", "--parsable", *self._resources, *options, str(path)]
             done = subprocess.run(command, capture_output=True, text=True, timeout=_SUBMIT_SECONDS)
