@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-EXTRAS = formats,cluster,test,lint
+EXTRAS = formats,cluster,test,lint,docs
 
-.PHONY: demo test test-lowest lint docs bench
+.PHONY: demo test test-quick test-lowest lint docs pictures site bench
 
 demo: $(VENV)/installed
 	$(BIN)/tubal complete sample:astronaut
@@ -25,6 +25,13 @@ lint: $(VENV)/installed
 
 docs: $(VENV)/installed
 	$(BIN)/tubal methods --markdown > docs/methods.md
+	$(BIN)/python -m scripts.api_page > docs/api.md
+
+pictures: $(VENV)/installed
+	$(BIN)/python -m scripts.pictures
+
+site: $(VENV)/installed
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed

@@ -4,6 +4,7 @@ data: ../data
 method: [snn, tnn, wtnn, pstnn, irnn, ir-ttnn]
 seed: {from: 0, to: 9}
 keep: none
+report: {figures: [{kind: time}]}
 blocks:
   - {dataset: {label: photo 1, path: bsd12/1.jpg}, sampling_rate: 0.3}
   - {dataset: {label: photo 7, path: bsd12/7.jpg}, sampling_rate: 0.7}

@@ -1,4 +1,4 @@
-# Needs no download, and ends in under a minute: tubal sweep configs/quickstart.yaml
+# Needs no download, and ends in under a minute: tubal sweep quickstart
 name: quickstart
 description: Two sample photos, and a small phase transition on synthetic tensors.
 report: {examples: 2}

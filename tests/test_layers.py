@@ -13,6 +13,7 @@ LAYERS = [
     {"report"},
     {"sweep"},
     {"spec"},
+    {"datasets"},
     {"run"},
     {"methods"},
     {"solver", "metrics", "formats", "damage"},

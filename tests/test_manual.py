@@ -1,10 +1,12 @@
 """The README, the docs and the papers' specs do what they say."""
 
-import os
+import doctest
+import inspect
 import re
 import shlex
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,10 +16,17 @@ import yaml
 from PIL import Image
 
 import tubalcli
+from scripts import api_page
+from scripts.tutorials import commands_of
 from tests import samples
-from tests.helpers import ROOT, photo, rows_of, smooth_data, weather, with_gaps
+from tests.helpers import ROOT, photo, public, rows_of, smooth_data, strict_json, weather, with_gaps
+from tests.mirror import serving
+from tubalcli.datasets.catalogue import data_sets
+from tubalcli.methods.catalogue import parameter_rows
+from tubalcli.methods.own.declaration import DECLARED, DECLARED_PENALTIES
+from tubalcli.methods.table import find_method
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data/README.md"]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "data/README.md"]
 CONFIGS = sorted(ROOT.glob("configs/*.yaml"))
 
 
@@ -31,7 +40,57 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("tubal ")]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/fill.md", "docs/plugins.md"])
+def follow(tubal, page):
+    outcomes = [tubal(*arguments) for arguments in commands_of(page)]
+    assert len(outcomes) > 1 and [outcome.err for outcome in outcomes if outcome.status] == []
+    for name in re.findall(r"<!-- shows (.*) -->", page.read_text("utf-8")):
+        assert Path(name).is_file()
+    return outcomes
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorials/fill-a-table.md", "docs/tutorials/your-own-penalty.md"])
+def test_a_page_runs_as_typed_in_an_empty_folder(tubal, page):
+    follow(tubal, ROOT / page)
+
+
+def test_the_picture_is_repaired_better_than_by_a_papers_method(tubal):
+    follow(tubal, ROOT / "docs/tutorials/repair-a-picture.md")
+    auto, low_rank = (strict_json(Path(name, "result.json").read_text())["metrics"] for name in ("repair", "low-rank"))
+    assert auto["psnr_missing"] > low_rank["psnr_missing"] + 3
+
+
+def test_the_demo_table_comes_from_a_mirror_and_meets_the_published_one(tubal, monkeypatch):
+    photos = {each.address: public(each.path).read_bytes() for each in data_sets()["bsd12"].downloads}
+    with serving(photos, monkeypatch):
+        follow(tubal, ROOT / "docs/tutorials/reproduce-a-table.md")
+    published = yaml.safe_load((ROOT / "configs/ir-ttnn-demo-photos.yaml").read_text("utf-8"))["published"]
+    ours = {(row["dataset"], row["label"]): float(row["psnr"]) for row in rows_of("results/ir-ttnn-demo-photos")}
+    for entry in published:
+        assert all(ours[entry["dataset"], method] > psnr - 0.5 for method, psnr in entry["psnr"].items())
+
+
+def test_the_api_page_is_current():
+    assert (ROOT / "docs/api.md").read_text("utf-8") == api_page.page(), "run: make docs"
+
+
+@pytest.mark.parametrize("name", api_page.public_names())
+def test_a_public_name_is_explained_and_its_example_holds(name):
+    item = api_page.public_names()[name]
+    sections = {section.kind.value: section.value for section in api_page.sections_of(item)}
+    if inspect.isfunction(item):
+        assert [each.name.lstrip("*") for each in sections["parameters"]] == list(inspect.signature(item).parameters)
+        assert sections["returns"]
+    with patch.dict(DECLARED), patch.dict(DECLARED_PENALTIES):
+        outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(item.__doc__, {}, name, None, 0))
+    assert outcome.attempted and not outcome.failed
+
+
+def test_a_default_that_means_off_says_so():
+    defaults = {name: default for name, default, _ in parameter_rows(find_method("auto").parameters)}
+    assert defaults["interval"] == "off"
+
+
+@pytest.mark.parametrize("page", ["docs/commands.md", "docs/fill.md", "docs/plugins.md"])
 def test_the_commands_run(tubal, page):
     if page == "docs/plugins.md" and not shutil.which("octave"):
         pytest.skip("Octave is not installed")
@@ -53,12 +112,11 @@ def test_the_manual_prints_the_examples_as_they_are():
         assert f"\n{path.read_text('utf-8')}```" in page, path.name
 
 
-def test_the_quickstart_runs(tubal):
-    thinner = ["--every", "seed=2", "--every", "method=4", "--every", "dataset=2"]
-    assert tubal("sweep", ROOT / "configs/quickstart.yaml", *thinner, "--no-report").status == 0
+def test_the_example_comparison_runs(tubal):
+    thinner = ["--every", "seed=2", "--every", "dataset=2", "--no-report"]
+    assert tubal("sweep", ROOT / "examples/compare.yaml", "--plugin", ROOT / "examples/mine.py", *thinner).status == 0
 
 
-# The comparison in plugins.md is run by the README's command.
 @pytest.mark.parametrize("text", blocks("yaml", [page for page in PAGES if page.name != "plugins.md"]))
 def test_the_example_specs_run(tubal, text):
     Path("spec.yaml").write_text(text, encoding="utf-8")
@@ -66,7 +124,7 @@ def test_the_example_specs_run(tubal, text):
     assert {row["status"] for row in rows_of("out")} == {"done"}
 
 
-@pytest.mark.parametrize("code", blocks("python", [ROOT / "docs/python.md"]))
+@pytest.mark.parametrize("code", blocks("python", [ROOT / "docs/python.md", ROOT / "docs/background.md"]))
 def test_the_python_examples_run(code):
     assert "assert " in code
     exec(code, {})
@@ -103,11 +161,9 @@ def stand_in(path):
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
 def test_every_config_plans_once_its_data_is_there(tubal, config):
-    notes = (ROOT / "data/README.md").read_text("utf-8")
     while (outcome := tubal("sweep", config, "--data", "data", "--dry-run")).status:
-        assert outcome.refused("data/README.md")
+        assert outcome.refused("run: tubal data get ")
         name = re.search("nothing matches '(.*?)'", outcome.err)[1]
-        assert re.sub(r"\*.*|_qcif.*|^kodim|\..*", "", os.path.basename(name)) in notes
         stand_in(Path("data", name.replace("*", "01")))
     assert re.search(r"\d+ runs: 0 done", outcome.out)
 

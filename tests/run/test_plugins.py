@@ -130,7 +130,7 @@ def test_a_seed_keyword_follows_the_runs(tubal):
 
 def test_a_plugin_keeps_a_name_that_was_free_in_a_release(tubal):
     plugin("return np.full(data.shape, 7)", name="FCTN")
-    assert run(tubal, "--method", "fctn").status == 0
+    assert tubal("complete", "gaps.npy", "--plugin", "mine.py", "--method", "fctn", "--out", "o").status == 0
     assert_allclose(np.load("o/recovered.npy")[~OBSERVED], 7)
 
 

@@ -114,7 +114,7 @@ def test_the_data_folder_can_be_set(plan, tmp_path, monkeypatch):
     np.save(tmp_path / "sets/x.npy", smooth_data((6, 6)))
     text = "data: .\ndataset: x.npy\nmethod: tnn"
     monkeypatch.delenv("TUBAL_DATA", raising=False)
-    with pytest.raises(InputError, match=r"data/README\.md says where"):
+    with pytest.raises(InputError, match=r"nothing matches 'x\.npy'.*check the path$"):
         plan(text)
     by_option = plan(text, data=tmp_path / "sets")
     monkeypatch.setenv("TUBAL_DATA", str(tmp_path / "sets"))

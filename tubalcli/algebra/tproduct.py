@@ -37,7 +37,31 @@ class _Domain:
 
 
 def t_product(a: npt.ArrayLike, b: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> Array:
-    """A * B: the product of matching slices in the transform domain."""
+    """Multiply two tensors, by multiplying their matching slices in the transform domain.
+
+    Parameters
+    ----------
+    a : array_like
+        An n1 x n2 x n3 tensor.
+    b : array_like
+        An n2 x n4 x n3 tensor.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    ndarray
+        The n1 x n4 x n3 product.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import t_product
+    >>> t_product([[[1, 2, 3]]], [[[0, 1, 0]]]).round().tolist()
+    [[[3.0, 1.0, 2.0]]]
+    """
     domain, other = _Domain(a, transform, tube_axis), Layout(np.shape(b), tube_axis)
     if domain.layout.tube != other.tube or domain.layout.stack_shape[2] != other.stack_shape[1]:
         raise InputError(f"no t-product of {shape_text(np.shape(a))} and {shape_text(np.shape(b))}")
@@ -45,13 +69,57 @@ def t_product(a: npt.ArrayLike, b: npt.ArrayLike, *, transform: str = "fft", tub
 
 
 def transpose(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> Array:
-    """The tensor whose slices in the transform domain are the adjoints of this one's."""
+    """Transpose a tensor, by taking the adjoint of each slice in the transform domain.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    ndarray
+        The n2 x n1 x n3 transpose.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import transpose
+    >>> transpose([[[1, 2, 3]]]).round().tolist()
+    [[[1.0, 3.0, 2.0]]]
+    """
     domain = _Domain(tensor, transform, tube_axis)
     return domain.tensor(*map(adjoint, domain.spectrum(tensor)))
 
 
 def identity(size: int, *tube: int, transform: str = "fft") -> Array:
-    """The size x size x tube tensor I with I * A = A."""
+    """Make the tensor whose t-product with any other leaves that unchanged.
+
+    Parameters
+    ----------
+    size : int
+        The number of its rows, and of its columns.
+    *tube : int
+        The lengths of its further axes.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+
+    Returns
+    -------
+    ndarray
+        The identity tensor.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import identity, t_product
+    >>> np.allclose(t_product(identity(2, 3), np.ones((2, 4, 3))), 1)
+    True
+    """
     domain = _Domain(np.empty((1, 1, *tube)), transform, -1)
     spectrum = domain.transform.empty(size, size, float)
     for part in spectrum:
@@ -60,7 +128,29 @@ def identity(size: int, *tube: int, transform: str = "fft") -> Array:
 
 
 def t_svd(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> tuple[Array, Array, Array]:
-    """The thin t-SVD (U, S, V), with tensor = U * S * transpose(V)."""
+    """Compute the thin t-SVD, in which the tensor is the t-product of U, S and the transpose of V.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    tuple of ndarray
+        U and V have orthonormal lateral slices, and each frontal slice of S is diagonal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import t_svd
+    >>> [factor.shape for factor in t_svd(np.ones((5, 2, 3)))]
+    [(5, 2, 3), (2, 2, 3), (2, 2, 3)]
+    """
     domain = _Domain(tensor, transform, tube_axis)
     us, ss, vhs = zip(*map(svd, domain.spectrum(tensor)), strict=True)
     diagonals = [(s[:, None, :] * np.eye(s.shape[1])).astype(u.dtype) for u, s in zip(us, ss, strict=True)]
@@ -68,35 +158,173 @@ def t_svd(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1)
 
 
 def singular_values(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> Array:
-    """Column j holds the singular values of slice j of the full spectrum, descending."""
+    """Compute the singular values of every slice in the transform domain.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    ndarray
+        Column j holds those of slice j, in descending order.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import singular_values
+    >>> singular_values(np.ones((2, 2, 3))).round().tolist()
+    [[6.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
+    """
     domain = _Domain(tensor, transform, tube_axis)
     return np.concatenate([svd_values(part) for part in domain.spectrum(tensor)])[domain.transform.slice_of].T
 
 
 def multi_rank(tensor: npt.ArrayLike, *, tol: float = 1e-10, transform: str = "fft", tube_axis: int = -1) -> Array:
-    """Each slice's number of singular values above `tol` times the tensor's largest."""
+    """Count the rank of every slice in the transform domain.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    tol : float
+        A singular value counts if it is above this share of the tensor's largest.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    ndarray
+        One rank for each slice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import multi_rank
+    >>> multi_rank(np.ones((2, 2, 3))).tolist()
+    [1, 0, 0]
+    """
     values = singular_values(tensor, transform=transform, tube_axis=tube_axis)
     return (values > tol * values.max()).sum(axis=0)
 
 
 def tubal_rank(tensor: npt.ArrayLike, *, tol: float = 1e-10, transform: str = "fft", tube_axis: int = -1) -> int:
-    """The largest rank of a slice."""
+    """Find the largest rank of a slice in the transform domain.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    tol : float
+        A singular value counts if it is above this share of the tensor's largest.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    int
+        The tubal rank.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import tubal_rank
+    >>> tubal_rank(np.ones((2, 2, 3)))
+    1
+    """
     return int(multi_rank(tensor, tol=tol, transform=transform, tube_axis=tube_axis).max())
 
 
 def average_rank(tensor: npt.ArrayLike, *, tol: float = 1e-10, transform: str = "fft", tube_axis: int = -1) -> float:
-    """The mean rank of the slices."""
+    """Find the mean rank of the slices in the transform domain.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    tol : float
+        A singular value counts if it is above this share of the tensor's largest.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    float
+        The average rank.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import average_rank
+    >>> average_rank(np.ones((2, 2, 4)))
+    0.25
+    """
     return float(multi_rank(tensor, tol=tol, transform=transform, tube_axis=tube_axis).mean())
 
 
 def nuclear_norm(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> float:
-    """TNN: the sum of all singular values, over n3 for the FFT and over 1 for the orthonormal DCT."""
+    """Compute the tensor nuclear norm, TNN.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    float
+        The sum of all slices' singular values. With the FFT, it is divided by n3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import nuclear_norm
+    >>> round(nuclear_norm(np.ones((2, 2, 3))))
+    2
+    """
     values = singular_values(tensor, transform=transform, tube_axis=tube_axis)
     return float(values.sum() / _Domain(tensor, transform, tube_axis).transform.gain)
 
 
 def spectral_norm(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> float:
-    """The largest singular value of any slice."""
+    """Compute the tensor spectral norm.
+
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    float
+        The largest singular value of any slice in the transform domain.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import spectral_norm
+    >>> round(spectral_norm(np.ones((2, 2, 3))))
+    6
+    """
     return float(singular_values(tensor, transform=transform, tube_axis=tube_axis).max())
 
 
@@ -105,8 +333,29 @@ def weighted_svt(
 ) -> Array:
     """Lower each singular value by its threshold, and not below zero.
 
-    `thresholds` is one number (the prox of that multiple of TNN), one for each position, or an
-    array shaped like `singular_values(tensor)` in which conjugate slices agree.
+    Parameters
+    ----------
+    tensor : array_like
+        A real tensor, n1 x n2 x n3 or of a higher order.
+    thresholds : array_like
+        One number, which gives the proximal map of that multiple of TNN; or one for each position; or an array
+        shaped like `singular_values(tensor)`, in which conjugate slices agree.
+    transform : "fft" or "dct"
+        The transform along the tubes.
+    tube_axis : int
+        The axis that the tubes run along.
+
+    Returns
+    -------
+    ndarray
+        The tensor with the new singular values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.algebra import weighted_svt
+    >>> np.allclose(weighted_svt(np.ones((2, 2, 3)), 3), 0.5)
+    True
     """
     domain = _Domain(tensor, transform, tube_axis)
     stack, slice_of = domain.stack(tensor), domain.transform.slice_of

@@ -8,7 +8,17 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """The input or a setting cannot be used. The message names the cause and the remedy."""
+    """The input or a setting cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import tubalcli
+    >>> try:
+    ...     tubalcli.complete([[1.0, 2.0]], method="tnm")
+    ... except tubalcli.InputError as error:
+    ...     print(str(error).partition(".")[0])
+    unknown method 'tnm'
+    """
 
 
 class MethodError(RuntimeError):

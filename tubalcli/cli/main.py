@@ -12,7 +12,7 @@ import typer
 
 from tubalcli import __version__
 from tubalcli.base.errors import InputError
-from tubalcli.cli import complete, fill, inspect, methods, report, score, status, submit, sweep
+from tubalcli.cli import complete, data, fill, inspect, methods, report, score, status, submit, sweep
 from tubalcli.cli.output import failure_text, say
 from tubalcli.cli.repeats import Command
 
@@ -30,6 +30,7 @@ for command in (
     methods.methods,
 ):
     app.command(cls=Command)(command)
+app.add_typer(data.app, name="data")
 
 
 def _version(asked: bool) -> None:

@@ -50,7 +50,7 @@ Psnr = Annotated[str | None, text("whole|missing|bands", "Over all entries (defa
 Ssim = Annotated[str | None, text("grey|bands|none", "SSIM and FSIM: on grey (default), by channel, or not at all.")]
 Clip = Annotated[bool, Option(help="Clip the estimate to the data's range before PSNR, SSIM and FSIM.")]
 
-Spec = Annotated[Path, Argument(metavar="SPEC.yaml")]
+Spec = Annotated[Path, Argument(metavar="SPEC.yaml", help="A file, or a spec that `tubal data list` names.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A sweep's folder.")]
 SweepOut = Annotated[Path | None, text("DIR", "The sweep's folder. Default: results/NAME.")]
 DataFolder = Annotated[Path | None, text("DIR", "Where relative dataset paths start, in place of the spec's `data`.")]
@@ -89,7 +89,9 @@ def _reading(
     header_rows: Annotated[int | None, text("N", "A table's rows above the numbers, empty ones aside.")] = None,
     label_columns: Annotated[int | None, text("N", "A table's columns before the numbers.")] = None,
     decimal: Annotated[str | None, text(".|,", "A table's decimal mark.")] = None,
-    dates: Annotated[str | None, text("day-first|month-first", "How to read a date such as 03/04/2024.")] = None,
+    dates: Annotated[
+        str | None, text("day-first|month-first|year-first", "How to read a date such as 03/04/2024.")
+    ] = None,
     add_rows: Annotated[bool, Option("--add-rows", help="Give a table's absent time stamps rows, as gaps.")] = False,
     observed: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")] = None,
     missing: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")] = None,

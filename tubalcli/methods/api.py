@@ -44,29 +44,46 @@ def complete(
     callback: Callback | None = None,
     **parameters: Any,
 ) -> Result:
-    """Fill the gaps of `array`: its NaN entries, and those where `observed` is false.
+    """Fill the gaps of an array or a table. No argument is changed.
 
     Parameters
     ----------
-    array : any array, a pandas `DataFrame` or `Series`, or an xarray `DataArray` or `Dataset`. No argument is changed.
-    observed : a mask that is true where an entry is known.
-    method : a name that `tubal methods` lists.
-    roles : what each axis is, such as "time,item". By default they are inferred.
-    keep_empty : a mask of entries that stay NaN, or "unobserved" for the places that are never observed.
-    max_gap : runs of more than so many steps along time stay NaN too.
-    add_rows, dates : for a table, as `--add-rows` and `--dates`.
-    rules : what every fill must obey, as `--rule` takes them, such as ["wind: angle", "a + b = total"].
-    threads : the most that it uses. By default, all that the process may.
-    callback : is called after each step.
-    **parameters : the method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
+    array : array_like, DataFrame, Series, DataArray or Dataset
+        The data. Its NaN and masked entries are gaps. The variables of a Dataset lie along the last axis of the
+        estimate.
+    observed : array_like of bool, optional
+        True where an entry is known. The other entries are gaps too, and their values are never read.
+    method : str
+        A name that `tubal methods` lists.
+    roles : str or sequence of str, optional
+        What each axis is, such as "time,item". By default the roles are inferred.
+    keep_empty : array_like of bool or "unobserved", optional
+        A mask of the entries that stay NaN. The word stands for the places that are never observed.
+    max_gap : int, optional
+        Runs of more than so many steps along time stay NaN too.
+    add_rows : bool
+        Whether a table gets a row for each time that it lacks.
+    dates : str, optional
+        How to read a date such as 03/04/24: "day-first", "month-first" or "year-first".
+    rules : str, sequence or mapping, optional
+        What every fill must obey, such as ["wind: angle", "a + b = total"].
+    threads : int, optional
+        The most threads to use. By default there is one for each CPU that the process may use.
+    callback : callable, optional
+        It is called after each step with the new row of the history, and a function that returns the current
+        estimate.
+    **parameters
+        The method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
 
     Returns
     -------
-    A `Result`. Its `estimate` is the filled array, and its `warnings` say what to doubt.
+    Result
+        Its `estimate` is the filled array, and its `warnings` say what to doubt. They are raised as warnings too.
 
     Raises
     ------
-    `InputError`, for input that cannot be used.
+    InputError
+        If the input or a parameter cannot be used.
 
     Examples
     --------
@@ -126,18 +143,33 @@ def recover(
     callback: Callback | None = None,
     **parameters: Any,
 ) -> Result:
-    """Find a low-tubal-rank tensor with a small `loss`, by IR-t-TNN's Algorithm 3.
+    """Find a tensor of low tubal rank that has a small loss, by IR-t-TNN's Algorithm 3.
 
     Parameters
     ----------
-    loss : `loss(x)` returns the value and the gradient of any smooth function of a tensor.
-    shape : that tensor's.
-    threads, callback : as for `complete`.
-    **parameters : those of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum, needs `lam_ratio`.
+    loss : callable
+        Given a tensor, it returns the value and the gradient of any smooth function.
+    shape : sequence of int
+        The shape of that tensor.
+    threads : int, optional
+        The most threads to use.
+    callback : callable, optional
+        It is called after each step, as in `complete`.
+    **parameters
+        Those of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum, needs `lam_ratio`.
 
     Returns
     -------
-    A `Result`, whose `estimate` is the tensor.
+    Result
+        Its `estimate` is the tensor.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> def loss(x):
+    ...     return ((x - 3) ** 2).sum() / 2, x - 3
+    >>> round(float(tubalcli.recover(loss, (6, 6, 3)).estimate.mean()))
+    3
     """
     p = find_method("ir-ttnn", parameters).resolve({"scheme": "monotone", "tol": 1e-4, **parameters})
     assert isinstance(p, ir_ttnn.IrTtnn)

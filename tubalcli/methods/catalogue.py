@@ -4,7 +4,7 @@ from typing import Literal, get_args, get_origin
 
 from tubalcli.methods.names import NAMES
 from tubalcli.methods.table import find_method
-from tubalcli.solver.parameters import Parameters, SpectralParameters
+from tubalcli.solver.parameters import OFF_IF_UNSET, Parameters, SpectralParameters
 
 
 def parameter_rows(parameters: type[Parameters]) -> list[tuple[str, str, str]]:
@@ -14,7 +14,8 @@ def parameter_rows(parameters: type[Parameters]) -> list[tuple[str, str, str]]:
         choices = (
             f" ({', '.join(map(str, get_args(field.annotation)))})" if get_origin(field.annotation) is Literal else ""
         )
-        default = "automatic" if field.default is None else str(field.default).lower()
+        unset = "off" if OFF_IF_UNSET in field.metadata else "automatic"
+        default = unset if field.default is None else str(field.default).lower()
         meaning = field.description or getattr(field.annotation, "__name__", "").removeprefix("Literal")
         rows.append((name, "required" if field.is_required() else default, f"{meaning}{choices}".strip()))
     return rows
@@ -34,8 +35,11 @@ def manual_page() -> str:
     lines = [
         "# The methods",
         "",
-        "M is the data, Ω the observed entries, σ the singular values of the transformed slices, and TNN their",
-        "sum over n3. Set a parameter with `--set KEY=VALUE`. `make docs` writes this page from the code.",
+        "This page gives each method's model, its parameters, and where it departs from its paper. M is the data,",
+        "Ω the observed entries, σ the singular values of the transformed slices, and TNN their sum over n3;",
+        "[the background](background.md) explains these. Set a parameter with `--set KEY=VALUE`.",
+        "",
+        "<!-- `make docs` writes this page from the code. -->",
         "",
         "## Shared parameters",
         "",

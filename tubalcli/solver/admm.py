@@ -18,7 +18,7 @@ from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import pieces, spread
 from tubalcli.solver.method import Step
-from tubalcli.solver.schedule import QUICK, Movement, Pace, Schedule
+from tubalcli.solver.schedule import PLENTY, QUICK, Movement, Pace, Schedule
 from tubalcli.solver.workspace import Workspace
 
 
@@ -125,6 +125,6 @@ def half_shrinkage(threshold: float) -> Shrinker:
 
 SCHEDULE_NOTE = (
     "The threshold starts at the data's top singular value and falls at a pace set by the iterates' progress, "
-    "with a damped multiplier and a relative stop, in place of a fixed schedule for μ. Under 20% of samples it "
-    "starts higher and falls more slowly."
+    "with a damped multiplier and a relative stop, in place of a fixed schedule for μ. "
+    f"Under {PLENTY:.0%} of samples it starts higher and falls more slowly."
 )

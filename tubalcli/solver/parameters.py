@@ -12,6 +12,8 @@ from tubalcli.base.orthogonal import Orthogonal, as_transform
 from tubalcli.base.settings import Settings, share
 from tubalcli.solver.problem import Problem
 
+OFF_IF_UNSET = "off if unset"  # marks a parameter for which None is no automatic choice
+
 Tolerance = Annotated[
     float,
     Field(ge=0, lt=1, description="stop when a step changes less than this share of the data's deviation"),
@@ -27,6 +29,12 @@ Sigma = Annotated[
 Interval = Annotated[
     Annotated[float, BeforeValidator(lambda value: share(value, "interval")), Field(lt=1)] | None,
     Field(description="give each filled entry bounds that hold the truth this often, such as 0.95"),
+    OFF_IF_UNSET,
+]
+Holdout = Annotated[
+    Annotated[float, BeforeValidator(lambda value: share(value, "holdout")), Field(le=0.5)] | None,
+    Field(description="estimate the error, from a second solve without this share of the observed entries"),
+    OFF_IF_UNSET,
 ]
 Seed = Annotated[int, Field(ge=0, description="seed of the method's own random choices")]
 
@@ -40,9 +48,7 @@ class Parameters(Settings):
         "auto", description="auto: single precision while it resolves what tol asks for, else double"
     )
 
-    holdout: Annotated[float, BeforeValidator(lambda value: share(value, "holdout")), Field(le=0.5)] | None = Field(
-        default=None, description="estimate the error, from a second solve without this share of the observed entries"
-    )
+    holdout: Holdout = None
 
     unused_fields: ClassVar[tuple[str, ...]] = ()  # fields that it has from its base, and that cannot be set
 

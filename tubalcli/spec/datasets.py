@@ -14,6 +14,7 @@ from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
 from tubalcli.base.rules import rules_text
 from tubalcli.damage.synthetic import parse_synthetic
+from tubalcli.datasets.catalogue import command_for, wanted_by
 from tubalcli.formats.kinds import natural_order
 from tubalcli.run.gaps import names_a_variable
 from tubalcli.run.source import FILE_FIELDS, Source
@@ -21,7 +22,7 @@ from tubalcli.solver.keep_empty import UNOBSERVED
 from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points
 from tubalcli.spec.labels import LABEL_KEYS, Wording, label_in
-from tubalcli.spec.yaml_reader import Block
+from tubalcli.spec.yaml_reader import Block, listed
 
 _BUILT_IN = ("sample:", "synthetic:")
 
@@ -63,9 +64,18 @@ def _matches(pattern: str, base: Path) -> list[str]:
     base = Path(os.path.normpath(base))
     found = [pattern] if (base / pattern).exists() else glob.glob(pattern, root_dir=base, recursive=True)
     if not found:
-        hint = "check the path. For the papers' data sets, data/README.md says where to get them"
+        hint = "check the path"
+        if wanted := wanted_by(base / pattern):
+            hint += f". `tubal data get SPEC` fetches a spec's public data; for this set, run: {command_for(wanted[0])}"
         raise MissingData(f"nothing matches {pattern!r} in {base}; {hint}")
     return [os.path.abspath(base / name) for name in sorted(found, key=natural_order)]
+
+
+def patterns_in(entries: list[Any]) -> Iterator[str]:
+    """Every path or pattern that these entries name."""
+    for entry in entries:
+        values = [entry.get(key, []) for key in FILE_FIELDS] if isinstance(entry, Block) else [entry]
+        yield from (os.path.expanduser(each) for value in values for each in listed(value) if isinstance(each, str))
 
 
 def _sources(entry: Block, base: Path) -> Iterator[Source]:

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.base.errors import InputError, unknown
+from tubalcli.datasets import shipped
+from tubalcli.datasets.catalogue import command_for, wanted_by
 from tubalcli.formats.text import decode
 from tubalcli.methods.table import find_method
 from tubalcli.run.identity import Run
 from tubalcli.spec.allocation import Allocation
 from tubalcli.spec.axes import admit_count
+from tubalcli.spec.datasets import patterns_in
 from tubalcli.spec.grid import GRID_KEYS, WHOLE_SPEC_KEYS, Grid
 from tubalcli.spec.layouts import ReportOptions
 from tubalcli.spec.plan import Cell, Plan, SweepOptions
@@ -29,6 +32,12 @@ def plan_spec(path: Path, data: Path | None = None, on_missing: Callable[[str], 
         return _plan(top, path, data, on_missing)
 
 
+def patterns_of(path: Path, data: Path | None = None) -> list[Path]:
+    """The files that a spec reads, whether they are there or not. Its methods are not looked at."""
+    with _opened(path) as top:
+        return _patterns(top, data or _data_folder(top, path) or path.parent)
+
+
 def with_report_of(path: Path, plan: Plan) -> Plan:
     """The plan with the `report` keys of this spec. The rest of the spec is not looked at."""
     with _opened(path) as top:
@@ -41,7 +50,7 @@ def with_report_of(path: Path, plan: Plan) -> Plan:
 def _opened(path: Path) -> Iterator[Block]:
     """Each refusal names the file."""
     try:
-        with path.open("rb") as file:
+        with shipped.locate(path).open("rb") as file:
             content = file.read(_LARGEST_SPEC + 1)
         if len(content) > _LARGEST_SPEC:
             raise InputError("it is over 10 MB, too large for a spec; check the path")
@@ -83,6 +92,42 @@ def _check_report(top: Block, report: ReportOptions, cells: list[Cell], *, whole
                     check_values(layout, cells)
 
 
+def _data_folder(top: Block, path: Path) -> Path | None:
+    if "data" not in top:
+        return None
+    home = (
+        path.parent if shipped.locate(path) == path else Path(shipped.FOLDER_NAME)
+    )  # as if this folder were a checkout
+    return Path(os.environ.get("TUBAL_DATA") or home / os.path.expanduser(str(top["data"])))
+
+
+def _blocks(top: Block) -> list[Block]:
+    blocks: list[Block] = listed(top.get("blocks", Block()))
+    if not blocks or not all(isinstance(block, Block) for block in blocks):
+        raise LineError(top.lines["blocks"], "blocks is a list, and each item holds keys such as `method:`")
+    for block in blocks:
+        for key in block.keys() & WHOLE_SPEC_KEYS:
+            raise LineError(block.lines[key], f"{key} holds for the whole spec; move it out of the block, or use label")
+    return blocks
+
+
+def _patterns(top: Block, base: Path) -> list[Path]:
+    entries = [entry for block in _blocks(top) for entry in listed(top.merged(block).get("dataset", []))]
+    return [base / pattern for pattern in patterns_in(entries)]
+
+
+def _parts_of_sets(patterns: list[Path]) -> Iterator[str]:
+    """A mean over what an interrupted download has left would pass for that of the whole set."""
+    for pattern in patterns:
+        wanted = wanted_by(pattern)
+        absent = [each for each in wanted if not each.is_there]
+        if 0 < len(absent) < len(wanted):
+            counts = (
+                f"only {len(wanted) - len(absent)} of the {len(wanted)} files of the public sets match {pattern.name}"
+            )
+            yield f"warning: {counts}; for the rest, run: {command_for(absent[0])}"
+
+
 def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str], None] | None) -> Plan:
     entries = listed(top.get("published", []))
     if not all(isinstance(entry, Block) for entry in entries):
@@ -92,14 +137,7 @@ def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str],
         sections = {"report": top.section("report", ReportOptions), "slurm": top.section("slurm", Allocation)}
         given = {key: top[key] for key in SweepOptions.model_fields if key in top}
         options = SweepOptions.parse({"name": path.stem, **given, **sections, "published": published})
-    if data is None and "data" in top:
-        data = Path(os.environ.get("TUBAL_DATA") or path.parent / os.path.expanduser(str(top["data"])))
-    blocks = listed(top.get("blocks", Block()))
-    if not blocks or not all(isinstance(block, Block) for block in blocks):
-        raise LineError(top.lines["blocks"], "blocks is a list, and each item holds keys such as `method:`")
-    for block in blocks:
-        for key in block.keys() & WHOLE_SPEC_KEYS:
-            raise LineError(block.lines[key], f"{key} holds for the whole spec; move it out of the block, or use label")
+    data, blocks = data or _data_folder(top, path), _blocks(top)
     grids = [Grid(top.merged(block), data or path.parent, on_missing) for block in blocks]
     for key in top.keys() - {*WHOLE_SPEC_KEYS, *GRID_KEYS} - {key for each in grids for key in each.used}:
         raise LineError(top.lines[key], f"no method here takes {key}; remove it, or add one that does")
@@ -110,12 +148,15 @@ def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str],
         admit_count(sum(each.count for each in grids))
     cells = _unambiguous([list(each.cells()) for each in grids])
     if not cells:
-        raise InputError("none of its datasets is there; data/README.md says where to get them")
+        raise InputError(
+            "none of its datasets is there; if they are public, `tubal data get` with this spec fetches them"
+        )
     for entry, figures in zip(entries, published, strict=True):
         with entry.blame():
             _check_published(figures, cells, whole=on_missing is None)
     _check_report(top, options.report, cells, whole=on_missing is None)
-    notes = tuple(dict.fromkeys(note for each in grids for note in each.notes))
+    partial = _parts_of_sets(_patterns(top, data or path.parent))
+    notes = tuple(dict.fromkeys([*(note for each in grids for note in each.notes), *partial]))
     return Plan(options=options, cells=cells, notes=notes, data=os.path.abspath(data) if data else None)
 
 

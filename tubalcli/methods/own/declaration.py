@@ -77,9 +77,17 @@ def method(name: str, *, files: Iterable[str | PathLike[str]] = (), cleans: bool
 
     Parameters
     ----------
-    name : for `--method` and for specs.
-    files : the other files or folders that it needs, beside its own.
-    cleans : whether the observed entries take its values too. Otherwise they are put back.
+    name : str
+        The name for `--method`, for specs and for `complete`.
+    files : iterable of paths
+        The other files or folders that it needs, beside its own. They count in a run's hash.
+    cleans : bool
+        Whether the observed entries take its values too. Otherwise they are put back.
+
+    Returns
+    -------
+    callable
+        A decorator, which leaves the function unchanged.
 
     Examples
     --------
@@ -87,6 +95,8 @@ def method(name: str, *, files: Iterable[str | PathLike[str]] = (), cleans: bool
     >>> @tubalcli.method("mean")
     ... def mean(data, observed):
     ...     return np.full(data.shape, np.nanmean(data))
+    >>> tubalcli.complete([[1, 2], [6, np.nan]], method="mean").estimate.tolist()
+    [[1.0, 2.0], [6.0, 3.0]]
     """
     needed = _paths(files)
     return _declarer("method", name, lambda function: as_method(name, function, cleans=cleans, files=needed))
@@ -101,9 +111,17 @@ def penalty(
 
     Parameters
     ----------
-    name : for `--penalty` and for specs.
-    slope : its derivative, with the same arguments. By default that is a difference quotient.
-    files : the other files or folders that it needs, beside its own.
+    name : str
+        The name for `--penalty`, for specs and for `complete`.
+    slope : callable, optional
+        Its derivative, with the same arguments. By default that is a difference quotient.
+    files : iterable of paths
+        The other files or folders that it needs, beside its own. They count in a run's hash.
+
+    Returns
+    -------
+    callable
+        A decorator, which leaves the function unchanged.
 
     Examples
     --------
@@ -111,6 +129,10 @@ def penalty(
     >>> @tubalcli.penalty("arctan")
     ... def arctan(sigma, *, gamma: float = 4.0):
     ...     return np.arctan(sigma / gamma)
+    >>> array = np.outer(np.arange(1.0, 21), np.arange(1.0, 31))
+    >>> array[4, 5] = np.nan
+    >>> round(float(tubalcli.complete(array, method="ir-ttnn", penalty="arctan").estimate[4, 5]))
+    30
     """
 
     def make(function: Callable[..., Any]) -> OwnPenalty:

@@ -12,7 +12,7 @@ Without `lam`, it is the shared ADMM with f(s) = max(s − t·(s/t)^(p−1), 0) 
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,7 +24,7 @@ from tubalcli.base.arrays import Array, norm
 from tubalcli.base.errors import InputError
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import MaxIter, Sigma, SpectralParameters
+from tubalcli.solver.parameters import OFF_IF_UNSET, MaxIter, Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import Movement
 from tubalcli.solver.workspace import Workspace
@@ -44,7 +44,7 @@ _TESTED_SIDE = 64  # the most rows and columns that the momentum test looks at
 class Ptnn(SpectralParameters):
     max_iter: MaxIter = 1000
     p: float = Field(-1.0, le=1, description="the exponent: 1 is tnn, and lower is closer to the rank")
-    lam: float | None = Field(
+    lam: Annotated[float | None, OFF_IF_UNSET] = Field(
         None, gt=0, description="a constant λ, for data divided by its largest entry: runs the paper's Algorithm 1"
     )
     beta: float | None = Field(None, gt=0, description="with `lam`: the first β, by default the paper's 0.01")

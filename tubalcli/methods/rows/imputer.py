@@ -29,13 +29,16 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    rows : "item" fills each row by itself. "time" also uses the rows before and after it, among those that are
+    rows : str
+        "item" fills each row by itself. "time" also uses the rows before and after it, among those that are
         transformed together. "auto" is "time" for a DataFrame with an index of times, and else "item".
-    random_state : decides the folds, and where the mixtures start.
+    random_state : int, RandomState or None
+        It decides the folds, and where the mixtures start.
 
     Attributes
     ----------
-    weights_ : for each model in the blend, its share of each column of numbers that varies.
+    weights_ : dict
+        For each model in the blend, its share of each column of numbers that varies.
 
     Examples
     --------

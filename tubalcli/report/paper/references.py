@@ -13,7 +13,7 @@ _OF_METHODS = {"tctv-rpca": "tctv"} | dict.fromkeys(
     ("auto", "smooth", "nonlocal", "kriging"), TUBAL
 )  # or their own names
 _OF_METRICS = {"ssim": "ssim", "fsim": "fsim", "sam": "sam", "ergas": "ergas", "interval_score": "interval-score"}
-# The public sets, by the ends of the paths that data/README.md gives them.
+# The public sets, by the ends of the paths that `tubal data` gives them.
 _OF_DATA = {
     "bsds": ("bsd100/*", "bsd12/*"),
     "kodak": ("kodim??.png",),

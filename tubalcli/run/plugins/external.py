@@ -83,10 +83,34 @@ def external(
     /,
     **variables: Any,
 ) -> Array:
-    """Run a program on `data`, and return its estimate. `{input}` and `{output}` in the `command` are its files.
+    """Run another program on the data, and return its estimate. No shell is used.
 
-    A `.mat` input holds `data`, `observed` and the `variables`, and the output must hold `estimate`. A `.npy` input
-    is `data` alone. Either way `data` is NaN in the gaps. No shell is used.
+    Parameters
+    ----------
+    command : sequence
+        The program and its arguments. `{input}` and `{output}` stand for the two files.
+    data : ndarray
+        It is written with NaN in the gaps.
+    observed : ndarray of bool
+        True where an entry is known.
+    suffix : ".mat" or ".npy"
+        A `.mat` input holds `data`, `observed` and the variables, and the output must hold `estimate`. A `.npy`
+        input is `data` alone.
+    **variables
+        Further values for a `.mat` input.
+
+    Returns
+    -------
+    ndarray
+        The estimate that the program has written.
+
+    Examples
+    --------
+    >>> import sys, numpy as np, tubalcli
+    >>> code = "import sys, numpy as np; np.save(sys.argv[2], np.nan_to_num(np.load(sys.argv[1])))"
+    >>> command = [sys.executable, "-c", code, "{input}", "{output}"]
+    >>> tubalcli.external(command, np.ones((2, 2)), np.eye(2, dtype=bool), ".npy").tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
     if isinstance(command, str) or not command:
         raise InputError('give the command as a list of words, such as ["octave", "mine.m", "{input}", "{output}"]')

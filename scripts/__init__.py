@@ -1,0 +1,1 @@
+"""What writes the parts of the manual that come from the code."""

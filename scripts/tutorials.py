@@ -1,0 +1,25 @@
+"""Follows a page of the manual as its reader would."""
+
+import re
+import runpy
+import shlex
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+_BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+
+
+def commands_of(page: Path) -> Iterator[list[str]]:
+    """The arguments of each `tubal` command. On the way, it saves blocks with a title, and runs other lines."""
+    for language, title, text in _BLOCK.findall(page.read_text("utf-8")):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+        for line in text.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "python":
+                runpy.run_path(arguments[0])
+            elif program == "tubal":
+                yield arguments
+            else:
+                subprocess.run(["sh", "-c", line], check=True)
