@@ -24,7 +24,8 @@ start = time.perf_counter()
 result = tubalcli.complete(data, observed, **options)
 seconds = time.perf_counter() - start
 stated = result.estimated and result.estimated["rms_missing"]
-pickle.dump((seconds, result.estimate, result.lower, result.upper, stated, dict(result.details)), open("solved", "wb"))
+solved = seconds, result.estimate, result.lower, result.upper, stated, dict(result.details), result.seconds
+pickle.dump(solved, open("solved", "wb"))
 """
 
 
@@ -35,6 +36,7 @@ class Solved(NamedTuple):
     upper: Array | None
     stated: float | None  # the method's own estimate of its RMSE
     details: dict[str, Any]
+    solve_seconds: float  # without the checks before the first step
 
 
 def solve_in(checkout: Path, data: Any, observed: Array | None = None, **options: Any) -> Solved:

@@ -1,12 +1,20 @@
-"""Speed beside the reference recipe, with quality and peak memory: python -m benchmarks.speed
+"""Speed beside plain NumPy, with quality and peak memory: python -m benchmarks.speed [words] [--beside OLD_CHECKOUT]
 
-Prints a Markdown table. Words on the command line choose rows. It takes about six minutes.
+Prints a Markdown table. Words choose rows. With `--beside`, it times that checkout in place of plain NumPy, and a part
+of a phase diagram too.
 """
 
+import argparse
+import json
+import os
+import subprocess
 import sys
-from collections.abc import Callable
-from functools import cache
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -15,10 +23,19 @@ from threadpoolctl import threadpool_limits
 
 import tubalcli
 from benchmarks import reference
+from benchmarks.checkouts import HERE, solve_in
 from benchmarks.datasets import load
+from benchmarks.floor import floor_of
 from benchmarks.memory import peak_of_solve
+from benchmarks.plain import convex, papers
 from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
+
+Steps = Callable[[Array, Array], Iterator[Array]]
+_TURNS = 5
+_TRIAL_STEPS = 3  # of a recipe that is too slow to finish
+_PHASE = ("configs/tnf-fig3-success.yaml", "--every", "seed=10")
+_SUCCESS = 0.0316  # the relative error that this spec allows
 
 
 class Problem(NamedTuple):
@@ -36,12 +53,30 @@ def _traffic() -> Array:
 
 PHOTO = Problem("photo 321x481x3", lambda: load("bsd12/1.jpg"), 0.3)
 LARGE = Problem("1000x1000x20, rank 10", lambda: load("synthetic:1000x1000x20:10"), 0.2, "synthetic:100x100x20:1")
-ROWS: list[tuple[Problem, str, dict[str, Any]]] = [
-    (PHOTO, "tnn", {}),
-    (PHOTO, "ir-ttnn", {}),
-    (Problem("Hall 144x176x100", lambda: load("video/hall_150.mat", "0:100"), 0.5), "tnn", {}),
-    (Problem("traffic 23x23x11520", _traffic, 0.3), "tnn", {}),
-    (LARGE, "ir-ttnn", {}),
+FACADE = Problem("facade 256x256x3", lambda: load("classic/facade.bmp"), 0.3)
+
+
+class Row(NamedTuple):
+    problem: Problem
+    method: str
+    plain: Steps = reference.steps
+    settings: Mapping[str, Any] = {}
+
+    @property
+    def name(self) -> str:
+        return f"{self.problem.name}, {self.problem.rate} | `{self.method}`"
+
+
+ROWS = [
+    Row(PHOTO, "tnn"),
+    Row(PHOTO, "ir-ttnn"),
+    Row(Problem("Hall 144x176x100", lambda: load("video/hall_150.mat", "0:100"), 0.5), "tnn"),
+    Row(Problem("traffic 23x23x11520", _traffic, 0.3), "tnn"),
+    Row(LARGE, "ir-ttnn"),
+    Row(FACADE, "tnf", papers.tnf),
+    Row(FACADE, "ptnn", papers.ptnn),
+    Row(FACADE, "log-norm", papers.log_norm, {"delta": 0}),
+    Row(FACADE, "tctv", partial(convex.tctv, directions=(0, 1))),
 ]
 
 
@@ -59,41 +94,79 @@ def _quality(problem: Problem, estimate: Array) -> str:
 
 
 @cache
-def _recipe(problem: Problem) -> tuple[float, int, str]:
-    """Seconds for a step, steps, and quality."""
-    with threadpool_limits(reference.better_thread_count(*_data(problem))):
-        start = perf_counter()
-        for count, estimate in enumerate(islice(reference.steps(*_data(problem)), 3 if problem.stand_in else None), 1):
-            seconds, last = (perf_counter() - start) / count, estimate
+def _recipe(problem: Problem, steps: Steps) -> tuple[float, int, str]:
+    """Seconds, steps, and quality."""
+    truth, observed = _data(problem)
+    with threadpool_limits(reference.better_thread_count(truth, observed)):
+        start, taken = (
+            perf_counter(),
+            islice(steps(truth * observed, observed), _TRIAL_STEPS if problem.stand_in else None),
+        )
+        count, estimate = deque(enumerate(taken, 1), maxlen=1)[0]
+        seconds = perf_counter() - start
     if not problem.stand_in:
-        return seconds, count, _quality(problem, last)
+        return seconds, count, _quality(problem, np.where(observed, truth, estimate))
     small = load(problem.stand_in)
-    return (
-        seconds,
-        sum(1 for _ in reference.steps(small, make_mask("entries", small.shape, problem.rate, 0))),
-        "extrapolated",
-    )
+    needed = sum(1 for _ in steps(small, make_mask("entries", small.shape, problem.rate, 0)))
+    return seconds / count * needed, needed, "extrapolated"
+
+
+def beside_plain(rows: list[Row]) -> None:
+    print("| problem, SR | method | plain NumPy | tubal | faster | over the floor | peak memory |")
+    print("|---|---|---|---|--:|--:|--:|")
+    for row in rows:
+        seconds, steps, quality = _recipe(row.problem, row.plain)
+        solve = partial(tubalcli.complete, *_data(row.problem), row.method, **row.settings)
+        floor = floor_of(solve)
+        ours = sorted((solve() for _ in range(_TURNS)), key=lambda result: result.seconds)[_TURNS // 2]
+        cells = [
+            f"{steps} steps, {seconds:.0f} s, {quality}",
+            f"{ours.iterations} steps, {ours.seconds:.2f} s, {_quality(row.problem, ours.estimate)}",
+            f"{seconds / ours.seconds:.0f}x",
+            f"{ours.seconds / floor:.1f}x",
+            f"{peak_of_solve(*_data(row.problem), row.method, **row.settings)[0] / 1e6:.0f} MB",
+        ]
+        print(f"| {row.name} | {' | '.join(cells)} |", flush=True)
+
+
+def _solved(row: Row, checkout: Path) -> tuple[float, str]:
+    solved = solve_in(checkout, *_data(row.problem), method=row.method, **row.settings)
+    return solved.solve_seconds, _quality(row.problem, solved.estimate)
+
+
+def _swept(checkout: Path) -> tuple[float, str]:
+    """The whole command, without its report."""
+    command = [sys.executable, "-P", "-m", "tubalcli", "sweep", *_PHASE, "--no-report", "--quiet", "--out"]
+    with TemporaryDirectory() as folder:
+        start = perf_counter()
+        subprocess.run([*command, folder], cwd=HERE, env=os.environ | {"PYTHONPATH": str(checkout)}, check=True)
+        seconds = perf_counter() - start
+        records = [json.loads(path.read_bytes()) for path in Path(folder).glob("runs/*/result.json")]
+    return seconds, f"{sum(each['metrics']['rel_error'] < _SUCCESS for each in records)} of {len(records)} succeed"
+
+
+def _compare(name: str, measure: Callable[[Path], tuple[float, str]], old: Path, turns: int) -> None:
+    """The two take turns, so that a slow spell of the machine falls on both."""
+    rounds = [(measure(old), measure(HERE)) for _ in range(turns)]
+    before, now = (sorted(each)[turns // 2] for each in zip(*rounds, strict=True))
+    cells = " | ".join(f"{seconds:.2f} s, {quality}" for seconds, quality in (before, now))
+    print(f"| {name} | {cells} | {before[0] / now[0]:.2f}x |", flush=True)
 
 
 def main() -> None:
-    print("| problem, SR | method | recipe | tubal | per step | whole solve | peak memory |")
-    print("|---|---|---|---|--:|--:|--:|")
-    for problem, method, settings in ROWS:
-        if not any(word in problem.name for word in sys.argv[1:] or [""]):
-            continue
-        per_step, steps, quality = _recipe(problem)
-        runs = [tubalcli.complete(*_data(problem), method, **settings) for _ in range(3)]
-        ours = sorted(runs, key=lambda result: result.seconds)[1]
-        cells = [
-            f"{problem.name}, {problem.rate}",
-            " ".join([f"`{method}`", *settings.values()]),
-            f"{steps} steps, {per_step * steps:.0f} s, {quality}",
-            f"{ours.iterations} steps, {ours.seconds:.2f} s, {_quality(problem, ours.estimate)}",
-            f"{per_step * ours.iterations / ours.seconds:.1f}x",
-            f"{per_step * steps / ours.seconds:.1f}x",
-            f"{peak_of_solve(*_data(problem), method, **settings)[0] / 1e6:.0f} MB",
-        ]
-        print(f"| {' | '.join(cells)} |", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--beside", type=lambda name: Path(name).absolute())
+    asked = parser.parse_args()
+    rows = [row for row in ROWS if any(word in row.name for word in asked.words)]
+    if not asked.beside:
+        beside_plain(rows)
+        return
+    print("| problem, SR | method | earlier | now | faster |\n|---|---|---|---|--:|")
+    for row in rows:
+        _compare(row.name, partial(_solved, row), asked.beside, _TURNS)
+    if any(word in "phase diagram" for word in asked.words):
+        _compare("phase diagram | all six", _swept, asked.beside, 1)
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ def lowered(values, slices):
 @pytest.mark.parametrize(
     ("shape", "dtype", "kind"),
     [
-        *((shape, np.complex64, TinyEigen) for shape in [(9, 1, 4), (35, 3, 10), (16, 40, 7), (17, 23, 23)]),
-        *((shape, np.complex64, BatchedEigen) for shape in [(19, 45, 50), (8, 70, 41)]),
+        *((shape, np.complex64, TinyEigen) for shape in [(9, 1, 4), (35, 3, 10), (16, 40, 7), (17, 45, 49)]),
+        *((shape, np.complex64, BatchedEigen) for shape in [(19, 55, 60), (8, 90, 41)]),
         *((shape, np.float32, BatchedEigen) for shape in [(33, 2, 9), (20, 30, 13)]),
     ],
 )
@@ -31,6 +31,6 @@ def test_it_shrinks_as_the_svd_does(shape, dtype, kind):
     values = shrink_by_svd(expected, lowered, numbers)
     factors = GramFactors(matrices, compiled=True)
     kept, _ = factors.shrink(lowered, numbers)
-    factors.apply(matrices, kept, np.zeros_like(numbers))
+    factors.apply(matrices, kept)
     assert_allclose(kept, values, atol=1e-3)
     assert_allclose(matrices, expected, atol=1e-4)

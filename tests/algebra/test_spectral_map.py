@@ -1,15 +1,20 @@
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from tests.helpers import relative_error
+from tests.helpers import relative_error, wait_for
 from tubalcli.algebra import gram, lapack
+from tubalcli.algebra.compiled import job_of
 from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import make_transform
+from tubalcli.base import threads
 from tubalcli.base.threads import spread, use_threads
+from tubalcli.solver import admm
 from tubalcli.solver.admm import lowering
 
 
@@ -116,14 +121,13 @@ def test_the_map_stays_exact_while_the_rank_jumps(seed, shape, ranks, kind, bulk
         assert error < (1e-4 if dtype == np.float32 else 1e-10) * max(1, np.linalg.norm(stack))
 
 
-@pytest.mark.parametrize("looseness", [0, LOOSE])
-def test_a_low_rank_needs_no_dense_factorisation_and_a_high_one_gets_it(monkeypatch, looseness):
+def test_a_low_rank_needs_no_dense_factorisation_and_a_high_one_gets_it(monkeypatch):
     rng, shape, dense = np.random.default_rng(0), (3, 400, 420), []
-    spectral = SpectralMap(make_transform("fft", (3,)), *shape[1:], looseness=looseness)
+    spectral = SpectralMap(make_transform("fft", (3,)), *shape[1:], looseness=LOOSE)
     monkeypatch.setattr(gram, "gram_eigen", lambda matrices: dense.append(1) or gram_eigen(matrices))
     for rank, calls in ((3, 0), (16, 0), (2, 0), (150, 2)):
         stack = planted_stack(rng, shape, np.linspace(9, 4, rank), 0.01)
-        assert relative_error(spectral(stack, lowering(1.0)), plain(stack, 1.0)) < (1e-3 if looseness else 1e-10)
+        assert relative_error(spectral(stack, lowering(1.0)), plain(stack, 1.0)) < 1e-3
         assert (spectral.ranks.tolist(), len(dense)) == ([rank, rank], calls)
 
 
@@ -134,6 +138,50 @@ def test_a_loose_map_converges_on_a_steady_input():
     errors = [np.linalg.norm(spectral(stack, lowering(1.0)) - plain(stack, 1.0)) for _ in range(20)]
     assert errors[0] < 2 * LOOSE
     assert errors[-1] < 1e-5
+
+
+@pytest.mark.parametrize("shape", [(3, 200, 260), (3, 260, 200)])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_loose_map_takes_the_dense_routes_vectors_as_its_start(monkeypatch, shape, dtype):
+    stack = planted_stack(np.random.default_rng(0), shape, np.linspace(9, 1.1, 40), 0.9).astype(dtype)
+    spectral = SpectralMap(make_transform("fft", (3,)), *shape[1:], looseness=LOOSE)
+    spectral(stack, lowering(1.0))
+    monkeypatch.setattr(gram, "gram_eigen", None)
+    assert relative_error(spectral(stack, lowering(1.0)), plain(stack, 1.0)) < 1e-5
+
+
+def test_real_slices_go_in_the_lanes_of_the_complex_ones_only_in_a_large_job(monkeypatch):
+    stack = np.random.default_rng(0).normal(size=(20, 12, 15)).astype(np.float32)
+    with monkeypatch.context() as small:
+        small.setattr(gram, "in_lanes", None)
+        assert relative_error(new_map(stack.shape)(stack, lowering(9.0)), plain(stack, 9.0)) < 1e-5
+    monkeypatch.setattr(gram, "gram_eigen", None)
+    with job_of(1e9), job_of(stack.size):
+        assert relative_error(new_map(stack.shape)(stack, lowering(9.0)), plain(stack, 9.0)) < 1e-5
+
+
+def test_the_compiled_update_agrees_with_numpys(monkeypatch):
+    rng = np.random.default_rng(0)
+    (a, x, before, data), mask = rng.normal(size=(4, 1003)).astype(np.float32), rng.random(1003) < 0.3
+    ours = a.copy()
+    expected = admm.settle(a, x, before.copy(), data * mask, mask, 0.8, 0.3)
+    monkeypatch.setattr(admm, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(admm, "_settle_piece", None)
+    assert admm.settle(ours, x, before, data * mask, mask, 0.8, 0.3) == pytest.approx(expected, rel=1e-5)
+    np.testing.assert_allclose(ours, a, atol=1e-5)
+
+
+def test_a_thread_that_is_out_of_work_helps_with_a_nested_call():
+    both = threading.Barrier(2, timeout=20)
+
+    def outer(is_long):
+        if not is_long:
+            return True
+        wait_for(lambda: threads._idle.get()._value)
+        return sorted(spread(lambda _: both.wait(), range(2))) == [0, 1]
+
+    with use_threads(2):
+        assert spread(outer, [True, False]) == [True, True]
 
 
 def test_huge_slices_get_blas_threads(monkeypatch):

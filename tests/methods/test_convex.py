@@ -10,7 +10,7 @@ from skimage.data import astronaut
 import tubalcli
 from benchmarks.plain.algebra import soft, svt, tsvt, unfold
 from benchmarks.plain.convex import framelet_weights, framelets
-from tests.helpers import relative_error, smooth_data
+from tests.helpers import photo, relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.algebra.framelets import Framelets
 from tubalcli.damage.masks import make_mask
@@ -150,3 +150,22 @@ def test_wide_gaps_count_as_fewer_samples():
     holed[40:60, 40:60] = False
     assert local_rate(make_mask("entries", (100, 100), 0.3, 0)) == pytest.approx(0.3, abs=0.02)
     assert local_rate(holed) == pytest.approx(0.05**2 / 0.96)
+
+
+@pytest.mark.parametrize("method", ["tnn", "tctv"])
+def test_a_warm_start_saves_steps_and_ends_at_the_same_minimum(monkeypatch, method):
+    truth = photo(64) / 255
+    observed = make_mask("entries", truth.shape, 0.6, 0)
+    warm = tubalcli.complete(truth, observed, method)
+    monkeypatch.setattr(f"tubalcli.methods.baselines.{method}.warm_start", lambda space: None)
+    cold = tubalcli.complete(truth, observed, method)
+    assert warm.iterations < 0.7 * cold.iterations
+    assert relative_error(warm.estimate, truth) == pytest.approx(relative_error(cold.estimate, truth), rel=0.012)
+
+
+@pytest.mark.parametrize("mask", ["blocks", "text", "pixels"])
+def test_interpolation_does_not_flatter_tnn_where_gaps_lie_together(mask):
+    truth = photo(96) / 255
+    observed = make_mask(mask, truth.shape, 0.8, 0)
+    default, tight = (tubalcli.complete(truth, observed, "tnn", tol=tol, max_iter=3000) for tol in (5e-3, 1e-4))
+    assert relative_error(default.estimate, truth) == pytest.approx(relative_error(tight.estimate, truth), rel=0.012)

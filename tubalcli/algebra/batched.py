@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tubalcli.algebra.compiled import ROWS_AT_ONCE, WIDTH
+from tubalcli.algebra.compiled import ROWS_AT_ONCE, WIDTH, kernels
 from tubalcli.base.arrays import Array, adjoint, on_cache_lines
 
 _LONGEST_SIDE = {np.dtype(np.complex64): 180, np.dtype(np.float32): 100}  # beyond this, LAPACK is as fast
-_TINY = 40_000  # multiplications in a Gram matrix. With more, BLAS makes it faster
+_TINY = 125_000  # multiplications in a Gram matrix. With more, BLAS makes it faster
 _FEWEST = 8  # matrices. With fewer, most lanes are idle
 
 
@@ -39,8 +39,7 @@ class BatchedEigen(_InLanes):
     """`vectors` gives the leading rows of Uᴴ, or of Vᴴ where the matrices are tall."""
 
     def __init__(self, matrices: Array) -> None:
-        from tubalcli.algebra.compiled import grams
-
+        grams = kernels("grams")
         super().__init__(matrices)
         _, rows, columns = matrices.shape
         gram = adjoint(matrices) @ matrices if rows > columns else matrices @ adjoint(matrices)
@@ -60,8 +59,7 @@ class TinyEigen(_InLanes):
     """For contiguous complex matrices, whose products it works out too."""
 
     def __init__(self, matrices: Array) -> None:
-        from tubalcli.algebra.compiled import slices
-
+        slices = kernels("slices")
         super().__init__(matrices)
         (count, rows, columns), n = matrices.shape, self.values.shape[1]
         steps = (2, 2 * columns) if rows > columns else (2 * columns, 2)
@@ -75,8 +73,12 @@ class TinyEigen(_InLanes):
         self._scale(*self._given, self._order, gains.astype(np.float32, order="C"), ranks.astype(np.intp), self._work)
 
 
-def in_lanes(matrices: Array) -> BatchedEigen | TinyEigen:
+def is_tiny(matrices: Array) -> bool:
+    """Whether they suit `TinyEigen`."""
     _, rows, columns = matrices.shape
-    is_tiny = min(rows, columns) * rows * columns <= _TINY
     is_plain = matrices.dtype.kind == "c" and matrices.flags.c_contiguous
-    return TinyEigen(matrices) if is_tiny and is_plain else BatchedEigen(matrices)
+    return is_plain and suits(matrices) and min(rows, columns) * rows * columns <= _TINY
+
+
+def in_lanes(matrices: Array) -> BatchedEigen | TinyEigen:
+    return TinyEigen(matrices) if is_tiny(matrices) else BatchedEigen(matrices)

@@ -10,8 +10,11 @@ from tubalcli.algebra.batched import TinyEigen, in_lanes, suits
 from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, adjoint
+from tubalcli.base.threads import pieces, spread
 
 COARSE = 0.25  # the relative error in σ² that a surviving value may have, unless a finer `accuracy` is asked for
+_SHORTEST_PIECE = 256  # of the longer side, that a projection gives to one thread; BLAS packs its factors anew for each
+_MOST_PIECES = 8
 
 
 class GramFactors:
@@ -36,19 +39,21 @@ class GramFactors:
         assert not isinstance(self._eigen, TinyEigen)
         return self._eigen.vectors(counts)
 
-    def apply(self, matrices: Array, kept: Array, spare: Array) -> Array | None:
-        """Gives the matrices their new values, in place, and uses the factors up.
+    def far_vectors(self, matrices: Array, i: int, count: int) -> Array:
+        """The first vectors of matrix i on its longer side: the rows of Vᴴ, for that matrix or its wide transpose."""
+        near = self.vectors(count * (np.arange(len(matrices)) == i))[i].astype(matrices.dtype)
+        far: Array = near.conj() @ matrices[i].T if matrices.shape[1] > matrices.shape[2] else near @ matrices[i]
+        return far / np.maximum(np.linalg.norm(far, axis=1, keepdims=True), np.finfo(far.dtype).tiny)
 
-        Returns the vectors that survive and `spare` more, unless the matrices are too small to have any use for them.
-        """
+    def apply(self, matrices: Array, kept: Array) -> None:
+        """Gives the matrices their new values, in place, and uses the factors up."""
         ranks, gains = surviving(kept), self.gains(kept)
         if isinstance(self._eigen, TinyEigen):
             self._eigen.scale(gains, ranks)
-            return None
-        basis = self._eigen.vectors(ranks + spare)
+            return
+        basis = self._eigen.vectors(ranks)
         del self._eigen  # its workspace is as large as the matrices
-        project(matrices, basis[:, : ranks.max()], gains)
-        return basis
+        project(matrices, basis, gains)
 
 
 def gram_values(matrices: Array) -> Array:
@@ -67,10 +72,16 @@ def project(matrices: Array, basis: Array, gains: Array) -> None:
     rank, short, long = basis.shape[1], min(rows, columns), max(rows, columns)
     basis = basis.astype(matrices.dtype, copy=False)
     scaled = adjoint(basis) * gains[:, None, :rank].astype(matrices.real.dtype)
-    if 2 * rank * long > short * (rank + long):  # one square projector is cheaper than two thin products
-        projector = scaled @ basis
-        matrices[...] = projector @ matrices if rows <= columns else matrices @ projector
-    elif rows <= columns:
-        np.matmul(scaled, basis @ matrices, out=matrices)
-    else:
-        np.matmul(matrices @ scaled, basis, out=matrices)
+    is_square = 2 * rank * long > short * (rank + long)  # one square projector is cheaper than two thin products
+    projector = scaled @ basis if is_square else None
+
+    def apply(piece: slice) -> None:
+        part = matrices[:, :, piece] if rows <= columns else matrices[:, piece]
+        if projector is not None:
+            part[...] = projector @ part if rows <= columns else part @ projector
+        elif rows <= columns:
+            np.matmul(scaled, basis @ part, out=part)
+        else:
+            np.matmul(part @ scaled, basis, out=part)
+
+    spread(apply, pieces(long, max(_SHORTEST_PIECE, long // _MOST_PIECES)))

@@ -1,4 +1,4 @@
-"""The stages of LAPACK's Hermitian eigensolver, called without the GIL.
+"""The stages of LAPACK's Hermitian eigensolver, and its QR, called without the GIL.
 
 `numpy.linalg` computes single-precision input in double, and `scipy.linalg` holds the GIL. SciPy
 also exports the routines as C pointers, which have neither fault. Calling the stages one by one
@@ -9,6 +9,7 @@ import ctypes
 import re
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
@@ -21,6 +22,7 @@ _ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transform
     "F": ("cherk", "chetrd", "sstedc", "cunmtr"),
     "D": ("zherk", "zhetrd", "dstedc", "zunmtr"),
 }
+_QR = {"f": ("sgeqrf", "sorgqr"), "d": ("dgeqrf", "dorgqr"), "F": ("cgeqrf", "cungqr"), "D": ("zgeqrf", "zungqr")}
 _PLAIN = re.compile(rb"void \(((char|int|\w+_[sd]|\w+_complex|float|double) \*(, )?)+\)")
 
 
@@ -37,7 +39,7 @@ def _signature(name: str) -> bytes:
 def _callable_from_here() -> bool:
     """Whether each routine takes plain C ints. A SciPy that is built for 64-bit integers names another type."""
     try:
-        return all(_PLAIN.fullmatch(_signature(name)) for names in _ROUTINES.values() for name in names)
+        return all(_PLAIN.fullmatch(_signature(name)) for name in chain(*_ROUTINES.values(), *_QR.values()))
     except (AttributeError, KeyError):
         return False
 
@@ -124,3 +126,18 @@ class _Portable:
 
 def gram_eigen(matrices: Array, *, values_only: bool = False) -> _Staged | _Portable:
     return (_Staged if _callable_from_here() else _Portable)(matrices, values_only=values_only)
+
+
+def orthonormalise(rows: Array) -> tuple[Array, Array]:
+    """Householder's QR of a wide matrix's rows, which it uses up. Also each row's distance from those before it."""
+    if not _callable_from_here():
+        q, r = np.linalg.qr(rows.T)
+        return q.T, np.abs(r.diagonal())
+    rows = np.ascontiguousarray(rows)
+    (count, length), (factor, expand) = map(_int, rows.shape), map(_routine, _QR[rows.dtype.char])
+    tau, work = np.empty(len(rows), rows.dtype), np.empty(64 * len(rows), rows.dtype)
+    rest = rows.ctypes.data, length, tau.ctypes.data, work.ctypes.data, _int(work.size), _int(0)
+    factor(length, count, *rest)
+    distances = np.abs(rows.diagonal())
+    expand(length, count, count, *rest)
+    return rows, distances

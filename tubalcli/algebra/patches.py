@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csc_array
 
+from tubalcli.algebra import compiled
 from tubalcli.algebra.compiled import MOST_SQUARINGS
 from tubalcli.base.arrays import Array, on_cache_lines
 
@@ -97,9 +98,7 @@ def can_compile(planes: Array, size: int) -> bool:
 
 def blank_planes(count: int, pixels: int) -> Array:
     """As the kernels take them: flat, and with some slack at the end."""
-    from tubalcli.algebra.compiled.groups import SLACK
-
-    return np.zeros((count, pixels + SLACK), np.float32)
+    return np.zeros((count, pixels + compiled.kernels("groups").SLACK), np.float32)
 
 
 def flat_planes(planes: Array) -> Array:
@@ -112,8 +111,7 @@ class CompiledGroups:
     """`guide` and all other planes are flat. Only the pixels in the groups are read, so the rest costs nothing."""
 
     def __init__(self, guide: Array, width: int, searches: Array, count: int) -> None:
-        from tubalcli.algebra.compiled import groups as kernels
-
+        kernels = compiled.kernels("groups")
         self._kernels, self._width, self._filters = kernels, width, dict[int, Array]()
         self._groups = np.empty((len(searches), min(count, searches[:, 4:].prod(axis=1).min())), np.int32)
         kernels.match(self._groups, guide, width, np.ascontiguousarray(searches, np.int64), searches[:, 4:].max())

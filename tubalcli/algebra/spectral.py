@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tubalcli.algebra.batched import suits
-from tubalcli.algebra.compiled import WIDTH
+from tubalcli.algebra.batched import is_tiny, suits
+from tubalcli.algebra.compiled import WIDTH, is_worth_loading
 from tubalcli.algebra.gram import COARSE, GramFactors, gram_values, surviving
-from tubalcli.algebra.subspace import SPARE, pays, shrink_by_subspace
+from tubalcli.algebra.subspace import pays, shrink_by_subspace, with_spare
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
 from tubalcli.base.arrays import Array
@@ -14,7 +14,6 @@ from tubalcli.base.threads import BLOCK, one_by_one, pieces, spread
 LOOSE = 0.2  # the looseness of a solver's map
 _SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
 _FINEST = 1e-12  # accuracy. No Gram matrix meets it, so those slices take the plain SVD
-_WORTH_COMPILING = 5e5  # entries in a stack. On fewer, loading the kernels takes longer than they save
 _LOOSER = 50  # the looseness over the accuracy, at most. A subspace gets better from one step to the next
 _HUGE = 1.5e6  # entries in a slice
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
@@ -38,10 +37,11 @@ class SpectralMap:
         self.values = np.zeros((len(self.weights), min(rows, columns)))
         self._rows, self._columns = rows, columns
         self._always_single = always_single
-        self._is_compiled = transform.length * rows * columns >= _WORTH_COMPILING
+        self._is_compiled = is_worth_loading()
         self._route = np.full(len(self.weights), _SINGLE)
         self._looseness, self._accuracy = looseness, COARSE
-        self._bases: dict[int, Array] = {}  # each low-rank slice's last singular vectors on its shorter side
+        self._may_track = bool(looseness and pays(min(rows, columns), 0))
+        self._bases: dict[int, Array] = {}  # each low-rank slice's last singular vectors on its longer side
         self._spectrum: Spectrum | None = None
 
     @property
@@ -71,6 +71,9 @@ class SpectralMap:
 
     def shrink(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
         """The map on slices that are already transformed, in place."""
+        if self._is_compiled and len(self.values) <= WIDTH and is_tiny(spectrum.complex):
+            self._shrink_together(spectrum, shrinker)
+            return
         entries = self._rows * self._columns
         few_and_huge = len(self.values) <= 4 and entries > _HUGE * len(self.values)
         (one_by_one if few_and_huge else spread)(
@@ -121,30 +124,48 @@ class SpectralMap:
                 batches.append((part[start:stop], np.arange(first + start, first + stop)))
         return batches
 
+    def _shrink_together(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
+        """The real slices take the spare lanes of the complex ones, where they cost nothing."""
+        matrices, slices = np.concatenate(spectrum), np.arange(len(self.values))
+        self._shrink_densely(matrices, slices, np.ones(len(slices), bool), shrinker)
+        spectrum.real[...], spectrum.complex[...] = matrices[: len(spectrum.real)].real, matrices[len(spectrum.real) :]
+
     def _shrink_batch(self, matrices: Array, slices: Array, shrinker: Shrinker) -> None:
         ranks = np.count_nonzero(self.values[slices], axis=1)
         self.values[slices] = 0
         pending = self._alive(matrices, slices, shrinker)
         matrices[~pending] = 0
-        for i in np.flatnonzero(pending) if pays(self.values.shape[1], 0) else ():
-            if pays(self.values.shape[1], ranks[i]):
-                pending[i] = not self._shrink_low_rank(matrices[i], slices[i : i + 1], shrinker)
+        for i in np.flatnonzero(pending & self._tracks(matrices, ranks)):
+            pending[i] = not self._shrink_low_rank(matrices[i], slices[i : i + 1], shrinker)
+        self._shrink_densely(matrices, slices, pending, shrinker)
+
+    def _shrink_densely(self, matrices: Array, slices: Array, pending: Array, shrinker: Shrinker) -> None:
+        """Each `pending` matrix takes its last route, or the next one if that is no longer accurate enough."""
         if matrices.real.dtype == np.float64:
             self._route[slices] = np.maximum(self._route[slices], _DOUBLE)
-        for route in (_SINGLE, _DOUBLE, _PLAIN):
+        while (routes := self._route[slices[pending]]).size:
+            route = routes.min()
             chosen = pending & (self._route[slices] == route)
-            if chosen.any():
-                part = matrices if chosen.all() else matrices[chosen]
-                unsafe = self._shrink_by(route, part, slices[chosen], shrinker)
-                if part is not matrices:
-                    matrices[chosen] = part
-                self._route[slices[chosen][unsafe]] += 1
+            part = matrices if chosen.all() else matrices[chosen]
+            pending[chosen] = self._shrink_by(route, part, slices[chosen], shrinker)
+            if part is not matrices:
+                matrices[chosen] = part
+            self._route[slices] += pending & chosen
+
+    def _tracks(self, matrices: Array, ranks: Array) -> Array:
+        """Where subspace iteration is the cheapest route."""
+        if not self._may_track or (self._is_compiled and suits(matrices)):
+            return np.zeros(len(ranks), bool)
+        return pays(self.values.shape[1], ranks)
+
+    def _wide(self, matrix: Array) -> Array:
+        return matrix.T if self._rows > self._columns else matrix
 
     def _shrink_low_rank(self, matrix: Array, index: Array, shrinker: Shrinker) -> bool:
-        tall, k = matrix if self._rows > self._columns else matrix.T, int(index[0])
+        k = int(index[0])
         looseness = min(self._looseness, _LOOSER * self._accuracy)
         try:
-            found = shrink_by_subspace(tall, self._bases.pop(k, None), shrinker, index, looseness)
+            found = shrink_by_subspace(self._wide(matrix), self._bases.pop(k, None), shrinker, index, looseness)
         except np.linalg.LinAlgError:
             return False
         if found:
@@ -173,12 +194,9 @@ class SpectralMap:
             return unsafe
         untouched = matrices[unsafe]
         if (ranks := surviving(kept)).any():
-            low = pays(kept.shape[1], ranks)
-            basis = factors.apply(matrices, kept, SPARE * low)
-            for i in np.flatnonzero(low):
-                assert basis is not None
-                rows = basis[i, : ranks[i] + SPARE].astype(matrices.dtype)
-                self._bases[int(slices[i])] = rows if self._rows > self._columns else rows.conj()
+            for i in np.flatnonzero(self._tracks(matrices, ranks) & ~unsafe):
+                self._bases[int(slices[i])] = factors.far_vectors(matrices, int(i), int(with_spare(ranks[i])))
+            factors.apply(matrices, kept)
         else:
             matrices[...] = 0
         matrices[unsafe] = untouched

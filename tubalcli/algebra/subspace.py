@@ -1,19 +1,22 @@
-"""The spectral map of one matrix at a cost that follows its surviving rank.
+"""The spectral map of one matrix in a sequence, at a cost that follows its surviving rank.
 
-Subspace iteration starts from the singular vectors of the matrix that came before it. Each pass gives
-Ritz triplets (u, s, v) with Aᴴu = s·v, so ‖A·v − s·u‖ measures how far each is from a true one.
+Subspace iteration starts from the singular vectors of the matrix that came before it. A solver's matrices change less
+and less, so one pass for each is mostly enough: the iteration goes on from step to step, and is exact at a fixed point.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from tubalcli.algebra.lapack import gram_eigen, orthonormalise
 from tubalcli.algebra.svd import Shrinker, svd
-from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.base.arrays import Array, adjoint
 
-SPARE = 6  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
+_FEWEST_SPARE = 10  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
+_SPARE_SHARE = 0.2  # of the rank, in further spare vectors
 _SMALLEST = 128  # a shorter side under this is always cheaper by the dense path
-_BUDGET = 0.7  # vector products for each unit of the shorter side; the dense path costs about this
+_WIDEST = 0.35  # vectors for each unit of the shorter side; a pass with more costs as much as the dense path
+_BUDGET = 0.45  # likewise, summed over the passes on one matrix
 
 
 class Found(NamedTuple):
@@ -21,51 +24,51 @@ class Found(NamedTuple):
     basis: Array  # the leading rows of Vᴴ
 
 
+def with_spare(rank: Array | int) -> Array:
+    """The number of vectors to follow."""
+    return np.asarray(rank * (1 + _SPARE_SHARE), int) + _FEWEST_SPARE
+
+
 def pays(side: int, rank: Array | int) -> Array:
-    """Whether a couple of passes at this rank cost less than the dense path."""
-    return np.logical_and(side >= _SMALLEST, 5 * (rank + SPARE) <= _BUDGET * side)
+    """Whether a pass at this rank costs less than the dense path."""
+    return np.logical_and(side >= _SMALLEST, with_spare(rank) <= _WIDEST * side)
+
+
+def _small_svd(b: Array) -> tuple[Array, Array]:
+    """σ and Uᴴ. A Gram matrix in double precision resolves all that single precision holds."""
+    if b.real.dtype == np.float64:
+        u, s, _ = svd(b[None])
+        return s[0], adjoint(u[0])
+    eigen = gram_eigen(b.astype(np.result_type(b, np.float64))[None])
+    return np.sqrt(np.maximum(eigen.values[0], 0)), eigen.vectors(np.array([len(b)]))[0].astype(b.dtype)
 
 
 def shrink_by_subspace(
     a: Array, start: Array | None, shrinker: Shrinker, index: Array, looseness: float
 ) -> Found | None:
-    """Map a tall or square matrix in place. None, with `a` untouched, if the dense path should take over.
+    """Map a wide or square matrix in place. None, with `a` untouched, if the dense path should take over.
 
-    The result's error must be under `looseness` times the largest value that is dropped. With a
-    looseness of 0 it must be at rounding level, and the energy left over must prove that nothing is missed.
+    A pass is repeated if it has raised a surviving value by over the share `looseness`: its start was then far off.
     """
-    side, rng = a.shape[1], np.random.default_rng(int(index[0]))
+    (side, length), real = a.shape, a.real.dtype
 
     def widened(rows: Array, count: int) -> Array:
-        return np.concatenate([rows, rng.standard_normal((count, side), np.float32) / side**0.5], dtype=a.dtype)
+        fresh = np.random.default_rng([int(index[0]), len(rows)]).standard_normal((count - len(rows), length), real)
+        return np.concatenate([rows, fresh / length**0.5], dtype=a.dtype)
 
-    def shrunk(values: Array) -> Array:
-        return shrinker(values[None], index)[0]
-
-    basis = widened(a[:0], 2 * SPARE) if start is None else widened(start, 1)
-    product, spent = a @ adjoint(basis), len(basis)
-    while (spent := spent + 2 * len(basis)) <= _BUDGET * side:
-        q = np.linalg.qr(product)[0]
-        u, s, basis = (part[0] for part in svd((adjoint(q) @ a)[None]))
-        u, s = q @ u, s.astype(float)
-        kept = shrunk(s)
+    basis, spent = widened(a[:0], 2 * _FEWEST_SPARE) if start is None else start, 0
+    while (spent := spent + len(basis)) <= _BUDGET * side:
+        q, before = orthonormalise(basis.conj() @ a.T)
+        b = q.conj() @ a
+        s, turn = _small_svd(b)
+        kept = shrinker(s[None], index)[0]
         rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
-        if rank + SPARE // 2 > len(s):
-            basis = widened(basis, len(s) // 2)
-            product = a @ adjoint(basis)
-            continue
-        product = a @ adjoint(basis)
-        residuals = np.linalg.norm(product - u * s.astype(a.real.dtype), axis=0)
-        # A true value lies within its residual of each Ritz value, so a dropped one may yet deserve to stay.
-        gains = np.divide(kept, s, out=np.zeros_like(s), where=kept > 0)
-        error = np.hypot(norm(residuals * gains), norm(shrunk(s + residuals * (kept == 0)) - kept))
-        rounding = 30 * np.finfo(a.dtype).eps * norm(s)
-        if error > max(looseness * s[rank], rounding):
-            continue
-        if not looseness:
-            rest = norm(a - (u * s.astype(a.real.dtype)) @ basis)
-            if shrunk(np.r_[s[:rank], np.hypot(s[rank:], rest)])[rank:].any():
-                return None
-        np.matmul(u[:, :rank] * kept[:rank].astype(a.real.dtype), basis[:rank], out=a)
-        return Found(kept, basis[: rank + SPARE - 1])
+        wanted = int(with_spare(rank))
+        over_s = np.divide(1, s, out=np.zeros_like(s), where=s > np.finfo(real).eps * s[0])
+        basis = (turn * over_s[:, None].astype(real))[:wanted] @ b
+        if rank == len(s):
+            basis = widened(basis, 3 * wanted // 2)
+        elif (s[:rank] <= (1 + looseness) * np.sort(before)[::-1][:rank]).all():
+            np.matmul(q.T @ (adjoint(turn[:rank]) * kept[:rank].astype(real)), basis[:rank], out=a)
+            return Found(kept, widened(basis, wanted) if len(basis) < wanted else basis)
     return None

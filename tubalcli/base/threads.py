@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ _SMALL_SOLVE = 4 * BLOCK  # entries
 _PRODUCT_BLOCK = 1 << 25  # multiplications in one piece of a matrix product
 _NARROWEST_PRODUCT = 256  # rows or columns in one; BLAS packs the other factor anew for each
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+_idle: ContextVar[threading.Semaphore | None] = ContextVar("idle", default=None)
 
 
 @cache
@@ -81,26 +82,43 @@ def thread_count() -> int:
 
 
 def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`[work(item) for item in items]`, shared among the threads. Nested calls run serially."""
-    helpers = min(thread_count(), len(items)) - 1
-    if helpers < 1:
+    """`[work(item) for item in items]`, shared among the threads. A nested call gets those that are out of work."""
+    if len(items) < 2:
         return [work(item) for item in items]
+    if thread_count() > 1:
+        helpers = min(thread_count(), len(items)) - 1
+        return _shared(work, items, helpers, threading.Semaphore(thread_count() - 1 - helpers))
+    idle, helpers = _idle.get(), 0
+    while idle and helpers < len(items) - 1 and idle.acquire(blocking=False):
+        helpers += 1
+    if not (idle and helpers):
+        return [work(item) for item in items]
+    try:
+        return _shared(work, items, helpers, None)
+    finally:
+        idle.release(helpers)
+
+
+def _shared(work: Callable[[T], R], items: Sequence[T], helpers: int, idle: threading.Semaphore | None) -> list[R]:
+    """`idle` counts the threads that have nothing more to do."""
     results: dict[int, R] = {}
     queue = iter(range(len(items)))
 
     def drain() -> None:
-        token = _threads.set(1)
+        _threads.set(1)
+        _idle.set(idle)
         try:
             for index in queue:
                 results[index] = work(items[index])
         finally:
-            _threads.reset(token)
             for _ in queue:  # after an error or a signal, the other threads stop too
                 pass
+            if idle:
+                idle.release()
 
-    futures = [_helpers(os.getpid()).submit(drain) for _ in range(helpers)]
+    futures = [_helpers(os.getpid()).submit(copy_context().run, drain) for _ in range(helpers)]
     try:
-        drain()
+        copy_context().run(drain)
     finally:
         started = [future for future in futures if not future.cancel()]
         wait(started)

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import fit_mask
@@ -195,7 +195,7 @@ def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:
     probe = -_PROBE * (abs(value) or 1.0) * gradient / norm(gradient) ** 2
     curvature = norm(stacked(probe)[1] - gradient) / norm(probe) or TINY
 
-    spectral = SpectralMap(p.transform_of(layout.tube), *layout.stack_shape[1:])
+    spectral = SpectralMap(p.transform_of(layout.tube), *layout.stack_shape[1:], looseness=LOOSE)
     top = float(spectral.singular_values(gradient / curvature).max())
     descent = Descent(lambda x: stacked(x, curvature), start, spectral, p.curve())
     for record, done in descent.steps(FIRST_THRESHOLD * top, p.tol, p.lam_ratio, count=0, unit=None):

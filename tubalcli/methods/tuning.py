@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from tubalcli.algebra.compiled import solving_clock
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.base.roles import axes_of
@@ -56,7 +56,7 @@ def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
 
 def tune(method: Method, problem: Problem, given: Mapping[str, Any], choices: Choices, threads: int | None) -> Tuning:
     """A choice with which the method fails is left out."""
-    start, trials = perf_counter(), []
+    start, trials = solving_clock(), []
     folds = split(problem, Gaps.of(problem))[:_MOST_FOLDS]
     plain = {key: value for key, value in given.items() if key not in ("holdout", "interval")}
     for values in combinations(choices):
@@ -72,4 +72,4 @@ def tune(method: Method, problem: Problem, given: Mapping[str, Any], choices: Ch
     usable: list[dict[str, Any]] = [trial for trial in trials if trial["error"] is not None]
     if not usable:
         raise MethodError(f"every choice failed in tuning; the first: {trials[0]['failure']}")
-    return Tuning(min(usable, key=lambda trial: trial["error"])["values"], perf_counter() - start, trials)
+    return Tuning(min(usable, key=lambda trial: trial["error"])["values"], solving_clock() - start, trials)

@@ -10,9 +10,11 @@ On Ω, A − M is the scaled multiplier. Its damping makes a fixed point station
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
+from tubalcli.algebra.compiled import kernels
 from tubalcli.algebra.penalties import p_shrink
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, norm
@@ -21,29 +23,35 @@ from tubalcli.solver.method import Step
 from tubalcli.solver.schedule import PLENTY, QUICK, Movement, Pace, Schedule
 from tubalcli.solver.workspace import Workspace
 
+_WORTH_COMPILING = 1e7  # entries. On fewer, loading the kernel takes longer than it saves
+
+
+def _settle_piece(
+    a: Array, x: Array, moved: Array, data: Array, mask: Array, damping: float, momentum: float
+) -> tuple[float, float, float]:
+    on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
+    np.subtract(x, moved, out=moved)
+    moved -= moved * on
+    a -= x
+    a *= on
+    on *= x
+    residual = np.subtract(data, on, out=on)
+    squares = float(moved @ moved), float(residual @ residual), float(a @ a)
+    a *= damping
+    a += residual
+    a += x
+    moved *= momentum
+    a += moved
+    return squares
+
 
 def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping: float, momentum: float) -> Movement:
     """Turns `a` into the next A, in one pass over contiguous arrays. `before` is used up as scratch space."""
     flat = [v.reshape(-1) for v in (a, x, before, data, mask)]
-
-    def update(piece: slice) -> tuple[float, float, float]:
-        a, x, moved, data, mask = (v[piece] for v in flat)
-        on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
-        np.subtract(x, moved, out=moved)
-        moved -= moved * on
-        a -= x
-        a *= on
-        on *= x
-        residual = np.subtract(data, on, out=on)
-        squares = float(moved @ moved), float(residual @ residual), float(a @ a)
-        a *= damping
-        a += residual
-        a += x
-        moved *= momentum
-        a += moved
-        return squares
-
-    return Movement(*np.sqrt(np.sum(spread(update, pieces(a.size)), axis=0)).tolist())
+    is_compiled = a.size >= _WORTH_COMPILING and a.dtype == np.float32
+    update: Callable[..., Any] = kernels("passes").settle_piece if is_compiled else _settle_piece
+    squares = spread(lambda piece: update(*(v[piece] for v in flat), damping, momentum), pieces(a.size))
+    return Movement(*np.sqrt(np.sum(squares, axis=0)).tolist())
 
 
 class Admm:

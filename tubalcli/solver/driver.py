@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from time import perf_counter
 
 import numpy as np
 
+from tubalcli.algebra.compiled import job_of, solving_clock, work_of
 from tubalcli.base.arrays import Array, Shape, keep_freed_memory
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
@@ -58,6 +58,13 @@ def solve(
 ) -> Result:
     admit(method, problem.shape, parameters)
     threads = method.threads(threads, problem.shape, parameters.precision)
+    with job_of(work_of(problem.observed.size, method.cost)):
+        return _solve(method, problem, parameters, threads, callback)
+
+
+def _solve(
+    method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> Result:
     cells = Cells(problem, is_table=is_table(problem, method))
     has_columns = bool(cells.pivot or any(cells.names))
     searches = has_columns and method.keeps_limits and not parameters.noise_level and bool(problem.gaps.any())
@@ -208,13 +215,13 @@ def drive(
     history: list[dict[str, float]] = []
     keep_freed_memory()
     with use_threads(threads):
-        start = perf_counter()
+        start = solving_clock()
         for step in islice(steps, parameters.step_limit):
-            paused = perf_counter()
+            paused = solving_clock()
             history.append({"step": len(history) + 1, "seconds": paused - start, **step.record})
             if callback:
                 callback(history[-1], partial(lambda now: finish(now)[0], step))
-                start += perf_counter() - paused
+                start += solving_clock() - paused
             if step.converged:
                 break
         estimate, outliers = finish(step)
@@ -233,7 +240,7 @@ def drive(
         iterations=len(history),
         converged=converged,
         history=history,
-        seconds=perf_counter() - start,
+        seconds=solving_clock() - start,
         parameters=parameters.model_dump(mode="json"),
         details=step.details,
         warnings=[*warnings, *step.warnings],

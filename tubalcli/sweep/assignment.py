@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from tubalcli.algebra.compiled import job_of
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError, WriteError, reason_of
 from tubalcli.run.execute import Draw, Output, Running, execute
@@ -34,6 +35,7 @@ class Assignment:
     keep: tuple[str, ...]
     draw: Draw
     code: Code | None = None  # of a user's own method or penalty
+    sweep_work: float = 0.0  # of the whole plan, so that it does not depend on shards, or on what is done
 
     def perform(self, threads: int) -> str | None:
         """None if the run is now finished, else why it failed."""
@@ -43,7 +45,9 @@ class Assignment:
                 loaded = load_unchanged(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
                 inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
                 dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code))
-                execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), Running(threads))
+                output = Output(self.folder, self.draw, self.keep, extra=self._place)
+                with job_of(self.sweep_work):
+                    execute(run, dataset, output, Running(threads))
             tidy(self.folder)
         except Exception as error:
             return self.fail(reason_of(error), traceback.format_exc())

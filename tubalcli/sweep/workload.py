@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from math import prod
 from pathlib import Path
 from unicodedata import normalize
 
+from tubalcli.algebra.compiled import work_of
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.base.limits import memory_limit, usable_cpus
@@ -58,7 +60,9 @@ def code_of(cell: Cell) -> Code | None:
 
 def unfinished(surveyed: Sequence[Progress], plan: Plan, draw: Draw) -> list[Assignment]:
     left = (progress for progress in surveyed if progress.status != "done")
-    return [Assignment(each.cell, each.folder.absolute(), plan.options.keep, draw, code_of(each.cell)) for each in left]
+    work = sum(work_of(prod(cell.shape), find_method(cell.run.method).cost) for cell in plan.distinct)
+    keep = plan.options.keep
+    return [Assignment(each.cell, each.folder.absolute(), keep, draw, code_of(each.cell), work) for each in left]
 
 
 def peak_memory(cells: Sequence[Cell]) -> int:

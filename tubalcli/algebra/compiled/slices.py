@@ -38,14 +38,19 @@ def _gram(packed: Array, traces: Array, b: Array, n: int, down: int, across: int
     """The triangle of B·Bᴴ, over its trace."""
     length, trace = len(b) // (2 * n), filled(0)
     for j in range(n):
-        for i in range(j, n):
-            rr = ii = ir = ri = filled(0)
+        for first in range(j, n, 2):  # two entries at a time, so that no sum waits for its own last result
+            second = min(first + 1, n - 1)
+            x_rr = x_ii = x_ir = x_ri = y_rr = y_ii = y_ir = y_ri = filled(0)
             for k in range(0, length * across, across):
-                i_re, i_im = load(b, i * down + k), load(b, i * down + k + 1)
                 j_re, j_im = load(b, j * down + k), load(b, j * down + k + 1)
-                rr, ii, ir, ri = rr + i_re * j_re, ii + i_im * j_im, ir + i_im * j_re, ri + i_re * j_im
-            store(packed, column_at(n, j) + 2 * i, rr + ii)
-            store(packed, column_at(n, j) + 2 * i + 1, ir - ri)
+                re, im = load(b, first * down + k), load(b, first * down + k + 1)
+                x_rr, x_ii, x_ir, x_ri = x_rr + re * j_re, x_ii + im * j_im, x_ir + im * j_re, x_ri + re * j_im
+                re, im = load(b, second * down + k), load(b, second * down + k + 1)
+                y_rr, y_ii, y_ir, y_ri = y_rr + re * j_re, y_ii + im * j_im, y_ir + im * j_re, y_ri + re * j_im
+            store(packed, column_at(n, j) + 2 * first, x_rr + x_ii)
+            store(packed, column_at(n, j) + 2 * first + 1, x_ir - x_ri)
+            store(packed, column_at(n, j) + 2 * second, y_rr + y_ii)
+            store(packed, column_at(n, j) + 2 * second + 1, y_ir - y_ri)
         trace = trace + load(packed, column_at(n, j) + 2 * j)
     store(traces, 0, trace)
     scale = filled(1) / (trace + filled(TINY**2))
@@ -89,24 +94,30 @@ def _add_two(projector: Array, z: Array, gains: Array, n: int) -> None:
 
 
 @part
-def _project(b: Array, projector: Array, column: Array, n: int, down: int, across: int) -> None:
+def _project(b: Array, projector: Array, columns: Array, n: int, down: int, across: int) -> None:
     """B ← P·B, from P's upper triangle."""
     for i in range(n):
         for k in range(i):
             store(projector, 2 * (n * i + k), load(projector, 2 * (n * k + i)))
             store(projector, 2 * (n * i + k) + 1, filled(0) - load(projector, 2 * (n * k + i) + 1))
-    for at in range(0, len(b) // (2 * n) * across, across):
+    length = len(b) // (2 * n)
+    for j in range(0, length, 2):  # two columns at a time, so that each entry of P is loaded half as often
+        first, second = j * across, min(j + 1, length - 1) * across
         for k in range(n):
-            store(column, 2 * k, load(b, at + k * down))
-            store(column, 2 * k + 1, load(b, at + k * down + 1))
+            for each, at in enumerate((first, first + 1, second, second + 1)):
+                store(columns, 4 * k + each, load(b, at + k * down))
         for i in range(n):
-            rr = ii = ir = ri = filled(0)
-            for k in range(0, 2 * n, 2):
-                p_re, p_im = load(projector, 2 * n * i + k), load(projector, 2 * n * i + k + 1)
-                x_re, x_im = load(column, k), load(column, k + 1)
-                rr, ii, ir, ri = rr + p_re * x_re, ii + p_im * x_im, ir + p_im * x_re, ri + p_re * x_im
-            store(b, at + i * down, rr - ii)
-            store(b, at + i * down + 1, ir + ri)
+            x_rr = x_ii = x_ir = x_ri = y_rr = y_ii = y_ir = y_ri = filled(0)
+            for k in range(n):
+                p_re, p_im = load(projector, 2 * (n * i + k)), load(projector, 2 * (n * i + k) + 1)
+                re, im = load(columns, 4 * k), load(columns, 4 * k + 1)
+                x_rr, x_ii, x_ir, x_ri = x_rr + p_re * re, x_ii + p_im * im, x_ir + p_im * re, x_ri + p_re * im
+                re, im = load(columns, 4 * k + 2), load(columns, 4 * k + 3)
+                y_rr, y_ii, y_ir, y_ri = y_rr + p_re * re, y_ii + p_im * im, y_ir + p_im * re, y_ri + p_re * im
+            store(b, first + i * down, x_rr - x_ii)
+            store(b, first + i * down + 1, x_ir + x_ri)
+            store(b, second + i * down, y_rr - y_ii)
+            store(b, second + i * down + 1, y_ir + y_ri)
 
 
 @kernel(f"void(f4[:, ::1], f4[:, :, ::1], intp, intp, {FACTORS}, intp[:, ::1], f4[:, ::1], intp[::1], f4[:, ::1])")

@@ -96,7 +96,7 @@ def iterate(problem: Problem, p: Kbr) -> Iterator[Step]:
     ranks = [float(min(n, x.size // n)) for n in shape]
     others = np.array([prod(ranks) / rank for rank in ranks])
     as_for_three = others ** min(2 / max(len(shape) - 1, 1), 1)  # the size of a product of two ranks
-    mu, lam = _FIRST_MU * float(as_for_three.sum()), p.lam * float(as_for_three.sum() / others.sum())
+    mu = _FIRST_MU * float(as_for_three.sum())
     tucker, multipliers = _Tucker(x, 1 / (_CORE_SHARE * mu)), np.zeros((len(shape) + 1, *shape), dtype)
     weights = np.array([*(1 for _ in modes), _CORE_SHARE], dtype) / (len(shape) + _CORE_SHARE)
 
@@ -104,7 +104,7 @@ def iterate(problem: Problem, p: Kbr) -> Iterator[Step]:
         point = x + multipliers[k]
         if k == len(shape):
             return tucker.fit(point, 1 / (_CORE_SHARE * mu))
-        c = lam * prod(ranks) / ranks[k] / mu
+        c = p.lam * prod(ranks) / ranks[k] / mu
         return fold(maps[k](np.ascontiguousarray(unfold(point, k))[None], lambda s, _: log_shrink(s, c))[0], k, shape)
 
     while True:
@@ -140,7 +140,7 @@ METHOD = Method(
         "All unfoldings are shrunk side by side, with the last step's ranks. To make up for that, μ grows by 1.04, not "
         "by 1.05.",
         "With more than three axes, an unfolding's weight is the product of all the other ranks, as the model has it. "
-        "The authors' code takes two of them, so λ and the first μ are scaled to the size of such a product.",
+        "The authors' code takes two of them, so the first μ is scaled to the size of such a product.",
         "It stops when the copies agree with X too, and not on the change of X alone.",
     ),
     parameters=Kbr,

@@ -22,6 +22,7 @@ from tubalcli.base.threads import thread_count
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance, falling
 from tubalcli.solver.convex.readings import Readings, readings_in
 from tubalcli.solver.convex.splitting import Splitting, System, Term
+from tubalcli.solver.convex.start import WARM_NOTE, warm_start
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
@@ -85,14 +86,16 @@ def _system(space: Workspace, directions: Sequence[int], share: float) -> System
 
 
 def steps(space: Workspace, p: Directed, readings: Readings, exponent: float = 1.0) -> Iterator[Step]:
-    problem, start = space.problem, space.mean_filled()
+    problem, is_convex = space.problem, exponent == 1 and p.transform != "learned"
+    warm = warm_start(space) if is_convex and readings.are_trusted else None
+    start = warm.stack if warm else space.mean_filled()
     directions = p.directions or long_axes(problem.shape)
     terms = [
         Term(1 / len(directions), _Difference(space.layout, axis), space.transform, start, p, exponent)
         for axis in directions
     ]
     splitting = Splitting(terms, readings, start, _system(space, directions, terms[0].share))
-    top, is_convex = splitting.top(problem.mean), exponent == 1 and p.transform != "learned"
+    top = warm.top if warm else splitting.top(problem.mean)
     rate = problem.local_rate**_RATE_POWER
     thresholds = Balance(problem, top, p.tol, rate) if is_convex else falling(space, top, p.tol)
     return splitting.steps(thresholds, space.layout.tensor)
@@ -115,6 +118,7 @@ METHOD = Method(
     reference=REFERENCE,
     departures=(
         BALANCE_NOTE,
+        WARM_NOTE,
         "The authors' code takes axes 0 and 1 by default, and they name a third for cubes and video.",
         "`p` under 1 and `sigma` are our additions. With `p`, the threshold follows the shared schedule.",
     ),

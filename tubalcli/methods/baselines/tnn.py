@@ -10,6 +10,7 @@ from tubalcli.methods.outliers.detector import find_outliers
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance, falling
 from tubalcli.solver.convex.readings import Readings, readings_in
 from tubalcli.solver.convex.splitting import Identity, Splitting, Term
+from tubalcli.solver.convex.start import WARM_NOTE, warm_start
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
 from tubalcli.solver.problem import Problem
@@ -24,9 +25,10 @@ class Tnn(SpectralParameters):
 
 
 def steps(space: Workspace, p: SpectralParameters, readings: Readings) -> Iterator[Step]:
-    start = space.mean_filled()
+    warm = warm_start(space) if p.transform != "learned" and readings.are_trusted else None
+    start = warm.stack if warm else space.mean_filled()
     splitting = Splitting([Term(1.0, Identity(), space.transform, start, p)], readings, start)
-    top = splitting.top(space.problem.mean)
+    top = warm.top if warm else splitting.top(space.problem.mean)
     thresholds = falling(space, top, p.tol) if p.transform == "learned" else Balance(space.problem, top, p.tol)
     return splitting.steps(thresholds, space.layout.tensor)
 
@@ -50,7 +52,7 @@ METHOD = Method(
     title="tensor nuclear norm",
     model="minimise TNN(X) with X = M on Ω",
     reference="Zhang and Aeron, Exact tensor completion using t-SVD, IEEE Trans. Signal Processing, 2017",
-    departures=(BALANCE_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
+    departures=(BALANCE_NOTE, WARM_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
     parameters=Tnn,
     iterate=iterate,
     revision=3,

@@ -35,9 +35,9 @@ class Tnf(SpectralParameters):
 
 def h_step(k: Array, nuclear: float, mu1: float) -> Array:
     """H = t·K, where t is the real root of t³ − t² = TNN(X)/(μ1·‖K‖³)."""
-    if norm(k) < 1e-12:
+    if (size := norm(k)) < 1e-12:
         return np.full_like(k, np.cbrt(nuclear / mu1) / np.sqrt(k.size))
-    d = 27 * nuclear / (mu1 * norm(k) ** 3)
+    d = 27 * nuclear / (mu1 * size**3)
     c = float(np.cbrt((d + 2 + np.sqrt(d * (d + 4))) / 2))
     return (1 + c + 1 / c) / 3 * k
 
@@ -50,7 +50,7 @@ def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
         last_step(follow(start, lowering, p.tol, pace=CONVEX), p.max_iter)
     x = h = y = start.x
     a, b = np.zeros_like(x), np.zeros_like(x)
-    schedule, off = Schedule(space, p.tol), ~space.mask
+    schedule, off = Schedule(space, p.tol), (~space.mask).astype(x.dtype)
 
     for taken in range(p.max_iter):
         size = max(norm(h), TINY)
@@ -59,13 +59,15 @@ def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
         if given:
             mu1, mu2 = (min(mu * _MU_GROWTH ** min(taken, _LONGEST_GROWTH), _LARGEST_MU) for mu in given)
         m, before = mu1 + mu2, x
+        outer = mu1 / m * h - a / m
         for _ in range(p.inner):
-            x = space.spectral((mu1 * h + mu2 * y - a - b) / m, lowering(1 / (m * size)))
-            y = space.data + off * (x + b / mu2)
+            x = space.spectral(outer + mu2 / m * y - b / m, lowering(1 / (m * size)))
+            y = space.data + off * x  # B is zero off Ω
             b += mu2 * (x - y)
         h = h_step(x + a / mu1, space.spectral.total(space.spectral.values), mu1)
-        a += mu1 * (x - h)
-        moved = Movement(norm((x - before) * off), max(norm(x - y), norm(x - h)), norm(b) / m)
+        apart = x - h
+        a += mu1 * apart
+        moved = Movement(norm((x - before) * off), max(norm(x - y), norm(apart)), norm(b) / m)
         done = schedule.advance(moved, space.spectral)
         record = schedule.record | {"threshold": problem.scale / (m * size)}
         yield Step(partial(space.layout.tensor, x), done, record)

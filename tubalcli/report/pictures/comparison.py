@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import bounds_of
@@ -51,6 +50,8 @@ class Shades:
 
 
 def _heat(name: str, frame: Array) -> tuple[str, Array]:
+    from matplotlib import colormaps
+
     sizes = np.nan_to_num(frame, posinf=0).mean(axis=2)
     top = float(np.percentile(sizes, 99.8)) or float(sizes.max())
     return f"{name}, 0 to {top:.3g}", colormaps["inferno"](sizes / (top or 1), bytes=True)[..., :3]

@@ -7,12 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.backends.backend_agg import RendererAgg
-from matplotlib.font_manager import FontProperties
 from PIL import Image
 
 from tubalcli.base.arrays import Array
-from tubalcli.report.lettering import SANS, drawable
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
@@ -20,7 +17,7 @@ _MARGIN = 8  # pixels
 _CAPTION = 26  # pixels
 _BASELINE = 7  # pixels over a picture
 _DPI = 72  # so that a point is a pixel
-_FONT = FontProperties(family=list(SANS), size=14)
+_FONT_SIZE = 14
 
 
 def resized(picture: Array, size: tuple[int, int]) -> Array:
@@ -32,9 +29,16 @@ def resized(picture: Array, size: tuple[int, int]) -> Array:
 
 def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
     """Of RGB pictures of one size. Returns where each one went, too."""
+    # A sweep that keeps no pictures should not wait for Matplotlib in each worker.
+    from matplotlib.backends.backend_agg import RendererAgg
+    from matplotlib.font_manager import FontProperties
+
+    from tubalcli.report.lettering import SANS, drawable
+
+    font = FontProperties(family=list(SANS), size=_FONT_SIZE)
     (height, width), ruler = rows[0][0][1].shape[:2], RendererAgg(1, 1, _DPI)
     captions = {caption: drawable(caption) for row in rows for caption, _ in row}
-    lengths = (ruler.get_text_width_height_descent(text, _FONT, ismath=False)[0] for text in captions.values())
+    lengths = (ruler.get_text_width_height_descent(text, font, ismath=False)[0] for text in captions.values())
     across, down = max(width, *map(round, lengths)) + _MARGIN, height + _CAPTION + _MARGIN
     renderer = RendererAgg(across * len(rows[0]) + _MARGIN, down * len(rows), _DPI)
     pixels, boxes = np.asarray(renderer.buffer_rgba()), [list[Box]() for _ in rows]
@@ -42,7 +46,7 @@ def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, 
     for y, row in enumerate(rows):
         for x, (caption, picture) in enumerate(row):
             left, top = _MARGIN + x * across, y * down + _CAPTION
-            renderer.draw_text(renderer.new_gc(), left, top - _BASELINE, captions[caption], _FONT, 0)
+            renderer.draw_text(renderer.new_gc(), left, top - _BASELINE, captions[caption], font, 0)
             pixels[top : top + height, left : left + width, :3] = picture
             boxes[y].append((left, top, left + width, top + height))
     return Image.fromarray(pixels).convert("RGB"), boxes

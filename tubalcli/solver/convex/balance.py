@@ -9,7 +9,7 @@ from tubalcli.solver.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Mov
 from tubalcli.solver.workspace import Workspace
 
 _DUAL = 8.0  # the dual residual's tolerance, over tol and the sampling rate. It gave the fewest steps from 2% to 50%
-ACCURACY = 0.3  # of the dual residual: what the spectral map must resolve
+ACCURACY = 2.0  # times the dual residual: what the spectral map must resolve. Its bound on its error is generous
 _PACE = Pace(drift=0.2, momentum=0.0)  # of a falling threshold
 _POWER = 0.1  # of the residuals' imbalance: the factor on the threshold in one step
 _SETTLING = 60  # steps, after which that power has halved. ADMM is sure to converge only if the threshold does
@@ -32,7 +32,7 @@ class Balance:
     """
 
     def __init__(self, problem: Problem, top: float, tol: float, rate: float | None = None) -> None:
-        """`rate` takes the place of the sampling rate."""
+        """`top` is the threshold under which detail appears. `rate` takes the place of the sampling rate."""
         self.threshold, self.damping, self._steps = FIRST_THRESHOLD * top, 1.0, 0
         self.record: dict[str, float] = {}
         self._problem, self._tol, self._rate = problem, tol, rate or problem.rate

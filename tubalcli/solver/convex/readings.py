@@ -11,6 +11,8 @@ from tubalcli.solver.workspace import Workspace
 class Readings:
     """X = M on Ω. `data` and `observed` are laid out as X is."""
 
+    are_trusted = True  # whether all are near the truth, so that a start may be made from them
+
     def __init__(self, data: Array, observed: Array) -> None:
         self._shape, self._index = data.shape, np.flatnonzero(observed)
         self._values = data.take(self._index)
@@ -30,6 +32,8 @@ class Readings:
 
 class SparseErrors(Readings):
     """The term λ·‖M − X‖₁ on Ω."""
+
+    are_trusted = False
 
     def __init__(self, data: Array, observed: Array, lam: float) -> None:
         super().__init__(data, observed)

@@ -208,8 +208,11 @@ class Splitting:
             block.prox(threshold)
             return block.pull(damping)
 
-        pull, force = np.zeros(self.x.shape, self.x.dtype), 0.0
-        for part, square in self._each(advance):
+        parts = self._each(advance)
+        first, force = next(parts)
+        pull = np.array(first, order="C")
+        del first
+        for part, square in parts:
             pull += part
             force += square
         change = self._move(pull, threshold * damping)

@@ -25,6 +25,8 @@ _OTHER_UNITS = 10  # columns whose deviations differ this many times
 
 def is_table(problem: Problem, method: Method) -> bool:
     """A bare array counts only for the methods that follow the roles."""
+    if len(problem.shape) != 2:
+        return False
     has_variables = sorted(problem.roles) in (["item", "variable"], ["time", "variable"])
     if problem.table is not None and problem.table.times is not None:
         return has_variables or problem.roles == ("time", "item")
