@@ -26,7 +26,7 @@ DATA = {
     "video": lambda: load("video/hall_10.mat"),
     "cube": lambda: load("spectral/cave_cloth.mat")[:96, :96],
 }
-RATES = (0.01, 0.05, 0.1, 0.3, 0.5)
+RATES = (0.01, 0.05, 0.1, 0.3, 0.5, 0.8)
 TIGHTER = 20
 MOST_STEPS = 2000
 

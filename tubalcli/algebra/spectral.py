@@ -133,7 +133,7 @@ class SpectralMap:
     def _shrink_batch(self, matrices: Array, slices: Array, shrinker: Shrinker) -> None:
         ranks = np.count_nonzero(self.values[slices], axis=1)
         self.values[slices] = 0
-        pending = self._alive(matrices, slices, shrinker)
+        pending = ranks > 0 if ranks.all() else self._alive(matrices, slices, shrinker)
         matrices[~pending] = 0
         for i in np.flatnonzero(pending & self._tracks(matrices, ranks)):
             pending[i] = not self._shrink_low_rank(matrices[i], slices[i : i + 1], shrinker)

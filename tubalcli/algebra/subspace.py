@@ -14,6 +14,8 @@ from tubalcli.base.arrays import Array, adjoint
 
 _FEWEST_SPARE = 10  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
 _SPARE_SHARE = 0.2  # of the rank, in further spare vectors
+_GAP = 0.3  # a ratio of two values, whose square is the factor on the error in one pass
+_BEYOND_A_GAP = 4  # spare vectors
 _SMALLEST = 128  # a shorter side under this is always cheaper by the dense path
 _WIDEST = 0.35  # vectors for each unit of the shorter side; a pass with more costs as much as the dense path
 _BUDGET = 0.45  # likewise, summed over the passes on one matrix
@@ -32,6 +34,13 @@ def with_spare(rank: Array | int) -> Array:
 def pays(side: int, rank: Array | int) -> Array:
     """Whether a pass at this rank costs less than the dense path."""
     return np.logical_and(side >= _SMALLEST, with_spare(rank) <= _WIDEST * side)
+
+
+def _width(values: Array, rank: int) -> int:
+    """Past a gap in the values, further vectors speed nothing."""
+    enough = rank + _BEYOND_A_GAP
+    has_gap = 0 < rank <= len(values) - _BEYOND_A_GAP and values[enough - 1] < _GAP * values[rank - 1]
+    return enough if has_gap else int(with_spare(rank))
 
 
 def _small_svd(b: Array) -> tuple[Array, Array]:
@@ -63,7 +72,7 @@ def shrink_by_subspace(
         s, turn = _small_svd(b)
         kept = shrinker(s[None], index)[0]
         rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
-        wanted = int(with_spare(rank))
+        wanted = _width(s, rank)
         over_s = np.divide(1, s, out=np.zeros_like(s), where=s > np.finfo(real).eps * s[0])
         basis = (turn * over_s[:, None].astype(real))[:wanted] @ b
         if rank == len(s):

@@ -9,10 +9,12 @@ from tubalcli.solver.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Mov
 from tubalcli.solver.workspace import Workspace
 
 _DUAL = 8.0  # the dual residual's tolerance, over tol and the sampling rate. It gave the fewest steps from 2% to 50%
-ACCURACY = 2.0  # times the dual residual: what the spectral map must resolve. Its bound on its error is generous
+ACCURACY = 0.3  # of the dual residual: what the spectral map must resolve. At 2, rounding can stall a solve
 _PACE = Pace(drift=0.2, momentum=0.0)  # of a falling threshold
 _POWER = 0.1  # of the residuals' imbalance: the factor on the threshold in one step
 _SETTLING = 60  # steps, after which that power has halved. ADMM is sure to converge only if the threshold does
+_DENSE_RATES = (0.3, 0.5, 0.7, 0.9)  # from the first on, the error left in the gaps comes near the residuals ...
+_CARES = (1, 0.6, 0.18, 0.08)  # ... so these must fall to such a share of tol
 _FACTORS = (0.75, 1.1)  # the least and the most that this factor may be
 
 BALANCE_NOTE = (
@@ -36,6 +38,7 @@ class Balance:
         self.threshold, self.damping, self._steps = FIRST_THRESHOLD * top, 1.0, 0
         self.record: dict[str, float] = {}
         self._problem, self._tol, self._rate = problem, tol, rate or problem.rate
+        self._care = float(np.interp(problem.local_rate, _DENSE_RATES, _CARES))
 
     def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
         unit = self._problem.unit
@@ -53,7 +56,8 @@ class Balance:
         power = _POWER / (1 + (self._steps / _SETTLING) ** 2)
         self.damping = float(np.clip((dual / max(primal, TINY)) ** power, *_FACTORS))
         is_determined = spectral.freedom + moved.unmet < DETERMINED * self._problem.entries.size
-        return max(primal, dual) < self._tol * (EXACT_TOL if is_determined else 1)
+        care = EXACT_TOL if is_determined else 1 if moved.unmet else self._care
+        return max(primal, dual) < self._tol * care
 
 
 def falling(space: Workspace, top: float, tol: float) -> Schedule:

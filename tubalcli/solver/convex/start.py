@@ -14,10 +14,10 @@ from tubalcli.base.planes import long_axes
 from tubalcli.base.threads import BLOCK, pieces, spread
 from tubalcli.solver.workspace import Workspace
 
-_SAMPLE = 1 << 16  # entries, on which an axis is judged
+_SAMPLE = 1 << 14  # entries, on which an axis is judged
 _LEAST_ERROR = 0.01  # of the deviation
 _USEFUL = 0.9  # of the deviation: the largest error at which interpolation is any help
-_REACH = 1.25  # `top` over the norm of that error. Less saves a few more steps, and ends further from the minimum
+_REACH = 1.0  # `top` over the norm of that error. Less saves a few more steps, and ends further from the minimum
 _SCATTERED = 0.98  # the least share of readings beside the gaps, over that which chance would put there
 
 WARM_NOTE = "Where the gaps are scattered entries, it starts from their linear interpolation, and with a larger μ."
