@@ -154,12 +154,12 @@ def test_wide_gaps_count_as_fewer_samples():
 
 @pytest.mark.parametrize("method", ["tnn", "tctv"])
 def test_a_warm_start_saves_steps_and_ends_at_the_same_minimum(monkeypatch, method):
-    truth = photo(64) / 255
-    observed = make_mask("entries", truth.shape, 0.4, 0)
+    truth = astronaut()[::2, ::2] / 255
+    observed = make_mask("entries", truth.shape, 0.6, 0)
     warm = tubalcli.complete(truth, observed, method)
     monkeypatch.setattr(f"tubalcli.methods.baselines.{method}.warm_start", lambda space: None)
     cold = tubalcli.complete(truth, observed, method)
-    assert warm.iterations < 0.75 * cold.iterations
+    assert warm.iterations < 0.7 * cold.iterations
     assert relative_error(warm.estimate, truth) == pytest.approx(relative_error(cold.estimate, truth), rel=0.012)
 
 
@@ -177,8 +177,9 @@ def test_rounding_does_not_stall_a_solve_of_data_far_from_zero():
 
 
 @pytest.mark.parametrize("method", ["tnn", "tctv"])
-def test_with_few_gaps_the_stop_is_still_near_the_minimum(method):
-    truth = photo(96) / 255
-    observed = make_mask("entries", truth.shape, 0.85, 0)
+@pytest.mark.parametrize(("side", "rate"), [(64, 0.4), (96, 0.85)])
+def test_from_a_warm_start_the_stop_is_still_near_the_minimum(method, side, rate):
+    truth = photo(side) / 255
+    observed = make_mask("entries", truth.shape, rate, 0)
     default, tight = (tubalcli.complete(truth, observed, method, tol=tol, max_iter=3000) for tol in (5e-3, 2e-4))
     assert relative_error(default.estimate, truth) == pytest.approx(relative_error(tight.estimate, truth), rel=0.012)

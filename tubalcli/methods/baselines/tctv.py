@@ -29,6 +29,7 @@ from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 _READINGS_WEIGHT = 8.0  # w, over the root of the local rate
+_DIFFERENCE_NORM = 2.0  # ‖D_k‖: the most by which a difference enlarges the error of a start
 _RATE_POWER = 0.7  # differences carry a reading to its neighbours, so few of them act as this power of their rate
 
 
@@ -95,7 +96,7 @@ def steps(space: Workspace, p: Directed, readings: Readings, exponent: float = 1
         for axis in directions
     ]
     splitting = Splitting(terms, readings, start, _system(space, directions, terms[0].share))
-    top = warm.top if warm else splitting.top(problem.mean)
+    top = _DIFFERENCE_NORM * warm.top if warm else splitting.top(problem.mean)
     rate = problem.local_rate**_RATE_POWER
     thresholds = Balance(problem, top, p.tol, rate) if is_convex else falling(space, top, p.tol)
     return splitting.steps(thresholds, space.layout.tensor)
