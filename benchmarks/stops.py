@@ -18,6 +18,7 @@ from tubalcli.base.limits import usable_cpus
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.names import NAMES
 from tubalcli.methods.table import find_method
+from tubalcli.solver.parameters import Robust
 
 CONVEX = ("tnn", "snn", "tctv", "wstnn", "ftnn", "trpca", "tctv-rpca")
 DATA = {
@@ -34,9 +35,12 @@ MOST_STEPS = 2000
 def measure(method: str, data: str, rate: float) -> str:
     truth = DATA[data]()
     observed = make_mask("entries", truth.shape, rate, 0)
-    tight: dict[str, Any] = {"tol": find_method(method).resolve({}).tol / TIGHTER, "max_iter": MOST_STEPS}
+    defaults = find_method(method).resolve({})
+    # Left to itself, a robust method decides in each solve whether to replace readings, which would hide the stop.
+    usual: dict[str, Any] = {"cleans": False} if isinstance(defaults, Robust) else {}
+    tight = usual | {"tol": defaults.tol / TIGHTER, "max_iter": MOST_STEPS}
     with warnings.catch_warnings(action="ignore"):
-        results = [tubalcli.complete(truth, observed, method, threads=1, callback=None, **each) for each in ({}, tight)]
+        results = [tubalcli.complete(truth, observed, method, threads=1, **each) for each in (usual, tight)]
     default, far = (-10 * np.log10(np.mean((result.estimate.clip(0, 1) - truth) ** 2)) for result in results)
     return f"{default:.2f}{'' if results[0].converged else '*'} / {far:.2f}"
 

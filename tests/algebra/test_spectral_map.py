@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests.helpers import relative_error, wait_for
 from tubalcli.algebra import gram, lapack
-from tubalcli.algebra.compiled import job_of
+from tubalcli.algebra.compiled import is_worth_loading, job_of
 from tubalcli.algebra.lapack import gram_eigen
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import make_transform
@@ -158,6 +158,12 @@ def test_real_slices_go_in_the_lanes_of_the_complex_ones_only_in_a_large_job(mon
     monkeypatch.setattr(gram, "gram_eigen", None)
     with job_of(1e9), job_of(stack.size):
         assert relative_error(new_map(stack.shape)(stack, lowering(9.0)), plain(stack, 9.0)) < 1e-5
+
+
+def test_larger_slices_need_a_larger_job_to_load_the_eigensolver():
+    with job_of(144 * 176 * 100):
+        assert is_worth_loading(23)
+        assert not is_worth_loading(144)
 
 
 def test_the_compiled_update_agrees_with_numpys(monkeypatch):

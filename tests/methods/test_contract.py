@@ -1,5 +1,7 @@
 """What every registered method owes its users."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -120,8 +122,6 @@ def test_data_without_gaps_comes_back(method):
 
 
 def test_a_tall_tensor_needs_no_square_factor(method):
-    import tracemalloc
-
     shape = (20000, 3, 2)
     data, mask = smooth_data(shape), make_mask("entries", shape, 0.8, 0)
     tracemalloc.start()

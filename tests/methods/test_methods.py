@@ -1,5 +1,7 @@
 """Each method recovers data of its own model, and the papers' methods go further than tnn."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -166,3 +168,19 @@ def test_a_whole_number_may_have_an_exponent(text):
     assert find_method("tt-sgd").resolve({"rank": f"{text},3"}).rank == (1000, 3)
     with pytest.raises(InputError, match="max_iter"):
         find_method("tnn").resolve({"max_iter": "1.2345e3"})
+
+
+@pytest.mark.parametrize("name", ["tnn", "ir-ttnn"])
+def test_the_result_takes_the_room_of_the_solvers_buffers(name):
+    data = np.random.default_rng(0).random((40, 40, 400), np.float32)
+    observed, during = data < 0.3, []
+
+    def note_peak(*_):
+        during.append(tracemalloc.get_traced_memory()[1])
+
+    tracemalloc.start()
+    with pytest.warns(UserWarning, match="max_iter"):
+        tubalcli.complete(data, observed, name, max_iter=2, threads=1, callback=note_peak)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak == during[-1]

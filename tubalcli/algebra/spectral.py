@@ -37,7 +37,7 @@ class SpectralMap:
         self.values = np.zeros((len(self.weights), min(rows, columns)))
         self._rows, self._columns = rows, columns
         self._always_single = always_single
-        self._is_compiled = is_worth_loading()
+        self._is_compiled = is_worth_loading(min(rows, columns))
         self._route = np.full(len(self.weights), _SINGLE)
         self._looseness, self._accuracy = looseness, COARSE
         self._may_track = bool(looseness and pays(min(rows, columns), 0))

@@ -10,6 +10,7 @@ On Ω, A − M is the scaled multiplier. Its damping makes a fixed point station
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,6 @@ class Admm:
         self.a = space.mean_filled()
         self.x = self.a.copy()
         self._before = np.empty_like(self.a)
-
-    def estimate(self) -> Array:
-        return self.space.layout.tensor(self.x)
 
     def corrupted(self) -> Array:
         """The observed entries that the model does not take at their value."""
@@ -118,7 +116,7 @@ def follow(
         admm.shrink(shrinker_at(schedule.threshold))
         moved = admm.settle(schedule.threshold, schedule.damping, schedule.pace.momentum)
         done = schedule.advance(moved, admm.space.spectral)
-        yield Step(admm.estimate, done, schedule.record, cleaned=sigma > 0)
+        yield Step(partial(admm.space.layout.tensor, admm.x), done, schedule.record, cleaned=sigma > 0)
 
 
 def lowering(threshold: float) -> Shrinker:

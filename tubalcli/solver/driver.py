@@ -1,6 +1,6 @@
 """The loop that runs every method, and owns the step limit, the history and the clock."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -224,6 +224,8 @@ def drive(
                 start += solving_clock() - paused
             if step.converged:
                 break
+        if isinstance(steps, Generator):
+            steps.close()  # its buffers make room for the result
         estimate, outliers = finish(step)
     if not np.isfinite(estimate).all():
         raise FloatingPointError("the iteration diverged; try precision=double or the default parameters")

@@ -67,12 +67,13 @@ def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     overall = _typical(values - rng.permutation(values))
 
     def apart(axis: int, positions: Array, across: int = 0) -> float | None:
-        other = index + across
-        other[axis] = positions
-        inside = ((other >= 0) & (observed.shape > other.T).T).all(axis=0) & (positions != index[axis])
-        other = other[:, inside]
-        seen = observed[tuple(other)]
-        return _typical((tensor[tuple(other)] / unit - values[inside])[seen]) if seen.sum() >= _FEWEST_PAIRS else None
+        wanted = [positions if k == axis else along + across for k, along in enumerate(index)]
+        other = [along.clip(0, n - 1) for along, n in zip(wanted, observed.shape, strict=True)]
+        is_inside = np.all([a == b for a, b in zip(wanted, other, strict=True)], axis=0)
+        pairs = np.flatnonzero(is_inside & (positions != index[axis]) & observed[tuple(other)])
+        if pairs.size < _FEWEST_PAIRS:
+            return None
+        return _typical(tensor[tuple(along[pairs] for along in other)] / unit - values[pairs])
 
     def order(axis: int) -> _Order | None:
         far = apart(axis, rng.integers(observed.shape[axis], size=places.size))

@@ -16,6 +16,7 @@ WIDTH = 16  # matrices that the eigensolver takes at once, one in each lane of a
 ROWS_AT_ONCE = 4  # that it rotates; its bases are padded to a multiple
 
 _WORTH_LOADING = 2e6  # of work. On less, loading the eigensolver takes longer than it saves
+_BEST_SIDE = 40  # beyond it, LAPACK catches up, so the same saving takes more work
 _MOST_COST = 4  # that counts; what a method costs beyond it is seldom in decompositions
 _work: ContextVar[float] = ContextVar("work", default=0.0)
 _loading_times: list[float] = []
@@ -38,8 +39,9 @@ def job_of(work: float) -> Iterator[None]:
         _work.reset(token)
 
 
-def is_worth_loading() -> bool:
-    return _work.get() >= _WORTH_LOADING
+def is_worth_loading(side: int) -> bool:
+    """The eigensolver, for slices with this shorter side."""
+    return _work.get() >= _WORTH_LOADING * max(1, side / _BEST_SIDE)
 
 
 def kernels(name: str) -> ModuleType:
