@@ -2,14 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 EXTRAS = formats,cluster,test,lint,docs
+QUICK = tests/algebra tests/damage tests/metrics tests/spec tests/test_layers.py tests/methods/test_definitions.py \
+	tests/formats/test_tables.py tests/report/test_tables.py
 
 .PHONY: demo test test-quick test-lowest lint docs pictures site bench
 
 demo: $(VENV)/installed
 	$(BIN)/tubal complete sample:astronaut
 
+# Many tests start a process, and each would compile the source again where Python keeps no bytecode.
 test: $(VENV)/installed
+	$(BIN)/python -m compileall -q tubalcli
 	$(BIN)/pytest -n auto
+
+test-quick: $(VENV)/installed
+	$(BIN)/pytest -n auto $(QUICK)
 
 # The same tests, with every declared library at its floor.
 test-lowest:

@@ -1,9 +1,11 @@
-"""`auto`'s speed beside an earlier checkout and beside OpenCV: python -m benchmarks.default OLD_CHECKOUT [words]
+"""`auto`'s speed on scattered gaps, and beside OpenCV on scratches: python -m benchmarks.default [words]
 
 Prints Markdown tables. Each solve runs in a process of its own, after a small one that loads the libraries.
-Words choose rows. The scratches need opencv-contrib-python-headless.
+Words choose rows, and `--beside OLD_CHECKOUT` times that checkout too.
+The scratches need opencv-contrib-python-headless.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -16,7 +18,7 @@ from time import perf_counter
 import numpy as np
 from PIL import Image, ImageDraw
 
-from benchmarks.checkouts import solve_in
+from benchmarks.checkouts import HERE, solve_in
 from benchmarks.datasets import FOLDER, load
 from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
@@ -94,11 +96,11 @@ def _by_opencv(truth: Array, observed: Array) -> tuple[float, Array]:
     return perf_counter() - start, peer[..., ::-1]
 
 
-def scratches(here: Path) -> None:
+def scratches() -> None:
     print("\n| scratched mosaic | `INPAINT_FSR_FAST` | `auto` |\n|---|---|---|")
     for seed, mosaic in enumerate(mosaics()):
         truth, observed = scratched(mosaic, seed)
-        solves = _medians([partial(_by_opencv, truth, observed), partial(_solved, here, truth, observed)])
+        solves = _medians([partial(_by_opencv, truth, observed), partial(_solved, HERE, truth, observed)])
         cells = [f"{seconds:.1f} s, {_psnr((x.astype(float) - truth)[~observed], 255)}" for seconds, x in solves]
         print(f"| {seed + 1} | {' | '.join(cells)} |", flush=True)
 
@@ -111,27 +113,35 @@ def _command_seconds(checkout: Path, words: list[str]) -> float:
         return perf_counter() - start
 
 
-def commands(checkouts: tuple[Path, ...]) -> None:
+def _print_header(title: str, checkouts: dict[str, Path]) -> None:
+    print(f"\n| {title} | {' | '.join(checkouts)} |\n|---|" + "--:|" * len(checkouts))
+
+
+def commands(checkouts: dict[str, Path]) -> None:
     photo = str(FOLDER.absolute() / "bsd12" / "1.jpg")
-    print("\n| a whole command | earlier | now |\n|---|--:|--:|")
+    _print_header("a whole command", checkouts)
     for words in (["--help"], ["complete", photo, "--method", "tnn"]):
-        rounds = [[_command_seconds(checkout, words) for checkout in checkouts] for _ in range(_COMMAND_REPEATS)]
+        rounds = [[_command_seconds(each, words) for each in checkouts.values()] for _ in range(_COMMAND_REPEATS)]
         print(f"| {words[0]} | {' | '.join(f'{seconds:.2f} s' for seconds in np.median(rounds, axis=0))} |")
 
 
 def main() -> None:
-    old, words, here = Path(sys.argv[1]).absolute(), sys.argv[2:] or [""], Path(__file__).parent.parent
-    print("| data | earlier | now | faster |\n|---|---|---|--:|")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--beside", type=lambda name: Path(name).absolute(), metavar="OLD_CHECKOUT")
+    asked = parser.parse_args()
+    words, checkouts = asked.words, {"tubal": HERE} | ({"earlier": asked.beside} if asked.beside else {})
+    _print_header("data", checkouts)
     for name, make in ROWS.items():
         if any(word in name for word in words):
             truth, observed, quality = make()
-            (before, first), (now, second) = _medians([partial(_solved, each, truth, observed) for each in (old, here)])
-            cells = f"{before:.1f} s, {quality(first)} | {now:.1f} s, {quality(second)} | {before / now:.1f}x"
+            solves = _medians([partial(_solved, each, truth, observed) for each in checkouts.values()])
+            cells = " | ".join(f"{seconds:.1f} s, {quality(estimate)}" for seconds, estimate in solves)
             print(f"| {name} | {cells} |", flush=True)
     if any(word in "scratches" for word in words):
-        scratches(here)
+        scratches()
     if any(word in "commands" for word in words):
-        commands((old, here))
+        commands(checkouts)
 
 
 if __name__ == "__main__":

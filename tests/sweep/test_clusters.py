@@ -237,7 +237,7 @@ def test_plugins_run_on_dask_and_its_workers_see_an_edit(tubal, examples, dask):
 
 def test_pieces_on_dask_equal_the_local_ones_though_a_worker_is_killed(tubal, dask):
     address, workers = dask
-    np.save("a.npy", np.where(np.random.default_rng(0).random((150, 150)) < 0.3, np.nan, field(150)))
+    np.save("a.npy", np.where(np.random.default_rng(0).random((80, 80)) < 0.3, np.nan, field(80)))
     command = ["complete", "a.npy", "--tile", "20", "--set", "effort=quick"]
     with subprocess.Popen([*TUBAL, *command, "--out", "out", "--scheduler", address]) as run:
         wait_for(lambda: list(Path("out").glob(".pieces-*/*.npz")))
