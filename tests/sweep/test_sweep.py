@@ -143,7 +143,7 @@ def test_a_signal_leaves_no_worker_behind(tubal, spec, number):
 
 
 def test_twenty_kills_lose_and_repeat_nothing(tubal, spec):
-    spec("dataset: synthetic:14x14x3:2\nmethod: [tnn, ir-ttnn]\nseed: {from: 0, to: 39}\nreport: {examples: 0}")
+    spec("dataset: synthetic:14x14x3:2\nmethod: [tnn, ir-ttnn]\nseed: {from: 0, to: 99}\nreport: {examples: 0}")
 
     def progressed(process, count):
         return process.poll() is not None or len(finished("out")) > count
@@ -160,7 +160,7 @@ def test_twenty_kills_lose_and_repeat_nothing(tubal, spec):
         wait_for(lambda killed=victims: all(map(is_gone, killed)))
         before, seen = seen, finished("out")
         assert before.items() <= seen.items()
-    assert 0 < len(seen) < 80, "every kill must fall within the sweep"
+    assert 0 < len(seen) < 200, "every kill must fall within the sweep"
     assert (
         tubal("sweep", "spec.yaml", "--out", "out").status == tubal("sweep", "spec.yaml", "--out", "calm").status == 0
     )
