@@ -23,6 +23,7 @@ _ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transform
     "D": ("zherk", "zhetrd", "dstedc", "zunmtr"),
 }
 _QR = {"f": ("sgeqrf", "sorgqr"), "d": ("dgeqrf", "dorgqr"), "F": ("cgeqrf", "cungqr"), "D": ("zgeqrf", "zungqr")}
+_PANEL = 16  # columns that the tridiagonal reduction has room to take at once. Its own choice of 32 is a tenth slower
 _PLAIN = re.compile(rb"void \(((char|int|\w+_[sd]|\w+_complex|float|double) \*(, )?)+\)")
 
 
@@ -87,7 +88,7 @@ class _Staged:
         side = b"N" if rows > columns else b"C" if dtype.kind == "c" else b"T"
         order, depth, leading = _int(n), _int(max(rows, columns)), _int(columns)
         (one, zero), e = _addresses(constants), beside.ctypes.data
-        work = (self._work.ctypes.data, _int(self._work.size))
+        work = (self._work.ctypes.data, _int(_PANEL * n))
         spare = (scratch.ctypes.data, _int(scratch.size), integers.ctypes.data, _int(integers.size))
         info = ctypes.c_int()
         status = ctypes.byref(info)

@@ -278,7 +278,7 @@ def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: S
     spread(convert, pieces(len(estimate), len(estimate) * BLOCK // estimate.size))
     if isinstance(step.cleaned, bool):
         if not step.cleaned:
-            estimate[problem.observed] = problem.entries
+            problem.put(estimate, problem.entries)
         return estimate, None
     entries = np.where(step.cleaned[problem.observed], estimate[problem.observed], problem.entries)
     outliers = np.zeros(problem.shape)

@@ -14,6 +14,7 @@ from tubalcli.base.planes import long_axes
 from tubalcli.base.roles import NO_AXES, ORDERED, Axes, Hints, Roles, axes_of, check_roles
 from tubalcli.base.rules import Rule
 from tubalcli.base.table import Table
+from tubalcli.base.threads import pieces, spread
 from tubalcli.solver.inference import infer_roles, role_of_rows, smoothest
 
 _SAMPLE_RUNS = 4096  # stretches of the entries in a sample
@@ -126,8 +127,20 @@ class Problem:
     def filled(self, fill: float = 0.0, dtype: npt.DTypeLike = float) -> Array:
         """The values in place, with `fill` in the gaps."""
         tensor = np.full(self.shape, fill, dtype)
-        np.place(tensor, self.observed, np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype)))
+        self.put(tensor, np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype)))
         return tensor
+
+    def put(self, tensor: Array, values: Array) -> None:
+        """`tensor[observed] = values` for a contiguous tensor. By positions, it is several times as fast."""
+        assert tensor.flags.c_contiguous
+        flat, observed = tensor.reshape(-1), self.observed.reshape(-1)
+        parts = pieces(observed.size)
+        starts = np.cumsum([0, *(np.count_nonzero(observed[part]) for part in parts)])
+
+        def put_part(i: int) -> None:
+            flat[parts[i]][np.flatnonzero(observed[parts[i]])] = values[starts[i] : starts[i + 1]]
+
+        spread(put_part, range(len(parts)))
 
     def mask_of(self, chosen: Array) -> Array:
         """From a flag for each observed entry to a mask of the data's shape."""
