@@ -82,6 +82,14 @@ def test_tnf_runs_with_the_papers_own_schedule():
     assert relative_error(result.estimate, truth) < 1e-3
 
 
+def test_tnf_says_when_its_gaps_have_run_away():
+    truth, observed = planted((30, 30, 6), 12, 0.4)
+    with pytest.warns(UserWarning, match="times as large as the readings suggest"):
+        result = tubalcli.complete(truth, observed, "tnf")
+    assert relative_error(result.estimate, truth) > 1
+    assert not tubalcli.complete(*planted((30, 30, 6), 3, 0.6), "tnf").warnings
+
+
 @pytest.mark.parametrize("mu", [1e-3, 1.0])
 def test_the_h_step_is_the_minimiser(mu):
     k = normal(3, 4, 2)

@@ -25,6 +25,11 @@ from tubalcli.solver.workspace import Workspace
 _MU_GROWTH = 1.1  # the paper's
 _LARGEST_MU = 1e10  # the paper's
 _LONGEST_GROWTH = 1000  # steps; it keeps the power finite
+_MOST_GROWTH = 1.25  # of the estimate's norm, over that of a whole tensor of such readings
+_RUN_AWAY = (
+    "the estimate is {:.1f} times as large as the readings suggest. With too few of them, tnf lowers its ratio by "
+    "putting large values in the gaps; tnn does not"
+)
 
 
 class Tnf(SpectralParameters):
@@ -51,6 +56,7 @@ def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
     x = h = y = start.x
     a, b = np.zeros_like(x), np.zeros_like(x)
     schedule, off = Schedule(space, p.tol), (~space.mask).astype(x.dtype)
+    expected = max(norm(space.data), TINY) / problem.rate**0.5
 
     for taken in range(p.max_iter):
         size = max(norm(h), TINY)
@@ -70,7 +76,8 @@ def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
         moved = Movement(norm((x - before) * off), max(norm(x - y), norm(apart)), norm(b) / m)
         done = schedule.advance(moved, space.spectral)
         record = schedule.record | {"threshold": problem.scale / (m * size)}
-        yield Step(partial(space.layout.tensor, x), done, record)
+        warnings = (_RUN_AWAY.format(size / expected),) if size > _MOST_GROWTH * expected else ()
+        yield Step(partial(space.layout.tensor, x), done, record, warnings=warnings)
 
 
 METHOD = Method(
