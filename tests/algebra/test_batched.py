@@ -1,4 +1,4 @@
-"""The eigensolver that takes sixteen matrices at once, against the plain SVD."""
+"""The eigensolver that takes a matrix in each lane of a vector, against the plain SVD."""
 
 import numpy as np
 import pytest

@@ -16,6 +16,7 @@ _SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
 _FINEST = 1e-12  # accuracy. No Gram matrix meets it, so those slices take the plain SVD
 _LOOSER = 50  # the looseness over the accuracy, at most. A subspace gets better from one step to the next
 _HUGE = 1.5e6  # entries in a slice
+_FEW_SLICES = 16  # so many tiny ones, real or complex, go to the eigensolver in one call
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
 
 
@@ -46,7 +47,8 @@ class SpectralMap:
 
     @property
     def ranks(self) -> Array:
-        return np.count_nonzero(self.values, axis=1)
+        ranks: Array = (self.values != 0).sum(axis=1)
+        return ranks
 
     @property
     def freedom(self) -> float:
@@ -71,7 +73,7 @@ class SpectralMap:
 
     def shrink(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
         """The map on slices that are already transformed, in place."""
-        if self._is_compiled and len(self.values) <= WIDTH and is_tiny(spectrum.complex):
+        if self._is_compiled and len(self.values) <= _FEW_SLICES and is_tiny(spectrum.complex):
             self._shrink_together(spectrum, shrinker)
             return
         entries = self._rows * self._columns
@@ -193,9 +195,11 @@ class SpectralMap:
         if unsafe.all():
             return unsafe
         untouched = matrices[unsafe]
-        if (ranks := surviving(kept)).any():
-            for i in np.flatnonzero(self._tracks(matrices, ranks) & ~unsafe):
-                self._bases[int(slices[i])] = factors.far_vectors(matrices, int(i), int(with_spare(ranks[i])))
+        if kept.any():
+            if self._may_track:
+                ranks = surviving(kept)
+                for i in np.flatnonzero(self._tracks(matrices, ranks) & ~unsafe):
+                    self._bases[int(slices[i])] = factors.far_vectors(matrices, int(i), int(with_spare(ranks[i])))
             factors.apply(matrices, kept)
         else:
             matrices[...] = 0

@@ -60,6 +60,13 @@ def lp_norm(a: Array, p: float) -> float:
     return float((np.abs(a, dtype=float) ** p).sum() ** (1 / p))
 
 
+def vector_width() -> int:
+    """Single-precision numbers in one of the processor's registers: 16 with AVX-512, and else taken as 8."""
+    extensions = np.show_config(mode="dicts").get("SIMD Extensions", {})
+    names = [*extensions.get("baseline", ()), *extensions.get("found", ())]
+    return 16 if any(name.startswith(("AVX512", "X86_V4")) for name in names) else 8
+
+
 def on_cache_lines(*shape: int) -> Array:
     """An empty single-precision array that starts on a cache line, so that no vector of a kernel lies across two."""
     spare = np.empty(prod(shape) + _CACHE_LINE // 4, np.float32)

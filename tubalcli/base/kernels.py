@@ -17,6 +17,8 @@ from typing import Any
 import numba
 from llvmlite import binding
 
+from tubalcli.base.arrays import vector_width
+
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
@@ -41,7 +43,8 @@ def _is_ours(place: Path) -> bool:
 @cache
 def folder(sources: Path) -> Path | None:
     """For the kernels in the folder `sources`. None where nothing can be written: each process then compiles."""
-    machine = (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), numba.__version__, sys.version)
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), vector_width()
+    machine = processor, numba.__version__, sys.version
     source = b"".join(path.read_bytes() for path in sorted(sources.glob("*.py")))
     name = hashlib.sha256(repr(machine).encode() + source).hexdigest()[:16]
     return next((place / name for place in _places() if _is_ours(place)), None)

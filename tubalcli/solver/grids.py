@@ -33,7 +33,7 @@ def solve_on_a_grid(method: Method, problem: Problem, solve: Solve, precision: s
     has_time = times is not None and [problem.shape[a] for a in axes_of(problem.roles, "time")] == [times.size]
 
     def on_the_globe(even: Problem, times: Array | None, back: Back) -> Solved:
-        even = replace(even, axes=Axes(times=times))
+        even = even.along(Axes(times=times))
         return solve(even, back) if around is None else _round_the_globe(even, around, solve, back)
 
     if times is None or not has_time or not problem.gaps.any():

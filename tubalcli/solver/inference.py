@@ -5,6 +5,7 @@ strongly ordered, and alike in that, are space. Only a near tie is settled by th
 """
 
 from itertools import combinations
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -55,25 +56,27 @@ def _typical(differences: Array) -> float:
 
 def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
     """None for an axis along which too few pairs are observed."""
-    rng = np.random.default_rng(0)
+    rng, numbers, is_seen = np.random.default_rng(0), tensor.ravel(), observed.ravel()
     places = np.flatnonzero(observed) if observed.size <= _HUGE else rng.integers(observed.size, size=_HUGE // 16)
-    places = places[observed.flat[places]]
+    places = places[is_seen[places]]
     if not places.size:
         places = np.flatnonzero(observed)
     places = places[:: 1 + places.size // _SAMPLE]
-    index, values = np.array(np.unravel_index(places, observed.shape)), tensor.flat[places].astype(float)
+    index, values = np.array(np.unravel_index(places, observed.shape)), numbers[places].astype(float)
     unit = np.abs(values).max() or np.float64(1)
     values /= unit
     overall = _typical(values - rng.permutation(values))
 
     def apart(axis: int, positions: Array, across: int = 0) -> float | None:
-        wanted = [positions if k == axis else along + across for k, along in enumerate(index)]
-        other = [along.clip(0, n - 1) for along, n in zip(wanted, observed.shape, strict=True)]
-        is_inside = np.all([a == b for a, b in zip(wanted, other, strict=True)], axis=0)
-        pairs = np.flatnonzero(is_inside & (positions != index[axis]) & observed[tuple(other)])
+        moved = {k: along + across for k, along in enumerate(index) if across} | {axis: positions}
+        others, is_pair = places, positions != index[axis]
+        for k, along in moved.items():
+            others = others + (along - index[k]) * prod(observed.shape[k + 1 :])
+            is_pair &= (along >= 0) & (along < observed.shape[k])
+        pairs = np.flatnonzero(is_pair & is_seen.take(others, mode="clip"))
         if pairs.size < _FEWEST_PAIRS:
             return None
-        return _typical(tensor[tuple(along[pairs] for along in other)] / unit - values[pairs])
+        return _typical(numbers[others[pairs]] / unit - values[pairs])
 
     def order(axis: int) -> _Order | None:
         far = apart(axis, rng.integers(observed.shape[axis], size=places.size))

@@ -1,6 +1,7 @@
 """What a solver is given: the observed entries, and nothing else."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -66,6 +67,12 @@ class Problem:
         if self.table and not self.hints and "space" not in roles and roles[1] != "time":  # as its header would say
             return role_of_rows(self.filled(), self.observed), "variable"
         return roles
+
+    def along(self, axes: Axes) -> "Problem":
+        """The same with other `axes`. What has been worked out so far does not depend on them, and is kept."""
+        other = copy(self)
+        object.__setattr__(other, "axes", axes)
+        return other
 
     @cached_property
     def main_axes(self) -> list[int]:
@@ -172,7 +179,7 @@ class Problem:
     def dense(self) -> Array:
         """The entries in place, in their own type and units, with zeros in the gaps."""
         tensor = np.zeros(self.shape, self.entries.dtype)
-        tensor[self.observed] = self.entries
+        self.put(tensor, self.entries)
         return tensor
 
     def transposed(self, order: Sequence[int]) -> "Problem":

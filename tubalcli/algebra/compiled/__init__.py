@@ -11,8 +11,10 @@ from threading import Lock
 from time import perf_counter
 from types import ModuleType
 
+from tubalcli.base.arrays import vector_width
+
 MOST_SQUARINGS = 13  # in the exponential of a group's filter; each doubles the rounding error
-WIDTH = 16  # matrices that the eigensolver takes at once, one in each lane of a vector
+WIDTH = vector_width()  # matrices that the eigensolver takes at once, one in each lane of a vector
 ROWS_AT_ONCE = 4  # that it rotates; its bases are padded to a multiple
 
 _WORTH_LOADING = 2e6  # of work. On less, loading the eigensolver takes longer than it saves

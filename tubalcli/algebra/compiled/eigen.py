@@ -1,4 +1,4 @@
-"""Eigenvectors of many small Hermitian matrices, sixteen at once: each lane of a vector belongs to another matrix.
+"""Eigenvectors of many small Hermitian matrices, `WIDTH` at once: each lane of a vector belongs to another matrix.
 
 The steps are LAPACK's: Householder reflections to a real tridiagonal form, QL sweeps with explicit shifts, and the
 reflections again on the vectors. No step branches on one matrix's values. A matrix that has converged goes along with

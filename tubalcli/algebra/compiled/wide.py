@@ -1,4 +1,4 @@
-"""Sixteen single-precision numbers as one value with the usual arithmetic, for kernels that treat many matrices alike.
+"""`WIDTH` single-precision numbers as one value with the usual arithmetic, for kernels that treat many matrices alike.
 
 An array of them is a float32 array whose last axis has that length. A position counts such values from the array's
 start, whatever its shape, and is not checked.
