@@ -9,7 +9,7 @@ from skimage.restoration import inpaint_biharmonic
 import tubalcli
 from tests.helpers import field, planted
 from tubalcli.base.stages import listening
-from tubalcli.methods.priors import smooth
+from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
 from tubalcli.solver import ranks
 from tubalcli.solver.regions import around
@@ -96,3 +96,13 @@ def test_a_pilot_completion_is_made_once_for_each_problem(monkeypatch, name, giv
     monkeypatch.setattr(ranks, "follow", lambda *arguments: made.append(1) or plain(*arguments))
     tubalcli.complete(*planted((20, 20, 4), 2, 0.6), name, **given)
     assert len(made) == pilots
+
+
+def test_nonlocal_loses_nothing_in_holes_by_leaving_out_the_groups_far_from_them(monkeypatch):
+    picture, observed = data.chelsea()[40:200, 100:260], np.ones((160, 160), bool)
+    for row, column in ((20, 30), (30, 105), (95, 25), (110, 100)):
+        observed[row : row + 24, column : column + 24] = False
+    near = tubalcli.complete(picture, observed, "nonlocal").estimate
+    monkeypatch.setattr(non_local, "_useful", lambda searches, *_: searches)
+    every = tubalcli.complete(picture, observed, "nonlocal").estimate
+    assert np.linalg.norm(near - every) < 0.04 * np.linalg.norm(every - picture)

@@ -204,7 +204,7 @@ def _stride(problem: Problem) -> int:
 
 @dataclass(frozen=True)
 class Nonlocal(Model):
-    """It works only on the patches that hold a gap."""
+    """It works only on the patches in and round the gaps."""
 
     goes_on = True
 

@@ -34,7 +34,7 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=6,
+    revision=7,
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,

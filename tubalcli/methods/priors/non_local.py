@@ -8,7 +8,7 @@ The patches are averaged back, and that is the shrinkage of the shared ADMM, fro
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import product
 
 import numpy as np
@@ -77,11 +77,31 @@ def _gradient_size(planes: Array) -> float:
     return float(max(norm(np.diff(planes, axis=axis)) for axis in (1, 2)) * (3 / planes.size) ** 0.5 + TINY)
 
 
-def _holding_a_gap(searches: Array, observed: Array, patch: int) -> Array:
-    """The searches whose reference patch has something to fill."""
-    gaps = ~observed.all(axis=0)
-    patches = sliding_window_view(gaps, np.minimum(patch, gaps.shape))
-    return searches[patches[searches[:, 0], searches[:, 1]].any(axis=(1, 2))]
+def _any_in_patch(flags: Array, patch: int) -> Array:
+    """For each place of a patch, whether it holds a flag in any channel."""
+    found = np.asarray(flags.any(axis=0))
+    for axis in (0, 1):
+        shifted = np.moveaxis(sliding_window_view(found, min(patch, found.shape[axis]), axis), -1, 0)
+        found = reduce(np.logical_or, shifted)
+    return found
+
+
+def _any_in_window(flags: Array, searches: Array) -> Array:
+    sums = np.pad(flags.cumsum(axis=0).cumsum(axis=1), (1, 0))
+    top, left, height, width = searches.T[2:]
+    bottom, right = top + height, left + width
+    return np.asarray(sums[bottom, right] - sums[top, right] - sums[bottom, left] + sums[top, left] > 0)
+
+
+def _useful(searches: Array, observed: Array, patch: int) -> Array:
+    """The searches whose reference has something to fill, or whose window holds a patch without any reading.
+
+    Such a patch has only the start's smooth fill to be matched on. Texture reaches it from the groups round its hole.
+    """
+    is_useful = _any_in_patch(~observed, patch)[searches[:, 0], searches[:, 1]]
+    if (is_blank := ~_any_in_patch(observed, patch)).any():
+        is_useful |= _any_in_window(is_blank, searches)
+    return searches[is_useful]
 
 
 def _round(
@@ -91,7 +111,7 @@ def _round(
     basis = _components(x)
     kind = FastGroups if compiled and can_compile(x, p.patch) else PlainGroups
     searches = searches_in(x.shape[1:], p.patch, p.stride, p.reach, turn)
-    searches = searches if p.sigma else _holding_a_gap(searches, mask, p.patch)
+    searches = searches if p.sigma else _useful(searches, mask, p.patch)
     if not len(searches):
         return
     groups = kind(_mixed(basis[:_GUIDES], x), p.patch, searches, p.group)
@@ -162,7 +182,7 @@ METHOD = Method(
     ),
     parameters=Nonlocal,
     iterate=iterate,
-    revision=4,
+    revision=5,
     fills_slabs=True,
     is_local=True,
     copies=24,
