@@ -4,6 +4,7 @@ It calls Matplotlib's renderer directly: loading its figures and axes takes abou
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -27,29 +28,38 @@ def resized(picture: Array, size: tuple[int, int]) -> Array:
     return np.asarray(Image.fromarray(picture).resize(size, resampling))
 
 
-def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
-    """Of RGB pictures of one size. Returns where each one went, too."""
+@lru_cache(maxsize=256)
+def _lettered(caption: str) -> Array:
+    """The strip over a picture. Most captions recur, in each frame or run, and take longer than the pictures."""
     # A sweep that keeps no pictures should not wait for Matplotlib in each worker.
     from matplotlib.backends.backend_agg import RendererAgg
     from matplotlib.font_manager import FontProperties
 
     from tubalcli.report.lettering import SANS, drawable
 
-    font = FontProperties(family=list(SANS), size=_FONT_SIZE)
-    (height, width), ruler = rows[0][0][1].shape[:2], RendererAgg(1, 1, _DPI)
-    captions = {caption: drawable(caption) for row in rows for caption, _ in row}
-    lengths = (ruler.get_text_width_height_descent(text, font, ismath=False)[0] for text in captions.values())
-    across, down = max(width, *map(round, lengths)) + _MARGIN, height + _CAPTION + _MARGIN
-    renderer = RendererAgg(across * len(rows[0]) + _MARGIN, down * len(rows), _DPI)
-    pixels, boxes = np.asarray(renderer.buffer_rgba()), [list[Box]() for _ in rows]
+    font, text = FontProperties(family=list(SANS), size=_FONT_SIZE), drawable(caption)
+    length = RendererAgg(1, 1, _DPI).get_text_width_height_descent(text, font, ismath=False)[0]
+    renderer = RendererAgg(round(length) + _MARGIN, _CAPTION, _DPI)
+    pixels = np.asarray(renderer.buffer_rgba())
     pixels[:] = 255
+    renderer.draw_text(renderer.new_gc(), 0, _CAPTION - _BASELINE, text, font, 0)
+    return pixels[..., :3].copy()
+
+
+def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
+    """Of RGB pictures of one size. Returns where each one went, too."""
+    height, width = rows[0][0][1].shape[:2]
+    strips = {caption: _lettered(caption) for row in rows for caption, _ in row}
+    across, down = max(width + _MARGIN, *(strip.shape[1] for strip in strips.values())), height + _CAPTION + _MARGIN
+    pixels = np.full((down * len(rows), across * len(rows[0]) + _MARGIN, 3), 255, np.uint8)
+    boxes = [list[Box]() for _ in rows]
     for y, row in enumerate(rows):
         for x, (caption, picture) in enumerate(row):
             left, top = _MARGIN + x * across, y * down + _CAPTION
-            renderer.draw_text(renderer.new_gc(), left, top - _BASELINE, captions[caption], font, 0)
-            pixels[top : top + height, left : left + width, :3] = picture
+            pixels[top - _CAPTION : top, left : left + strips[caption].shape[1]] = strips[caption]
+            pixels[top : top + height, left : left + width] = picture
             boxes[y].append((left, top, left + width, top + height))
-    return Image.fromarray(pixels).convert("RGB"), boxes
+    return Image.fromarray(pixels), boxes
 
 
 def animate(frames: Iterable[Sequence[tuple[str, Array]]], path: Path, milliseconds: int) -> None:
