@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
+from skimage.transform import resize
 
 from tests.helpers import photo, public, smooth_data
 from tests.samples import SAMPLES, envi, mat73, totem, y4m
@@ -268,3 +269,11 @@ def test_pngsuite_is_read_and_written_at_its_true_depth(tmp_path):
         assert data.bounds(data.known).high == (
             255 if pixels.shape[2] == 3 and info["planes"] == 1 else 2 ** info["bitdepth"] - 1
         )
+
+
+@pytest.mark.parametrize("size", [(7, 9), (40, 31)])
+def test_resizing_is_bicubic_and_stays_within_the_datas_range(tmp_path, size):
+    clip = np.random.default_rng(0).integers(2, size=(20, 24, 3, 2)) * np.array([1.0, 0.5])
+    np.save(tmp_path / "a.npy", clip)
+    resized = read(str(tmp_path / "a.npy"), ReadOptions(resize="{}x{}".format(*size))).array
+    assert_allclose(resized, resize(clip, (*size, 3, 2), order=3, mode="edge"), atol=1e-6)
