@@ -1,7 +1,5 @@
 """The eigendecomposition of `algebra/lapack.py` for many small matrices in single precision, by a compiled kernel."""
 
-from itertools import accumulate, pairwise
-
 import numpy as np
 
 from tubalcli.algebra.compiled import ROWS_AT_ONCE, WIDTH, kernels
@@ -22,15 +20,12 @@ def _parts(matrices: Array) -> Array:
 
 
 class _InLanes:
-    """`values` holds Σ², descending. The kernels get `work` vectors of scratch space, and each group `kept` more."""
+    """`values` holds Σ², descending."""
 
-    def __init__(self, matrices: Array, work: int, kept: int = 0) -> None:
+    def __init__(self, matrices: Array) -> None:
         n, groups = min(matrices.shape[1:]), -(-len(matrices) // WIDTH)
-        lengths = kept, n * (n + 1), 2 * n, n * ROWS_AT_ONCE * -(-n // ROWS_AT_ONCE)
-        ends = list(accumulate((groups * length for length in lengths), initial=work))
-        room = on_cache_lines(ends[-1], WIDTH)
-        self._work = room[:work]
-        self._kept, *self._factors = (room[a:b].reshape(groups, (b - a) // groups, WIDTH) for a, b in pairwise(ends))
+        lengths = n * (n + 1), 2 * n, n * ROWS_AT_ONCE * -(-n // ROWS_AT_ONCE)
+        self._factors = [on_cache_lines(groups, length, WIDTH) for length in lengths]
         self.values: Array = np.empty((len(matrices), n), np.float32)
 
     def _sort(self, has_converged: bool) -> None:
@@ -45,10 +40,11 @@ class BatchedEigen(_InLanes):
 
     def __init__(self, matrices: Array) -> None:
         grams = kernels("grams")
+        super().__init__(matrices)
         _, rows, columns = matrices.shape
-        super().__init__(matrices, work=4 * min(rows, columns) + 1)
         gram = adjoint(matrices) @ matrices if rows > columns else matrices @ adjoint(matrices)
         self._restore, self._dtype = grams.restore, matrices.dtype
+        self._work = on_cache_lines(4 * min(rows, columns) + 1, WIDTH)
         self._sort(grams.decompose(_parts(np.ascontiguousarray(gram)), *self._factors, self.values, self._work))
 
     def vectors(self, counts: Array) -> Array:
@@ -64,11 +60,12 @@ class TinyEigen(_InLanes):
 
     def __init__(self, matrices: Array) -> None:
         slices = kernels("slices")
-        count, rows, columns = matrices.shape
-        super().__init__(matrices, work=2 * (min(rows, columns) + 1) ** 2, kept=2 * rows * columns)
+        super().__init__(matrices)
+        (count, rows, columns), n = matrices.shape, self.values.shape[1]
         steps = (2, 2 * columns) if rows > columns else (2 * columns, 2)
-        self._given = _parts(matrices).reshape(count, -1), self._kept, *steps, *self._factors
-        self._scale = slices.scale
+        lanes = on_cache_lines(-(-count // WIDTH), 2 * rows * columns, WIDTH)
+        self._given = _parts(matrices).reshape(count, -1), lanes, *steps, *self._factors
+        self._scale, self._work = slices.scale, on_cache_lines(2 * (n + 1) ** 2, WIDTH)
         self._sort(slices.decompose(*self._given, self.values, self._work))
 
     def scale(self, gains: Array, ranks: Array) -> None:

@@ -47,8 +47,7 @@ class SpectralMap:
 
     @property
     def ranks(self) -> Array:
-        ranks: Array = (self.values != 0).sum(axis=1)
-        return ranks
+        return np.count_nonzero(self.values, axis=1)
 
     @property
     def freedom(self) -> float:
@@ -195,11 +194,9 @@ class SpectralMap:
         if unsafe.all():
             return unsafe
         untouched = matrices[unsafe]
-        if kept.any():
-            if self._may_track:
-                ranks = surviving(kept)
-                for i in np.flatnonzero(self._tracks(matrices, ranks) & ~unsafe):
-                    self._bases[int(slices[i])] = factors.far_vectors(matrices, int(i), int(with_spare(ranks[i])))
+        if (ranks := surviving(kept)).any():
+            for i in np.flatnonzero(self._tracks(matrices, ranks) & ~unsafe):
+                self._bases[int(slices[i])] = factors.far_vectors(matrices, int(i), int(with_spare(ranks[i])))
             factors.apply(matrices, kept)
         else:
             matrices[...] = 0
