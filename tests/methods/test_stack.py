@@ -102,5 +102,23 @@ def test_a_dear_model_leaves_the_race_once_cheap_ones_do_its_work():
     assert race._survivors(evidence, 0.02) == list(cheap)
 
 
+@dataclass(frozen=True)
+class Unscreened(Priced):
+    is_screened = False
+
+
+@pytest.mark.parametrize(("doubtful", "is_open"), [(Priced, True), (Unscreened, False)])
+def test_a_second_window_is_only_for_models_that_it_could_rule_out(monkeypatch, doubtful, is_open):
+    """The prior is a little behind, so it is neither chosen nor beaten."""
+    gaps, problem = np.arange(4000), Problem.select(np.eye(4), np.eye(4) > -1)
+    errors = np.random.default_rng(0).normal(0, 0.01, 4000)
+    evidence = Evidence({Priced(0, 1e5): errors, doubtful(1, 1e8, is_prior=True): 1.1 * errors}, gaps, 0 * gaps, 1, ())
+    budget = Budget.of(16, Auto())
+    race = Race(evidence.models, [problem], budget, [0, 1])
+    monkeypatch.setattr(race, "_try", lambda *_: evidence)
+    race.screen(Fits(problem, [], budget), (0, 1), is_ample=False)
+    assert race.is_open == is_open
+
+
 def test_the_largest_data_still_keeps_a_model_that_gains_a_decibel_for_twice_the_time():
     assert Budget.of(10**6, Auto()).price < Budget.of(10**9, Auto()).price < np.log(10 ** (1 / 20)) / np.log(2)

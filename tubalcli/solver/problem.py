@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import prod
 
 import numpy as np
@@ -166,11 +166,12 @@ class Problem:
 
     def parts(self, boxes: Iterable[Box]) -> Iterator["Problem"]:
         """`cut` for each box."""
-        dense = self.dense()
+        dense = cache(self.dense)
         for box in boxes:
             observed, empty = np.ascontiguousarray(self.observed[box]), None if self.empty is None else self.empty[box]
             table, axes = self.table and self.table.part(*box), self.axes.part(box, self.roles)
-            yield Problem(dense[box][observed], observed, self.scale, self.roles, empty, table, axes=axes)
+            entries = self.entries if observed.shape == self.shape else dense()[box][observed]
+            yield Problem(entries, observed, self.scale, self.roles, empty, table, axes=axes)
 
     def values_at(self, mask: Array) -> Array:
         """Those of the observed entries in the mask."""
@@ -218,7 +219,8 @@ class Problem:
         if not axes:
             return [values]
         counts = self.slab_shape(axes)
-        slab = np.broadcast_to(np.arange(prod(counts)).reshape(counts), self.shape)[self.observed]
+        numbers = np.arange(prod(counts), dtype=np.min_scalar_type(-prod(counts)))  # short ones are sorted by radix
+        slab = np.broadcast_to(numbers.reshape(counts), self.shape)[self.observed]
         return np.split(
             values[np.argsort(slab, kind="stable")], np.bincount(slab, minlength=prod(counts)).cumsum()[:-1]
         )

@@ -20,7 +20,8 @@ _QUOTED = r'"(?:[^"]|"")*"'
 
 
 def _quoted(text: str, delimiter: str) -> str:
-    return '"{}"'.format(text.replace('"', '""')) if set(text) & {delimiter, '"', "\r", "\n"} else text
+    needs_quotes = delimiter in text or '"' in text or "\r" in text or "\n" in text
+    return '"{}"'.format(text.replace('"', '""')) if needs_quotes else text
 
 
 def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:

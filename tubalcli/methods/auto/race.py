@@ -45,7 +45,8 @@ class Race:
         evidence = self._try(self.models, [window], 1, stage)
         survivors = self._survivors(evidence, self._budget.price)
         kept = survivors if is_ample else self._hopefuls(evidence)
-        self.is_open = self._work([*kept, *survivors]) > _WORTH_A_WINDOW * self._work(survivors)
+        certain = survivors + [model for model in self.models if not model.is_screened]
+        self.is_open = self._work(kept + certain) > _WORTH_A_WINDOW * self._work(certain)
         self._earned |= set(kept)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < PREDICTABLE * window.problem.deviation

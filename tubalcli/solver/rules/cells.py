@@ -70,7 +70,8 @@ class Cells:
     @cached_property
     def readings(self) -> Array:
         """The measured values, and NaN elsewhere."""
-        return np.where(self.codes[0] | (self.censored != 0), np.nan, self.given)
+        unmeasured = self.codes[0] | (self.censored != 0)
+        return np.where(unmeasured, np.nan, self.given) if unmeasured.any() else self.given
 
     @cached_property
     def is_in_time(self) -> bool:

@@ -35,7 +35,6 @@ class Layered:
         if rules.relations:
             self._known, self._known_errors = self._constraints.deduced(cells.readings, cells.gaps)
         self._free = cells.gaps & np.isnan(self._known)
-        self._layers = np.hstack([domain.layers(self._told(c)) for c, domain in enumerate(self._domains)])
         self.problem = self._problem()
 
     def _told(self, column: int) -> Array:
@@ -44,7 +43,7 @@ class Layered:
 
     def _problem(self) -> Problem:
         cells, given = self._cells, self._given
-        layers = cells.array(self._layers)
+        layers = cells.array(np.hstack([domain.layers(self._told(c)) for c, domain in enumerate(self._domains)]))
         observed = ~np.isnan(layers)
         empty = ~observed & ~cells.array(self._free[:, self._owners])
         table = None
@@ -74,7 +73,8 @@ class Layered:
         values = np.column_stack([domain.values(each) for domain, each in zip(self._domains, by_column, strict=True)])
         fills = np.where(self._free, values, self._known)
         fills = self._constraints.met(fills, self._free & ~np.isnan(fills), self._weights(assessment))
-        changed = np.logical_or.reduceat(np.abs(cells.matrix(solved) - self._layers) > 0, self._firsts, axis=1)
+        moved = self.problem.mask_of(np.abs(solved[self.problem.observed] - self.problem.entries) > 0)
+        changed = np.logical_or.reduceat(cells.matrix(moved), self._firsts, axis=1)
         changed &= ~np.isnan(cells.readings) & self.has_errors
         return cells.array(np.where(cells.gaps, fills, np.where(changed, values, cells.given)))
 

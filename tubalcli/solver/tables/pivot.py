@@ -68,14 +68,17 @@ class Pivot:
                 rows, self.times = places[rows], None
         self.shape = (int(rows.max()) + 1, len(self.names))
         require_memory(_BYTES_FOR_A_CELL * self.shape[0] * self.shape[1], "a row for each of this table's times")
-        self._rows, self._columns = rows[:, None], series[:, None] * self._width + np.arange(self._width)
+        self._rows, self._series = rows, series
+
+    def _by_series(self, wide: Array) -> Array:
+        return wide.reshape(len(wide), -1, self._width)
 
     def forward(self, array: Array, fill: float) -> Array:
         wide = np.full(self.shape, fill, array.dtype)
-        wide[self._rows, self._columns] = array.T if self._turned else array
+        self._by_series(wide)[self._rows, self._series] = array.T if self._turned else array
         return wide
 
     def back(self, wide: Array) -> Array:
         """`wide` may also have one value for each column."""
-        array = np.broadcast_to(wide, self.shape)[self._rows, self._columns]
+        array = self._by_series(np.broadcast_to(wide, self.shape))[self._rows, self._series]
         return array.T if self._turned else array

@@ -80,10 +80,12 @@ def _depth(problem: Problem, observed: Array) -> Array:
     """The distance to the nearest reading: along the main axes, or in a table's usual steps of time."""
     if problem.table is None or problem.table.times is None or problem.roles[0] != "time":
         return _steps_to_a_reading(observed, problem.main_axes)
-    times = problem.table.times[:, None] / usual_step(problem.table.times)
-    last = np.maximum.accumulate(np.where(observed, times, -np.inf))
-    following = np.minimum.accumulate(np.where(observed, times, np.inf)[::-1])[::-1]
-    return np.minimum(times - last, following - times).clip(_NEAREST_TIME, np.ptp(times) + 1).astype(np.float32)
+    times, depth = problem.table.times / usual_step(problem.table.times), np.empty(observed.shape, np.float32)
+    for column, seen in enumerate(observed.T):
+        last = np.maximum.accumulate(np.where(seen, times, -np.inf))
+        following = np.minimum.accumulate(np.where(seen, times, np.inf)[::-1])[::-1]
+        depth[:, column] = np.minimum(times - last, following - times).clip(_NEAREST_TIME, np.ptp(times) + 1)
+    return depth
 
 
 def _hidden_jumps(x: Array, observed: Array, axes: list[int]) -> Array:
