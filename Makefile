@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 # Many tests start a process, and each would compile the source again where Python keeps no bytecode.
 test: $(VENV)/installed
 	$(BIN)/python -m compileall -q tubalcli
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-quick: $(VENV)/installed
 	$(BIN)/pytest -n auto $(QUICK)
