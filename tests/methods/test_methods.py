@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 from skimage import data
@@ -192,3 +193,10 @@ def test_the_result_takes_the_room_of_the_solvers_buffers(name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak == during[-1]
+
+
+def test_ptnn_loses_nothing_to_a_rough_spectral_map_where_samples_are_few():
+    """With exact decompositions, the mean is about 19.8 dB."""
+    truth = np.asarray(Image.open(public("classic/house.bmp")).convert("RGB")) / 255
+    fills = [tubalcli.complete(truth, make_mask("entries", truth.shape, 0.1, seed), "ptnn") for seed in range(8)]
+    assert np.mean([-10 * np.log10(np.mean((fill.estimate.clip(0, 1) - truth) ** 2)) for fill in fills]) > 19.5
