@@ -200,3 +200,16 @@ def test_ptnn_loses_nothing_to_a_rough_spectral_map_where_samples_are_few():
     truth = np.asarray(Image.open(public("classic/house.bmp")).convert("RGB")) / 255
     fills = [tubalcli.complete(truth, make_mask("entries", truth.shape, 0.1, seed), "ptnn") for seed in range(8)]
     assert np.mean([-10 * np.log10(np.mean((fill.estimate.clip(0, 1) - truth) ** 2)) for fill in fills]) > 19.5
+
+
+def test_pstnn_loses_nothing_to_a_rough_spectral_map_in_holes(monkeypatch):
+    """Its shrinker jumps at the cut. Rounding alone moves one result by 2%, and a map blind to the jump adds 7%."""
+    truth = data.astronaut()[:256, 128:384] / 255
+    masks = [make_mask("blocks", truth.shape, 0.85, seed) for seed in range(2)]
+
+    def error():
+        return sum(relative_error(tubalcli.complete(truth, mask, "pstnn").estimate, truth) for mask in masks)
+
+    rough = error()
+    monkeypatch.setattr("tubalcli.solver.workspace.LOOSE", 0.0)
+    assert rough < 1.035 * error()

@@ -10,7 +10,7 @@ import numpy as np
 
 from tubalcli.algebra.lapack import gram_eigen, orthonormalise
 from tubalcli.algebra.svd import Shrinker, svd
-from tubalcli.base.arrays import Array, adjoint
+from tubalcli.base.arrays import TINY, Array, adjoint
 
 _FEWEST_SPARE = 10  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
 _SPARE_SHARE = 0.2  # of the rank, in further spare vectors
@@ -19,6 +19,7 @@ _BEYOND_A_GAP = 4  # spare vectors
 _SMALLEST = 128  # a shorter side under this is always cheaper by the dense path
 _WIDEST = 0.35  # vectors for each unit of the shorter side; a pass with more costs as much as the dense path
 _BUDGET = 0.45  # likewise, summed over the passes on one matrix
+_STEEPEST = 5  # a slope. One that is steeper still gains nothing from further passes
 
 
 class Found(NamedTuple):
@@ -52,12 +53,20 @@ def _small_svd(b: Array) -> tuple[Array, Array]:
     return np.sqrt(np.maximum(eigen.values[0], 0)), eigen.vectors(np.array([len(b)]))[0].astype(b.dtype)
 
 
+def _slope(s: Array, kept: Array, rank: int) -> float:
+    """The shrinker's steepest rise from the first dropped value to a surviving one: 1 for soft thresholding."""
+    above_the_cut = np.maximum(s[:rank] - s[rank], kept[:rank] / _STEEPEST)
+    return float((kept[:rank] / np.maximum(above_the_cut, TINY)).max(initial=1))
+
+
 def shrink_by_subspace(
     a: Array, start: Array | None, shrinker: Shrinker, index: Array, looseness: float
 ) -> Found | None:
     """Map a wide or square matrix in place. None, with `a` untouched, if the dense path should take over.
 
     A pass is repeated if it has raised a surviving value by over the share `looseness`: its start was then far off.
+    That rise goes with the square of the start's angle, and the result's error with the angle times the shrinker's
+    slope. So a shrinker that is steep at its cut, or jumps there, is allowed less: `looseness` over its slope squared.
     """
     (side, length), real = a.shape, a.real.dtype
 
@@ -77,7 +86,7 @@ def shrink_by_subspace(
         basis = (turn * over_s[:, None].astype(real))[:wanted] @ b
         if rank == len(s):
             basis = widened(basis, 3 * wanted // 2)
-        elif (s[:rank] <= (1 + looseness) * np.sort(before)[::-1][:rank]).all():
+        elif (s[:rank] <= (1 + looseness / _slope(s, kept, rank) ** 2) * np.sort(before)[::-1][:rank]).all():
             np.matmul(q.T @ (adjoint(turn[:rank]) * kept[:rank].astype(real)), basis[:rank], out=a)
             return Found(kept, widened(basis, wanted) if len(basis) < wanted else basis)
     return None

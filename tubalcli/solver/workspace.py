@@ -14,7 +14,7 @@ from tubalcli.solver.problem import Problem
 class Workspace:
     """`data` is M on Ω and zero off it, and `mask` is Ω, both as stacks of slices."""
 
-    def __init__(self, problem: Problem, p: TubeParameters, looseness: float = LOOSE) -> None:
+    def __init__(self, problem: Problem, p: TubeParameters) -> None:
         self.problem = problem
         self.layout = Layout(problem.shape, p.tube_axis)
         self.dtype = p.dtype(problem)
@@ -22,13 +22,13 @@ class Workspace:
         self.mask = self.layout.stack(problem.observed)
         self.count = problem.entries.size
         self.transform = p.transform_of(self.layout.tube)
-        self._always_single, self._looseness = p.precision == "single", looseness
+        self._always_single = p.precision == "single"
         self.spectral = self.new_map()
 
     def new_map(self) -> SpectralMap:
         """A spectral map learns from the sequence that it sees, so each sequence needs its own."""
         sides = self.data.shape[1:]
-        return SpectralMap(self.transform, *sides, always_single=self._always_single, looseness=self._looseness)
+        return SpectralMap(self.transform, *sides, always_single=self._always_single, looseness=LOOSE)
 
     @cached_property
     def index(self) -> Array:

@@ -39,7 +39,6 @@ _LARGEST_BETA = 1e5
 _PATIENCE = 40  # steps, after which Algorithm 1 ends ...
 _LEAST_GAIN = 0.01  # ... if they took less than this share off the residual
 _TESTED_SIDE = 64  # the most rows and columns that the momentum test looks at
-_LOOSENESS = 0.01  # of the spectral map. With the usual one, photos lose up to 0.5 dB at 10% of samples
 
 
 class Ptnn(SpectralParameters):
@@ -107,7 +106,7 @@ def _stalled(residuals: list[float]) -> bool:
 
 
 def _algorithm_1(problem: Problem, p: Ptnn, lam: float) -> Iterator[Step]:
-    space = Workspace(problem, p, _LOOSENESS)
+    space = Workspace(problem, p)
     momentum, gaps = _Momentum(space, p.p), ~space.mask
     x = before = z = np.zeros_like(space.data)
     beta, cut = p.beta or _FIRST_BETA, lam ** (1 / (2 - p.p))  # f is zero up to the cut
@@ -137,7 +136,7 @@ def iterate(problem: Problem, p: Ptnn) -> Iterator[Step]:
     if p.lam:
         yield from _algorithm_1(problem, p, p.lam)
     else:
-        admm = AdaptiveMomentum(Workspace(problem, p, _LOOSENESS), p.p)
+        admm = AdaptiveMomentum(Workspace(problem, p), p.p)
         yield from follow(admm, partial(_shrinker, p=p.p), p.tol, p.sigma)
 
 
