@@ -16,7 +16,7 @@ from tubalcli.solver.schedule import Pace, supply_of
 from tubalcli.solver.workspace import Workspace
 
 _PACE = Pace(drift=0.16, momentum=0.0)  # quick, like the authors' own schedule; the exact minimiser is worse
-_EASING = 0.3  # the power of the supply by which it slows: it has no momentum to make up for few samples
+_EASING = 0.5  # the power of the supply by which it slows: it has no momentum to make up for few samples
 _EPSILON = -0.02  # times e^SR, as in the released code
 _LEAST_DIVISOR = 1e-3  # of the largest c
 
@@ -57,6 +57,6 @@ METHOD = Method(
     ),
     parameters=Wtnn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     cost=2,
 )
