@@ -105,3 +105,12 @@ def test_log_norm_on_hall_with_uniform_noise():
     found = tubalcli.complete(np.where(hit, rng.uniform(0, 255, clip.shape), clip), observed, "log-norm").estimate
     told = tubalcli.complete(clip, observed & ~hit, "tnn").estimate
     assert 20 * np.log10((found - clip)[~observed].std() / (told - clip)[~observed].std()) < 3
+
+
+def test_held_out_entries_choose_a_weight_that_meets_the_published_snn(tubal):
+    """The log-norm paper's Table I has 24.24 dB. The mean absolute error prefers a weight that is 1 dB under it."""
+    damage = ("--sampling-rate", "0.5", "--noise", "salt-pepper:0.3162")
+    record = tubal(
+        "complete", public("video/hall_10.mat"), *damage, "--method", "snn", "--set", "robust=true", "--json"
+    )
+    assert record.json["metrics"]["psnr_missing"] > 24.24

@@ -119,7 +119,7 @@ METHOD = Method(
     ),
     parameters=Dtsn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=16,
     cost=8,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

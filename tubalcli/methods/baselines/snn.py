@@ -74,7 +74,7 @@ METHOD = Method(
     ),
     parameters=Snn,
     iterate=iterate,
-    revision=3,
+    revision=4,
     copies=24,
     cost=5,
     check=check,

@@ -91,7 +91,7 @@ METHOD = Method(
     ),
     parameters=Tctf,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=16,
     cost=10,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

@@ -56,7 +56,7 @@ METHOD = Method(
     ),
     parameters=Trpca,
     iterate=iterate,
-    revision=4,
+    revision=5,
     copies=18,
     cost=9,
 )
