@@ -27,8 +27,7 @@ class Workspace:
 
     def new_map(self) -> SpectralMap:
         """A spectral map learns from the sequence that it sees, so each sequence needs its own."""
-        sides = self.data.shape[1:]
-        return SpectralMap(self.transform, *sides, always_single=self._always_single, looseness=LOOSE)
+        return SpectralMap(self.transform, *self.data.shape[1:], always_single=self._always_single, looseness=LOOSE)
 
     @cached_property
     def index(self) -> Array:
