@@ -61,6 +61,13 @@ def built_in(spelling: str) -> Method | None:
     return None
 
 
+def ours(name: str) -> Method:
+    """The built-in method of this name, even if a user's own has taken the name."""
+    method = built_in(name)
+    assert method, name
+    return method
+
+
 def by_spelling(methods: Iterable[Method]) -> dict[str, Method]:
     """A name that meant two methods would put one's figures under the other's."""
     found: dict[str, Method] = {}

@@ -15,10 +15,10 @@ from tubalcli.base.planes import MOST_COLOURS, long_axes
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import SAME_AXES, Fit, Model, Start
+from tubalcli.methods.names import ours
 from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
 from tubalcli.methods.priors.kriging import method as kriging
-from tubalcli.methods.table import find_method
 from tubalcli.solver.method import last_step
 from tubalcli.solver.problem import Problem
 
@@ -43,7 +43,7 @@ _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches t
 
 def _parameters(method: str, budget: Budget, **settings: Any) -> Any:
     """The user's, as far as the method takes them, and the model's own `settings`."""
-    found, given = find_method(method), budget.parameters.model_dump(exclude=_OWN_PARAMETERS)
+    found, given = ours(method), budget.parameters.model_dump(exclude=_OWN_PARAMETERS)
     return found.resolve({key: value for key, value in given.items() if found.takes(key)} | settings)
 
 
@@ -89,7 +89,7 @@ class Interpolation(Model):
 
 def _solved(method: str, problem: Problem, budget: Budget, **settings: Any) -> Fit:
     """By a method as it stands. Slabs that it cannot fill are taken from their neighbours, or from the other items."""
-    found, p = find_method(method), _parameters(method, budget, **settings)
+    found, p = ours(method), _parameters(method, budget, **settings)
     estimate = last_step(found.iterate(problem, p), p.max_iter).estimate()
     for axis, positions in {}.items() if found.fills_slabs else problem.empty_slabs().items():
         known = ~np.isin(np.arange(problem.shape[axis]), positions).reshape(problem.slab_shape([axis]))
@@ -270,7 +270,7 @@ class Kriging(Model):
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         rounds = min(_KRIGING_ROUNDS + _FREE_ENTRIES / budget.entries, _MOST_KRIGING_ROUNDS)
         if start.earlier:
-            covariance = start.earlier.state.copy()
+            covariance = start.earlier.state.carried_over(problem)
             rounds *= _MORE_ROUNDS + 2 * start.novelty
         else:
             covariance = kriging.Covariance(problem, _parameters("kriging", budget))

@@ -4,6 +4,7 @@ A fit only ever starts from one that has seen fewer readings, so nothing of a he
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import product
 
@@ -26,9 +27,12 @@ _WORTH_A_FIT = 0.02  # the share of new readings, for a model that must start ag
 
 
 class Fits:
+    """`failed` holds the models that raised a numerical error, or gave values that are not finite, in some fit."""
+
     def __init__(self, problem: Problem, folds: Sequence[Fold], budget: Budget) -> None:
         self.problem, self.folds, self._budget = problem, folds, budget
         self._made: dict[tuple[Model, int], Fit] = {}
+        self.failed: set[Model] = set()
         self._problems = {number: problem.without(fold.hidden) for number, fold in enumerate(folds)}
         self._problems[ALL_READINGS] = problem
         if len(folds) > 1:
@@ -59,8 +63,23 @@ class Fits:
         elif fold != ALL_READINGS:
             budget = budget.without_learning()
         rough = self.fit(model.refines, fold) if model.refines else None
-        fit = model.fit(problem, start._replace(rough=rough), budget)
-        return Fit(np.clip(fit.estimate, *self._limits[fold]).astype(budget.parameters.dtype(problem)), fit.state)
+        if model.refines in self.failed and fold != ALL_READINGS:
+            return self._stand_in(model, fold)
+        with suppress(np.linalg.LinAlgError, FloatingPointError):
+            fit = model.fit(problem, start._replace(rough=rough), budget)
+            estimate = np.clip(fit.estimate, *self._limits[fold]).astype(budget.parameters.dtype(problem))
+            if np.isfinite(estimate).all():
+                return Fit(estimate, fit.state)
+        return self._stand_in(model, fold)
+
+    def _stand_in(self, model: Model, fold: int) -> Fit:
+        """The fit that takes a failed one's place. A model that fails only in the last fit keeps its fit to a fold."""
+        self.failed.add(model)
+        if fold != ALL_READINGS:
+            return Fit(self._problems[fold].filled(self._problems[fold].mean))
+        if (model, 0) not in self._made:
+            raise FloatingPointError(f"auto's model {model.name()} failed on a part of the data; try another method")
+        return self._made[model, 0]
 
     @cached_property
     def _truths(self) -> list[Array]:

@@ -84,9 +84,11 @@ class Race:
             spent += sum(self._costs[model] for model in generation)
             dearest_first = sorted(generation, key=self._costs.__getitem__, reverse=True)
             fit_all(dearest_first, regions, lambda fits: range(min(folds, len(fits.folds))))
-            residuals |= {m: np.concatenate([fits.residuals(m, fold) for fits, fold in trials]) for m in generation}
-            evidence = _evidence(residuals, trials)
-        assert evidence is not None
+            sound = [model for model in generation if not any(model in fits.failed for fits in regions)]
+            residuals |= {m: np.concatenate([fits.residuals(m, fold) for fits, fold in trials]) for m in sound}
+            evidence = _evidence(residuals, trials) if residuals else None
+        if evidence is None:
+            raise FloatingPointError("every model of auto failed on this data; try another method")
         return evidence
 
     def _affordable(self, models: Sequence[Model], regions: Sequence[Fits]) -> list[Model]:

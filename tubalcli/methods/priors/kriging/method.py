@@ -69,9 +69,15 @@ class Covariance:
         self.model = Gaussian(problem.shape, _roles(problem), dtype, problem.axes.times)
         self.model.rescale(self.readings(problem), self._steps)
 
-    def copy(self) -> "Covariance":
+    def carried_over(self, problem: Problem) -> "Covariance":
+        """A copy for other readings of the same array, which can learn without changing this one.
+
+        Variables are standardised anew, because a few readings of one may have shown none of its spread.
+        """
         other = copy(self)
         other.model = self.model.copy()
+        if problem.variables.size > 1:
+            other._centre, other._unit = _standardisation(problem)
         return other
 
     def readings(self, problem: Problem) -> Readings:
