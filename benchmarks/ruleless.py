@@ -10,9 +10,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import Table
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.rules.cells import Cells
-from tubalcli.solver.rules.rulebook import Rulebook
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.rules.cells import Cells
+from tubalcli.problem.rules.rulebook import Rulebook
 
 
 def _column(rng: np.random.Generator, count: int, shared: Array) -> Array:

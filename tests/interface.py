@@ -1,10 +1,16 @@
-"""Everything that a program can rely on, as JSON: python -m tests.interface > tests/released/NAME/interface.json"""
+"""What a release's manual lets a program rely on, as JSON.
+
+In the release's checkout, with FOLDER as its place under `tests/released/`, which holds its `sweep`:
+python -m tests.interface FOLDER > FOLDER/interface.json
+"""
 
 import dataclasses
 import inspect
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import typer.main
 
@@ -50,5 +56,34 @@ def interface():
     }
 
 
+def keys_of(record, prefix=""):
+    """Every key of a record, with its path."""
+    for key, value in record.items():
+        yield prefix + key
+        if isinstance(value, dict):
+            yield from keys_of(value, f"{prefix}{key}.")
+
+
+def as_the_manual_shows(sweep):
+    """The interface, and what a sweep writes, without all that the manual does not name."""
+    root = Path(tubalcli.__file__).parent.parent
+    manual = " ".join(page.read_text("utf-8") for page in [root / "README.md", *root.glob("docs/**/*.md")])
+    words = set(re.findall(r"--[\w-]+|\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
+
+    def shown(names):
+        return [name for name in names if words.issuperset(re.findall(r"--[\w-]+|\w+", name))]
+
+    whole, runs = interface(), sorted(sweep.glob("runs/*"))
+    python = {name: each for name, each in whole["python"].items() if name.rpartition(".")[2] in words}
+    records = [json.loads((run / "result.json").read_text("utf-8")) for run in runs]
+    return {
+        "python": {name: [argument for argument in each if argument[0] in words] for name, each in python.items()},
+        "flags": {name: shown(flag for flag in flags if flag.startswith("-")) for name, flags in whole["flags"].items()},
+        "methods": whole["methods"],
+        "keys": shown(sorted({key for record in records for key in keys_of(record) if "details." not in key})),
+        "columns": shown((sweep / "runs.csv").read_text("utf-8").partition("\n")[0].strip().split(",")),
+    }
+
+
 if __name__ == "__main__":
-    print(json.dumps(interface()))
+    print(json.dumps(as_the_manual_shows(Path(sys.argv[1], "sweep"))))

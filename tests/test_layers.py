@@ -16,7 +16,9 @@ LAYERS = [
     {"datasets"},
     {"run"},
     {"methods"},
-    {"solver", "metrics", "formats", "damage"},
+    {"solver"},
+    {"problem"},
+    {"metrics", "formats", "damage"},
     {"algebra"},
     {"base"},
 ]
@@ -46,7 +48,7 @@ def test_a_module_keeps_to_its_layer(path):
     part, tree = part_of(path), ast.parse(path.read_text("utf-8"))
     for other in set(imported_parts(tree)) - {part, "__version__"}:
         assert depth(other) > depth(part) or depth(other) == depth(part) == 0, f"{part} imports {other}"
-    if part in ("methods", "solver", "metrics", "damage", "algebra"):
+    if part in ("methods", "solver", "problem", "metrics", "damage", "algebra"):
         assert not {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & {"print", "open", "Path"}
 
 

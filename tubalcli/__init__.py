@@ -11,17 +11,17 @@ if TYPE_CHECKING:
     from tubalcli.methods.api import complete, recover
     from tubalcli.methods.own.declaration import method, penalty
     from tubalcli.methods.rows.imputer import Imputer
+    from tubalcli.problem.result import Result
     from tubalcli.run.plugins.external import external
-    from tubalcli.solver.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Imputer", "InputError", "Result", "complete", "external", "method", "penalty", "recover"]
 
 # Resolved on first use, so that `tubal --help` does not load NumPy.
 _HOMES = {
     "Imputer": "tubalcli.methods.rows.imputer",
     "InputError": "tubalcli.base.errors",
-    "Result": "tubalcli.solver.result",
+    "Result": "tubalcli.problem.result",
     "complete": "tubalcli.methods.api",
     "external": "tubalcli.run.plugins.external",
     "method": "tubalcli.methods.own.declaration",

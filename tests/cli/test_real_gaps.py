@@ -84,10 +84,10 @@ def test_measurements_keep_every_reading(tubal, name, save):
 
 def test_a_replacement_is_a_warning_that_quiet_does_not_hide(tubal):
     np.save("peaks.npy", with_peaks())
-    outcome = tubal("complete", "peaks.npy", "--quiet", *QUICK)
+    outcome = tubal("complete", "peaks.npy", "--quiet", "--set", "outliers=replace", *QUICK)
     assert f"warning: {outcome.json['details']['outliers']} observed entries" in outcome.err
     assert "outliers=keep" in outcome.err
-    assert not tubal("complete", "peaks.npy", "--quiet", "--set", "outliers=keep", "--force", *QUICK).err
+    assert not tubal("complete", "peaks.npy", "--quiet", "--force", *QUICK).err
 
 
 def test_what_stays_empty_keeps_the_files_own_mark(tubal):

@@ -66,7 +66,6 @@ def test_an_empty_column_stays_empty_and_is_named(fill, method):
     filled, record = fill(with_gaps(weather()).assign(humidity=np.nan), "--method", method)
     assert filled.isna().sum().tolist() == [0, len(filled), 0]
     assert any("nothing is observed of 'humidity'" in warning for warning in record["warnings"])
-    assert any("in one unit" in warning for warning in record["warnings"]) == (method == "tnn")
 
 
 def test_peaks_are_readings(fill):

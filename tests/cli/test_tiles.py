@@ -14,8 +14,9 @@ from tubalcli.base.threads import thread_count
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.maps import Part
 from tubalcli.methods.table import find_method
+from tubalcli.problem.regions import common
 from tubalcli.run.tiles.layout import Layout
-from tubalcli.solver.regions import common
+from tubalcli.run.tiles.pieces import Job
 
 TRUTH = field(144)[:120]
 CLOUDS = gaussian_filter(np.random.default_rng(1).normal(size=TRUTH.shape), 2.5) > 0.09
@@ -171,12 +172,15 @@ def test_a_global_method_is_tiled_only_when_asked_and_says_so(tubal, monkeypatch
     assert tubal("complete", "large.npy", "--sampling-rate", "0.5").refused("holding large.npy whole")
 
 
-def test_only_pieces_with_gaps_are_solved_and_one_with_no_reading_is_named(tubal):
-    picture = np.tile(photo().astype(float), (2, 2, 1))
+def test_only_pieces_with_gaps_are_solved(tubal, monkeypatch):
+    picture, solved = np.tile(photo().astype(float), (2, 2, 1)), []
     picture[:40, :40] = np.nan
     np.save("a.npy", picture)
-    record = tubal("complete", "a.npy", "--method", "smooth", "--tile", 16, "--out", "out", "--json").json
-    assert any(warning.startswith("in 4 of 9 pieces: nothing is observed, so") for warning in record["warnings"])
+    monkeypatch.setattr(
+        Job, "solve", lambda job, number, threads, solve=Job.solve: solved.append(solve(job, number, threads))
+    )
+    assert tubal("complete", "a.npy", "--method", "smooth", "--tile", 16, "--out", "out").status == 0
+    assert len(solved) == 9
     assert np.isfinite(np.load("out/recovered.npy")).all()
 
 

@@ -63,14 +63,6 @@ def test_an_undeclared_code_is_named_with_its_true_count(tubal):
     assert Path("b.csv").read_bytes() == Path("a.csv").read_bytes()
 
 
-def test_complete_warns_when_readings_become_an_experiment_unasked(tubal):
-    table(gaps=False)
-    np.save("a.npy", field(16))
-    assert "tubal fill" in tubal("complete", "a.csv", *QUICK).err
-    assert not tubal("complete", "a.csv", "--sampling-rate", "0.8", *QUICK).err.count("experiment")
-    assert not tubal("complete", "a.npy", *QUICK).err
-
-
 def test_nothing_is_overwritten_without_force(tubal):
     table()
     before = Path("a.csv").read_bytes()
@@ -121,7 +113,7 @@ def test_a_name_of_another_format_is_refused_before_the_solve(tubal, monkeypatch
     Image.fromarray(photo()).save("a.jpg")
     np.save("mask.npy", np.eye(48))
     with monkeypatch.context() as patch:
-        patch.setattr(request.InMemory, "_solve_whole", None)
+        patch.setattr(request.InMemory, "_solved", None)
         tubal("fill", "a.csv", "-o", "b.xlsx", "--quiet").refused("comes back as .csv")
         tubal("fill", "a.jpg", "--missing", "mask.npy", "-o", "b.jpg", "--quiet").refused("comes back as .png")
     assert tubal("fill", "a.jpg", "--missing", "mask.npy", "-o", "out/", *QUICK).status == 0

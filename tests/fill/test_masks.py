@@ -35,22 +35,20 @@ def test_a_speckled_mask_in_colour_still_hides_entries(tubal):
 
 
 @pytest.mark.parametrize(("option", "levels"), [("--missing", SOFT), ("--observed", 255 - SOFT)])
-def test_a_soft_edge_is_damaged_in_fill_and_named_in_complete(tubal, option, levels):
+def test_a_soft_edge_is_damaged(tubal, option, levels):
     Image.fromarray(photo()).save("a.png")
     Image.fromarray(levels).save("mask.png")
     assert (filled_pixels(tubal, option, "mask.png") == (SOFT > 0)).all()
-    outcome = tubal("complete", "a.png", option, "mask.png", "--out", "run", *QUICK)
-    assert (np.load("run/observed.npy")[..., 0] == (SOFT < 128)).all()
-    assert f"{np.count_nonzero((SOFT > 0) & (SOFT < 128))} pixels" in outcome.err and "tubal fill" in outcome.err
+    tubal("complete", "a.png", option, "mask.png", "--out", "run", *QUICK)
+    assert (np.load("run/observed.npy")[..., 0] == (SOFT == 0)).all()
 
 
-def test_a_faint_stroke_counts_in_fill(tubal):
+def test_a_faint_stroke_counts(tubal):
     mask = np.zeros((48, 48), np.uint8)
     mask[5:8], mask[30:33, :20] = 255, 60
     Image.fromarray(photo()).save("a.png")
     Image.fromarray(mask).save("mask.png")
     assert (filled_pixels(tubal, "--missing", "mask.png") == (mask > 0)).all()
-    assert "60 pixels of this mask are grey" in tubal("complete", "a.png", "--missing", "mask.png", *QUICK).err
 
 
 @pytest.mark.parametrize("quality", [40, 75, 95])
@@ -88,7 +86,7 @@ def test_a_map_of_classes_needs_to_be_told_which_count(tubal, codes, options):
     np.save("classes.npy", np.uint16(codes)[kinds])
     fill = ("fill", "a.npy", "--missing", "classes.npy", "-o", "b.npy", *QUICK)
     tubal(*fill).refused("map of classes", "--mask-values")
-    assert "map of classes" in tubal("complete", "a.npy", "--missing", "classes.npy", *QUICK).err
+    tubal("complete", "a.npy", "--missing", "classes.npy", *QUICK).refused("map of classes", "--mask-values")
     assert tubal(*fill, *options).status == 0
     assert ((np.load("b.npy") != field(32)) == (kinds > 1)).all()
 
@@ -100,10 +98,37 @@ def test_classes_without_a_mask_and_bits_that_it_lacks_are_refused(tubal):
     tubal("fill", "a.npy", "-o", "b.npy", "--missing", "classes.npy", "--mask-bits", "9").refused("0 to 7")
 
 
-def test_a_mask_that_hides_nearly_everything_may_be_inverted(tubal):
+@pytest.mark.parametrize(
+    ("wrong", "right", "white"), [("--missing", "--observed", ~STROKE), ("--observed", "--missing", STROKE)]
+)
+def test_a_mask_that_is_the_wrong_way_round_is_refused(tubal, wrong, right, white):
     Image.fromarray(photo()).save("a.png")
-    Image.fromarray(~STROKE).save("mask.png")
-    assert (
-        "If it is inverted, give it with --observed" in tubal("complete", "a.png", "--missing", "mask.png", *QUICK).err
-    )
-    assert not tubal("complete", "a.png", "--observed", "mask.png", *QUICK).err
+    Image.fromarray(white).save("mask.png")
+    tubal("complete", "a.png", wrong, "mask.png", *QUICK).refused(right, "--trust-mask")
+    tubal("fill", "a.png", wrong, "mask.png", "-o", "b.png", *QUICK).refused(right, "--trust-mask")
+    assert (filled_pixels(tubal, right, "mask.png") == STROKE).all()
+    assert (filled_pixels(tubal, wrong, "mask.png", "--trust-mask") == ~STROKE).all()
+
+
+def test_a_mask_that_keeps_only_the_paint_is_refused_however_it_is_scattered(tubal):
+    paint = np.random.default_rng(0).random((48, 48)) < 0.3
+    Image.fromarray(np.where(paint[..., None], np.uint8([255, 0, 0]), photo())).save("a.png")
+    Image.fromarray(~paint).save("mask.png")
+    tubal("fill", "a.png", "--missing", "mask.png", "-o", "b.png", *QUICK).refused("--observed")
+
+
+@pytest.mark.parametrize("kind", ["random samples", "tracks in blank data"])
+def test_a_mask_that_rightly_hides_nearly_everything_is_taken(tubal, kind):
+    kept = np.random.default_rng(0).random((48, 48)) < 0.1 if kind == "random samples" else STROKE
+    Image.fromarray(photo() if kind == "random samples" else photo() * kept[..., None]).save("a.png")
+    Image.fromarray(kept).save("mask.png")
+    assert (filled_pixels(tubal, "--observed", "mask.png") == ~kept).all()
+
+
+@pytest.mark.parametrize("option", ["--missing", "--observed"])
+@pytest.mark.parametrize(("colour", "alpha"), [(0, SOFT), (0, 255 - SOFT), (255, SOFT), (255, 255 - SOFT)])
+def test_of_a_mask_in_alpha_alone_the_smaller_side_is_the_damage(tubal, option, colour, alpha):
+    Image.fromarray(photo()).save("a.png")
+    Image.fromarray(np.dstack([np.full((48, 48, 3), colour, np.uint8), alpha])).save("mask.png")
+    assert (filled_pixels(tubal, option, "mask.png") == (SOFT > 0)).all()
+    assert "smaller side" in tubal("fill", "a.png", option, "mask.png", "-o", "c.png", *QUICK).err

@@ -10,10 +10,10 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 import tubalcli
 from benchmarks.ruleless import table_without_rules
 from tests.helpers import field, hourly, rms, with_gaps
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.rules.cells import Cells
-from tubalcli.solver.rules.domains import beyond_limits
-from tubalcli.solver.rules.rulebook import Rulebook
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.rules.cells import Cells
+from tubalcli.problem.rules.domains import beyond_limits
+from tubalcli.problem.rules.rulebook import Rulebook
 
 ROWS = 300
 

@@ -81,7 +81,9 @@ def test_what_stays_empty_keeps_the_files_own_mark(tubal, kind):
     write("a.tif", kind)
     np.save("empty.npy", empty := np.arange(32) < np.full((24, 1), 13))
     assert tubal("complete", "a.tif", "--method", "smooth", "--keep-empty", "empty.npy", "--out", "out").status == 0
-    assert_array_equal(seen_by_gdal("out/recovered.tif")[0].mask[0], empty)
+    left = empty & seen_by_gdal("a.tif")[0].mask[0]
+    assert left.any()
+    assert_array_equal(seen_by_gdal("out/recovered.tif")[0].mask[0], left)
 
 
 @pytest.mark.parametrize("point", [False, True])
@@ -89,7 +91,8 @@ def test_a_crop_or_a_new_size_stays_in_its_place(tubal, point):
     write("a.tif", "scaled", hole=False)
     with rasterio.open("a.tif", "r+") as file:
         file.update_tags(AREA_OR_POINT="Point" if point else "Area")
-    tubal("complete", "a.tif", "--method", "smooth", "--crop", "4:20,2:26", "--resize", "8x6", "--out", "out")
+    part = ("--crop", "4:20,2:26", "--resize", "8x6")
+    tubal("complete", "a.tif", "--method", "smooth", *part, "--sampling-rate", 0.5, "--out", "out")
     old, new = (seen_by_gdal(name)[1]["transform"] for name in ("a.tif", "out/recovered.tif"))
     assert_allclose([new * (0, 0), new * (6, 8)], [old * (2, 4), old * (26, 20)], rtol=1e-12)
 

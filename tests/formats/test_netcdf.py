@@ -145,5 +145,5 @@ def test_a_data_array_comes_back_as_one(decoded):
     result = tubalcli.complete(given, method="smooth", keep_empty=file.sea == 0)
     assert result.roles == ("space", "time", "space")
     xr.testing.assert_identical(result.filled.copy(data=given.to_numpy()), given)
-    assert_allclose(result.estimate.transpose(1, 2, 0), np.where(LAND, np.nan, SEA), atol=1.6)
+    assert_allclose(result.estimate.transpose(1, 2, 0), np.where(LAND & CLOUDS, np.nan, SEA), atol=1.6)
     assert result.filled.dtype == given.dtype

@@ -46,7 +46,7 @@ def fill(tubal, name, *options):
 
 
 def crop(tubal, name):
-    outcome = tubal("complete", name, "--crop", "2:12,3:14", "--out", "run", *QUICK)
+    outcome = tubal("complete", name, "--crop", "2:12,3:14", "--sampling-rate", 0.5, "--out", "run", *QUICK)
     assert outcome.status == 0, outcome.err
     return f"run/recovered{Path(name).suffix.lower()}"
 

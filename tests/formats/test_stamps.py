@@ -1,6 +1,7 @@
 """What a table's columns mean: its time stamps, its sensors, its identifiers, and the rows that it lacks."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ def test_ambiguous_dates_are_refused_until_an_option_settles_them(load):
 def test_a_stamp_that_cannot_be_read_is_named(load, stamp):
     data = load(["time,a", *(f"{time:%F %R},1" for time in TIMES), f"{stamp},2", "2024-03-14 06:30,3"])
     assert data.table.times is None
-    assert "cannot be used" in data.warnings[-1] and "evenly spaced" in data.warnings[-1]
+    assert "cannot be used" in data.unread_times and "evenly spaced" in data.unread_times
 
 
 @pytest.mark.parametrize("newest_first", [False, True])
@@ -267,3 +268,56 @@ def test_a_remark_beside_a_table_is_left_alone(load, written):
     lines[2] = "2024-03-02,0.5,,limit,21.5"
     data = load(lines[:3] + lines[4:], add_rows=True)
     assert (data.table.names, data.warnings, written(data)) == (("a",), (), lines)
+
+
+def uneven_log(spell):
+    """A column of dates as `spell` writes them, and a level that rises with the time."""
+    days = pd.Timestamp("2023-01-02") + pd.to_timedelta(np.resize([1, 1, 2, 1, 1, 7, 1], 180).cumsum(), "D")
+    levels = (days - days[0]).days.to_numpy(float)
+    rows = [
+        f"{spell(day)},{'' if at % 7 == 3 else level}" for at, (day, level) in enumerate(zip(days, levels, strict=True))
+    ]
+    Path("a.csv").write_text("\n".join(["date,level", *rows]), "utf-8")
+    return levels
+
+
+def in_words(form, months):
+    return lambda day: form.format(day=day.day, month=months.split()[day.month - 1], year=day.year)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        in_words("{day}. {month} {year}", "Jan Feb Mär Apr Mai Jun Jul Aug Sep Okt Nov Dez"),
+        in_words("{day} {month} {year}", "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."),
+        in_words("{day}-{month}-{year}", "ENE FEB MAR ABR MAY JUN JUL AGO SEP OCT NOV DIC"),
+        in_words("{day} {month} {year}", "Jan Feb March April May June July Aug Sept Oct Nov Dec"),
+    ],
+)
+def test_months_are_read_and_written_in_the_files_own_words(tubal, spell):
+    levels = uneven_log(spell)
+    assert tubal("fill", "a.csv", "-o", "b.csv", "--add-rows").status == 0
+    result = pd.read_csv("b.csv", index_col="date").level
+    assert result.index.tolist() == list(map(spell, pd.date_range("2023-01-03", periods=int(levels[-1]) + 1)))
+    assert np.abs(result - np.arange(len(result))).max() < 2
+
+
+def test_dates_that_cannot_be_read_are_not_taken_as_even(tubal):
+    uneven_log(in_words("{day} {month} {year}", "sty lut mar kwi maj cze lip sie wrz paź lis gru"))
+    tubal("fill", "a.csv", "-o", "b.csv", "--quiet").refused("'date'", "2024-03-04", "NAME: skip")
+    assert tubal("fill", "a.csv", "-o", "b.csv", "--rule", "date: skip", "--method", "smooth").status == 0
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"{2020 + at // 52}-W{at % 52 + 1:02}" for at in range(72)],
+        [f"2024-03-{1 + (at + 6) // 24:02}" for at in range(72)],
+    ],
+    ids=["weeks", "the dates of hourly rows"],
+)
+def test_labels_of_rows_that_are_evenly_spaced_are_not_refused(tubal, labels):
+    rows = [f"{label},{'' if at % 6 == 5 else 2 * at}" for at, label in enumerate(labels)]
+    Path("a.csv").write_text("\n".join(["date,level", *rows]), "utf-8")
+    assert tubal("fill", "a.csv", "-o", "b.csv").status == 0
+    assert np.abs(pd.read_csv("b.csv").level - 2 * np.arange(72))[:-1].max() < 0.5

@@ -125,3 +125,21 @@ def test_geant_comes_back_with_only_its_gaps_changed(tubal):
     back = np.array([line.split(",") for line in Path("out/recovered.csv").read_text().splitlines()], object)
     assert_array_equal(back[~emptied], cells[~emptied])
     assert np.corrcoef(back[emptied].astype(float), cells[emptied].astype(float))[0, 1] > 0.7
+
+
+def save_spectra(header):
+    rows = np.round(0.3 + 0.5 * np.random.default_rng(0).random((30, len(header))), 3)
+    np.savetxt("a.csv", np.vstack([header, rows]), "%g", ",")
+    return rows
+
+
+@pytest.mark.parametrize("header", [[403.1, 411.7, 526.1, 571.8], [4000, 3990, 3980, 3970, 3960]])
+def test_a_header_of_wavelengths_is_no_data(tubal, header):
+    rows = save_spectra(header)
+    assert tuple(tubal("inspect", "a.csv", "--json").json["shape"]) == rows.shape
+
+
+def test_a_first_row_that_may_be_a_header_is_refused(tubal):
+    rows = save_spectra(np.linspace(0.4, 0.75, 8))
+    tubal("inspect", "a.csv").refused("line 1", "--header-rows")
+    assert tubal("inspect", "a.csv", "--header-rows", 0, "--json").json["shape"][0] == len(rows) + 1

@@ -56,7 +56,11 @@ def test_a_workbook_gives_the_result_of_its_csv_and_keeps_all_else(tubal):
 
 @pytest.mark.usefixtures("workbook")
 def test_rows_are_added_to_a_workbook_with_their_neighbours_formats(tubal):
-    assert "not moved along" in tubal("complete", "a.xlsx", "--add-rows", "--out", "x", "--quiet").err
+    tubal("complete", "a.xlsx", "--add-rows", "--out", "x", "--quiet").refused("formulas", "--add-rows")
+    book = openpyxl.load_workbook("a.xlsx")
+    book["About"]["B1"], book["Log"]._charts = None, []
+    book.save("a.xlsx")
+    assert tubal("complete", "a.xlsx", "--add-rows", "--out", "x", "--quiet").status == 0
     frame = pd.read_excel("x/recovered.xlsx", sheet_name="Log", header=1)
     assert frame["time"].tolist() == pd.date_range("2024-03-04 08:00", periods=14).tolist()
     assert frame["north"].tolist() == [1200 + 31.25 * day for day in range(14)]

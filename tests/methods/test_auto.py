@@ -20,7 +20,7 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Start
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.weights import least_on_the_simplex
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 STRONGER = ["tctv", "smooth", "nonlocal", "auto"]
 PHOTO = photo(96) / 255
@@ -118,7 +118,7 @@ def test_the_axis_of_time_is_found_from_the_evidence(axis):
 def test_outliers_are_detected(noise):
     observed = make_mask("entries", PHOTO.shape, 0.6, 0)
     noisy = add_noise(PHOTO, observed, noise, Bounds(0, 1), 0)
-    result = tubalcli.complete(noisy, observed)
+    result = tubalcli.complete(noisy, observed, outliers="replace")
     assert "outliers" in result.details["reason"]
     assert relative_error(result.estimate, PHOTO) < 0.5 * error(PHOTO, observed, "smooth", noisy)
 

@@ -81,13 +81,13 @@ def test_unusable_input_is_refused(method):
         complete(method, np.broadcast_to(1.0, (10**5, 10**5, 100)), None)
 
 
-def test_an_unobserved_row_is_filled_or_named(method):
+def test_an_unobserved_row_is_filled_or_refused(method):
     mask = MASK.copy()
     mask[5] = False
     if find_method(method).fills_slabs:
         assert relative_error(tubalcli.complete(DATA, mask, method).estimate[5], DATA[5]) < 0.06
     else:
-        with pytest.warns(UserWarning, match="nothing is observed in row 5 "):
+        with pytest.raises(InputError, match="nothing is observed in row 5 "):
             complete(method, observed=mask)
 
 

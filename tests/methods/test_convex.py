@@ -14,7 +14,7 @@ from tests.helpers import photo, relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.algebra.framelets import Framelets
 from tubalcli.damage.masks import make_mask
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 CUBE, CLIP = (9, 8, 6), (6, 5, 3, 4)
 CONVEX = ["tnn", "snn", "tctv", "wstnn", "ftnn"]

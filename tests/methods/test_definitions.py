@@ -12,7 +12,7 @@ import tubalcli
 from tests.helpers import relative_error, smooth_data
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.table import find_method
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:stopped at max_iter")
 
@@ -271,8 +271,7 @@ def test_spc_bridges_a_lost_row_by_the_smoothness_of_its_vectors():
     observed[9] = False
 
     def error(**parameters):
-        with pytest.warns(UserWarning, match="row 9"):
-            return relative_error(tubalcli.complete(truth, observed, "spc", **parameters).estimate[9], truth[9])
+        return relative_error(tubalcli.complete(truth, observed, "spc", **parameters).estimate[9], truth[9])
 
     assert error() < 0.02 < 0.05 < error(rho=0)
 

@@ -11,8 +11,8 @@ from tests.helpers import field, planted
 from tubalcli.base.stages import listening
 from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
+from tubalcli.problem.regions import around
 from tubalcli.solver import ranks
-from tubalcli.solver.regions import around
 
 PHOTO = data.astronaut()
 ROWS, COLUMNS = np.ogrid[:512, :512]
@@ -62,7 +62,7 @@ def test_outliers_far_from_the_scratches_are_found():
     truth, observed = PHOTO[:160, 180:340], np.repeat(~SCRATCHES[:160, 180:340, None], 3, axis=2)
     noisy = np.where(rng.random(truth.shape) < 0.15, 255 * rng.integers(2, size=truth.shape), truth)
     with pytest.warns(UserWarning, match="outliers"):
-        assert np.abs(tubalcli.complete(noisy, observed).estimate - truth).mean() < 2
+        assert np.abs(tubalcli.complete(noisy, observed, outliers="replace").estimate - truth).mean() < 2
 
 
 def test_holes_are_searched_with_their_surroundings_alone():

@@ -8,9 +8,9 @@ import tubalcli
 from tests.helpers import field
 from tubalcli.base.arrays import rms
 from tubalcli.damage.masks import make_mask
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.folds.splitter import split
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
 
 
 def folds_of(observed, roles, share=None):

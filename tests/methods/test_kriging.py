@@ -9,7 +9,7 @@ from tubalcli.methods.priors.kriging.matern import Matern
 from tubalcli.methods.priors.kriging.method import Covariance, Kriging
 from tubalcli.methods.priors.kriging.model import Gaussian
 from tubalcli.methods.priors.kriging.posterior import Readings
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 
 def rms(errors):

@@ -15,10 +15,10 @@ from tubalcli.base.threads import BLOCK
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.priors.kriging.method import Kriging
 from tubalcli.methods.table import find_method
+from tubalcli.problem.limits import limits_of
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.driver import solve
 from tubalcli.solver.method import Step
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.limits import limits_of
 
 
 def rms(errors):
@@ -166,13 +166,11 @@ def test_land_stays_empty_and_takes_no_part():
     data = sea()
     land = np.isnan(data).all(axis=0)
     data[~make_mask("clouds", data.shape, 0.8, 0, ("time", "space", "space"))] = np.nan
-    with pytest.warns(UserWarning, match="--keep-empty unobserved"):
-        assert np.isfinite(tubalcli.complete(data, method="smooth").estimate).all()
+    assert np.isfinite(tubalcli.complete(data, method="smooth", keep_empty="none").estimate).all()
     found = tubalcli.complete(data, method="smooth", keep_empty="unobserved").estimate
     assert_array_equal(np.isnan(found), np.broadcast_to(land, data.shape))
-    with pytest.warns(UserWarning, match="hold a value"):
-        told = tubalcli.complete(np.where(land, -999, data), method="smooth", keep_empty=land, roles="time,space,space")
-    assert_array_equal(told.filled, found)
+    told = tubalcli.complete(np.where(land, 0, data), method="smooth", keep_empty=land, roles="time,space,space")
+    assert_array_equal(told.filled, np.where(land, 0, found))
     with pytest.raises(InputError, match="no time"):
         tubalcli.complete(data[0], keep_empty="unobserved")
 

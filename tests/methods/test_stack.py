@@ -18,9 +18,9 @@ from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.pool import all_models
 from tubalcli.methods.auto.race import Race
 from tubalcli.methods.auto.weights import Evidence
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.folds.splitter import split
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
 
 PRIOR, RIVAL = Kriging(is_prior=True), Smooth()
 

@@ -10,7 +10,7 @@ from tests.helpers import finished, photo, rows_of, strict_json
 from tubalcli.base.errors import MethodError
 from tubalcli.methods.own.function import as_method
 from tubalcli.methods.tuning import tune
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 
 def tuned(function, data, observed, roles=(), **choices):

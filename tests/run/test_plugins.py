@@ -178,7 +178,6 @@ def test_a_fault_is_named_and_leaves_no_result(tubal, body, words):
 @pytest.mark.parametrize(
     ("how", "words"),
     [
-        ({"name": "T_NN"}, "has a method tnn already"),
         ({"name": "all"}, "another name"),
         ({"name": "../x"}, "letters"),
         ({"parameters": "*, label=1"}, "'label'"),

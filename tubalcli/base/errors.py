@@ -6,6 +6,8 @@ from importlib import import_module
 from traceback import walk_tb
 from types import ModuleType
 
+_MOST_LISTED = 8
+
 
 class InputError(ValueError):
     """The input or a setting cannot be used. The message names the cause and the remedy.
@@ -35,7 +37,11 @@ class WriteError(RuntimeError):
 
 def reason_of(error: Exception) -> str:
     """Of a failure that is no refusal, in one line."""
-    return str(error) if isinstance(error, MethodError | WriteError) else f"{type(error).__name__}: {error}"
+    return (
+        str(error)
+        if isinstance(error, MethodError | WriteError | FloatingPointError)
+        else f"{type(error).__name__}: {error}"
+    )
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
@@ -48,6 +54,12 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
 
 def shape_text(shape: Sequence[int]) -> str:
     return "x".join(map(str, shape)) or "a single number"
+
+
+def listed_text(items: Sequence[object]) -> str:
+    """The first few, for a message."""
+    named = ", ".join(map(str, items[:_MOST_LISTED]))
+    return f"{named} and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else named
 
 
 def broken_library(error: BaseException) -> InputError | None:

@@ -64,13 +64,13 @@ def uneven(times: Array) -> Array | None:
     return None if slots is not None and slots[-1] == times.size - 1 else times
 
 
-def grid_rows(times: Array) -> tuple[Array, bool]:
-    """A row of an even grid for each of the sorted `times`, and whether their distances are true there."""
+def grid_rows(times: Array) -> Array:
+    """A row of an even grid for each of the sorted `times`. Long pauses are shortened if they keep to no step."""
     slots = slots_of(times)
     if slots is not None and slots[-1] < _SPARSEST * times.size:
-        return np.r_[0, np.cumsum(np.maximum(np.diff(slots), 1))], True
+        return np.r_[0, np.cumsum(np.maximum(np.diff(slots), 1))]
     skips = np.rint(np.diff(times) / usual_step(times)).clip(1, _LONGEST_SKIP)
-    return np.r_[0, np.cumsum(skips)].astype(np.int64), False
+    return np.r_[0, np.cumsum(skips)].astype(np.int64)
 
 
 def time_text(time: float, *, dated: bool) -> str:

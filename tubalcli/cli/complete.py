@@ -32,6 +32,7 @@ def complete(
     roles: o.Roles = None,
     keep_empty: o.KeepEmpty = None,
     max_gap: o.MaxGap = None,
+    alone: o.Alone = False,
     interval: Annotated[str | None, o.text("LEVEL", "Bounds for each filled entry, such as 0.95.")] = None,
     mask_type: Annotated[
         str | None,
@@ -86,6 +87,7 @@ def complete(
         roles=roles,
         keep_empty=keep_empty,
         max_gap=max_gap,
+        alone=alone,
         **reading,
     )
     damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise or None)

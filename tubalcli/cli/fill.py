@@ -33,10 +33,11 @@ def _fill_one(filling: "Filling", name: str, threads: int | None, *, quiet: bool
     for note in prepared.notes:
         tell(note)
     with solving(name, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
-        files, record, warnings = filling.carry_out(prepared, Running(threads, None, on_step))
+        files, filled, warnings = filling.carry_out(prepared, Running(threads, None, on_step))
     for warning in warnings:
         tell(f"warning: {warning}")
-    for line in fill_lines(record) if record else ["it has no gaps to fill, and comes back unchanged"]:
+    facts = filled and {**vars(filled.result), "estimated": filled.estimated}
+    for line in fill_lines(facts) if facts else ["it has no gaps to fill, and comes back unchanged"]:
         tell(line)
     if not filling.target.destination.is_a_stream:
         tell(f"written to {' and '.join(map(str, files)) if len(files) < 4 else filling.target.path}")
@@ -52,7 +53,7 @@ def fill(
     roles: o.Roles = None,
     keep_empty: o.KeepEmpty = None,
     max_gap: o.MaxGap = None,
-    alone: Annotated[bool, Option("--alone", help="Take no help from a file's other variables.")] = False,
+    alone: o.Alone = False,
     method: o.Method = None,
     penalty: o.Penalty = None,
     pairs: o.Pairs = None,

@@ -35,8 +35,14 @@ Method = Annotated[str | None, text("NAME", "See `tubal methods`, which marks th
 Penalty = Annotated[str | None, text("NAME", "lp, scad, mcp, log, etp, geman, laplace, capped-l1, or a plugin's.")]
 Pairs = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter of the method. Repeatable.")]
 KeepEmpty = Annotated[
-    str | None, text("FILE|NAME|unobserved", "Leave empty a mask's entries, or the places that are never observed.")
+    str | None,
+    text(
+        "FILE|NAME|WORD",
+        "Which gaps stay: a mask's; unobserved (every place never observed); outside (those joined to a map's "
+        "border); or none. Default: land and dead stations.",
+    ),
 ]
+Alone = Annotated[bool, Option("--alone", help="Take no help from a file's other variables.")]
 MaxGap = Annotated[int | None, text("N", "Leave empty the runs of more than N steps along time.")]
 Threads = Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that may be used.")]
 Tile = Annotated[
@@ -95,6 +101,7 @@ def _reading(
     add_rows: Annotated[bool, Option("--add-rows", help="Give a table's absent time stamps rows, as gaps.")] = False,
     observed: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are observed.")] = None,
     missing: Annotated[str | None, text("FILE", "A mask whose white or non-zero entries are missing.")] = None,
+    trust_mask: Annotated[bool, Option("--trust-mask", help="Take that mask even if it seems inverted.")] = False,
     mask_values: Annotated[list[str] | None, text("3,8,9", "The classes of that mask that count. Repeatable.")] = None,
     mask_bits: Annotated[list[str] | None, text("3,4", "Its bits that count, from 0. Repeatable.")] = None,
     rules: Annotated[

@@ -1,7 +1,7 @@
 """What a reader is asked, and what it returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
@@ -16,9 +16,9 @@ from tubalcli.base.errors import InputError, shape_text, unknown
 from tubalcli.base.limits import require_memory
 from tubalcli.base.planes import is_colour
 from tubalcli.base.roles import Axes, Hints
-from tubalcli.base.rules import OF_VALUES, ColumnRule, Rule, parse_rules
 from tubalcli.base.table import Table
 from tubalcli.formats.maps import Map, Part
+from tubalcli.formats.video.chroma import Chroma
 
 _MOST_LISTED = 8  # variables in a note
 
@@ -38,12 +38,12 @@ class Data:
     notes: tuple[str, ...] = ()  # what the reader had to work out
     takes_nan: bool = False  # whether `write` turns NaN into the file's own mark for a gap
     roles: Hints = ()  # what the format says of its axes
-    readings: bool = False  # whether its values are measurements, of which none is replaced unless that is asked for
-    warnings: tuple[str, ...] = ()  # what is in doubt, or cannot be kept
+    readings: bool = False  # whether it is a table or a map of measurements
+    warnings: tuple[str, ...] = ()  # what the user should know of how it was read
     lacks_rows: bool = False  # whether times are absent: gaps, though the array has no entry for them
     write_part: Callable[[Part], Writer | None] | None = None  # a writer for a part of the array, if it can have one
     top: int | None = None  # the largest value, where the file names it
-    classes: bool = False  # whether its values only name classes, which have no mean
+    classes: bool = False  # whether the file declares that its values name classes
     map: Map | None = None
     dimensions: tuple[str, ...] = ()  # the axes' names
     table: Table | None = None
@@ -51,9 +51,12 @@ class Data:
     uncut: "Data | None" = None  # what this is a part of
     variables: tuple[str, ...] = ()  # the variable's name, or those of several along the last axis
     apart: Callable[[Array], dict[str, Array]] | None = None  # for several: each one's part of an array like this
-    helpers: tuple[str, ...] = ()  # those of them that take part, and are not filled
+    others: Mapping[str, Callable[[], "Data"]] = field(default_factory=dict)  # readers of the variables on its grid
     times: Array | None = None  # of the frames, where they are unevenly spaced
-    transparent: Array | None = None  # a picture's clear pixels. They are gaps, unless a mask says where those are
+    opacity: Array | None = None  # of a picture's pixels, from 0 to 1, if any is not opaque. It broadcasts to the array
+    chroma: Chroma | None = None  # of a video that is read as luma
+    unread_times: str | None = None  # the refusal of a table's time stamps that cannot be read, should they matter
+    losses: tuple[str, ...] = ()  # what the file holds and its output cannot
     outside: Array | None = None  # entries that are neither readings nor gaps to fill
 
     @cached_property
@@ -66,11 +69,14 @@ class Data:
     def axes(self) -> Axes:
         return Axes(self.variables, self.times, self.map.east.axis if self.map and self.map.is_global else None)
 
-    def rules(self, given: str | None) -> tuple[Rule, ...]:
-        """The user's, and else what the file declares."""
-        rules = parse_rules(given)
-        is_settled = any(isinstance(rule, ColumnRule) and rule.kind in OF_VALUES for rule in rules)
-        return (ColumnRule(None, "classes"), *rules) if self.classes and not is_settled else rules
+    @property
+    def is_a_picture(self) -> bool:
+        """Or a video, as opposed to measurements and to an array of which its format says nothing."""
+        return self.colour is not None and not self.readings
+
+    @property
+    def loss_warnings(self) -> list[str]:
+        return [f"the output cannot carry {' and '.join(self.losses)}; the input keeps them"] if self.losses else []
 
     def warned(self, *warnings: str) -> "Data":
         return replace(self, warnings=(*self.warnings, *warnings))
@@ -92,6 +98,10 @@ class Data:
 def admit_shape(shape: Shape) -> None:
     """Refuse, from its header, an array that could not be held twice in double precision."""
     require_memory(16 * prod(map(int, shape)), f"reading its {shape_text(shape)} array")
+
+
+def opacity_of(alpha: Array | None, opaque: float) -> Array | None:
+    return None if alpha is None or (alpha >= opaque).all() else np.divide(alpha, opaque, dtype=np.float32)
 
 
 def to_type(estimate: Array, dtype: npt.DTypeLike, top: int | None = None) -> Array:

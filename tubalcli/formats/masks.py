@@ -16,7 +16,6 @@ from tubalcli.formats.reader import read
 _LOUDEST_NOISE = 0.4  # of a mask's range: the ringing round a stroke in a JPEG stays under this
 _FEWEST_RIPPLES = 8  # local maxima, to count as noise
 _WIDEST_RIPPLE = 4  # pixels on one's crest, in the median. A faint stroke has a long one
-_FEWEST_FAINT = 4  # pixels, for a warning
 _SPECKLED = 0.1  # the share of the coloured neighbours that differ, above which each channel is a mask of its own
 _WHITES = (255, 65535)
 _DARK = 64  # a picture whose brightest level is under this is no drawing
@@ -57,7 +56,7 @@ class MaskOptions(ReadOptions):
 
 class Mask(NamedTuple):
     on: Array
-    warnings: list[str]
+    has_a_sense: bool = True  # false for a drawing in alpha alone, which has no white and no black
 
 
 def _is_speckled(on: Array) -> bool:
@@ -80,12 +79,10 @@ def _brightness(pixels: Array, shape: Shape) -> Array:
 def _levels(data: Data, shape: Shape) -> Array:
     """How white each entry of a mask is."""
     levels = data.array
-    if data.colour is None or data.readings:
+    if not data.is_a_picture:
         return np.where(data.present, levels, 0) if data.present is not None else levels
-    if data.present is not None and not data.present.all():
-        # A drawing in black on a transparent ground shows on white; any other shows on black.
-        drawn = np.where(data.present, levels, 0)
-        levels = drawn if drawn.any() else np.broadcast_to(~data.present, levels.shape).astype(np.uint8)
+    if data.opacity is not None:  # the drawing shows on a black ground
+        levels = np.where(data.known, levels, 0)
     return (_brightness(levels, shape) if data.colour else levels).astype(float)
 
 
@@ -123,33 +120,42 @@ def _advice_on_classes(data: Data) -> str | None:
     return None if is_a_drawing else advice
 
 
-def refuse_classes(mask: Data) -> None:
-    if advice := _advice_on_classes(mask):
-        raise InputError(advice)
+def _is_drawn_in_alpha(data: Data) -> bool:
+    """Whether its colours say nothing: all that shows is black, or the clear pixels have the same colour."""
+    if data.opacity is None:
+        return False
+    return not data.array[data.known].any() or not np.ptp(data.array, axis=(0, 1)).any()
 
 
-def _read(data: Data, shape: Shape, options: MaskOptions, white_is_damaged: bool | None) -> Mask:
+def _smaller_side(opacity: Array) -> Array:
+    """Strokes may be painted on a clear ground, or erased from an opaque one. A soft edge is part of them."""
+    is_painted = np.mean(opacity > (opacity.min() + opacity.max()) / 2) < 1 / 2
+    return opacity > opacity.min() if is_painted else opacity < opacity.max()
+
+
+def mask_in(data: Data, shape: Shape, options: MaskOptions, white_is_damaged: bool | None) -> Mask:
+    """True where the mask is white.
+
+    In a mask of damage, `white_is_damaged` says which side that is. A soft edge then counts as damaged, and classes
+    must be named. Any other mask is true wherever it is not zero.
+    """
     if white_is_damaged is not None and options.names_classes:
         if data.colour:
             raise InputError("it is a picture in colour, not a map of classes; leave out --mask-values and --mask-bits")
-        return Mask(options.in_classes(data.array), [])
+        return Mask(options.in_classes(data.array))
+    if data.opacity is not None and _is_drawn_in_alpha(data):
+        strokes = _smaller_side(data.opacity[:, :, 0] if data.colour else data.opacity)
+        return Mask(strokes == (white_is_damaged is not False), has_a_sense=False)
     levels = _levels(data, shape)
     on = binary(levels)
-    if white_is_damaged is None or ((levels == 0) | (levels == levels.max())).all():
-        return Mask(on, [])
-    if options.filling:
-        refuse_classes(data)
-    elif advice := _advice_on_classes(data):
-        return Mask(on, [f"{advice}. Now it is those over {np.abs(levels).max() / 2:g}"])
-    touched = _touched(levels, white_is_damaged=white_is_damaged)
-    if options.filling:
-        return Mask(touched == white_is_damaged, [])
-    faint = np.count_nonzero(touched & (on != white_is_damaged))
-    advice = (
-        f"{faint} pixels of this mask are grey, as a soft edge is, and count as undamaged, since it is cut at half. "
-        "`tubal fill` takes them for damaged"
-    )
-    return Mask(on, [advice] * int(faint >= _FEWEST_FAINT))
+    if ((levels == 0) | (levels == levels.max())).all():
+        return Mask(on)
+    advice = _advice_on_classes(data)
+    if white_is_damaged is None:
+        return Mask(_touched(levels, white_is_damaged=True) if data.is_a_picture and not advice else levels != 0)
+    if advice:
+        raise InputError(advice)
+    return Mask(_touched(levels, white_is_damaged=white_is_damaged) == white_is_damaged)
 
 
 def read_mask(
@@ -160,10 +166,10 @@ def read_mask(
     white_is_damaged: bool | None = None,
     fit: Callable[[Array, Shape], Array] = fit_mask,
 ) -> Mask:
-    """True where the mask is white. `fit` broadcasts it to the shape. Classes and soft edges count in one of damage."""
+    """As `mask_in`, from a file. `fit` broadcasts it to the shape."""
     data = read(name, ReadOptions(var=options.mask_var))
     try:
-        on, warnings = _read(data, shape, options, white_is_damaged)
-        return Mask(fit(on, shape), [f"{name}: {warning}" for warning in warnings])
+        mask = mask_in(data, shape, options, white_is_damaged)
+        return mask._replace(on=fit(mask.on, shape))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

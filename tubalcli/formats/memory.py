@@ -11,7 +11,7 @@ import numpy.typing as npt
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
-from tubalcli.base.gaps import binary, real_array
+from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 
@@ -19,7 +19,7 @@ from tubalcli.formats.options import ReadOptions
 def _plain_mask(mask: npt.ArrayLike) -> Array:
     if type(mask) is np.ndarray and mask.dtype == bool and mask.ndim and mask.size:
         return mask
-    return binary(real_array(mask))
+    return real_array(mask)
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Given:
     data: Data
     typed: Callable[[Array], Any] = lambda estimate: None  # an estimate as the given type, unless that is an array
     shaped: Callable[[Array], Array] = np.asarray  # an estimate in the shape of the given object's own numbers
-    mask: Callable[[npt.ArrayLike], Array] = _plain_mask  # a mask for the given object, as one for `data`
+    mask: Callable[[npt.ArrayLike], Array] = _plain_mask  # a mask for the given object, with its axes as in `data`
 
 
 def _is(value: object, library: str, *kinds: str) -> bool:
@@ -45,7 +45,8 @@ def _from_pandas(given: Any, options: ReadOptions) -> Given:
         part = frame.data_part(_plain_mask(values))
         return part[meaning.origins] if len(part) == len(given) else part
 
-    data = Data(meaning.values, roles=meaning.roles, readings=True, warnings=meaning.warnings, table=meaning.table)
+    facts: dict[str, Any] = {"warnings": meaning.warnings, "table": meaning.table, "unread_times": meaning.unread_times}
+    data = Data(meaning.values, roles=meaning.roles, readings=True, **facts)
     return Given(data, frame.filled, frame.with_all_numbers, mask)
 
 

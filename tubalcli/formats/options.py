@@ -39,8 +39,7 @@ class ReadOptions(Settings):
     add_rows: bool = False
     missing_value: str | None = None  # several are joined by MARKER_JOINT
     rules: Annotated[str, BeforeValidator(rules_text)] | None = None
-    filling: bool = False  # as `tubal fill` does: every reading is kept, and a mask's soft edge counts as damaged
-    alone: bool = False  # whether a variable is then filled with no help from the file's others
+    filling: bool = False  # as `tubal fill` does: every reading is kept, and nothing is hidden for an experiment
 
     @property
     def variables(self) -> list[str]:
@@ -48,9 +47,9 @@ class ReadOptions(Settings):
         return [] if self.var is None else list(dict.fromkeys(self.var.split(MARKER_JOINT)))
 
     @property
-    def takes_helpers(self) -> bool:
-        """Whether other variables may help to fill the wanted one. In an experiment, one may be its truth."""
-        return self.filling and not self.alone and not self.rules
+    def wants_all_colours(self) -> bool:
+        """Whether a video that has no luma of its own is read in colour. Only an experiment may leave it grey."""
+        return self.filling
 
     @property
     def markers(self) -> list[str]:

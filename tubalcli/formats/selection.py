@@ -38,7 +38,7 @@ def _luma(data: Data) -> Data:
         any_shape=True,
         takes_nan=False,
         map=None,
-        transparent=None,
+        opacity=None,
         roles=(*data.roles[:2], *data.roles[3:]),
     )
 
@@ -108,6 +108,8 @@ def select(data: Data, options: ReadOptions) -> Data:
         map=data.map and data.map.of(part),
         uncut=data,
         times=None if data.times is None else _times(data.times, data.roles, part),
-        transparent=_cut(data.transparent, data.array.shape, part),
+        opacity=_cut(data.opacity, data.array.shape, part),
+        chroma=data.chroma and data.chroma.of(part),
+        others={},
         outside=_cut(data.outside, data.array.shape, part),
     )

@@ -14,16 +14,19 @@ from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import fit_mask
 from tubalcli.base.roles import parse_roles
+from tubalcli.base.rules import parse_rules
+from tubalcli.formats.data import Data
+from tubalcli.formats.masks import MaskOptions, mask_in
 from tubalcli.formats.memory import Given, from_memory
 from tubalcli.formats.options import ReadOptions
 from tubalcli.methods.papers import ir_ttnn
 from tubalcli.methods.papers.monotone import Descent, Loss
-from tubalcli.methods.table import DEFAULT, find_method
+from tubalcli.methods.table import DEFAULT, find_method, with_any_own_penalty
+from tubalcli.problem.posing.entries import EMPTY_WORDS, Entries, Wishes
+from tubalcli.problem.posing.pose import pose
+from tubalcli.problem.result import Result
 from tubalcli.solver.driver import Callback, admit, drive, solve
-from tubalcli.solver.keep_empty import UNOBSERVED, fit_empty_mask, keeping_empty, without_unfillable
 from tubalcli.solver.method import Step
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.result import Result
 from tubalcli.solver.schedule import FIRST_THRESHOLD
 
 _PROBE = 1e-3  # the share of the loss that the step which measures its curvature takes off
@@ -57,8 +60,9 @@ def complete(
         A name that `tubal methods` lists.
     roles : str or sequence of str, optional
         What each axis is, such as "time,item". By default the roles are inferred.
-    keep_empty : array_like of bool or "unobserved", optional
-        A mask of the entries that stay NaN. The word stands for the places that are never observed.
+    keep_empty : array_like of bool or str, optional
+        A mask of the gaps that stay NaN. By default those are land and dead stations. "none" fills these too,
+        "unobserved" leaves every place that is never observed, and "outside" the gaps joined to a map's border.
     max_gap : int, optional
         Runs of more than so many steps along time stay NaN too.
     add_rows : bool
@@ -99,25 +103,25 @@ def complete(
         raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
     options = ReadOptions.parse({"add_rows": add_rows, "dates": dates, "rules": rules})
     given = from_memory(array, options)
-    data, known = given.data, given.data.known
-    resolved = chosen.resolve({**chosen.defaults(readings=data.readings), **parameters})
+    resolved = chosen.resolve(parameters)
+    word = keep_empty if isinstance(keep_empty, str) else None
+    if word is not None and word not in EMPTY_WORDS:
+        raise InputError(f"keep_empty is {word!r}; give a mask, or one of {', '.join(EMPTY_WORDS)}")
+    wishes = Wishes(() if roles is None else parse_roles(roles), parse_rules(options.rules), (), word, max_gap)
+    damaged = None
     if observed is not None:
-        known = known & fit_mask(given.mask(observed), known.shape)
-    hints = data.roles if roles is None else parse_roles(roles)
-    if len(hints) == known.ndim - 1 and (data.table or data.apart):  # a Series, or a Dataset
-        hints = (*hints, "variable")
-    problem = replace(
-        Problem.select(data.array, known, hints, data.table), rules=data.rules(options.rules), axes=data.axes
-    )
-    warned: list[str] = []
-    if isinstance(keep_empty, str):
-        if keep_empty != UNOBSERVED:
-            raise InputError(f"keep_empty is {keep_empty!r}; give a mask, or {UNOBSERVED!r}")
-        problem, warned = keeping_empty(problem, None)
-    elif keep_empty is not None:
-        problem, warned = keeping_empty(problem, fit_empty_mask(given.mask(keep_empty), data.array, known, hints))
-    result = solve(chosen, without_unfillable(problem, max_gap)[0], resolved, threads=threads, callback=callback)
-    return _announced(_as_given(replace(result, warnings=[*data.warnings, *warned, *result.warnings]), given))
+        damaged = fit_mask(~_mask(given, observed, white_is_damaged=False), given.data.array.shape)
+    entries = Entries.of(given.data, wishes, damaged)
+    if keep_empty is not None and word is None:
+        entries = entries.leaving(_mask(given, keep_empty, white_is_damaged=None))
+    posed = pose(entries)
+    result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
+    return _announced(_as_given(posed.restored(result), given))
+
+
+def _mask(given: Given, values: npt.ArrayLike, *, white_is_damaged: bool | None) -> Array:
+    mask = given.mask(values)
+    return mask if mask.dtype == bool else mask_in(Data(mask), mask.shape, MaskOptions(), white_is_damaged).on
 
 
 def _as_given(result: Result, given: Given) -> Result:
@@ -171,7 +175,7 @@ def recover(
     >>> round(float(tubalcli.recover(loss, (6, 6, 3)).estimate.mean()))
     3
     """
-    p = find_method("ir-ttnn", parameters).resolve({"scheme": "monotone", "tol": 1e-4, **parameters})
+    p = with_any_own_penalty(ir_ttnn.METHOD, parameters).resolve({"scheme": "monotone", "tol": 1e-4, **parameters})
     assert isinstance(p, ir_ttnn.IrTtnn)
     if p.scheme != "monotone" or p.sigma:
         raise InputError("a loss of your own needs scheme=monotone, and lam_ratio in place of sigma")

@@ -2,8 +2,7 @@
 
 from typing import Literal, get_args, get_origin
 
-from tubalcli.methods.names import NAMES
-from tubalcli.methods.table import find_method
+from tubalcli.methods.names import NAMES, ours
 from tubalcli.solver.parameters import OFF_IF_UNSET, Parameters, SpectralParameters
 
 
@@ -45,7 +44,7 @@ def manual_page() -> str:
         "",
         *_table(shared),
     ]
-    for method in map(find_method, NAMES):
+    for method in map(ours, NAMES):
         rows = parameter_rows(method.parameters)
         lines += [f"## `{method.name}`: {method.title}", "", f"Model: {_escaped(method.model)}.", ""]
         lines += [f"Reference: {method.reference}.", "", *_table([row for row in rows if row not in shared])]

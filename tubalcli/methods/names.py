@@ -1,4 +1,4 @@
-"""The built-in methods by name, and the rule that a name means one method."""
+"""The built-in methods by name, and the check that no two of a user's own share one."""
 
 import re
 from collections.abc import Iterable
@@ -44,8 +44,6 @@ _TABLE = {
     "kriging": ("priors.kriging.method",),
 }
 NAMES = tuple(_TABLE)
-# These were free in a release, so a user's own method may have one. It then takes the place of ours.
-YIELDING = ("htnn", "tctvrpca", "wstnn", "ftnn", "fctn", "trlrf", "kbr", "bcpf", "lrtfr")
 
 
 def plain(spelling: str) -> str:
@@ -72,8 +70,6 @@ def by_spelling(methods: Iterable[Method]) -> dict[str, Method]:
     """A name that meant two methods would put one's figures under the other's."""
     found: dict[str, Method] = {}
     for method in methods:
-        if plain(method.name) not in YIELDING and (ours := built_in(method.name)):
-            raise InputError(f"tubal has a method {ours.name} already; give {method.name} another name")
         if plain(method.name) == ALL:
             raise InputError(f"in a spec, {ALL} means each of tubal's methods; give yours another name")
         if found.setdefault(plain(method.name), method) is not method:

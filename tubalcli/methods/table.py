@@ -6,7 +6,7 @@ from typing import Any
 from tubalcli.algebra.penalties import PENALTIES, table_name
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import SettingError
-from tubalcli.methods.names import NAMES, YIELDING, built_in, plain
+from tubalcli.methods.names import NAMES, built_in, plain
 from tubalcli.methods.own.declaration import DECLARED, DECLARED_PENALTIES, Declared, methods_in, penalties_in
 from tubalcli.methods.own.installed import installed_methods
 from tubalcli.methods.own.penalty import OwnPenalty, with_penalty
@@ -40,18 +40,23 @@ def own_penalties(wanted: str | None = None) -> tuple[dict[str, OwnPenalty], lis
 
 def find_method(spelling: str, parameters: Mapping[str, Any] | None = None) -> Method:
     """If the `parameters` name a user's own penalty, the method has that one's keywords and code."""
-    method, penalty = _named(spelling), (parameters or {}).get("penalty")
+    return with_any_own_penalty(_named(spelling), parameters or {})
+
+
+def with_any_own_penalty(method: Method, parameters: Mapping[str, Any]) -> Method:
+    penalty = parameters.get("penalty")
     if issubclass(method.parameters, Reweighting) and isinstance(penalty, str) and not table_name(penalty):
         return with_penalty(method, _own_penalty(penalty))
     return method
 
 
 def _named(spelling: str) -> Method:
+    """A user's own method goes before ours. It takes our other spellings too, so that a name means one method."""
     key, ours = plain(spelling), built_in(spelling)
-    if method := _of_plugins.get(key) or DECLARED.get(key) or (key not in YIELDING and ours):
+    if method := _of_plugins.get(key) or DECLARED.get(key):
         return method
     own, faults = own_methods(spelling)
-    if found := own.get(key, ours):
+    if found := own.get(key) or (ours and own.get(plain(ours.name), ours)):
         return found
     refusal = unknown("method", spelling, [*NAMES, *(method.name for method in own.values())])
     raise InputError(". ".join([str(refusal), *(faults or [_HINT])]))

@@ -12,11 +12,11 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.base.roles import axes_of
 from tubalcli.base.rules import ColumnRule
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.driver import solve
 from tubalcli.solver.folds.splitter import split
-from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Method
-from tubalcli.solver.problem import Problem
 
 Choices = Mapping[str, Sequence[Any]]
 
@@ -50,7 +50,8 @@ def _units(problem: Problem) -> Array:
 def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
     """The mean absolute one, which outliers and peaks among the held-out entries sway least."""
     misses = np.abs(estimate - problem.dense())
-    sizes = (misses > 0 if ColumnRule(None, "classes") in problem.rules else misses / _units(problem))[hidden]
+    has_classes = problem.classes in ("patches", "colours") or ColumnRule(None, "classes") in problem.rules
+    sizes = (misses > 0 if has_classes else misses / _units(problem))[hidden]
     return float(np.nanmean(sizes))  # a table's column that has lost all its readings stays empty
 
 

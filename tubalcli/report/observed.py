@@ -24,7 +24,7 @@ def _task(row: Row) -> object:
 
 
 def _hash(run: Run) -> str:
-    shared = {key: getattr(run, key) for key in ("source", "content", "damage", "seed", "conventions")}
+    shared = {key: getattr(run, key) for key in ("source", "content", "damage", "seed", "conventions", "posing")}
     return Run(**shared, method="", revision=0, parameters={}).hash
 
 

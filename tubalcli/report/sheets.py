@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from tubalcli.metrics.conventions import IN_GAPS, OF_CUBES, OF_INTERVALS
 from tubalcli.report.rows import Row, conventions_text, count_datasets, grouped, shown_measures, statistic
 from tubalcli.report.tables.choice import scopes
 from tubalcli.spec.layouts import MEASURES
@@ -28,17 +27,12 @@ def write_csv(path: Path, lines: Iterable[dict[str, Any]]) -> None:
             writer.writerow(map(_inert, line.values()))
 
 
-def _in_order(line: dict[str, Any]) -> dict[str, Any]:
-    """These metrics come last, so that a script which counts columns finds the others in their places."""
-    return dict(sorted(line.items(), key=lambda item: item[0].startswith((*IN_GAPS, *OF_INTERVALS, *OF_CUBES))))
-
-
 def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
     for row in rows:
         run, record = row.progress.cell.run, row.progress.record
         tuning = record.get("tuning", {})
         chosen = tuning.get("chosen", {})
-        line = {
+        yield {
             "dataset": row.dataset,
             "mask_type": row.setting.mask_type,
             "sampling_rate": row.rate,
@@ -56,8 +50,6 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "parameters": json.dumps(run.parameters | chosen),
             "run": row.progress.folder.name,
             "error": record.get("error"),
-        }
-        yield _in_order(line) | {
             "tuned": json.dumps(chosen) if chosen else None,
             "tuning_seconds": tuning.get("seconds"),
         }
@@ -72,7 +64,7 @@ def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterat
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
             for measure in PUBLISHED_METRICS if published else ():
                 line[f"{measure}_published"] = scope.published_value(cell, measure)
-            yield _in_order(line) | {
+            yield line | {
                 "conventions": conventions_text(cell, shown_measures(cell)),
                 "datasets": count_datasets(cell),
             }

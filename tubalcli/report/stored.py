@@ -34,9 +34,9 @@ def inputs_of(row: Row) -> RunInput:
         inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
     except (InputError, OSError):
         raise Absent("the data is no longer where the sweep read it, or has changed") from None
-    is_same = np.isclose(inputs.problem.rate, row.progress.record.get("sampling_rate", inputs.problem.rate), 1e-9, 0)
+    is_same = np.isclose(inputs.posed.rate, row.progress.record.get("sampling_rate", inputs.posed.rate), 1e-9, 0)
     with suppress(OSError, ValueError, EOFError):
-        is_same &= np.array_equal(np.load(folder / "observed.npy"), inputs.problem.observed)
+        is_same &= np.array_equal(np.load(folder / "observed.npy"), inputs.posed.has_a_value)
     if not is_same:
         raise Absent("this version of tubal reads the data otherwise than the runs did")
     return inputs

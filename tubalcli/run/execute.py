@@ -1,4 +1,4 @@
-"""Carries out one run: solve, score, and write its folder. Every run comes through here, whole or in pieces."""
+"""Carries out one run: solve, score, and write its folder. `complete` and `sweep` come through here."""
 
 import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from tubalcli.base.arrays import Shape
+from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.threads import use_threads
 from tubalcli.formats.data import Data
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
+from tubalcli.problem.result import Result
 from tubalcli.run.folder import KEEP, PROGRAM_LOG, RESULT, UNFINISHED_LOG, pieces_folder, strict, to_json
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.plugins.external import logging_to
 from tubalcli.run.record import make_record
 from tubalcli.run.writing import staged
-from tubalcli.solver.result import Result
 
 Draw = Callable[[Path, RunInput, Result, Scores], Mapping[str, Any]]
 """Draws a run's pictures into a folder, and returns where their panels are. `report` has the one that is used."""
@@ -33,7 +33,6 @@ class Output:
     keep: Collection[str] = frozenset(KEEP) - {"errors"}
     replacing: Sequence[Path] = ()  # the files of an earlier run, which go once this one is written
     extra: Mapping[str, Any] = field(default_factory=dict)  # further keys of the record
-    expect: Callable[[list[Path]], object] = list  # is told the files of the input's format before the solve, if known
 
 
 class Running(NamedTuple):
@@ -54,6 +53,12 @@ class Written(NamedTuple):
     tuning: Tuning | None = None
 
 
+class Filled(NamedTuple):
+    result: Result
+    estimated: Mapping[str, float | None]  # as a record has it
+    gaps: Callable[[], Array]  # gives the mask of the entries that were filled
+
+
 class Dataset(Protocol):
     @property
     def data(self) -> Data:
@@ -66,8 +71,15 @@ class Dataset(Protocol):
     def has_gaps(self) -> bool:
         """Any that are to be filled."""
 
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Those of the data itself, before any solve."""
+
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         """Solve, and return the function that writes the result's arrays into a folder."""
+
+    def fill(self, run: Run, stem: Path, running: Running, expect: Callable[[list[Path]], object]) -> Filled:
+        """Solve, and write the input's own format alone. `expect` is told its files before the solve, if known."""
 
 
 def execute(run: Run, dataset: Dataset, output: Output, running: Running) -> dict[str, Any]:

@@ -1,67 +1,114 @@
-"""The options that say which entries of a file are gaps, and which of those stay empty."""
+"""The options that say which entries of a file are gaps, and which of those stay empty; and the masks they name."""
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError
-from tubalcli.base.roles import Hints
+from tubalcli.base.roles import parse_roles
+from tubalcli.base.rules import parse_rules
 from tubalcli.formats.data import Data
 from tubalcli.formats.masks import Mask, MaskOptions, read_mask
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.formats.selection import select
-from tubalcli.solver.keep_empty import UNOBSERVED, fit_empty_mask, is_empty_where_zero, side_counts
+from tubalcli.problem.posing.entries import EMPTY_WORDS, Entries, Wishes
+from tubalcli.problem.posing.vacancies import is_empty_where_zero, side_counts
 
-_NEARLY_ALL = 0.8  # a mask that hides more may be meant the other way round
 
-
-def names_a_variable(name: str, base: Path = Path()) -> bool:
-    """A plain name that no file has."""
-    return bool(re.fullmatch(r"\w[\w/-]*", name)) and not (base / name).exists()
+def names_no_file(keep_empty: str, base: Path = Path()) -> bool:
+    """Whether it is one of our words, or a plain name that no file has, and so a variable's."""
+    return keep_empty in EMPTY_WORDS or (
+        bool(re.fullmatch(r"\w[\w/-]*", keep_empty)) and not (base / keep_empty).exists()
+    )
 
 
 class GapOptions(MaskOptions):
     path: str
     observed: str | None = None
     missing: str | None = None
+    trust_mask: bool = False  # whether a mask is taken as it is, even if it seems to be the wrong way round
     keep_empty: str | None = None
     max_gap: int | None = Field(default=None, ge=0)
+    roles: Annotated[str, BeforeValidator(lambda value: ",".join(parse_roles(value)))] | None = None
+    alone: bool = False  # whether a variable is filled with no help from the file's others
 
     @property
     def names_gaps(self) -> bool:
         return any(option is not None for option in (self.observed, self.missing, self.missing_value))
 
     @property
-    def has_a_mask(self) -> bool:
-        return self.observed is not None or self.missing is not None
+    def wants_all_colours(self) -> bool:
+        return self.filling or (self.names_gaps and self.colour is None)
+
+    @property
+    def masks(self) -> list[tuple[str, bool]]:
+        """Each mask file of damage, and whether its white side is the damaged one."""
+        return [(name, sense) for name, sense in ((self.observed, False), (self.missing, True)) if name is not None]
+
+    @property
+    def empty_mask(self) -> str | None:
+        """The file or the variable whose entries stay empty, if one is named."""
+        return None if self.keep_empty in EMPTY_WORDS else self.keep_empty
 
     @model_validator(mode="after")
     def _classes_of_one_mask(self) -> Self:
-        if self.names_classes and (self.observed is None) == (self.missing is None):
+        if self.names_classes and len(self.masks) != 1:
             raise InputError("--mask-values and --mask-bits choose among a mask's classes; give one, with --missing")
         return self
 
-    def mask(self, shape: Shape) -> Mask:
-        """What the mask files call observed."""
-        observed, warnings = np.ones(shape, bool), []
-        for name, sense, other in ((self.observed, True, "--missing"), (self.missing, False, "--observed")):
-            if name is not None:
-                mask = read_mask(name, shape, self, white_is_damaged=not sense)
-                observed &= mask.on == sense
-                warnings += mask.warnings
-                if (hidden := np.mean(mask.on != sense)) > _NEARLY_ALL:
-                    warnings.append(f"{name} hides {hidden:.1%} of the data. If it is inverted, give it with {other}")
-        return Mask(observed, warnings)
+    @property
+    def wishes(self) -> Wishes:
+        advice = None
+        if self.masks and not self.trust_mask and not self.names_classes:
+            name, white_is_damaged = self.masks[-1]
+            advice = (
+                f"give {name} with {'--observed' if white_is_damaged else '--missing'}, or add --trust-mask to insist"
+            )
+        return Wishes(
+            roles=parse_roles(self.roles) if self.roles else (),
+            rules=parse_rules(self.rules),
+            markers=self.markers,
+            keep_empty=self.keep_empty if self.keep_empty in EMPTY_WORDS else None,
+            max_gap=self.max_gap,
+            keeps_readings=self.filling,
+            advice_if_inverted=advice,
+        )
 
-    def _mask_variable(self, name: str, data: Data, fit: Callable[[Array, Shape], Array]) -> Array:
+    def damaged(self, shape: Shape) -> tuple[Array | None, list[str]]:
+        """What the mask files call damaged, and the warning for any that has no white and no black."""
+        damaged, warnings = None, []
+        for name, white_is_damaged in self.masks:
+            mask = read_mask(name, shape, self, white_is_damaged=white_is_damaged)
+            own = mask.on == white_is_damaged
+            damaged = own if damaged is None else damaged | own
+            if not mask.has_a_sense:
+                warnings.append(f"{name} is drawn in alpha alone, so its smaller side ({own.mean():.1%}) is the damage")
+        return damaged, warnings
+
+    def entries_of(self, data: Data) -> tuple[Entries, list[str]]:
+        """The data, sorted by these options; and notes for the user."""
+        damaged, warnings = self.damaged(data.array.shape)
+        entries = Entries.of(data.warned(*warnings) if warnings else data, self.wishes, damaged)
+        if (name := self.empty_mask) is None:
+            return entries, []
+        if names_no_file(name):
+            mask = Mask(self._mask_variable(name, entries), has_a_sense=False)
+        else:
+            mask = read_mask(name, data.array.shape, self, fit=lambda on, _: entries.fitted(on))
+        if mask.has_a_sense:
+            return entries.leaving(mask.on), []
+        flipped = is_empty_where_zero(side_counts(mask.on, entries.known))
+        note = f"entries stay empty where {name} is {'zero' if flipped else 'not zero'}, the side with fewer readings"
+        return entries.leaving(~mask.on if flipped else mask.on), [note]
+
+    def _mask_variable(self, name: str, entries: Entries) -> Array:
         """A variable of the data's own file, along the axes of the same names, and cut as the data is."""
+        data = entries.data
         try:
             mask = read(self.path, ReadOptions(var=name))
         except InputError as error:
@@ -70,7 +117,7 @@ class GapOptions(MaskOptions):
             raise InputError(f"{name}: no such file or mask variable; check the name")
         on = mask.known & (mask.array != 0)
         if not mask.dimensions or not set(mask.dimensions) <= set(data.dimensions):
-            return fit(on, data.array.shape)
+            return entries.fitted(on)
         order = sorted(range(on.ndim), key=lambda axis: data.dimensions.index(mask.dimensions[axis]))
         others = [axis for axis, dimension in enumerate(data.dimensions) if dimension not in mask.dimensions]
         on = np.expand_dims(on.transpose(order), others)
@@ -78,19 +125,3 @@ class GapOptions(MaskOptions):
             whole = read(self.path, ReadOptions(var=self.var)).array.shape
             on = select(Data(np.broadcast_to(on, whole), classes=True), self).array
         return np.broadcast_to(on, data.array.shape)
-
-    def empty_mask(self, data: Data, known: Array, hints: Hints) -> tuple[Data, Array | None]:
-        """A file's own mask may mark the sea or the land, so it is the side with fewer readings that stays empty."""
-
-        def fit(mask: Array, _: Shape) -> Array:
-            return fit_empty_mask(mask, data.array, known, hints)
-
-        if self.keep_empty in (None, UNOBSERVED):
-            return data, None
-        if not names_a_variable(name := str(self.keep_empty)):
-            mask = read_mask(name, known.shape, self, fit=fit)
-            return data.warned(*mask.warnings), mask.on
-        on = self._mask_variable(name, data, fit)
-        flipped = is_empty_where_zero(side_counts(on, known))
-        note = f"entries stay empty where {name} is {'zero' if flipped else 'not zero'}, the side with fewer readings"
-        return replace(data, notes=(*data.notes, note)), ~on if flipped else on

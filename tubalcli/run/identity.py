@@ -32,11 +32,13 @@ class Run(Settings):
     tile: tuple[int, ...] | None = None  # the sides of its pieces
     code: str | None = None  # for a user's own method or penalty, the hash of its files
     tune: dict[str, list[Any]] = Field(default_factory=dict)  # the parameters that are chosen on held-out entries
+    is_own: bool = False  # whether the method is a user's own, even if it has one of our names
+    posing: int = 1  # the revision of the way in, for data that leaves it anything to decide
 
     @cached_property
     def hash(self) -> str:
         """Covers all that decides the result. Leaves out paths, order and time."""
-        facts = self.model_dump(mode="json", exclude={"source"}, exclude_defaults=True)
+        facts = self.model_dump(mode="json", exclude={"source", "is_own"}, exclude_defaults=True)
         facts["parameters"] = {key: without_path(value) for key, value in facts["parameters"].items()}
         for choices in facts.get("tune", {}).values():
             choices[:] = map(without_path, choices)

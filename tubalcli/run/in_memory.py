@@ -1,7 +1,7 @@
 """A dataset that fits in memory: how it is solved and scored."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,25 +10,33 @@ from tubalcli.base.arrays import Array, Shape, norm
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import thread_count
 from tubalcli.formats.data import Data
+from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.methods.tuning import Tuning, tune
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.score import score
 from tubalcli.metrics.scores import Scores
 from tubalcli.metrics.sums import Interval
-from tubalcli.run.execute import Output, Running, Written
+from tubalcli.problem.posing.helpers import without_helpers
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import whole
+from tubalcli.problem.result import Result
+from tubalcli.problem.rules.domains import whole_turns
+from tubalcli.run.colour import filled_chroma
+from tubalcli.run.execute import Filled, Output, Running, Written
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.outputs import rehearse, write_outputs
+from tubalcli.run.outputs import rehearse, write_filled, write_outputs
+from tubalcli.run.record import estimated_error
+from tubalcli.run.writing import checked
 from tubalcli.solver.driver import solve
 from tubalcli.solver.method import Method
-from tubalcli.solver.result import Result
-from tubalcli.solver.rules.domains import whole_turns
 
 
 @dataclass(frozen=True)
 class InMemory:
     inputs: RunInput
     method: Method
+    helped: Problem | None = None  # the problem with other variables of its file, if any help to fill it
 
     @property
     def data(self) -> Data:
@@ -42,16 +50,15 @@ class InMemory:
     def has_gaps(self) -> bool:
         return bool(self.inputs.problem.gaps.any())
 
-    def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
-        inputs, tuning = self.inputs, None
-        output.expect(rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval"))))
-        if run.tile:
-            from tubalcli.run.tiles.whole import solve_in_pieces
+    @property
+    def warnings(self) -> Sequence[str]:
+        return self.inputs.posed.warnings
 
-            result = solve_in_pieces(run, inputs.problem, output.folder, running)
-        else:
-            result, tuning = self._solve_whole(run, output, running)
-        result = replace(result, warnings=[*inputs.warnings, *result.warnings])
+    def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
+        inputs = self.inputs
+        rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval")))
+        result, tuning = self._solved(run, output.folder, running, meters_errors="errors" in output.keep)
+        chroma = filled_chroma(inputs, running.threads) if "recovered" in output.keep else None
         interval, turns = None, whole_turns(result.estimate, inputs.truth, result.periods)
         if result.lower is not None and result.upper is not None:
             interval = Interval(result.lower + turns, result.upper + turns, run.parameters["interval"])
@@ -60,14 +67,33 @@ class InMemory:
         )
 
         def write(folder: Path) -> Written:
-            write_outputs(folder, inputs, result, scores, output.keep)
+            write_outputs(folder, inputs, result, scores, output.keep, chroma)
             return Written(inputs, result, scores, {}, tuning)
 
         return write
 
-    def _solve_whole(self, run: Run, output: Output, running: Running) -> tuple[Result, Tuning | None]:
+    def fill(self, run: Run, stem: Path, running: Running, expect: Callable[[list[Path]], object]) -> Filled:
+        inputs = self.inputs
+        expect(rehearse(stem.parent, inputs, {"recovered"}, bounds=False))
+        result, chroma = self._solved(run, stem.parent, running)[0], filled_chroma(inputs, running.threads)
+        with checked(stem.parent, stem.parent):
+            if self.data.write:
+                write_filled(stem, inputs, result.estimate, chroma)
+            else:
+                with NpyBoxes(Path(run.source.path)).copy(stem) as put:
+                    put(whole(self.shape), result.estimate)
+        estimated = estimated_error(run, result, inputs.loaded.bounds, inputs.problem.scale)
+        return Filled(result, estimated, lambda: inputs.problem.gaps)
+
+    def _solved(
+        self, run: Run, folder: Path, running: Running, *, meters_errors: bool = False
+    ) -> tuple[Result, Tuning | None]:
         inputs, method, threads = self.inputs, self.method, thread_count()
-        error = _error_meter(inputs.truth) if inputs.truth is not None and "errors" in output.keep else None
+        if run.tile:
+            from tubalcli.run.tiles.whole import solve_in_pieces
+
+            return inputs.posed.restored(solve_in_pieces(run, inputs.problem, folder, running)), None
+        error = _error_meter(inputs.truth) if inputs.truth is not None and meters_errors else None
 
         def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
             if error:
@@ -77,7 +103,8 @@ class InMemory:
 
         tuning = tune(method, inputs.problem, run.parameters, run.tune, threads) if run.tune else None
         parameters = method.resolve(run.parameters | inputs.reveal(run) | (tuning.chosen if tuning else {}))
-        return solve(method, inputs.problem, parameters, threads=threads, callback=watch), tuning
+        result = solve(method, self.helped or inputs.problem, parameters, threads=threads, callback=watch)
+        return inputs.posed.restored(without_helpers(result) if self.helped else result), tuning
 
 
 def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, interval: Interval | None = None) -> Scores:

@@ -1,11 +1,12 @@
 """What one run's method is given, and the truth that it is not."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from tubalcli.base.arrays import Array, lp_norm
+from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.planes import MOST_COLOURS, is_colour
 from tubalcli.base.roles import Roles, picture_order
@@ -13,75 +14,67 @@ from tubalcli.damage import outages
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
 from tubalcli.damage.recipe import Damage
+from tubalcli.formats.data import Data
+from tubalcli.problem.posing.entries import Entries, Wishes
+from tubalcli.problem.posing.pose import Posed, pose
+from tubalcli.problem.problem import Problem
 from tubalcli.run.identity import Run
 from tubalcli.run.source import Loaded, roles_of
-from tubalcli.solver.keep_empty import keeping_empty, without_unfillable
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.rules.cells import Cells
 
 
-def _unmeasured(table: Problem) -> Array | bool:
-    """Undeclared codes for a gap, and detection limits. They are no truth, so an experiment does not hide them."""
-    if "variable" not in table.roles:
-        return False
-    cells = Cells(table, is_table=True)
-    return cells.array(cells.codes[0] | (cells.censored != 0))
+def _damaged(loaded: Loaded, damage: Damage, seed: int, clean: Problem) -> tuple[Array, Array]:
+    """An experiment's array, and the entries that it keeps. A detection limit is no truth, so it is never hidden."""
+    array, kept = loaded.data.array, clean.observed
+    if damage.mask_type and damage.sampling_rate:
+        roles = clean.roles if damage.mask_type in outages.KINDS else None
+        limits = False if clean.table is None or clean.table.censored is None else clean.table.censored != 0
+        kept = kept & (make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles) | limits)
+    if damage.noise:
+        hints = loaded.entries.hints
+        array = add_noise(array, kept, damage.noise, loaded.bounds, seed, lambda: roles_of(loaded.data, hints))
+    return array, kept
 
 
 @dataclass(frozen=True)
 class RunInput:
     loaded: Loaded
-    given: Array  # the data with its noise
-    problem: Problem
+    posed: Posed
     truth: Array | None  # NaN where it is not known
-    warnings: list[str]
-    notes: list[str]
 
     @classmethod
     def prepare(cls, loaded: Loaded, damage: Damage, seed: int, name: str) -> "RunInput":
+        truth, entries = loaded.truth, loaded.entries
+        experiment = partial(_damaged, loaded, damage, seed) if damage.mask_type or damage.noise else None
         try:
-            return cls._prepare(loaded, damage, seed)
+            posed = pose(entries, experiment, is_scored=truth is not None or experiment is not None)
         except InputError as error:
-            doubts = "" if loaded.known.any() else "".join(f". {doubt}" for doubt in loaded.data.warnings[:1])
-            raise InputError(f"{name}: {error}{doubts}") from None
+            raise InputError(f"{name}: {error}") from None
+        if truth is None and experiment:
+            truth = entries.data.array if entries.known.all() else np.where(entries.known, entries.data.array, np.nan)
+        if truth is not None and posed.problem.empty is not None:
+            truth = np.where(posed.problem.empty, np.nan, truth)
+        return cls(loaded, posed, truth)
 
     @classmethod
-    def _prepare(cls, loaded: Loaded, damage: Damage, seed: int) -> "RunInput":
-        def posed(array: Array, observed: Array) -> Problem:
-            problem = Problem.select(array, observed, loaded.hints, loaded.data.table)
-            return replace(problem, rules=loaded.rules, axes=loaded.data.axes, is_exact=loaded.keeps_readings)
+    def for_a_picture(cls, data: Data, problem: Problem, bounds: Bounds, truth: Array | None) -> "RunInput":
+        """Of a stand-in that is only drawn, such as an overview or one of several variables."""
+        entries = Entries(data, Wishes(problem.roles), problem.observed)
+        return cls(Loaded(entries, bounds), Posed(problem, data.array), truth)
 
-        clean, observed, empty, warnings = loaded.data.array, loaded.known, None, list[str]()
-        if loaded.keeps_empty:  # before an experiment hides more
-            whole, warnings = keeping_empty(posed(clean, observed), loaded.empty)
-            observed, empty = whole.observed, whole.empty
-        if (outside := loaded.data.outside) is not None:
-            empty = outside if empty is None else empty | outside
-        unmeasured = _unmeasured(posed(clean, observed)) if loaded.data.table and damage.mask_type else False
-        if damage.mask_type and damage.sampling_rate:
-            roles = posed(clean, observed).roles if damage.mask_type in outages.KINDS else None
-            kept = make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles)
-            observed = observed & (kept | unmeasured)
-        problem, given = posed(clean, observed), clean
-        if damage.noise:
-            given = add_noise(
-                clean, observed, damage.noise, loaded.bounds, seed, lambda: roles_of(loaded.data, loaded.hints)
-            )
-            problem = posed(given, observed)
-        problem, notes = without_unfillable(replace(problem, empty=empty), loaded.max_gap)
-        truth = loaded.truth
-        if truth is None and (damage.mask_type or damage.noise):
-            truth = clean if loaded.known.all() else np.where(loaded.known, clean, np.nan)
-        if truth is not None and problem.empty is not None:
-            truth = np.where(problem.empty, np.nan, truth)
-        return cls(loaded, given, problem, truth, [*loaded.data.warnings, *warnings], notes)
+    @property
+    def problem(self) -> Problem:
+        return self.posed.problem
+
+    @property
+    def given(self) -> Array:
+        return self.posed.given
 
     @cached_property
     def roles(self) -> Roles:
         """For scores and pictures. A part has those of its file; the method only has what its own entries show."""
         if self.loaded.data.uncut is None:
             return self.problem.roles
-        return tuple(map(str, roles_of(self.loaded.data, self.loaded.hints)))
+        return tuple(map(str, roles_of(self.loaded.data, self.loaded.entries.hints)))
 
     @property
     def is_colour(self) -> bool:

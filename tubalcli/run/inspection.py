@@ -9,28 +9,28 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import Array
 from tubalcli.base.threads import use_threads
+from tubalcli.problem.problem import Problem
 from tubalcli.run.source import Source
-from tubalcli.solver.problem import Problem
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value; the Gram route resolves about 1e-8
 
 
 def describe(source: Source, seed: int = 0) -> dict[str, Any]:
     loaded = source.load(seed)
-    array = loaded.data.array
-    finite = loaded.known & np.isfinite(array)
+    array, known = loaded.data.array, loaded.entries.known
+    finite = known & np.isfinite(array)
     facts: dict[str, Any] = {
         "shape": array.shape,
         "dtype": str(array.dtype),
         "range": [loaded.bounds.low, loaded.bounds.high],
-        "gaps": int((~loaded.known).sum()),
-        "infinite": int((loaded.known & ~finite).sum()),
-        "sampling_rate": float(loaded.known.mean()),
-        "notes": [*loaded.data.notes, *loaded.data.warnings],
+        "gaps": int((~known).sum()),
+        "infinite": int((known & ~finite).sum()),
+        "sampling_rate": float(known.mean()),
+        "notes": [*loaded.notes, *loaded.data.warnings],
         "axes": [],
     }
     if finite.any():
-        problem = Problem.select(array, finite, loaded.hints, loaded.data.table)
+        problem = Problem.select(array, finite, loaded.entries.hints, loaded.data.table)
         entries = problem.entries
         facts |= {
             "min": float(entries.min()),

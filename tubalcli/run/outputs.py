@@ -11,25 +11,36 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, WriteError, broken_library
 from tubalcli.metrics.scores import Scores
+from tubalcli.problem.posing.entries import Entries
+from tubalcli.problem.result import Result
 from tubalcli.run.folder import FILLED_CELLS, require_room
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.writing import checked, save_array
-from tubalcli.solver.result import Result
 
 
-def write_outputs(folder: Path, inputs: RunInput, result: Result, scores: Scores, keep: Collection[str]) -> None:
-    write = inputs.loaded.data.write
+def write_filled(stem: Path, inputs: RunInput, estimate: Array, chroma: Array | None = None) -> None:
+    """The input's own format, with the estimate in it. `chroma` holds a video's filled colour samples."""
+    data = inputs.loaded.data
+    estimate = with_own_gaps(estimate, inputs.loaded.entries, inputs.problem.empty, takes_nan=data.takes_nan)
+    assert data.write
+    data.write(stem, estimate if chroma is None or data.chroma is None else data.chroma.beside(estimate, chroma))
+
+
+def write_outputs(
+    folder: Path, inputs: RunInput, result: Result, scores: Scores, keep: Collection[str], chroma: Array | None
+) -> None:
+    has_a_format = inputs.loaded.data.write is not None
     for name, array in {"recovered": result.estimate, "lower": result.lower, "upper": result.upper}.items():
         if array is None:
             continue
-        if "arrays" in keep or ("recovered" in keep and write is None):
+        if "arrays" in keep or ("recovered" in keep and not has_a_format):
             save_array(folder / f"{name}.npy", array)
-        if "recovered" in keep and write:
-            write(folder / name, _with_own_gaps(array, inputs))
+        if "recovered" in keep and has_a_format:
+            write_filled(folder / name, inputs, array, chroma)
     if "recovered" in keep and (write_marks := inputs.loaded.data.write_marks):
-        write_marks(folder / FILLED_CELLS, ~inputs.problem.observed & ~np.isnan(result.estimate))
+        write_marks(folder / FILLED_CELLS, inputs.problem.gaps)
     if "arrays" in keep:
-        save_array(folder / "observed.npy", inputs.problem.observed)
+        save_array(folder / "observed.npy", inputs.posed.has_a_value)
         if result.outliers is not None:
             save_array(folder / "outliers.npy", result.outliers)
     if "history" in keep or "errors" in keep:
@@ -47,13 +58,12 @@ def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: b
     """
     problem, write, size, files = inputs.problem, inputs.loaded.data.write, 0, [Path("recovered.npy")]
     if write and "recovered" in keep:
-        stand_in = np.where(problem.observed, inputs.given, 0 if problem.table else problem.entries[0]).astype(float)
-        if problem.empty is not None:
-            stand_in[problem.empty] = np.nan
+        stand_in = np.where(problem.gaps, 0.0 if problem.table else float(problem.entries[0]), np.float64(np.nan))
+        np.copyto(stand_in, inputs.given, where=inputs.posed.has_a_value)
         with TemporaryDirectory(prefix="tubal-") as scratch:
             try:
                 with checked(Path(scratch), folder):
-                    write(Path(scratch) / "recovered", _with_own_gaps(stand_in, inputs))
+                    write_filled(Path(scratch) / "recovered", inputs, stand_in)
             except (InputError, MemoryError):
                 raise
             except WriteError as error:
@@ -72,12 +82,13 @@ def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: b
     return files
 
 
-def _with_own_gaps(array: Array, inputs: RunInput) -> Array:
-    """What stays empty keeps the file's own mark for a gap. Whole numbers have no NaN, so they stay as they were."""
-    empty, original = inputs.problem.empty, inputs.loaded.data.array
-    if empty is None or inputs.loaded.data.takes_nan:
+def with_own_gaps(array: Array, entries: Entries, empty: Array | None, *, takes_nan: bool) -> Array:
+    """What stays empty stays as it was in the file. Damage gets the file's mark for a gap, if it has one."""
+    if empty is None:
         return array
-    return np.where(empty & ~inputs.loaded.known if original.dtype.kind == "f" else empty, original, array)
+    if takes_nan:
+        empty = empty & entries.data.known & (True if entries.damaged is None else ~entries.damaged)
+    return np.where(empty, entries.data.array, array)
 
 
 def _write_rows(path: Path, rows: Iterable[Mapping[str, float]]) -> None:

@@ -10,20 +10,20 @@ import numpy as np
 import scipy
 
 from tubalcli import __version__
-from tubalcli.base.bounds import decibels
+from tubalcli.base.bounds import Bounds, decibels
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
+from tubalcli.problem.result import Result
 from tubalcli.run.folder import FORMAT
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.solver.result import Result
 
 
-def _estimated(run: Run, inputs: RunInput, result: Result) -> dict[str, float | None]:
+def estimated_error(run: Run, result: Result, bounds: Bounds, scale: float) -> dict[str, float | None]:
     """The method's own estimate of its error, with PSNR on this run's peak. It uses no truth."""
     if result.estimated is None:
         return dict.fromkeys(("psnr_missing", "rel_error_missing", "rms_missing"))
-    peak = run.conventions.peak_value(inputs.loaded.bounds.span, inputs.problem.scale)
+    peak = run.conventions.peak_value(bounds.span, scale)
     return {**result.estimated, "psnr_missing": decibels(peak, result.estimated["rms_missing"] ** 2).item()}
 
 
@@ -31,7 +31,7 @@ def make_record(
     run: Run, inputs: RunInput, result: Result, scores: Scores, threads: int, tuning: Tuning | None = None
 ) -> dict[str, Any]:
     """A tuned run's `seconds` include its tuning."""
-    record = {
+    record: dict[str, Any] = {
         "format": FORMAT,
         "hash": run.hash,
         "method": run.method,
@@ -40,25 +40,26 @@ def make_record(
         "shape": inputs.problem.shape,
         "roles": result.roles,
         "data_kind": inputs.kind,
-        "sampling_rate": inputs.problem.rate,
+        "sampling_rate": inputs.posed.rate,
         "damage": run.damage.model_dump(),
         "seed": run.seed,
         "iterations": result.iterations,
         "converged": result.converged,
         "seconds": result.seconds,
         "metrics": scores.metrics,
-        "estimated": _estimated(run, inputs, result),
+        "estimated": estimated_error(run, result, inputs.loaded.bounds, inputs.problem.scale),
         "columns": result.columns,
         "rules": result.rules,
         "metric_notes": scores.notes,
         "conventions": scores.conventions or run.conventions.model_dump(),
         "details": result.details,
-        "warnings": result.warnings,
+        "warnings": [*result.warnings, *inputs.loaded.data.loss_warnings],
         "provenance": {
             "input": run.source.model_dump(exclude_defaults=True),
             "input_hash": run.content["path"],
             "method_revision": run.revision,
             "method_code": run.code,
+            "method_is_own": run.is_own,
             "versions": {
                 "tubal": __version__,
                 "python": platform.python_version(),
@@ -75,6 +76,6 @@ def make_record(
     return record | {
         "parameters": run.parameters | tuning.chosen,
         "seconds": result.seconds + tuning.seconds,
-        "warnings": [*tuning.warnings, *result.warnings],
+        "warnings": [*tuning.warnings, *record["warnings"]],
         "tuning": asdict(tuning),
     }

@@ -1,6 +1,6 @@
 """One run from one input: what `tubal complete` does before it solves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -13,6 +13,9 @@ from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
 from tubalcli.metrics.conventions import Conventions
+from tubalcli.problem.posing.helpers import with_helpers
+from tubalcli.problem.posing.pose import REVISION, is_plain
+from tubalcli.problem.problem import Problem
 from tubalcli.run.execute import Dataset
 from tubalcli.run.folder import require_room
 from tubalcli.run.identity import Run
@@ -45,11 +48,11 @@ class Solving:
     tile: int | None = None
     in_pieces: bool = False  # whether pieces are asked for, of whatever size
 
-    def parameters(self, *, readings: bool, noisy: bool = False, seed: int = 0) -> Parameters:
-        return self.method.resolve({**self.method.defaults(readings=readings, noisy=noisy, seed=seed), **self.given})
+    def parameters(self, *, noisy: bool = False, seed: int = 0) -> Parameters:
+        return self.method.resolve({**self.method.defaults(noisy=noisy, seed=seed), **self.given})
 
     def _needs(self, shape: Shape) -> int:
-        return self.method.memory(shape, self.parameters(readings=False).precision)
+        return self.method.memory(shape, self.parameters().precision)
 
     def is_too_large(self, shape: Shape) -> bool:
         """Beyond the limit; or beyond what the libraries leave of it, where pieces would need less."""
@@ -76,11 +79,10 @@ class Request:
     solving: Solving
     conventions: Conventions
 
-    def _parameters(self, *, readings: bool) -> Parameters:
-        readings = readings or self.source.filling
-        return self.solving.parameters(readings=readings, noisy=bool(self.damage.noise), seed=self.seed)
+    def _parameters(self) -> Parameters:
+        return self.solving.parameters(noisy=bool(self.damage.noise), seed=self.seed)
 
-    def _run(self, damage: Damage, parameters: Parameters, layout: Layout | None) -> Run:
+    def _run(self, damage: Damage, layout: Layout | None, *, is_plain: bool = False) -> Run:
         method = self.solving.method
         return Run(
             source=self.source,
@@ -89,10 +91,12 @@ class Request:
             seed=self.seed,
             method=method.name,
             revision=method.revision,
-            parameters=parameters.model_dump(mode="json"),
+            parameters=self._parameters().model_dump(mode="json"),
             conventions=self.conventions,
             tile=layout.sides if layout else None,
             code=method.digest,
+            is_own=method.is_own,
+            posing=1 if is_plain else REVISION,
         )
 
     def _notes(self, shape: Shape, rate: float, roles: Roles | None, layout: Layout | None) -> list[str]:
@@ -107,7 +111,7 @@ class Request:
 
     def prepare(self, folder: Path, tell: Callable[[str], object]) -> Prepared:
         """The result will be on the disk of `folder`. `tell` gets what cannot wait for a long pass over the file."""
-        self._parameters(readings=False)  # refuse a wrong parameter before a large file is read
+        self._parameters()  # refuse a wrong parameter before a large file is read
         source, damage = self.source, self.damage
         is_an_experiment = source.is_synthetic or damage.mask_type or damage.sampling_rate or damage.noise
         is_changed = source.frames or source.crop or source.resize or source.colour is False or source.add_rows
@@ -123,9 +127,7 @@ class Request:
     def _in_memory(self) -> Prepared:
         source, damage, solving = self.source, self.damage, self.solving
         loaded = source.load(self.seed)
-        if loaded.data.helpers and (solving.in_pieces or solving.is_too_large(loaded.known.shape)):
-            loaded = source.model_copy(update={"alone": True}).load(self.seed)
-        shape, parameters = loaded.data.array.shape, self._parameters(readings=loaded.data.readings)
+        shape, parameters = loaded.data.array.shape, self._parameters()
         has_columns = loaded.data.table or loaded.data.apart
         if solving.in_pieces and has_columns:
             what = "a table is" if loaded.data.table else "several variables are"
@@ -141,16 +143,30 @@ class Request:
         inputs = RunInput.prepare(loaded, resolved, self.seed, source.path)
         roles = inputs.problem.roles
         layout = solving.layout(shape, roles) if tiled else None
-        notes = self._notes(shape, inputs.problem.rate, None if all(loaded.hints or [None]) else roles, layout)
-        notes += [*loaded.data.notes, *inputs.notes]
+        notes = self._notes(shape, inputs.posed.rate, None if all(loaded.entries.hints or [None]) else roles, layout)
+        notes += [*loaded.notes, *inputs.posed.notes]
         if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
-            note = "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"
-            advice = "Their readings come back changed; `tubal fill` fills gaps, and changes nothing else"
-            notes.append(f"warning: {note}. {advice}" if loaded.data.readings and not damage.noise else note)
-        if source.names_gaps and not loaded.gaps.any():
+            if loaded.data.readings and not damage.noise:
+                raise _no_gaps(source.path, inputs.posed.warnings if inputs.posed.aside is not None else ())
+            notes.append(
+                "it has no gaps, so this is an experiment: half of the entries are hidden, and the result is scored"
+            )
+        if source.names_gaps and not loaded.entries.gaps.any():
             notes.append("warning: the mask or missing value marks no entry as a gap")
-        run = self._run(resolved, parameters, layout)
-        return Prepared(run, notes, inputs.truth is not None, InMemory(inputs, solving.method))
+        if helped := None if tiled else self._helped(inputs):
+            wanted, *helpers = helped.axes.variables
+            notes.append(f"{wanted} is filled with the help of {', '.join(helpers)}; --alone forgoes that")
+        run = self._run(resolved, layout, is_plain=is_plain(loaded.entries, inputs.posed))
+        return Prepared(run, notes, inputs.truth is not None, InMemory(inputs, solving.method, helped))
+
+    def _helped(self, inputs: RunInput) -> Problem | None:
+        """A run that is scored takes no help, since one of the other variables may be its truth."""
+        parameters = self._parameters()
+        may_change_readings = parameters.noise_level or getattr(parameters, "outliers", None) == "replace"
+        if self.source.alone or inputs.truth is not None or not self.solving.method.is_local or may_change_readings:
+            return None
+        helped = with_helpers(inputs.problem, inputs.loaded.entries)
+        return None if helped is None or self.solving.is_too_large(helped.shape) else helped
 
     def _streamed(self) -> Prepared | None:
         """None if it has no gaps, since an experiment needs the whole array."""
@@ -166,10 +182,20 @@ class Request:
         }
         scene = with_roles(Scene(source.model_copy(update=absolute)))
         streamed = Streamed.of(scene, self.solving.layout(scene.shape, scene.roles))
-        data = streamed.survey.data
-        if not streamed.has_gaps and not source.filling:
+        data = streamed.data
+        if streamed.rate == 1 and not (source.filling or source.names_gaps):
+            if data.readings:
+                raise _no_gaps(source.path, streamed.warnings)
             return None
-        run = self._run(damage.resolved(has_gaps=True), self._parameters(readings=data.readings), streamed.layout)
+        run = self._run(damage.resolved(has_gaps=True), streamed.layout)
         inferred = None if source.roles or all(data.roles or [None]) else scene.roles
-        notes = [*self._notes(scene.shape, streamed.rate, inferred, streamed.layout), *data.notes]
+        notes = [*self._notes(scene.shape, streamed.rate, inferred, streamed.layout), *data.notes, *streamed.notes]
         return Prepared(run, notes, source.truth is not None, streamed)
+
+
+def _no_gaps(name: str, doubts: Sequence[str]) -> InputError:
+    """For a table or a map, whose user would not expect readings to be hidden and replaced."""
+    return InputError(
+        f"{name} has no gaps to fill. Mark them with --missing or --missing-value; or, for an experiment that hides "
+        "some readings and scores their fills, add --sampling-rate 50%" + "".join(f". {doubt}" for doubt in doubts[-1:])
+    )

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.errors import InputError
-from tubalcli.base.roles import parse_roles
 from tubalcli.base.threads import use_threads
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.score import score
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.rules.cells import Cells
+from tubalcli.problem.rules.domains import whole_turns
+from tubalcli.problem.rules.rulebook import Rulebook
 from tubalcli.run.source import Source, in_units_of, roles_of
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.rules.cells import Cells
-from tubalcli.solver.rules.domains import whole_turns
-from tubalcli.solver.rules.rulebook import Rulebook
 
 
 def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
@@ -27,15 +26,14 @@ def compare(source: Source, estimate_name: str, conventions: Conventions, estima
         raise InputError(
             f"{estimate_name}: the entry at {tuple(np.argwhere(bad)[0].tolist())} is not a number; complete it first"
         )
-    observed = source.mask(values.shape).on if source.has_a_mask else None
+    damaged = source.damaged(values.shape)[0]
+    observed = None if damaged is None else ~damaged
     with use_threads():
-        roles = roles_of(truth, parse_roles(source.roles) if source.roles else truth.roles)
+        roles = roles_of(truth, source.wishes.roles or truth.roles)
         array = estimate.array
         if source.rules:
             problem = Problem.select(values, np.isfinite(values), roles, truth.table)
-            cells = Cells(
-                replace(problem, rules=truth.rules(source.rules), axes=truth.axes), is_table=bool(truth.table)
-            )
+            cells = Cells(replace(problem, rules=source.wishes.rules, axes=truth.axes), is_table=bool(truth.table))
             array = array + whole_turns(array, values, Rulebook(cells, searches=False).periods)
         scores = score(values, array, bounds, conventions, colour=truth.is_colour, observed=observed, roles=roles)
     warnings = []

@@ -3,52 +3,42 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.base.roles import Hints, check_roles, parse_roles
-from tubalcli.base.rules import Rule
+from tubalcli.base.roles import Hints
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLES
-from tubalcli.formats.marks import marked
 from tubalcli.formats.masks import MaskOptions, read_mask
 from tubalcli.formats.reader import content_hash, read
 from tubalcli.formats.selection import select
-from tubalcli.run.gaps import GapOptions, names_a_variable
-from tubalcli.solver.keep_empty import UNOBSERVED
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.posing.entries import Entries
+from tubalcli.problem.problem import Problem
+from tubalcli.run.gaps import GapOptions, names_no_file
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
 
 
 @dataclass(frozen=True)
 class Loaded:
-    data: Data
-    known: Array  # false in the real gaps
-    truth: Array | None  # from a file of its own, with NaN in that file's gaps
+    entries: Entries
     bounds: Bounds
-    hints: Hints  # the user's roles, or else the format's
-    keeps_empty: bool = False
-    empty: Array | None = None  # the mask of what stays empty; None for the places that are never observed
-    max_gap: int | None = None
-    rules: tuple[Rule, ...] = ()
-    keeps_readings: bool = False  # whether none may be hidden or changed
+    truth: Array | None = None  # from a file of its own, with NaN in that file's gaps
+    notes: tuple[str, ...] = ()
 
     @property
-    def gaps(self) -> Array:
-        return ~self.known if self.data.outside is None else ~(self.known | self.data.outside)
+    def data(self) -> Data:
+        return self.entries.data
 
 
 class Source(GapOptions):
     """A spec and a record hold all its options side by side: those of reading, of the gaps and of the truth."""
 
-    roles: Annotated[str, BeforeValidator(lambda value: ",".join(parse_roles(value)))] | None = None
     truth: str | None = None
     truth_var: str | None = None
     score_var: str | None = None  # a mask in the truth's file: only its entries are scored
@@ -62,7 +52,7 @@ class Source(GapOptions):
         return [Path(name) for field in FILE_FIELDS if (name := getattr(self, field)) and not self._is_a_word(field)]
 
     def _is_a_word(self, field: str) -> bool:
-        return field == "keep_empty" and (self.keep_empty == UNOBSERVED or names_a_variable(str(self.keep_empty)))
+        return field == "keep_empty" and names_no_file(str(self.keep_empty))
 
     @property
     def stem(self) -> str:
@@ -102,30 +92,15 @@ class Source(GapOptions):
 
     def has_gaps(self, loaded: Loaded) -> bool:
         """Real ones. Without any, a run is an experiment."""
-        return self.filling or self.names_gaps or self.add_rows or loaded.data.lacks_rows or bool(loaded.gaps.any())
+        is_told = self.filling or self.names_gaps or self.add_rows
+        return is_told or loaded.data.lacks_rows or bool(loaded.entries.gaps.any())
 
     def load(self, seed: int = 0) -> Loaded:
         data = self.open(self.path, seed)
-        mask = self.mask(data.array.shape)
-        data, known = data.warned(*mask.warnings), data.known & mask.on
-        if self.has_a_mask and data.transparent is not None:  # a cutout
-            data = replace(data, outside=np.broadcast_to(data.transparent, known.shape))
-        for marker in self.markers:
-            known &= ~(hit := marked(data, marker))
-            if data.outside is not None and data.transparent is None and not data.apart:  # the user wants these filled
-                data = replace(data, outside=data.outside & ~hit)
         if self.add_rows and data.write_marks is None and data.table is None:
             raise InputError(f"{self.path}: --add-rows is for tables with time stamps; leave it out")
-        hints = data.roles if self.roles is None else parse_roles(self.roles)
-        if data.apart and len(hints) == known.ndim - 1:
-            hints = (*hints, "variable")
-        if hints:
-            check_roles(hints, known.shape)
-        data, empty = self.empty_mask(data, known, hints)
-        if self.filling and empty is not None:
-            empty = empty & ~known
-        asked = self.keep_empty is not None, empty, self.max_gap, data.rules(self.rules), self.filling
-        loaded = Loaded(data, known, None, data.bounds(known), hints, *asked)
+        entries, notes = self.entries_of(data)
+        loaded = Loaded(entries, data.bounds(entries.known), notes=(*data.notes, *notes))
         if self.truth is None:
             if self.score_var:
                 raise InputError("score_var names a mask in the truth's file; give the truth too")

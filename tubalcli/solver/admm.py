@@ -62,6 +62,11 @@ class Admm:
         self.x = self.a.copy()
         self._before = np.empty_like(self.a)
 
+    @property
+    def state(self) -> tuple[Array, ...]:
+        """The arrays that the result is read from."""
+        return (self.x,)
+
     def corrupted(self) -> Array:
         """The observed entries that the model does not take at their value."""
         return np.zeros(self.space.layout.shape, bool)
@@ -101,6 +106,10 @@ class RobustAdmm(Admm):
         self.a.reshape(-1)[index] = self._data - self.noise + damping * pull
         return Movement(norm(moved), norm(self._data - self.noise - x), norm(pull))
 
+    @property
+    def state(self) -> tuple[Array, ...]:
+        return self.x, self.noise
+
     def corrupted(self) -> Array:
         mask = np.zeros(self.x.shape, bool)
         mask.reshape(-1)[self.space.index] = self.noise != 0
@@ -115,7 +124,7 @@ def follow(
     while True:
         admm.shrink(shrinker_at(schedule.threshold))
         moved = admm.settle(schedule.threshold, schedule.damping, schedule.pace.momentum)
-        done = schedule.advance(moved, admm.space.spectral)
+        done = schedule.advance(moved, admm.space.spectral, *admm.state)
         yield Step(partial(admm.space.layout.tensor, admm.x), done, schedule.record, cleaned=sigma > 0)
 
 

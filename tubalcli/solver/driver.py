@@ -13,19 +13,24 @@ from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
+from tubalcli.problem.assessment import Assessment
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.limits import natural_limits
+from tubalcli.problem.palette import Palette
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.result import Result
+from tubalcli.problem.rows import UnreadRows
+from tubalcli.problem.rules.cells import Cells
+from tubalcli.problem.rules.layered import Layered
+from tubalcli.problem.rules.rulebook import Rulebook
+from tubalcli.problem.standardised import Standardised, lies_far_from_zero
+from tubalcli.problem.tables.view import TableView, Units, is_table, unread_columns
 from tubalcli.solver.folds.splitter import split
-from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.grids import Back, solve_on_a_grid
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.result import Result
-from tubalcli.solver.rules.cells import Cells
-from tubalcli.solver.rules.layered import Layered
-from tubalcli.solver.rules.rulebook import Rulebook
-from tubalcli.solver.tables.view import TableView, is_table, unread_column
-from tubalcli.solver.uncertainty.error_model import Assessment, ErrorModel, Residuals
-from tubalcli.solver.uncertainty.limits import natural_limits
+from tubalcli.solver.soundness import divergence, unfillable_slabs
+from tubalcli.solver.uncertainty.error_model import ErrorModel, Residuals
 from tubalcli.solver.uncertainty.statements import (
     bounds_at,
     no_error,
@@ -33,7 +38,7 @@ from tubalcli.solver.uncertainty.statements import (
     variable_errors,
     without_unproven_constants,
 )
-from tubalcli.solver.uncertainty.warnings import replacements, undeclared_codes, unobserved_parts, withheld_columns
+from tubalcli.solver.uncertainty.warnings import replacements, unread_variables, withheld_columns
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
@@ -65,10 +70,16 @@ def solve(
 def _solve(
     method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> Result:
-    cells = Cells(problem, is_table=is_table(problem, method))
-    has_columns = bool(cells.pivot or any(cells.names))
-    searches = has_columns and method.keeps_limits and not parameters.noise_level and bool(problem.gaps.any())
-    rules = Rulebook(cells, searches=searches) if has_columns or problem.rules else None
+    if parameters.noise_level and problem.classes:  # noisy values are no classes
+        problem = replace(problem, classes=None)
+    if problem.classes == "colours":
+        return _solve_by_palette(method, problem, parameters, threads, callback)
+    cells = Cells(problem, is_table=_is_table(problem, method))
+    has_columns, rules = bool(cells.pivot or any(cells.names)), None
+    if has_columns or problem.rules or problem.classes or cells.axis is not None:
+        may_look = not parameters.noise_level and problem.gaps.any()
+        searches = bool(may_look and has_columns and method.keeps_limits)
+        rules = Rulebook(cells, searches=searches, finds_classes=bool(may_look))
     if rules and not rules.is_empty:
         result, assessment, bound = _solve_by_rules(Layered(cells, rules), method, parameters, threads, callback)
         result = replace(result, rules=rules.found, periods=rules.periods)
@@ -76,7 +87,7 @@ def _solve(
         result, assessment, bound = _solve_plainly(method, problem, parameters, threads, callback)
     if problem.empty is not None:
         result.estimate[problem.empty] = np.nan
-    if problem.is_exact:
+    if problem.is_exact or (parameters.keeps_readings and result.outliers is not None):
         result.estimate[problem.observed], result = problem.entries, replace(result, outliers=None)
     if not cells.pivot and cells.axis is not None and any(cells.names):
         result = replace(result, columns=variable_errors(assessment, problem, cells.names))
@@ -98,22 +109,38 @@ def _solve(
     return replace(result, lower=lower, upper=upper)
 
 
-def doubts_of_readings(problem: Problem, method: Method, parameters: Parameters) -> list[str]:
+def doubts_of_readings(problem: Problem, method: Method) -> list[str]:
     """The warnings that a solve would give of the readings themselves, for data that needs none."""
-    cells = Cells(problem, is_table=is_table(problem, method))
+    cells = Cells(problem, is_table=_is_table(problem, method))
     if cells.pivot is None:
-        return [*undeclared_codes(problem), *unobserved_parts(method, problem, parameters, constant=True)]
-    series = zip(cells.pivot.names, cells.pivot.forward(problem.observed, False).T, strict=True)
-    empty = [unread_column(name) for name, observed in series if not observed.any()]
-    return [*cells.codes[1], *empty, *Rulebook(cells, searches=False).warnings]
+        return unread_variables(problem)
+    return [*unread_columns(problem, cells.pivot), *Rulebook(cells, searches=False).warnings]
+
+
+def _is_table(problem: Problem, method: Method) -> bool:
+    """A user's own function gets a bare array as it lies."""
+    return is_table(problem, even_if_bare=not method.is_own)
+
+
+def _solve_by_palette(
+    method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
+) -> Result:
+    palette = Palette(problem)
+    solved = _solve(method, palette.problem, parameters, threads, _through(palette.estimate, callback))
+    estimate = palette.estimate(solved.estimate)
+    if problem.empty is not None:
+        estimate[problem.empty] = np.nan
+    return replace(solved, estimate=estimate, roles=problem.roles, periods=None)
 
 
 def _solve_plainly(
     method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> tuple[Result, Assessment | None, Bound]:
-    if is_table(problem, method):
-        own_units = method.keeps_limits and "variable" in problem.roles and not parameters.noise_level
-        view = TableView(problem, method, own_units=own_units)
+    if _is_table(problem, method):
+        units: Units = "shared" if parameters.are_in_data_units else "own"
+        units = units if "variable" in problem.roles and not method.is_own else "as given"
+        on_a_grid = method.fills_slabs and not (method.reads_times and units == "own")
+        view = TableView(problem, units, on_a_grid=on_a_grid, keeps_zeros=method.keeps_limits)
         result, assessment = _solve_table(view, method, parameters, threads, callback)
         return result, assessment, lambda low, high, middle, _: (view.bound(low, middle), view.bound(high, middle))
 
@@ -121,7 +148,7 @@ def _solve_plainly(
         return _solve_array(method, laid_out, parameters, threads, back and _through(back, callback))
 
     result, assessment = solve_on_a_grid(method, problem, solve_array, parameters.precision)
-    result.warnings.extend(undeclared_codes(problem))
+    result.warnings.extend(unread_variables(problem))
     return result, assessment and without_unproven_constants(assessment, problem), lambda low, high, *_: (low, high)
 
 
@@ -129,7 +156,9 @@ def _solve_by_rules(
     layered: Layered, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> tuple[Result, Assessment | None, Bound]:
     if not layered.has_errors and (getattr(parameters, "interval", None) or parameters.holdout):
-        raise InputError("its values name classes, which have no interval and no RMS error; leave that option out")
+        raise InputError(
+            "its values name classes, which have no interval or RMS error; leave that option out, or add --rule free"
+        )
     admit(method, layered.problem.shape, parameters)
     watch = _through(layered.estimate, callback)
     solved, assessment, _ = _solve_plainly(method, layered.problem, parameters, threads, watch)
@@ -150,20 +179,40 @@ def _solve_by_rules(
 def _solve_array(
     method: Method, problem: Problem, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> tuple[Result, Assessment | None]:
-    levels = _constant_levels(problem)
-    constant = levels is not None
-    steps = method.iterate(problem, parameters) if levels is None else _constant(np.broadcast_to(levels, problem.shape))
-    limits = natural_limits(problem) if method.keeps_limits else None
-    result, step = drive(steps, parameters, partial(_in_data_units, problem, limits), [], threads, callback)
-    result = replace(
-        result, warnings=[*unobserved_parts(method, problem, parameters, constant=constant), *result.warnings]
-    )
-    if constant:
-        return result, no_error(problem)
+    finish = partial(_in_data_units, problem, natural_limits(problem) if method.keeps_limits else None)
+    if (levels := _constant_levels(problem)) is not None:
+        steps = _constant(np.broadcast_to(levels, problem.shape))
+        return drive(steps, parameters, finish, [], threads, callback)[0], no_error(problem)
+    steps, solve_again = _steps(method, problem, parameters), partial(_estimate_of, method, parameters, threads)
+    if not method.fills_slabs and not problem.is_scored and (rows := UnreadRows.of(problem)):
+        steps, fate = _converted(steps, rows.filled), "are interpolated" if rows.are_in_order else "get the mean"
+        warnings = [f"{method.name} learns nothing of {rows.count} rows that have no reading, so they {fate}"]
+    else:
+        warnings = unfillable_slabs(method, problem)
+    result, step = drive(steps, parameters, finish, warnings, threads, callback)
+    if not method.is_own:  # a user's function is checked as it answers
+        result.warnings.extend(divergence(method, problem, result.estimate, step, solve_again))
     wanted = getattr(parameters, "interval", None) or parameters.holdout
     if step.assessment is None and wanted and problem.gaps.any():
-        return result, _assess_by_solving(method, problem, parameters, result.estimate, threads)
+        return result, _assess_by_solving(solve_again, problem, parameters, result.estimate, threads)
     return result, step.assessment
+
+
+def _steps(method: Method, problem: Problem, parameters: Parameters) -> Iterator[Step]:
+    """The method's steps, with the help that it needs for offsets and units. A table's view has seen to its own."""
+    has_variables = problem.variables.size > 1 and not method.is_own and not problem.is_in_columns
+    if not has_variables and not (method.needs_centring and lies_far_from_zero(problem)):
+        return method.iterate(problem, parameters)
+    view = Standardised(problem, in_data_units=parameters.are_in_data_units)
+    return _converted(method.iterate(view.problem, parameters), view.estimate, view.assessment)
+
+
+def _converted(
+    steps: Iterator[Step], convert: Callable[[Array], Array], assess: Callable[[Assessment], Assessment] | None = None
+) -> Iterator[Step]:
+    for step in steps:
+        assessment = assess(step.assessment) if assess and step.assessment else step.assessment
+        yield replace(step, estimate=partial(lambda now: convert(now.estimate()), step), assessment=assessment)
 
 
 def _through(convert: Callable[[Array], Array], callback: Callback | None) -> Callback | None:
@@ -188,16 +237,23 @@ def _solve_table(
     return result, assessment
 
 
+def _estimate_of(method: Method, parameters: Parameters, threads: int | None, problem: Problem) -> Array:
+    """For a problem of which some readings are held out."""
+    plain = parameters.model_copy(update={"holdout": None, "interval": None})
+    return _solve_array(method, replace(problem, empty=None), plain, threads, None)[0].estimate
+
+
 def _assess_by_solving(
-    method: Method, problem: Problem, parameters: Parameters, estimate: Array, threads: int | None
+    solve_again: Callable[[Problem], Array],
+    problem: Problem,
+    parameters: Parameters,
+    estimate: Array,
+    threads: int | None,
 ) -> Assessment:
     """For a method that holds nothing out itself: solve again without each fold."""
-    gaps, plain = Gaps.of(problem), parameters.model_copy(update={"holdout": None, "interval": None})
-    residuals = []
+    gaps, residuals = Gaps.of(problem), []
     for fold in split(problem, gaps, parameters.holdout):
-        train = replace(problem.without(fold.hidden), empty=None)
-        solved, _ = _solve_array(method, train, plain, threads, None)
-        residuals.append(Residuals.of(problem, fold, solved.estimate / problem.scale))
+        residuals.append(Residuals.of(problem, fold, solve_again(problem.without(fold.hidden)) / problem.scale))
     with use_threads(threads):
         errors = ErrorModel.fit(problem, Residuals.joined(residuals), parameters.noise_level / problem.scale)
         return errors.assess(problem, gaps, np.nan_to_num(estimate / problem.scale, nan=problem.mean))
@@ -245,8 +301,9 @@ def drive(
         seconds=solving_clock() - start,
         parameters=parameters.model_dump(mode="json"),
         details=step.details,
-        warnings=[*warnings, *step.warnings],
+        warnings=warnings,
         outliers=outliers,
+        choice=step.choice,
     )
     return result, step
 

@@ -9,20 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
 from tubalcli.base.limits import spare_memory
 from tubalcli.base.roles import MOST_TIMES, Axes, axes_of
-from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.problem.assessment import Assessment
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.result import Result
 from tubalcli.solver.method import Method
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.result import Result
-from tubalcli.solver.uncertainty.error_model import Assessment
 
 Solved = tuple[Result, Assessment | None]
 Back = Callable[[Array], Array] | None
 """Gives a problem's estimates in the user's layout, if they have one."""
 Solve = Callable[[Problem, Back], Solved]
 
-_UNEVEN = "its times are unevenly spaced, and are taken as even steps here; auto and kriging follow them"
+_UNEVEN = "its times are unevenly spaced, and the model of {} knows only their order; auto and kriging follow them"
 _SEAM_REACH = 1 / 8  # of the globe: gaps within this of the seam feel it
 _MOST_FRAMES = 3  # times the data's own, with the empty ones that stand for pauses
 
@@ -40,10 +41,12 @@ def solve_on_a_grid(method: Method, problem: Problem, solve: Solve, precision: s
         return on_the_globe(problem, None, np.asarray)
     if method.follows_dates and times.size <= MOST_TIMES:
         return on_the_globe(problem, times, np.asarray)
-    room = min(_MOST_FRAMES, spare_memory() / method.memory(problem.shape, precision))
-    if not method.follows_dates or room <= 1:
+    if not method.is_local:
         result, assessment = on_the_globe(problem, None, np.asarray)
-        return replace(result, warnings=[*result.warnings, _UNEVEN]), assessment
+        return replace(result, warnings=[*result.warnings, _UNEVEN.format(method.name)]), assessment
+    room = min(_MOST_FRAMES, spare_memory() / method.memory(problem.shape, precision))
+    if room <= 1:
+        raise InputError("its times are uneven, and the memory holds no even grid of them; give a smaller --tile")
     axis, slots = problem.roles.index("time"), _slots(times, int(room * times.size))
     frames = np.full(slots[-1] + 1, -1)
     frames[slots] = np.arange(times.size)

@@ -10,9 +10,9 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.code import Code
 from tubalcli.base.limits import spare_memory, usable_cpus
 from tubalcli.base.settings import SettingError
-from tubalcli.solver.parameters import Parameters, Robust
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.error_model import Assessment
+from tubalcli.problem.assessment import Assessment
+from tubalcli.problem.problem import Problem
+from tubalcli.solver.parameters import Parameters
 
 _COUNTED_THREADS = 2  # those whose memory is in a method's `copies`
 
@@ -31,7 +31,7 @@ class Step:
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
     assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
     choice: Any = None  # what `auto` chose, so that other pieces of the same data get the same blend
-    warnings: tuple[str, ...] = ()  # for the result, if this step is the last
+    run_away: str | None = None  # why this estimate is no fill, if the method can tell that it has diverged
     is_settled: bool = False  # whether it counts as converged, if the method has no further step
 
 
@@ -66,12 +66,15 @@ class Method:
     is_local: bool = False  # whether it needs only an entry's surroundings, so that tiles do not change its model
     reads_times: bool = False  # whether it takes a table's time stamps, and not only the order of its rows
     follows_dates: bool = False  # whether it takes the uneven times of an array's frames
+    needs_centring: bool = False  # whether its fit suffers from an offset, which the driver then takes off
+    if_noisy: Mapping[str, Any] = field(default_factory=dict)  # its defaults where an experiment adds noise
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
     unsuited: Callable[[Shape], str | None] = _suited  # why `method: all` leaves it out for data of this shape
     follows_seed: bool = False  # whether its `seed` is the run's, unless that is given
     files: tuple[str, ...] = ()  # those that a user's own method needs beside its plugin
+    is_own: bool = False  # whether it is a user's function, which gets the data in its own units
     code: Code | None = None  # where a user's own method was loaded from
     thread_bytes: int = 0  # the memory of each further thread, if it runs whole solves side by side
 
@@ -81,16 +84,9 @@ class Method:
             raise SettingError(f"{self.name} gives no interval; use auto or kriging", "interval")
         return self.parameters.parse(given, f"{self.name} parameter")
 
-    def defaults(self, *, readings: bool, noisy: bool = False, seed: int | None = None) -> dict[str, Any]:
-        """The parameters whose default depends on the run.
-
-        Measurements are kept as they are, unless an experiment has made them `noisy`: then a robust model cleans them.
-        """
-        found: dict[str, Any] = {}
-        if readings and not noisy and self.takes("outliers"):
-            found["outliers"] = "keep"
-        if noisy and issubclass(self.parameters, Robust):
-            found["cleans"] = True
+    def defaults(self, *, noisy: bool = False, seed: int | None = None) -> dict[str, Any]:
+        """The parameters whose default depends on the run."""
+        found = dict(self.if_noisy) if noisy else {}
         if seed is not None and self.follows_seed:
             found["seed"] = seed
         return found

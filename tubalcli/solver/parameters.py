@@ -10,7 +10,7 @@ from tubalcli.algebra.transforms import TRANSFORMS, Given, Transform, make_trans
 from tubalcli.base.arrays import Shape
 from tubalcli.base.orthogonal import Orthogonal, as_transform
 from tubalcli.base.settings import Settings, share
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 OFF_IF_UNSET = "off if unset"  # marks a parameter for which None is no automatic choice
 
@@ -35,6 +35,10 @@ Holdout = Annotated[
     Annotated[float, BeforeValidator(lambda value: share(value, "holdout")), Field(le=0.5)] | None,
     Field(description="estimate the error, from a second solve without this share of the observed entries"),
     OFF_IF_UNSET,
+]
+Outliers = Annotated[
+    Literal["keep", "replace"],
+    Field(description="whether the observed entries that the model takes for outliers come back as they are"),
 ]
 Seed = Annotated[int, Field(ge=0, description="seed of the method's own random choices")]
 
@@ -67,6 +71,16 @@ class Parameters(Settings):
     def noise_level(self) -> float:
         """The deviation of the noise that the method is asked to clean, in the data's units."""
         return getattr(self, "sigma", 0.0)
+
+    @property
+    def are_in_data_units(self) -> bool:
+        """Whether one of them is, so that all of the data must stay in one unit."""
+        return bool(self.noise_level)
+
+    @property
+    def keeps_readings(self) -> bool:
+        """Whether they ask for every observed entry to come back as it is."""
+        return getattr(self, "outliers", None) == "keep" and not self.noise_level
 
     def dtype(self, problem: Problem) -> type[np.floating]:
         """The type of the iterates."""
@@ -112,6 +126,7 @@ class SpectralParameters(TubeParameters):
 class Robust(Parameters):
     """For a model with a sparse part, which takes in the fine detail of clean data too."""
 
+    outliers: Outliers = "replace"
     cleans: bool | None = Field(
         None,
         description="whether observed entries take the model's value; by default if an experiment adds noise, "

@@ -5,10 +5,10 @@ import numpy as np
 from tubalcli.algebra.layout import Layout
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import Admm, follow, half_shrinkage
 from tubalcli.solver.method import last_step
 from tubalcli.solver.parameters import SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import DEFAULT_TOL, DETERMINED, supply_of
 from tubalcli.solver.workspace import Workspace
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.base.arrays import TINY, Array
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 DEFAULT_TOL = 5e-3
@@ -31,6 +31,8 @@ _MOMENTUM_POWER = 0.3  # likewise
 _GAP_LOADS = (0.25, 1)  # the degrees of freedom for each observed entry at which a gap is looked for
 _GAP_DROP = 1.3  # the least ratio of singular values across a gap
 _GAP_SHARPNESS = 1.25  # the power of the two ratios before it that a gap must beat
+_CLEAR_DROP = 2.0  # that ratio after a restart, if the gap is real. A photo's stays about where it was
+_TRIAL = 0.7  # of a restart's first threshold: by then a real gap is clear
 _VANISHED = 2e-3  # a misfit, as a share of the deviation
 
 
@@ -58,8 +60,11 @@ class Thresholds(Protocol):
     def damping(self) -> float:
         """The factor on the scaled multiplier in this step."""
 
-    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
-        """Take note of a step and set the next threshold. True when it is time to stop."""
+    def advance(self, moved: Movement, spectral: SpectralMap, *state: Array) -> bool:
+        """Take note of a step and set the next threshold. True when it is time to stop.
+
+        `state` is the estimate, and any other array that the result is read from. They may be set back in place.
+        """
 
 
 def noise_left(load: float) -> float:
@@ -89,6 +94,34 @@ PATIENT = Pace(0.025, 0.4)
 CONVEX = Pace(0.16, 0.47)  # with one minimum, momentum cannot overshoot into another
 
 
+class Gap(NamedTuple):
+    """A drop in the singular values."""
+
+    rank: int  # the number of values above it
+    level: float
+    drop: float  # the ratio across it
+
+
+def _profile(values: Array) -> Array:
+    """The root mean square over the slices of each singular value."""
+    return np.asarray(np.sqrt((values**2).mean(axis=0)))
+
+
+class _Restart(NamedTuple):
+    """The gap that a restart set out from, and the result that it must beat."""
+
+    gap: Gap
+    state: list[Array]
+    record: dict[str, float]
+
+    def has_failed(self, values: Array, threshold: float, *, is_over: bool) -> bool:
+        """Where the data are of low rank, the better estimate has the wider gap. No truth is needed to see that."""
+        above, below = np.r_[_profile(values), np.zeros(self.gap.rank + 1)][self.gap.rank - 1 : self.gap.rank + 1]
+        if is_over:
+            return bool(above < max(self.gap.drop, _CLEAR_DROP) * below)
+        return bool(threshold < _TRIAL * self.gap.level and above < _CLEAR_DROP * below)
+
+
 class Schedule:
     """A falling threshold t.
 
@@ -96,7 +129,8 @@ class Schedule:
     it in the wrong place. t therefore falls quickly only while the change is small beside the
     force. A quick pace suits natural data, whose error stops improving early. If it ends with a gap
     in the spectrum, the data are probably of exactly low rank: t goes back up to the gap, and
-    falls again at a patient pace. A tighter `tol` slows both paces.
+    falls again at a patient pace. That restart is kept only if it has widened the gap.
+    A tighter `tol` slows both paces.
 
     With few samples, the zero-filled data understate the top singular value, and each step moves the gaps
     little. t then starts higher and falls more slowly, and the multiplier is damped less.
@@ -109,7 +143,9 @@ class Schedule:
     ) -> None:
         self._supply = supply_of(space.problem)
         self.threshold = FIRST_THRESHOLD * (top or space.top) / self._supply**0.5
-        self.pace, self._patient = pace.eased(self._supply), False
+        self.pace = pace.eased(self._supply)
+        self._restart: _Restart | None = None
+        self._is_settled = False  # whether the data or their noise determine the estimate, so that no restart can help
         self.factor = _GENTLE
         self.record: dict[str, float] = {}
         self._space, self._tol, self._first = space, tol, self.threshold
@@ -123,8 +159,21 @@ class Schedule:
             return _NOISY_DAMPING
         return min(self.factor, _DAMPING + (1 - _DAMPING) * (1 - self._supply))
 
-    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
-        """Take note of a step and set the next threshold. True when it is time to stop."""
+    def advance(self, moved: Movement, spectral: SpectralMap, *state: Array) -> bool:
+        """As in `Thresholds`."""
+        done = self._advance(moved, spectral)
+        if done and not self._restart and not self._is_settled and (gap := gap_in(spectral.values, self._space)):
+            self._restart = _Restart(gap, [array.copy() for array in state], self.record)
+            self.pace, self.threshold = PATIENT.eased(self._supply), max(gap.level, self.threshold)
+            return False
+        if self._restart and self._restart.has_failed(spectral.values, self.threshold, is_over=done):
+            for array, earlier in zip(state, self._restart.state, strict=True):
+                array[...] = earlier
+            self.record = self._restart.record
+            return True
+        return done
+
+    def _advance(self, moved: Movement, spectral: SpectralMap) -> bool:
         space = self._space
         load = spectral.freedom / space.count
         change, residual = moved.change / space.problem.unit, moved.residual / space.problem.unit
@@ -134,32 +183,22 @@ class Schedule:
             "threshold": self.threshold * space.problem.scale,
             "rank": int(spectral.ranks.max()),
         }
+        self._is_settled = load < DETERMINED
         if moved.residual < self._noise * noise_left(load):
-            self.factor = 1.0
+            self.factor, self._is_settled = 1.0, True
             return change < self._tol
         self.threshold = max(self.threshold * self.factor, self._first * _LAST_THRESHOLD)
         drift = moved.dual / (self.pace.drift * self._care)
         self.factor = _SLOWEST - (_SLOWEST - _FASTEST) / (1 + min(drift, 1e3) ** 4)
         if moved.residual < 2 * self._noise:
             self.factor = max(self.factor, _GENTLE)
-        determined = load < DETERMINED
-        tol = self._tol
-        if determined:
-            tol *= EXACT_TOL
-        elif self._patient:
-            tol *= _PATIENT_TOL
-        if max(change, residual) >= tol:
-            return False
-        if determined or self._patient or (level := gap_level(spectral.values, space)) is None:
-            return True
-        self.pace, self._patient = PATIENT.eased(self._supply), True
-        self.threshold = max(level, self.threshold)
-        return False
+        care = EXACT_TOL if self._is_settled else _PATIENT_TOL if self._restart else 1.0
+        return max(change, residual) < self._tol * care
 
 
-def gap_level(values: Array, space: Workspace) -> float | None:
-    """The level of a gap in the singular values, at a tubal rank that the data can just determine."""
-    profile: Array = np.sqrt((values**2).mean(axis=0))
+def gap_in(values: Array, space: Workspace) -> Gap | None:
+    """The widest gap in the singular values, at a tubal rank that the data can just determine."""
+    profile = _profile(values)
     length, rows, columns = space.data.shape
     rank = np.arange(3, np.count_nonzero(profile))
     load = length * rank * (rows + columns - rank) / space.count
@@ -168,8 +207,8 @@ def gap_level(values: Array, space: Workspace) -> float | None:
     sharp = (drop > _GAP_DROP) & (drop > before**_GAP_SHARPNESS)  # out of a plateau, not one more step down a slope
     if not sharp.any():
         return None
-    at = rank[np.argmax(drop * sharp)]
-    return float(np.sqrt(profile[at - 1] * profile[at]))
+    at = int(rank[np.argmax(drop * sharp)])
+    return Gap(at, float(np.sqrt(profile[at - 1] * profile[at])), float(profile[at - 1] / profile[at]))
 
 
 def settled(record: Mapping[str, float], tol: float) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Step, last_step
-from tubalcli.solver.problem import Problem
 
 _FEWEST = 100  # single entries that are held out
 _LARGEST_PART = 6  # but at most one in this many

@@ -7,8 +7,8 @@ import numpy as np
 from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.base.arrays import Array
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.parameters import TubeParameters
-from tubalcli.solver.problem import Problem
 
 
 class Workspace:

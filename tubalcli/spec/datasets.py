@@ -15,11 +15,11 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.rules import rules_text
 from tubalcli.damage.synthetic import parse_synthetic
 from tubalcli.datasets.catalogue import command_for, wanted_by
+from tubalcli.datasets.pairing import Matches
 from tubalcli.formats.kinds import natural_order
-from tubalcli.run.gaps import names_a_variable
+from tubalcli.problem.posing.pose import is_plain, pose
+from tubalcli.run.gaps import names_no_file
 from tubalcli.run.source import FILE_FIELDS, Source
-from tubalcli.solver.keep_empty import UNOBSERVED
-from tubalcli.solver.problem import Problem
 from tubalcli.spec.axes import grid, points
 from tubalcli.spec.labels import LABEL_KEYS, Wording, label_in
 from tubalcli.spec.yaml_reader import Block, listed
@@ -34,7 +34,7 @@ class MissingData(InputError):
 class Facts(NamedTuple):
     shape: Shape
     has_gaps: bool  # of its own
-    readings: bool
+    is_plain: bool  # whether the way in has nothing to decide
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class Dataset:
         """Reading it now means that no run fails on it later."""
         source = self.source
         if source == Source(path=source.path) and source.is_synthetic:
-            return Facts(parse_synthetic(source.path)[0], has_gaps=False, readings=False)
+            return Facts(parse_synthetic(source.path)[0], has_gaps=False, is_plain=True)
         loaded = source.load()
         try:
-            Problem.select(loaded.data.array, loaded.known)
+            posed = pose(loaded.entries, is_scored=loaded.truth is not None)
         except InputError as error:
             raise InputError(f"{source.path}: {error}") from None
-        return Facts(loaded.known.shape, source.has_gaps(loaded), loaded.data.readings)
+        return Facts(posed.problem.shape, source.has_gaps(loaded), is_plain(loaded.entries, posed))
 
 
 def _matches(pattern: str, base: Path) -> list[str]:
@@ -95,16 +95,16 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
     block.update(options)
     for point in points(grid(block, options)):
         source = Source.parse(point, "dataset option")
-        others = {
-            key: _matches(point[key], base)[0]
+        patterns = {
+            key: point[key]
             for key in FILE_FIELDS[1:]
-            if point.get(key, "self") not in ("self", UNOBSERVED)
-            and not (key == "keep_empty" and names_a_variable(point[key], base))
+            if point.get(key, "self") != "self" and not (key == "keep_empty" and names_no_file(point[key], base))
         }
-        for path in _matches(source.path, base):
-            yield source.model_copy(
-                update={"path": path, **others} | ({"truth": path} if source.truth == "self" else {})
-            )
+        paths = Matches(source.path, base, _matches(source.path, base))
+        others = {key: paths.partners(Matches(each, base, _matches(each, base)), key) for key, each in patterns.items()}
+        for index, path in enumerate(paths.files):
+            own = {key: files[index] for key, files in others.items()}
+            yield source.model_copy(update={"path": path, **own} | ({"truth": path} if source.truth == "self" else {}))
 
 
 def expand_datasets(

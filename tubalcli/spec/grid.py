@@ -11,9 +11,10 @@ from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import shape_text, unknown
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
-from tubalcli.methods.names import ALL, NAMES, built_in
-from tubalcli.methods.table import DEFAULT, find_method
+from tubalcli.methods.names import ALL, NAMES, ours
+from tubalcli.methods.table import DEFAULT
 from tubalcli.metrics.conventions import Conventions
+from tubalcli.problem.posing.pose import REVISION
 from tubalcli.run.identity import Run
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
@@ -40,7 +41,7 @@ class Grid:
         self._entries = [each for item in axis(block, "method", DEFAULT) for each in self._entered(item, shared, base)]
         self.used = {key for key in shared if any(key in entry.taken for entry in self._entries)}
         if spare := [key for key in shared if key not in self.used]:
-            parameters = {key for name in NAMES for key in find_method(name).parameters.model_fields}
+            parameters = {key for name in NAMES for key in ours(name).parameters.model_fields}
             for key in spare:
                 if key not in parameters:
                     hint = str(unknown("key", key, [*GRID_KEYS, *WHOLE_SPEC_KEYS, *sorted(parameters)])).split(
@@ -59,7 +60,7 @@ class Grid:
         self.notes.append(f"`method: all` is these {len(NAMES)}: {', '.join(NAMES)}")
         entries = [Entry(name, self._block, shared, base, is_of_all=True) for name in NAMES]
         for name, entry in zip(NAMES, entries, strict=True):
-            if entry.method is not built_in(name):
+            if entry.method.is_own:
                 self.notes.append(f"`method: all` has your own {name} in place of tubal's")
         return entries
 
@@ -83,12 +84,12 @@ class Grid:
         variants = [(variant, variant.values) for variant in expand_methods(self._entries)]
         for dataset in self._datasets:
             with block.blame("dataset"):
-                (shape, has_gaps, readings), content = dataset.facts, dataset.source.identity()
+                (shape, has_gaps, is_plain), content = dataset.facts, dataset.source.identity()
             with block.blame("method"):
                 suited = [each for each in variants if self._suits(each[0], shape)]
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, suited):
-                defaults = variant.method.defaults(readings=readings, noisy=bool(damage.noise), seed=seed)
+                defaults = variant.method.defaults(noisy=bool(damage.noise), seed=seed)
                 run = Run(
                     source=dataset.source,
                     content=content,
@@ -100,6 +101,8 @@ class Grid:
                     conventions=conventions,
                     code=variant.method.digest,
                     tune=variant.tune,
+                    is_own=variant.method.is_own,
+                    posing=1 if is_plain else REVISION,
                 )
                 stems = {"block": title, "dataset": dataset.stem, "method": variant.stem}
                 yield Cell(

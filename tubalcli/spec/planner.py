@@ -163,8 +163,9 @@ def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str],
 def _settings(run: Run) -> dict[str, Any]:
     """Its parameters, but for those that only follow its seed or its noise."""
     method = find_method(run.method)
-    following = method.defaults(readings=False, noisy=True, seed=run.seed)
-    usual = method.defaults(readings=False, noisy=bool(run.damage.noise), seed=run.seed)
+    following = method.defaults(noisy=True, seed=run.seed)
+    usual = {key: field.default for key, field in method.parameters.model_fields.items()}
+    usual |= method.defaults(noisy=bool(run.damage.noise), seed=run.seed)
     return {key: value for key, value in run.parameters.items() if key not in following or value != usual.get(key)}
 
 

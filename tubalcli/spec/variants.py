@@ -83,7 +83,7 @@ class Entry:
     def variants(self) -> list[Variant]:
         result = []
         for method, point in self._points():
-            filled = method.defaults(readings=False, seed=0) | point
+            filled = method.defaults(seed=0) | point
             with self._settings.blame():
                 tune, following = _choices(method, filled)
                 parameters = method.resolve(filled | {key: choices[0] for key, choices in tune.items()})

@@ -33,6 +33,7 @@ _HUGE = 50_000_000  # entries
 _BLOCK = 256  # pixels a side
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _LEGENDS = ("CategoryNames", "GDALRasterAttributeTable")
+_COUNTING_FIELDS = {"oid", "rowid", "objectid", "value", "count", "histogram"}
 _OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
 
 
@@ -79,6 +80,18 @@ def _legends(path: Path) -> dict[str, bytes]:
     return legends
 
 
+def _names_classes(suffix: str, legend: bytes) -> bool:
+    """ArcGIS gives every raster of whole numbers a table. One that only counts the values says nothing of them."""
+    if suffix == ".aux.xml":
+        root = fromstring(legend)
+        fields = [str(name.text) for name in root.iterfind(".//FieldDefn/Name")]
+        fields += [each.tag for each in root.iter("CategoryNames")]
+    else:  # dBASE describes each field in 32 bytes, after 32 of its own
+        ends = int.from_bytes(legend[8:10], "little") - 1
+        fields = [legend[at : at + 11].partition(b"\0")[0].decode("latin-1") for at in range(32, ends - 31, 32)]
+    return bool({field.lower() for field in fields} - _COUNTING_FIELDS)
+
+
 class _Sum(NamedTuple):
     bands: list[int]
     window: Window
@@ -117,10 +130,11 @@ class GeoTiff:
             self._has_mask = file.mask_flag_enums[0] == [MaskFlags.per_dataset]
             self._structure = file.tags(ns="IMAGE_STRUCTURE") | file.tags(1, ns="IMAGE_STRUCTURE")
             self._colour = tuple(file.colorinterp[: len(self._bands)]) == _RGB
-            self._map, self._warnings = self._map_of(file), self._losses(file)
+            self._map, self._warnings = self._map_of(file), self._changes_of_layout(file)
+            self._losses = tuple(f"its metadata in {name}" for name in file.tag_namespaces() if name.startswith("xml:"))
             is_thematic = self._map.palette is not None or file.tags(1).get("LAYER_TYPE") == "thematic"
         self._legends = _legends(path)
-        self._classes = is_thematic or bool(self._legends)
+        self._classes = is_thematic or any(_names_classes(*each) for each in self._legends.items())
 
     @property
     def shape(self) -> Shape:
@@ -148,17 +162,15 @@ class GeoTiff:
             palette=file.colormap(1) if file.colorinterp[0] == ColorInterp.palette else None,
         )
 
-    def _losses(self, file: Any) -> tuple[str, ...]:
-        losses = []
+    def _changes_of_layout(self, file: Any) -> tuple[str, ...]:
+        changes = []
         if (compression := file.profile.get("compress")) in _LOSSY:
-            losses.append(f"its {compression} compression would change the readings, so the output has deflate")
+            changes.append(f"its {compression} compression would change the readings, so the output has deflate")
         if prod(self._shape) > _HUGE and not self._is_tiled:
-            losses.append("it is stored in strips, and the output in tiles")
+            changes.append("it is stored in strips, and the output in tiles")
         if self._structure.get("LAYOUT") == "COG":
-            losses.append("the output is tiled alike, but not laid out as a cloud-optimised GeoTIFF")
-        if domains := [name for name in file.tag_namespaces() if name.startswith("xml:")]:
-            losses.append(f"its metadata in {', '.join(domains)} is not kept")
-        return tuple(losses)
+            changes.append("the output is tiled alike, but not laid out as a cloud-optimised GeoTIFF")
+        return tuple(changes)
 
     def _stored(self, file: Any, box: Box) -> tuple[Array, Array]:
         """Rows x columns x bands, and where they are known."""
@@ -181,6 +193,7 @@ class GeoTiff:
             depth=bits if bits and values.dtype.kind == "u" else None,
             colour=self._colour,
             warnings=self._warnings,
+            losses=self._losses,
             roles=("space", "space", "band")[: values.ndim],
             readings=True,
             classes=self._classes,

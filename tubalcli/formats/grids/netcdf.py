@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any, Self
@@ -20,7 +21,7 @@ from tubalcli.formats.data import Data, Writer, choice_notes, choose_variable
 from tubalcli.formats.grids.cf import Encoding
 from tubalcli.formats.grids.labelled import described, describes_others
 from tubalcli.formats.grids.store import Put, Putting, read_whole
-from tubalcli.formats.grids.variables import Stack, helpers_of, left_out, on_the_main_grid
+from tubalcli.formats.grids.variables import Stack, left_out, on_the_main_grid, turned_like
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
@@ -111,18 +112,19 @@ class _Labelled(ABC):
         self._duplicate(stem.with_suffix(self.suffix))
         return self._putting(stem.with_suffix(self.suffix))
 
-    def read_all(self, *, with_helpers: bool) -> Data:
-        """The chosen variables. One alone may get the help of others on its grid."""
+    def read_all(self) -> Data:
+        """The chosen variables. One alone comes with readers of the others on its grid, which may help to fill it."""
 
         def read(key: str) -> Data:
             return read_whole(self._other(key))
 
         wanted, warnings = {key: read(key) for key in self._keys}, left_out(self._unasked, read)
         alike = [k for k, v in self._arrays.items() if k not in wanted and v.sizes == self._variable.sizes]
-        helpers = helpers_of(wanted[self._key], alike, read) if with_helpers and self.is_single else {}
-        if self.is_single and not helpers:
-            return wanted[self._key].warned(*warnings)
-        stack = Stack(wanted, helpers)
+        if self.is_single:
+            data = wanted[self._key]
+            others = {key: partial(lambda name: turned_like(read(name), data), key) for key in alike}
+            return replace(data, others=others).warned(*warnings)
+        stack = Stack(wanted)
 
         def write(stem: Path, estimate: Array) -> None:
             self._duplicate(stem.with_suffix(self.suffix))
@@ -130,11 +132,7 @@ class _Labelled(ABC):
                 with self._other(key)._putting(stem.with_suffix(self.suffix)) as put:
                     put(Part.whole(values.shape).box, values)
 
-        note = (
-            f"{self._key} is filled with the help of {', '.join(helpers)}; --alone forgoes that"
-            if helpers
-            else f"the variables are {', '.join(wanted)}"
-        )
+        note = f"the variables are {', '.join(wanted)}"
         return replace(stack.data, write=write, notes=(note,)).warned(*warnings)
 
     def _part_writer(self, part: Part) -> Writer | None:
@@ -288,8 +286,8 @@ class Zarr(_Labelled):
 
 
 def read_netcdf(path: Path, options: ReadOptions) -> Data:
-    return NetCdf(path, options).read_all(with_helpers=options.takes_helpers)
+    return NetCdf(path, options).read_all()
 
 
 def read_zarr(path: Path, options: ReadOptions) -> Data:
-    return Zarr(path, options).read_all(with_helpers=options.takes_helpers)
+    return Zarr(path, options).read_all()

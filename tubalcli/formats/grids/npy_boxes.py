@@ -1,5 +1,6 @@
 """A `.npy` file, read and written a box at a time. A memory map would count against a job's limit."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
@@ -10,7 +11,7 @@ import numpy.typing as npt
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import InputError
-from tubalcli.formats.data import Data
+from tubalcli.formats.data import Data, to_type
 from tubalcli.formats.grids.arrays import npy_header
 from tubalcli.formats.grids.store import Putting
 
@@ -56,6 +57,7 @@ class NpyBoxes:
         return Data(values.T if self._reversed else values)
 
     def put(self, box: Box, values: Array) -> None:
+        box, values = (box[::-1], values.T) if self._reversed else (box, values)
         with self._path.open("r+b") as file:
             for place, run in self._runs(box, np.ascontiguousarray(values, self._dtype)):
                 file.seek(place)
@@ -63,5 +65,13 @@ class NpyBoxes:
 
     @contextmanager
     def copy(self, stem: Path) -> Putting:
-        """`recovered.npy` is already its own format."""
-        yield lambda box, estimate: None
+        """The fills take the file's own type. Every other entry keeps its very bits."""
+        copy = NpyBoxes(Path(shutil.copyfile(self._path, stem.with_suffix(".npy"))))
+
+        def put(box: Box, estimate: Array) -> None:
+            values = self.read(box).array
+            is_new = (estimate != values) & ~np.isnan(estimate)
+            values[is_new] = to_type(estimate[is_new], self._dtype)
+            copy.put(box, values)
+
+        yield put

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 
@@ -53,5 +54,5 @@ def read_jpeg2000(path: Path, options: ReadOptions) -> Data:
     pixels = iio.imread(content, plugin="pillow") if depth == 8 else imagecodecs.jpeg2k_decode(content)
     data = picture(pixels, ".jp2", Extras(), depth if depth % 8 else None)
     if re.search(rb"uuid|xml |asoc", content[:start]):
-        return data.warned("its metadata, such as a place on a map, is not kept; convert it to GeoTIFF to keep that")
+        return replace(data, losses=("its metadata, such as a place on a map",))
     return data

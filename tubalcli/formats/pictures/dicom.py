@@ -78,6 +78,7 @@ def read_dicom(path: Path, options: ReadOptions) -> Data:
         any_shape=False,
         takes_nan=True,
         roles=("space", "space", None)[: array.ndim],
-        warnings=("its modality look-up table is not applied",) * ("ModalityLUTSequence" in file),
+        notes=("its values are filled as stored; its modality look-up table stays in the file",)
+        * ("ModalityLUTSequence" in file),
         outside=outside_of_it if outside.any() else None,
     )

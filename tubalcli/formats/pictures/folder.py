@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,11 +72,14 @@ def _by_position(files: list[Path]) -> list[Path]:
     return sorted(files, key=positions.__getitem__) if len(set(positions.values())) == len(files) else files
 
 
-def _stacked(frames: Sequence[Data], mask: str) -> Array | None:
+def _stacked(frames: Sequence[Data], mask: str, usual: Any) -> Array | None:
+    """A frame that lacks this mask has the `usual` value everywhere."""
     masks = [getattr(frame, mask) for frame in frames]
     if all(each is None for each in masks):
         return None
-    return np.stack([np.broadcast_to(each is not None and each, frames[0].array.shape) for each in masks], axis=-1)
+    return np.stack(
+        [np.broadcast_to(usual if each is None else each, frames[0].array.shape) for each in masks], axis=-1
+    )
 
 
 def read_frames(path: Path, options: ReadOptions) -> Data:
@@ -115,7 +119,8 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
         notes=(f"{len(files)} scenes, from {names[0]} to {names[-1]}",) if dated else (),
         warnings=tuple(warnings),
         times=None if seconds is None else uneven(seconds),
-        transparent=_stacked(frames, "transparent"),
-        outside=_stacked(frames, "outside"),
+        opacity=_stacked(frames, "opacity", np.float32(1)),
+        outside=_stacked(frames, "outside", False),
+        losses=tuple(dict.fromkeys(loss for frame in frames for loss in frame.losses)),
         map=first.map and replace(first.map, frames={**first.map.frames, array.ndim - 1: names}),
     )

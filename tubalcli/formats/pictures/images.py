@@ -3,6 +3,7 @@
 import io
 import struct
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -15,7 +16,7 @@ from PIL import Image, ImageSequence
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import picture_roles
-from tubalcli.formats.data import Data, Writer, admit_shape, to_type
+from tubalcli.formats.data import Data, Writer, admit_shape, opacity_of, to_type
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.pictures.chunks import Chunk, chunks_for, own_chunks, save_png
@@ -52,11 +53,9 @@ def _split_alpha(pixels: Array) -> tuple[Array, Array | None]:
     return (pixels[:, :, :3] if pixels.shape[2] > 2 else pixels[:, :, 0]), alpha
 
 
-def _visible(alpha: Array | None, values: Array) -> Array | None:
-    """False where a pixel is fully transparent, shaped to broadcast over `values`."""
-    if alpha is None:
-        return None
-    return alpha > 0 if alpha.ndim == values.ndim else np.expand_dims(alpha > 0, 2)
+def _beside(alpha: Array | None, values: Array) -> Array | None:
+    """The alpha, shaped to broadcast over `values`."""
+    return alpha if alpha is None or alpha.ndim == values.ndim else np.expand_dims(alpha, 2)
 
 
 def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, extras: Extras) -> None:
@@ -82,20 +81,34 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
         save_png(path, bytes(imagecodecs.png_encode(pixels, level=1)), extras.chunks)
 
 
-def animation_writer(dtype: npt.DTypeLike, extras: Extras | None = None) -> Writer:
+def _new_alpha(old: Array, is_left: Array, top: int) -> Array:
+    """A clear pixel that is filled turns opaque. `is_left` has an axis of channels."""
+    return np.where((old == 0) & ~is_left.all(axis=2), top, old).astype(old.dtype)
+
+
+def _write_animation(stem: Path, pixels: Array, extras: Extras) -> None:
+    """`pixels` are height x width x channels x frames."""
+    import imagecodecs
+
+    frames = np.ascontiguousarray(np.moveaxis(pixels, -1, 0))
+    kind = imagecodecs.APNG.COLOR_TYPE[("GRAY", "GRAY_ALPHA", "RGB", "RGB_ALPHA")[pixels.shape[2] - 1]]
+    frames = frames[..., 0] if pixels.shape[2] == 1 else frames
+    content = bytes(imagecodecs.apng_encode(frames, photometric=kind, delay=_FRAME_MS))
+    save_png(stem.with_name(f"{stem.name}.png"), content, extras.chunks, extras.delays, extras.plays)
+
+
+def _with_channels(frames: Array) -> Array:
+    return frames.reshape(*frames.shape[:2], -1, frames.shape[-1])
+
+
+def animation_writer(dtype: npt.DTypeLike) -> Writer:
     """Writes frames as an animated PNG, for formats that cannot hold them without loss. A matrix is a plain PNG."""
-    kept = extras or Extras()
 
     def write(stem: Path, estimate: Array) -> None:
-        import imagecodecs
-
         if estimate.ndim == 2:
-            _write_picture(stem, to_type(estimate, dtype), ".png", None, kept)
-            return
-        frames = np.ascontiguousarray(np.moveaxis(to_type(estimate, dtype), -1, 0))
-        kind = imagecodecs.APNG.COLOR_TYPE["RGB" if frames.ndim == 4 else "GRAY"]
-        content = bytes(imagecodecs.apng_encode(frames, photometric=kind, delay=_FRAME_MS))
-        save_png(stem.with_name(f"{stem.name}.png"), content, kept.chunks, kept.delays, kept.plays)
+            _write_picture(stem, to_type(estimate, dtype), ".png", None, Extras())
+        else:
+            _write_animation(stem, _with_channels(to_type(estimate, dtype)), Extras())
 
     return write
 
@@ -103,16 +116,30 @@ def animation_writer(dtype: npt.DTypeLike, extras: Extras | None = None) -> Writ
 def _animation(frames: Iterable[Array], extras: Extras) -> Data:
     values, alphas = zip(*map(_split_alpha, frames), strict=True)
     array = np.stack(values, axis=-1)
-    alpha = None if alphas[0] is None else np.stack(alphas, axis=-1)
-    partly = alpha is not None and ((alpha > 0) & (alpha < np.iinfo(alpha.dtype).max)).any()
+    alpha, top = None if alphas[0] is None else np.stack(alphas, axis=-1), np.iinfo(array.dtype).max
+    opacity = opacity_of(_beside(alpha, array), top)
+
+    def write(stem: Path, estimate: Array, part: Part) -> None:
+        """Where the estimate is NaN, a pixel stays as it was."""
+        is_left = np.isnan(estimate)
+        out = _with_channels(
+            to_type(np.where(is_left, 0 if part.is_resized else array[part.box], estimate), array.dtype)
+        )
+        if alpha is not None and opacity is not None:
+            nearest = np.ix_(*(np.rint(part.centres(axis)).astype(int) for axis in (0, 1, -1)))
+            new = _new_alpha(alpha[nearest], _with_channels(is_left), top)
+            out = np.concatenate([out, new[:, :, None]], axis=2)
+        _write_animation(stem, out, replace(extras, delays=extras.delays[part.box[-1]]))
+
     return Data(
         array,
-        animation_writer(array.dtype, extras),
-        _visible(alpha, array),
+        partial(write, part=Part.whole(array.shape)),
+        None if opacity is None else opacity > 0,
         colour=array.ndim == 4,
         roles=picture_roles(array.ndim, colour=array.ndim == 4),
-        write_part=lambda part: animation_writer(array.dtype, replace(extras, delays=extras.delays[part.box[-1]])),
-        warnings=("its partial transparency is not kept",) if partly else (),
+        takes_nan=True,
+        write_part=lambda part: partial(write, part=part),
+        opacity=opacity,
     )
 
 
@@ -121,27 +148,37 @@ def picture(pixels: Array, suffix: str, extras: Extras, depth: int | None = None
     top = 2**depth - 1 if depth else np.iinfo(values.dtype).max
 
     def write(stem: Path, estimate: Array, part: Part) -> None:
-        """Where the estimate is NaN, a pixel stays as it was. A clear one that is filled turns opaque."""
+        """Where the estimate is NaN, a pixel stays as it was."""
         is_left = np.isnan(estimate)
         out = to_type(np.where(is_left, 0 if part.is_resized else values[part.box], estimate), values.dtype, top)
-        if alpha is not None and not part.is_resized:
-            old = alpha[part.box[:2]]
-            new = np.where((old == 0) & ~np.atleast_3d(is_left).all(axis=2), top, old).astype(out.dtype)
-            out = np.dstack([out, new])
+        if alpha is not None:
+            nearest = np.ix_(*(np.rint(part.centres(axis)).astype(int) for axis in (0, 1)))
+            out = np.dstack([out, _new_alpha(alpha[nearest], np.atleast_3d(is_left), top)])
         _write_picture(stem, out, suffix, depth, extras)
 
-    visible = _visible(alpha, values)
+    opacity = opacity_of(_beside(alpha, values), top)
     return Data(
         values,
         partial(write, part=Part.whole(values.shape)),
-        visible,
+        None if opacity is None else opacity > 0,
         depth,
         colour=values.ndim == 3,
         roles=picture_roles(values.ndim, colour=True),
         takes_nan=True,
         write_part=lambda part: partial(write, part=part),
-        transparent=None if visible is None or visible.all() else ~visible,
+        opacity=opacity,
     )
+
+
+def cmyk_as_rgb(image: Image.Image, profile: bytes | None) -> Array:
+    """As a viewer shows it: through its profile to sRGB, if it has one that can be used."""
+    from PIL import ImageCms
+
+    if profile:
+        with suppress(ImageCms.PyCMSError):
+            srgb = ImageCms.createProfile("sRGB")
+            return np.asarray(ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB"))
+    return np.asarray(image.convert("RGB"))
 
 
 def _facts(image: Image.Image, orientation: int) -> dict[str, Any]:
@@ -204,8 +241,10 @@ def read_picture(path: Path, options: ReadOptions) -> Data:
         count = getattr(image, "n_frames", 1) if kind in ("GIF", "WEBP") else 1  # a JPEG's other pictures are previews
         admit_shape((image.height, image.width, 3, count))
         orientation = image.getexif().get(_ORIENTATION, 1)
-        facts, had_profile = _facts(image, orientation), bool(image.info.get("icc_profile"))
+        facts, profile = _facts(image, orientation), image.info.get("icc_profile")
         extras = Extras(facts, chunks_for(facts), *(_timing(image) if count > 1 else ((), 0)))
+        if mode == "CMYK":
+            return picture(upright(cmyk_as_rgb(image, profile), orientation), ".png", extras)
     with path.open("rb") as file:
         frames = [
             upright(frame, orientation) for frame in islice(iio.imiter(file, plugin="pillow", mode="RGBA"), count)
@@ -219,7 +258,4 @@ def read_picture(path: Path, options: ReadOptions) -> Data:
         (".pgm" if kind == "PPM" else f".{kind.lower()}") if frames[0].shape[2] in _OWN_OUTPUT.get(kind, ()) else ".png"
     )
     has_alpha = "A" in mode or (frames[0][..., -1] < 255).any()
-    data = picture(frames[0] if has_alpha else frames[0][..., :-1], suffix, extras)
-    if had_profile and "icc_profile" not in facts:
-        return data.warned("its CMYK colours are turned to RGB without their profile, which is not kept")
-    return data
+    return picture(frames[0] if has_alpha else frames[0][..., :-1], suffix, extras)

@@ -10,12 +10,12 @@ from PIL import Image
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.formats.codes import clear_of, holds_any, with_fills
-from tubalcli.formats.data import Data, admit_shape
+from tubalcli.formats.data import Data, admit_shape, opacity_of
 from tubalcli.formats.grids.store import Store, read_whole
 from tubalcli.formats.kinds import sidecars
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.pictures.images import upright
+from tubalcli.formats.pictures.images import cmyk_as_rgb, upright
 from tubalcli.formats.pictures.tiff_tags import NO_DATA, Tags, is_on_a_map
 
 _KIND = tifffile.PHOTOMETRIC
@@ -36,7 +36,8 @@ def _as_shown(page: tifffile.TiffPage, *, classes: bool) -> Array:
                 np.uint8
             )
     elif page.photometric == _KIND.SEPARATED and values.dtype == np.uint8:
-        values = np.asarray(Image.frombytes("CMYK", values.shape[1::-1], values[:, :, :4].tobytes()).convert("RGB"))
+        inks = Image.frombytes("CMYK", values.shape[1::-1], values[:, :, :4].tobytes())
+        values = cmyk_as_rgb(inks, page.iccprofile)
     elif page.photometric == _KIND.MINISWHITE and values.dtype.kind in "bu":
         values = (2**page.bitspersample - 1) - values.astype(np.result_type(values.dtype, np.uint8))
     elif (
@@ -113,6 +114,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
     array = stack.squeeze(single)
     whole = Part.whole(array.shape)
     top = 2**tags.depth - 1 if tags.depth else np.inf
+    opaque = min(top, np.iinfo(stack.dtype).max) if stack.dtype.kind in "iu" else 1
 
     def write(stem: Path, estimate: Array, part: Part) -> None:
         box = (*part.box[:2], slice(None), part.box[-1] if len(pages) > 1 else slice(None))
@@ -124,7 +126,6 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
             values = with_fills(stack[box], known[box], estimate, codes, (-np.inf, top))
         filled = np.sum(~np.isnan(estimate), axis=2, keepdims=True) > 0
         if alpha is not None and not part.is_resized:
-            opaque = 1 if alpha.dtype.kind == "f" else min(top, np.iinfo(alpha.dtype).max)
             values = np.concatenate(
                 [values, (np.where(alpha[box], alpha[box], opaque) * filled).astype(alpha.dtype)], 2
             )
@@ -137,12 +138,12 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
         tags.depth,
         colour=stack.shape[2] == 3 and tags.is_rgb,
         takes_nan=True,
-        warnings=tags.losses,
+        losses=tags.losses,
         write_part=lambda part: (
             None if on_a_map and (part.is_resized or part.box[:2] != whole.box[:2]) else partial(write, part=part)
         ),
         roles=tuple(role for axis, role in enumerate(("space", "space", "band", tags.page_role)) if axis not in single),
         readings=on_a_map,
         classes=classes,
-        transparent=None if alpha is None or on_a_map else np.broadcast_to(alpha == 0, stack.shape).squeeze(single),
+        opacity=None if alpha is None or on_a_map else opacity_of(alpha.squeeze(single), opaque),
     )

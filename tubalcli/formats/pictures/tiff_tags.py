@@ -47,7 +47,7 @@ class Tags:
         if first.photometric == _KIND.SEPARATED and _ICC in first.tags:
             lost, left_out = [*lost, "CMYK profile"], left_out | {_ICC}
         self._copied = [tag.astuple() for tag in first.tags if tag.code not in left_out]
-        self.losses = (f"its {' and '.join(lost)} tags are not kept",) if lost else ()
+        self.losses = (f"its {' and '.join(lost)} tags",) if lost else ()
 
     def _description(self, page: int, values: Array) -> str | None:
         """One that gives the array's shape holds for that shape only. ImageJ's counts only the pages."""

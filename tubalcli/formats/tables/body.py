@@ -122,6 +122,7 @@ def table_data(
         any_shape=False,
         notes=(*notes, *meaning.notes),
         warnings=meaning.warnings,
+        unread_times=meaning.unread_times,
         roles=roles,
         readings=True,
         outside=None if outside is None else _fold(outside, options),

@@ -11,7 +11,7 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import Hints
-from tubalcli.base.table import Table, time_text
+from tubalcli.base.table import Table, time_text, usual_step
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables import timeline
 from tubalcli.formats.tables.clocks import COUNT_NAME, STAMP_NAME, Clock, counted, find_clocks
@@ -29,6 +29,9 @@ _SENSOR = re.compile(
     r"(sensor|station|site|device|node|meter|channel|probe|logger|detector|variable|parameter|metric|tag|series|entity)"
     r" ?(id|name|no|nr|number|code)?|id|name|location"
 )
+_LIKE_A_STAMP = re.compile(r"\d+\D+\d+")  # under a name such as `date`
+_LIKE_A_DATE = re.compile(r"^\d\d?\w{0,2}\W+[^\W\d]{3,}\W+(19|20)\d\d\b|^[^\W\d]{3,}\W+\d\d?\w{0,2}\W+(19|20)\d\d\b")
+_EVEN_STEPS = "Write the stamps like 2024-03-04 15:30, or add --rule 'NAME: skip' if the rows are evenly spaced"
 _REPEATED = 0.2  # the share of the rows whose stamp an earlier one has
 _UNIQUE = 0.97  # the share whose stamp and sensor no other has
 _MOST_KEYS = 3  # columns that together name a sensor
@@ -47,6 +50,7 @@ class Meaning:
     lacks_rows: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    unread_times: str | None = None  # the refusal of stamps that cannot be read, should the rows' times matter
     classes: Mapping[int, Sequence[str]] = field(default_factory=dict)  # the texts of some data columns' numbers
 
     def differ_from(self, values: Array) -> Array:
@@ -148,14 +152,25 @@ def _text_warnings(columns: Sequence[Column], clocks: Sequence[Clock]) -> list[s
     return warnings
 
 
+def _counts_evenly(texts: Sequence[str]) -> bool:
+    """Whether labels such as 2024-W07 or Q3 2024 count up by one, so that their rows are evenly spaced."""
+    numbers = [sorted(re.findall(r"\d+", text), key=len, reverse=True) for text in texts]
+    if any(len(each) != 2 for each in numbers):
+        return False
+    years, counts = np.array(numbers, float).T
+    is_next = (np.diff(years) == 0) & (np.diff(counts) == 1)
+    starts_a_year = (np.diff(years) == 1) & (counts[1:] <= 1) & (counts[:-1] >= counts.max() - (counts.max() > 12))
+    return bool((is_next | starts_a_year).all())
+
+
 def _unread_stamps(columns: Sequence[Column]) -> list[str]:
     return [
         f"the time stamps in {column.name!r}, such as {column.texts[0]!r}, are in no form that is known"
         for column in columns
-        if column.role != "skip"
+        if column.role not in ("skip", "id", "data")
         and column.texts
-        and STAMP_NAME.fullmatch(column.words)
-        and re.search(r"\d+\D+\d+", column.texts[0])
+        and (_LIKE_A_STAMP if STAMP_NAME.fullmatch(column.words) else _LIKE_A_DATE).search(column.texts[0])
+        and not _counts_evenly(column.texts)
     ][:1]
 
 
@@ -187,9 +202,7 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
     names = tuple(columns[index].name.strip() or f"column {index + 1}" for index in chosen)
     bare = not clocks and not any(columns[index].classes for index in chosen)
     bare = bare and (not (named or labels) or _is_an_axis([columns[index].name for index in chosen]))
-    warnings = _text_warnings(columns, clocks)
-    if not clocks and not folded:
-        warnings += [f"{doubt}. The rows are taken as evenly spaced" for doubt in doubts or _unread_stamps(columns)]
+    doubts = [] if clocks or folded else doubts or _unread_stamps(columns)
     meaning = Meaning(
         values,
         chosen,
@@ -197,7 +210,8 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
         table=Table(() if bare else names, censored=_censored([columns[index] for index in chosen])),
         classes={place: texts for place, index in enumerate(chosen) if (texts := columns[index].classes)},
         roles=() if bare else (None, "variable"),
-        warnings=tuple(warnings),
+        warnings=tuple(_text_warnings(columns, clocks)),
+        unread_times=f"{doubts[0]}. {_EVEN_STEPS}" if doubts else None,
     )
     if left_out := [
         repr(columns[index].name or index + 1) for index in sorted(others) if columns[index].numbers is not None
@@ -225,9 +239,7 @@ def _timed(
         example = time_text(clock.times[repeats[0]], dated=clock.dated)
         text = f"{repeats.size} rows repeat an earlier time stamp, such as {example}"
         if repeats.size > _REPEATED * times.size:
-            return replace(
-                meaning, warnings=(*warnings, f"{text}, and no column names a sensor. The stamps are not used")
-            )
+            return _by_coarse_stamps(replace(meaning, warnings=tuple(warnings)), times, text, dated=clock.dated)
         warnings.append(f"{text}; each counts as a reading of its own")
     for column in (columns[key] for key in keys):
         twins = Counter(name.casefold() for name in column.levels[0])
@@ -258,6 +270,24 @@ def _timed(
         else:
             warnings.append(f"{absent.beside.size} rows are absent: {where}. --add-rows adds and fills them")
     return replace(meaning, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _by_coarse_stamps(meaning: Meaning, times: Array, repeats: str, *, dated: bool) -> Meaning:
+    """Many rows share a stamp, and no column names a sensor. `repeats` says so.
+
+    Stamps in order are only coarse, such as the dates of hourly rows, so their rows are spread over their step.
+    """
+    steps, text = np.diff(times), f"{repeats}, and no column names a sensor"
+    if (steps < 0).any() and (steps > 0).any():
+        return replace(
+            meaning, unread_times=f"{text}. Add such a column, or --rule 'NAME: skip' to go by the rows' order"
+        )
+    _, firsts, moments, crowds = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
+    shares = (np.arange(times.size) - firsts[moments]) / np.maximum(crowds[moments], np.median(crowds))
+    shares += (moments == moments[0]) * (1 - crowds[moments[0]] / max(crowds[moments[0]], np.median(crowds)))
+    spread = times + shares * usual_step(np.unique(times)) * (-1 if steps.sum() < 0 else 1)
+    table, warning = replace(meaning.table, times=spread, dated=dated), f"{text}; they are spread evenly over its step"
+    return replace(meaning, table=table, roles=("time", "variable"), warnings=(*meaning.warnings, warning))
 
 
 def _with_rows(

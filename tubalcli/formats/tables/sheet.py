@@ -10,6 +10,8 @@ from functools import cached_property
 from itertools import dropwhile, islice, pairwise, takewhile
 from typing import NamedTuple
 
+import numpy as np
+
 from tubalcli.base.errors import InputError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.cells import censored, has_a_unit, is_gap, is_number, plain
@@ -20,6 +22,10 @@ _LAST_ROWS = 20  # that show whether the labels are time stamps
 _INDEX_NAMES = re.compile(
     r"(|#|t|id|idx|no\.?|nr\.?|row|index|unnamed: 0|time|time ?stamp|epoch|date|datetime|year|step)"
 )
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+_SHORTEST_SCALE = 3  # numbers in a header, and rows under it
+_LONG_SCALE = 8  # so many numbers in order are no chance, if the other rows are rarely so
+_RARELY = 0.05
 _TOTALS = re.compile(r"(grand )?(total|sum|summe|mean|average)s?:?")
 
 
@@ -185,8 +191,12 @@ def _first_data_row(rows: list[Record], columns: list[int], labels: list[int], w
         if short or unlike or words > numbers or (words and _is_text(values[0]) and _INDEX_NAMES.fullmatch(values[0])):
             start = index + 1
         elif numbers or any(map(has_a_unit, values)):
-            counting = index == start and _counts_columns(values, rows[index + 1 :], columns, labelled=bool(labels))
-            return index + 1 if counting else start
+            later = rows[index + 1 :]
+            is_a_header = index == start and (
+                _counts_columns(values, later, columns, labelled=bool(labels))
+                or (not _has_names(rows[:start], columns) and _is_a_scale(record, later, columns))
+            )
+            return index + 1 if is_a_header else start
     return start
 
 
@@ -213,6 +223,39 @@ def _counts_columns(values: list[str], later: list[Record], columns: list[int], 
         return False
     following = [text for c in columns for text in later[0].texts[c : c + 1]]
     return _steps(following) != {1} and (labelled or _steps(following[1:]) is None)
+
+
+def _has_names(above: list[Record], columns: list[int]) -> bool:
+    """Whether one of the rows above the numbers names most of the columns."""
+    return any(2 * sum(bool(text) for c in columns for text in row.texts[c : c + 1]) > len(columns) for row in above)
+
+
+def _numbers(record: Record, columns: list[int]) -> list[float]:
+    """NaN for any other cell. The decimal mark is not settled yet, so a comma counts as one."""
+    texts = ("".join(record.texts[c : c + 1]).replace(",", ".") for c in columns)
+    return [float(text) if _DECIMAL.fullmatch(text) else np.nan for text in texts]
+
+
+def _is_a_scale(record: Record, later: list[Record], columns: list[int]) -> bool:
+    """Whether a first row of numbers is a header, such as wavelengths or depths, above rows that are not like it.
+
+    A scale rises or falls throughout. It is one for certain if it lies far outside most of its columns.
+    """
+    first = np.array(_numbers(record, columns))[int(not "".join(record.texts[columns[0] : columns[0] + 1])) :]
+    steps, sample = np.diff(first), later[:: 1 + len(later) // _SAMPLE]
+    if first.size < _SHORTEST_SCALE or len(sample) < _SHORTEST_SCALE or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    below = np.ma.masked_invalid([_numbers(row, columns)[-first.size :] for row in sample])
+    low, high = below.min(axis=0), below.max(axis=0)
+    if np.mean((np.maximum(low - first, first - high) > high - low).filled(False)) > 1 / 2:
+        return True
+    alike = (np.ma.diff(below, axis=1) * steps > 0).filled(True).all(axis=1)
+    if first.size >= _LONG_SCALE and alike.mean() < _RARELY and len(sample) * _RARELY >= 1:
+        raise InputError(
+            f"line {record.line} could be a header of wavelengths or the like, or readings; "
+            "add --header-rows 1 if it is a header, and else --header-rows 0"
+        )
+    return False
 
 
 def _is_footer(record: Record, first: Record, width: int) -> bool:

@@ -14,6 +14,7 @@ import pandas as pd
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, usual_step
+from tubalcli.formats.tables.months import MonthNames
 
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
@@ -25,12 +26,12 @@ _STAMP = re.compile(
     rf"(?P<zone>{_ZONE.pattern}))?",
     re.IGNORECASE,
 )
-_MONTHS = ("%b", "%B")
 _PLAIN_DATES = (
     *(f"%Y{mark}%m{mark}%d" for mark in ("-", "/", ".", "")),
-    *("%Y-%m", "%Y/%m", "%m/%Y", "%d.%m.%Y", "%d.%m.%y", "%Y年%m月%d日", "%Y-%b-%d"),
-    *(f"%d{mark}{month}{mark}{year}" for mark in ("-", " ", "/", "") for month in _MONTHS for year in ("%Y", "%y")),
-    *(f"{month}{rest}" for month in _MONTHS for rest in (" %d, %Y", " %d %Y", "-%d-%Y", " %Y", "-%Y")),
+    *("%Y-%m", "%Y/%m", "%m/%Y", "%m.%Y", "%d.%m.%Y", "%d.%m.%y", "%d. %m. %Y", "%Y年%m月%d日", "%Y-%b-%d", "%Y %b %d"),
+    *(f"%d{mark}%b{mark}{year}" for mark in ("-", " ", "/", ".", "") for year in ("%Y", "%y")),
+    *("%d. %b %Y", "%d. %b %y", "%d de %b de %Y", "%d %b, %Y"),
+    *(f"%b{rest}" for rest in (" %d, %Y", " %d %Y", "-%d-%Y", " %Y", "-%Y")),
 )
 _ORDERED_DATES = {
     "day-first": [f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],
@@ -157,6 +158,7 @@ def _parts(text: str) -> tuple[str, str, str, str]:
 def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
     """None if the column holds something else."""
     date, _, time, _ = _parts(next((text for text in texts if text.strip()), ""))
+    date = MonthNames.of([date]).in_english(date)
     if not ((_date_form([date], None) or (order and _date_form([date], order))) if date else time):
         return None
     cells = pd.DataFrame(map(_parts, texts), columns=["date", "joint", "time", "zone"], dtype=object)
@@ -167,7 +169,8 @@ def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
         raise Unreadable(f"row {is_blank.argmax() + 1} of the data has no time stamp")
     if len(zones) > 1 and "" in zones:
         raise Unreadable("some time stamps have a zone and some have none")
-    found = ("", np.zeros(1)) if list(dates) == [""] else _date_form(list(dates), order)
+    months = MonthNames.of(dates)
+    found = ("", np.zeros(1)) if list(dates) == [""] else _date_form(list(map(months.in_english, dates)), order)
     if found is None:
         raise Unreadable(f"{texts[0]!r} is not a date")
     (form, days), (within, time_forms) = found, _times_of_day(list(times))
@@ -185,6 +188,7 @@ def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
         offset = votes.most_common(1)[0][0] if votes else offsets[row]
         time = wall if by_the_clock else wall + timedelta(seconds=offset - offsets[row])
         text = time.strftime(form) if dates_padded else re.sub(r"(?<!\d)0(?=\d(?!\d))", "", time.strftime(form))
+        text = months.as_spelt(text)
         if not timed.size:
             return text
         like = row if cells.time[row] else timed[-1]

@@ -129,5 +129,8 @@ def read_workbook(path: Path, options: ReadOptions) -> Data:
             "to have them count, open and save it in a spreadsheet"
         )
     if sheet.meaning.added and has_references(content):
-        return data.warned("the added rows move those below them, but formulas, charts and ranges are not moved along")
+        raise InputError(
+            "added rows would move the cells that its formulas, charts or ranges point at; "
+            "leave out --add-rows, or save the sheet as CSV"
+        )
     return data

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, admit_shape
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions, span
 from tubalcli.formats.selection import checked
+from tubalcli.formats.video.chroma import Chroma
 from tubalcli.formats.video.lossless import open_video, write_lossless
-from tubalcli.formats.video.planes import depth_of, has_own_luma, pixels_of
+from tubalcli.formats.video.planes import depth_of, has_own_luma, pixels_of, plane, sample_places, turned
 
 _WHOLE = 0.9  # of the length that a file claims
 
@@ -42,13 +44,19 @@ def _frames(container: Any) -> Iterator[Any]:
         raise EOFError(f"it ends after {float(end):.3g} of its {claimed:.3g} seconds")
 
 
+def _chroma(path: Path, wanted: slice) -> Array:
+    with open_video(path) as container:
+        frames = islice(_frames(container), wanted.start, wanted.stop)
+        return np.stack([turned(np.dstack([plane(each, 1), plane(each, 2)]), each) for each in frames], axis=-1)
+
+
 def read_video(path: Path, options: ReadOptions) -> Data:
     colour, wanted = bool(options.colour), span(options.frames)
     with open_video(path) as container:
         if not container.streams.video:
             raise InputError("it holds no video; check the file")
         stream = container.streams.video[0]
-        if options.filling and not has_own_luma(stream) and len(stream.format.components) > 1:
+        if options.wants_all_colours and not has_own_luma(stream) and len(stream.format.components) > 1:
             colour = True  # as luma, it would come back grey
         shape = (stream.height, stream.width, 3 if colour else 1)
         admit_shape((*shape, len(range(stream.frames)[wanted])))
@@ -63,7 +71,9 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         lost = sorted({other.type for other in container.streams if other.type != "audio" and other is not stream})
     checked(options.frames, count, "frames")
     array = np.stack(frames, axis=-1)
-    warnings = [f"its other {' and '.join(lost)} streams are not kept"] if lost else []
+    warnings, chroma = [], None
+    if not colour and has_own_luma(frame) and len(frame.planes) > 2:
+        chroma = Chroma(partial(_chroma, path, wanted), *sample_places(frame))
     if not colour and not has_own_luma(frame) and len(frame.format.components) > 1:
         warnings.append("it is read as luma and comes back grey; --colour keeps its colours")
     write = partial(write_lossless, path, wanted.start or 0)
@@ -73,6 +83,8 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         depth=depth_of(frame) if not colour and has_own_luma(frame) and 8 < depth_of(frame) < 16 else None,
         colour=colour,
         warnings=tuple(warnings),
+        losses=(f"its other {' and '.join(lost)} streams",) if lost else (),
+        chroma=chroma,
         write_part=lambda part: partial(write, part),
         roles=picture_roles(array.ndim, colour=colour),
     )

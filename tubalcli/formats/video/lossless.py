@@ -69,10 +69,13 @@ class _Encoder:
         if self._colour:
             return av.VideoFrame.from_ndarray(np.ascontiguousarray(values), self.format)
         new = av.VideoFrame(values.shape[1], values.shape[0], self.format)
-        plane(new, 0)[...] = values
+        plane(new, 0)[...] = np.atleast_3d(values)[..., 0]
         nearest = np.ix_(*(np.rint(self._part.centres(axis)).astype(int)[:: self._steps[axis]] for axis in (0, 1)))
         for index in (1, 2):
-            plane(new, index)[...] = full_chroma(old, index)[nearest] if self._chroma else 2 ** (self._depth - 1)
+            if values.ndim == 3:  # its colours were filled too
+                plane(new, index)[...] = values[:: self._steps[0], :: self._steps[1], index]
+            else:
+                plane(new, index)[...] = full_chroma(old, index)[nearest] if self._chroma else 2 ** (self._depth - 1)
         return new
 
 

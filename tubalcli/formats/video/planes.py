@@ -51,8 +51,14 @@ def pixels_of(frame: Any, *, colour: bool) -> Array:
     return turned(pixels, frame).copy()
 
 
+def sample_places(frame: Any) -> tuple[Array, Array]:
+    """For each row and each column of the turned frame, its place among the turned chroma samples."""
+    (swaps, *directions), sides = turn_of(frame), zip((frame.height, frame.width), plane(frame, 1).shape, strict=True)
+    stored = [np.arange(pixels) // -(-pixels // samples) for pixels, samples in sides][:: -1 if swaps else 1]
+    rows, columns = (each if way > 0 else each[-1] - each[::-1] for each, way in zip(stored, directions, strict=True))
+    return rows, columns
+
+
 def full_chroma(frame: Any, index: int) -> Array:
     """With each sample repeated over its pixels."""
-    samples = plane(frame, index)
-    down, across = (-(-whole // part) for whole, part in zip((frame.height, frame.width), samples.shape, strict=True))
-    return turned(samples.repeat(down, 0).repeat(across, 1)[: frame.height, : frame.width], frame)
+    return turned(plane(frame, index), frame)[np.ix_(*sample_places(frame))]

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,11 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, admit_shape, to_type
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions, sizes
 from tubalcli.formats.pictures.images import animation_writer
 from tubalcli.formats.selection import checked
+from tubalcli.formats.video.chroma import Chroma
 
 _NAMED_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "4cif": (704, 576), "cif": (352, 288)}
 _CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "mono": None}  # down, across
@@ -31,6 +34,13 @@ class _Planes:
     width: int
     sampling: str = "420"
     depth: int = 8
+    is_interleaved: bool = False  # whether the two colours' samples alternate, as in NV12
+
+    def as_planes(self, stored: Array) -> Array:
+        """From frames x their chroma as stored, to rows x columns x 2 x frames."""
+        if self.is_interleaved:
+            return np.moveaxis(stored.reshape(-1, *self.chroma, 2), 0, -1)
+        return stored.reshape(-1, 2, *self.chroma).transpose(2, 3, 1, 0)
 
     @property
     def dtype(self) -> np.dtype:
@@ -72,27 +82,35 @@ def _read(path: Path, options: ReadOptions, planes: _Planes, starts: range | lis
             np.stack(frames, axis=-1), animation_writer(planes.dtype), colour=True, roles=picture_roles(4, colour=True)
         )
 
-    def write(stem: Path, estimate: Array) -> None:
-        """The input's own chroma goes back with the luma. After a crop or a new size, the result is grey."""
-        values, out = (
-            to_type(estimate, planes.dtype, 2**planes.depth - 1),
-            replace(planes, height=estimate.shape[0], width=estimate.shape[1]),
-        )
-        grey = np.full(2 * out.chroma[0] * out.chroma[1], 2 ** (planes.depth - 1), planes.dtype)
+    down, across = _CHROMA_STEPS[planes.sampling] or (1, 1)
+    array = np.stack(lumas, axis=-1)
+    chroma = Chroma(
+        lambda: planes.as_planes(np.stack(chromas)),
+        np.arange(planes.height) // down,
+        np.arange(planes.width) // across,
+    )
+
+    def write(part: Part, stem: Path, estimate: Array) -> None:
+        """Luma alone gets the input's own chroma."""
+        out, own = replace(planes, height=estimate.shape[0], width=estimate.shape[1]), chroma.of(part)
+        if estimate.ndim == 3 and planes.sampling != "mono":
+            estimate = own.beside(estimate, own.samples())
         with stem.with_suffix(".y4m" if header else ".yuv").open("wb") as file:
             file.write(re.sub(rb" H\d+", b" H%d" % out.height, re.sub(rb" W\d+", b" W%d" % out.width, header)))
-            for index, chroma in enumerate(chromas):
-                if header:
-                    file.write(b"FRAME\n")
-                file.write(values[..., index].tobytes())
-                file.write((chroma if out == planes else grey).tobytes())
+            for frame in np.moveaxis(estimate, -1, 0):
+                values = to_type(np.atleast_3d(frame), planes.dtype, 2**planes.depth - 1)
+                colours = values[::down, ::across, 1:]
+                file.write(b"FRAME\n" * bool(header) + values[..., 0].tobytes())
+                file.write((colours if planes.is_interleaved else np.moveaxis(colours, -1, 0)).tobytes())
 
     return Data(
-        np.stack(lumas, axis=-1),
-        write,
+        array,
+        partial(write, Part.whole(array.shape)),
         depth=planes.depth if planes.depth > 8 else None,
         colour=False,
         roles=picture_roles(3, colour=False),
+        write_part=lambda part: partial(write, part),
+        chroma=None if planes.sampling == "mono" else chroma,
     )
 
 
@@ -130,7 +148,9 @@ def read_yuv(path: Path, options: ReadOptions) -> Data:
     if options.pixel_format and not sampling:
         raise InputError(f"the pixel format is {form!r}; write it like yuv420p, yuv422p10le or gray")
     kind = sampling[1] or "mono" if sampling else "420"
-    planes = _Planes(size[1], size[0], kind, int(depth[1] or depth[2]) if depth else 8)
+    planes = _Planes(
+        size[1], size[0], kind, int(depth[1] or depth[2]) if depth else 8, bool(re.search("nv12|nv21", form))
+    )
     length, described = path.stat().st_size, f"{size[0]}x{size[1]} {planes.depth}-bit {kind}"
     if length % planes.size:
         raise InputError(

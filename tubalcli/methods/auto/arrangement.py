@@ -1,7 +1,7 @@
 """The data in the one order that `auto` works in, so that the user's order of axes and of items makes no difference.
 
-Space comes first, then bands, items and time; a table stays rows by columns. Items are sorted by their mean, an
-ordered axis runs from the side that has more readings, and variables lose their units.
+Space comes first, then bands, items and time; a table stays rows by columns. Items are sorted by their mean, and
+an ordered axis runs from the side that has more readings.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import ORDERED, Axes, axes_of
 from tubalcli.methods.auto.parameters import Auto
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.error_model import Assessment
+from tubalcli.problem.assessment import Assessment
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
 
 _RANKS = {"space": 0, "band": 1, "item": 2, "variable": 2, "time": 3}
 
@@ -36,13 +36,6 @@ class Arrangement:
         self._flipped = tuple(axis for axis in axes_of(roles, *ORDERED) if _runs_backwards(problem, dense, axis))
         if table and table.times is not None and self._flipped:
             table = replace(table, times=-table.times[::-1])
-
-        self._units: tuple[Array, Array] | None = None  # each variable's centre and deviation
-        if problem.variables.size > 1 and not p.sigma and not table:
-            slabs = problem.by_slab(axes_of(roles, "variable"), problem.values)
-            moments = np.array([(slab.mean(), slab.std()) if slab.size else (0.0, 0.0) for slab in slabs])
-            centre, unit = self._units = moments[problem.variables, 0], moments[problem.variables, 1]
-            dense = (problem.filled() - centre) / np.where(unit, unit, 1) * problem.scale
 
         observed = np.ascontiguousarray(self._forward(problem.observed))
         empty = None if problem.empty is None else self._forward(problem.empty)
@@ -67,17 +60,10 @@ class Arrangement:
             tensor = tensor.take(np.argsort(order), axis) if tensor.shape[axis] > 1 else tensor
         return tensor
 
-    def estimate(self, tensor: Array) -> Array:
-        """In the user's order and units."""
-        return self.back(tensor) * self._units[1] + self._units[0] if self._units else self.back(tensor)
-
     def assessment(self, found: Assessment) -> Assessment:
-        """In the user's order and units."""
-        sizes, gaps = self.back(found.rms), found.gaps
-        if self._units:
-            sizes = np.multiply(sizes, self._units[1], out=sizes.copy(), where=np.isfinite(sizes))
-        usual, lost, unseen = map(self.back, (gaps.usual, gaps.lost, gaps.unseen))
-        return replace(found, rms=sizes, gaps=Gaps(usual, lost, unseen), groups=self.back(found.groups))
+        """In the user's order."""
+        usual, lost, unseen = map(self.back, (found.gaps.usual, found.gaps.lost, found.gaps.unseen))
+        return replace(found, rms=self.back(found.rms), gaps=Gaps(usual, lost, unseen), groups=self.back(found.groups))
 
 
 def _by_mean(problem: Problem, axis: int) -> Array:

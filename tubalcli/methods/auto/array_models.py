@@ -19,8 +19,8 @@ from tubalcli.methods.names import ours
 from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
 from tubalcli.methods.priors.kriging import method as kriging
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import last_step
-from tubalcli.solver.problem import Problem
 
 _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets these
 _SHORTEST = 8  # entries along an axis, to tell how smooth it is

@@ -17,11 +17,12 @@ from tubalcli.methods.auto.fits import ALL_READINGS, Fits, Weights, fit_all, gen
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.pool import all_models
 from tubalcli.methods.outliers.detector import find_outliers
-from tubalcli.solver.gap_kinds import Gaps
+from tubalcli.problem.assessment import Assessment
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import Region, around, within
 from tubalcli.solver.method import Step
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.regions import Region, around, within
-from tubalcli.solver.uncertainty.error_model import Assessment, ErrorModel
+from tubalcli.solver.uncertainty.error_model import ErrorModel
 
 _ACQUITTED = 2  # typical errors: a reading this near the blend is no outlier after all
 
@@ -92,7 +93,7 @@ class Blend:
         cleaned = arrangement.parameters.sigma > 0 or (arrangement.back(wrong) if wrong.any() else False)
         assessment = arrangement.assessment(_joined_assessment(assessments, regions, problem))
         details = {"outliers": int(np.count_nonzero(wrong))}
-        return Step(partial(arrangement.estimate, estimate), True, {"change": 0.0}, cleaned, details, assessment, self)
+        return Step(partial(arrangement.back, estimate), True, {"change": 0.0}, cleaned, details, assessment, self)
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"errors": self.errors.as_json()}

@@ -5,8 +5,8 @@ from functools import partial
 
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.stack import stack
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.problem import Problem
 
 
 def iterate(given: Problem, p: Auto) -> Iterator[Step]:
@@ -34,7 +34,8 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=7,
+    revision=8,
+    if_noisy={"outliers": "replace"},
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,

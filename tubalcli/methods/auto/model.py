@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from tubalcli.base.arrays import Array
 from tubalcli.methods.auto.budget import Budget
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 SAME_AXES = range(32)
 

@@ -14,8 +14,8 @@ class Auto(SpectralParameters):
     )
     sigma: Sigma = 0.0
     outliers: Literal["keep", "replace"] = Field(
-        "replace",
-        description="whether observed entries that look wrong may be changed. Tables, NetCDF and GeoTIFF files "
-        "start at keep, unless noise is added",
+        "keep",
+        description="whether observed entries that look wrong are found and replaced. Where an experiment adds "
+        "noise, the default is replace",
     )
     interval: Interval = None

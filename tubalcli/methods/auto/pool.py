@@ -14,7 +14,7 @@ from tubalcli.methods.auto.columns.models import AllColumns, Lines, Mean, OtherC
 from tubalcli.methods.auto.model import Model
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.stabilisers import TRANSFORMS, Stabilised
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 
 def all_models(problem: Problem, p: Auto) -> list[Model]:

@@ -15,7 +15,7 @@ from tubalcli.methods.auto.fits import Fits, Weights, fit_all, generations, with
 from tubalcli.methods.auto.model import Model
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.methods.auto.window import PREDICTABLE
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 _PROMISING = 1.12  # times the best error: a parent within this has its dearest variants tried
 _PROMISING_IF_CHEAP = 1.65  # and within this, those whose trial is cheap

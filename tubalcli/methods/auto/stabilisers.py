@@ -9,7 +9,7 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import axes_of
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Start
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 TRANSFORMS = {"sqrt": 1.3, "log": 4.0}  # the skewness from which each is worth a trial
 _LOG_OFFSET = 0.5  # of the median, so that zeros stay near the other small values

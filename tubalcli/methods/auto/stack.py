@@ -28,11 +28,11 @@ from tubalcli.methods.auto.pool import all_models
 from tubalcli.methods.auto.race import Race
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.methods.auto.window import outliers_in, window_on
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import Region, sides
 from tubalcli.solver.folds.splitter import split
-from tubalcli.solver.gap_kinds import Gaps
 from tubalcli.solver.method import Step
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.regions import Region, sides
 from tubalcli.solver.uncertainty.error_model import ErrorModel, Residuals
 
 _WINDOW_SHARE = 0.12  # of a window's readings, that are held out
@@ -118,7 +118,7 @@ def _early_estimate(
     arrangement: Arrangement, regions: Sequence[Region], fits: Sequence[Fits], weights: Weights
 ) -> Array:
     parts = [each.blended(weights, 0 if each.folds else ALL_READINGS) for each in fits]
-    return arrangement.estimate(joined(parts, regions, arrangement.problem.shape))
+    return arrangement.back(joined(parts, regions, arrangement.problem.shape))
 
 
 def _errors(evidence: Evidence, axes: Sequence[int], problem: Problem) -> dict[str, float]:

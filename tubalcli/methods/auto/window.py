@@ -10,9 +10,9 @@ from tubalcli.methods.auto.array_models import Interpolation
 from tubalcli.methods.auto.budget import WINDOW, Budget
 from tubalcli.methods.auto.model import Start
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import centred
 from tubalcli.solver.folds.splitter import cell_of
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.regions import centred
 from tubalcli.solver.validation import Validation
 
 _LEAST_SAVING = 3  # times fewer entries than the work that it screens for

@@ -23,9 +23,9 @@ from tubalcli.algebra.svd import svd
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.limits import require_memory
 from tubalcli.base.threads import BLOCK, matmul, pieces, spread
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import settled
 
 _PRIOR = 1e-6  # the shape and the rate of the gamma priors
@@ -154,6 +154,8 @@ METHOD = Method(
     ),
     parameters=Bcpf,
     iterate=iterate,
+    revision=2,
+    needs_centring=True,
     copies=30,
     cost=40,
 )

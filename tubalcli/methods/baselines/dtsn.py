@@ -16,9 +16,9 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Spectrum
 from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import FitTolerance, MaxIter, SpectralParameters
-from tubalcli.solver.problem import Problem
+from tubalcli.solver.parameters import FitTolerance, MaxIter, Outliers, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.schedule import settled, supply_of
 from tubalcli.solver.validation import best_weight
@@ -39,6 +39,7 @@ class Dtsn(SpectralParameters):
     rank: int | None = Field(None, ge=1, description="the factors' inner size")
     strength: float = Field(1.0, gt=0, description="λ^(2/3), over the spectral norm of noise of the residual's size")
     robust: bool = Field(False, description="use the Huber loss, for data with outliers")
+    outliers: Outliers = "replace"
 
 
 class _Factor:
@@ -119,7 +120,8 @@ METHOD = Method(
     ),
     parameters=Dtsn,
     iterate=iterate,
-    revision=3,
+    needs_centring=True,
+    revision=4,
     copies=16,
     cost=8,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

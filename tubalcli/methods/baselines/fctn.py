@@ -14,8 +14,8 @@ from tubalcli.algebra.layout import padded
 from tubalcli.algebra.networks import Link, Network
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.methods.baselines.growth import NetworkParameters, RankList, given_ranks, grow, ridge_solution
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.problem import Problem
 
 
 class Fctn(NetworkParameters):
@@ -66,6 +66,8 @@ METHOD = Method(
     ),
     parameters=Fctn,
     iterate=iterate,
+    revision=2,
+    needs_centring=True,
     copies=40,
     cost=20,
     check=check,

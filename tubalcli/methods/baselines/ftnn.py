@@ -10,12 +10,12 @@ from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Shape
 from tubalcli.base.planes import MOST_COLOURS
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
 from tubalcli.solver.convex.readings import Readings
 from tubalcli.solver.convex.splitting import Splitting, Term
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import TubeParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 

@@ -22,9 +22,9 @@ from tubalcli.base.arrays import TINY, Array, Shape, inner, norm
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.settings import numbers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import settled
 from tubalcli.solver.validation import Validation
 

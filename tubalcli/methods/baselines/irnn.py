@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from tubalcli.methods.papers.ir_ttnn import Reweighting
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 
@@ -32,6 +32,6 @@ METHOD = Method(
     ),
     parameters=Irnn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     cost=1.5,
 )

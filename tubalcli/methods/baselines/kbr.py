@@ -22,9 +22,9 @@ from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import matmul, spread
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import MaxIter, Parameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import DETERMINED, EXACT_TOL
 
 _LOG_FLOOR = 36.04  # −ln ε, for the authors' ε of 2.2e-16

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.svd import Shrinker
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 
@@ -40,6 +40,6 @@ METHOD = Method(
     departures=("ε is relative to the data; the published runs' ε is not known.", SCHEDULE_NOTE),
     parameters=Laplace,
     iterate=iterate,
-    revision=2,
+    revision=3,
     cost=1.5,
 )

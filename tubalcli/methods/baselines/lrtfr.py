@@ -16,9 +16,9 @@ from pydantic import Field
 from tubalcli.algebra.layout import mode_product, unfold
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.threads import spread
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Seed
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.validation import Validation
 
 _UPDATES = 20  # in one step
@@ -55,6 +55,7 @@ class Adam:
         self._parameters, self._count = parameters, 0
         self._means, self._squares = ([np.zeros_like(each) for each in parameters] for _ in range(2))
 
+    @np.errstate(over="ignore")  # at too high a rate; the driver then says that the run has diverged
     def update(self, gradients: list[Array], rate: float, decay: float) -> None:
         """It uses the gradients up."""
         self._count += 1
@@ -188,6 +189,9 @@ METHOD = Method(
     ),
     parameters=Lrtfr,
     iterate=iterate,
+    revision=2,
+    fills_slabs=True,
+    needs_centring=True,
     copies=40,
     cost=40,
 )

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.svd import Shrinker
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.workspace import Workspace
 
@@ -55,7 +55,7 @@ METHOD = Method(
     ),
     parameters=Pstnn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     cost=3,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
 )

@@ -12,12 +12,12 @@ from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError
 from tubalcli.base.planes import long_axes
 from tubalcli.base.settings import numbers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
 from tubalcli.solver.convex.readings import Readings, SparseErrors
 from tubalcli.solver.convex.splitting import Splitting, Term, Unfolding
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Parameters
-from tubalcli.solver.problem import Problem
+from tubalcli.solver.parameters import Outliers, Parameters
 from tubalcli.solver.validation import best_weight
 
 _MULTIPLES = (0.7, 0.85, 1.0, 1.3, 1.7, 2.2)  # of the usual weight on outliers
@@ -30,6 +30,7 @@ class Snn(Parameters):
         None, description="a weight for each axis, such as 1,1,0.001; by default 1, and 0.001 for colour"
     )
     robust: bool = Field(False, description="add an ℓ1 term for outliers, as the log-norm paper's SNN does")
+    outliers: Outliers = "replace"
 
 
 def check(shape: Shape, p: Snn) -> None:
@@ -74,7 +75,7 @@ METHOD = Method(
     ),
     parameters=Snn,
     iterate=iterate,
-    revision=4,
+    revision=5,
     copies=24,
     cost=5,
     check=check,

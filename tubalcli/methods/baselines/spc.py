@@ -21,9 +21,9 @@ from tubalcli.algebra.differences import laplacian_spectrum
 from tubalcli.algebra.layout import fold, unfold
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.planes import long_axes
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import settled
 from tubalcli.solver.validation import Validation
 
@@ -135,6 +135,9 @@ METHOD = Method(
     ),
     parameters=Spc,
     iterate=iterate,
+    revision=2,
+    fills_slabs=True,
+    needs_centring=True,
     copies=20,
     cost=15,
 )

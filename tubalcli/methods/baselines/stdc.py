@@ -21,10 +21,10 @@ from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.planes import long_axes
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import lowering
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import settled
 
 _FEWEST_STEPS = 50  # the authors' fixed count; before it, a small change does not mean convergence
@@ -117,6 +117,8 @@ METHOD = Method(
     ),
     parameters=Stdc,
     iterate=iterate,
+    revision=2,
+    needs_centring=True,
     copies=36,
     cost=20,
 )

@@ -15,9 +15,9 @@ from pydantic import Field
 from tubalcli.algebra.svd import svd, svd_values
 from tubalcli.algebra.transforms import Spectrum
 from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.schedule import settled
 from tubalcli.solver.validation import best_weight
@@ -91,7 +91,7 @@ METHOD = Method(
     ),
     parameters=Tctf,
     iterate=iterate,
-    revision=3,
+    revision=4,
     copies=16,
     cost=10,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

@@ -19,13 +19,13 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.planes import long_axes
 from tubalcli.base.settings import numbers
 from tubalcli.base.threads import thread_count
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance, falling
 from tubalcli.solver.convex.readings import Readings, readings_in
 from tubalcli.solver.convex.splitting import Splitting, System, Term
 from tubalcli.solver.convex.start import WARM_NOTE, warm_start
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 _READINGS_WEIGHT = 8.0  # w, over the root of the local rate
@@ -125,7 +125,7 @@ METHOD = Method(
     ),
     parameters=Tctv,
     iterate=iterate,
-    revision=3,
+    revision=4,
     fills_slabs=True,
     copies=26,
     cost=4,

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from tubalcli.methods.baselines import tctv
 from tubalcli.methods.outliers.detector import CLEANING_NOTE, find_outliers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE
 from tubalcli.solver.convex.readings import SparseErrors
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 
@@ -40,6 +40,8 @@ METHOD = Method(
     ),
     parameters=TctvRpca,
     iterate=iterate,
+    revision=2,
+    if_noisy={"cleans": True},
     fills_slabs=True,
     copies=30,
     cost=8,

@@ -16,9 +16,9 @@ from tubalcli.algebra.gram import GramFactors
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import spread
 from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import settled
 from tubalcli.solver.validation import Validation
 
@@ -140,6 +140,8 @@ METHOD = Method(
     ),
     parameters=TmacTt,
     iterate=iterate,
+    revision=2,
+    needs_centring=True,
     copies=40,
     cost=12,
     check=check_ranks,

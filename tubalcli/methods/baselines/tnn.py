@@ -7,13 +7,13 @@ from typing import Literal
 from pydantic import Field
 
 from tubalcli.methods.outliers.detector import find_outliers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance, falling
 from tubalcli.solver.convex.readings import Readings, readings_in
 from tubalcli.solver.convex.splitting import Identity, Splitting, Term
 from tubalcli.solver.convex.start import WARM_NOTE, warm_start
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.workspace import Workspace
 
 
@@ -55,5 +55,5 @@ METHOD = Method(
     departures=(BALANCE_NOTE, WARM_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
     parameters=Tnn,
     iterate=iterate,
-    revision=3,
+    revision=4,
 )

@@ -17,9 +17,9 @@ from tubalcli.algebra.networks import Link, Network
 from tubalcli.algebra.svd import shrink_by_svd
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.methods.baselines.growth import NetworkParameters, RankList, given_ranks, grow, ridge_solution
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import lowering
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.problem import Problem
 
 _UNFOLDINGS = 3  # of a core
 
@@ -84,6 +84,8 @@ METHOD = Method(
     ),
     parameters=Trlrf,
     iterate=iterate,
+    revision=2,
+    needs_centring=True,
     copies=40,
     cost=15,
     check=check,

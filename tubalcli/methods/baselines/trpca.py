@@ -8,11 +8,11 @@ from pydantic import Field
 
 from tubalcli.methods.baselines import tnn
 from tubalcli.methods.outliers.detector import CLEANING_NOTE, find_outliers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE
 from tubalcli.solver.convex.readings import SparseErrors
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.validation import best_weight
 from tubalcli.solver.workspace import Workspace
 
@@ -56,7 +56,8 @@ METHOD = Method(
     ),
     parameters=Trpca,
     iterate=iterate,
-    revision=5,
+    if_noisy={"cleans": True},
+    revision=6,
     copies=18,
     cost=9,
 )

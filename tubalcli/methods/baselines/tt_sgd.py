@@ -15,8 +15,8 @@ from scipy.sparse import csc_array
 from tubalcli.base.arrays import Array
 from tubalcli.methods.baselines.tmac_tt import search
 from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.problem import Problem
 
 _BATCHES = 50  # in one step
 _LARGEST_MATRIX = 512  # entries in one matrix of a core, which is the cost of one sample
@@ -116,6 +116,8 @@ METHOD = Method(
     ),
     parameters=TtSgd,
     iterate=iterate,
+    revision=2,
+    needs_centring=True,
     copies=30,
     cost=15,
     check=check_ranks,

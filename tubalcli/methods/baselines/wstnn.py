@@ -13,12 +13,12 @@ from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.settings import numbers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
 from tubalcli.solver.convex.readings import Readings, SparseErrors
 from tubalcli.solver.convex.splitting import Splitting, Term, Unfolding
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Parameters
-from tubalcli.solver.problem import Problem
+from tubalcli.solver.parameters import Outliers, Parameters
 
 _CUBE_ALPHA = (0.001, 1.0, 1.0)  # the authors', for spectral cubes
 
@@ -30,6 +30,7 @@ class Wstnn(Parameters):
         "a spectral cube, and else equal",
     )
     robust: bool = Field(False, description="add λ‖N‖₁ for outliers, with X + N = M on Ω")
+    outliers: Outliers = "replace"
     lam: float | None = Field(None, gt=0, description="λ, with `robust`; by default the authors', over √SR")
 
 
@@ -78,6 +79,7 @@ METHOD = Method(
     departures=(BALANCE_NOTE, "The authors' robust form has no gaps. With them, λ is divided by the root of the rate."),
     parameters=Wstnn,
     iterate=iterate,
+    revision=2,
     copies=40,
     cost=8,
     check=check,

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from tubalcli.algebra.svd import Shrinker, svd_values
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import Pace, supply_of
 from tubalcli.solver.workspace import Workspace
 
@@ -57,6 +57,6 @@ METHOD = Method(
     ),
     parameters=Wtnn,
     iterate=iterate,
-    revision=3,
+    revision=4,
     cost=2,
 )

@@ -17,10 +17,10 @@ from tubalcli.base.planes import long_axes
 from tubalcli.base.threads import spread
 from tubalcli.methods.outliers.mixture import at_impulse_levels, wrong_entries
 from tubalcli.methods.priors import smooth
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import Admm, RobustAdmm, follow, half_shrinkage
 from tubalcli.solver.method import last_step
 from tubalcli.solver.parameters import SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import DEFAULT_TOL
 from tubalcli.solver.validation import Validation
 from tubalcli.solver.workspace import Workspace

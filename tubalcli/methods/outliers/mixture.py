@@ -15,7 +15,7 @@ from scipy.ndimage import median_filter, uniform_filter
 from scipy.special import poch
 
 from tubalcli.base.arrays import Array
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 _LEVELS = 256  # bins over the range of the values
 _NEARBY_LEVELS = 25  # over which their median is taken: noise fills that many, and an impulse does not

@@ -15,8 +15,8 @@ from tubalcli.base.arrays import Array, rms
 from tubalcli.base.errors import MethodError, shape_text
 from tubalcli.base.threads import blas_threads
 from tubalcli.methods.own.options import Own, keywords, parameters_of
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.problem import Problem
 
 _INTERRUPTED = (128 + signal.SIGINT, 128 + signal.SIGTERM)  # the statuses with which the command itself unwinds
 _RUNNERS = ("step", "seconds", "change", "rel_error")  # the history's columns that a method cannot give
@@ -156,6 +156,7 @@ def as_method(name: str, function: Callable[..., Any], *, cleans: bool, files: t
         parameters=parameters_of(function),
         iterate=_Function(name, function, cleans=cleans).iterate,
         fills_slabs=True,
+        is_own=True,
         follows_seed="seed" in [each.name for each in keywords(function)],
         cost=_COST,
         files=files,

@@ -14,10 +14,10 @@ from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, inner
 from tubalcli.base.errors import InputError
 from tubalcli.methods.papers.monotone import Descent
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import MaxIter, Sigma, SpectralParameters, TubeParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import FIRST_THRESHOLD
 from tubalcli.solver.workspace import Workspace
 
@@ -98,6 +98,6 @@ METHOD = Method(
     ),
     parameters=IrTtnn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     cost=1.5,
 )

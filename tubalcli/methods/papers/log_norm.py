@@ -17,10 +17,10 @@ from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import lp_norm
 from tubalcli.base.errors import InputError
 from tubalcli.methods.outliers.detector import DETECTOR_NOTE, find_outliers
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, RobustAdmm, follow
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import MaxIter, SpectralParameters
-from tubalcli.solver.problem import Problem
+from tubalcli.solver.parameters import MaxIter, Outliers, SpectralParameters
 from tubalcli.solver.workspace import Workspace
 
 # ε, as a share of the top singular value. With a ball to hide in, small singular values must cost more,
@@ -43,6 +43,11 @@ class LogNorm(SpectralParameters):
         None,
         description="the ball's radius in the data's units; `true` takes it from an experiment's own noise",
     )
+    outliers: Outliers = "replace"
+
+    @property
+    def are_in_data_units(self) -> bool:
+        return self.delta is not None
 
     @field_validator("p")
     @classmethod
@@ -97,7 +102,7 @@ METHOD = Method(
     ),
     parameters=LogNorm,
     iterate=iterate,
-    revision=3,
+    revision=4,
     copies=18,
     cost=5,
 )

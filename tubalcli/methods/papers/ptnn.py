@@ -22,10 +22,10 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.errors import InputError
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import OFF_IF_UNSET, MaxIter, Sigma, SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import Movement
 from tubalcli.solver.workspace import Workspace
 
@@ -157,7 +157,7 @@ METHOD = Method(
     ),
     parameters=Ptnn,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=14,
     cost=2,
 )

@@ -15,10 +15,10 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import Admm, follow, lowering
 from tubalcli.solver.method import Method, Step, last_step
 from tubalcli.solver.parameters import SpectralParameters
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.schedule import CONVEX, Movement, Schedule
 from tubalcli.solver.workspace import Workspace
 
@@ -36,6 +36,10 @@ class Tnf(SpectralParameters):
     inner: int = Field(3, ge=1, description="inner steps in each outer one")
     mu1: float | None = Field(None, gt=0, description="the first μ1, in the data's units; it then grows by 1.1 a step")
     mu2: float | None = Field(None, gt=0, description="the first μ2; if only one is given, the other equals it")
+
+    @property
+    def are_in_data_units(self) -> bool:
+        return bool(self.mu1 or self.mu2)
 
 
 def h_step(k: Array, nuclear: float, mu1: float) -> Array:
@@ -74,10 +78,11 @@ def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
         apart = x - h
         a += mu1 * apart
         moved = Movement(norm((x - before) * off), max(norm(x - y), norm(apart)), norm(b) / m)
-        done = schedule.advance(moved, space.spectral)
+        done = schedule.advance(moved, space.spectral, x)
         record = schedule.record | {"threshold": problem.scale / (m * size)}
-        warnings = (_RUN_AWAY.format(size / expected),) if size > _MOST_GROWTH * expected else ()
-        yield Step(partial(space.layout.tensor, x), done, record, warnings=warnings)
+        growth = norm(x) / expected
+        run_away = _RUN_AWAY.format(growth) if growth > _MOST_GROWTH else None
+        yield Step(partial(space.layout.tensor, x), done, record, run_away=run_away)
 
 
 METHOD = Method(
@@ -97,7 +102,7 @@ METHOD = Method(
     ),
     parameters=Tnf,
     iterate=iterate,
-    revision=2,
+    revision=3,
     copies=18,
     cost=6,
 )

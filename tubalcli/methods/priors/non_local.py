@@ -20,11 +20,11 @@ from tubalcli.base.arrays import TINY, Array, Box, Shape, norm
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import pieces, spread
 from tubalcli.methods.priors import smooth
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import grown, within
 from tubalcli.solver.admm import settle
 from tubalcli.solver.method import Method, Step, last_step
 from tubalcli.solver.parameters import Parameters, Sigma
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.regions import grown, within
 
 _TILE = 256  # pixels a side
 _MARGIN = 8  # pixels that a tile sees beyond that

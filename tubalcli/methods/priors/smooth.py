@@ -25,10 +25,10 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.planes import long_axes
 from tubalcli.base.settings import numbers
 from tubalcli.base.threads import pieces, spread, thread_count
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.admm import settle
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Sigma
-from tubalcli.solver.problem import Problem
 
 MOST_BANDS = 1024  # beyond this, bands count as independent
 _FIRST = 3.0  # t at the first step, for scattered gaps

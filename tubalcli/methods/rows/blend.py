@@ -8,10 +8,10 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.weights import least_on_the_simplex, shrunk_toward
 from tubalcli.methods.rows.filler import Clock, Filler
 from tubalcli.methods.rows.fillers import learn_fillers
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.limits import limits_of
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.folds.splitter import split
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.limits import limits_of
 
 _SHARE = 0.1  # of the readings, in a fold
 _ENOUGH = 4000  # held-out readings, after which no further fold is made

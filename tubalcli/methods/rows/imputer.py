@@ -16,6 +16,8 @@ from tubalcli.base.threads import use_threads
 from tubalcli.methods.auto.columns.cycles import calendar_frequencies
 from tubalcli.methods.rows.blend import RowBlend
 from tubalcli.methods.rows.filler import Clock
+from tubalcli.problem.posing.codes import KnownCodes, code_warning, codes_in
+from tubalcli.problem.tables.kinds import Kind, are_classes
 
 _ROWS = ("auto", "time", "item")
 _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
@@ -32,6 +34,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     rows : str
         "item" fills each row by itself. "time" also uses the rows before and after it, among those that are
         transformed together. "auto" is "time" for a DataFrame with an index of times, and else "item".
+    classes : bool
+        Whether a column of few values, such as 0 and 1, gets only those. Otherwise it gets the conditional mean.
     random_state : int, RandomState or None
         It decides the folds, and where the mixtures start.
 
@@ -48,8 +52,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     [[10.0, 20.0, 30.0]]
     """
 
-    def __init__(self, *, rows: str = "auto", random_state: Any = 0) -> None:
+    def __init__(self, *, rows: str = "auto", classes: bool = True, random_state: Any = 0) -> None:
         self.rows = rows
+        self.classes = classes
         self.random_state = random_state
 
     def __sklearn_tags__(self) -> Any:
@@ -68,6 +73,17 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self._columns = np.flatnonzero([kind.kind in "iufc" for kind in X.infer_objects().dtypes])
         return np.asarray(check_array(X.iloc[:, self._columns].replace({pd.NA: np.nan}), **_NUMBERS))
 
+    def _without_codes(self, values: Array, codes: list[list[float]]) -> Array:
+        """With NaN in place of each column's undeclared codes for a gap. It warns of them."""
+        coded = np.column_stack([np.isin(column, own) for column, own in zip(values.T, codes, strict=True)])
+        if coded.any():
+            names, found = self.get_feature_names_out()[self._columns], dict[float, list[str]]()
+            for place in np.flatnonzero(coded.any(axis=0)):
+                for code in codes[place]:
+                    found.setdefault(code, []).append(names[place])
+            warnings.warn(code_warning(found, int(coded.sum()), "make them NaN"), stacklevel=3)
+        return np.where(coded, np.nan, values)
+
     def _times(self, X: Any, count: int) -> tuple[Array | None, bool]:
         """In seconds since 1970 if the rows are dated, and else in rows."""
         index = X.index if isinstance(X, pd.DataFrame) else None
@@ -81,6 +97,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.rows not in _ROWS:
             raise unknown("kind of rows", self.rows, _ROWS)
         values = self._numbers(X, is_first=True).astype(float)
+        codes = [codes_in(column[~np.isnan(column)]) for column in values.T]
+        values = self._without_codes(values, codes)
+        readings = [column[~np.isnan(column)] for column in values.T]
+        self._known = [KnownCodes.of(*each) for each in zip(codes, readings, strict=True)]
+        self._kinds = {at: Kind.of(each) for at, each in enumerate(readings) if self.classes and are_classes(each)}
         if np.isnan(values).all():
             raise InputError("no entry of the table is observed")
         if unread := self.get_feature_names_out()[self._columns[np.isnan(values).all(axis=0)]].tolist():
@@ -99,7 +120,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """The rows with their gaps filled. No reading is changed."""
         check_is_fitted(self, "weights_")
         values = self._numbers(X, is_first=False)
-        (times, is_dated), filled = self._times(X, len(values)), values.astype(float)
+        codes = [known.among(column) for known, column in zip(self._known, values.T, strict=True)]
+        (times, is_dated), filled = self._times(X, len(values)), self._without_codes(values.astype(float), codes)
         if self._step is not None and is_dated != self._is_dated:
             raise InputError("either the rows that it was fitted to or these have an index of times; give both one")
         if self._step is None or times is None:
@@ -107,13 +129,16 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         else:
             order = np.argsort(times, kind="stable")
             filled[order] = self._blend.fill(filled[order], times[order] / self._step)
+        for at, kind in self._kinds.items():
+            filled[:, at] = kind.snapped(filled[:, at])
+        filled = np.where(np.isnan(values), filled, values)
         if not isinstance(X, pd.DataFrame):
             result = np.array(X, values.dtype)
             result[:, self._columns] = filled
             return result
         frame = X.copy()
         for place in np.flatnonzero(np.isnan(values).any(axis=0)):
-            kind = X.dtypes.iloc[self._columns[place]]
-            column = pd.Series(filled[:, place], X.index, kind if kind.kind == "f" else float)
+            dtype = X.dtypes.iloc[self._columns[place]]
+            column = pd.Series(filled[:, place], X.index, dtype if dtype.kind == "f" else float)
             frame.isetitem(int(self._columns[place]), column)
         return frame

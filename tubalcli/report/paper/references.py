@@ -55,7 +55,7 @@ class Bibliography:
 
     def method(self, run: Run) -> str:
         """A user's own method has none, even under one of our names. Their penalty leaves the method ours."""
-        is_ours = not run.code or run.method in ("ir-ttnn", "irnn")
+        is_ours = not run.code or (run.method in ("ir-ttnn", "irnn") and not run.is_own)
         return self.cite(_OF_METHODS.get(run.method, run.method) if is_ours else None)
 
     def metric(self, name: str) -> str:

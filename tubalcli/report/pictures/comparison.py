@@ -10,11 +10,10 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import bounds_of
 from tubalcli.base.planes import frames
 from tubalcli.metrics.scores import Scores
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.result import Result
 from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized, sheet_of
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.source import Loaded
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.result import Result
 
 _SMALLEST = 256  # pixels along a panel's longer side
 _LARGEST = 768  # likewise
@@ -103,13 +102,17 @@ def _first_variable(inputs: RunInput, result: Result) -> tuple[RunInput, Result]
     given, observed, data = first(inputs.given), first(inputs.problem.observed), inputs.loaded.data
     problem = replace(Problem.select(given, observed, inputs.roles[:-1]), empty=first(inputs.problem.empty))
     data = replace(data, array=given, present=first(data.known), uncut=None)
-    loaded = Loaded(data, observed, None, bounds_of(problem.entries), problem.roles)
+    alone = RunInput.for_a_picture(data, problem, bounds_of(problem.entries), first(inputs.truth))
     arrays = {name: first(getattr(result, name)) for name in ("estimate", "lower", "upper")}
-    return RunInput(loaded, given, problem, first(inputs.truth), [], []), replace(result, columns=[], **arrays)
+    return alone, replace(result, columns=[], **arrays)
 
 
 def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
     """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
+    if (aside := inputs.posed.aside) is not None:  # a code such as -9999 would take up the whole scale
+        arrays = {name: getattr(result, name) for name in ("estimate", "lower", "upper")}
+        blanked: dict[str, Any] = {name: np.where(aside, np.nan, a) for name, a in arrays.items() if a is not None}
+        result = replace(result, **blanked)
     if inputs.loaded.data.apart and inputs.problem.observed.ndim > 2:
         (inputs, result), scores = _first_variable(inputs, result), Scores.without_truth()
     if result.columns:

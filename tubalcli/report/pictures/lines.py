@@ -15,11 +15,11 @@ from matplotlib.patches import Patch
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import DAY, usual_step
+from tubalcli.problem.result import Result
+from tubalcli.problem.tables.pivot import Pivot
 from tubalcli.report.lettering import plain
 from tubalcli.report.pictures.sheet import Box
 from tubalcli.run.inputs import RunInput
-from tubalcli.solver.result import Result
-from tubalcli.solver.tables.pivot import Pivot
 
 _READ = "#31688e"
 _FILLED = "#e8590c"

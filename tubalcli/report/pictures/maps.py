@@ -16,10 +16,10 @@ from matplotlib.patches import Patch
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import axes_of
 from tubalcli.formats.maps import Coordinate, Map
+from tubalcli.problem.result import Result
 from tubalcli.report.lettering import plain
 from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized
 from tubalcli.run.inputs import RunInput
-from tubalcli.solver.result import Result
 
 _GAP = (1.0, 1.0, 1.0)  # red, green and blue
 _LAND = (0.8, 0.78, 0.73)  # likewise

@@ -1,1 +1,1 @@
-"""`tubal fill`: one run in a scratch folder, of which only the filled file is kept."""
+"""`tubal fill`: the filled file alone, and where it goes."""

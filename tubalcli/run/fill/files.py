@@ -1,4 +1,4 @@
-"""Fills one file, by the path that `tubal complete` takes."""
+"""Fills one file. It is read and solved as by `tubal complete`, and only the filled file is written."""
 
 import shutil
 import sys
@@ -7,20 +7,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
-from tubalcli.base.threads import pieces
+from tubalcli.base.threads import use_threads
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats import flags
-from tubalcli.formats.data import Data, to_type
+from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import NETCDF, PICTURES, ZARR, files_of, identify, is_zarr
 from tubalcli.formats.reader import locate
 from tubalcli.metrics.conventions import Conventions
-from tubalcli.run.execute import Dataset, Output, Running, execute
+from tubalcli.run.execute import Dataset, Filled, Running
 from tubalcli.run.fill.targets import PIPE, RECOVERED, Target, are_alike, suffix_of
 from tubalcli.run.folder import FILLED_CELLS
 from tubalcli.run.in_memory import InMemory
@@ -29,13 +29,12 @@ from tubalcli.run.source import Source
 from tubalcli.run.writing import checked, save_array
 from tubalcli.solver.driver import doubts_of_readings
 
-_SLAB = 1 << 22  # entries that are converted at a time
 _GZIP_MARK = b"\x1f\x8b"
 
 
-class Filled(NamedTuple):
+class Published(NamedTuple):
     files: list[Path]
-    record: dict[str, Any] | None  # None for a file that had no gaps
+    filled: Filled | None  # None for a file that had no gaps
     warnings: list[str]
 
 
@@ -57,7 +56,7 @@ def as_a_file(name: str) -> Iterator[str]:
 
 def require_readings_kept(solving: Solving) -> None:
     """Refuse the parameters that ask for something else than the filled file."""
-    asked = solving.parameters(readings=True).model_dump(include=set(solving.given))
+    asked = solving.parameters().model_dump(include=set(solving.given))
     for key, value in asked.items():
         if (key in ("sigma", "cleans") and value) or (key, value) == ("outliers", "replace"):
             raise InputError(f"{key} would change readings, which fill never does; use tubal complete for that")
@@ -76,39 +75,34 @@ class Filling:
         self.target.require_free()
         return Request(self.source, Damage(), 0, self.solving, Conventions()).prepare(self.target.disk, tell)
 
-    def carry_out(self, prepared: Prepared, running: Running) -> Filled:
-        dataset = prepared.dataset
+    def carry_out(self, prepared: Prepared, running: Running) -> Published:
+        dataset, filled = prepared.dataset, None
         with self.target.scratch() as scratch:
-            keep = {"recovered", "arrays"} if self.with_flags or not dataset.data.write else {"recovered"}
-            output = Output(scratch, _no_pictures, keep, expect=self.target.places)
-            record = execute(prepared.run, dataset, output, running) if dataset.has_gaps else None
+            if dataset.has_gaps:
+                self._require_nothing_lost(dataset.data)
+                with use_threads(running.threads):
+                    filled = dataset.fill(prepared.run, scratch / RECOVERED, running, self.target.places)
             with checked(scratch, scratch):
-                filled = (
-                    _filled_entries(scratch) if record and self.with_flags else np.broadcast_to(False, dataset.shape)
+                warnings = (
+                    [*filled.result.warnings, *dataset.data.loss_warnings] if filled else self._copy(scratch, dataset)
                 )
-                warnings = record["warnings"] if record else self._copy(scratch, dataset)
-                if record:
-                    self._keep_the_own_format(scratch)
                 if self.with_flags:
-                    self._flag(scratch, dataset.data, filled, prepared.run.method)
+                    gaps = filled.gaps() if filled else np.broadcast_to(False, dataset.shape)
+                    self._flag(scratch, dataset.data, gaps, prepared.run.method)
             found = [path.relative_to(scratch) for path in sorted(scratch.rglob("*")) if path.is_file()]
             wanted = (RECOVERED, FILLED_CELLS) if self.with_flags else RECOVERED
             files = sorted(
                 (file for file in found if str(file).startswith(wanted)), key=lambda f: FILLED_CELLS in str(f)
             )
-            return Filled(self.target.publish(scratch, files), record, warnings)
+            return Published(self.target.publish(scratch, files), filled, warnings)
 
     @property
     def _given(self) -> Path:
         return locate(self.source.path)
 
-    def _keep_the_own_format(self, scratch: Path) -> None:
-        """A run's `recovered.npy` is in double precision. It stays only for a format that has no other output."""
-        array = scratch / f"{RECOVERED}.npy"
-        if any(path != array for path in scratch.glob(f"{RECOVERED}*")):
-            array.unlink(missing_ok=True)
-        elif identify(self._given).name == "NumPy":
-            _as_given(self._given, array.rename(scratch / "double.npy"), scratch / "observed.npy", array)
+    def _require_nothing_lost(self, data: Data) -> None:
+        if data.losses and self.target.is_in_place:
+            raise InputError(f"{' and '.join(data.losses)} would be lost from the only copy; choose another -o")
 
     def _copy(self, scratch: Path, dataset: Dataset) -> list[str]:
         """A file with no gaps, byte for byte if its new name allows. Returns the warnings of its readings."""
@@ -125,9 +119,8 @@ class Filling:
             for file in files_of(given):
                 shutil.copyfile(file, stem.with_name(RECOVERED + file.name[start:]))
         if not isinstance(dataset, InMemory):
-            return list(data.warnings)
-        inputs, parameters = dataset.inputs, self.solving.parameters(readings=True)
-        return [*inputs.warnings, *doubts_of_readings(inputs.problem, self.solving.method, parameters)]
+            return list(dataset.warnings)
+        return [*dataset.warnings, *doubts_of_readings(dataset.inputs.problem, self.solving.method)]
 
     def _flag(self, scratch: Path, data: Data, filled: Array, method: str) -> None:
         form, stem = identify(self._given), scratch / FILLED_CELLS
@@ -145,30 +138,3 @@ class Filling:
             flags.write_picture_flags(stem, filled)
         else:
             save_array(stem.with_suffix(".npy"), filled)
-
-
-def _no_pictures(*_: object) -> dict[str, Any]:
-    return {}
-
-
-def _slabs(array: Array) -> list[slice]:
-    return pieces(len(array), max(len(array) * _SLAB // array.size, 1))
-
-
-def _filled_entries(folder: Path) -> Array:
-    """From a run's arrays, which may be larger than the memory."""
-    observed, estimate = (np.load(folder / f"{name}.npy", mmap_mode="r") for name in ("observed", RECOVERED))
-    filled = np.empty(observed.shape, bool)
-    for slab in _slabs(filled):
-        filled[slab] = ~observed[slab] & ~np.isnan(estimate[slab])
-    return filled
-
-
-def _as_given(given: Path, estimate: Path, observed: Path, target: Path) -> None:
-    """A copy of a `.npy` file, with the fills in its own type."""
-    array = np.load(shutil.copyfile(given, target), mmap_mode="r+")
-    values, known = (np.load(path, mmap_mode="r") for path in (estimate, observed))
-    for slab in _slabs(array):
-        fills = ~known[slab] & ~np.isnan(values[slab])
-        array[slab][fills] = to_type(values[slab][fills], array.dtype)
-    array.flush()

@@ -85,6 +85,10 @@ class Target:
         """A folder that is there, on the target's own disk."""
         return Path(gettempdir()) if self.destination.is_a_stream else nearest_folder(self.path.resolve().parent)
 
+    @property
+    def is_in_place(self) -> bool:
+        return self.path.resolve() == self.given.resolve()
+
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         with scratch_in(self.disk) as scratch:

@@ -1,5 +1,6 @@
 """How an array is cut. A piece is solved with a margin round its core, and fades out over the inner half of that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -9,7 +10,7 @@ from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.limits import spare_memory
 from tubalcli.base.roles import ORDERED, Roles, axes_of
 from tubalcli.base.threads import pieces
-from tubalcli.solver.regions import centred, feathering, grown
+from tubalcli.problem.regions import centred, feathering, grown
 
 SMALLEST = 16  # entries along a side
 _MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last
@@ -62,6 +63,19 @@ class Layout:
     def seen(self, core: Box) -> Box:
         return grown(core, self.margins, self.shape)
 
+    def reaching(self, core: Box, margins: Sequence[int], around: int | None) -> Box:
+        """The core with these margins. Along an axis that comes `around`, the box may run past either end."""
+        box = list(grown(core, margins, self.shape))
+        if around is not None:
+            side, margin, n = core[around], margins[around], self.shape[around]
+            is_short = side.stop - side.start + 2 * margin < n
+            box[around] = slice(side.start - margin, side.stop + margin) if is_short else slice(0, n)
+        return tuple(box)
+
+    def room(self, bytes_each: int) -> int:
+        """The entries to which a piece may grow."""
+        return max(int(min(_fitting(bytes_each), _LARGEST)), self.largest)
+
     def used(self, core: Box) -> Box:
         return grown(core, [margin // 2 for margin in self.margins], self.shape)
 
@@ -69,7 +83,7 @@ class Layout:
         """A piece, widened along space to as much as memory holds, if that is far more."""
         seen, space = self.seen(core), axes_of(self.roles, "space")
         sides = [side.stop - side.start for side in seen]
-        most = min(_fitting(bytes_each), _LARGEST)
+        most = self.room(bytes_each)
         if most < _WORTH_WIDENING * self.largest:
             return seen
         wide = [n if axis in space else sides[axis] for axis, n in enumerate(self.shape)]

@@ -1,6 +1,6 @@
 """Solves an array's pieces, here or on Dask. Each is kept on disk as it ends, so a killed run goes on from there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,86 +14,93 @@ from tubalcli.base.arrays import Array, Box
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import Axes
-from tubalcli.base.rules import Rule
+from tubalcli.base.rules import RULE_JOINT, Rule, parse_rules
 from tubalcli.base.stages import begin, listening
-from tubalcli.base.threads import use_threads
 from tubalcli.methods.auto.blend import Blend
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.table import find_method
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import common, within
+from tubalcli.problem.result import Result
+from tubalcli.problem.rules.cells import Cells
+from tubalcli.problem.rules.rulebook import Rulebook, for_pieces
 from tubalcli.run.cluster import as_they_end, connected, unseen
 from tubalcli.run.folder import read_json, strict, write_json
 from tubalcli.run.identity import Run
 from tubalcli.run.plugins.loading import method_in
+from tubalcli.run.tiles.blocks import Blocks, surroundings
 from tubalcli.run.tiles.layout import Layout
-from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Survey
 from tubalcli.run.writing import staged
 from tubalcli.solver.driver import solve
-from tubalcli.solver.method import Step, last_step
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.regions import common, within
-from tubalcli.solver.rules.rulebook import for_pieces
 
 _CHOICE = "choice.json"
 _CHOOSING = 5  # pieces that take as long as the search on one
-_MOST_STEPS = 1000
-_UNREAD = "nothing is observed, so the fill is the whole array's mean; a larger --tile would reach some readings"
 
 
 @dataclass(frozen=True)
 class Job:
     """All that a worker needs to solve any one piece."""
 
-    scene: Scene
+    blocks: Blocks
     layout: Layout
     method: str
     parameters: dict[str, Any]
     scale: float
-    mean: float
+    room: int  # the entries to which a piece may grow
     folder: Path
     rules: tuple[Rule, ...]
     axes: Axes
+    has_classes: bool
     code: Code | None
     blend: Blend | None = None
 
     @classmethod
-    def of(
-        cls, run: Run, scene: Scene, layout: Layout, survey: Survey, folder: Path, rules: Sequence[Rule], axes: Axes
-    ) -> "Job":
-        code = find_method(run.method, run.parameters).code
-        rules = for_pieces(rules, axes.variables, *survey.ends.tolist())
-        axes = axes if layout.roles.count("time") == 1 else axes._replace(times=None)
-        return cls(scene, layout, run.method, run.parameters, survey.scale, survey.mean, folder, rules, axes, code)
+    def of(cls, run: Run, blocks: Blocks, layout: Layout, survey: Survey, folder: Path, whole: Problem) -> "Job":
+        """Of `whole`, only the rules, the axes and the classes count."""
+        method = find_method(run.method, run.parameters)
+        room = layout.room(method.memory((1,), method.resolve(run.parameters).precision))
+        rules = for_pieces(whole.rules, whole.axes.variables, *survey.ends.tolist())
+        axes = whole.axes if layout.roles.count("time") == 1 else whole.axes._replace(times=None)
+        asked = run.method, run.parameters
+        return cls(blocks, layout, *asked, survey.scale, room, folder, rules, axes, bool(whole.classes), method.code)
 
     def file(self, number: int) -> Path:
         return self.folder / f"{number}.npz"
 
-    def used(self, number: int) -> Box:
-        """Classes and angles have no plain mean, so pieces under a rule do not overlap."""
-        core = self.layout.cores[number]
-        return core if self.rules else self.layout.used(core)
+    @property
+    def has_plain_numbers(self) -> bool:
+        """Classes and angles have no plain mean, so their pieces do not overlap, and they share no blend."""
+        return not self.rules and not self.has_classes
 
-    def problem(self, box: Box) -> Problem:
-        """In the whole array's scale."""
-        data, observed, empty = self.scene.block(box)
-        entries = data.array[observed]
-        problem = Problem(entries, observed, self.scale, self.scene.roles, empty if empty.any() else None)
-        axes = self.axes.part(box, self.scene.roles)
-        return replace(problem, rules=self.rules, axes=axes, is_exact=self.scene.source.filling)
+    def used(self, number: int) -> Box:
+        core = self.layout.cores[number]
+        return self.layout.used(core) if self.has_plain_numbers else core
+
+    def piece(self, number: int) -> tuple[Box, Problem]:
+        """The box that it sees, and its problem."""
+        box, problem = surroundings(self.blocks, self.layout, self.layout.cores[number], self.room, self.axes.around)
+        return box, self._placed(problem, box)
+
+    def sample(self, box: Box) -> Problem:
+        return self._placed(self.blocks.problem(box), box)
+
+    def _placed(self, problem: Problem, box: Box) -> Problem:
+        """In the whole array's scale, and under its rules. A box that goes all the way round is a globe itself."""
+        axes, around = self.axes.part(box, self.layout.roles), self.axes.around
+        if around is not None and problem.shape[around] == self.layout.shape[around]:
+            axes = axes._replace(around=around)
+        return replace(problem, scale=self.scale, rules=self.rules, axes=axes)
 
     def solve(self, number: int, threads: int | None) -> None:
-        method, seen = method_in(self.method, self.parameters, self.code), self.layout.seen(self.layout.cores[number])
-        problem, parameters = self.problem(seen), method.resolve(self.parameters)
-        used = within(self.used(number), seen)
-        facts: dict[str, Any] = {"steps": 0, "squares": np.nan, "warnings": [_UNREAD]}
-        arrays: dict[str, Array | None] = {"recovered": np.full(problem.shape, self.mean)}
-        if problem.entries.size:
-            method = replace(method, iterate=self.blend.iterate, thread_bytes=0) if self.blend else method
-            with listening(None):
-                result = solve(method, problem, parameters, threads=threads)
-            arrays = {"recovered": result.estimate, "lower": result.lower, "upper": result.upper}
-            squares = result.estimated["rms_missing"] ** 2 if result.estimated else np.nan
-            facts = {"steps": result.iterations, "squares": squares, "warnings": result.warnings}
+        method, (seen, problem) = method_in(self.method, self.parameters, self.code), self.piece(number)
+        parameters, used = method.resolve(self.parameters), within(self.used(number), seen)
+        method = replace(method, iterate=self.blend.iterate, thread_bytes=0) if self.blend else method
+        with listening(None):
+            result = solve(method, problem, parameters, threads=threads)
+        arrays = {"recovered": result.estimate, "lower": result.lower, "upper": result.upper}
+        squares = result.estimated["rms_missing"] ** 2 if result.estimated else np.nan
+        facts: dict[str, Any] = {"steps": result.iterations, "squares": squares, "warnings": result.warnings}
         changed = problem.gaps | (problem.observed & (arrays["recovered"] != problem.dense()))
         facts |= {name: array[used][changed[used]] for name, array in arrays.items() if array is not None}
         facts |= {"changed": np.packbits(changed[used]), "warnings": np.array(facts["warnings"], str)}
@@ -110,40 +117,48 @@ def _solve_there(number: int, job: Job, threads: int, version: str) -> None:
 class Pieces:
     def __init__(self, job: Job, survey: Survey) -> None:
         self.job, self._survey, self.seconds, self.choice = job, survey, 0.0, dict[str, Any]()
-        cleans = find_method(job.method, job.parameters).resolve(job.parameters).noise_level
-        self._numbers = [number for number, gaps in enumerate(survey.gaps) if gaps or cleans]
+        self.rules: list[str] = []  # those that the readings have shown
+        self._method = find_method(job.method, job.parameters)
+        self._parameters = self._method.resolve(job.parameters)
+        counts = survey.gaps + survey.readings if self._parameters.noise_level else survey.gaps
+        self._numbers: list[int] = np.flatnonzero(counts).tolist()
         self.resumed = 0
-        self._used = {number: job.used(number) for number in self._numbers}
 
-    def _search(self, parameters: Auto, threads: int | None) -> Step:
+    def _search(self, threads: int | None) -> Result:
         """Round the piece with the most usual share of gaps, since the few holes of a small piece choose by chance.
 
         A global model may need more than a piece holds, so it has to win on the piece itself.
         """
-        job, core = self.job, self.job.layout.cores[self._survey.typical]
-        method = find_method(job.method)
+        job, seen = self.job, self.job.layout.seen(self.job.layout.cores[self._survey.typical])
+        result = solve(self._method, job.sample(self._sample), self._parameters, threads=threads)
+        if self._sample == seen or not result.choice or result.choice.is_local:
+            return result
+        return solve(self._method, job.sample(seen), self._parameters, threads=threads)
 
-        def on(box: Box) -> Step:
-            problem = job.problem(box)
-            with use_threads(method.threads(threads, problem.shape, parameters.precision)):
-                return last_step(method.iterate(problem, parameters), _MOST_STEPS)
+    @cached_property
+    def _sample(self) -> Box:
+        core = self.job.layout.cores[self._survey.typical]
+        return self.job.layout.sample(core, self._method.memory((1,), self._parameters.precision))
 
-        sample = job.layout.sample(core, method.memory((1,), parameters.precision))
-        step = on(sample)
-        if sample == job.layout.seen(core) or not step.choice or step.choice.is_local:
-            return step
-        return on(job.layout.seen(core))
+    def _look_for_rules(self) -> None:
+        """As a whole solve does in a named variable, such as a wind's direction. Every piece gets what is found."""
+        job = self.job
+        if job.axes.variables and self._method.keeps_limits and job.has_plain_numbers and self._survey.gaps.any():
+            sample = job.sample(self._sample)
+            named = sample.along(sample.axes._replace(variables=job.axes.variables))
+            self.rules = Rulebook(Cells(named, is_table=False), searches=not self._parameters.noise_level).found
+            found = parse_rules(RULE_JOINT.join(self.rules))
+            self.job = replace(job, rules=for_pieces(found, job.axes.variables, *self._survey.ends.tolist()))
 
     def _choose(self, threads: int | None) -> None:
         """`auto` searches once, and every piece gets what it finds."""
         job = self.job
-        parameters = find_method(job.method, job.parameters).resolve(job.parameters)
-        if not isinstance(parameters, Auto) or job.rules or not self._numbers:
+        if not isinstance(self._parameters, Auto) or not job.has_plain_numbers or not self._numbers:
             return
         if not (kept := read_json(job.folder / _CHOICE)):
             with listening(None):
-                step = self._search(parameters, threads)
-            kept = strict({"details": step.details, "blend": step.choice and step.choice.as_json()})
+                result = self._search(threads)
+            kept = strict({"details": result.details, "blend": result.choice and result.choice.as_json()})
             write_json(job.folder / _CHOICE, kept)
         self.choice, self.job = kept["details"], replace(job, blend=kept["blend"] and Blend.from_json(kept["blend"]))
 
@@ -153,7 +168,7 @@ class Pieces:
                 self.job.solve(number, threads)
                 yield
             return
-        files = [str(self.job.folder), *map(str, self.job.scene.source.files)]
+        files = [str(self.job.folder), *map(str, self.job.blocks.files)]
         with connected(scheduler, files) as client:
             futures = client.map(
                 _solve_there, left, job=self.job, threads=threads or 1, version=__version__, pure=False
@@ -170,6 +185,10 @@ class Pieces:
         self.resumed, count = len(self._numbers) - len(left), len(self._numbers)
         first = _CHOOSING if self.job.method == "auto" and not (self.job.folder / _CHOICE).exists() else 0
         begin("choosing the model", 0.0)
+        for number in left:  # a gap that no piece can fill is refused before the long work
+            if not self._survey.readings[number]:
+                self.job.piece(number)
+        self._look_for_rules()
         self._choose(threads)
         begin(f"{self.resumed} of {count} pieces", first / (first + len(left) + 1))
         for done, _ in enumerate(self._ended(left, threads, scheduler), 1):
@@ -179,8 +198,8 @@ class Pieces:
     def blended(self, name: str, box: Box, given: Array) -> Array:
         """`given`, with the weighted mean of the pieces' values wherever they have any."""
         total, weight = np.zeros(given.shape), np.zeros(given.shape)
-        for number, used in self._used.items():
-            if (shared := common(box, used)) is None:
+        for number in self._numbers:
+            if (shared := common(box, used := self.job.used(number))) is None:
                 continue
             with np.load(self.job.file(number)) as piece:
                 values = np.full([side.stop - side.start for side in used], np.nan)

@@ -1,31 +1,36 @@
 """A dataset that is read a box at a time, with its masks and its truth."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Box, Shape
+from tubalcli.base.arrays import Array, Box, Shape, shrunk
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import real_array
 from tubalcli.base.roles import Roles, axes_of
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.store import Store
-from tubalcli.formats.marks import marked
-from tubalcli.formats.masks import MaskOptions, read_mask, refuse_classes
+from tubalcli.formats.masks import MaskOptions, mask_in, read_mask
 from tubalcli.formats.stores import open_store, reading
-from tubalcli.run.gaps import names_a_variable
+from tubalcli.problem.posing.census import Findings
+from tubalcli.problem.posing.entries import Entries
+from tubalcli.problem.posing.pose import Posed, pose_box
+from tubalcli.problem.problem import Problem
+from tubalcli.run.gaps import names_no_file
 from tubalcli.run.source import Source
-from tubalcli.solver.gap_kinds import never_observed
-from tubalcli.solver.keep_empty import UNOBSERVED, outages_in
+from tubalcli.run.tiles.layout import Layout
+
+_BOX = 500_000  # entries that are read at a time, before there is a layout
+_SHRINK = 0.75
+_LEVELS_AT_AN_END = 64  # of a large mask. They tell its white, its black, and whether it holds classes
 
 
-class Block(NamedTuple):
-    data: Data
-    observed: Array
-    empty: Array
+def boxes_of(shape: Shape) -> list[Box]:
+    return Layout(shape, ("item",) * len(shape), shrunk(shape, _BOX, _SHRINK)).cores
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,11 @@ class Scene:
     source: Source
     roles: Roles = ()
     empty_where_zero: bool = False  # the sense of a mask variable
+    findings: Findings = field(default_factory=Findings)
+    whites: dict[str, float] = field(default_factory=dict)  # the white of each large mask, once it has been read
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scene, (self.source, self.roles, self.empty_where_zero)
+        return Scene, tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def store(self) -> Store:
@@ -47,6 +54,10 @@ class Scene:
     def shape(self) -> Shape:
         return self.store.shape
 
+    @property
+    def files(self) -> Sequence[Path]:
+        return self.source.files
+
     def _mask(self, name: str, options: MaskOptions, white_is_damaged: bool | None = None) -> Callable[[Box], Array]:
         """One that is large itself must have the data's shape, or that of its map."""
         store, space = open_store(name, options.mask_var), axes_of(self.roles, "space")
@@ -55,64 +66,55 @@ class Scene:
         if store is None or axes is None:
             whole = read_mask(name, self.shape, options, white_is_damaged=white_is_damaged).on
             return lambda box: whole[box]
+        names_classes = white_is_damaged is not None and options.names_classes
+        if white_is_damaged is not None and not names_classes and name not in self.whites:
+            with reading(name):
+                self.whites[name] = _white_of(store, options, white_is_damaged)
 
         def part(box: Box) -> Array:
             with reading(name):
                 data = store.read(tuple(box[axis] for axis in axes))
-                on = data.known & (data.array != 0)
-                if white_is_damaged is not None and options.names_classes:
-                    on = options.in_classes(data.array)
-                elif white_is_damaged is not None and options.filling:
-                    refuse_classes(data)
-            return np.expand_dims(on, [axis for axis in every if axis not in axes])
+                on = options.in_classes(data.array) if names_classes else data.known & (data.array != 0)
+            if white_is_damaged is False and not names_classes:  # a soft edge is damaged
+                on &= np.abs(data.array) == self.whites[name]
+            on = np.expand_dims(on, [axis for axis in every if axis not in axes])
+            return np.broadcast_to(on, [side.stop - side.start for side in box])
 
         return part
 
     @cached_property
-    def _masks(self) -> dict[str, Callable[[Box], Array]]:
-        source = self.source
-        files = {key: name for key in ("observed", "missing", "keep_empty") if (name := getattr(source, key))}
-        masks = {}
-        if source.score_var and source.truth:
-            masks["score"] = self._mask(source.truth, MaskOptions(mask_var=source.score_var))
-        if (name := files.get("keep_empty")) and (name == UNOBSERVED or names_a_variable(name)):
-            del files["keep_empty"]
-            masks |= {} if name == UNOBSERVED else {"keep_empty": self._mask(source.path, MaskOptions(mask_var=name))}
-        senses = {"observed": False, "missing": True}
-        return masks | {key: self._mask(name, source, senses.get(key)) for key, name in files.items()}
+    def _damage_masks(self) -> list[tuple[Callable[[Box], Array], bool]]:
+        return [(self._mask(name, self.source, sense), sense) for name, sense in self.source.masks]
 
-    def readings(self, box: Box) -> tuple[Data, Array]:
-        """The file's values, and where neither it nor a marker calls them gaps."""
+    @cached_property
+    def _empty_mask(self) -> Callable[[Box], Array] | None:
+        if (name := self.source.empty_mask) is None:
+            return None
+        if names_no_file(name):
+            return self._mask(self.source.path, MaskOptions(mask_var=name))
+        return self._mask(name, self.source)
+
+    @cached_property
+    def _score_mask(self) -> Callable[[Box], Array] | None:
+        source = self.source
+        return self._mask(str(source.truth), MaskOptions(mask_var=source.score_var)) if source.score_var else None
+
+    def data(self, box: Box) -> Data:
         with reading(self.source.path):
             data = self.store.read(box)
-            data = replace(data, array=real_array(data.array))
-        known = data.known.copy()
-        for marker in self.source.markers:
-            known &= ~marked(data, marker)
-        return data, known
+            return replace(data, array=real_array(data.array))
 
-    def known(self, box: Box) -> tuple[Data, Array]:
-        data, known = self.readings(box)
-        for key, sense in (("observed", True), ("missing", False)):
-            if key in self._masks:
-                known &= self._masks[key](box) == sense
-        return data, known
+    def entries(self, box: Box) -> Entries:
+        masks = [mask(box) == white_is_damaged for mask, white_is_damaged in self._damage_masks]
+        entries = Entries.of(self.data(box), self.source.wishes, np.logical_or.reduce(masks) if masks else None)
+        return entries.leaving(self._empty_mask(box) != self.empty_where_zero) if self._empty_mask else entries
 
-    def marked_empty(self, box: Box) -> Array:
-        return self._masks["keep_empty"](box) != self.empty_where_zero
+    def posed(self, box: Box) -> tuple[Entries, Posed]:
+        entries = self.entries(box)
+        return entries, pose_box(entries, box, self.findings, self.roles)
 
-    def block(self, box: Box) -> Block:
-        data, known = self.known(box)
-        empty = np.zeros(known.shape, bool)
-        if self.source.keep_empty:
-            empty |= (
-                never_observed(known, self.roles) if self.source.keep_empty == UNOBSERVED else self.marked_empty(box)
-            )
-        if self.source.max_gap is not None:
-            empty |= outages_in(known, self.roles, self.source.max_gap)
-        if self.source.filling:
-            empty &= ~known
-        return Block(data, known & ~empty, empty)
+    def problem(self, box: Box) -> Problem:
+        return replace(self.posed(box)[1].problem, is_scored=self.source.truth is not None)
 
     @cached_property
     def _truth(self) -> Store:
@@ -130,8 +132,20 @@ class Scene:
         store = self._truth
         with reading(self.source.truth):
             data = store.read(box)
-        scored = self._masks["score"](box) if "score" in self._masks else True
-        return np.where(data.known & scored, data.array, np.nan)
+        return np.where(data.known & (self._score_mask(box) if self._score_mask else True), data.array, np.nan)
+
+
+def _white_of(mask: Store, options: MaskOptions, white_is_damaged: bool) -> float:
+    """Its levels are gathered in one pass, and checked as those of a whole mask are."""
+
+    def ends() -> Iterator[Array]:
+        for data in map(mask.read, boxes_of(mask.shape)):
+            levels = np.unique(np.where(data.known, data.array, 0))
+            yield from (levels[:_LEVELS_AT_AN_END], levels[-_LEVELS_AT_AN_END:])
+
+    levels = np.unique(np.concatenate(list(ends())))
+    mask_in(Data(levels), levels.shape, options, white_is_damaged)
+    return np.abs(levels).max().item()
 
 
 def _store(name: str, var: str | None) -> Store:

@@ -1,14 +1,16 @@
 """An array that does not fit in memory: it is read, solved, scored and written a piece at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from math import prod
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import axes_of
@@ -19,20 +21,34 @@ from tubalcli.formats.kinds import files_of
 from tubalcli.formats.maps import Part
 from tubalcli.metrics.scores import Scores
 from tubalcli.metrics.sums import ErrorSums, Interval
-from tubalcli.run.execute import Output, Running, Written
+from tubalcli.problem.posing.pose import Posed
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.result import Result
+from tubalcli.run.execute import Filled, Output, Running, Written
 from tubalcli.run.folder import pieces_folder, require_room
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.source import Loaded
+from tubalcli.run.outputs import with_own_gaps
+from tubalcli.run.record import estimated_error
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.pieces import Job, Pieces
 from tubalcli.run.tiles.scene import Scene
-from tubalcli.run.tiles.survey import Overview, Survey, with_the_masks_sense
+from tubalcli.run.tiles.survey import Overview, Survey, with_findings
 from tubalcli.run.tiles.whole import output_names, result_of
-from tubalcli.solver.keep_empty import UNOBSERVED
-from tubalcli.solver.problem import Problem
+from tubalcli.run.writing import checked
 
 _OVERLAP = 1.5  # times their cores' gaps that the pieces keep
+
+
+class _FilledBox(NamedTuple):
+    core: Box
+    posed: Posed
+    filled: dict[str, Array]  # the estimate, and any bounds
+
+    @property
+    def squares(self) -> float:
+        """The sum of the squared fills."""
+        return float(np.square(self.filled["recovered"][self.posed.problem.gaps]).sum())
 
 
 @dataclass(frozen=True)
@@ -40,20 +56,16 @@ class Streamed:
     scene: Scene
     layout: Layout
     survey: Survey
+    data: Data  # of one box, for what the file says of the whole
 
     @classmethod
     def of(cls, scene: Scene, layout: Layout) -> "Streamed":
         whole_time = all(layout.sides[axis] == layout.shape[axis] for axis in axes_of(layout.roles, "time"))
-        if not whole_time and (scene.source.keep_empty == UNOBSERVED or scene.source.max_gap is not None):
-            raise InputError("its time is too long for one piece, so give --keep-empty a mask, and leave out --max-gap")
-        scene = with_the_masks_sense(scene, layout)
-        survey = Survey.of(scene, layout)
+        if not whole_time and scene.source.max_gap is not None:
+            raise InputError("its time is too long for one piece, so leave out --max-gap")
+        scene = with_findings(scene, layout)
         scene.truth(layout.cores[0])  # a wrong one is refused before the solve
-        return cls(scene, layout, survey)
-
-    @property
-    def data(self) -> Data:
-        return self.survey.data
+        return cls(scene, layout, Survey.of(scene, layout), scene.data(layout.cores[-1]))
 
     @property
     def shape(self) -> Shape:
@@ -65,64 +77,100 @@ class Streamed:
 
     @property
     def rate(self) -> float:
-        return float(self.survey.readings.sum() / prod(self.layout.shape))
+        return float((self.survey.readings.sum() + self._coded) / prod(self.layout.shape))
 
-    def _require_room(self, run: Run, folder: Path) -> None:
+    @cached_property
+    def _coded(self) -> int:
+        """The number of entries that hold a code for a gap."""
+        findings, cores = self.scene.findings, self.layout.cores if self.scene.findings.codes else []
+        return sum(int(np.asarray(findings.coded(self.scene.entries(core), core)).sum()) for core in cores)
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return [*self.data.warnings, *self.scene.findings.warnings_with(self._coded)]
+
+    @property
+    def notes(self) -> Sequence[str]:
+        return self.scene.findings.all_notes
+
+    @property
+    def _bounds(self) -> Bounds:
+        return replace(self.data, array=self.survey.ends, present=None).bounds(np.ones(2, bool))
+
+    def _solved(self, run: Run, folder: Path, running: Running, entry_bytes: int) -> Pieces:
+        """`entry_bytes` is what the arrays beside the input's own format will take for each entry."""
         own = sum(file.stat().st_size for file in files_of(Path(self.scene.source.path)))
-        each = 8 * (prod(self.layout.shape) + _OVERLAP * self.survey.gaps.sum()) + own
+        each = entry_bytes * prod(self.layout.shape) + 8 * _OVERLAP * self.survey.gaps.sum() + own
         require_room(folder, int(each * len(output_names(run))))
+        whole = replace(self.scene.problem(self.layout.cores[-1]), rules=run.source.wishes.rules, axes=self.data.axes)
+        job = Job.of(run, self.scene, self.layout, self.survey, pieces_folder(folder, run.hash), whole)
+        pieces = Pieces(job, self.survey)
+        pieces.solve(running.threads, running.scheduler)
+        begin("writing the result", 0.99)
+        return pieces
 
-    def _write(self, run: Run, pieces: Pieces, folder: Path, sums: ErrorSums) -> tuple[Overview, float]:
-        """Returns a small picture of it all, and the root mean square of the fills."""
-        shape, names, overview, squares = self.layout.shape, output_names(run), Overview(self.layout.shape), 0.0
+    def _filled_boxes(self, run: Run, pieces: Pieces, copies: Mapping[str, Path]) -> Iterator[_FilledBox]:
+        """Each core with its estimate and any bounds. Those named in `copies` go into a copy of the file meanwhile."""
+        with ExitStack() as stack:
+            puts = {name: stack.enter_context(self.scene.store.copy(stem)) for name, stem in copies.items()}
+            for core in self.layout.cores:
+                entries, posed = self.scene.posed(core)
+                given = np.where(posed.has_a_value, posed.given, np.nan)
+                filled = {name: pieces.blended(name, core, given) for name in output_names(run)}
+                for name, put in puts.items():
+                    put(core, with_own_gaps(filled[name], entries, posed.problem.empty, takes_nan=True))
+                yield _FilledBox(core, posed, filled)
+
+    def _result(self, run: Run, pieces: Pieces, arrays: dict[str, Array], squares: float) -> Result:
+        """`squares` is the sum of the squared fills."""
+        result = result_of(pieces, run, arrays, self._bounds.span, (squares / max(self.survey.gaps.sum(), 1)) ** 0.5)
+        return replace(result, warnings=[*self.warnings, *result.warnings])
+
+    def fill(self, run: Run, stem: Path, running: Running, expect: Callable[[list[Path]], object]) -> Filled:
+        pieces = self._solved(run, stem.parent, running, entry_bytes=0)
+        with checked(stem.parent, stem.parent):
+            squares = sum(box.squares for box in self._filled_boxes(run, pieces, {"recovered": stem}))
+        result = self._result(run, pieces, {"recovered": np.zeros(0)}, squares)
+        return Filled(result, estimated_error(run, result, self._bounds, self.survey.scale), self._gaps)
+
+    def _gaps(self) -> Array:
+        gaps = np.empty(self.shape, bool)
+        for core in self.layout.cores:
+            gaps[core] = self.scene.problem(core).gaps
+        return gaps
+
+    def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
+        return partial(self._write, run, self._solved(run, output.folder, running, entry_bytes=8))
+
+    def _write(self, run: Run, pieces: Pieces, folder: Path) -> Written:
+        shape, names, level = self.layout.shape, output_names(run), run.parameters.get("interval")
+        overview, sums, squares = Overview(shape), ErrorSums(self._bounds, run.conventions), 0.0
         arrays = {name: NpyBoxes.create(folder / f"{name}.npy", shape, float) for name in names}
         mask = NpyBoxes.create(folder / "observed.npy", shape, bool)
-        with ExitStack() as stack:
-            own_format = {name: stack.enter_context(self.scene.store.copy(folder / name)) for name in names}
-            for core in self.layout.cores:
-                (data, observed, empty), truth = self.scene.block(core), self.scene.truth(core)
-                filled = {name: pieces.blended(name, core, np.where(observed, data.array, np.nan)) for name in names}
-                for name, values in filled.items():
-                    arrays[name].put(core, values)
-                    own_format[name](core, values)
-                mask.put(core, observed)
-                squares += float(np.square(filled["recovered"][~observed & ~empty]).sum())
-                if truth is not None:
-                    truth[empty] = np.nan
-                    level = run.parameters.get("interval")
-                    interval = Interval(filled["lower"], filled["upper"], level) if level else None
-                    sums.add(truth, filled["recovered"], observed, interval)
-                overview.add(core, given=data.array, observed=observed, empty=empty, truth=truth, **filled)
-        return overview, (squares / max(self.survey.gaps.sum(), 1)) ** 0.5
+        copies = {} if isinstance(self.scene.store, NpyBoxes) else {name: folder / name for name in names}
+        for box in self._filled_boxes(run, pieces, copies):
+            core, posed, filled = box
+            observed, truth, squares = posed.problem.observed, self.scene.truth(core), squares + box.squares
+            empty = ~(observed | posed.problem.gaps)
+            mask.put(core, posed.has_a_value)
+            for name, values in filled.items():
+                arrays[name].put(core, values)
+                values[empty] = np.nan  # a code is neither scored nor drawn
+            if truth is not None:
+                truth[empty] = np.nan
+                interval = Interval(filled["lower"], filled["upper"], level) if level else None
+                sums.add(truth, filled["recovered"], observed, interval)
+            overview.add(core, given=posed.given, observed=observed, empty=empty, truth=truth, **filled)
+        scores = sums.scores() if self.scene.source.truth else Scores.without_truth()
+        result = self._result(run, pieces, overview.arrays, squares)
+        return Written(self._in_small(overview.arrays), result, scores, {"shape": shape, "sampling_rate": self.rate})
 
-    def _in_small(self, arrays: dict[str, Array], bounds: Bounds) -> RunInput:
+    def _in_small(self, arrays: dict[str, Array]) -> RunInput:
         """The run's input, as its picture shows it."""
-        given, observed, data = arrays["given"], arrays["observed"], self.survey.data
+        given, observed, data = arrays["given"], arrays["observed"], self.data
         part = Part(Part.whole(self.layout.shape).box, given.shape)
         data = replace(data, array=given, present=observed, map=data.map and data.map.of(part))
         entries = given[observed] if observed.any() else self.survey.ends
         empty = arrays["empty"] if arrays["empty"].any() else None
         problem = Problem(entries, observed, self.survey.scale, self.layout.roles, empty)
-        return RunInput(
-            Loaded(data, observed, None, bounds, problem.roles), given, problem, arrays.get("truth"), [], []
-        )
-
-    def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
-        survey, scratch = self.survey, pieces_folder(output.folder, run.hash)
-        self._require_room(run, output.folder)
-        rules = survey.data.rules(run.source.rules)
-        pieces = Pieces(Job.of(run, self.scene, self.layout, survey, scratch, rules, survey.data.axes), survey)
-        pieces.solve(running.threads, running.scheduler)
-        bounds = replace(survey.data, array=survey.ends, present=None).bounds(np.ones(2, bool))
-
-        def write(folder: Path) -> Written:
-            begin("writing the result", 0.99)
-            sums = ErrorSums(bounds, run.conventions)
-            overview, size = self._write(run, pieces, folder, sums)
-            result = result_of(pieces, run, overview.arrays, bounds.span, size)
-            result.warnings[:0] = survey.data.warnings
-            scores = sums.scores() if self.scene.source.truth else Scores.without_truth()
-            facts = {"shape": self.layout.shape, "sampling_rate": self.rate}
-            return Written(self._in_small(overview.arrays, bounds), result, scores, facts)
-
-        return write
+        return RunInput.for_a_picture(data, problem, self._bounds, arrays.get("truth"))

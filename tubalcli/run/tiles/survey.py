@@ -1,4 +1,4 @@
-"""One pass over a scene before its solve: its range, each piece's gaps, and a small picture of it all."""
+"""The passes over a scene before its solve: its roles, the census, each piece's gaps, and a small picture of it."""
 
 from dataclasses import dataclass, replace
 
@@ -7,47 +7,46 @@ import numpy as np
 from tubalcli.base.arrays import Array, Box, Shape, shrunk
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import MOST_COLOURS
-from tubalcli.base.roles import check_roles, parse_roles
-from tubalcli.formats.data import Data
-from tubalcli.run.gaps import names_a_variable
+from tubalcli.base.roles import check_roles
+from tubalcli.problem.posing.census import Census
+from tubalcli.problem.posing.entries import Entries
+from tubalcli.problem.posing.vacancies import is_empty_where_zero, side_counts
+from tubalcli.problem.problem import Problem
+from tubalcli.run.gaps import names_no_file
+from tubalcli.run.tiles.blocks import Blocks
 from tubalcli.run.tiles.layout import Layout
-from tubalcli.run.tiles.scene import Scene
-from tubalcli.solver.keep_empty import UNOBSERVED, is_empty_where_zero, side_counts
-from tubalcli.solver.problem import Problem
+from tubalcli.run.tiles.scene import Scene, boxes_of
 
-_SAMPLE = 500_000  # entries to infer the roles from
 _OVERVIEW = 600_000  # entries in the picture
 _SHRINK = 0.75
 
 
 def with_roles(scene: Scene) -> Scene:
     """The user's, or the format's, or those of the first sample that has enough readings."""
-    asked = parse_roles(scene.source.roles) if scene.source.roles else ()
-    if asked:
+    if asked := scene.source.wishes.roles:
         check_roles(asked, scene.shape)
         return replace(scene, roles=asked)
-    boxes = Layout(scene.shape, ("item",) * len(scene.shape), shrunk(scene.shape, _SAMPLE, _SHRINK)).cores
-    best = None
+    boxes, best = boxes_of(scene.shape), None
     for box in np.roll(np.arange(len(boxes)), -(len(boxes) // 2)):
-        data, known = scene.readings(boxes[box])
-        if best is None or known.mean() > best[1].mean():
-            best = data, known & np.isfinite(data.array)
-        if known.mean() > 1 / 4:
+        entries = Entries.of(scene.data(boxes[box]), scene.source.wishes)
+        if best is None or entries.known.mean() > best.known.mean():
+            best = entries
+        if entries.known.mean() > 1 / 4:
             break
     assert best is not None
-    return replace(scene, roles=Problem.select(best[0].array, best[1], best[0].roles).roles)
+    array = best.data.array
+    return replace(scene, roles=Problem.select(array, best.known & np.isfinite(array), best.hints).roles)
 
 
-def with_the_masks_sense(scene: Scene, layout: Layout) -> Scene:
-    """Of a mask variable, the side with fewer readings stays empty."""
-    if scene.source.keep_empty in (None, UNOBSERVED) or not names_a_variable(str(scene.source.keep_empty)):
-        return scene
-    counts = np.zeros((2, 2))
+def with_findings(scene: Scene, layout: Layout) -> Scene:
+    """Of a mask variable, the side with fewer readings stays empty. The census then sees every box."""
+    if (name := scene.source.empty_mask) and names_no_file(name):
+        sides = (side_counts(np.asarray(each.left), each.known) for each in map(scene.entries, layout.cores))
+        scene = replace(scene, empty_where_zero=is_empty_where_zero(np.sum(list(sides), axis=0)))
+    census = Census(scene.entries(layout.cores[0]), scene.shape, scene.roles, is_scored=bool(scene.source.truth))
     for core in layout.cores:
-        known = scene.known(core)[1]
-        on = np.broadcast_to(scene.marked_empty(core), known.shape)
-        counts += side_counts(on, known)
-    return replace(scene, empty_where_zero=is_empty_where_zero(counts))
+        census.add(core, scene.entries(core))
+    return replace(scene, findings=census.findings())
 
 
 class Overview:
@@ -70,30 +69,20 @@ class Overview:
 
 @dataclass(frozen=True)
 class Survey:
-    data: Data  # of the last box, for what the file says of the whole
     gaps: Array  # in each piece's core
     readings: Array
     ends: Array  # the least and the greatest reading, in their own type
-    mean: float
 
     @classmethod
-    def of(cls, scene: Scene, layout: Layout) -> "Survey":
-        gaps, readings, ends, total = [], [], [], 0.0
-        for core in layout.cores:
-            data, observed, empty = scene.block(core)
-            entries = data.array[observed]
-            if not np.isfinite(entries).all():
-                index = np.argwhere(observed & ~np.isfinite(data.array))[0] + [side.start for side in core]
-                raise InputError(
-                    f"the observed entry at index {tuple(index.tolist())} is infinite; make it NaN to mark a gap"
-                )
-            gaps.append(observed.size - entries.size - empty.sum())
-            readings.append(entries.size)
-            ends += [entries.min(), entries.max()] if entries.size else []
-            total += float(entries.sum(dtype=float))
+    def of(cls, blocks: Blocks, layout: Layout) -> "Survey":
+        gaps, readings, ends = [], [], []
+        for part in map(blocks.problem, layout.cores):
+            gaps.append(np.count_nonzero(part.gaps))
+            readings.append(part.entries.size)
+            ends += [part.entries.min(), part.entries.max()] if part.entries.size else []
         if not ends:
-            raise InputError(f"no entry of the {shape_text(scene.shape)} data is observed; check the mask's sense")
-        return cls(data, np.array(gaps), np.array(readings), np.array([min(ends), max(ends)]), total / sum(readings))
+            raise InputError(f"no entry of the {shape_text(layout.shape)} data is observed; check the mask's sense")
+        return cls(np.array(gaps), np.array(readings), np.array([min(ends), max(ends)]))
 
     @property
     def scale(self) -> float:

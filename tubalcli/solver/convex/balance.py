@@ -3,8 +3,8 @@
 import numpy as np
 
 from tubalcli.algebra.spectral import SpectralMap
-from tubalcli.base.arrays import TINY
-from tubalcli.solver.problem import Problem
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Movement, Pace, Schedule
 from tubalcli.solver.workspace import Workspace
 
@@ -40,7 +40,7 @@ class Balance:
         self._problem, self._tol, self._rate = problem, tol, rate or problem.rate
         self._care = float(np.interp(problem.local_rate, _DENSE_RATES, _CARES))
 
-    def advance(self, moved: Movement, spectral: SpectralMap) -> bool:
+    def advance(self, moved: Movement, spectral: SpectralMap, *state: Array) -> bool:
         unit = self._problem.unit
         primal, dual = moved.residual / unit, moved.dual
         self.record = {

@@ -195,7 +195,7 @@ class Splitting:
         while True:
             moved = self._step(thresholds.threshold, thresholds.damping)
             simplest = min((term.spectral for term in self._terms), key=lambda spectral: spectral.freedom)
-            done = thresholds.advance(moved, simplest)
+            done = thresholds.advance(moved, simplest, self.x)
             for term in self._terms:
                 term.spectral.sharpen(ACCURACY * moved.dual)
             self._readings.allow_for(simplest.freedom)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from tubalcli.base.arrays import Array
-from tubalcli.solver.regions import centred
+from tubalcli.problem.regions import centred
 
 _PROBED = 600  # entries at which it is measured
 _REACHES = np.unique(np.rint(1.25 ** np.arange(26)).astype(int))  # the distances that are told apart

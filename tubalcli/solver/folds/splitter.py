@@ -17,9 +17,9 @@ from scipy.ndimage import label
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.roles import ORDERED, axes_of
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.folds.remoteness import Remoteness, sample
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
 
 _ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
 _COLOURS = 3  # entries in a pixel

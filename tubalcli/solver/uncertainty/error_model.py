@@ -4,16 +4,17 @@ For each variable, the mean absolute error is modelled as exp(a linear function 
 residuals over that scale then give the root mean square and the quantiles, whatever their distribution.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array, Box, rms
+from tubalcli.problem.assessment import Assessment
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.problem import Problem
 from tubalcli.solver.folds.splitter import Fold
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
 from tubalcli.solver.uncertainty.features import Feature, features
 
 _LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
@@ -32,22 +33,6 @@ _RARE = 0.1  # the share of the held-out entries that hide the highest edges
 _BY_CHANCE = 0.25  # the share of the gaps that may hide as high ones by chance
 _EDGE_ERROR = 0.5  # of an edge's height: that of a step in the middle of the gap, if the true one may lie anywhere
 _LOST_LEVEL = 0.95  # of the interval that sets the figure for frames that are lost whole
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """The expected errors of an estimate, in its problem's scale. A group is a variable, or a table's column."""
-
-    rms: Array  # of each entry: 0 where it is observed, and infinite where nothing is known of it
-    standardised: Sequence[Array]  # for each group, the held-out absolute errors over their expected root mean square
-    gaps: Gaps
-    groups: Array  # each entry's number. It broadcasts to the data
-    withheld: Mapping[int, str] = field(default_factory=dict)  # for a group that has no figure, the reason
-
-    def half_width(self, level: float) -> Array:
-        """Of each entry's interval. The quantile is the conformal one, which allows for a small sample."""
-        quantiles = [np.quantile(each, min(1.0, level * (each.size + 1) / each.size)) for each in self.standardised]
-        return self.rms * np.take(quantiles, self.groups)
 
 
 class Residuals(NamedTuple):

@@ -10,7 +10,7 @@ from tubalcli.algebra.differences import nearest_known
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.base.table import usual_step
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 _WINDOWS = (3, 7, 21)  # entries a side
 _FLOOR = 0.05  # of a quantity's mean, added before its logarithm is taken

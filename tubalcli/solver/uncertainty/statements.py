@@ -9,14 +9,10 @@ import numpy as np
 from tubalcli.base.arrays import Array, rms
 from tubalcli.base.bounds import Bounds, bounds_of, decibels
 from tubalcli.base.roles import axes_of
-from tubalcli.solver.gap_kinds import Gaps
-from tubalcli.solver.problem import Problem
-from tubalcli.solver.uncertainty.error_model import Assessment
-from tubalcli.solver.uncertainty.limits import natural_limits
-
-UNPROVEN_CONSTANT = "it has too few readings to show that it is constant"
-_FEWEST_EQUAL = 8  # readings that show a constant, if there are no more gaps than that
-_ENOUGH_EQUAL = 300  # for any number of gaps: under 1% of them then differ, with 95% confidence
+from tubalcli.problem.assessment import ENOUGH_EQUAL, UNPROVEN_CONSTANT, Assessment, shows_a_constant
+from tubalcli.problem.gap_kinds import Gaps
+from tubalcli.problem.limits import natural_limits
+from tubalcli.problem.problem import Problem
 
 
 def no_error(problem: Problem) -> Assessment:
@@ -30,7 +26,7 @@ def without_unproven_constants(assessment: Assessment, problem: Problem) -> Asse
     """A variable with a few equal readings seems to have no error. In truth nothing is known of it."""
     readings = problem.by_slab(axes_of(problem.roles, "variable"), problem.entries)
     for slab, values in zip(problem.variable_slabs(), readings, strict=True):
-        if not 0 < values.size < _ENOUGH_EQUAL or values.min() < values.max():
+        if not 0 < values.size < ENOUGH_EQUAL or values.min() < values.max():
             continue
         if (gaps := problem.gaps[slab]).any() and not shows_a_constant(values.size, int(gaps.sum())):
             sizes, group = assessment.rms.copy(), int(np.broadcast_to(assessment.groups, problem.shape)[slab].flat[0])
@@ -39,11 +35,6 @@ def without_unproven_constants(assessment: Assessment, problem: Problem) -> Asse
             withheld = {**assessment.withheld, group: UNPROVEN_CONSTANT}
             assessment = replace(assessment, rms=sizes, standardised=standardised, withheld=withheld)
     return assessment
-
-
-def shows_a_constant(readings: int, gaps: int) -> bool:
-    """Whether so many equal readings are evidence that the gaps hold the same value."""
-    return readings >= np.clip(gaps, _FEWEST_EQUAL, _ENOUGH_EQUAL)
 
 
 def overall_error(

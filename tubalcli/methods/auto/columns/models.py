@@ -15,7 +15,7 @@ from tubalcli.methods.auto.columns.regression import Regression, learn
 from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
 from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Model, Start
 from tubalcli.methods.auto.stabilisers import transforms_for
-from tubalcli.solver.problem import Problem
+from tubalcli.problem.problem import Problem
 
 _FEWEST_TO_LEARN = 10  # readings
 _WORTH_RELEARNING = 0.02  # the share of new readings
@@ -234,7 +234,7 @@ class AllColumns(Adapter):
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         times = problem.table.times if problem.table else None
-        places = np.arange(problem.shape[0]) if times is None else grid_rows(times)[0]
+        places = np.arange(problem.shape[0]) if times is None else grid_rows(times)
         observed = np.zeros((places[-1] + 1, problem.shape[1]), bool)
         observed[places] = problem.observed
         # The columns come centred on all their readings. Then their sums would give a held-out one away.

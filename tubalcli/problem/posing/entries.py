@@ -1,0 +1,93 @@
+"""Sorts data into readings and gaps, by the file's own marks and by the user's masks and markers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tubalcli.base.arrays import Array
+from tubalcli.base.gaps import fit_mask
+from tubalcli.base.roles import Hints, Roles, axes_of, check_roles
+from tubalcli.base.rules import Rule
+from tubalcli.formats.data import Data
+from tubalcli.formats.marks import marked
+from tubalcli.problem.posing.ground import ground_of
+from tubalcli.problem.problem import Problem
+
+# The words that `keep_empty` takes in place of a mask.
+NOTHING = "none"  # even land and dead stations are filled
+UNOBSERVED = "unobserved"  # every place that is never observed stays empty
+OUTSIDE = "outside"  # the gaps that are joined to a map's border stay empty
+EMPTY_WORDS = (NOTHING, UNOBSERVED, OUTSIDE)
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user says of the data, apart from any masks."""
+
+    roles: Roles = ()
+    rules: tuple[Rule, ...] = ()
+    markers: Sequence[str] = ()  # the values or colours that mark gaps
+    keep_empty: str | None = None  # one of the `EMPTY_WORDS`
+    max_gap: int | None = None
+    keeps_readings: bool = False  # whether every reading comes back as it is, whatever the method makes of it
+    advice_if_inverted: str | None = None  # for a mask file whose sense is to be checked, how to turn it round
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The masks have the data's shape. None stands for a mask that is false everywhere."""
+
+    data: Data
+    wishes: Wishes
+    known: Array  # the entries that hold a value
+    damaged: Array | None = None  # those that the user's masks call damaged
+    named: Array | None = None  # all the gaps that the user has pointed out, as opposed to the file's own
+    outside: Array | None = None  # the entries that are no part of the data, such as a cutout's ground
+    left: Array | None = None  # those that the user's mask leaves empty
+
+    @classmethod
+    def of(cls, data: Data, wishes: Wishes, damaged: Array | None = None) -> "Entries":
+        """A marker points out damage in a picture. In any other data it is the file's own code for a gap."""
+        known, named, outside = data.known if damaged is None else data.known & ~damaged, damaged, data.outside
+        for marker in wishes.markers:
+            hit = marked(data, marker)
+            known = known & ~hit
+            outside = None if outside is None else outside & ~hit
+            if data.is_a_picture:
+                named = hit if named is None else named | hit
+        if data.opacity is not None and damaged is not None:  # the mask says where the gaps are
+            outside = np.broadcast_to(data.opacity == 0, known.shape)
+        elif data.opacity is not None and wishes.keep_empty != NOTHING:
+            outside = np.broadcast_to(ground_of(data.opacity), known.shape)
+        return cls(data, wishes, known, damaged, named, outside)
+
+    @property
+    def hints(self) -> Hints:
+        """The user's roles, or else the format's. The user need not name the axis of a Series or of a Dataset."""
+        data, hints = self.data, self.wishes.roles or self.data.roles
+        if len(hints) == self.known.ndim - 1 and (data.table or data.apart):
+            hints = (*hints, "variable")
+        if hints:
+            check_roles(hints, self.known.shape)
+        return hints
+
+    @property
+    def gaps(self) -> Array:
+        return ~self.known if self.outside is None else ~(self.known | self.outside)
+
+    def leaving(self, mask: Array) -> "Entries":
+        """With a mask of the entries that stay empty."""
+        return replace(self, left=self.fitted(mask))
+
+    def fitted(self, mask: Array) -> Array:
+        """The mask, broadcast to the data. A map lies along the axes of space, wherever they are."""
+        array, shape = self.data.array, self.known.shape
+        if mask.ndim < array.ndim:
+            space = axes_of(Problem.select(array, self.known & np.isfinite(array), self.hints).roles, "space")
+            for axes in (space, range(mask.ndim), range(array.ndim - mask.ndim, array.ndim)):
+                if mask.shape == tuple(shape[axis] for axis in axes):
+                    return np.broadcast_to(np.expand_dims(mask, [a for a in range(array.ndim) if a not in axes]), shape)
+        if mask.ndim == array.ndim and all(m in (1, n) for m, n in zip(mask.shape, shape, strict=True)):
+            return np.broadcast_to(mask, shape)
+        return fit_mask(mask, shape)

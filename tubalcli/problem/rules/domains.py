@@ -1,0 +1,255 @@
+"""A column's domain: the layers of plain numbers in which a method fills it, and the values that a fill may take."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from tubalcli.base.arrays import TINY, Array
+from tubalcli.problem.rules.cells import along, from_lines, successive
+from tubalcli.problem.tables.kinds import Kind
+
+DEGREES = 360.0
+RADIANS = 2 * np.pi
+ROUNDED_TURN = 1.002  # a turn may seem this much longer, as when π is written 3.142
+_AT_RANDOM = np.pi / 3**0.5  # the root mean square error of an angle of which nothing is known
+_MOST_LAYERS = 32  # classes, of which the commonest count
+_FEWEST_TO_EXTRAPOLATE = 5  # measured values, from which those beyond a detection limit are judged
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Numbers within bounds. A subclass changes the layers, or narrows what a fill may be."""
+
+    readings: Array  # for each row, or NaN
+    low: float = -np.inf
+    high: float = np.inf
+
+    width: ClassVar[int] = 1  # the number of layers
+    has_errors: ClassVar[bool] = True  # whether the layers' errors give one for the column
+    layer_kind: ClassVar[str | None] = None  # in a table, where the layers' readings must not decide it
+
+    @property
+    def period(self) -> float:
+        """That of an angle, and else 0."""
+        return 0.0
+
+    def bounded(self, low: float | None, high: float | None) -> "Domain":
+        low, high = -np.inf if low is None else low, np.inf if high is None else high
+        return replace(self, low=max(self.low, low), high=min(self.high, high))
+
+    @cached_property
+    def resolution(self) -> Kind:
+        return Kind.unbounded(self.readings[~np.isnan(self.readings)])
+
+    def layers(self, values: Array) -> Array:
+        """Rows x layers. NaN stays so."""
+        return values[:, None]
+
+    def values(self, layers: Array) -> Array:
+        return layers[:, 0]
+
+    def errors(self, layer_errors: Array) -> Array:
+        """The values' root mean square errors, from the layers'."""
+        return layer_errors[:, 0]
+
+    def limits(self) -> tuple[Array | float, Array | float]:
+        """For each row, as far as this column's readings tell."""
+        return self.low, self.high
+
+    def projected(self, values: Array) -> Array:
+        """The nearest column that keeps the rule."""
+        return np.clip(values, *self.limits())
+
+    def snapped(self, values: Array) -> Array:
+        """To the readings' resolution."""
+        return self.resolution.snapped(values)
+
+    def doubts(self) -> list[str]:
+        """Each follows the column's name in a warning."""
+        count = np.count_nonzero((self.readings < self.low) | (self.readings > self.high))
+        return [f"has {count} readings outside its bounds; they stay as they are"] if count else []
+
+
+class Free(Domain):
+    """Any numbers, whatever the readings suggest."""
+
+    layer_kind = "free"
+
+
+@dataclass(frozen=True, eq=False)
+class Angle(Domain):
+    """The layers are the cosine and the sine of the angle from the readings' mean direction."""
+
+    start: float = 0.0
+    turn: float = DEGREES
+
+    width = 2
+    layer_kind = "free"
+
+    @property
+    def period(self) -> float:
+        return self.turn
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(np.angle(np.nansum(np.exp(1j * RADIANS / self.period * self.readings))))
+
+    def layers(self, values: Array) -> Array:
+        turned = RADIANS / self.period * values - self._mean
+        return np.column_stack([np.cos(turned), np.sin(turned)])
+
+    def values(self, layers: Array) -> Array:
+        return self._wrapped((np.arctan2(layers[:, 1], layers[:, 0]) + self._mean) * self.period / RADIANS)
+
+    def errors(self, layer_errors: Array) -> Array:
+        """Those of a wrapped normal distribution, whose mean point lies as far from a draw."""
+        chords = np.square(layer_errors, dtype=float).sum(axis=1)
+        sizes = np.minimum(np.sqrt(-np.log(np.maximum(1 - chords, TINY))), _AT_RANDOM)
+        return np.where(np.isinf(chords), np.inf, sizes * self.period / RADIANS)
+
+    def _wrapped(self, values: Array) -> Array:
+        return (values - self.start) % self.period + self.start
+
+    def snapped(self, values: Array) -> Array:
+        """North is 360 where the readings have it so, and else 0."""
+        snapped, end = self.resolution.snapped(values), self.start + self.period
+        is_on_the_cut = (snapped <= self.start) | (snapped >= end)
+        north = end if (self.readings == end).any() else self.start
+        return np.where(is_on_the_cut, self.resolution.snapped(np.array(north)), snapped)
+
+    def doubts(self) -> list[str]:
+        span = np.nanmax(self.readings) - np.nanmin(self.readings)
+        if span <= ROUNDED_TURN * self.period:
+            return super().doubts()
+        return [f"has readings that span {span:g}, and is taken to come round at {self.period:g}"]
+
+
+def whole_turns(estimate: Array, truth: Array | None, periods: Array | None) -> Array | float:
+    """Those that bring an angle's estimate nearest to its truth, for a score: 359° is 2° from 1°."""
+    if truth is None or periods is None or not periods.any():
+        return 0.0
+    return np.nan_to_num(np.rint((truth - estimate) / np.where(periods, periods, np.inf))) * periods
+
+
+def turn_of(least: float, greatest: float, period: float | None = None) -> tuple[float, float]:
+    """The start and the length of the usual turn that holds these readings: in radians if they fit, else in degrees."""
+    fits_radians = max(greatest - min(least, 0), -2 * least) <= ROUNDED_TURN * RADIANS
+    period = period or (RADIANS if fits_radians else DEGREES)
+    return -period / 2 if least < 0 and greatest <= ROUNDED_TURN * period / 2 else 0.0, period
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Counter(Domain):
+    """It never falls along its `lines`. Where the readings do, it has been restarted, and the layer rises on."""
+
+    lines: Array
+
+    @cached_property
+    def _restarts(self) -> tuple[Array, int]:
+        """What each row's value lacks for the restarts before it, and the number of those that lie in gaps."""
+        values = along(self.lines, self.readings)
+        before, after = successive(values)
+        rises, steps = values.flat[after] - values.flat[before], (after - before) // values.shape[1]
+        falls, drops = rises < 0, np.zeros(values.shape)
+        usual = rises[~falls].sum() / max(steps[~falls].sum(), 1)
+        drops.flat[after[falls]] = usual * steps[falls] - rises[falls]
+        return from_lines(self.lines, drops.cumsum(axis=0)), int(np.count_nonzero(steps[falls] > 1))
+
+    def layers(self, values: Array) -> Array:
+        return (values + self._restarts[0])[:, None]
+
+    def values(self, layers: Array) -> Array:
+        return layers[:, 0] - self._restarts[0]
+
+    def _envelopes(self, values: Array) -> tuple[Array, Array]:
+        """For each row, the greatest value up to it and the least from it on."""
+        lost = self._restarts[0]
+        rising = along(self.lines, values + lost)
+        envelopes = np.fmax.accumulate(rising), np.fmin.accumulate(rising[::-1])[::-1]
+        return from_lines(self.lines, envelopes[0]) - lost, from_lines(self.lines, envelopes[1]) - lost
+
+    @cached_property
+    def _between_readings(self) -> tuple[Array, Array]:
+        last, following = self._envelopes(self.readings)
+        return np.fmax(last, self.low), np.fmin(following, self.high)
+
+    def limits(self) -> tuple[Array, Array]:
+        return self._between_readings
+
+    def projected(self, values: Array) -> Array:
+        return np.where(np.isnan(values), np.nan, np.mean(self._envelopes(super().projected(values)), axis=0))
+
+    def doubts(self) -> list[str]:
+        count = self._restarts[1]
+        restarts = f"falls across {count} gaps, which are filled as if it had been restarted at their ends"
+        return [*super().doubts(), *[restarts] * bool(count)]
+
+
+class Codes(Domain):
+    """A few values that are filled as numbers, and then rounded to one that occurs. A table's models know them."""
+
+    layer_kind = "classes"
+
+    @cached_property
+    def _kind(self) -> Kind:
+        return Kind.of(self.readings[~np.isnan(self.readings)], "classes")
+
+    def snapped(self, values: Array) -> Array:
+        return self._kind.snapped(values)
+
+    def projected(self, values: Array) -> Array:
+        return self.snapped(values)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Classes(Domain):
+    """Classes in an array, such as land cover. A layer is 1 where its class is, and the largest fill wins."""
+
+    candidates: Array  # the readings whose classes can fill a gap
+
+    has_errors = False
+
+    @cached_property
+    def _classes(self) -> Array:
+        classes, counts = np.unique(self.candidates, return_counts=True)
+        return classes[np.argsort(-counts, kind="stable")[:_MOST_LAYERS]]
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return self._classes.size
+
+    def layers(self, values: Array) -> Array:
+        return np.where(np.isnan(values)[:, None], np.float32(np.nan), values[:, None] == self._classes)
+
+    def values(self, layers: Array) -> Array:
+        return self._classes[layers.argmax(axis=1)]
+
+    def snapped(self, values: Array) -> Array:
+        return values
+
+
+def beyond_limits(values: Array, sides: Array) -> Array:
+    """`values`, with the expected one in place of each detection limit. `sides` is −1 under one, and 1 over one.
+
+    The distribution is normal, or lognormal for positive values, and is fitted to the measured values' ranks among
+    all. This is regression on order statistics, as in Helsel, "Statistics for Censored Environmental Data", 2012.
+    """
+    known = ~np.isnan(values)
+    is_positive = bool((values[known] > 0).all())
+    scaled, side = np.log(values[known]) if is_positive else values[known], sides[known]
+    scores = ndtri((np.argsort(np.lexsort((side, scaled))) + 0.5) / side.size)
+    expected = values.copy()
+    if np.unique(scaled[side == 0]).size < _FEWEST_TO_EXTRAPOLATE:
+        expected[(sides < 0) & is_positive] /= 2
+        return expected
+    deviation, mean = np.polyfit(scores[side == 0], scaled[side == 0], 1)
+    limits, side = (scaled[side != 0] - mean) / deviation, side[side != 0]
+    if is_positive:
+        tails = np.exp(mean + deviation**2 / 2 + log_ndtr(side * (deviation - limits)) - log_ndtr(-side * limits))
+    else:
+        tails = mean + side * deviation * np.exp(-(limits**2) / 2) / np.sqrt(RADIANS) / (ndtr(-side * limits) + TINY)
+    expected[sides != 0] = side * np.maximum(side * tails, side * values[sides != 0])
+    return expected
