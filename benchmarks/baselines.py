@@ -83,7 +83,7 @@ def measure(row: Row) -> bool:
     threads = min({1, usable_cpus()}, key=lambda n: _timed(islice(row.plain(given, observed), _TRIAL_STEPS), n)[0])
     seconds, count, estimate = _timed(row.plain(given, observed), threads)
     goal, trace = psnr(estimate) - EQUAL, list[float]()
-    solve = partial(tubalcli.complete, given, observed, row.method, **dict(row.settings))
+    solve = partial(tubalcli.complete, given, observed, row.method, scored=True, **dict(row.settings))
     solve(callback=lambda _, now: trace.append(psnr(now())))
     ours = sorted((solve() for _ in range(3)), key=lambda result: result.seconds)[1]
     last_short = max((step for step, quality in enumerate(trace) if quality < goal), default=-1)

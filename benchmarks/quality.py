@@ -59,7 +59,7 @@ def measure(row: Row, file: str, seed: int, method: str) -> tuple[float, float |
             estimate = np.where(observed, data, PEERS[method](data, observed))
         else:
             name, settings = ("auto", _AUTO[method]) if method in _AUTO else (method, {})
-            result = tubalcli.complete(data, observed, name, threads=1, callback=None, **settings)
+            result = tubalcli.complete(data, observed, name, scored=True, threads=1, callback=None, **settings)
             estimate, estimated = result.estimate, result.estimated
             if result.lower is not None and result.upper is not None:
                 coverage = float(((result.lower <= truth) & (truth <= result.upper))[~observed].mean())

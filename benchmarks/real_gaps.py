@@ -52,7 +52,7 @@ def measure(row: Row, *, shuffled: bool) -> str:
         arrays = [array.take(order, row.stations) for array in arrays]
     truth, observed, scored = (array.T if shuffled else array for array in arrays)
     with warnings.catch_warnings(action="ignore"):
-        result = tubalcli.complete(np.where(observed, truth, np.nan), threads=1, interval=LEVEL)
+        result = tubalcli.complete(np.where(observed, truth, np.nan), observed, threads=1, interval=LEVEL)
     assert result.lower is not None and result.upper is not None
     errors = (result.estimate - truth)[scored]
     scores = interval_scores(truth[scored], Interval(result.lower[scored], result.upper[scored], LEVEL))

@@ -45,20 +45,23 @@ def rmse(case: Case, estimate: Array) -> float:
 
 def single_errors(case: Case) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore"):
-        return {name: rmse(case, tubalcli.complete(given(case), method=name).estimate) for name in SINGLE_MODELS}
+        return {
+            name: rmse(case, tubalcli.complete(given(case), case.observed, name, scored=True).estimate)
+            for name in SINGLE_MODELS
+        }
 
 
 def measure(case: Case, earlier: Path | None) -> Row:
     singles = single_errors(case)
     best = min(singles, key=singles.__getitem__)
-    now = solve_in(HERE, given(case), interval=LEVEL)
+    now = solve_in(HERE, given(case), case.observed, interval=LEVEL)
     error, covered = rmse(case, now.estimate), (now.lower <= case.truth) & (case.truth <= now.upper)
     row = Row(
         best, error, error / singles[best], error / (now.stated or np.nan), covered[case.scored].mean(), now.seconds
     )
     if earlier is None:
         return row
-    then = solve_in(earlier, given(case), interval=LEVEL)
+    then = solve_in(earlier, given(case), case.observed, interval=LEVEL)
     return row._replace(earlier_regret=rmse(case, then.estimate) / singles[best], earlier_seconds=then.seconds)
 
 

@@ -40,7 +40,9 @@ def measure(method: str, data: str, rate: float) -> str:
     usual: dict[str, Any] = {"cleans": False} if isinstance(defaults, Robust) else {}
     tight = usual | {"tol": defaults.tol / TIGHTER, "max_iter": MOST_STEPS}
     with warnings.catch_warnings(action="ignore"):
-        results = [tubalcli.complete(truth, observed, method, threads=1, **each) for each in (usual, tight)]
+        results = [
+            tubalcli.complete(truth, observed, method, scored=True, threads=1, **each) for each in (usual, tight)
+        ]
     default, far = (-10 * np.log10(np.mean((result.estimate.clip(0, 1) - truth) ** 2)) for result in results)
     return f"{default:.2f}{'' if results[0].converged else '*'} / {far:.2f}"
 

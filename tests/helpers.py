@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +16,6 @@ from scipy.ndimage import gaussian_filter
 
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
-from tubalcli.methods.table import find_method
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.driver import solve
 
 ROOT = Path(__file__).parent.parent
 _BESIDE = ROOT.parent / "shared" / "data"
@@ -43,12 +39,6 @@ def rms(values):
 
 def planted(shape, rank, rate, seed=0):
     return low_tubal_rank(shape, rank, seed), make_mask("entries", shape, rate, seed)
-
-
-def scored(truth, observed, method, **parameters):
-    """The result as an experiment gets it, which neither an empty row nor a run-away stops."""
-    found = find_method(method)
-    return solve(found, replace(Problem.select(truth, observed), is_scored=True), found.resolve(parameters))
 
 
 def smooth_data(shape, seed=0):

@@ -76,9 +76,13 @@ def as_the_manual_shows(sweep):
     whole, runs = interface(), sorted(sweep.glob("runs/*"))
     python = {name: each for name, each in whole["python"].items() if name.rpartition(".")[2] in words}
     records = [json.loads((run / "result.json").read_text("utf-8")) for run in runs]
+    for name, each in python.items():  # an attribute counts only where the manual names it as one
+        python[name] = [it for it in each if (f"`{it[0]}`" in manual if it[1] == "FIELD" else it[0] in words)]
     return {
-        "python": {name: [argument for argument in each if argument[0] in words] for name, each in python.items()},
-        "flags": {name: shown(flag for flag in flags if flag.startswith("-")) for name, flags in whole["flags"].items()},
+        "python": python,
+        "flags": {
+            name: shown(flag for flag in flags if flag.startswith("-")) for name, flags in whole["flags"].items()
+        },
         "methods": whole["methods"],
         "keys": shown(sorted({key for record in records for key in keys_of(record) if "details." not in key})),
         "columns": shown((sweep / "runs.csv").read_text("utf-8").partition("\n")[0].strip().split(",")),

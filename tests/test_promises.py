@@ -1,18 +1,17 @@
 """Programs, specs and result folders of each release keep working. `released/` holds what those releases wrote."""
 
 import re
-import numpy as np
-from tests.helpers import field
-from tubalcli import __version__
-from tubalcli.problem.posing.pose import REVISION
-from tubalcli.spec.planner import plan_spec
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.helpers import ROOT, finished, rows_of, strict_json
+from tests.helpers import ROOT, field, finished, rows_of, strict_json
 from tests.interface import interface, keys_of
+from tubalcli import __version__
+from tubalcli.problem.posing.pose import REVISION
+from tubalcli.spec.planner import plan_spec
 
 RELEASED = ROOT / "tests/released"
 RELEASES = [pytest.param(path.parent, id=path.parent.name) for path in sorted(RELEASED.glob("*/interface.json"))]

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import tubalcli
 from benchmarks.plain import factors, networks
 from benchmarks.plain.algebra import times, unfold
-from tests.helpers import photo, relative_error, scored, smooth_data
+from tests.helpers import photo, relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.algebra.networks import Link, Network
 from tubalcli.damage.masks import make_mask
@@ -124,11 +124,15 @@ def test_lrtfrs_gradients_are_those_of_finite_differences():
         parameter -= move
 
 
+@pytest.mark.filterwarnings("ignore:nothing is observed")
 def test_lrtfr_bridges_a_lost_row_since_its_factors_are_functions_of_the_index():
     truth = smooth_data((24, 20, 4))
     observed = make_mask("entries", truth.shape, 0.6, 0)
     observed[9] = False
-    errors = [relative_error(scored(truth, observed, m).estimate[9], truth[9]) for m in ("lrtfr", "fctn")]
+    errors = [
+        relative_error(tubalcli.complete(truth, observed, m, scored=True).estimate[9], truth[9])
+        for m in ("lrtfr", "fctn")
+    ]
     assert errors[0] < 0.3 * errors[1]
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from skimage import data
 
 import tubalcli
-from tests.helpers import photo, planted, public, relative_error, scored
+from tests.helpers import photo, planted, public, relative_error
 from tubalcli import InputError
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
@@ -85,8 +85,8 @@ def test_tnf_runs_with_the_papers_own_schedule():
 
 def test_tnf_says_when_its_gaps_have_run_away():
     truth, observed = planted((30, 30, 6), 12, 0.4)
-    result = scored(truth, observed, "tnf")
-    assert "tnf has diverged" in result.warnings[0]
+    with pytest.warns(UserWarning, match="times as large as the readings suggest"):
+        result = tubalcli.complete(truth, observed, "tnf", scored=True)
     assert relative_error(result.estimate, truth) > 1
     assert not tubalcli.complete(*planted((30, 30, 6), 3, 0.6), "tnf").warnings
 

@@ -21,6 +21,7 @@ from tubalcli.methods.own.declaration import DECLARED
 from tubalcli.report.charts.brief import Brief
 from tubalcli.report.charts.canvas import Looks
 from tubalcli.report.charts.convergence import convergence
+from tubalcli.report.paper.references import Bibliography
 from tubalcli.report.rows import Row
 from tubalcli.spec.layouts import FigureLayout, ReportOptions
 from tubalcli.spec.plan import Plan
@@ -128,10 +129,27 @@ def test_a_seed_keyword_follows_the_runs(tubal):
     assert {np.load(path)[~OBSERVED][0].round(9) for path in Path("out").glob("runs/*/recovered.npy")} == {1, 2}
 
 
-def test_a_plugin_keeps_a_name_that_was_free_in_a_release(tubal):
-    plugin("return np.full(data.shape, 7)", name="FCTN")
-    assert tubal("complete", "gaps.npy", "--plugin", "mine.py", "--method", "fctn", "--out", "o").status == 0
+@pytest.mark.parametrize(("name", "spelling"), [("FCTN", "fctn"), ("T_NN", "HTNN"), ("auto", "auto")])
+def test_a_plugin_goes_before_ours_under_any_name(tubal, name, spelling):
+    plugin("return np.full(data.shape, 7)", name=name)
+    record = tubal("complete", "gaps.npy", "--plugin", "mine.py", "--method", spelling, "--out", "o", "--json").json
     assert_allclose(np.load("o/recovered.npy")[~OBSERVED], 7)
+    assert record["provenance"]["method_is_own"]
+
+
+def test_auto_keeps_our_models_when_a_plugin_has_their_names(tubal):
+    plugin("raise SystemError", name="kriging")
+    assert tubal("complete", "gaps.npy", "--plugin", "mine.py", "--out", "o").status == 0
+
+
+def test_a_plugin_with_a_papers_name_is_not_cited_as_that_paper(tubal):
+    plugin("return np.full(data.shape, 7)", name="ir-ttnn")
+    Path("spec.yaml").write_text("dataset: gaps.npy\nmethod: [ir-ttnn, irnn]\nkeep: none", "utf-8")
+    assert tubal("sweep", "spec.yaml", "--plugin", "mine.py", "--out", "out", "--no-report").status == 0
+    cells = Plan.parse(
+        {k: v for k, v in strict_json(Path("out/plan.json").read_text("utf-8")).items() if k != "format"}
+    ).cells
+    assert [Bibliography().method(cell.run) for cell in cells] == ["", r"~\cite{irnn}"]
 
 
 def test_keyword_parameters_are_typed_options(tubal):

@@ -43,6 +43,7 @@ def complete(
     add_rows: bool = False,
     dates: str | None = None,
     rules: str | Sequence[str] | Mapping[str, str] | None = None,
+    scored: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
     **parameters: Any,
@@ -55,7 +56,8 @@ def complete(
         The data. Its NaN and masked entries are gaps. The variables of a Dataset lie along the last axis of the
         estimate.
     observed : array_like of bool, optional
-        True where an entry is known. The other entries are gaps too, and their values are never read.
+        True where an entry is known. The other entries are gaps too, which are filled even on land. Their values
+        are never read.
     method : str
         A name that `tubal methods` lists.
     roles : str or sequence of str, optional
@@ -71,6 +73,9 @@ def complete(
         How to read a date such as 03/04/24: "day-first", "month-first" or "year-first".
     rules : str, sequence or mapping, optional
         What every fill must obey, such as ["wind: angle", "a + b = total"].
+    scored : bool
+        Whether you will compare the fills with a truth, as in an experiment. Then neither a row that the method
+        cannot fill nor a run-away stops it, since your score tells.
     threads : int, optional
         The most threads to use. By default there is one for each CPU that the process may use.
     callback : callable, optional
@@ -88,6 +93,8 @@ def complete(
     ------
     InputError
         If the input or a parameter cannot be used.
+    FloatingPointError
+        If the method diverges.
 
     Examples
     --------
@@ -114,7 +121,7 @@ def complete(
     entries = Entries.of(given.data, wishes, damaged)
     if keep_empty is not None and word is None:
         entries = entries.leaving(_mask(given, keep_empty, white_is_damaged=None))
-    posed = pose(entries)
+    posed = pose(entries, is_scored=scored)
     result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
     return _announced(_as_given(posed.restored(result), given))
 

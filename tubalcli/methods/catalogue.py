@@ -31,12 +31,16 @@ def _escaped(text: str) -> str:
 
 def manual_page() -> str:
     shared = parameter_rows(SpectralParameters)
+    centred = ", ".join(f"`{name}`" for name in NAMES if ours(name).needs_centring)
     lines = [
         "# The methods",
         "",
         "This page gives each method's model, its parameters, and where it departs from its paper. M is the data,",
         "Ω the observed entries, σ the singular values of the transformed slices, and TNN their sum over n3;",
         "[the background](background.md) explains these. Set a parameter with `--set KEY=VALUE`.",
+        "",
+        "Every method gets each of a table's columns on a scale of its own. Some get the readings less their mean,",
+        f"where those lie far from zero, as in kelvin: {centred}.",
         "",
         "<!-- `make docs` writes this page from the code. -->",
         "",

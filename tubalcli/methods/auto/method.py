@@ -27,7 +27,8 @@ METHOD = Method(
         "Its two steps are the blend without the held-out entries and with them, and `change` is the held-out error "
         "over the data's deviation. The other parameters go to the models that take them, and `holdout` is the share "
         "of the readings in a fold.",
-        "Outliers are found as in log-norm. Noise is not: give `sigma`, or observed entries come back as they are.",
+        "Readings come back as they are. With `outliers=replace`, outliers are found as in log-norm, and `sigma` "
+        "has noise cleaned.",
         "Estimates keep the data's natural limits: its sign, its type's range, and a level at which it saturates.",
         "On skewed data of one sign, it also tries models of the square root and of the logarithm.",
         "On a table, each column gets a blend of its own. See tables.md.",
