@@ -77,7 +77,7 @@ def main() -> None:
             ours, iterative, *neighbours = np.mean(
                 [
                     [
-                        _error(tubalcli.Imputer(), trial),
+                        _error(tubalcli.Imputer(rows="time" if trial.truth.index.dtype.kind == "M" else "item"), trial),
                         _error(IterativeImputer(random_state=0), trial),
                         _error(KNNImputer(), trial),
                         _error(KNNImputer(), trial, standardised=True),

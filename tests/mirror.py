@@ -3,7 +3,7 @@
 import io
 import threading
 import zipfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 
@@ -11,13 +11,17 @@ class Mirror(BaseHTTPRequestHandler):
     def do_GET(self):
         address = self.path.removeprefix("/")
         self.server.asked.append(address)
+        if self.server.busy:
+            self.send_error(self.server.busy.pop())
+            return
         if (content := self.server.files.get(address)) is None:
             self.send_error(404)
             return
         self.send_response(200)
         self.send_header("Content-Length", len(content))
         self.end_headers()
-        self.wfile.write(content[: len(content) // 2] if address in self.server.cut else content)
+        with suppress(ConnectionError):
+            self.wfile.write(content[: len(content) // 2] if address in self.server.cut else content)
 
     def log_message(self, *arguments):
         pass
@@ -25,9 +29,12 @@ class Mirror(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(files, monkeypatch):
-    """The server has the `files` by their addresses, those that it will `cut` short, and those that were `asked`."""
+    """The server has the `files` by their addresses, those that it will `cut` short, and those that were `asked`.
+
+    It first answers with the statuses in `busy`.
+    """
     with HTTPServer(("127.0.0.1", 0), Mirror) as server:
-        server.files, server.asked, server.cut = files, [], set()
+        server.files, server.asked, server.cut, server.busy = files, [], set(), []
         monkeypatch.setenv("TUBAL_DATA_MIRROR", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("TUBAL_DATA", raising=False)

@@ -15,6 +15,7 @@ from PIL import Image
 
 from tests.helpers import ROOT, photo, public
 from tests.mirror import archive, serving
+from tubalcli.datasets import fetching
 from tubalcli.datasets.catalogue import data_sets
 from tubalcli.datasets.conversions import CONVERSIONS
 
@@ -133,3 +134,29 @@ def test_a_wheel_has_the_specs_and_the_catalogue(mirror, tmp_path):
     run = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "capture_output": True, "text": True}
     listed = subprocess.run([sys.executable, "-m", "tubalcli", "data", "list"], **run)
     assert f"are in {site}/tubalcli/configs" in listed.stderr and DEMO in listed.stdout and "bsd100" in listed.stdout
+
+
+def test_a_busy_host_is_asked_again_and_the_files_follow_the_umask(tubal, mirror):
+    mirror.busy, before = [429], os.umask(0o002)
+    try:
+        assert tubal("data", "get", DEMO).status == 0 and not mirror.busy
+    finally:
+        os.umask(before)
+    assert Path("data/bsd12/1.jpg").stat().st_mode & 0o777 == 0o664
+
+
+def test_a_download_stops_at_its_listed_size(tubal, mirror, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(fetching, "sha256", lambda path: sizes.append(path.stat().st_size))
+    mirror.files.update(dict.fromkeys(mirror.files, bytes(5_000_000)))
+    assert "wrong checksum" in tubal("data", "get", DEMO).err and 0 < max(sizes) < 200_000 and not files()
+
+
+def test_a_folder_serves_as_a_mirror(tubal, mirror, monkeypatch):
+    monkeypatch.setenv("TUBAL_DATA_MIRROR", Path("our copy").absolute().as_uri())
+    outcome = tubal("data", "get", DEMO)
+    assert "No such file" in outcome.err and "network" not in outcome.err
+    for address, content in mirror.files.items():
+        Path("our copy", address).parent.mkdir(parents=True, exist_ok=True)
+        Path("our copy", address).write_bytes(content)
+    assert tubal("data", "get", DEMO).status == 0 and files() == {"bsd12/1.jpg", "bsd12/7.jpg"}

@@ -1,6 +1,7 @@
 """`tubalcli.Imputer`."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from sklearn.datasets import load_wine
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils import estimator_checks
 
 import tubalcli
 from tests.helpers import hourly, rms, stations, weather, with_gaps
@@ -28,7 +29,47 @@ def curved():
 
 
 def test_it_passes_scikit_learns_checks():
-    check_estimator(tubalcli.Imputer(), on_skip=None)
+    estimator_checks.check_estimator(tubalcli.Imputer(), on_skip=None)
+
+
+@pytest.mark.filterwarnings("ignore:X .* feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_global_output_transform_pandas",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+    ],
+)
+def test_it_passes_those_of_set_output(check):
+    getattr(estimator_checks, check)("Imputer", tubalcli.Imputer())
+
+
+def test_decimal_boolean_and_sparse_columns_are_filled_in_their_own_types():
+    x = np.random.default_rng(0).normal(size=90)
+    gaps = np.arange(90) % 9 == 0
+    truth = pd.DataFrame({"x": x, "price": [Decimal(f"{2 * v:.2f}") for v in x], "on": pd.array(x > 0), "third": x / 3})
+    given = truth.mask(np.outer(gaps, [False, True, True, True])).astype({"third": pd.SparseDtype(float)})
+    filled = tubalcli.Imputer().fit_transform(given)
+    assert list(filled.dtypes) == list(given.dtypes) and all(type(price) is Decimal for price in filled.price)
+    assert np.abs(filled.to_numpy(float) - truth.to_numpy(float))[gaps].mean() < 0.05
+
+
+def test_what_a_masked_array_hides_is_a_gap():
+    values = hidden(np.outer(np.arange(60.0), [1, 2, 3]))
+    masked = np.ma.masked_array(np.nan_to_num(values, nan=500), np.isnan(values))
+    np.testing.assert_array_equal(*(tubalcli.Imputer().fit_transform(each) for each in (masked, values)))
+
+
+@pytest.mark.filterwarnings("ignore:X .* feature names")
+def test_by_default_no_row_informs_another_though_they_are_dated():
+    given = with_gaps(weather(100))
+    imputer = tubalcli.Imputer().fit(given[:80])
+    alone = pd.concat([imputer.transform(given[row : row + 1]) for row in range(80, 100)])
+    np.testing.assert_allclose(imputer.transform(given[80:]), alone)
+    np.testing.assert_allclose(imputer.transform(given[80:].to_numpy()), alone)
 
 
 @pytest.mark.parametrize("truth", [load_wine().data, curved()], ids=["wine", "curved"])
@@ -48,7 +89,7 @@ def test_a_long_outage_follows_the_other_sensors_and_time_helps_where_all_are_ou
     given.iloc[is_out, 0] = given.iloc[::17] = np.nan
     errors = [
         np.asarray(imputer.fit_transform(given)) - truth.to_numpy()
-        for imputer in (tubalcli.Imputer(), IterativeImputer(), tubalcli.Imputer(rows="item"))
+        for imputer in (tubalcli.Imputer(rows="time"), IterativeImputer(), tubalcli.Imputer())
     ]
     assert rms(errors[0][is_out, 0]) < rms(errors[1][is_out, 0])
     assert rms(errors[0][::17]) < 0.3 * rms(errors[2][::17])
@@ -71,7 +112,9 @@ def test_a_frame_keeps_its_columns_its_index_and_its_text():
     with pytest.warns(UserWarning, match="nothing is observed of dead"):
         imputer = tubalcli.Imputer().fit(given)
     filled = imputer.transform(given[::-1])[::-1]
-    assert list(imputer.get_feature_names_out()) == list(given) and filled.drop(columns="dead").notna().all(axis=None)
-    pd.testing.assert_frame_equal(filled.mask(given.isna()), given)
+    kept = given.drop(columns="dead")
+    assert list(imputer.get_feature_names_out()) == list(kept) and filled.notna().all(axis=None)
+    pd.testing.assert_frame_equal(filled.mask(kept.isna()), kept)
+    assert (tubalcli.Imputer(keep_empty_features=True).fit_transform(given).dead == 0).all()
     with pytest.raises(ValueError, match="feature names"):
         imputer.transform(given.rename(columns={"humidity": "rh"}))

@@ -31,7 +31,10 @@ def test_it_is_read_in_its_units_and_only_its_pixels_change():
     data = read("a.dcm")
     assert_array_equal(data.array, 2 * PIXELS - 1024)
     data.write(Path("recovered"), data.array + 2)
-    assert Path("recovered.dcm").read_bytes() == Path("b.dcm").read_bytes()
+    new, expected = map(pydicom.dcmread, ("recovered.dcm", "b.dcm"))
+    assert new.SOPInstanceUID == new.file_meta.MediaStorageSOPInstanceUID != expected.SOPInstanceUID
+    expected.SOPInstanceUID, expected.ImageType = new.SOPInstanceUID, ["DERIVED", "SECONDARY"]
+    assert list(new) == list(expected)
 
 
 def test_the_sign_is_that_of_the_high_bit():

@@ -4,7 +4,13 @@ A maker writes a file with seeded options, and returns its name, any options, an
 to the values, with NaN or a mask in the gaps, and all else.
 """
 
+import os
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
 import h5py
+import imagecodecs
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -14,11 +20,12 @@ import pytest
 import rasterio
 import scipy.io
 import tifffile
+from PIL import Image
 
 from tests.helpers import field
-from tests.samples import dicom
+from tests.samples import dicom, envi, totem
 
-SEEDS = range(5)
+SEEDS = range(int(os.environ.get("TUBAL_TEST_SEEDS", 5)))
 CODE = 7  # no reading has it
 
 
@@ -176,7 +183,8 @@ def medical(pick):
 
     def seen(name):
         file = pydicom.dcmread(name)
-        return coded(file.pixel_array), [each for each in (*file.file_meta, *file) if each.keyword != "PixelData"]
+        new = ("PixelData", "SOPInstanceUID", "ImageType")
+        return coded(file.pixel_array), [file.file_meta.TransferSyntaxUID, *(e for e in file if e.keyword not in new)]
 
     return "a.dcm", ("--missing-value", CODE * slope), seen
 
@@ -226,16 +234,168 @@ def workbook(pick):
     return "a.xlsx", (), seen
 
 
+def archive(pick):
+    values = pick.values(pick("i8", "u2", "f4"), CODE, 3)
+    pick(np.savez, np.savez_compressed)("a.npz", t=np.asarray(values, order=pick("C", "F")), by=["us"], step=3)
+
+    def seen(name):
+        with np.load(name) as file:
+            return coded(file["t"]), (file["t"].strides, file["by"].tolist(), file["step"].item())
+
+    return "a.npz", ("--missing-value", CODE), seen
+
+
+def cube(pick):
+    kind, path = pick("<u2", ">i2", "<f4"), Path("a.hdr")
+    envi(path, pick.values(kind, CODE, 4).T.copy(), pick("bip", "bil", "bsq"), f"data ignore value = {CODE}\n")
+    size = Path("a.raw").stat().st_size
+    Path("a.raw").write_bytes(Path("a.raw").read_bytes() + pick(b"", b"a trailer"))
+
+    def seen(name):
+        content = Path(name).with_suffix(".raw").read_bytes()
+        return coded(np.frombuffer(content[:size], kind)), (Path(name).read_bytes(), content[size:])
+
+    return "a.hdr", (), seen
+
+
+def seismic(pick):
+    segyio = pytest.importorskip("segyio")
+    spec, traces = segyio.spec(), pick.values("f4", 1) * (np.arange(12) % pick(4, 5) != 1)[:, None]
+    spec.format, spec.samples, spec.tracecount, spec.endian = pick(1, 5), range(16), 12, pick("big", "little")
+    with segyio.create("a.sgy", spec) as file:
+        file.text[0], file.trace = b"ours".ljust(3200), traces
+        file.header = [{21: 100 + number, 29: 1, 71: -10} for number in range(12)]
+
+    def seen(name):
+        with segyio.open(name, ignore_geometry=True, endian=spec.endian) as file:
+            return np.ma.masked_equal(file.trace.raw[:], 0), (
+                file.text[0],
+                dict(file.bin),
+                list(map(dict, file.header)),
+            )
+
+    return "a.sgy", (), seen
+
+
+def traffic(pick):
+    for file in totem(Path("a"), pick.values("f8", np.nan, 6)[:, :6, :8]).iterdir():
+        file.write_text(file.read_text().replace("<IntraTM>", f'<IntraTM ASID="{pick(1, 2)}">'))
+
+    def seen(name):
+        roots = [ElementTree.parse(file).getroot() for file in sorted(Path(name).iterdir())]
+        flows = np.array([[float(each.text) for each in root.iter("dst")] for root in roots])
+        return flows, [[(each.tag, each.attrib) for each in root.iter()] for root in roots]
+
+    return "a", (), seen
+
+
+def by_pillow(name):
+    with Image.open(name) as image:
+        pixels = np.asarray(image.convert("L") if image.format == "GIF" else image)
+        facts = {key: image.info.get(key) for key in ("comment", "xmp", "icc_profile", "transparency")}
+        return coded(pixels), (image.format, image.format == "GIF" or image.mode, facts, dict(image.getexif()))
+
+
+def small_picture(pick):
+    name, planes = pick(("a.bmp", 1), ("a.bmp", 3), ("a.tga", 3), ("a.pcx", 3), ("a.gif", 1), ("a.webp", 3))
+    exif = Image.Exif()
+    exif[271] = "maker"
+    options = {"a.webp": {"lossless": True, "exif": exif, "xmp": b"<x/>"}, "a.gif": {"comment": b"ours"}}.get(name, {})
+    Image.fromarray(np.dstack(pick.values("u1", CODE, planes)).squeeze()).save(name, **options)
+    return name, ("--missing-value", CODE), by_pillow
+
+
+def indexed(pick):
+    indices = np.where(pick.gaps, 0, 1 + pick.values("u1") // 8 % 3).astype("u1")
+    palette = [(CODE,) * 3, (200, 0, 0), (0, 90, 0), (30, 30, 250)]
+    writer = png.Writer(16, 12, palette=palette, bitdepth=pick(2, 4, 8), gamma=pick(None, 0.5))
+    with open("a.png", "wb") as file:
+        writer.write(file, indices.tolist())
+
+    def seen(name):
+        *_, rows, facts = png.Reader(name).read()
+        return np.ma.masked_equal(np.array(list(rows)), 0), facts
+
+    return "a.png", ("--missing-value", CODE), seen
+
+
+def portable(pick):
+    (name, planes), (top, kind) = pick(("a.pgm", 1), ("a.ppm", 3)), pick((255, "u1"), (4095, ">u2"))
+    header = b"P%d\n%s16 12\n%d\n" % (5 + planes // 3, pick(b"", b"# ours\n"), top)
+    Path(name).write_bytes(header + np.dstack(pick.values("u2", CODE, planes)).astype(kind).tobytes())
+
+    def seen(name):
+        content = Path(name).read_bytes()
+        return coded(np.frombuffer(content, kind, offset=len(header))), content[: len(header)]
+
+    return name, ("--missing-value", CODE), seen
+
+
+def wavelet(pick):
+    values = np.dstack(pick.values(pick("u1", "u2"), CODE, pick(1, 3))).squeeze()
+    Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(values, codecformat="jp2", reversible=True))
+    return "a.jp2", ("--missing-value", CODE), lambda name: (coded(imagecodecs.imread(name)), None)
+
+
+def frames(pick):
+    Path("a").mkdir()
+    for number, plane in enumerate(pick.values("u1", CODE, 3), pick(0, 9)):
+        Image.fromarray(plane).save(f"a/{number}.png", dpi=(300, 300))
+
+    def seen(name):
+        read = {file.name: by_pillow(file) for file in sorted(Path(name).iterdir())}
+        return np.ma.stack([each[0] for each in read.values()]), {key: each[1] for key, each in read.items()}
+
+    return "a", ("--missing-value", CODE), seen
+
+
+def planes(pick):
+    name, header, mark = pick(
+        ("a_16x12.yuv", b"", b""), ("a.y4m", b"YUV4MPEG2 W16 H12 F30:1 A1:1 XBY=us\n", b"FRAME\n")
+    )
+    colours = bytes([pick(90, 128)] * 96)
+    Path(name).write_bytes(header + b"".join(mark + luma.tobytes() + colours for luma in pick.values("u1", CODE, 3)))
+
+    def seen(name):
+        content = Path(name).read_bytes()
+        return coded(np.frombuffer(content, "u1", offset=len(header))), content[: len(header)]
+
+    return name, ("--missing-value", CODE), seen
+
+
+def video(pick):
+    av, name = pytest.importorskip("av"), pick("a.mkv", "a.mp4", "a.mov")
+    with av.open(name, "w") as file:
+        file.metadata["title"] = "ours"
+        stream = file.add_stream("libx264", pick(25, 30), {"qp": "0"}, width=16, height=12, pix_fmt="yuv420p")
+        for luma in pick.values("u1", CODE, 3):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(np.r_[luma, np.full((6, 16), 90, "u1")], "yuv420p")))
+        file.mux(stream.encode())
+
+    def seen(name):
+        with av.open(name) as file:
+            read = list(file.decode(video=0))
+            return coded(np.array([each.to_ndarray() for each in read])), (
+                file.metadata["title"],
+                [e.time for e in read],
+            )
+
+    return name, ("--missing-value", CODE), seen
+
+
 MAKERS = [netcdf, zarr, geotiff, tiff, picture, hdf5, matlab, numpy, nifti, medical, text, parquet, workbook]
+MAKERS += [archive, cube, seismic, traffic, small_picture, indexed, portable, wavelet, frames, planes, video]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("make", MAKERS)
-def test_outside_its_gaps_the_output_is_the_input(tubal, make, seed):
+def test_outside_its_gaps_the_output_is_the_input(tubal, tmp_path_factory, make, seed):
+    """In place, which is refused if the command's own comparison finds any loss."""
     name, options, seen = make(Dice(seed))
-    outcome = tubal("fill", name, "-o", "out/", "--method", "smooth", "--quiet", *options)
+    copy = shutil.copytree(".", tmp_path_factory.mktemp("before"), dirs_exist_ok=True)
+    outcome = tubal("fill", name, "-o", name, "--force", "--method", "smooth", "--quiet", *options)
     assert outcome.status == 0, outcome.err
-    (before, facts), (after, kept) = seen(name), seen(f"out/{name}")
+    (before, facts), (after, kept) = seen(f"{copy}/{name}"), seen(name)
     gaps, left = (np.ma.getmaskarray(np.ma.masked_invalid(each)) for each in (before, after))
     assert gaps.any() and not left.any() and after.dtype == before.dtype
     assert (np.asarray(after)[~gaps] == np.asarray(before)[~gaps]).all()

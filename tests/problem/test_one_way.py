@@ -146,7 +146,7 @@ def test_what_cannot_be_carried_is_never_lost_in_place(tubal):
     shutil.copy("a.png", "before.png")
     tubal("fill", "a.png", "--missing", "mask.png", "-o", "a.png", "--force", *QUICK).refused("only copy")
     assert Path("a.png").read_bytes() == Path("before.png").read_bytes()
-    assert "a.png.aux.xml" in filled(tubal, "a.png", "--missing", "mask.png", *QUICK)[1]
+    assert ".aux.xml" in filled(tubal, "a.png", "--missing", "mask.png", *QUICK)[1]
 
 
 COLUMNS = (

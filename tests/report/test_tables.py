@@ -125,9 +125,9 @@ def test_a_label_is_latex_only_where_the_spec_says_so(table_of, written):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("λ °C", r"\ensuremath{\lambda} \ensuremath{^\circ}C"),
+        ("λ °C", r"\ensuremath{\lambda} {\textdegree}C"),
         ("µ ½ Ω", r"\ensuremath{\mu} 1/2 \ensuremath{\Omega}"),
-        ("Zürich Łódź a--b", r"Zürich Łód{\'{z}} a-{}-b"),
+        ("Zürich Łódź a--b", r"Z{\"u}rich {\L}{\'o}d{\'z} a-{}-b"),
         ("猫", "U+732B"),
     ],
 )

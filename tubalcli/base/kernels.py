@@ -16,6 +16,7 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+from platformdirs import user_cache_path
 
 from tubalcli.base.arrays import vector_width
 
@@ -25,7 +26,7 @@ _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 def _places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen) / "tubal"
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "tubal"
+    yield user_cache_path("tubal")
     yield Path(tempfile.gettempdir()) / f"tubal-cache-{os.getuid() if hasattr(os, 'getuid') else ''}"
 
 

@@ -28,7 +28,10 @@ def _cgroup_files(name: str) -> list[list[str]]:
 
 
 def usable_cpus() -> int:
-    """The CPUs that the affinity mask, a container's quota and a SLURM allocation all allow."""
+    """The CPUs that the affinity mask, a container's quota and a SLURM allocation all allow.
+
+    joblib's count misses SLURM's, and the quota of any cgroup but the root.
+    """
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits += [-(-int(quota) // int(period)) for quota, period in _cgroup_files("cpu.max") if quota.isdigit()]
     for (quota,), (period,) in zip(*map(_cgroup_files, ("cpu.cfs_quota_us", "cpu.cfs_period_us")), strict=False):
@@ -66,7 +69,9 @@ def spare_memory() -> float:
 
 
 def size_text(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+    from rich.filesize import decimal
+
+    return decimal(int(size))
 
 
 def require_memory(needed: int, job: str) -> None:

@@ -87,7 +87,7 @@ def fill(
         try:
             with as_a_file(path) as file:
                 target = destination.target_for(file)
-                filling = Filling(source.model_copy(update={"path": file}), asked, target, flags)
+                filling = Filling(source.model_copy(update={"path": file}), asked, target, with_flags=flags)
                 _fill_one(filling, name, threads, quiet=quiet)
         except InputError as error:
             say(f"error: {name}: {str(error).replace(file, name).removeprefix(f'{name}: ')}")

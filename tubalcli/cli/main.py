@@ -13,7 +13,7 @@ import typer
 from tubalcli import __version__
 from tubalcli.base.errors import InputError
 from tubalcli.cli import complete, data, fill, inspect, methods, report, score, status, submit, sweep
-from tubalcli.cli.output import failure_text, say
+from tubalcli.cli.output import failure_text, say, silence_stderr
 from tubalcli.cli.repeats import Command
 
 # Plain help: Rich's takes longer to load than all the rest.
@@ -56,6 +56,8 @@ def main() -> None:
     atexit.register(gc.freeze)  # Python's last collections would walk every object of NumPy and SciPy, for 0.1 s
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    if sys.stderr is None:
+        silence_stderr()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

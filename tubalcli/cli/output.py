@@ -1,24 +1,39 @@
 """Messages on standard error, and tables on standard output."""
 
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tubalcli.base.errors import WriteError, reason_of
 
+_STDERR = 2  # its file descriptor
 _MOST_COLUMNS = 40  # of a table, in the summary
 
 
+def silence_stderr() -> None:
+    """In place of a closed one. Otherwise the next file to be opened would get its number, and libraries' messages."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)
+    sys.stderr = os.fdopen(_STDERR, "w", closefd=False)
+
+
 def say(message: str) -> None:
-    print(f"tubal: {message}", file=sys.stderr, flush=True)
+    """The work goes on if nobody is listening any more."""
+    try:
+        print(f"tubal: {message}", file=sys.stderr, flush=True)
+    except OSError:
+        silence_stderr()
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
     """Aligned plain text, which scripts can cut and no terminal width wraps."""
-    cells = [[str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    from tabulate import tabulate
+
+    print(
+        tabulate(
+            [list(map(str, row)) for row in rows], tablefmt="plain", disable_numparse=True, preserve_whitespace=True
+        )
+    )
 
 
 def _column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -1,12 +1,18 @@
-"""Downloads through pooch. A file takes its name only once it is whole, and its checksum is right."""
+"""Downloads. A file takes its name only once it is whole, and its checksum is right."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Literal
+from urllib.error import URLError
+from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import numpy as np
 
+from tubalcli.base.code import sha256
 from tubalcli.base.errors import InputError
 from tubalcli.datasets.catalogue import Download, File
 from tubalcli.datasets.checksums import checksum
@@ -14,6 +20,9 @@ from tubalcli.run.writing import remove_abandoned, staged
 
 HOST = "https://raw.githubusercontent.com"
 _PATIENCE = 30  # seconds without a byte
+_PIECE = 1 << 16  # bytes
+_RETRIES = 5
+_BUSY = (429, 500, 502, 503, 504)  # the answers after which it is worth asking again
 
 State = Literal["right", "absent", "different", "unchecked"]
 
@@ -61,39 +70,44 @@ def fetch(file: File, on_bytes: Callable[[int], None]) -> None:
             _convert(file, target)
 
 
-class _Counter:
-    """What pooch takes for a progress bar."""
+def _pieces_at(address: str) -> Generator[bytes, None, None]:
+    from requests import Session
+    from requests.adapters import HTTPAdapter, Retry
 
-    def __init__(self, tell: Callable[[int], None]) -> None:
-        self._tell, self._count = tell, 0
-
-    def update(self, count: int) -> None:
-        self._count += count
-        self._tell(self._count)
-
-    def reset(self) -> None:
-        self._count = 0
-
-    def close(self) -> None:
-        pass
+    if address.startswith("file:"):
+        with urlopen(address) as file:
+            yield from iter(partial(file.read, _PIECE), b"")
+        return
+    retries = Retry(_RETRIES, connect=1, status_forcelist=_BUSY, backoff_factor=0.5, raise_on_status=False)
+    with Session() as session:
+        session.mount(f"{urlsplit(address).scheme}://", HTTPAdapter(max_retries=retries))
+        response = session.get(address, stream=True, timeout=_PATIENCE)
+        response.raise_for_status()
+        yield from response.iter_content(_PIECE)
 
 
 def _download(download: Download, target: Path, on_bytes: Callable[[int], None]) -> None:
-    import pooch
     from requests import RequestException
 
-    pooch.get_logger().setLevel("ERROR")
     address = f"{(os.environ.get('TUBAL_DATA_MIRROR') or HOST).rstrip('/')}/{download.address}"
-    downloader = pooch.HTTPDownloader(progressbar=_Counter(on_bytes), chunk_size=2**16, timeout=_PATIENCE)
     try:
-        pooch.retrieve(address, f"sha256:{download.checksum}", target.name, target.parent, downloader=downloader)
+        with target.open("wb") as file, closing(_pieces_at(address)) as pieces:
+            for piece in pieces:
+                file.write(piece)
+                if file.tell() > download.size:  # it cannot be the listed file, however long it goes on
+                    break
+                on_bytes(file.tell())
+    except URLError as error:
+        raise FetchError(
+            f"{download.path} cannot be read from {address} ({_root_cause(error)}); check that folder"
+        ) from None
     except RequestException as error:
         cause = f"it answers {error.response.status_code}" if error.response is not None else _root_cause(error)
         hint = "check the network, or name a mirror in TUBAL_DATA_MIRROR. The same command goes on from here"
         raise FetchError(f"{download.path} cannot be downloaded from {address} ({cause}); {hint}") from None
-    except ValueError:
+    if sha256(target) != download.checksum:
         hint = "it was not kept. Try again, or name another mirror in TUBAL_DATA_MIRROR"
-        raise FetchError(f"{download.path} has a wrong checksum as it came from {address}; {hint}") from None
+        raise FetchError(f"{download.path} has a wrong checksum as it came from {address}; {hint}")
 
 
 def _root_cause(error: BaseException) -> str:

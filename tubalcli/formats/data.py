@@ -1,6 +1,6 @@
 """What a reader is asked, and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
@@ -56,8 +56,10 @@ class Data:
     opacity: Array | None = None  # of a picture's pixels, from 0 to 1, if any is not opaque. It broadcasts to the array
     chroma: Chroma | None = None  # of a video that is read as luma
     unread_times: str | None = None  # the refusal of a table's time stamps that cannot be read, should they matter
-    losses: tuple[str, ...] = ()  # what the file holds and its output cannot
     outside: Array | None = None  # entries that are neither readings nor gaps to fill
+    members: tuple[str, ...] = ()  # the arrays or the sheet that were read, by their names in the file
+    read_back: "Callable[[Path], Data] | None" = None  # reads its output, if that needs what the input's name says
+    changed_cells: Callable[[Path, Array], Iterator[str]] | None = None  # of a table's output, given the gaps
 
     @cached_property
     def known(self) -> Array:
@@ -73,10 +75,6 @@ class Data:
     def is_a_picture(self) -> bool:
         """Or a video, as opposed to measurements and to an array of which its format says nothing."""
         return self.colour is not None and not self.readings
-
-    @property
-    def loss_warnings(self) -> list[str]:
-        return [f"the output cannot carry {' and '.join(self.losses)}; the input keeps them"] if self.losses else []
 
     def warned(self, *warnings: str) -> "Data":
         return replace(self, warnings=(*self.warnings, *warnings))
@@ -113,6 +111,18 @@ def to_type(estimate: Array, dtype: npt.DTypeLike, top: int | None = None) -> Ar
         return estimate > 0.5
     high = top or np.iinfo(kind).max
     return np.rint(estimate).clip(np.iinfo(kind).min, np.nextafter(high, 0) if high > 2**53 else high).astype(kind)
+
+
+def with_readings(stored: Array, estimate: Array) -> Array:
+    """The estimate in the type of the `stored` values. Readings are copied, since double precision may round them."""
+    is_new = (estimate != stored) & (~np.isnan(estimate) | (stored.dtype.kind == "f"))
+    values = stored.copy(order="K")
+    values[is_new] = to_type(estimate[is_new], stored.dtype)
+    return values
+
+
+def part_with_readings(stored: Array, estimate: Array, part: Part) -> Array:
+    return to_type(estimate, stored.dtype) if part.is_resized else with_readings(stored[part.box], estimate)
 
 
 def choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:

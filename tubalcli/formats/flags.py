@@ -1,6 +1,7 @@
 """Which entries of a written file were filled: in a variable of its own, or in a file beside it."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import count
@@ -10,8 +11,13 @@ from typing import Any
 import numpy as np
 
 from tubalcli import __version__
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError
 from tubalcli.base.planes import is_colour
+from tubalcli.base.table import Table
+from tubalcli.formats.data import Data
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import read
 
 _MEANINGS = "not_filled filled"
 _PLACES = ("coordinates", "grid_mapping")  # attributes that a flag variable shares with its data
@@ -105,3 +111,25 @@ def write_picture_flags(stem: Path, filled: Array) -> None:
     from PIL import Image
 
     Image.fromarray(filled.any(axis=2) if is_colour(filled.shape) else filled).save(stem.with_suffix(".png"))
+
+
+def _rows_of(table: Table) -> list[tuple[str, float, int]]:
+    """What tells each row of a table with times from the others: its series, its time, and its turn among equals."""
+    assert table.times is not None
+    series = [""] * table.times.size if table.series is None else [table.series_names[n] for n in table.series]
+    turns: defaultdict[tuple[str, float], Iterator[int]] = defaultdict(count)
+    return [(*row, next(turns[row])) for row in zip(series, table.times.tolist(), strict=True)]
+
+
+def read_flags(path: Path, data: Data, options: ReadOptions, shape: Shape) -> Array:
+    """Those beside a file that was filled before. A table may have gained or lost rows since."""
+    earlier = read(str(path), options.model_copy(update={"var": None, "missing_value": None, "add_rows": False}))
+    flags = earlier.array != 0
+    if data.table and earlier.table and data.table.names == earlier.table.names and flags.shape[1] == shape[1]:
+        if data.table.times is not None and earlier.table.times is not None:
+            rows = dict(zip(_rows_of(earlier.table), flags, strict=True))
+            return np.array([rows.get(row, np.zeros(shape[1], bool)) for row in _rows_of(data.table)])
+        flags = np.pad(flags, ((0, max(shape[0] - len(flags), 0)), (0, 0)))
+    if flags.shape not in (shape, shape[:2]):
+        raise InputError(f"{path} holds the flags of an earlier fill, and does not fit this file; move it away")
+    return np.broadcast_to(flags.reshape(*flags.shape, *[1] * (len(shape) - flags.ndim)), shape)

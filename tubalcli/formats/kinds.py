@@ -18,65 +18,81 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     signature: bytes | None  # a pattern for the start of the file
     reader: str  # module.function, imported when needed
+    inventory: str | None  # likewise, in `audit`: it lists what such a file holds beside its array
     picks_frames: bool = False  # whether the reader applies `frames` itself, to spare memory
 
 
 PICTURES = (
-    Format("PNG", (".png", ".apng"), rb"\x89PNG", "pictures.images.read_png"),
-    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", "pictures.images.read_picture"),
-    Format("BMP", (".bmp",), rb"BM.{4}\0{4}", "pictures.images.read_picture"),
-    Format("GIF", (".gif",), rb"GIF8[79]a", "pictures.images.read_picture"),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", "pictures.images.read_picture"),
-    Format("PNM", (".pgm", ".ppm", ".pbm", ".pnm"), rb"P[1-6]\s+[#\d]", "pictures.deep.read_pnm"),
-    Format("JPEG 2000", (".jp2", ".j2k", ".jpx"), rb"\0\0\0\x0cjP|\xff\x4f\xff\x51", "pictures.deep.read_jpeg2000"),
-    Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", "pictures.dicom.read_dicom"),
-    Format("Targa or PCX", (".tga", ".pcx"), None, "pictures.images.read_picture"),
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "pictures.tiff.read_tiff"),
+    Format("PNG", (".png", ".apng"), rb"\x89PNG", "pictures.images.read_png", "pictures.png"),
+    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", "pictures.images.read_picture", "pictures.any_picture"),
+    Format("BMP", (".bmp",), rb"BM.{4}\0{4}", "pictures.images.read_picture", "pictures.bitmap"),
+    Format("GIF", (".gif",), rb"GIF8[79]a", "pictures.images.read_picture", "pictures.any_picture"),
+    Format("WebP", (".webp",), rb"RIFF....WEBP", "pictures.images.read_picture", "pictures.any_picture"),
+    Format("PNM", (".pgm", ".ppm", ".pbm", ".pnm"), rb"P[1-6]\s+[#\d]", "pictures.deep.read_pnm", "pictures.pnm"),
+    Format(
+        "JPEG 2000",
+        (".jp2", ".j2k", ".jpx"),
+        rb"\0\0\0\x0cjP|\xff\x4f\xff\x51",
+        "pictures.deep.read_jpeg2000",
+        "pictures.jpeg2000",
+    ),
+    Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", "pictures.dicom.read_dicom", "pictures.dicom"),
+    Format("Targa or PCX", (".tga", ".pcx"), None, "pictures.images.read_picture", "pictures.bitmap"),
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "pictures.tiff.read_tiff", "pictures.tiff"),
 )
 ENVI_DATA = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq")
-_ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.envi.read_envi")
+_ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.envi.read_envi", "grids.envi")
 _NIFTI_HEADER = rb"\x5c\x01\0\0|\0\0\x01\x5c|\x1c\x02\0\0|\0\0\x02\x1c"  # its own length
 _LINES_OF_TEXT = rb"([^\0-\x08\x0b-\x1f\n]*\r?\n)+[^\0-\x08\x0b-\x1f\n]*\r?"
-_NIFTI_PAIR = Format("NIfTI", (), None, "grids.nifti.read_nifti")
+_NIFTI_PAIR = Format("NIfTI", (), None, "grids.nifti.read_nifti", "grids.nifti")
 _NOT_DATA = (".xml", ".sta", ".enp", ".ovr", ".prj", ".json", ".log")  # beside an ENVI cube
 _OF_A_SCENE = (".ovr", ".msk")  # TIFFs that hold its overviews and its mask
-NETCDF = Format("NetCDF", (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "grids.netcdf.read_netcdf")
-ZARR = Format("Zarr", (".zarr",), None, "grids.netcdf.read_zarr")
-TABLE = Format("table", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz"), None, "tables.delimited.read_table")
-_WORKBOOK = Format("Excel", (".xlsx", ".xlsm"), rb"PK\x03\x04", "tables.workbook.read_workbook")
-_PARQUET = Format("Parquet", (".parquet", ".pq"), rb"PAR1", "tables.parquet.read_parquet")
+NETCDF = Format(
+    "NetCDF", (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "grids.netcdf.read_netcdf", "grids.netcdf"
+)
+ZARR = Format("Zarr", (".zarr",), None, "grids.netcdf.read_zarr", "grids.zarr")
+TABLE = Format(
+    "table", (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz"), None, "tables.delimited.read_table", None
+)
+_WORKBOOK = Format("Excel", (".xlsx", ".xlsm"), rb"PK\x03\x04", "tables.workbook.read_workbook", "tables.workbook")
+_PARQUET = Format("Parquet", (".parquet", ".pq"), rb"PAR1", "tables.parquet.read_parquet", "tables.parquet")
 TABLES = (TABLE, _WORKBOOK, _PARQUET)
 FORMATS = (
     *PICTURES,
-    Format("NumPy", (".npy",), rb"\x93NUMPY", "grids.arrays.read_npy"),
-    Format("NumPy archive", (".npz",), rb"PK\x03\x04", "grids.arrays.read_npz"),
-    Format("HDF5", (".h5", ".hdf5", ".mat"), rb"\x89HDF|MATLAB 7\.3|.{512}\x89HDF", "grids.hdf5.read_hdf5"),
+    Format("NumPy", (".npy",), rb"\x93NUMPY", "grids.arrays.read_npy", "grids.npy"),
+    Format("NumPy archive", (".npz",), rb"PK\x03\x04", "grids.arrays.read_npz", "grids.npz"),
+    Format(
+        "HDF5", (".h5", ".hdf5", ".mat"), rb"\x89HDF|MATLAB 7\.3|.{512}\x89HDF", "grids.hdf5.read_hdf5", "grids.hdf5"
+    ),
     NETCDF,
-    Format("SEG-Y", (".sgy", ".segy"), None, "grids.segy.read_segy"),
-    Format("MATLAB", (".mat",), rb"MATLAB|[\0-4]\0\0\0|\0\0[\x03\x04]", "grids.matlab.read_mat"),
-    Format("Y4M", (".y4m",), rb"YUV4MPEG2", "video.yuv.read_y4m", picks_frames=True),
-    Format("raw video", (".yuv",), None, "video.yuv.read_yuv", picks_frames=True),
+    Format("SEG-Y", (".sgy", ".segy"), None, "grids.segy.read_segy", "grids.segy"),
+    Format("MATLAB", (".mat",), rb"MATLAB|[\0-4]\0\0\0|\0\0[\x03\x04]", "grids.matlab.read_mat", "grids.matlab"),
+    Format("Y4M", (".y4m",), rb"YUV4MPEG2", "video.yuv.read_y4m", "pictures.y4m", picks_frames=True),
+    Format("raw video", (".yuv",), None, "video.yuv.read_yuv", None, picks_frames=True),
     Format(
         "video",
         (".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi"),
         rb"....(ftyp|moov|mdat|wide|free)|\x1aE\xdf\xa3|RIFF....AVI",
         "video.compressed.read_video",
+        "pictures.video",
         picks_frames=True,
     ),
     _ENVI,
-    Format("NIfTI", (".nii", ".nii.gz"), None, "grids.nifti.read_nifti"),
+    Format("NIfTI", (".nii", ".nii.gz"), None, "grids.nifti.read_nifti", "grids.nifti"),
     *TABLES,
 )
-_FRAMES = Format("folder", (), None, "pictures.folder.read_frames", picks_frames=True)
-_TOTEM = Format("TOTEM", (), None, "tables.totem.read_totem")
+_FRAMES = Format("folder", (), None, "pictures.folder.read_frames", None, picks_frames=True)
+_TOTEM = Format("TOTEM", (), None, "tables.totem.read_totem", "grids.totem")
 
 for _library in ("tifffile", "nibabel.global", "imagecodecs"):  # they log what they then raise or mend
     logging.getLogger(_library).setLevel(logging.CRITICAL)
 
 
-def natural_order(name: str) -> list[tuple[int, str]]:
+def natural_order(name: str) -> tuple[object, str]:
     """A sort key that puts 2.png before 10.png."""
-    return [(int(part), part) if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.lower())]
+    from natsort import natsort_key
+
+    return natsort_key(name.lower()), name
 
 
 def members(folder: Path) -> list[Path]:
@@ -114,14 +130,14 @@ def is_traffic_matrix(path: Path) -> bool:
 
 def header_pair(path: Path) -> tuple[Path, Path]:
     """An ENVI cube's or a NIfTI pair's header and data file, from either. The data file may have any suffix."""
-    beside = {other.name.lower(): other for other in path.parent.iterdir() if other.is_file()}
     is_header = path.suffix.lower() == ".hdr"
     names = (
         [path.stem + suffix for suffix in ("", *ENVI_DATA)] if is_header else [f"{path.name}.hdr", f"{path.stem}.hdr"]
     )
-    for name in names:
-        if other := beside.get(name.lower()):
-            return (path, other) if is_header else (other, path)
+    other = next(filter(Path.is_file, map(path.with_name, names)), None)
+    beside = {} if other else {each.name.lower(): each for each in path.parent.iterdir() if each.is_file()}
+    if other := other or next(filter(None, (beside.get(name.lower()) for name in names)), None):
+        return (path, other) if is_header else (other, path)
     known = (*(suffix for form in FORMATS for suffix in form.suffixes), *_NOT_DATA)
     others = [other for name, other in beside.items() if other.stem == path.stem and not name.endswith(known)]
     if is_header and others:

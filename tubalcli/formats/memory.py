@@ -12,7 +12,7 @@ import numpy.typing as npt
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.gaps import real_array
-from tubalcli.formats.data import Data
+from tubalcli.formats.data import Data, with_readings
 from tubalcli.formats.options import ReadOptions
 
 
@@ -97,6 +97,20 @@ def _from_dataset(given: Any) -> Given:
     return Given(stack.data.warned(*left_out(others, lambda name: _from_xarray(given[name]).data)), typed, mask=mask)
 
 
+def _with_exact_readings(given: Any, estimate: Array) -> Any:
+    """Readings that double precision would round come back in their own type, with any gaps that stay masked."""
+    stored = np.ma.getdata(given)
+    with np.errstate(invalid="ignore"):
+        if (
+            stored.dtype.itemsize < 8
+            or stored.dtype == float
+            or (stored.astype(float).astype(stored.dtype) == stored).all()
+        ):
+            return None
+    filled = with_readings(stored, estimate)
+    return np.ma.masked_array(filled, np.isnan(estimate)) if np.isnan(estimate).any() else filled
+
+
 def from_memory(given: Any, options: ReadOptions) -> Given:
     if _is(given, "pandas", "DataFrame", "Series"):
         return _from_pandas(given, options)
@@ -106,4 +120,4 @@ def from_memory(given: Any, options: ReadOptions) -> Given:
         return _from_xarray(given)
     if _is(given, "xarray", "Dataset"):
         return _from_dataset(given)
-    return Given(Data(real_array(given)))
+    return Given(Data(real_array(given)), partial(_with_exact_readings, given))

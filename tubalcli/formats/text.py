@@ -1,33 +1,33 @@
 """Text files, however an editor or a spreadsheet saved them."""
 
-import codecs
+from typing import NamedTuple
 
 from tubalcli.base.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Digits and punctuation are the same in every code page, so that only names can be misread in a Western one.
+# They go in this order, since a table has too few letters to be judged by: statistics take some UTF-8 for cp1252.
+_NARROW = {"utf_8": 0, "cp1252": 1, "latin_1": 2}
+_WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32")
+_BYTE_ORDER_MARK = "\ufeff"
 
 
-def decode(content: bytes) -> tuple[str, str]:
-    """The text and its encoding.
+class Text(NamedTuple):
+    text: str
+    encoding: str  # with its byte order
+    mark: str  # the byte order mark, or nothing
 
-    Bytes that are not Unicode are read as the Western Windows code page. Digits and punctuation are
-    the same in every code page, so that guess can only affect names.
-    """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if encoding is None and max(even, odd) > min(len(content), 400) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    for name in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(name)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text, name
-    raise InputError("it is not text, or it is cut short; save it again as UTF-8")
+    def encode(self, text: str) -> bytes:
+        """Another text, as this one was saved."""
+        return (self.mark + text).encode(self.encoding)
+
+
+def decode(content: bytes) -> Text:
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(content, cp_isolation=[*_NARROW, *_WIDE], threshold=float("inf"), preemptive_behaviour=False)
+    texts = [match for match in matches if "\0" not in str(match)]
+    if not texts:
+        raise InputError("it is not text, or it is cut short; save it again as UTF-8")
+    best = min(texts, key=lambda match: (_NARROW.get(match.encoding, len(_NARROW)), match))
+    order = "" if best.encoding not in ("utf_16", "utf_32") else "_le" if content.startswith(b"\xff") else "_be"
+    return Text(str(best), best.encoding + order, _BYTE_ORDER_MARK * best.bom)

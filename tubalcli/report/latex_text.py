@@ -4,19 +4,16 @@ import re
 import unicodedata
 from functools import cache
 
-from tubalcli.report.labels import code_point, parts_of
-from tubalcli.spec.symbols import MATHEMATICS
+from pylatexenc.latexencode import unicode_to_latex
 
-_TEXT = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': r"\texttt{\char34}"},
-    **{"`": "{`}", "–": "{--}", "—": "{---}", "‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}", "\u2044": "/"},
-    **{character: character for character in "ßøØæÆåÅœŒłŁı¡¿§£©"},
-}
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
-)
+from tubalcli.report.labels import code_point, parts_of
+
+# pylatexenc spells the characters. These are the ones whose spelling needs no package.
+_SETTABLE = "αβγδεϵζηθϑικλμνξοπρσςτυφϕχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩℓ∞∂∇√∑±×÷·−∗⊗≤≥≠≈∼∈‖→←↑↓•†‡°′–—‘’“”ßøØæÆœŒłŁı¡¿§£©"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+
+# It leaves these as they are. In a table they would be an argument or a ligature, or print as something else.
+_GUARDED = {"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "\u2044": "/"}
 _SHIFTS = {"<super>": "^", "<sub>": "_"}
 _LONGEST_WORD = 12  # characters that stay on one line of a paragraph
 
@@ -24,13 +21,14 @@ _LONGEST_WORD = 12  # characters that stay on one line of a paragraph
 @cache
 def _set(character: str) -> str | None:
     """None if LaTeX's own fonts lack it."""
-    if character in _TEXT or " " <= character <= "~":
-        return _TEXT.get(character, character)
-    if character in MATHEMATICS:
-        return rf"\ensuremath{{{MATHEMATICS[character]}}}"
     base, *marks = list(unicodedata.normalize("NFD", character))
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return character if character <= "ÿ" else rf"{{\{_ACCENTS[marks[0]]}{{{base}}}}}"
+    is_accented = base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS
+    if character in _GUARDED:
+        return _GUARDED[character]
+    if " " <= character <= "~" or character in _SETTABLE or is_accented:
+        protection = "braces-all" if is_accented else "braces"  # BibTeX wants an accent in braces
+        options = {"unknown_char_policy": "ignore", "unknown_char_warning": False}
+        return str(unicode_to_latex(character, replacement_latex_protection=protection, **options)) or None
     plain = unicodedata.normalize("NFKC", character)  # such as m³ as m3, ½ as 1/2, and ℃ as °C
     pieces = [None] if plain == character else list(map(_set, plain))
     if None in pieces:

@@ -1,7 +1,7 @@
 """Carries out one run: solve, score, and write its folder. `complete` and `sweep` come through here."""
 
 import shutil
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.threads import use_threads
+from tubalcli.formats.audit.check import Piece, loss_warnings, lost_facts, written_at
 from tubalcli.formats.data import Data
+from tubalcli.formats.reader import locate
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
 from tubalcli.problem.result import Result
@@ -75,11 +77,21 @@ class Dataset(Protocol):
     def warnings(self) -> Sequence[str]:
         """Those of the data itself, before any solve."""
 
+    def pieces(self) -> Iterator[Piece]:
+        """All of it as it was read, with the entries that a fill may change."""
+
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         """Solve, and return the function that writes the result's arrays into a folder."""
 
     def fill(self, run: Run, stem: Path, running: Running, expect: Callable[[list[Path]], object]) -> Filled:
         """Solve, and write the input's own format alone. `expect` is told its files before the solve, if known."""
+
+
+def _loss_warnings(run: Run, data: Data, folder: Path) -> list[str]:
+    """A part of a file, or its luma, is not meant to hold all that the file does."""
+    if data.uncut or not (data.write or data.write_part) or run.source.colour is False:
+        return []
+    return loss_warnings(lost_facts(locate(run.source.path), written_at(folder / "recovered"), data))
 
 
 def execute(run: Run, dataset: Dataset, output: Output, running: Running) -> dict[str, Any]:
@@ -92,6 +104,8 @@ def execute(run: Run, dataset: Dataset, output: Output, running: Running) -> dic
         with staged(output.folder, output.replacing) as scratch:
             inputs, result, scores, facts, tuning = write(scratch)
             record = make_record(run, inputs, result, scores, threads, tuning) | {**facts, **output.extra}
+            if inputs.truth is None and "recovered" in output.keep:
+                record["warnings"] += _loss_warnings(run, dataset.data, scratch)
             if "pictures" in output.keep:
                 record["panels"] = output.draw(scratch, inputs, result, scores)
             with suppress(FileNotFoundError):

@@ -1,6 +1,6 @@
 """A dataset that fits in memory: how it is solved and scored."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, Shape, norm
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import thread_count
+from tubalcli.formats.audit.check import Piece
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.methods.tuning import Tuning, tune
@@ -53,6 +54,9 @@ class InMemory:
     @property
     def warnings(self) -> Sequence[str]:
         return self.inputs.posed.warnings
+
+    def pieces(self) -> Iterator[Piece]:
+        yield Piece(self.data, self.inputs.loaded.entries.open_to_change(self.inputs.problem.gaps))
 
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         inputs = self.inputs

@@ -53,7 +53,7 @@ def make_record(
         "metric_notes": scores.notes,
         "conventions": scores.conventions or run.conventions.model_dump(),
         "details": result.details,
-        "warnings": [*result.warnings, *inputs.loaded.data.loss_warnings],
+        "warnings": list(result.warnings),
         "provenance": {
             "input": run.source.model_dump(exclude_defaults=True),
             "input_hash": run.content["path"],

@@ -4,11 +4,11 @@ import os
 import shutil
 import socket
 import time
-import uuid
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import mkdtemp
 from types import SimpleNamespace
 
 import numpy as np
@@ -84,9 +84,9 @@ def _this_machine() -> str:
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[Path]:
     """Its name tells whose it is, so that `remove_abandoned` leaves it alone meanwhile."""
-    scratch = folder / f"{_STAGING}{_this_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
     try:
-        scratch.mkdir(parents=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = folder / Path(mkdtemp(prefix=f"{_STAGING}{_this_machine()}-{os.getpid()}-", dir=folder)).name
     except OSError as error:
         raise WriteError(f"nothing can be written in {folder}: {error.strerror}", error.errno) from error
     try:
@@ -115,9 +115,9 @@ def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
 
 def remove_abandoned(folder: Path, *, all_of_them: bool = False) -> None:
     """The scratch folders that killed processes have left in it."""
-    import psutil
-
     for scratch in folder.glob(f"{_STAGING}*"):
+        import psutil
+
         machine, _, rest = scratch.name.removeprefix(_STAGING).partition("-")
         process = rest.partition("-")[0]
         with suppress(OSError):

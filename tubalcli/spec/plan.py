@@ -1,5 +1,6 @@
 """A sweep's plan: every cell of its grid, with the run that fills it."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -32,12 +33,14 @@ def _keep(value: Any) -> list[str]:
 
 def seconds(value: Any) -> float:
     """A duration, from `90`, `90s`, `5m`, `2h` or `1:30:00`."""
+    from pandas import Timedelta
+
     text = str(value).lower().replace(" ", "")
-    try:
-        unit = {"s": 1, "m": 60, "h": 3600}.get(text[-1:])
-        parts = (text[:-1] if unit else text).split(":")
-        total = sum(float(part) * 60**k for k, part in enumerate(reversed(parts))) * (unit or 1)
-    except ValueError:
+    try:  # pandas would take a bare number for nanoseconds, and wants the hours before any minutes
+        total = float(
+            Timedelta("0:" * (text.count(":") == 1) + text).total_seconds() if re.search("[:dhms]", text) else text
+        )
+    except (ValueError, OverflowError):
         total = 0
     if not 0 < total < 1e9:
         raise InputError(f"timeout is {value!r}; give seconds, or a time such as 5m or 1:30:00")

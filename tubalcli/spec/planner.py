@@ -62,7 +62,7 @@ def _opened(path: Path) -> Iterator[Block]:
 
 
 def _text(content: bytes) -> str:
-    text, encoding = decode(content)
+    text, encoding, _ = decode(content)
     # Western text has its accents one or two at a time. Longer runs are another code page, or stray UTF-8.
     if not encoding.startswith("utf"):
         for number, line in enumerate(text.splitlines(), 1):

@@ -11,7 +11,8 @@ import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.formats.data import Data, admit_shape, choice_notes, choose_variable, to_type
+from tubalcli.formats.data import Data, admit_shape, choice_notes, choose_variable, part_with_readings
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
 
@@ -41,15 +42,23 @@ def read_npz(path: Path, options: ReadOptions) -> Data:
         admit_shape(shapes[name])
         array = np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
 
-    def write(stem: Path, estimate: Array, *, alone: bool = False) -> None:
+    def write(stem: Path, estimate: Array, part: Part | None = None) -> None:
+        """A part is written alone."""
         with zipfile.ZipFile(path) as old, zipfile.ZipFile(stem.with_suffix(".npz"), "w") as new:
+            new.comment = old.comment
             for member in old.infolist():
                 new.compression = member.compress_type
                 if member.filename == f"{name}.npy":
                     with new.open(member.filename, "w", force_zip64=True) as file:
-                        np.save(file, to_type(estimate, array.dtype))
-                elif not alone:
+                        np.save(file, part_with_readings(array, estimate, part or Part.whole(array.shape)))
+                elif part is None:
                     with new.open(member.filename, "w", force_zip64=True) as file:
                         shutil.copyfileobj(old.open(member), file)
 
-    return Data(array, write, write_part=lambda _: partial(write, alone=True), notes=choice_notes(name, shapes))
+    return Data(
+        array,
+        write,
+        write_part=lambda part: partial(write, part=part),
+        notes=choice_notes(name, shapes),
+        members=(name,),
+    )

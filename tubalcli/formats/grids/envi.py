@@ -22,7 +22,7 @@ _FIELD = re.compile(r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", re.MULTILI
 def read_envi(path: Path, options: ReadOptions) -> Data:
     header_path, data_path = header_pair(path)
     content = header_path.read_bytes()
-    header = {key.lower(): value.strip("{} \t\r\n") for key, value in _FIELD.findall(decode(content)[0])}
+    header = {key.lower(): value.strip("{} \t\r\n") for key, value in _FIELD.findall(decode(content).text)}
     if lacking := [key for key in ("lines", "samples", "bands", "data type") if key not in header]:
         raise InputError(f"{header_path.name} does not give {lacking[0]!r}, so it is no ENVI header; export it again")
     if header.get("file compression", "0") != "0":
@@ -42,6 +42,8 @@ def read_envi(path: Path, options: ReadOptions) -> Data:
         with data_path.open("rb") as old, stem.with_suffix(data_path.suffix or ".img").open("wb") as new:
             new.write(old.read(offset))
             new.write(with_fills(array, known, estimate, codes).transpose(order).tobytes())
+            old.seek(offset + array.nbytes)
+            new.write(old.read())
         stem.with_suffix(".hdr").write_bytes(content)
 
     return Data(

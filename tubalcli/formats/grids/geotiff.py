@@ -1,6 +1,7 @@
 """GeoTIFF, as GDAL sees it, through rasterio. Values are as stored, and are classes if it has a palette or a legend."""
 
 import errno
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from tubalcli.formats.data import Data, Writer
 from tubalcli.formats.grids.store import Putting
 from tubalcli.formats.kinds import sidecars
 from tubalcli.formats.maps import Coordinate, Map, Part
+from tubalcli.formats.pictures.tiff_graft import OF_GDAL, graft
 
 _LOSSY = ("jpeg", "webp", "jxl")
 _CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory
@@ -34,11 +36,13 @@ _BLOCK = 256  # pixels a side
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _LEGENDS = ("CategoryNames", "GDALRasterAttributeTable")
 _COUNTING_FIELDS = {"oid", "rowid", "objectid", "value", "count", "histogram"}
+_OUTDATED = re.compile("STATISTICS_|OVR_RESAMPLING")
+_HALF = 16  # bits of a float that GDAL gives as a whole one
 _OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
 
 
 @contextmanager
-def _opened(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
+def opened(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
     with (
         warnings.catch_warnings(action="ignore"),
         rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True, GDAL_CACHEMAX=_CACHE_MB * 2**20),
@@ -47,22 +51,28 @@ def _opened(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
         yield file
 
 
-def _copy_metadata(old: Any, new: Any) -> None:
-    """But for statistics, which the fills put out of date."""
-    for band in (0, *old.indexes):
-        for domain in (None, *(name for name in old.tag_namespaces(band) if name not in _OWN_DOMAINS)):
-            tags = old.tags(band, ns=domain)
-            if not str(domain).startswith("xml:"):
-                new.update_tags(band, ns=domain, **{k: v for k, v in tags.items() if not k.startswith("STATISTICS_")})
+def metadata_of(file: Any) -> dict[tuple[int, str | None], dict[str, str]]:
+    """By band and domain. Statistics are left out, since the fills put them out of date."""
+    return {
+        (band, domain): {key: text for key, text in file.tags(band, ns=domain).items() if not _OUTDATED.match(key)}
+        for band in (0, *file.indexes)
+        for domain in (None, *(name for name in file.tag_namespaces(band) if name not in _OWN_DOMAINS))
+    }
+
+
+def _copy_metadata(old: Any, new: Any, photometric: str) -> None:
+    for (band, domain), tags in metadata_of(old).items():
+        if not str(domain).startswith("xml:"):  # rasterio cannot write these
+            new.update_tags(band, ns=domain, **tags)
     for band, name, unit in zip(old.indexes, old.descriptions, old.units, strict=True):
         if name:
             new.set_band_description(band, name)
         if unit:
             new.set_band_unit(band, unit)
     new.scales, new.offsets = old.scales, old.offsets
-    if old.colorinterp[0] == ColorInterp.palette:
+    if photometric == "palette":
         new.write_colormap(1, old.colormap(1))
-    elif new.colorinterp != old.colorinterp:
+    elif old.colorinterp[0] != ColorInterp.palette and new.colorinterp != old.colorinterp:
         new.colorinterp = old.colorinterp
 
 
@@ -104,13 +114,13 @@ def _checksum(bands: Array) -> int:
 
 def _read_back(path: Path, sums: list[_Sum], overviews: int) -> None:
     """GDAL only logs the writes that fail while it closes a file."""
-    with _opened(path) as file:
+    with opened(path) as file:
         is_whole = len(file.overviews(1)) == overviews
         for bands, window, checksum in sums:
             is_whole &= _checksum(file.read(bands, window=window)) == checksum
             file.read_masks(1, window=window)
     for level in range(overviews * is_whole):
-        with _opened(path, overview_level=level) as file:
+        with opened(path, overview_level=level) as file:
             for _, window in file.block_windows():
                 file.read(window=window)
     if not is_whole:
@@ -122,8 +132,9 @@ class GeoTiff:
         """`has_alpha` says whether the last band is transparency, and not data."""
         self._path, self._has_alpha = path, has_alpha
         with tifffile.TiffFile(path) as tiff:  # rasterio takes a single column of tiles for strips
-            self._is_tiled = tiff.pages.first.is_tiled
-        with _opened(path) as file:
+            self._is_tiled, self._is_big_endian = tiff.pages.first.is_tiled, tiff.byteorder == ">"
+            self._is_white_at_zero = tiff.pages.first.photometric == tifffile.PHOTOMETRIC.MINISWHITE
+        with opened(path) as file:
             self._bands = list(file.indexes[: file.count - has_alpha])
             self._shape = (file.height, file.width, len(self._bands))[: 2 + (len(self._bands) > 1)]
             self._codes = [] if file.nodata is None else [file.nodata]
@@ -131,7 +142,6 @@ class GeoTiff:
             self._structure = file.tags(ns="IMAGE_STRUCTURE") | file.tags(1, ns="IMAGE_STRUCTURE")
             self._colour = tuple(file.colorinterp[: len(self._bands)]) == _RGB
             self._map, self._warnings = self._map_of(file), self._changes_of_layout(file)
-            self._losses = tuple(f"its metadata in {name}" for name in file.tag_namespaces() if name.startswith("xml:"))
             is_thematic = self._map.palette is not None or file.tags(1).get("LAYER_TYPE") == "thematic"
         self._legends = _legends(path)
         self._classes = is_thematic or any(_names_classes(*each) for each in self._legends.items())
@@ -184,7 +194,7 @@ class GeoTiff:
         return values, known
 
     def read(self, box: Box) -> Data:
-        with _opened(self._path) as file:
+        with opened(self._path) as file:
             values, known = (each if len(self._bands) > 1 else each[..., 0] for each in self._stored(file, box))
         bits = int(self._structure.get("NBITS", 0))
         return Data(
@@ -193,7 +203,6 @@ class GeoTiff:
             depth=bits if bits and values.dtype.kind == "u" else None,
             colour=self._colour,
             warnings=self._warnings,
-            losses=self._losses,
             roles=("space", "space", "band")[: values.ndim],
             readings=True,
             classes=self._classes,
@@ -228,6 +237,11 @@ class GeoTiff:
             profile["compress"] = "deflate"
         palette = self._map.palette is not None
         profile["photometric"] = "palette" if palette else "rgb" if file.colorinterp[:3] == _RGB else "minisblack"
+        if self._is_white_at_zero:
+            profile["photometric"] = "miniswhite"
+        if file.count == 1:  # GDAL calls that "band", which not every reader can take
+            profile["interleave"] = "pixel"
+        profile["endianness"] = "big" if self._is_big_endian else "little"
         profile |= {key.lower(): self._structure[key] for key in ("PREDICTOR", "NBITS") if key in self._structure}
         if file.colorinterp[-1] == ColorInterp.alpha:
             profile["alpha"] = "yes"
@@ -245,7 +259,9 @@ class GeoTiff:
             if "NBITS" in self._structure and stored.dtype.kind == "u"
             else (-np.inf, np.inf)
         )
-        bands = np.ascontiguousarray(np.moveaxis(with_fills(stored, known, estimate, self._codes, limits), -1, 0))
+        kind = np.float16 if stored.dtype.kind == "f" and self._structure.get("NBITS") == str(_HALF) else stored.dtype
+        values = with_fills(stored.astype(kind, copy=False), known, estimate, self._codes, limits)
+        bands = np.ascontiguousarray(np.moveaxis(values, -1, 0), stored.dtype)
         new.write(bands, self._bands, window)
         filled = ~np.isnan(estimate).all(axis=2)
         if self._has_alpha:
@@ -260,11 +276,12 @@ class GeoTiff:
     def copy(self, stem: Path, part: Part | None = None) -> Putting:
         cut, target = part or Part.whole(self.shape), stem.with_name(f"{stem.name}.tif")
         sums: list[_Sum] = []
-        with _opened(self._path) as old, _opened(target, "w", **self._profile(old, cut)) as new:
-            _copy_metadata(old, new)
+        with opened(self._path) as old, opened(target, "w", **(profile := self._profile(old, cut))) as new:
+            _copy_metadata(old, new, profile["photometric"])
             yield lambda box, estimate: sums.append(self._put(old, new, cut, box, estimate))
             if factors := [factor for factor in old.overviews(1) if factor < max(cut.shape[:2])]:
                 new.build_overviews(factors, Resampling.nearest if self._classes else Resampling.average)
+        graft(self._path, target, [0], OF_GDAL)
         _read_back(target, sums, len(factors))
         for suffix, content in self._legends.items():
             target.with_name(target.name + suffix).write_bytes(content)

@@ -1,6 +1,7 @@
 """Plain HDF5, and MATLAB 7.3, which stores the axes in reverse. The output is a copy with one array filled."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from tubalcli.formats.data import Data, admit_shape, choice_notes, choose_variab
 from tubalcli.formats.grids.cf import numbers_in
 from tubalcli.formats.grids.matlab import NUMBERS
 from tubalcli.formats.grids.netcdf import read_netcdf
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
 _SPARSE = "MATLAB_sparse"  # it holds the number of rows
@@ -89,8 +91,11 @@ def read_hdf5(path: Path, options: ReadOptions) -> Data:
                 del out[name]
                 _store(out, name, values.T if matlab else values, attributes)
 
-    def write_alone(stem: Path, estimate: Array) -> None:
-        values = with_fills(clear_of(estimate, array.dtype, codes), np.isnan(estimate), estimate, codes)
+    def write_alone(stem: Path, estimate: Array, part: Part) -> None:
+        if part.is_resized:
+            values = with_fills(clear_of(estimate, array.dtype, codes), np.isnan(estimate), estimate, codes)
+        else:
+            values = with_fills(array[part.box], known[part.box], estimate, codes)
         target = stem.with_suffix(suffix)
         with h5py.File(target, "w", userblock_size=_PREAMBLE if matlab else 0, locking=False) as out:
             _store(out, name, values.T if matlab else values, attributes)
@@ -98,4 +103,12 @@ def read_hdf5(path: Path, options: ReadOptions) -> Data:
             with target.open("r+b") as raw:
                 raw.write(preamble)
 
-    return Data(array, write, known, takes_nan=True, write_part=lambda _: write_alone, notes=choice_notes(name, shapes))
+    return Data(
+        array,
+        write,
+        known,
+        takes_nan=True,
+        write_part=lambda part: partial(write_alone, part=part),
+        notes=choice_notes(name, shapes),
+        members=(name,),
+    )

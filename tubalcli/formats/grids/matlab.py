@@ -5,6 +5,7 @@ import struct
 import warnings
 from collections.abc import Iterator
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,8 @@ from scipy.sparse import csc_array, issparse
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
-from tubalcli.formats.data import Data, admit_shape, choice_notes, choose_variable, to_type
+from tubalcli.formats.data import Data, admit_shape, choice_notes, choose_variable, part_with_readings
+from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
 NUMBERS = {"double", "single", "logical"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
@@ -55,10 +57,10 @@ def _load(content: bytes, variable: str) -> Any:
 
 
 def _inside(name: str, value: Any, steps: tuple[Any, ...]) -> Iterator[tuple[str, tuple[Any, ...], Any]]:
-    """The arrays in a struct or a cell, under the names that MATLAB would use."""
-    if issparse(value) or (type(value) is np.ndarray and value.dtype.kind in "biufc"):
+    """What a struct or a cell holds, under the names that MATLAB would use."""
+    if type(value) is not np.ndarray or not value.dtype.hasobject:
         yield name, steps, value
-    elif type(value) is np.ndarray and value.dtype.hasobject:
+    else:
         for number, reverse in enumerate(np.ndindex(value.shape[::-1]), 1):
             index = reverse[::-1]
             if not value.dtype.names:
@@ -66,6 +68,26 @@ def _inside(name: str, value: Any, steps: tuple[Any, ...]) -> Iterator[tuple[str
             for field in value.dtype.names or ():
                 owner = name if value.size == 1 else f"{name}({number})"
                 yield from _inside(f"{owner}.{field}", value[field][index], (*steps, field, index))
+
+
+def _holds_numbers(value: Any) -> bool:
+    return issparse(value) or (type(value) is np.ndarray and value.dtype.kind in "biufc")
+
+
+def contents(path: Path) -> Iterator[tuple[str, Any]]:
+    """Everything in the file, by name. What SciPy cannot read is given as its bytes."""
+    header, pieces = _pieces(path.read_bytes())
+    for number, piece in enumerate(pieces, 1):
+        try:
+            listed = scipy.io.whosmat(io.BytesIO(header + piece))
+        except TypeError:
+            listed = []
+        names = [name for name, _, kind in listed if kind in (*NUMBERS, *_CONTAINERS, "sparse", "char")]
+        if not names or names[0].startswith("__"):
+            yield f"number {number}", np.frombuffer(piece, np.uint8)
+            continue
+        for name in names:
+            yield from ((path, value) for path, _, value in _inside(name, _load(header + piece, name), ()))
 
 
 def _arrays(header: bytes, pieces: list[bytes]) -> dict[str, _Found]:
@@ -78,7 +100,8 @@ def _arrays(header: bytes, pieces: list[bytes]) -> dict[str, _Found]:
         for name, shape, kind in listed:
             if kind in _CONTAINERS:
                 inside = _inside(name, _load(header + piece, name), ())
-                found |= {path: _Found(number, name, steps, value.shape) for path, steps, value in inside}
+                arrays = (each for each in inside if _holds_numbers(each[2]))
+                found |= {path: _Found(number, name, steps, value.shape) for path, steps, value in arrays}
             elif (kind in NUMBERS or kind == "sparse") and not name.startswith("__"):
                 found[name] = _Found(number, name, (), shape)
     return found
@@ -115,8 +138,8 @@ def read_mat(path: Path, options: ReadOptions) -> Data:
         stored = stored[step]
     array = stored.toarray() if issparse(stored) else stored
 
-    def holding(estimate: Array) -> dict[str, Any]:
-        values = to_type(estimate, array.dtype.newbyteorder("="))
+    def holding(estimate: Array, part: Part) -> dict[str, Any]:
+        values = part_with_readings(array.astype(array.dtype.newbyteorder("="), copy=False), estimate, part)
         new = csc_array(values) if issparse(stored) else values
         if not steps:
             return {variable: new}
@@ -128,13 +151,19 @@ def read_mat(path: Path, options: ReadOptions) -> Data:
 
     def write(stem: Path, estimate: Array) -> None:
         try:
-            stem.with_suffix(".mat").write_bytes(_spliced(header, pieces, place, holding(estimate)))
+            stem.with_suffix(".mat").write_bytes(_spliced(header, pieces, place, holding(estimate, Part.whole(shape))))
         except (TypeError, scipy.io.matlab.MatWriteError) as error:
             raise InputError(
                 f"{variable} cannot be saved again ({error}); save {name} as a variable of its own"
             ) from None
 
-    def write_alone(stem: Path, estimate: Array) -> None:
-        stem.with_suffix(".mat").write_bytes(_saved(holding(estimate)))
+    def write_alone(stem: Path, estimate: Array, part: Part) -> None:
+        stem.with_suffix(".mat").write_bytes(_saved(holding(estimate, part)))
 
-    return Data(array, write, write_part=lambda _: write_alone, notes=choice_notes(name, shapes))
+    return Data(
+        array,
+        write,
+        write_part=lambda part: partial(write_alone, part=part),
+        notes=choice_notes(name, shapes),
+        members=(name,),
+    )

@@ -4,7 +4,8 @@ import re
 import shutil
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from base64 import b64decode
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from dataclasses import replace
@@ -18,7 +19,7 @@ import numpy as np
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import require_extra
 from tubalcli.formats.data import Data, Writer, choice_notes, choose_variable
-from tubalcli.formats.grids.cf import Encoding
+from tubalcli.formats.grids.cf import Encoding, numbers_in
 from tubalcli.formats.grids.labelled import described, describes_others
 from tubalcli.formats.grids.store import Put, Putting, read_whole
 from tubalcli.formats.grids.variables import Stack, left_out, on_the_main_grid, turned_like
@@ -31,6 +32,7 @@ _RAW = dict.fromkeys(  # `decode_cf=False` does not reach the groups
 )
 _RAW["create_default_indexes"] = False  # an index would load its coordinate, however large and unrelated
 _ROUNDING = re.compile(r"least_significant_digit|_Quantize\w+")  # attributes by which the library rounds what it writes
+_BASE64_DOUBLE = re.compile(r"[A-Za-z0-9+/]{11}=")  # as xarray writes a code in version 3 of Zarr
 _CHUNKING = ("chunks", "shards", "preferred_chunks")
 
 
@@ -64,7 +66,7 @@ class _Labelled(ABC):
         self._key, (self._group, name) = key, self._found[key]
         coordinates = set(str(self._group[name].attrs.get("coordinates", "")).split()) & set(self._group.variables)
         self._variable = self._group.set_coords(coordinates - {name})[name]
-        self._encoding = Encoding.of(self._variable.dtype, self._variable.attrs, self._default_fill())
+        self._encoding = self._find_encoding()
 
     def _other(self, key: str) -> Self:
         other = copy(self)
@@ -89,8 +91,8 @@ class _Labelled(ABC):
     def _save_part(self, cuts: dict[str, slice], values: Array, target: Path) -> None:
         """The variable's group, cut along these dimensions, with these raw values for the variable."""
 
-    def _default_fill(self) -> float | None:
-        return None
+    @abstractmethod
+    def _find_encoding(self) -> Encoding: ...
 
     @property
     def shape(self) -> Shape:
@@ -101,7 +103,14 @@ class _Labelled(ABC):
 
     def read(self, box: Box) -> Data:
         data = described(self._variable, *self._encoding.decode(self._raw(box)))
-        return replace(data, colour=False, notes=self._notes, variables=(self._key,), write_part=self._part_writer)
+        return replace(
+            data,
+            colour=False,
+            notes=self._notes,
+            variables=(self._key,),
+            members=(self._key,),
+            write_part=self._part_writer,
+        )
 
     @contextmanager
     def _putting(self, target: Path) -> Putting:
@@ -133,7 +142,7 @@ class _Labelled(ABC):
                     put(Part.whole(values.shape).box, values)
 
         note = f"the variables are {', '.join(wanted)}"
-        return replace(stack.data, write=write, notes=(note,)).warned(*warnings)
+        return replace(stack.data, write=write, notes=(note,), members=tuple(wanted)).warned(*warnings)
 
     def _part_writer(self, part: Part) -> Writer | None:
         """The variable's group, cut alike."""
@@ -153,10 +162,23 @@ class NetCdf(_Labelled):
     def _open_groups(self) -> dict[str, Any]:
         self._library = require_extra("netCDF4", "formats", "NetCDF")
         xarray = require_extra("xarray", "formats", "NetCDF")
-        groups = xarray.open_groups(self._path.absolute(), engine="netcdf4", **_RAW)
-        for group in groups.values():
-            group.close()  # it opens again when values are read
-        return dict(groups)
+        with self._library.Dataset(self._path.absolute()) as file:
+            paths = list(_group_paths(file))
+        self._stores = [xarray.backends.NetCDF4DataStore.open(str(self._path.absolute()), group=at) for at in paths]
+        with self._closing():
+            return {at: xarray.open_dataset(store, **_RAW) for at, store in zip(paths, self._stores, strict=True)}
+
+    @contextmanager
+    def _closing(self) -> Iterator[None]:
+        """xarray opens the file again whenever values are read, and Windows cannot replace one that is open."""
+        try:
+            yield
+        finally:
+            for store in self._stores:
+                store.close()
+
+    def _find_encoding(self) -> Encoding:
+        return Encoding.of(self._variable.dtype, self._variable.attrs, self._default_fill())
 
     def _default_fill(self) -> float | None:
         """Bytes have one only where the file was filled beforehand."""
@@ -174,8 +196,12 @@ class NetCdf(_Labelled):
             raise EOFError("it is shorter than its variables")
 
     def _raw(self, box: Box) -> Array:
-        with self._group:
+        with self._closing():
             return super()._raw(box)
+
+    def read(self, box: Box) -> Data:
+        with self._closing():
+            return super().read(box)
 
     def _duplicate(self, target: Path) -> None:
         shutil.copyfile(self._path, target)
@@ -211,11 +237,10 @@ class NetCdf(_Labelled):
                 length = len(range(len(dimension))[cuts.get(name, slice(None))])
                 new.createDimension(name, None if dimension.isunlimited() else length)
             kinds = {name: new.createEnumType(each.dtype, name, each.enum_dict) for name, each in old.enumtypes.items()}
+            kinds |= {name: new.createVLType(each.dtype, name) for name, each in old.vltypes.items()}
+            kinds |= {name: new.createCompoundType(each.dtype, name) for name, each in old.cmptypes.items()}
             for name, variable in old.variables.items():
-                attributes, filters = dict(variable.__dict__), variable.filters() or {}
-                packing = {
-                    key: filters[key] for key in ("zlib", "complevel", "shuffle", "fletcher32") if key in filters
-                }
+                attributes, packing = dict(variable.__dict__), _packing(variable.filters() or {})
                 kind = kinds.get(getattr(variable.datatype, "name", None), variable.dtype)
                 fill = attributes.pop("_FillValue", None)
                 part = new.createVariable(
@@ -225,6 +250,23 @@ class NetCdf(_Labelled):
                 box = tuple(cuts.get(dimension, slice(None)) for dimension in variable.dimensions) or ...
                 _Unchecked(part)[...] = values if name == self._key else variable[box]
                 part.setncatts(attributes)
+
+
+def _group_paths(group: Any) -> Iterator[str]:
+    yield group.path
+    for child in group.groups.values():
+        yield from _group_paths(child)
+
+
+def _packing(filters: Mapping[str, Any]) -> dict[str, Any]:
+    """A variable's filters, as the library is asked for them."""
+    packing = {key: filters[key] for key in ("complevel", "shuffle", "fletcher32") if key in filters}
+    packing["compression"] = next((name for name in ("zlib", "zstd", "bzip2") if filters.get(name)), None)
+    if blosc := filters.get("blosc"):
+        packing |= {"compression": blosc["compressor"], "blosc_shuffle": blosc["shuffle"]}
+    if szip := filters.get("szip"):
+        packing |= {"compression": "szip", "complevel": 1, **{f"szip_{key}": value for key, value in szip.items()}}
+    return packing
 
 
 class _Unchecked:
@@ -258,12 +300,24 @@ class Zarr(_Labelled):
 
         def variable(name: str, array: Any) -> tuple[list[str], Any, dict[str, Any]]:
             dimensions = [f"{name} {axis}" for axis in range(array.ndim)]
-            fill = {"_FillValue": array.fill_value} if array.fill_value else {}  # 0 is only the default
-            return dimensions, LazilyIndexedArray(ZarrArrayWrapper(array)), fill | dict(array.attrs)
+            fill = {"_FillValue": array.fill_value} if array.fill_value else {}  # for a part, which xarray writes
+            return dimensions, LazilyIndexedArray(ZarrArrayWrapper(array)), dict(array.attrs) | fill
 
         members = [("array", root)] if self._is_bare else root.members(max_depth=None)
         arrays = {name: variable(name, each) for name, each in members if isinstance(each, self._library.Array)}
         return {"/": xarray.Dataset(arrays)}
+
+    def _array_in(self, store: Path, mode: str) -> Any:
+        return self._library.open_array(store.absolute(), path=None if self._is_bare else self._key, mode=mode)
+
+    def _find_encoding(self) -> Encoding:
+        """The array's own fill value is a code, unless it is 0: that is only Zarr's default."""
+        array = self._array_in(self._path, "r")
+        declared = array.attrs.get("_FillValue", [])
+        if isinstance(declared, str) and _BASE64_DOUBLE.fullmatch(declared):
+            declared = np.frombuffer(b64decode(declared), "<f8")
+        codes = numbers_in({"declared": declared, "own": array.fill_value or []}, "declared", "own")
+        return Encoding.of(self._variable.dtype, {**array.attrs, "_FillValue": codes})
 
     def _duplicate(self, target: Path) -> None:
         shutil.copytree(self._path, target, copy_function=shutil.copyfile)
@@ -272,7 +326,7 @@ class Zarr(_Labelled):
 
     @contextmanager
     def _raw_variable(self, target: Path) -> Any:
-        yield self._library.open_array(target.absolute(), path=None if self._is_bare else self._key, mode="r+")
+        yield self._array_in(target, "r+")
 
     def _save_part(self, cuts: dict[str, slice], values: Array, target: Path) -> None:
         group = self._group.isel(cuts).load().copy()

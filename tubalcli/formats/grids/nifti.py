@@ -27,7 +27,7 @@ def read_nifti(path: Path, options: ReadOptions) -> Data:
 
     def write(stem: Path, estimate: Array) -> None:
         new = np.where(estimate == values, stored, to_type((estimate - intercept) / slope, stored.dtype))
-        out = type(image)(new, image.affine, image.header)
+        out = type(image)(new, None, image.header)  # given an affine, nibabel may rewrite the header's
         out.header.set_slope_inter(slope, intercept)
         out.to_filename(stem.with_suffix(suffix))
 

@@ -11,7 +11,7 @@ import numpy.typing as npt
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import InputError
-from tubalcli.formats.data import Data, to_type
+from tubalcli.formats.data import Data, with_readings
 from tubalcli.formats.grids.arrays import npy_header
 from tubalcli.formats.grids.store import Putting
 
@@ -70,8 +70,6 @@ class NpyBoxes:
 
         def put(box: Box, estimate: Array) -> None:
             values = self.read(box).array
-            is_new = (estimate != values) & ~np.isnan(estimate)
-            values[is_new] = to_type(estimate[is_new], self._dtype)
-            copy.put(box, values)
+            copy.put(box, with_readings(values, np.where(np.isnan(estimate), values, estimate)))
 
         yield put

@@ -11,7 +11,7 @@ from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions
 
 # Fields of a trace's header, by their first byte.
-_KIND = 29  # the trace identification code
+KIND = 29  # the trace identification code
 _LIVE = 1  # its value for a trace with data
 _DEAD = (2, 3)  # and for a dead or a dummy one
 _LAYOUTS = {
@@ -24,14 +24,19 @@ _POSITIONS = (21, 37, 73, 77, 81, 85, 181, 185)  # the CDP's number, the offset 
 _SEQUENCES = (1, 5)
 _FILE_HEADER = 3600  # bytes
 _TEXT_HEADER = 3200  # bytes
+TRACE_HEADER = 240  # bytes
 _DENSE = 0.1  # the least share of its grid that a layout fills
 
 
-def _open(path: Path, mode: str = "r") -> Any:
+def open_segy(path: Path, mode: str = "r") -> Any:
     with path.open("rb") as file:
         sample_format = file.read(_FILE_HEADER)[3224:3226]
     endian = "big" if sample_format[0] == 0 else "little"
     return require_extra("segyio", "formats", "SEG-Y").open(path, mode, ignore_geometry=True, endian=endian)
+
+
+def first_trace_at(file: Any) -> int:
+    return int(_FILE_HEADER + _TEXT_HEADER * file.ext_headers)
 
 
 class _Grid:
@@ -82,11 +87,11 @@ class _Grid:
 
 
 def read_segy(path: Path, options: ReadOptions) -> Data:
-    with _open(path) as file:
-        grid, length, start = _Grid(file), len(file.samples), _FILE_HEADER + _TEXT_HEADER * file.ext_headers
+    with open_segy(path) as file:
+        grid, length, start = _Grid(file), len(file.samples), first_trace_at(file)
         admit_shape((*grid.shape, length))
         traces = file.trace.raw[:].reshape(-1, length)
-        dead = np.isin(file.attributes(_KIND)[:], _DEAD) | ~traces.any(axis=1)
+        dead = np.isin(file.attributes(KIND)[:], _DEAD) | ~traces.any(axis=1)
     array, live = np.zeros((np.prod(grid.shape), length), traces.dtype), np.zeros(np.prod(grid.shape), bool)
     array[grid.places], live[grid.places] = traces, ~dead
     absent = np.setdiff1d(np.arange(live.size), grid.places)
@@ -99,7 +104,7 @@ def read_segy(path: Path, options: ReadOptions) -> Data:
         order, content = grid.order(added), np.fromfile(path, np.uint8)
         records = content[start:].reshape(len(traces), -1)[np.r_[np.arange(len(traces)), models][order]]
         target.write_bytes(content[:start].tobytes() + records.tobytes())
-        with _open(path) as old, _open(target, "r+") as new:
+        with open_segy(path) as old, open_segy(target, "r+") as new:
             headers = grid.headers(old, added)
             for position, (trace, place) in enumerate(
                 zip(order.tolist(), np.r_[grid.places, added][order], strict=True)
@@ -107,7 +112,7 @@ def read_segy(path: Path, options: ReadOptions) -> Data:
                 if np.isnan(estimate[place]).all() or (live[place] and (estimate[place] == array[place]).all()):
                     continue
                 new.trace[position] = to_type(np.nan_to_num(estimate[place]), traces.dtype)
-                fields = {} if live[place] else {_KIND: _LIVE}
+                fields = {} if live[place] else {KIND: _LIVE}
                 if (number := trace - len(traces)) >= 0:
                     fields |= dict.fromkeys(_SEQUENCES, 0) | {f: int(values[number]) for f, values in headers.items()}
                 new.header[position] = fields

@@ -1,12 +1,15 @@
 """Grey, uncompressed DICOM, through pydicom. Values are in the file's rescaled units."""
 
 import warnings
+from copy import deepcopy
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
 from pydicom.pixels import pixel_array
+from pydicom.uid import generate_uid
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
@@ -30,6 +33,15 @@ def _padding(file: Any, stored: Array) -> Array:
     ends = [file.get(key) for key in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
     ends = [np.frombuffer(end, stored.dtype)[0] if isinstance(end, bytes) else end for end in ends if end is not None]
     return (min(ends) <= stored) & (stored <= max(ends)) if ends else np.zeros(stored.shape, bool)
+
+
+def _mark_as_derived(file: Any) -> None:
+    """Other pixels make another picture (PS3.3, C.7.6.1.1.2). Its UID follows from them, so that a rerun repeats it."""
+    uid = generate_uid(entropy_srcs=[str(file.get("SOPInstanceUID")), sha256(file.PixelData).hexdigest()])
+    file.SOPInstanceUID = file.file_meta.MediaStorageSOPInstanceUID = uid
+    file.ImageType = file.get("ImageType") or ["DERIVED", "SECONDARY"]
+    for element in (file["ImageType"], *(each for each in file.iterall() if each.keyword == "FrameType")):
+        element.value = ["DERIVED", *(element.value[1:] if element.VM > 1 else ())]
 
 
 def slice_position(path: Path) -> float | None:
@@ -65,9 +77,12 @@ def read_dicom(path: Path, options: ReadOptions) -> Data:
         same = (values == estimate) | np.isnan(estimate)
         counts = np.nan_to_num((estimate - intercepts) / slopes)
         new = with_fills(raw, same, counts, list(stored[outside][:1]), limits, same)
-        file.PixelData = np.moveaxis(new, -1, 0).tobytes() + content[new.nbytes :]
         with warnings.catch_warnings(action="ignore"):
-            file.save_as(stem.with_name(f"{stem.name}.dcm"))
+            result = deepcopy(file)
+            result.PixelData = np.moveaxis(new, -1, 0).tobytes() + content[new.nbytes :]
+            if result.PixelData != content:
+                _mark_as_derived(result)
+            result.save_as(stem.with_name(f"{stem.name}.dcm"))
 
     array, outside_of_it = (each if count > 1 else each[..., 0] for each in (values, outside))
     return Data(
@@ -77,6 +92,7 @@ def read_dicom(path: Path, options: ReadOptions) -> Data:
         colour=False,
         any_shape=False,
         takes_nan=True,
+        classes=file.get("PhotometricInterpretation") == "PALETTE COLOR",
         roles=("space", "space", None)[: array.ndim],
         notes=("its values are filled as stored; its modality look-up table stays in the file",)
         * ("ModalityLUTSequence" in file),

@@ -121,6 +121,5 @@ def read_frames(path: Path, options: ReadOptions) -> Data:
         times=None if seconds is None else uneven(seconds),
         opacity=_stacked(frames, "opacity", np.float32(1)),
         outside=_stacked(frames, "outside", False),
-        losses=tuple(dict.fromkeys(loss for frame in frames for loss in frame.losses)),
         map=first.map and replace(first.map, frames={**first.map.frames, array.ndim - 1: names}),
     )

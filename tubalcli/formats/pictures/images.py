@@ -19,7 +19,7 @@ from tubalcli.base.roles import picture_roles
 from tubalcli.formats.data import Data, Writer, admit_shape, opacity_of, to_type
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.pictures.chunks import Chunk, chunks_for, own_chunks, save_png
+from tubalcli.formats.pictures.chunks import Chunk, chunks_for, in_its_own_type, own_chunks, save_png, type_chunks
 
 Image.MAX_IMAGE_PIXELS = None  # `admit_shape` sets the limit, from the memory that there is
 
@@ -38,6 +38,7 @@ class Extras:
     chunks: Sequence[Chunk] = ()
     delays: Sequence[float] = ()
     plays: int = 0
+    png: bytes = b""  # the file, if it is a PNG
 
 
 def upright(array: Array, orientation: int) -> Array:
@@ -64,6 +65,10 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
     import png
 
     path, pixels = stem.with_name(stem.name + suffix), np.ascontiguousarray(pixels)
+
+    def save(content: bytes) -> None:
+        save_png(path, content, [*extras.chunks, *(type_chunks(extras.png, content) if extras.png else ())])
+
     if suffix == ".jp2":
         path.write_bytes(
             imagecodecs.jpeg2k_encode(pixels, codecformat="jp2", reversible=True, bitspersample=depth, planar=False)
@@ -76,9 +81,9 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
         clear = None if alpha is None or alpha.all() else int(grey[alpha == 0][0])
         file = io.BytesIO()
         png.Writer(*grey.shape[::-1], greyscale=True, bitdepth=depth, transparent=clear).write(file, grey.tolist())
-        save_png(path, file.getvalue(), extras.chunks)
+        save(file.getvalue())
     else:
-        save_png(path, bytes(imagecodecs.png_encode(pixels, level=1)), extras.chunks)
+        save((extras.png and in_its_own_type(pixels, extras.png)) or bytes(imagecodecs.png_encode(pixels, level=1)))
 
 
 def _new_alpha(old: Array, is_left: Array, top: int) -> Array:
@@ -183,7 +188,9 @@ def cmyk_as_rgb(image: Image.Image, profile: bytes | None) -> Array:
 
 def _facts(image: Image.Image, orientation: int) -> dict[str, Any]:
     """For the picture once it is upright. A CMYK profile does not describe its RGB."""
-    facts = {key: image.info[key] for key in ("icc_profile", "dpi") if image.info.get(key)}
+    facts = {key: image.info[key] for key in ("icc_profile", "dpi", "xmp", "comment") if image.info.get(key)}
+    if orientation != 1:  # XMP may repeat it
+        facts.pop("xmp", None)
     if image.mode == "CMYK":
         facts.pop("icc_profile", None)
     if "dpi" in facts and orientation > 4:
@@ -225,8 +232,8 @@ def read_png(path: Path, options: ReadOptions) -> Data:
             chunks += chunks_for({"exif": _facts(image, orientation).get("exif")})
     pixels = upright(imagecodecs.png_decode(content), orientation)
     if kind == 0 and depth < 8:  # libpng stretched these to 8 bits
-        return picture(pixels // (255 // (2**depth - 1)), ".png", Extras(chunks=chunks), depth)
-    return picture(pixels, ".png", Extras(chunks=chunks))
+        return picture(pixels // (255 // (2**depth - 1)), ".png", Extras(chunks=chunks, png=content), depth)
+    return picture(pixels, ".png", Extras(chunks=chunks, png=content))
 
 
 def read_picture(path: Path, options: ReadOptions) -> Data:

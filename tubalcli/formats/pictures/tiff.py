@@ -16,7 +16,8 @@ from tubalcli.formats.kinds import sidecars
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.pictures.images import cmyk_as_rgb, upright
-from tubalcli.formats.pictures.tiff_tags import NO_DATA, Tags, is_on_a_map
+from tubalcli.formats.pictures.tiff_graft import NO_DATA
+from tubalcli.formats.pictures.tiff_tags import Tags, is_on_a_map, with_black_at_zero
 
 _KIND = tifffile.PHOTOMETRIC
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
@@ -38,14 +39,12 @@ def _as_shown(page: tifffile.TiffPage, *, classes: bool) -> Array:
     elif page.photometric == _KIND.SEPARATED and values.dtype == np.uint8:
         inks = Image.frombytes("CMYK", values.shape[1::-1], values[:, :, :4].tobytes())
         values = cmyk_as_rgb(inks, page.iccprofile)
-    elif page.photometric == _KIND.MINISWHITE and values.dtype.kind in "bu":
-        values = (2**page.bitspersample - 1) - values.astype(np.result_type(values.dtype, np.uint8))
     elif (
         page.photometric not in (_KIND.MINISBLACK, _KIND.MINISWHITE, _KIND.RGB)
         and page.compression != tifffile.COMPRESSION.JPEG
     ):
         raise InputError(f"its colour model is {_KIND(page.photometric).name}; save it as RGB or grey")
-    return upright(values, page.tags.valueof("Orientation", 1))
+    return upright(with_black_at_zero(values, page), page.tags.valueof("Orientation", 1))
 
 
 def _pages(file: tifffile.TiffFile, path: Path) -> tuple[list[tifffile.TiffPage], list[tifffile.TiffPage]]:
@@ -79,13 +78,18 @@ def _has_alpha(page: tifffile.TiffPage) -> bool:
     return bool((values[..., -1] == opaque).any() or not values[..., -1].all() or not np.ptp(values[..., -1]))
 
 
-def geotiff_store(path: Path) -> Store | None:
-    """None for a TIFF with no place on the Earth, or with several pages."""
+def is_for_gdal(path: Path) -> bool:
+    """Whether it has a place on the Earth, and one page."""
     with tifffile.TiffFile(path) as file:
         pages, _ = _pages(file, path)
-        if len(pages) > 1 or not (is_on_a_map(pages[0]) or sidecars(path)):
-            return None
-        has_alpha = _has_alpha(pages[0])
+        return len(pages) == 1 and bool(is_on_a_map(pages[0]) or sidecars(path))
+
+
+def geotiff_store(path: Path) -> Store | None:
+    if not is_for_gdal(path):
+        return None
+    with tifffile.TiffFile(path) as file:
+        has_alpha = _has_alpha(_pages(file, path)[0][0])
     from tubalcli.formats.grids.geotiff import GeoTiff
 
     return GeoTiff(path, has_alpha=has_alpha)
@@ -138,10 +142,7 @@ def read_tiff(path: Path, options: ReadOptions) -> Data:
         tags.depth,
         colour=stack.shape[2] == 3 and tags.is_rgb,
         takes_nan=True,
-        losses=tags.losses,
-        write_part=lambda part: (
-            None if on_a_map and (part.is_resized or part.box[:2] != whole.box[:2]) else partial(write, part=part)
-        ),
+        write_part=lambda part: None if on_a_map and part.is_resized else partial(write, part=part),
         roles=tuple(role for axis, role in enumerate(("space", "space", "band", tags.page_role)) if axis not in single),
         readings=on_a_map,
         classes=classes,

@@ -8,20 +8,42 @@ import tifffile
 
 from tubalcli.base.arrays import Array
 from tubalcli.formats.maps import Part
+from tubalcli.formats.pictures.tiff_graft import NO_DATA, PLACE, graft
 
 _KIND = tifffile.PHOTOMETRIC
 _COMPRESSION = tifffile.COMPRESSION
-NO_DATA = 42113  # GDAL's
-_PLACE = (33550, 33922, 34264, 34735, 50844)  # GeoTIFF's scale, tie points, matrix and keys, and the RPCs
-_ICC = 34675
+_MOVING = _TIE_POINTS, _MATRIX, _RPCS = 33922, 34264, 50844  # with a crop
+_OF_THE_COLOURS = {_KIND.SEPARATED: (332, 333, 334, 336, 34675), _KIND.PALETTE: (320,)}  # untrue once they are RGB
+_DESCRIPTION = 270
 _LOSSLESS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
-_LAYOUT = {*range(254, 269), 270, 273, 274, *range(277, 285), 292, 293, 296, 305, 317, 320, *range(322, 326), 330}
-_LAYOUT |= {332, *range(338, 342), 347, *range(512, 533), 32997, 32998, 50674}  # tags that the writer sets itself
-_POINTERS = {34665: "Exif", 34853: "GPS", 34412: "LSM", 40965: "interoperability"}  # to other places in the file
 
 
 def is_on_a_map(page: tifffile.TiffPage) -> bool:
-    return any(code in page.tags for code in (NO_DATA, *_PLACE))
+    return any(code in page.tags for code in (NO_DATA, *PLACE))
+
+
+def with_black_at_zero(values: Array, page: tifffile.TiffPage) -> Array:
+    """Turns the levels of a picture whose zero is white, and turns them back. Alpha and measurements stay."""
+    if page.photometric != _KIND.MINISWHITE or values.dtype.kind not in "bu" or is_on_a_map(page):
+        return values
+    values = values.astype(np.result_type(values.dtype, np.uint8))
+    levels = values[:, :, :1] if page.extrasamples and page.extrasamples[-1] else values
+    levels[:] = 2**page.bitspersample - 1 - levels
+    return values
+
+
+def _moved_place(tags: dict[int, Any], part: Part) -> list[tuple[Any, ...]]:
+    """The tags that place a crop on the map, as tifffile takes them."""
+    start = np.array([part.box[1].start, part.box[0].start, 0])
+    moved = {code: np.array(values, float).ravel() for code, values in tags.items()}
+    if _TIE_POINTS in moved:  # a column, a row and a height, and then their place
+        moved[_TIE_POINTS].reshape(-1, 6)[:, :3] -= start
+    if _MATRIX in moved:
+        matrix = moved[_MATRIX].reshape(4, 4)
+        matrix[:, 3] += matrix[:, :3] @ start
+    if _RPCS in moved:  # after two errors come the offsets of the row and the column
+        moved[_RPCS][2:4] -= start[1::-1]
+    return [(code, "d", values.size, values.ravel().tolist(), False) for code, values in moved.items()]
 
 
 class Tags:
@@ -29,7 +51,11 @@ class Tags:
         first = pages[0]
         self._shape, self._order = (first.imagelength, first.imagewidth, len(pages)), file.byteorder
         self._descriptions, self._is_imagej = [page.description for page in pages], file.is_imagej
-        self._software = first.software
+        self._given, self._pages = Path(file.filehandle.path), pages
+        self._places = {
+            page.index: {code: page.tags.valueof(code) for code in _MOVING if code in page.tags} for page in pages
+        }
+        self._is_white_at_zero = first.photometric == _KIND.MINISWHITE
         self._colormap = first.colormap if classes else None
         self._extra = tuple(first.extrasamples)
         self._planar = first.planarconfig == tifffile.PLANARCONFIG.SEPARATE
@@ -42,12 +68,7 @@ class Tags:
         lossless = _COMPRESSION(first.compression).name in _LOSSLESS
         self._compression = None if self.depth else first.compression if lossless else _COMPRESSION.ADOBE_DEFLATE
         self._predictor = first.predictor != 1 and self._compression not in (None, _COMPRESSION.NONE)
-        lost = [name for code, name in _POINTERS.items() if code in first.tags]
-        left_out = {*_LAYOUT, *_POINTERS}
-        if first.photometric == _KIND.SEPARATED and _ICC in first.tags:
-            lost, left_out = [*lost, "CMYK profile"], left_out | {_ICC}
-        self._copied = [tag.astuple() for tag in first.tags if tag.code not in left_out]
-        self.losses = (f"its {' and '.join(lost)} tags",) if lost else ()
+        self._left_out = () if classes else _OF_THE_COLOURS.get(_KIND(first.photometric), ())
 
     def _description(self, page: int, values: Array) -> str | None:
         """One that gives the array's shape holds for that shape only. ImageJ's counts only the pages."""
@@ -59,9 +80,11 @@ class Tags:
     def write(self, path: Path, values: Array, part: Part, mask: Array | None) -> None:
         """`values` are rows x columns x samples x pages, and so is any `mask`."""
         samples, is_rgb = values.shape[2], self.is_rgb and values.shape[2] >= 3
-        extra = samples - (3 if is_rgb else 1)
+        extra, grey = samples - (3 if is_rgb else 1), "miniswhite" if self._is_white_at_zero else "minisblack"
+        origins = self._pages[part.box[-1]] if len(self._pages) > 1 else self._pages
+        values = with_black_at_zero(values, self._pages[0])
         options: dict[str, Any] = {
-            "photometric": "palette" if self._colormap is not None else "rgb" if is_rgb else "minisblack",
+            "photometric": "palette" if self._colormap is not None else "rgb" if is_rgb else grey,
             "colormap": self._colormap,
             "planarconfig": ("separate" if self._planar else "contig") if samples > 1 else None,
             "extrasamples": (self._extra if len(self._extra) == extra else (0,) * extra) or None,
@@ -70,7 +93,7 @@ class Tags:
             "predictor": self._predictor,
             "resolution": (self._resolution[0] / part.scale(1), self._resolution[1] / part.scale(0)),
             "resolutionunit": self._unit,
-            "software": self._software or False,
+            "software": False,
             "metadata": None,
         }
         in_one_block = self._is_imagej and self._compression == _COMPRESSION.NONE  # as ImageJ reads them
@@ -79,13 +102,14 @@ class Tags:
                 pixels = values[..., page].astype(bool) if self.depth == 1 else values[..., page]
                 pixels = pixels[..., 0] if samples == 1 else np.moveaxis(pixels, 2, 0) if self._planar else pixels
                 description = self._description(page, values)
-                tags = [] if page else self._copied
                 file.write(
                     pixels,
                     description=description and description.encode(),
-                    extratags=tags,
+                    extratags=_moved_place(self._places[origins[page].index], part),
                     contiguous=in_one_block,
                     **options,
                 )
             for page in range(values.shape[3]) if mask is not None else ():
                 file.write(np.asarray(mask)[:, :, 0, page], photometric="mask", subfiletype=4, metadata=None)
+        is_whole = (*values.shape[:2], values.shape[3]) == self._shape
+        graft(self._given, path, [page.index for page in origins], [*self._left_out, *[_DESCRIPTION] * (not is_whole)])

@@ -16,7 +16,6 @@ def with_its_place(data: Data, path: Path) -> Data:
     beside = {other.name.lower().removeprefix(path.stem.lower()): other for other in sidecars(path)}
     world = next((beside.pop(suffix) for suffix in world_suffixes(path) if suffix in beside), None)
     projection = beside.pop(".prj", None)
-    data = replace(data, losses=(*data.losses, *(f"the file {other.name} beside it" for other in beside.values())))
     if world is None:
         return data
     across, down, centre = np.array(world.read_text().split()[:6], float).reshape(3, 2)

@@ -11,6 +11,7 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.rules import OF_COLUMNS
+from tubalcli.formats.audit.tables import Layout
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions, sizes
 from tubalcli.formats.tables.cells import decimal_mark, is_gap, is_number, plain, value_of
@@ -55,7 +56,9 @@ def _column(body: Body, index: int, mark: str, options: ReadOptions, told: str |
         return Column(body.names[index], texts=cells).as_classes()
     if told in OF_COLUMNS or (index in body.labels and not told):
         counted = not isinstance(numbers, int) and np.isfinite(numbers).all()
-        return Column(body.names[index], np.asarray(numbers) if counted else None, cells, role=told or "label")
+        return Column(
+            body.names[index], np.asarray(numbers) if counted else None, cells, role=told or "label", exact=cells
+        )
     if isinstance(numbers, int):
         cell = cells[numbers]
         cause = "has another decimal mark than the rest" if is_number(plain(cell)) else "is not a number"
@@ -72,7 +75,7 @@ def _column(body: Body, index: int, mark: str, options: ReadOptions, told: str |
         )
     sides = sides_of(cells) if re.search("[<>≤≥]", "".join(cells)) else None
     is_data = told or sides is not None or options.label_columns is not None
-    return Column(body.names[index], numbers, role="data" if is_data else None, sides=sides)
+    return Column(body.names[index], numbers, role="data" if is_data else None, sides=sides, exact=cells)
 
 
 def _fold(table: Array, options: ReadOptions) -> Array:
@@ -97,10 +100,11 @@ def table_data(
     options: ReadOptions,
     write: Callable[[Path, Array], None],
     write_marks: Callable[[Path, Array], None],
+    changed_cells: Callable[[Path, Array], Iterator[str]],
     notes: tuple[str, ...] = (),
     outside: Array | None = None,
 ) -> Data:
-    """The two writers get rows x columns, however the data is folded. Cells `outside` are not to be filled."""
+    """The three functions get rows x columns, however the data is folded. Cells `outside` are not to be filled."""
 
     def unfolded(array: Array) -> Array:
         table = np.empty(meaning.values.shape, array.dtype)
@@ -118,6 +122,7 @@ def table_data(
         _fold(meaning.values, options),
         lambda stem, estimate: write(stem, unfolded(estimate)),
         write_marks=lambda stem, marks: write_marks(stem, unfolded(marks)),
+        changed_cells=lambda written, gaps: changed_cells(written, unfolded(gaps)),
         colour=False,
         any_shape=False,
         notes=(*notes, *meaning.notes),
@@ -145,6 +150,12 @@ class Sheet:
         stamped = {index for cells in self.meaning.added.values() for index in cells}
         padded = {i: filter(re.compile(r"0\d+").fullmatch, _cells_of(body, self._places[i])) for i in stamped}
         self._digits = {index: len(next(cells, "")) for index, cells in padded.items()}
+
+    @property
+    def layout(self) -> Layout:
+        lines = np.array([record.line for record in self.body.rows])[self.meaning.origins]
+        lines[list(self.meaning.added)] = 0
+        return Layout(lines, [self._places[column] for column in self.meaning.columns])
 
     def holds(self, cells: Collection[tuple[int, int]]) -> Array:
         """Where the data has these cells, which are given by their line and their column."""

@@ -3,8 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.rules import OF_COLUMNS, ColumnRule, parse_rules, position_of
 from tubalcli.formats.tables.cells import censored, is_gap, is_number, plain
-from tubalcli.formats.tables.stamps import Stamps
+from tubalcli.formats.tables.times.stamps import Stamps
 
 _SLIPS = 4  # a spelling in another case is a slip if the usual one is more than so many times as common
 
@@ -28,6 +30,7 @@ class Column:
     role: str | None = None  # "label", "data", "id", "time" or "skip", where the user or the file has settled it
     sides: Array | None = None  # −1 where a reading is only known to lie under its number, and 1 where over it
     classes: Sequence[str] | None = None  # the texts for which its numbers stand
+    exact: Any = None  # its cells as the file has them, for whole numbers that double precision rounds
 
     def as_classes(self) -> "Column":
         """A column of text as numbers, so that its gaps can be filled."""
@@ -49,6 +52,13 @@ class Column:
     @cached_property
     def is_whole(self) -> bool:
         return self.numbers is not None and not (self.numbers[np.isfinite(self.numbers)] % 1).any()
+
+    @property
+    def whole_numbers(self) -> Array:
+        """Those of a count, to the last digit. Nanoseconds since 1970 have more digits than double precision."""
+        with suppress(ValueError, TypeError, OverflowError):
+            return np.array(self.exact, np.int64)
+        return np.asarray(self.numbers).astype(np.int64)
 
     @property
     def is_a_count(self) -> bool:

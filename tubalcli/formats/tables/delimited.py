@@ -1,11 +1,13 @@
 """CSV and TSV. The file comes back as it was, with only its gaps filled."""
 
-import codecs
+import csv
 import gzip
+import io
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from tubalcli.base.arrays import Array
 from tubalcli.base.limits import require_memory
 from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
@@ -20,8 +22,9 @@ _QUOTED = r'"(?:[^"]|"")*"'
 
 
 def _quoted(text: str, delimiter: str) -> str:
-    needs_quotes = delimiter in text or '"' in text or "\r" in text or "\n" in text
-    return '"{}"'.format(text.replace('"', '""')) if needs_quotes else text
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow([text] if text else [])
+    return line.getvalue().removesuffix("\r\n")
 
 
 def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:
@@ -37,6 +40,7 @@ def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:
 
 
 def _split(content: str, delimiter: str) -> list[str]:
+    """The cells with their quotes, which the csv module would take off."""
     if '"' not in content:
         return content.split(delimiter)
     mark = re.escape(delimiter)
@@ -78,23 +82,32 @@ def _content(path: Path, *, is_packed: bool) -> bytes:
 def read_table(path: Path, options: ReadOptions) -> Data:
     is_packed = path.suffix.lower() == GZIP
     content, suffix = _content(path, is_packed=is_packed), "".join(path.suffixes[-1 - is_packed :]).lower()
-    text, encoding = decode(content)
-    big_endian = content.startswith(codecs.BOM_UTF16_BE)
-    delimiter = find_delimiter(text)
-    table = list(records(text, delimiter))
+    given = decode(content)
+    delimiter = find_delimiter(given.text)
+    table = list(records(given.text, delimiter))
+    given = given._replace(text="")  # the records hold it
     sheet = Sheet(table, options, delimiter)
     for record in table:
         record.forget_cells()
 
     def write(stem: Path, changes: Iterable[Change]) -> None:
-        result = "".join(_lines(table, sheet, changes, delimiter))
-        out = codecs.BOM_UTF16_BE + result.encode("utf-16-be") if big_endian else result.encode(encoding)
+        out = given.encode("".join(_lines(table, sheet, changes, delimiter)))
         stem.with_suffix(suffix).write_bytes(gzip.compress(out, mtime=0) if is_packed else out)
+
+    def changed_cells(written: Path, gaps: Array) -> Iterator[str]:
+        later = _content(written, is_packed=is_packed).decode(given.encoding)
+        if not later.startswith(given.mark):
+            yield "its byte order mark"
+        pairs = sheet.layout.paired(((each.line, each) for each in table), records(later[len(given.mark) :], delimiter))
+        differing = ((line, old, new) for line, old, new in pairs if new is None or new.raw != old.raw)
+        cells = ((line, next(records(old.raw, delimiter)).cells, new and new.cells) for line, old, new in differing)
+        yield from sheet.layout.changed_cells(cells, gaps)
 
     return table_data(
         sheet.meaning,
         options,
         lambda stem, values: write(stem, sheet.changes(values)),
         lambda stem, filled: write(stem, sheet.marks(filled)),
+        changed_cells,
         (sheet.body.note,),
     )

@@ -1,6 +1,7 @@
 """pandas frames as tables. A frame comes back with its index, its columns and their types."""
 
 from collections.abc import Collection, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -15,9 +16,9 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.cells import is_gap, plain, value_of
 from tubalcli.formats.tables.columns import Column, sides_of, told_roles
 from tubalcli.formats.tables.meaning import interpret
-from tubalcli.formats.tables.stamps import Stamps, goes_by_the_clock, seconds_of
+from tubalcli.formats.tables.times.stamps import Stamps, goes_by_the_clock, moment, seconds_of
 
-_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")  # as pandas infers them
+NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")  # as pandas infers them
 
 
 def _stamps(index: pd.Index) -> Stamps | None:
@@ -27,6 +28,8 @@ def _stamps(index: pd.Index) -> Stamps | None:
         times = index.to_timestamp()
     elif isinstance(index, pd.TimedeltaIndex):
         times = pd.Timestamp(0) + index
+    elif kind == "time" and not index.hasnans:
+        times = pd.DatetimeIndex([datetime.combine(moment(0), time.replace(tzinfo=None)) for time in index])
     elif kind in ("datetime64", "datetime", "date"):
         times = pd.to_datetime(index, utc=kind == "datetime" and index[0].tzinfo is not None)
     else:
@@ -41,12 +44,15 @@ def _stamps(index: pd.Index) -> Stamps | None:
         step = pd.Timedelta(microseconds=round(delay * 1e6))
         if isinstance(index, pd.PeriodIndex):
             return (times[row] + step).to_period(index.freq)
+        if kind == "time":
+            return (times[row] + step).time()
         if by_the_clock:
             wall = times[row].tz_localize(None) + step
             return wall.tz_localize(times.tz, ambiguous=True, nonexistent="shift_forward")
         return index[row] + step
 
-    return Stamps(local if by_the_clock else universal, later, absolute=times.tz is not None and not by_the_clock)
+    is_absolute = times.tz is not None and not by_the_clock
+    return Stamps(local if by_the_clock else universal, later, is_absolute, has_date=kind != "time")
 
 
 def _column(name: str, values: pd.Series, role: str | None, told: str | None) -> Column:
@@ -55,8 +61,8 @@ def _column(name: str, values: pd.Series, role: str | None, told: str | None) ->
         raise InputError(f"column {name!r} is complex; complete its real and imaginary parts apart")
     if isinstance(values.dtype, pd.SparseDtype):
         values = values.sparse.to_dense()
-    if not isinstance(values.dtype, pd.CategoricalDtype) and types.infer_dtype(values) in _NUMERIC:
-        return Column(name, values.to_numpy(float, na_value=np.nan), role=role)
+    if not isinstance(values.dtype, pd.CategoricalDtype) and types.infer_dtype(values) in NUMERIC:
+        return Column(name, values.to_numpy(float, na_value=np.nan), role=role, exact=values)
     texts = values.astype(object).where(values.notna(), "").map(str).tolist()
     if told == "classes":
         return Column(name, texts=texts).as_classes()
@@ -77,10 +83,10 @@ def _decimals(values: Array, like: pd.Series) -> Array:
     return np.array([Decimal(f"{value:.{max(places, 0)}f}") for value in values.clip(-top, top)], object)
 
 
-def _with_values(old: pd.Series, changed: Array, values: Array, classes: Sequence[str] | None) -> pd.Series:
+def with_values(old: pd.Series, changed: Array, values: Array, classes: Sequence[str] | None) -> pd.Series:
     """A column with new values in some rows, in its own type if that can hold them."""
     if isinstance(old.dtype, pd.SparseDtype):
-        return _with_values(old.sparse.to_dense(), changed, values, classes).astype(old.dtype)
+        return with_values(old.sparse.to_dense(), changed, values, classes).astype(old.dtype)
     new, emptied = old.copy(), changed & np.isnan(values)
     rows = np.flatnonzero(changed & ~emptied)
     values = values[rows]
@@ -175,7 +181,7 @@ class Frame:
         for column, position in enumerate(self.meaning.columns):
             if changed[:, column].any():
                 classes = self.meaning.classes.get(column)
-                columns[position] = _with_values(columns[position], changed[:, column], values[:, column], classes)
+                columns[position] = with_values(columns[position], changed[:, column], values[:, column], classes)
         return self._assembled(columns)
 
     def marked(self, filled: Array) -> Any:

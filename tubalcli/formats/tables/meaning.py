@@ -13,9 +13,9 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.roles import Hints
 from tubalcli.base.table import Table, time_text, usual_step
 from tubalcli.formats.options import ReadOptions
-from tubalcli.formats.tables import timeline
-from tubalcli.formats.tables.clocks import COUNT_NAME, STAMP_NAME, Clock, counted, find_clocks
 from tubalcli.formats.tables.columns import Column
+from tubalcli.formats.tables.times import timeline
+from tubalcli.formats.tables.times.clocks import COUNT_NAME, STAMP_NAME, Clock, counted, find_clocks
 
 _SUBJECT = "(subject|subj|patient|participant)( ?(id|no|nr|number))?"
 _IDENTIFIER = re.compile(
@@ -297,6 +297,7 @@ def _with_rows(
     order = timeline.order_with(absent, times, series)
     origins = np.r_[np.arange(count), absent.beside][order]
     values = np.where((order < count)[:, None], meaning.values[origins], np.nan)
+    clocks = [clocks[0], *(each for each in clocks[1:] if np.ptp(each.times))]  # a date that all rows share is copied
     added = {}
     for row in np.flatnonzero(order >= count).tolist():
         beside, delay = int(origins[row]), float(absent.delays[order[row] - count])

@@ -54,7 +54,10 @@ def _is_text(text: str) -> bool:
 
 
 def find_delimiter(text: str) -> str:
-    """The first of tab, semicolon, bar, comma and space that most lines have outside quotes."""
+    """The first of tab, semicolon, bar, comma and space that most lines have outside quotes.
+
+    The sniffers of csv and CleverCSV are misled by decimal commas, and by the spaces in time stamps.
+    """
     if declared := re.match(r'"?sep=(.)', text):
         return declared[1]
     lines = [line.strip(" ") for line in re.split(r"[\r\n]+", text, maxsplit=_SAMPLE)[:_SAMPLE]]

@@ -3,10 +3,14 @@
 import csv
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, unknown
@@ -15,9 +19,10 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.body import Change, Sheet, table_data
 from tubalcli.formats.tables.sheet import Record
-from tubalcli.formats.tables.worksheet import Edit, has_references, rewrite_sheet, transitional
+from tubalcli.formats.tables.worksheet import Edit, has_references, merged_away, rewrite_sheet, transitional
 
 _BYTES_FOR_A_BYTE = 400  # of memory, for a compressed sheet as XML nodes
+_FORMULAS_TEXT = "str"  # the type that openpyxl leaves on a formula whose result is ""
 _BYTES_FOR_A_CELL = 80  # likewise, for the cells as texts
 
 
@@ -38,24 +43,45 @@ def _trimmed(cells: Iterable[Any], nothing: Any) -> tuple[Any, ...]:
     return tuple(kept)
 
 
-def _sheets(content: bytes, *, calculated: bool) -> tuple[dict[str, list[tuple[Any, ...]]], datetime]:
-    """Each worksheet's values as last `calculated`, or with its formulas; and the day from which its dates count."""
+@contextmanager
+def _opened(content: bytes, *, calculated: bool) -> Iterator[Any]:
+    """With each formula's result as last `calculated`, or with the formula itself."""
     from openpyxl import load_workbook
 
     with warnings.catch_warnings(action="ignore"):  # about parts that it would not keep
-        book, sheets = load_workbook(io.BytesIO(transitional(content)), read_only=True, data_only=calculated), {}
+        book = load_workbook(io.BytesIO(transitional(content)), read_only=True, data_only=calculated)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs write wrong ones
-            sheets[sheet.title] = list(_trimmed((_trimmed(row, None) for row in sheet.values), ()))
-        return sheets, book.epoch
+        yield book
 
 
-def _uncalculated(content: bytes, name: str, rows: list[tuple[Any, ...]]) -> set[tuple[int, int]]:
-    """The line and the column of each formula whose result the file does not hold."""
-    typed = _sheets(content, calculated=False)[0][name] if has_references(content) else []
-    cells = ((line, column, cell) for line, row in enumerate(typed, 1) for column, cell in enumerate(row))
-    filled = {(line, column) for line, row in enumerate(rows, 1) for column, cell in enumerate(row) if cell is not None}
-    return {(line, column) for line, column, cell in cells if cell is not None} - filled
+def _sheets(content: bytes) -> tuple[dict[str, list[tuple[Any, ...]]], datetime]:
+    """Each worksheet's values, and the day from which its dates count. A formula may give an empty text."""
+
+    def values(row: Iterable[Any]) -> tuple[Any, ...]:
+        return _trimmed(("" if cell.data_type == _FORMULAS_TEXT else cell.value for cell in row), None)
+
+    with _opened(content, calculated=True) as book:
+        return {sheet.title: list(_trimmed(map(values, sheet.rows), ())) for sheet in book.worksheets}, book.epoch
+
+
+def _as_typed(content: bytes, name: str) -> list[tuple[Any, ...]]:
+    """What each cell holds, a formula as such, with its style. An empty cell is None."""
+
+    def described(cell: Any) -> object:
+        is_empty = cell.value is None
+        return None if is_empty else (getattr(cell.value, "__dict__", cell.value), cell.style_array)
+
+    with _opened(content, calculated=False) as book:
+        return [_trimmed(map(described, row), None) for row in book[name].rows]
+
+
+def _formulas_without_a_number(content: bytes, name: str, rows: list[tuple[Any, ...]]) -> dict[tuple[int, int], Any]:
+    """By line and column, the result of each formula that looks empty: "", or None if the file does not hold it."""
+    typed = _as_typed(content, name) if has_references(content) else []
+    results = {(line, column): cell for line, row in enumerate(rows, 1) for column, cell in enumerate(row)}
+    places = ((line, column) for line, row in enumerate(typed, 1) for column, cell in enumerate(row) if cell)
+    return {place: results.get(place) for place in places if results.get(place) in (None, "")}
 
 
 def _choose(sheets: dict[str, list[tuple[Any, ...]]], wanted: str | None) -> str:
@@ -93,7 +119,7 @@ def _write_marks(path: Path, rows: list[tuple[Any, ...]], sheet: Sheet, changes:
 def read_workbook(path: Path, options: ReadOptions) -> Data:
     require_memory(_BYTES_FOR_A_BYTE * path.stat().st_size, "reading this workbook")
     content = path.read_bytes()
-    sheets, epoch = _sheets(content, calculated=True)
+    sheets, epoch = _sheets(content)
     name = _choose(sheets, options.var)
     width = max(map(len, sheets[name]), default=0)
     require_memory(
@@ -113,19 +139,29 @@ def read_workbook(path: Path, options: ReadOptions) -> Data:
     notes = [sheet.body.note]
     if len(sheets) > 1:
         notes.insert(0, f"the sheet is {name!r}, of {', '.join(map(repr, sheets))}; --var chooses another")
-    formulas = _uncalculated(content, name, rows)
-    outside = sheet.holds(formulas) if formulas else None
+
+    def changed_cells(written: Path, gaps: Array) -> Iterator[str]:
+        before, after = (_as_typed(each, name) for each in (content, written.read_bytes()))
+        return sheet.layout.changed_cells(
+            sheet.layout.paired(enumerate(_trimmed(before, ()), 1), _trimmed(after, ())), gaps
+        )
+
+    formulas = _formulas_without_a_number(content, name, rows)
+    no_gaps = {*formulas, *merged_away(content, name, len(rows), width)}
+    outside = sheet.holds(no_gaps) & np.isnan(sheet.meaning.values) if no_gaps else None
+    uncalculated = {place for place, result in formulas.items() if result is None}
     data = table_data(
         sheet.meaning,
         options,
         write,
         lambda stem, filled: _write_marks(stem.with_suffix(".csv"), rows, sheet, sheet.marks(filled)),
+        changed_cells,
         tuple(notes),
         outside,
     )
-    if outside is not None and outside.any():
+    if uncalculated and (count := sheet.holds(uncalculated).sum()):
         data = data.warned(
-            f"{outside.sum()} formulas have no result in the file. They stay, and take no part; "
+            f"{count} formulas have no result in the file. They stay, and take no part; "
             "to have them count, open and save it in a spreadsheet"
         )
     if sheet.meaning.added and has_references(content):
@@ -133,4 +169,4 @@ def read_workbook(path: Path, options: ReadOptions) -> Data:
             "added rows would move the cells that its formulas, charts or ranges point at; "
             "leave out --add-rows, or save the sheet as CSV"
         )
-    return data
+    return replace(data, members=(name,))

@@ -8,18 +8,22 @@ import math
 import posixpath
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice, product
 from typing import Any, NamedTuple
 
+from defusedxml.ElementTree import fromstring
 from defusedxml.minidom import parseString
 from openpyxl.formula.translate import Translator
-from openpyxl.utils import column_index_from_string, get_column_letter
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
 _TYPES = "[Content_Types].xml"
-_CHAIN = "xl/calcChain.xml"  # Excel makes it again, and calls a file damaged whose chain is out of date
+CHAIN = "xl/calcChain.xml"  # Excel makes it again, and calls a file damaged whose chain is out of date
 _STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
+_MOVING = {"calcPr": ("fullCalcOnLoad",)}  # by element, the attributes that a fill may change
+_MOVING |= dict.fromkeys(("dimension", "comment", "threadedComment", "hyperlink"), ("ref",))
 _LAST_LINE = 1 << 20
 
 Node = Any
@@ -200,9 +204,36 @@ def rewrite_sheet(content: bytes, name: str, edits: Sequence[Edit]) -> bytes:
                 text = _recalculating(text)
             elif part in (_RELATIONS, _TYPES):
                 text = re.sub(rb"<[^<>]*calcChain\.xml[^<>]*/>", b"", text)
-            if part != _CHAIN:
+            if part != CHAIN:
                 new.writestr(part, text)
     return result.getvalue()
+
+
+def _lasting_elements(part: bytes) -> Iterator[object]:
+    """Those that a fill leaves alone: all but the cells, and the places of what moves with added rows."""
+    text = re.sub(rb"(?s)<(\w+:)?sheetData>.*</(\w+:)?sheetData>", b"", part).replace(b"<br>", b"<br/>")
+    for element in fromstring(text).iter():
+        tag = element.tag.rpartition("}")[2]
+        if tag != "Row" and "calcChain" not in str(element.attrib):
+            attributes = frozenset(each for each in element.items() if each[0] not in _MOVING.get(tag, ()))
+            yield tag, attributes, (element.text or "").strip()
+
+
+def rewritten_parts(archive: zipfile.ZipFile, name: str) -> dict[str, frozenset[object]]:
+    """The parts that a fill of this sheet may rewrite, each with those of its elements that must stay."""
+    sheet = _sheet_part(archive, name)
+    parts = {sheet, _WORKBOOK, _RELATIONS, _TYPES, *_comment_parts(archive, sheet)} & set(archive.namelist())
+    return {part: frozenset(_lasting_elements(archive.read(part))) for part in parts}
+
+
+def merged_away(content: bytes, name: str, lines: int, width: int) -> Iterator[tuple[int, int]]:
+    """The line and the column of each cell that a merged one covers, within a sheet of this size."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        ranges = re.findall(
+            rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""", archive.read(_sheet_part(archive, name))
+        )
+    for left, top, right, bottom in (range_boundaries(each.decode()) for each in ranges):
+        yield from islice(product(range(top, min(bottom, lines) + 1), range(left - 1, min(right, width))), 1, None)
 
 
 def transitional(content: bytes) -> bytes:

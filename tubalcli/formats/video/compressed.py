@@ -68,7 +68,6 @@ def read_video(path: Path, options: ReadOptions) -> Data:
                 frames.append(pixels_of(frame, colour=colour))
             if count > stream.frames:
                 admit_shape((*shape, len(frames)))
-        lost = sorted({other.type for other in container.streams if other.type != "audio" and other is not stream})
     checked(options.frames, count, "frames")
     array = np.stack(frames, axis=-1)
     warnings, chroma = [], None
@@ -83,7 +82,6 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         depth=depth_of(frame) if not colour and has_own_luma(frame) and 8 < depth_of(frame) < 16 else None,
         colour=colour,
         warnings=tuple(warnings),
-        losses=(f"its other {' and '.join(lost)} streams",) if lost else (),
         chroma=chroma,
         write_part=lambda part: partial(write, part),
         roles=picture_roles(array.ndim, colour=colour),

@@ -156,7 +156,8 @@ def read_yuv(path: Path, options: ReadOptions) -> Data:
         raise InputError(
             f"its {length} bytes are not whole {described} frames; check --size and --pixel-format, or copy it again"
         )
-    data = _read(path, options, planes, range(0, length, planes.size), b"")
+    data = _read(path, options, planes, starts := range(0, length, planes.size), b"")
     if data.depth and data.array.max() >= 2**data.depth:
         raise InputError(f"its values pass {planes.depth} bits, so it is not {described}; give --pixel-format")
-    return replace(data, notes=(f"it is read as {described}",))
+    read_back = None if data.colour else partial(_read, options=options, planes=planes, starts=starts, header=b"")
+    return replace(data, notes=(f"it is read as {described}",), read_back=read_back)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -13,6 +14,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.table import usual_step
 from tubalcli.base.threads import use_threads
+from tubalcli.formats.tables.frames import NUMERIC, with_values
 from tubalcli.methods.auto.columns.cycles import calendar_frequencies
 from tubalcli.methods.rows.blend import RowBlend
 from tubalcli.methods.rows.filler import Clock
@@ -21,6 +23,22 @@ from tubalcli.problem.tables.kinds import Kind, are_classes
 
 _ROWS = ("auto", "time", "item")
 _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
+
+
+def _unmasked(X: Any) -> Any:
+    """The hidden entries of a masked array are gaps."""
+    return np.where(np.ma.getmaskarray(X), np.nan, X.data) if isinstance(X, np.ma.MaskedArray) else X
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    is_numeric = column.dtype.kind in "biufc" or (column.dtype.kind == "O" and infer_dtype(column) in NUMERIC)
+    return is_numeric and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _as_floats(column: pd.Series) -> Array:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fc":
+        return np.asarray(column)
+    return np.asarray(column.astype(object).where(column.notna(), np.nan), float)
 
 
 class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -32,10 +50,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     rows : str
-        "item" fills each row by itself. "time" also uses the rows before and after it, among those that are
-        transformed together. "auto" is "time" for a DataFrame with an index of times, and else "item".
+        "time" also uses the rows before and after each, among those that are transformed together. With "auto" or
+        "item" each row is filled by itself, so that no later row informs an earlier one.
     classes : bool
         Whether a column of few values, such as 0 and 1, gets only those. Otherwise it gets the conditional mean.
+    keep_empty_features : bool
+        Whether a column with no reading in `fit` is kept, with 0 in its gaps. Otherwise it is dropped.
     random_state : int, RandomState or None
         It decides the folds, and where the mixtures start.
 
@@ -52,9 +72,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     [[10.0, 20.0, 30.0]]
     """
 
-    def __init__(self, *, rows: str = "auto", classes: bool = True, random_state: Any = 0) -> None:
+    def __init__(
+        self, *, rows: str = "auto", classes: bool = True, keep_empty_features: bool = False, random_state: Any = 0
+    ) -> None:
         self.rows = rows
         self.classes = classes
+        self.keep_empty_features = keep_empty_features
         self.random_state = random_state
 
     def __sklearn_tags__(self) -> Any:
@@ -65,19 +88,24 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _numbers(self, X: Any, *, is_first: bool) -> Array:
         if not isinstance(X, pd.DataFrame):
-            values = validate_data(self, X, reset=is_first, **_NUMBERS)
+            values = validate_data(self, _unmasked(X), reset=is_first, **_NUMBERS)
             self._columns: Array = np.arange(values.shape[1]) if is_first else self._columns
             return np.asarray(values[:, self._columns])
         validate_data(self, X, reset=is_first, skip_check_array=True)
         if is_first:
-            self._columns = np.flatnonzero([kind.kind in "iufc" for kind in X.infer_objects().dtypes])
-        return np.asarray(check_array(X.iloc[:, self._columns].replace({pd.NA: np.nan}), **_NUMBERS))
+            self._columns = np.flatnonzero([_holds_numbers(column) for _, column in X.items()])
+        columns = {place: _as_floats(X.iloc[:, place]) for place in self._columns}
+        return np.asarray(check_array(pd.DataFrame(columns, range(len(X))), **_NUMBERS))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The names of the columns that `transform` gives."""
+        return np.delete(super().get_feature_names_out(input_features), self._dropped)
 
     def _without_codes(self, values: Array, codes: list[list[float]]) -> Array:
         """With NaN in place of each column's undeclared codes for a gap. It warns of them."""
         coded = np.column_stack([np.isin(column, own) for column, own in zip(values.T, codes, strict=True)])
         if coded.any():
-            names, found = self.get_feature_names_out()[self._columns], dict[float, list[str]]()
+            names, found = super().get_feature_names_out()[self._columns], dict[float, list[str]]()
             for place in np.flatnonzero(coded.any(axis=0)):
                 for code in codes[place]:
                     found.setdefault(code, []).append(names[place])
@@ -88,7 +116,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """In seconds since 1970 if the rows are dated, and else in rows."""
         index = X.index if isinstance(X, pd.DataFrame) else None
         index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        if self.rows != "item" and isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+        if self.rows == "time" and isinstance(index, pd.DatetimeIndex) and not index.hasnans:
             return np.asarray((index - pd.Timestamp(0, tz=index.tz)).total_seconds()), True
         return np.arange(count, dtype=float) if self.rows == "time" else None, False
 
@@ -104,8 +132,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._kinds = {at: Kind.of(each) for at, each in enumerate(readings) if self.classes and are_classes(each)}
         if np.isnan(values).all():
             raise InputError("no entry of the table is observed")
-        if unread := self.get_feature_names_out()[self._columns[np.isnan(values).all(axis=0)]].tolist():
-            warnings.warn(f"nothing is observed of {', '.join(unread)}, so the gaps there stay", stacklevel=2)
+        self._is_unread, self._gives_frames = np.isnan(values).all(axis=0), isinstance(X, pd.DataFrame)
+        self._dropped = self._columns[self._is_unread & (not self.keep_empty_features)]
+        if dropped := super().get_feature_names_out()[self._dropped].tolist():
+            warnings.warn(f"nothing is observed of {', '.join(dropped)}, so it is dropped", stacklevel=2)
         (times, self._is_dated), clock = self._times(X, len(values)), None
         self._step = None if times is None else usual_step(np.sort(times))
         if times is not None and self._step:
@@ -131,14 +161,20 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             filled[order] = self._blend.fill(filled[order], times[order] / self._step)
         for at, kind in self._kinds.items():
             filled[:, at] = kind.snapped(filled[:, at])
-        filled = np.where(np.isnan(values), filled, values)
-        if not isinstance(X, pd.DataFrame):
-            result = np.array(X, values.dtype)
+        filled = np.where(np.isnan(values), np.where(self._is_unread, 0, filled), values)
+        if not (isinstance(X, pd.DataFrame) and self._gives_frames):
+            result = np.array(_unmasked(X), values.dtype) if self._columns.size < self.n_features_in_ else values.copy()
             result[:, self._columns] = filled
-            return result
+            return np.delete(result, self._dropped, axis=1)
         frame = X.copy()
         for place in np.flatnonzero(np.isnan(values).any(axis=0)):
-            dtype = X.dtypes.iloc[self._columns[place]]
-            column = pd.Series(filled[:, place], X.index, dtype if dtype.kind == "f" else float)
-            frame.isetitem(int(self._columns[place]), column)
-        return frame
+            column = int(self._columns[place])
+            frame.isetitem(column, self._refilled(X.iloc[:, column], np.isnan(values[:, place]), filled[:, place]))
+        return frame.iloc[:, np.delete(np.arange(frame.shape[1]), self._dropped)] if self._dropped.size else frame
+
+    def _refilled(self, column: pd.Series, gaps: Array, filled: Array) -> pd.Series:
+        """In the column's own type. Whole numbers, and classes that are not snapped, need floats for their fills."""
+        kind = infer_dtype(column)
+        if column.dtype.kind == "f" or (column.count() and (kind == "decimal" or (kind == "boolean" and self.classes))):
+            return with_values(column, gaps, filled, None)
+        return pd.Series(filled, column.index)

@@ -76,6 +76,10 @@ class Entries:
     def gaps(self) -> Array:
         return ~self.known if self.outside is None else ~(self.known | self.outside)
 
+    def open_to_change(self, filled: Array) -> Array:
+        """What may differ in the output: the gaps that are `filled`, and damage, which is emptied if it stays."""
+        return ~self.known & (filled if self.damaged is None else filled | self.damaged)
+
     def leaving(self, mask: Array) -> "Entries":
         """With a mask of the entries that stay empty."""
         return replace(self, left=self.fitted(mask))

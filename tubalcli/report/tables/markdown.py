@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from tabulate import tabulate
+
 from tubalcli.report.tables.entries import legend
 from tubalcli.report.tables.table import BEST, Table
 
@@ -17,10 +19,12 @@ def markdown(name: str, tables: Sequence[Table]) -> str:
     lines = [f"# {markdown_text(name)}", "", markdown_text(f"Each entry is a mean. {marks}")]
     for table in tables:
         header = [*table.corner, *(markdown_text(" ".join(reversed(heads))) for heads in table.columns)]
-        lines += ["", f"## {markdown_text(table.title)}", "", f"| {' | '.join(header)} |"]
-        lines.append("|---" * len(table.corner) + "|--:" * len(table.columns) + "|")
-        for line in table.lines:
-            cells = [f"**{entry.text}**" if entry.place == BEST else entry.text for entry in line.entries]
-            lines.append(f"| {' | '.join([*map(markdown_text, line.heads), *cells])} |")
+        rows = [
+            [*map(markdown_text, line.heads), *(f"**{e.text}**" if e.place == BEST else e.text for e in line.entries)]
+            for line in table.lines
+        ]
+        sides = ["left"] * len(table.corner) + ["right"] * len(table.columns)
+        lines += ["", f"## {markdown_text(table.title)}", ""]
+        lines.append(tabulate(rows, header, "pipe", colalign=sides, disable_numparse=True))
         lines += ["", markdown_text(table.notes)]
     return "\n".join(lines) + "\n"

@@ -4,18 +4,19 @@ import gzip
 import os
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from tempfile import gettempdir
+from tempfile import gettempdir, mkdtemp
 from typing import TextIO
 
 from tubalcli.base.errors import InputError, WriteError
-from tubalcli.formats.kinds import FORMATS, TABLE, is_zarr
+from tubalcli.formats.kinds import FORMATS, TABLE, files_of, is_zarr
 from tubalcli.formats.reader import locate
 from tubalcli.run.folder import FILLED_CELLS, nearest_folder, require_writable
-from tubalcli.run.writing import checked, scratch_in
+from tubalcli.run.writing import checked, remove_abandoned, scratch_in
 
 PIPE = "-"
 RECOVERED = "recovered"  # how a run's files start
@@ -46,12 +47,17 @@ class Destination:
     force: bool
     stdout: TextIO = field(default_factory=lambda: sys.stdout)  # as it is before a solve turns plugins' prints away
     written: dict[Path, Path] = field(default_factory=dict)  # each target's input
+    cleared: set[Path] = field(default_factory=set)  # the folders in which nothing is left of killed runs
 
     def __post_init__(self) -> None:
         if self.is_a_stream and len(self.inputs) > 1:
             raise InputError(f"-o {self.text} takes one input; give a folder for several")
         if not self.is_a_stream:
             require_writable(self.path if self.is_a_folder else self.path.resolve().parent)
+
+    @cached_property
+    def real_inputs(self) -> set[Path]:
+        return {path.resolve() for path in self.inputs}
 
     @property
     def path(self) -> Path:
@@ -85,12 +91,16 @@ class Target:
         """A folder that is there, on the target's own disk."""
         return Path(gettempdir()) if self.destination.is_a_stream else nearest_folder(self.path.resolve().parent)
 
-    @property
-    def is_in_place(self) -> bool:
-        return self.path.resolve() == self.given.resolve()
+    def replaces_its_input(self, places: Mapping[Path, Path]) -> bool:
+        """A picture that comes back in another format lands beside its input."""
+        given = {path.resolve() for path in (self.given, *files_of(self.given))}
+        return not self.destination.is_a_stream and any(place.resolve() in given for place in places.values())
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
+        if self.disk not in self.destination.cleared:
+            self.destination.cleared.add(self.disk)
+            remove_abandoned(self.disk)
         with scratch_in(self.disk) as scratch:
             try:
                 yield scratch
@@ -133,7 +143,7 @@ class Target:
             raise InputError(f"{place} has just been written from {destination.written[real]}; fill them apart")
         if not os.path.lexists(place):
             return
-        if real != self.given.resolve() and any(real == each.resolve() for each in destination.inputs):
+        if real != self.given.resolve() and real in destination.real_inputs:
             raise InputError(f"{place} is another of the inputs; choose another -o")
         if place.is_dir() and not is_zarr(place):
             raise InputError(f"{place} is a folder; choose another -o")
@@ -145,8 +155,9 @@ class Target:
         if not self.destination.is_a_stream and not self.destination.is_a_folder and self.path.is_file():
             self._require_free(self.path)
 
-    def publish(self, scratch: Path, files: Sequence[Path]) -> list[Path]:
-        places = self.places(files)
+    def publish(self, scratch: Path, places: Mapping[Path, Path]) -> list[Path]:
+        """A file that is replaced hands on its rights. What is new beside it, such as flags, gets the same."""
+        replaced = next((place for place in places.values() if place.exists()), None)
         with checked(scratch, scratch):
             made = {_packed_as(scratch / file, place.name): place for file, place in places.items()}
         for file, place in made.items():
@@ -154,6 +165,8 @@ class Target:
                 if self.destination.is_a_stream:
                     _pour(file, self.destination.text, self.destination.stdout)
                 else:
+                    if like := place if place.exists() else replaced:
+                        _give_rights(file, like)
                     _rename(file, place.resolve(), replacing=self.destination.force)
                     self.destination.written[place.resolve()] = self.given
             except OSError as error:
@@ -181,14 +194,23 @@ def _pour(file: Path, stream: str, stdout: TextIO) -> None:
                 shutil.copyfileobj(content, out)
 
 
+def _give_rights(made: Path, like: Path) -> None:
+    facts = like.stat()
+    if hasattr(os, "chown"):
+        for owner in (-1, facts.st_uid):  # only an administrator can give a file away
+            with suppress(OSError):
+                os.chown(made, owner, facts.st_gid)
+    made.chmod(facts.st_mode & (0o7777 if made.is_dir() == like.is_dir() else 0o666))
+
+
 def _rename(made: Path, place: Path, *, replacing: bool) -> None:
-    """A file that it replaces hands on its rights."""
     place.parent.mkdir(parents=True, exist_ok=True)
     if replacing and place.is_dir():
-        place.rename(made.with_name(f"replaced-{made.name}"))
-    elif replacing and place.exists():
-        shutil.copymode(place, made)
-    elif made.is_file():
+        aside = Path(mkdtemp(prefix=f"{place.name}.replaced-", dir=place.parent))  # after a kill it is the only copy
+        place.rename(aside / place.name)
+        made.rename(place)
+        return shutil.rmtree(aside, ignore_errors=True)
+    if made.is_file() and not (replacing and place.exists()):
         try:
             return os.link(made, place)  # unlike a rename, it fails if another job has just taken the name
         except FileExistsError:

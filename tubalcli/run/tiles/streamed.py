@@ -15,6 +15,7 @@ from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import axes_of
 from tubalcli.base.stages import begin
+from tubalcli.formats.audit.check import Piece
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.kinds import files_of
@@ -132,6 +133,11 @@ class Streamed:
             squares = sum(box.squares for box in self._filled_boxes(run, pieces, {"recovered": stem}))
         result = self._result(run, pieces, {"recovered": np.zeros(0)}, squares)
         return Filled(result, estimated_error(run, result, self._bounds, self.survey.scale), self._gaps)
+
+    def pieces(self) -> Iterator[Piece]:
+        for core in self.layout.cores:
+            entries, posed = self.scene.posed(core)
+            yield Piece(entries.data, entries.open_to_change(posed.problem.gaps), core)
 
     def _gaps(self) -> Array:
         gaps = np.empty(self.shape, bool)

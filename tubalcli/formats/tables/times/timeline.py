@@ -8,13 +8,14 @@ import pandas as pd
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of, time_text, usual_step
-from tubalcli.formats.tables.stamps import moment, seconds_of
+from tubalcli.formats.tables.times.stamps import moment, seconds_of
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which the world's clocks are put on or back
 _CHANGE_HOURS = (23, 0, 1, 2, 3)  # likewise
 _SUNDAY = 6
 _SHORTEST_MONTH = 28 * DAY
 _MOSTLY = 3  # times as many steps back as forward: the newest row comes first
+_NEARLY = 0.85  # of the usual step: the least mean step of a calendar that fits the rows
 _MOST_NAMED = 3  # stretches in a warning
 _MOST_ADDED = 20  # rows, times those that there are
 _STRAYS = 50  # at most one row in so many is a stray
@@ -88,6 +89,23 @@ def _absent_months(stamps: Array, step: float) -> Array | None:
     return np.asarray(seconds_of(absent.to_timestamp()) + DAY * (days - 1) + np.median(stamps % DAY))
 
 
+def _absent_days(stamps: Array, step: float) -> Array | None:
+    """Where a step of days starts afresh each year or each month, as 16-day composites and half months do."""
+    if not DAY < step < _SHORTEST_MONTH or np.ptp(stamps % DAY) or not (np.diff(stamps) % step).any():
+        return None
+    own = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
+    every = pd.date_range(own[0], own[-1])
+    for place in (lambda days: days.dayofyear % (step // DAY), _day_or_last, lambda days: days.day):
+        expected = every[place(every).isin(place(own))]
+        if np.diff(seconds_of(expected)).mean() > _NEARLY * step and expected.size <= _MOSTLY * own.size:
+            return seconds_of(expected.difference(own))
+    return None
+
+
+def _day_or_last(days: pd.DatetimeIndex) -> pd.Index:
+    return days.day.where(~days.is_month_end, 0)
+
+
 def _counts(stamps: Array, span: tuple[float, float], step: float) -> Array:
     """Of the rows that are absent before the first stamp, and after each."""
     between = np.maximum(np.rint(np.diff(stamps) / step) - 1, 0)
@@ -100,13 +118,14 @@ def absent_rows(times: Array, series: Array, *, dated: bool) -> Absent | None:
     beside, delays, span = [], [], (times.min(), times.max())
     for rows in rows_by_series(series):
         stamps, firsts = np.unique(times[rows], return_index=True)
-        if stamps.size < 3 or slots_of(stamps) is None:
-            continue
         step = usual_step(stamps)
+        absent = _absent_days(stamps, step) if dated and stamps.size > 2 else None
+        if absent is None and (stamps.size < 3 or slots_of(stamps) is None):
+            continue
         counts = _counts(stamps, span, step)
         if counts.sum() > max(_MOST_ADDED * stamps.size, _FEW):
             return None
-        if (absent := _absent_months(stamps, step) if dated else None) is None:
+        if absent is None and (absent := _absent_months(stamps, step) if dated else None) is None:
             places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
             absent = np.repeat(np.r_[stamps[0] - (counts[0] + 1) * step, stamps], counts) + places * step
         earlier = np.maximum(np.searchsorted(stamps, absent) - 1, 0)

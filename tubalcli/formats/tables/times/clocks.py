@@ -10,7 +10,8 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of
 from tubalcli.formats.tables.columns import Column
-from tubalcli.formats.tables.stamps import (
+from tubalcli.formats.tables.times.periods import lettered_periods, numbered_periods
+from tubalcli.formats.tables.times.stamps import (
     Stamps,
     Unreadable,
     compact_stamps,
@@ -22,6 +23,9 @@ from tubalcli.formats.tables.stamps import (
 )
 
 STAMP_NAME = re.compile(r".*(time|date|stamp|epoch|datum|zeit|fecha).*|(.* )?(ts|dt|utc|unix|t|at|start|end|day)( .*)?")
+_CALENDAR_NAME = re.compile(
+    r".*(date|datum|fecha).*|time|(year ?)?(quarter|month|week|day)|period|y+(q|mm|ww|ddd|mmdd)"
+)
 _AXIS_NAME = re.compile(r"(elapsed )?(time|time ?stamp|date|datetime|epoch|year|step)( (s|sec|ms|min|h|d))?")
 _FIRST_AXIS_NAME = re.compile(r"t|seconds?|minutes?|hours?|days?|weeks?|months?|period|elapsed|t (s|sec|ms|min|h|d)")
 COUNT_NAME = re.compile(
@@ -57,11 +61,19 @@ def _stamps(column: Column, order: str | None, *, first: bool) -> Stamps | None:
     if column.stamps:
         return column.stamps
     if column.numbers is None:
-        return text_stamps(column.texts or [], order)
-    named = column.role == "time" or STAMP_NAME.fullmatch(column.words)
-    if not column.is_full or not (named or first):
+        return lettered_periods(column.texts or []) or text_stamps(column.texts or [], order)
+    named = column.role == "time" or bool(STAMP_NAME.fullmatch(column.words))
+    if not column.is_full or not (named or first or _CALENDAR_NAME.fullmatch(column.words)):
         return None
-    stamps = compact_stamps(column.numbers) or epoch_stamps(column.numbers)
+    numbers = column.whole_numbers if column.is_whole and np.abs(column.numbers).max() < 2.0**63 else column.numbers
+    stamps = compact_stamps(column.numbers) or epoch_stamps(numbers)
+    if (
+        stamps is None
+        and numbers.dtype.kind == "i"
+        and (column.role == "time" or _CALENDAR_NAME.fullmatch(column.words))
+    ):
+        stamps = numbered_periods(numbers)
+        named = named or stamps is not None
     if stamps is None and ("date" in column.words or (_AXIS_NAME.fullmatch(column.words) and not column.is_whole)):
         return serial_stamps(column.numbers)
     if stamps is None or named:

@@ -14,7 +14,7 @@ import pandas as pd
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, usual_step
-from tubalcli.formats.tables.months import MonthNames
+from tubalcli.formats.tables.times.months import MonthNames
 
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
@@ -46,9 +46,12 @@ _TIMES = [
 ]
 _MIDNIGHT = -2208988800.0  # of 1 January 1900, on which pandas puts a time with no date
 _COMPACT_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_COMPACT_YEARS = (1850, 2100)
+YEARS = (1850, 2100)  # in which a plain number may be a date
+_CENTURY = 36525 * DAY
+_SHORTEST_DATE = 100101  # smaller numbers are likelier to be counts
 _SERIAL_EPOCH = 25569  # the serial number of 1 January 1970
 _SERIAL_DAYS = (29221, 55153)  # 1980 to 2050
+_ON_A_STEP = 0.05  # of a step
 _EPOCH_SECONDS = (2e8, 4.2e9)  # 1976 to 2103
 
 
@@ -77,8 +80,19 @@ def goes_by_the_clock(local: Array, universal: Array) -> bool:
     return np.unique(local % DAY).size < np.unique(universal % DAY).size and usual_step(np.sort(local)) > HOUR
 
 
+def _in_one_run(times: pd.DatetimeIndex) -> Array:
+    """Years of two digits take the centuries in which they lie closest together. pandas starts them all from 1969."""
+    seconds = seconds_of(times)
+    ordered = np.sort(seconds[np.isfinite(seconds)])
+    pauses = np.diff(ordered)
+    if not pauses.size or pauses.max() <= _CENTURY - np.ptp(ordered):
+        return seconds
+    return np.where(seconds > ordered[pauses.argmax()], seconds_of(times - pd.DateOffset(years=100)), seconds)
+
+
 def _read(texts: Sequence[str], form: str) -> Array:
-    return seconds_of(pd.to_datetime(list(texts), format=form, errors="coerce"))
+    times = pd.to_datetime(list(texts), format=form, errors="coerce")
+    return _in_one_run(times) if "%y" in form else seconds_of(times)
 
 
 def _date_form(dates: Sequence[str], order: str | None) -> tuple[str, Array] | None:
@@ -207,13 +221,21 @@ def compact_stamps(numbers: Array) -> Stamps | None:
         return None
     days, times = np.divmod(numbers.astype(np.int64) * 10 ** (14 - digits), 1_000_000)
     hours, minutes, seconds = times // 10_000, times // 100 % 100, times % 100
-    in_range = _COMPACT_YEARS[0] <= days.min() // 10_000 and days.max() // 10_000 <= _COMPACT_YEARS[1]
+    in_range = YEARS[0] <= days.min() // 10_000 and days.max() // 10_000 <= YEARS[1]
     if not in_range or hours.max() > 24 or max(minutes.max(), seconds.max()) > 59:
         return None
     total = _read(days.astype(str).tolist(), "%Y%m%d") + HOUR * hours + 60 * minutes + seconds
     if np.isnan(total).any():
         return None
     return Stamps(total, lambda row, delay: int(moment(total[row] + delay).strftime(_COMPACT_FORMS[digits])))
+
+
+def short_dates(numbers: Array) -> Stamps | None:
+    """Such as 240304."""
+    seconds = _read([f"{number:06}" for number in numbers.tolist()], "%y%m%d")
+    if np.isnan(seconds).any() or numbers.min() < _SHORTEST_DATE:
+        return None
+    return Stamps(seconds, lambda row, delay: int(f"{moment(seconds[row] + delay):%y%m%d}"))
 
 
 def epoch_stamps(numbers: Array) -> Stamps | None:
@@ -223,7 +245,16 @@ def epoch_stamps(numbers: Array) -> Stamps | None:
             break
     else:
         return None
-    return Stamps(numbers / unit, lambda row, delay: numbers[row] + delay * unit, absolute=True)
+    step = cache(lambda: usual_step(np.sort(numbers - numbers.min())))
+
+    def later(row: int, delay: float) -> object:
+        """Seconds in double precision are too coarse for the last digits, so the delay is counted in steps."""
+        if numbers.dtype.kind == "f":
+            return numbers[row] + delay * unit
+        steps = delay * unit / step()
+        return int(numbers[row]) + round(step() * (round(steps) if abs(steps - round(steps)) < _ON_A_STEP else steps))
+
+    return Stamps(numbers / unit, later, absolute=True)
 
 
 def serial_stamps(numbers: Array) -> Stamps | None:
