@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -110,6 +111,11 @@ def strict_json(text):
         raise AssertionError(f"{constant} is not JSON")
 
     return json.loads(text, parse_constant=refuse)
+
+
+def markdown_in(folder):
+    """The summary, without the spaces that align its tables."""
+    return re.sub(r" +", " ", Path(folder, "summary.md").read_text("utf-8"))
 
 
 def rows_of(folder):

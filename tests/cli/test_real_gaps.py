@@ -9,7 +9,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from tests.helpers import photo, rows_of, sea, stations, strict_json
+from tests.helpers import markdown_in, photo, rows_of, sea, stations, strict_json
 
 QUICK = ("--set", "effort=quick", "--out", "out", "--json")
 
@@ -132,4 +132,4 @@ def test_a_spec_takes_roles_empties_intervals_and_real_masks(tubal):
     rows = rows_of("out")
     assert [bool(row["coverage"]) for row in rows] == [True, False, True, True]
     assert strict_json(rows[-1]["parameters"])["outliers"] == "keep"
-    assert "| RMSE" in Path("out/summary.md").read_text("utf-8")
+    assert "| RMSE" in markdown_in("out")

@@ -77,7 +77,7 @@ def test_unusable_input_is_refused(method):
         complete(method, DATA * 1j)
     with pytest.raises(InputError, match="Did you mean 'tol'"):
         complete(method, toll=1)
-    with pytest.raises(InputError, match=r"needs about .* GB .* the limit is"):
+    with pytest.raises(InputError, match=r"needs about .* TB .* the limit is"):
         complete(method, np.broadcast_to(1.0, (10**5, 10**5, 100)), None)
 
 

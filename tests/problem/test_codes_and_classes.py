@@ -94,7 +94,7 @@ def test_a_picture_of_a_few_colours_gets_only_those(tubal, mode):
     truth = np.uint8([[0, 0, 0], [255, 0, 0], [0, 200, 0], [30, 30, 255]])[cover(4) // 10 - 1]
     Image.fromarray(np.where(GAPS[..., None], 255, truth).astype(np.uint8)).convert(mode, palette=1).save("a.png")
     Image.fromarray(GAPS).save("mask.png")
-    result = np.array(Image.open(filled(tubal, "a.png", "--missing", "mask.png", *QUICK)[0]))
+    result = np.array(Image.open(filled(tubal, "a.png", "--missing", "mask.png", *QUICK)[0]).convert("RGB"))
     assert {*map(tuple, result.reshape(-1, 3))} == {*map(tuple, truth.reshape(-1, 3))}
     assert np.mean((result == truth).all(axis=2)[GAPS]) > 0.8
 

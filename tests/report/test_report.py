@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.helpers import in_a_browser, metrics_of, photo, rows_of, run_process
+from tests.helpers import in_a_browser, markdown_in, metrics_of, photo, rows_of, run_process
 from tubalcli.report.charts.grids import means, phase_sides
 from tubalcli.report.rows import Row
 from tubalcli.spec.layouts import ReportOptions
@@ -69,7 +69,7 @@ def test_the_best_is_bold(out):
 def test_published_figures_stand_beside_ours(out):
     (line,) = [line for line in summary(out) if line["psnr_published"]]
     assert (line["dataset"], line["sampling_rate"], line["method"]) == ("b.png", "0.6", "ptnn (p=0)")
-    assert "| ptnn (p=0), published |  |  |  |  |  | 12.34 |" in (out / "summary.md").read_text(encoding="utf-8")
+    assert "| ptnn (p=0), published | | | | | | 12.34 |" in markdown_in(out)
 
 
 def test_every_kind_of_figure_is_drawn(out):
@@ -143,7 +143,7 @@ def test_a_report_needs_only_the_folder_and_shows_what_is_missing(out, tubal, mo
         shutil.rmtree(Path("copy/runs", name))
     assert "25 done, 0 failed, 3 pending" in tubal("status", "copy").out
     assert tubal("report", "copy").status == 0
-    text = Path("copy/summary.md").read_text(encoding="utf-8")
+    text = markdown_in("copy")
     assert "| pending |" in text
     assert "[1/2, pending]" in text
 

@@ -8,7 +8,7 @@ import pytest
 import scipy.stats
 from PIL import Image
 
-from tests.helpers import in_a_browser, photo, sea, smooth_data, stations
+from tests.helpers import in_a_browser, markdown_in, photo, sea, smooth_data, stations
 from tubalcli.report.charts.brief import Brief
 from tubalcli.report.charts.canvas import Looks
 from tubalcli.report.charts.curves import against_rate
@@ -113,7 +113,7 @@ def test_a_sweep_reports_its_standings_everywhere(tubal):
         ("copy", "psnr_missing", "cannot be told"),
         ("wide", "psnr_missing", "worse"),
     ]
-    texts = [Path("out", name).read_text("utf-8") for name in ("summary.md", "summary.tex", "report.html")]
+    texts = [markdown_in("out"), *(Path("out", name).read_text("utf-8") for name in ("summary.tex", "report.html"))]
     assert all("Standings over 12 datasets" in text for text in (printed, *texts))
     assert "| method | PSNR in gaps SR 50% | SAM SR 50% |" in texts[0]
     assert "With one dataset and one seed, no lead is tested" in texts[0]
@@ -160,7 +160,7 @@ def test_the_default_columns_suit_the_data(tubal):
           - {label: d, dataset: {path: cube.npy, roles: [space, space, time]}}
     """)
     assert tubal("sweep", "spec.yaml", "--out", "out", "--jobs", 1).status == 0
-    lines = Path("out/summary.md").read_text("utf-8").replace(" SR 50%", "").splitlines()
+    lines = markdown_in("out").replace(" SR 50%", "").splitlines()
     assert [line for line in lines if line.startswith("| method")] == [
         "| method | PSNR | RelError | time (s) |",
         "| method | PSNR | RelError | time (s) |",

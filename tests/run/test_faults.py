@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from tests.formats.test_round_trip import MAKERS, Dice
+from tests.formats.test_round_trip import MAKERS, Dice, seismic
 from tests.helpers import field, finished, run_process, weather, with_gaps
 from tubalcli.base.errors import WriteError
 from tubalcli.formats import kinds
@@ -38,7 +38,7 @@ def contents(folder):
 @pytest.mark.parametrize("make", MAKERS)
 def test_a_write_that_is_cut_anywhere_fails_by_name_and_leaves_nothing(tubal, make):
     name, options, _ = make(Dice(0))
-    command = ("complete", name, *QUICK, *options, "--out")
+    command = ("complete", name, *(("--method", "smooth") if make is seismic else QUICK), *options, "--out")
     assert tubal(*command, "whole").status == 0
     sizes = sorted({len(content) for content in contents("whole").values()})
     for cut in {*np.linspace(0, sizes[-2], CUTS, endpoint=False, dtype=int).tolist(), *(size - 1 for size in sizes)}:

@@ -14,7 +14,17 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.helpers import TUBAL, finished, metrics_of, rows_of, run_process, smooth_data, strict_json, wait_for
+from tests.helpers import (
+    TUBAL,
+    finished,
+    markdown_in,
+    metrics_of,
+    rows_of,
+    run_process,
+    smooth_data,
+    strict_json,
+    wait_for,
+)
 from tubalcli.report.pictures.comparison import draw_comparison
 from tubalcli.spec.planner import plan_spec
 from tubalcli.sweep.progress import survey
@@ -115,7 +125,7 @@ def test_errors_and_timeouts_fail_only_their_own_run(tubal, spec):
     status = tubal("status", "out", "--json").json
     assert (status["done"], status["failed"], status["pending"]) == (1, 3, 0)
     assert sum("timed out" in error for error in status["failures"].values()) == 1
-    assert "| failed |" in Path("out/summary.md").read_text(encoding="utf-8")
+    assert "| failed |" in markdown_in("out")
 
 
 def test_a_killed_worker_fails_one_run_and_the_next_sweep_repeats_it(tubal, spec):

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime, time
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,33 +56,41 @@ def _opened(content: bytes, *, calculated: bool) -> Iterator[Any]:
         yield book
 
 
-def _sheets(content: bytes) -> tuple[dict[str, list[tuple[Any, ...]]], datetime]:
-    """Each worksheet's values, and the day from which its dates count. A formula may give an empty text."""
+class _Worksheet(NamedTuple):
+    values: list[tuple[Any, ...]]  # None where a cell is empty
+    styles: list[tuple[Any, ...]]
 
-    def values(row: Iterable[Any]) -> tuple[Any, ...]:
-        return _trimmed(("" if cell.data_type == _FORMULAS_TEXT else cell.value for cell in row), None)
+    @classmethod
+    def of(cls, sheet: Any) -> "_Worksheet":
+        values, styles = [], []
+        for row in sheet.rows:
+            values.append(_trimmed(("" if cell.data_type == _FORMULAS_TEXT else cell.value for cell in row), None))
+            styles.append(tuple(None if cell.value is None else cell.style_array for cell in row))
+        return cls(list(_trimmed(values, ())), styles)
 
+    def cells(self) -> Iterator[list[object]]:
+        """Row by row, what each cell holds with its style. An array formula counts by its text and its range."""
+        for row in zip(self.values, self.styles, strict=False):
+            pairs = zip(*row, strict=False)
+            yield [None if value is None else (getattr(value, "__dict__", value), style) for value, style in pairs]
+
+
+def _sheets(content: bytes) -> tuple[dict[str, _Worksheet], datetime]:
+    """Each worksheet as it was last calculated, and the day from which its dates count."""
     with _opened(content, calculated=True) as book:
-        return {sheet.title: list(_trimmed(map(values, sheet.rows), ())) for sheet in book.worksheets}, book.epoch
+        return {sheet.title: _Worksheet.of(sheet) for sheet in book.worksheets}, book.epoch
 
 
-def _as_typed(content: bytes, name: str) -> list[tuple[Any, ...]]:
-    """What each cell holds, a formula as such, with its style. An empty cell is None."""
-
-    def described(cell: Any) -> object:
-        is_empty = cell.value is None
-        return None if is_empty else (getattr(cell.value, "__dict__", cell.value), cell.style_array)
-
+def _as_typed(content: bytes, name: str) -> _Worksheet:
     with _opened(content, calculated=False) as book:
-        return [_trimmed(map(described, row), None) for row in book[name].rows]
+        return _Worksheet.of(book[name])
 
 
-def _formulas_without_a_number(content: bytes, name: str, rows: list[tuple[Any, ...]]) -> dict[tuple[int, int], Any]:
+def _formulas_without_a_number(typed: _Worksheet, calculated: _Worksheet) -> dict[tuple[int, int], Any]:
     """By line and column, the result of each formula that looks empty: "", or None if the file does not hold it."""
-    typed = _as_typed(content, name) if has_references(content) else []
-    results = {(line, column): cell for line, row in enumerate(rows, 1) for column, cell in enumerate(row)}
-    places = ((line, column) for line, row in enumerate(typed, 1) for column, cell in enumerate(row) if cell)
-    return {place: results.get(place) for place in places if results.get(place) in (None, "")}
+    rows = enumerate(zip_longest(typed.values, calculated.values, fillvalue=()), 1)
+    cells = ((line, column, *pair) for line, row in rows for column, pair in enumerate(zip_longest(*row)))
+    return {(line, column): result for line, column, text, result in cells if text and result in (None, "")}
 
 
 def _choose(sheets: dict[str, list[tuple[Any, ...]]], wanted: str | None) -> str:
@@ -119,8 +128,10 @@ def _write_marks(path: Path, rows: list[tuple[Any, ...]], sheet: Sheet, changes:
 def read_workbook(path: Path, options: ReadOptions) -> Data:
     require_memory(_BYTES_FOR_A_BYTE * path.stat().st_size, "reading this workbook")
     content = path.read_bytes()
-    sheets, epoch = _sheets(content)
+    calculated, epoch = _sheets(content)
+    sheets = {title: each.values for title, each in calculated.items()}
     name = _choose(sheets, options.var)
+    typed = _as_typed(content, name) if has_references(content) else calculated[name]
     width = max(map(len, sheets[name]), default=0)
     require_memory(
         _BYTES_FOR_A_CELL * width * len(sheets[name]), f"a sheet of {len(sheets[name])} rows and {width} columns"
@@ -141,12 +152,10 @@ def read_workbook(path: Path, options: ReadOptions) -> Data:
         notes.insert(0, f"the sheet is {name!r}, of {', '.join(map(repr, sheets))}; --var chooses another")
 
     def changed_cells(written: Path, gaps: Array) -> Iterator[str]:
-        before, after = (_as_typed(each, name) for each in (content, written.read_bytes()))
-        return sheet.layout.changed_cells(
-            sheet.layout.paired(enumerate(_trimmed(before, ()), 1), _trimmed(after, ())), gaps
-        )
+        later = _as_typed(written.read_bytes(), name)
+        return sheet.layout.changed_cells(sheet.layout.paired(enumerate(typed.cells(), 1), later.cells()), gaps)
 
-    formulas = _formulas_without_a_number(content, name, rows)
+    formulas = _formulas_without_a_number(typed, calculated[name])
     no_gaps = {*formulas, *merged_away(content, name, len(rows), width)}
     outside = sheet.holds(no_gaps) & np.isnan(sheet.meaning.values) if no_gaps else None
     uncalculated = {place for place, result in formulas.items() if result is None}

@@ -4,9 +4,10 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import Future, as_completed
-from contextlib import suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from operator import methodcaller
 from typing import TYPE_CHECKING
@@ -42,26 +43,39 @@ def _prepare_worker() -> None:
     import_module("tubalcli.sweep.assignment")  # loading the libraries does not count towards the timeout
 
 
+def _stop(pool: ProcessPool) -> None:
+    pool.stop()
+    pool.join()
+
+
+def _reason(future: "Future[str | None]", assignment: "Assignment", timeout: float | None) -> str | None:
+    try:
+        return future.result()
+    except TimeoutError:
+        return assignment.fail(f"it timed out after {timeout:g} s")
+    except ProcessExpired as death:
+        return assignment.fail(f"its worker died with status {death.exitcode}; out of memory?")
+    except BrokenExecutor:
+        return assignment.fail("its worker died before it began; out of memory?")
+
+
 def run_locally(
     assignments: Sequence["Assignment"], jobs: int, threads: int, timeout: float | None
 ) -> Generator[tuple["Assignment", str | None], None, None]:
-    """Each assignment as it ends, with the reason if it failed. Closing the generator stops every worker."""
-    workers = max(min(jobs, len(assignments)), 1)
-    pool = ProcessPool(workers, initializer=_prepare_worker, context=multiprocessing.get_context("spawn"))
-    try:
-        perform = methodcaller("perform", threads)
-        running: dict[Future[str | None], Assignment] = {
-            pool.schedule(perform, [each], timeout=timeout): each for each in assignments
-        }
-        for future in as_completed(running):
-            assignment = running[future]
-            try:
-                reason = future.result()
-            except TimeoutError:
-                reason = assignment.fail(f"it timed out after {timeout:g} s")
-            except ProcessExpired as death:
-                reason = assignment.fail(f"its worker died with status {death.exitcode}; out of memory?")
-            yield assignment, reason
-    finally:
-        pool.stop()
-        pool.join()
+    """Each assignment as it ends, with the reason if it failed. Closing the generator stops every worker.
+
+    Each worker is a pool of its own. One that dies between two runs would break a pool that it shared.
+    """
+    waiting, idle, context = deque(assignments), list[ProcessPool](), multiprocessing.get_context("spawn")
+    running: dict[Future[str | None], tuple[Assignment, ProcessPool]] = {}
+    with ExitStack() as pools:
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                if not (idle and (pool := idle.pop()).active):
+                    pools.callback(_stop, pool := ProcessPool(1, initializer=_prepare_worker, context=context))
+                future = pool.schedule(methodcaller("perform", threads), [waiting[0]], timeout=timeout)
+                running[future] = waiting.popleft(), pool
+            for done in wait(running, return_when=FIRST_COMPLETED).done:
+                assignment, pool = running.pop(done)
+                idle.append(pool)
+                yield assignment, _reason(done, assignment, timeout)
