@@ -20,9 +20,10 @@ nav:
   - Tutorials:
       - tutorials/repair-a-picture.md
       - tutorials/reproduce-a-table.md
+      - tutorials/your-own-model.md
       - tutorials/your-own-penalty.md
       - tutorials/fill-a-table.md
   - Understanding: [background.md, choosing.md, glossary.md]
   - Filling your data: [fill.md, tables.md, gaps.md, formats.md, large.md]
-  - Doing research: [data.md, specs.md, reports.md, plugins.md, clusters.md, papers.md]
+  - Doing research: [data.md, specs.md, reports.md, models.md, measurements.md, plugins.md, clusters.md, papers.md]
   - Reference: [commands.md, methods.md, metrics.md, python.md, api.md, speed.md, architecture.md]

@@ -11,6 +11,7 @@ from griffe import Docstring, DocstringSection
 
 import tubalcli
 import tubalcli.algebra
+import tubalcli.optim
 
 _HEAD = """# API reference
 
@@ -20,7 +21,7 @@ These names are public, and keep working in later releases. [Python](python.md) 
 
 
 def public_names() -> dict[str, Any]:
-    modules = (tubalcli, tubalcli.algebra)
+    modules = (tubalcli, tubalcli.optim, tubalcli.algebra)
     return {f"{module.__name__}.{name}": getattr(module, name) for module in modules for name in module.__all__}
 
 

@@ -17,6 +17,7 @@ LAYERS = [
     {"run"},
     {"methods"},
     {"solver"},
+    {"optim", "validation"},
     {"problem"},
     {"metrics", "formats", "damage"},
     {"algebra"},
@@ -48,7 +49,7 @@ def test_a_module_keeps_to_its_layer(path):
     part, tree = part_of(path), ast.parse(path.read_text("utf-8"))
     for other in set(imported_parts(tree)) - {part, "__version__"}:
         assert depth(other) > depth(part) or depth(other) == depth(part) == 0, f"{part} imports {other}"
-    if part in ("methods", "solver", "problem", "metrics", "damage", "algebra"):
+    if part in ("methods", "solver", "optim", "validation", "problem", "metrics", "damage", "algebra"):
         assert not {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & {"print", "open", "Path"}
 
 

@@ -48,7 +48,10 @@ def follow(tubal, page):
     return outcomes
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorials/fill-a-table.md", "docs/tutorials/your-own-penalty.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", *(f"docs/tutorials/{name}.md" for name in ("fill-a-table", "your-own-penalty", "your-own-model"))],
+)
 def test_a_page_runs_as_typed_in_an_empty_folder(tubal, page):
     follow(tubal, ROOT / page)
 
@@ -124,10 +127,13 @@ def test_the_example_specs_run(tubal, text):
     assert {row["status"] for row in rows_of("out")} == {"done"}
 
 
-@pytest.mark.parametrize("code", blocks("python", [ROOT / "docs/python.md", ROOT / "docs/background.md"]))
+@pytest.mark.parametrize(
+    "code", blocks("python", [ROOT / f"docs/{name}.md" for name in ("python", "background", "models", "measurements")])
+)
 def test_the_python_examples_run(code):
     assert "assert " in code
-    exec(code, {})
+    with patch.dict(DECLARED):
+        exec(code, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

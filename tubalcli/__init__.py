@@ -8,14 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tubalcli.base.errors import InputError
-    from tubalcli.methods.api import complete, recover
-    from tubalcli.methods.own.declaration import method, penalty
+    from tubalcli.methods.api import complete, reconstruct, recover
+    from tubalcli.methods.own.declaration import method, model, penalty
     from tubalcli.methods.rows.imputer import Imputer
     from tubalcli.problem.result import Result
     from tubalcli.run.plugins.external import external
 
 __version__ = "0.2.0"
-__all__ = ["Imputer", "InputError", "Result", "complete", "external", "method", "penalty", "recover"]
+__all__ = [
+    "Imputer",
+    "InputError",
+    "Result",
+    "complete",
+    "external",
+    "method",
+    "model",
+    "penalty",
+    "reconstruct",
+    "recover",
+]
 
 # Resolved on first use, so that `tubal --help` does not load NumPy.
 _HOMES = {
@@ -25,6 +36,8 @@ _HOMES = {
     "complete": "tubalcli.methods.api",
     "external": "tubalcli.run.plugins.external",
     "method": "tubalcli.methods.own.declaration",
+    "model": "tubalcli.methods.own.declaration",
+    "reconstruct": "tubalcli.methods.api",
     "penalty": "tubalcli.methods.own.declaration",
     "recover": "tubalcli.methods.api",
 }

@@ -14,8 +14,8 @@ from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import make_transform
 from tubalcli.base import threads
 from tubalcli.base.threads import spread, use_threads
+from tubalcli.optim.regularisers import lowering
 from tubalcli.solver import admm
-from tubalcli.solver.admm import lowering
 
 
 def plain(stack, threshold):

@@ -10,7 +10,7 @@ from tubalcli.base.arrays import rms
 from tubalcli.damage.masks import make_mask
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.folds.splitter import split
+from tubalcli.validation.folds.splitter import split
 
 
 def folds_of(observed, roles, share=None):

@@ -211,5 +211,5 @@ def test_pstnn_loses_nothing_to_a_rough_spectral_map_in_holes(monkeypatch):
         return sum(relative_error(tubalcli.complete(truth, mask, "pstnn").estimate, truth) for mask in masks)
 
     rough = error()
-    monkeypatch.setattr("tubalcli.solver.workspace.LOOSE", 0.0)
+    monkeypatch.setattr("tubalcli.optim.workspace.LOOSE", 0.0)
     assert rough < 1.035 * error()

@@ -20,7 +20,7 @@ from tubalcli.methods.auto.race import Race
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.folds.splitter import split
+from tubalcli.validation.folds.splitter import split
 
 PRIOR, RIVAL = Kriging(is_prior=True), Smooth()
 

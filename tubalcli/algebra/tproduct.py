@@ -1,12 +1,14 @@
 """The t-product, the t-SVD, and the ranks and norms that they induce, in double precision."""
 
+from collections.abc import Callable
+
 import numpy as np
 import numpy.typing as npt
 
 from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd, svd_values
-from tubalcli.algebra.transforms import Spectrum, Transform, make_transform
+from tubalcli.algebra.transforms import Spectrum, Transform, transform_from
 from tubalcli.base.arrays import Array, adjoint
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.threads import use_threads
@@ -15,11 +17,11 @@ from tubalcli.base.threads import use_threads
 class _Domain:
     """The transform domain of tensors that share their tubes with `like`."""
 
-    def __init__(self, like: npt.ArrayLike, transform: str, tube_axis: int) -> None:
-        if transform == "learned":
+    def __init__(self, like: npt.ArrayLike, transform: str | npt.ArrayLike, tube_axis: int) -> None:
+        if isinstance(transform, str) and transform == "learned":
             raise InputError("the learned transform exists only inside a solve; use fft or dct")
         self.layout = Layout(np.shape(like), tube_axis)
-        self.transform: Transform = make_transform(transform, self.layout.tube)
+        self.transform: Transform = transform_from(transform, self.layout.tube)
         self._tube_axis = tube_axis
 
     def stack(self, tensor: npt.ArrayLike) -> Array:
@@ -157,15 +159,15 @@ def t_svd(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1)
     return domain.tensor(*us), domain.tensor(*diagonals), domain.tensor(*map(adjoint, vhs))
 
 
-def singular_values(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1) -> Array:
+def singular_values(tensor: npt.ArrayLike, *, transform: str | npt.ArrayLike = "fft", tube_axis: int = -1) -> Array:
     """Compute the singular values of every slice in the transform domain.
 
     Parameters
     ----------
     tensor : array_like
         A real tensor, n1 x n2 x n3 or of a higher order.
-    transform : "fft" or "dct"
-        The transform along the tubes.
+    transform : "fft", "dct" or array_like
+        The transform along the tubes, or its orthogonal matrix.
     tube_axis : int
         The axis that the tubes run along.
 
@@ -329,7 +331,11 @@ def spectral_norm(tensor: npt.ArrayLike, *, transform: str = "fft", tube_axis: i
 
 
 def weighted_svt(
-    tensor: npt.ArrayLike, thresholds: npt.ArrayLike, *, transform: str = "fft", tube_axis: int = -1
+    tensor: npt.ArrayLike,
+    thresholds: npt.ArrayLike | Callable[[Array], npt.ArrayLike],
+    *,
+    transform: str | npt.ArrayLike = "fft",
+    tube_axis: int = -1,
 ) -> Array:
     """Lower each singular value by its threshold, and not below zero.
 
@@ -337,11 +343,12 @@ def weighted_svt(
     ----------
     tensor : array_like
         A real tensor, n1 x n2 x n3 or of a higher order.
-    thresholds : array_like
+    thresholds : array_like or callable
         One number, which gives the proximal map of that multiple of TNN; or one for each position; or an array
-        shaped like `singular_values(tensor)`, in which conjugate slices agree.
-    transform : "fft" or "dct"
-        The transform along the tubes.
+        shaped like `singular_values(tensor)`, in which conjugate slices agree. A function gets an array of
+        singular values, and gives the threshold of each.
+    transform : "fft", "dct" or array_like
+        The transform along the tubes, or its orthogonal matrix. A multiple of one counts as the orthonormal one.
     tube_axis : int
         The axis that the tubes run along.
 
@@ -360,6 +367,8 @@ def weighted_svt(
     domain = _Domain(tensor, transform, tube_axis)
     stack, slice_of = domain.stack(tensor), domain.transform.slice_of
     spectral = SpectralMap(domain.transform, *stack.shape[1:])
+    if callable(thresholds):
+        thresholds = thresholds(singular_values(tensor, transform=transform, tube_axis=tube_axis))
     try:
         full = np.broadcast_to(np.asarray(thresholds, float).T, (len(stack), min(stack.shape[1:])))
     except ValueError:

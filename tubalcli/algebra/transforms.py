@@ -15,6 +15,7 @@ import scipy.fft
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.orthogonal import as_transform
 from tubalcli.base.threads import BLOCK, pieces, spread
 
 LONGEST_LEARNED = 1024
@@ -187,3 +188,12 @@ def make_transform(name: str, tube: Shape) -> Transform:
         return Learned(tube)
     transform = TRANSFORMS[name](tube)
     return Tabulated(transform) if transform.length <= _LONGEST_MATRIX else transform
+
+
+def transform_from(value: object, tube: Shape) -> Transform:
+    """From a name, an orthogonal matrix, or the file of one."""
+    chosen = as_transform(np.asarray(value) if isinstance(value, list | tuple) else value, TRANSFORMS)
+    if isinstance(chosen, str):
+        return make_transform(chosen, tube)
+    chosen.admit(prod(tube))
+    return Given(tube, chosen.rows)

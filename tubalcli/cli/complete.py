@@ -49,6 +49,14 @@ def complete(
             help="gaussian:0.05, salt-pepper:0.1, outliers:0.2, stripes:0.2 or dead-lines:0.05. Repeats add up.",
         ),
     ] = None,
+    measure: Annotated[str | None, o.text("KIND", "Measure in place of a mask: gaussian, snapshot or fourier.")] = None,
+    operator: Annotated[
+        str | None, o.text("FILE", "INPUT holds measurements, through these masks or this matrix.")
+    ] = None,
+    operator_var: Annotated[str | None, o.text("NAME", "The variable in the operator's file.")] = None,
+    foreground: Annotated[
+        str | None, o.text("FILE", "Split whole data, and score its sparse part by this mask.")
+    ] = None,
     seed: o.Seed = 0,
     holdout: Annotated[str | None, o.text("SHARE", "Estimate the error on this share of the observed entries.")] = None,
     truth: Annotated[str | None, o.text("FILE", "Score against this file.")] = None,
@@ -69,7 +77,7 @@ def complete(
 ) -> None:
     """Fill one array's gaps, and score the result where the truth is known."""
     from tubalcli.damage.recipe import Damage
-    from tubalcli.methods.table import DEFAULT, find_method
+    from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS, find_method
     from tubalcli.metrics.conventions import Conventions
     from tubalcli.report.lettering import undrawable
     from tubalcli.report.pictures.comparison import draw_comparison
@@ -84,15 +92,18 @@ def complete(
         truth=truth,
         truth_var=truth_var,
         score_var=score_var,
+        operator=operator,
+        operator_var=operator_var,
+        foreground=foreground,
         roles=roles,
         keep_empty=keep_empty,
         max_gap=max_gap,
         alone=alone,
         **reading,
     )
-    damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise or None)
+    damage = o.settings(Damage, mask_type=mask_type, sampling_rate=sampling_rate, noise=noise or None, measure=measure)
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
-    method = method or ("ir-ttnn" if penalty else DEFAULT)
+    method = method or ("ir-ttnn" if penalty else DEFAULT_FOR_OPERATORS if measure or operator else DEFAULT)
     parameters = o.parameters(pairs, penalty=penalty, holdout=holdout, interval=interval)
     asked = Solving(find_method(method, parameters), parameters, tile, in_pieces=bool(tile or scheduler))
     prepared = Request(source, damage, seed, asked, conventions).prepare(out or Path(), str if quiet else say)
@@ -114,5 +125,5 @@ def complete(
         _summarise(record, folder)
     if as_json:
         print(to_json(record), end="")
-    elif not quiet and prepared.has_truth:
+    elif not quiet and any(value is not None for value in record["metrics"].values()):
         print_table(metric_rows(record["metrics"], record["metric_notes"], record["conventions"]))

@@ -84,15 +84,15 @@ def metric_rows(
     metrics: Mapping[str, Any], notes: Mapping[str, str], conventions: Mapping[str, Any]
 ) -> list[tuple[str, str]]:
     """Each metric's name, and its value with its convention, or why it has none."""
-    from tubalcli.metrics.conventions import OF_CUBES, OF_INTERVALS
+    from tubalcli.metrics.conventions import OF_CUBES, OF_INTERVALS, OF_SPLITS
 
-    rows = []
+    rows, is_a_split = [], metrics.get("auc") is not None
     for name, value in metrics.items():
-        if value is None and name in (*OF_INTERVALS, *OF_CUBES):
+        if value is None and (is_a_split or name in (*OF_INTERVALS, *OF_CUBES, *OF_SPLITS)):
             continue
         if value is None:
             rows.append((name, f"none: {notes[name]}"))
-        elif name in conventions["in_words"]:
+        elif name in conventions.get("in_words", ()):
             rows.append((name, f"{metric_words(name, value)}  ({conventions['in_words'][name]})"))
         else:
             rows.append((name, metric_words(name, value)))

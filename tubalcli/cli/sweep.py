@@ -20,7 +20,7 @@ def _print_plan(surveyed: list["Progress"]) -> None:
     lines: list[tuple[object, ...]] = [("status", "dataset", "mask", "rate", "noise", "method", "seed")]
     for each in surveyed[:_MOST_LISTED]:
         cell, damage = each.cell, each.cell.run.damage
-        how = (damage.mask_type or "given", damage.sampling_rate or "-", damage.noise or "-")
+        how = (damage.kind or "given", damage.sampling_rate or "-", damage.noise or "-")
         lines.append((each.status, cell.dataset, *how, cell.label, cell.run.seed))
     print_table(lines)
     if len(surveyed) > _MOST_LISTED:

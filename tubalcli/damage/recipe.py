@@ -1,9 +1,9 @@
 """The settings that say how an experiment damages its data."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import Settings, share
@@ -21,6 +21,7 @@ DEFAULT_RATES = {
     "blackouts": 0.9,
     "clouds": 0.7,
 }
+OPERATORS = ("gaussian", "snapshot", "fourier")
 NOISE_KINDS = ("gaussian", "salt-pepper", "outliers", "stripes", "dead-lines")
 NOISE_JOINT = "+"  # between the terms of a sum
 _SECOND_LEVELS = {"outliers": "the outliers' SNR in dB, such as 3", "stripes": "their largest offset, such as 0.25"}
@@ -30,6 +31,12 @@ def _mask_type(value: Any) -> str:
     if (name := str(value).lower()) not in DEFAULT_RATES:
         raise unknown("mask type", value, DEFAULT_RATES)
     return name
+
+
+def _measure(value: Any) -> str | None:
+    if (name := str(value).lower()) not in (*OPERATORS, "none"):
+        raise unknown("measure", value, OPERATORS)
+    return None if name == "none" else name
 
 
 def _noise(value: Any) -> str | None:
@@ -61,10 +68,22 @@ class Damage(Settings):
     mask_type: Annotated[str, BeforeValidator(_mask_type)] | None = None
     sampling_rate: Annotated[float, BeforeValidator(lambda value: share(value, "sampling_rate"))] | None = None
     noise: Annotated[str | None, BeforeValidator(_noise)] = None
+    measure: Annotated[str | None, BeforeValidator(_measure)] = None  # an operator in place of a mask
+
+    @model_validator(mode="after")
+    def _one_operator(self) -> Self:
+        if self.measure and self.mask_type:
+            raise InputError("measure takes the place of mask_type; give one of the two")
+        return self
+
+    @property
+    def kind(self) -> str | None:
+        """The mask's or the operator's name."""
+        return self.mask_type or self.measure
 
     def resolved(self, *, has_gaps: bool) -> "Damage":
         """With the defaults filled in. Data with gaps of its own loses no more, unless that is asked for."""
-        if has_gaps and self.mask_type is None and self.sampling_rate is None:
+        if self.measure or (has_gaps and self.mask_type is None and self.sampling_rate is None):
             return self
         kind = self.mask_type or "entries"
         return Damage(mask_type=kind, sampling_rate=self.sampling_rate or DEFAULT_RATES[kind], noise=self.noise)

@@ -21,13 +21,15 @@ from tubalcli.formats.memory import Given, from_memory
 from tubalcli.formats.options import ReadOptions
 from tubalcli.methods.papers import ir_ttnn
 from tubalcli.methods.papers.monotone import Descent, Loss
-from tubalcli.methods.table import DEFAULT, find_method, with_any_own_penalty
+from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS, find_method, require_operators, with_any_own_penalty
+from tubalcli.optim.measured import Measured
+from tubalcli.optim.operators import Operator
+from tubalcli.optim.schedule import FIRST_THRESHOLD
 from tubalcli.problem.posing.entries import EMPTY_WORDS, Entries, Wishes
 from tubalcli.problem.posing.pose import pose
 from tubalcli.problem.result import Result
-from tubalcli.solver.driver import Callback, admit, drive, solve
+from tubalcli.solver.driver import Callback, admit, drive, solve, solve_measured
 from tubalcli.solver.method import Step
-from tubalcli.solver.schedule import FIRST_THRESHOLD
 
 _PROBE = 1e-3  # the share of the loss that the step which measures its curvature takes off
 
@@ -146,6 +148,60 @@ def _as_given(result: Result, given: Given) -> Result:
     )
 
 
+def reconstruct(
+    measured: npt.ArrayLike,
+    operator: Operator,
+    method: str = DEFAULT_FOR_OPERATORS,
+    *,
+    scored: bool = False,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    **parameters: Any,
+) -> Result:
+    """Find an array from linear measurements of it.
+
+    Parameters
+    ----------
+    measured : array_like
+        The measurements, as `operator.apply` gives them.
+    operator : Linear, Snapshot or Fourier
+        How they were taken. These are in `tubalcli.optim`.
+    method : str
+        One of the four papers' methods, `tctv`, a declared model, or another that takes operators.
+    scored : bool
+        Whether you will compare the result with a truth, as in `complete`.
+    threads : int, optional
+        The most threads to use.
+    callback : callable, optional
+        It is called after each step, as in `complete`.
+    **parameters
+        The method's own. `sigma` is the deviation of the noise in each measurement, or in each of its two parts.
+
+    Returns
+    -------
+    Result
+        Its `estimate` is the array.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> from tubalcli.optim import Linear
+    >>> rng = np.random.default_rng(0)
+    >>> truth = np.outer(rng.random(10), rng.random(10))
+    >>> operator = Linear(rng.standard_normal((60, 100)), truth.shape)
+    >>> np.allclose(tubalcli.reconstruct(operator.apply(truth), operator, "tnn").estimate, truth, atol=1e-3)
+    True
+    """
+    if not isinstance(operator, Operator):
+        raise InputError(
+            "the operator must be a Linear, a Snapshot or a Fourier; wrap a matrix as Linear(matrix, shape)"
+        )
+    require_operators(chosen := find_method(method, parameters))
+    resolved = chosen.resolve(parameters)
+    problem = Measured(measured, operator, resolved.noise_level, is_scored=scored)
+    return _announced(solve_measured(chosen, problem, resolved, threads=threads, callback=callback))
+
+
 def recover(
     loss: Loss,
     shape: Sequence[int],
@@ -184,8 +240,8 @@ def recover(
     """
     p = with_any_own_penalty(ir_ttnn.METHOD, parameters).resolve({"scheme": "monotone", "tol": 1e-4, **parameters})
     assert isinstance(p, ir_ttnn.IrTtnn)
-    if p.scheme != "monotone" or p.sigma:
-        raise InputError("a loss of your own needs scheme=monotone, and lam_ratio in place of sigma")
+    if p.scheme != "monotone" or p.sigma or p.outliers != "keep":
+        raise InputError("a loss of your own needs scheme=monotone, and lam_ratio in place of sigma or outliers")
     admit(ir_ttnn.METHOD, tuple(shape), p)
     steps = _descend(loss, Layout(tuple(shape), p.tube_axis), p)
     return _announced(drive(steps, p, lambda step: (np.array(step.estimate()), None), [], threads, callback)[0])

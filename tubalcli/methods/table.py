@@ -6,7 +6,7 @@ from typing import Any
 from tubalcli.algebra.penalties import PENALTIES, table_name
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import SettingError
-from tubalcli.methods.names import NAMES, built_in, plain
+from tubalcli.methods.names import NAMES, built_in, ours, plain
 from tubalcli.methods.own.declaration import DECLARED, DECLARED_PENALTIES, Declared, methods_in, penalties_in
 from tubalcli.methods.own.installed import installed_methods
 from tubalcli.methods.own.penalty import OwnPenalty, with_penalty
@@ -14,6 +14,7 @@ from tubalcli.methods.papers.ir_ttnn import Reweighting
 from tubalcli.solver.method import Method
 
 DEFAULT = "auto"
+DEFAULT_FOR_OPERATORS = "tctv"
 _HINT = "For your own, add --plugin FILE.py"
 
 _of_plugins: dict[str, Method] = {}  # those of the command's `--plugin` files, by their plain spelling
@@ -43,26 +44,32 @@ def find_method(spelling: str, parameters: Mapping[str, Any] | None = None) -> M
     return with_any_own_penalty(_named(spelling), parameters or {})
 
 
+def require_operators(method: Method) -> None:
+    if not method.takes_operators:
+        able = ", ".join(name for name in NAMES if ours(name).takes_operators)
+        raise InputError(f"{method.name} only fills gaps. For other measurements use {able}, or a @tubalcli.model")
+
+
 def with_any_own_penalty(method: Method, parameters: Mapping[str, Any]) -> Method:
     penalty = parameters.get("penalty")
     if issubclass(method.parameters, Reweighting) and isinstance(penalty, str) and not table_name(penalty):
-        return with_penalty(method, _own_penalty(penalty))
+        return with_penalty(method, own_penalty(penalty))
     return method
 
 
 def _named(spelling: str) -> Method:
     """A user's own method goes before ours. It takes our other spellings too, so that a name means one method."""
-    key, ours = plain(spelling), built_in(spelling)
+    key, built = plain(spelling), built_in(spelling)
     if method := _of_plugins.get(key) or DECLARED.get(key):
         return method
     own, faults = own_methods(spelling)
-    if found := own.get(key) or (ours and own.get(plain(ours.name), ours)):
+    if found := own.get(key) or (built and own.get(plain(built.name), built)):
         return found
     refusal = unknown("method", spelling, [*NAMES, *(method.name for method in own.values())])
     raise InputError(". ".join([str(refusal), *(faults or [_HINT])]))
 
 
-def _own_penalty(spelling: str) -> OwnPenalty:
+def own_penalty(spelling: str) -> OwnPenalty:
     key = plain(spelling)
     if penalty := _penalties_of_plugins.get(key) or DECLARED_PENALTIES.get(key):
         return penalty

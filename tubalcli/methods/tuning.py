@@ -15,8 +15,8 @@ from tubalcli.base.rules import ColumnRule
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.driver import solve
-from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.method import Method
+from tubalcli.validation.folds.splitter import split
 
 Choices = Mapping[str, Sequence[Any]]
 

@@ -9,7 +9,19 @@ from tubalcli.base.settings import Settings
 IN_GAPS = ("mae_missing", "rmse_missing", "mape_missing")
 OF_INTERVALS = ("coverage", "interval_score")
 OF_CUBES = ("sam", "ergas")
-METRICS = ("psnr", "ssim", "fsim", "rel_error", "psnr_missing", "rel_error_missing", *IN_GAPS, *OF_INTERVALS, *OF_CUBES)
+OF_SPLITS = ("auc", "f_measure")
+METRICS: tuple[str, ...] = (
+    "psnr",
+    "ssim",
+    "fsim",
+    "rel_error",
+    "psnr_missing",
+    "rel_error_missing",
+    *IN_GAPS,
+    *OF_INTERVALS,
+    *OF_CUBES,
+)
+METRICS += OF_SPLITS
 
 _PEAKS = {"range": "the range", "max": "the maximum"}
 _PSNR_SCOPES = {"whole": "whole array", "missing": "missing entries", "bands": "mean over bands or frames"}
@@ -48,4 +60,4 @@ def metric_text(name: str, value: float, like: float | None = None) -> str:
         return f"{value:.4f}" if (value if like is None else like) >= 0.01 else f"{value:.2e}"
     if name in (*IN_GAPS, *OF_INTERVALS, *OF_CUBES):
         return f"{value:.4g}"
-    return f"{value:.4f}" if "sim" in name else f"{value:.2f}"
+    return f"{value:.4f}" if "sim" in name or name in OF_SPLITS else f"{value:.2f}"

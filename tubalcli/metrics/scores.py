@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.metrics.conventions import METRICS
+from tubalcli.metrics.conventions import METRICS, OF_SPLITS
 
 
 @dataclass
@@ -14,7 +14,7 @@ class Scores:
     """`metrics` holds None where a metric is undefined, and `notes` the reason."""
 
     metrics: dict[str, float | None] = field(default_factory=lambda: dict.fromkeys(METRICS))
-    notes: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=lambda: dict.fromkeys(OF_SPLITS, "no foreground is given"))
     conventions: dict[str, Any] = field(default_factory=dict)
     per_frame: dict[str, Array] = field(default_factory=dict)
 

@@ -99,6 +99,10 @@ class Problem:
         return ~self.observed if self.empty is None else ~(self.observed | self.empty)
 
     @property
+    def count(self) -> int:
+        return self.entries.size
+
+    @property
     def rate(self) -> float:
         return self.entries.size / self.observed.size
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from tubalcli.base.planes import has_several_planes
 from tubalcli.damage import outages
+from tubalcli.damage.recipe import OPERATORS
 from tubalcli.report.labels import joined, labelled, phrase
 from tubalcli.spec.labels import named_parameters, value_text, without_parameters
 from tubalcli.spec.layouts import MEASURES, METHOD
@@ -28,26 +29,28 @@ _OF_REAL_GAPS = {
     "interval_score": "interval score",
 }
 _OF_CUBES = {"sam": "SAM", "ergas": "ERGAS"}
+_OF_SPLITS = {"auc": "AUC", "f_measure": "F-measure"}
 _ON_REQUEST = {"psnr_missing": "PSNR in gaps", "rel_error_missing": "RelError in gaps"}
-TITLES = {**_OF_PICTURES, **_OF_CUBES, **_OF_REAL_GAPS, **_ON_REQUEST, "seconds": "time (s)"}
+TITLES = {**_OF_PICTURES, **_OF_CUBES, **_OF_REAL_GAPS, **_OF_SPLITS, **_ON_REQUEST, "seconds": "time (s)"}
 _IN_THE_DATAS_UNIT = ("rmse_missing", "mae_missing", "interval_score")
 UNRANKED = ("coverage", "seconds")  # more coverage is no better than less, and times follow the machine's load
 
 
 def lower_is_better(measure: str) -> bool:
-    return not measure.startswith(("psnr", "ssim", "fsim"))
+    return not measure.startswith(("psnr", "ssim", "fsim", *_OF_SPLITS))
 
 
 class Setting(NamedTuple):
     """What the runs of one table or figure have in common."""
 
     block: str
-    mask_type: str | None
+    mask_type: str | None  # or the kind of measurements
     noise: str | None
 
     @property
     def words(self) -> str:
-        mask = f"mask: {self.mask_type}" if self.mask_type else "given gaps"
+        word = "measurements" if self.mask_type in OPERATORS else "mask"
+        mask = f"{word}: {self.mask_type}" if self.mask_type else "given gaps"
         return joined(", ", [self.block, mask, self.noise or ""])
 
 
@@ -68,7 +71,7 @@ class Row:
         found = {**progress.record.get("metrics", {}), "seconds": progress.record.get("seconds")}
         values = {name: None if found.get(name) is None else float(found[name]) for name in MEASURES}
         block, dataset, label = (labelled(value_on(cell, a), cell.latex.get(a)) for a in ("block", "dataset", METHOD))
-        setting = Setting(block, damage.mask_type, damage.noise)
+        setting = Setting(block, damage.kind, damage.noise)
         return cls(progress, setting, dataset, damage.sampling_rate, label, cell.run.seed, values, asked)
 
     @property

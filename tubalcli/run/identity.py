@@ -47,5 +47,5 @@ class Run(Settings):
     @property
     def folder_name(self) -> str:
         damage = self.damage
-        mask = f"{damage.mask_type}{damage.sampling_rate:g}" if damage.mask_type else "gaps"
+        mask = (damage.kind or "gaps") + (f"{damage.sampling_rate:g}" if damage.sampling_rate else "")
         return f"{safe_name(self.source.stem)}-{self.method}-{mask}-seed{self.seed}-{self.hash}"

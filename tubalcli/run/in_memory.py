@@ -1,12 +1,13 @@
 """A dataset that fits in memory: how it is solved and scored."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from tubalcli.base.arrays import Array, Shape, norm
+from tubalcli.base.planes import frames
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import thread_count
 from tubalcli.formats.audit.check import Piece
@@ -14,9 +15,11 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.methods.tuning import Tuning, tune
 from tubalcli.metrics.conventions import Conventions
+from tubalcli.metrics.foreground import score_foreground
 from tubalcli.metrics.score import score
 from tubalcli.metrics.scores import Scores
 from tubalcli.metrics.sums import Interval
+from tubalcli.optim.measured import Measured
 from tubalcli.problem.posing.helpers import without_helpers
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.regions import whole
@@ -29,7 +32,7 @@ from tubalcli.run.inputs import RunInput
 from tubalcli.run.outputs import rehearse, write_filled, write_outputs
 from tubalcli.run.record import estimated_error
 from tubalcli.run.writing import checked
-from tubalcli.solver.driver import solve
+from tubalcli.solver.driver import solve, solve_measured
 from tubalcli.solver.method import Method
 
 
@@ -63,12 +66,19 @@ class InMemory:
         rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval")))
         result, tuning = self._solved(run, output.folder, running, meters_errors="errors" in output.keep)
         chroma = filled_chroma(inputs, running.threads) if "recovered" in output.keep else None
+        if inputs.is_undamaged and result.outliers is not None:  # a split has no truth: the input is not its background
+            inputs = replace(inputs, truth=None)
         interval, turns = None, whole_turns(result.estimate, inputs.truth, result.periods)
         if result.lower is not None and result.upper is not None:
             interval = Interval(result.lower + turns, result.upper + turns, run.parameters["interval"])
         scores = scores_of(
             inputs, result.estimate + turns if np.any(turns) else result.estimate, run.conventions, interval
         )
+
+        if inputs.loaded.foreground is not None:
+            sparse = np.nan_to_num(inputs.given - result.estimate) * inputs.observed
+            framed = (frames(inputs.upright(each), inputs.is_colour) for each in (sparse, inputs.loaded.foreground))
+            score_foreground(scores, *framed)
 
         def write(folder: Path) -> Written:
             write_outputs(folder, inputs, result, scores, output.keep, chroma)
@@ -107,6 +117,11 @@ class InMemory:
 
         tuning = tune(method, inputs.problem, run.parameters, run.tune, threads) if run.tune else None
         parameters = method.resolve(run.parameters | inputs.reveal(run) | (tuning.chosen if tuning else {}))
+        if inputs.measurements:
+            problem = Measured(*inputs.measurements[1:], parameters.noise_level, is_scored=inputs.truth is not None)
+            return replace(
+                solve_measured(method, problem, parameters, threads=threads, callback=watch), roles=inputs.roles
+            ), None
         result = solve(method, self.helped or inputs.problem, parameters, threads=threads, callback=watch)
         return inputs.posed.restored(without_helpers(result) if self.helped else result), tuning
 
@@ -114,7 +129,7 @@ class InMemory:
 def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, interval: Interval | None = None) -> Scores:
     if inputs.truth is None:
         return Scores.without_truth()
-    truth, estimate, observed = map(inputs.upright, (inputs.truth, estimate, inputs.problem.observed))
+    truth, estimate, observed = map(inputs.upright, (inputs.truth, estimate, inputs.observed))
     roles = [inputs.roles[axis] for axis in picture_order(inputs.roles)]
     if interval:
         interval = Interval(inputs.upright(interval.lower), inputs.upright(interval.upper), interval.level)

@@ -19,6 +19,7 @@ from tubalcli.problem.posing.entries import Entries, Wishes
 from tubalcli.problem.posing.pose import Posed, pose
 from tubalcli.problem.problem import Problem
 from tubalcli.run.identity import Run
+from tubalcli.run.measurements import Measurements, take_measurements
 from tubalcli.run.source import Loaded, roles_of
 
 
@@ -40,9 +41,13 @@ class RunInput:
     loaded: Loaded
     posed: Posed
     truth: Array | None  # NaN where it is not known
+    measurements: Measurements | None = None  # what the method gets, if not entries. `posed` is then a first guess
+    is_undamaged: bool = False  # whether an experiment has left all of the data as it is
 
     @classmethod
     def prepare(cls, loaded: Loaded, damage: Damage, seed: int, name: str) -> "RunInput":
+        if damage.measure or loaded.measurements:
+            return cls._measured(loaded, damage, seed, name)
         truth, entries = loaded.truth, loaded.entries
         experiment = partial(_damaged, loaded, damage, seed) if damage.mask_type or damage.noise else None
         try:
@@ -53,7 +58,34 @@ class RunInput:
             truth = entries.data.array if entries.known.all() else np.where(entries.known, entries.data.array, np.nan)
         if truth is not None and posed.problem.empty is not None:
             truth = np.where(posed.problem.empty, np.nan, truth)
-        return cls(loaded, posed, truth)
+        is_undamaged = loaded.truth is None and not damage.noise and posed.problem.rate == 1
+        return cls(loaded, posed, truth, is_undamaged=is_undamaged)
+
+    @classmethod
+    def _measured(cls, loaded: Loaded, damage: Damage, seed: int, name: str) -> "RunInput":
+        data, truth, measurements, hints = loaded.data, loaded.truth, loaded.measurements, loaded.entries.hints
+        if measurements is None:
+            if not loaded.entries.known.all():
+                raise InputError(f"{name} has gaps, and measurements are taken of whole data")
+            hints, truth = roles_of(data, hints), data.array if truth is None else truth
+            measurements = take_measurements(data.array, damage, seed, tuple(map(str, hints)), loaded.bounds)
+        elif damage.mask_type or damage.sampling_rate or damage.noise:
+            raise InputError(f"{name} holds real measurements; leave out mask_type, sampling_rate and noise")
+        elif damage.measure not in (None, measurements.kind):
+            raise InputError(
+                f"by their shapes and types, {name} and its operator are {measurements.kind}, not {damage.measure}"
+            )
+        guess = data.array if loaded.measurements else measurements.first_guess()
+        return cls(loaded, Posed(Problem.select(guess, np.ones(guess.shape, bool), hints), guess), truth, measurements)
+
+    @property
+    def observed(self) -> Array:
+        """The entries that the method is given."""
+        return np.zeros(self.problem.shape, bool) if self.measurements else self.problem.observed
+
+    @property
+    def rate(self) -> float:
+        return self.measurements.rate if self.measurements else self.posed.rate
 
     @classmethod
     def for_a_picture(cls, data: Data, problem: Problem, bounds: Bounds, truth: Array | None) -> "RunInput":
@@ -113,5 +145,8 @@ class RunInput:
         if self.truth is None:
             raise InputError("delta=true needs the truth; add --truth or --noise, or leave delta out")
         observed, p = self.problem.observed, run.parameters["p"]
+        if self.measurements:
+            _, values, operator = self.measurements
+            return {"delta": lp_norm(np.ravel(operator.checked(values) - operator.apply(self.truth)).view(float), p)}
         noise = np.nan_to_num(self.given[observed].astype(float) - self.truth[observed])
         return {"delta": lp_norm(noise, p)}

@@ -40,7 +40,9 @@ def write_outputs(
     if "recovered" in keep and (write_marks := inputs.loaded.data.write_marks):
         write_marks(folder / FILLED_CELLS, inputs.problem.gaps)
     if "arrays" in keep:
-        save_array(folder / "observed.npy", inputs.posed.has_a_value)
+        save_array(folder / "observed.npy", inputs.observed if inputs.measurements else inputs.posed.has_a_value)
+        if inputs.measurements:
+            save_array(folder / "measured.npy", inputs.measurements.values)
         if result.outliers is not None:
             save_array(folder / "outliers.npy", result.outliers)
     if "history" in keep or "errors" in keep:

@@ -40,7 +40,7 @@ def make_record(
         "shape": inputs.problem.shape,
         "roles": result.roles,
         "data_kind": inputs.kind,
-        "sampling_rate": inputs.posed.rate,
+        "sampling_rate": inputs.rate,
         "damage": run.damage.model_dump(),
         "seed": run.seed,
         "iterations": result.iterations,

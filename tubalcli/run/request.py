@@ -12,6 +12,7 @@ from tubalcli.base.limits import memory_limit, require_memory, spare_memory
 from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
+from tubalcli.methods.table import require_operators
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.problem.posing.helpers import with_helpers
 from tubalcli.problem.posing.pose import REVISION, is_plain
@@ -35,7 +36,6 @@ _RESULT_BYTES = 9  # for each entry, on disk: its estimate, and whether it was o
 class Prepared:
     run: Run
     notes: list[str]  # what the user should be told about the input
-    has_truth: bool
     dataset: Dataset
 
 
@@ -71,6 +71,18 @@ class Solving:
         return Layout.of(shape, roles, self.tile, self._needs((1,)))
 
 
+def admit_task(method: Method, parameters: Parameters, source: Source, damage: Damage) -> None:
+    """Refuse a method that cannot take these measurements, or has no sparse part to set beside a foreground."""
+    if damage.measure or source.operator:
+        require_operators(method)
+    if source.foreground and (
+        getattr(parameters, "outliers", None) != "replace" or getattr(parameters, "cleans", None) is False
+    ):
+        raise InputError(
+            f"{method.name} gives no sparse part to set beside the foreground; use rpca, ctv-rpca or trpca"
+        )
+
+
 @dataclass(frozen=True)
 class Request:
     source: Source
@@ -100,7 +112,8 @@ class Request:
         )
 
     def _notes(self, shape: Shape, rate: float, roles: Roles | None, layout: Layout | None) -> list[str]:
-        notes = [f"{self.source.path}: {shape_text(shape)}, {rate:.1%} observed"]
+        word = "measured" if self.damage.measure or self.source.operator else "observed"
+        notes = [f"{self.source.path}: {shape_text(shape)}, {rate:.1%} {word}"]
         if roles:
             notes.append(f"its axes are taken to be {','.join(roles)}; --roles says otherwise")
         if layout:
@@ -111,10 +124,20 @@ class Request:
 
     def prepare(self, folder: Path, tell: Callable[[str], object]) -> Prepared:
         """The result will be on the disk of `folder`. `tell` gets what cannot wait for a long pass over the file."""
-        self._parameters()  # refuse a wrong parameter before a large file is read
         source, damage = self.source, self.damage
-        is_an_experiment = source.is_synthetic or damage.mask_type or damage.sampling_rate or damage.noise
-        is_changed = source.frames or source.crop or source.resize or source.colour is False or source.add_rows
+        admit_task(self.solving.method, self._parameters(), source, damage)
+        if (damage.measure or source.operator) and self.solving.in_pieces:
+            raise InputError("measurements are not solved in pieces; leave out --tile and --scheduler")
+        is_an_experiment = source.is_synthetic or damage.kind or damage.sampling_rate or damage.noise
+        is_changed = (
+            source.operator
+            or source.foreground
+            or source.frames
+            or source.crop
+            or source.resize
+            or source.colour is False
+            or source.add_rows
+        )
         if self.solving.may_tile() and not is_an_experiment and not is_changed:
             store = open_store(source.path, source.var)
             if store and _WHOLE_BYTES * prod(store.shape) > spare_memory():
@@ -139,11 +162,11 @@ class Request:
             )
         else:
             admit(solving.method, shape, parameters)
-        resolved = damage.resolved(has_gaps=source.has_gaps(loaded))
+        resolved = damage.resolved(has_gaps=source.has_gaps(loaded) or solving.method.splits)
         inputs = RunInput.prepare(loaded, resolved, self.seed, source.path)
         roles = inputs.problem.roles
         layout = solving.layout(shape, roles) if tiled else None
-        notes = self._notes(shape, inputs.posed.rate, None if all(loaded.entries.hints or [None]) else roles, layout)
+        notes = self._notes(shape, inputs.rate, None if all(loaded.entries.hints or [None]) else roles, layout)
         notes += [*loaded.notes, *inputs.posed.notes]
         if resolved.mask_type and not (damage.mask_type or damage.sampling_rate):
             if loaded.data.readings and not damage.noise:
@@ -157,7 +180,7 @@ class Request:
             wanted, *helpers = helped.axes.variables
             notes.append(f"{wanted} is filled with the help of {', '.join(helpers)}; --alone forgoes that")
         run = self._run(resolved, layout, is_plain=is_plain(loaded.entries, inputs.posed))
-        return Prepared(run, notes, inputs.truth is not None, InMemory(inputs, solving.method, helped))
+        return Prepared(run, notes, InMemory(inputs, solving.method, helped))
 
     def _helped(self, inputs: RunInput) -> Problem | None:
         """A run that is scored takes no help, since one of the other variables may be its truth."""
@@ -190,7 +213,7 @@ class Request:
         run = self._run(damage.resolved(has_gaps=True), streamed.layout)
         inferred = None if source.roles or all(data.roles or [None]) else scene.roles
         notes = [*self._notes(scene.shape, streamed.rate, inferred, streamed.layout), *data.notes, *streamed.notes]
-        return Prepared(run, notes, source.truth is not None, streamed)
+        return Prepared(run, notes, streamed)
 
 
 def _no_gaps(name: str, doubts: Sequence[str]) -> InputError:

@@ -13,15 +13,18 @@ from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.roles import Hints
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
-from tubalcli.formats.kinds import TABLES
+from tubalcli.formats.kinds import TABLES, read_file
 from tubalcli.formats.masks import MaskOptions, read_mask
-from tubalcli.formats.reader import content_hash, read
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import content_hash, locate, read
 from tubalcli.formats.selection import select
+from tubalcli.formats.stores import reading
 from tubalcli.problem.posing.entries import Entries
 from tubalcli.problem.problem import Problem
 from tubalcli.run.gaps import GapOptions, names_no_file
+from tubalcli.run.measurements import Measurements, given_measurements
 
-FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty")
+FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty", "operator", "foreground")
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Loaded:
     bounds: Bounds
     truth: Array | None = None  # from a file of its own, with NaN in that file's gaps
     notes: tuple[str, ...] = ()
+    measurements: Measurements | None = None  # if the file holds those. Its `data` is then a first guess from them
+    foreground: Array | None = None  # true on what a split should put into its sparse part
 
     @property
     def data(self) -> Data:
@@ -42,6 +47,9 @@ class Source(GapOptions):
     truth: str | None = None
     truth_var: str | None = None
     score_var: str | None = None  # a mask in the truth's file: only its entries are scored
+    operator: str | None = None  # the masks or the matrix, through which the file's measurements were taken
+    operator_var: str | None = None
+    foreground: str | None = None
 
     @property
     def is_synthetic(self) -> bool:
@@ -92,22 +100,39 @@ class Source(GapOptions):
 
     def has_gaps(self, loaded: Loaded) -> bool:
         """Real ones. Without any, a run is an experiment."""
-        is_told = self.filling or self.names_gaps or self.add_rows
+        is_told = self.filling or self.names_gaps or self.add_rows or bool(self.operator or self.foreground)
         return is_told or loaded.data.lacks_rows or bool(loaded.entries.gaps.any())
 
+    def _measurements(self, operator: str) -> Measurements:
+        if self.names_gaps or self.frames or self.crop or self.resize:
+            raise InputError("measurements are taken whole; leave out the masks, --frames, --crop and --resize")
+        arrays = []
+        for name, var in ((self.path, self.var), (operator, self.operator_var)):
+            with reading(name):  # they may be complex
+                arrays.append(read_file(locate(name), ReadOptions(var=var))[0].array)
+        truth = None if self.truth is None else read(self.truth, ReadOptions(var=self.truth_var)).array.shape
+        try:
+            return given_measurements(arrays[0], arrays[1], truth)
+        except InputError as error:
+            raise InputError(f"{operator}: {error}") from None
+
     def load(self, seed: int = 0) -> Loaded:
-        data = self.open(self.path, seed)
+        measurements = self._measurements(self.operator) if self.operator else None
+        data = Data(measurements.first_guess()) if measurements else self.open(self.path, seed)
         if self.add_rows and data.write_marks is None and data.table is None:
             raise InputError(f"{self.path}: --add-rows is for tables with time stamps; leave it out")
         entries, notes = self.entries_of(data)
-        loaded = Loaded(entries, data.bounds(entries.known), notes=(*data.notes, *notes))
+        loaded = Loaded(entries, data.bounds(entries.known), notes=(*data.notes, *notes), measurements=measurements)
+        if self.foreground:
+            mask = read_mask(self.foreground, data.array.shape, MaskOptions(mask_var=self.mask_var))
+            loaded = replace(loaded, foreground=mask.on)
         if self.truth is None:
             if self.score_var:
                 raise InputError("score_var names a mask in the truth's file; give the truth too")
             return loaded
         truth = (
             data
-            if self.truth == self.path and not self.truth_var
+            if self.truth == self.path and not self.truth_var and not measurements
             else self.open_beside(self.truth, data, self.truth_var, seed)
         )
         values, bounds = in_units_of(truth, data, self.truth)

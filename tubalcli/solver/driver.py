@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from math import prod
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
+from tubalcli.optim.measured import Measured
 from tubalcli.problem.assessment import Assessment
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.limits import natural_limits
@@ -25,25 +27,26 @@ from tubalcli.problem.rules.layered import Layered
 from tubalcli.problem.rules.rulebook import Rulebook
 from tubalcli.problem.standardised import Standardised, lies_far_from_zero
 from tubalcli.problem.tables.view import TableView, Units, is_table, unread_columns
-from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.grids import Back, solve_on_a_grid
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Parameters
-from tubalcli.solver.soundness import divergence, unfillable_slabs
-from tubalcli.solver.uncertainty.error_model import ErrorModel, Residuals
-from tubalcli.solver.uncertainty.statements import (
+from tubalcli.solver.parameters import Parameters, Robust
+from tubalcli.solver.soundness import divergence, run_away, unfillable_slabs
+from tubalcli.solver.warnings import replacements, unread_variables, withheld_columns
+from tubalcli.validation.folds.splitter import split
+from tubalcli.validation.uncertainty.error_model import ErrorModel, Residuals
+from tubalcli.validation.uncertainty.statements import (
     bounds_at,
     no_error,
     overall_error,
     variable_errors,
     without_unproven_constants,
 )
-from tubalcli.solver.uncertainty.warnings import replacements, unread_variables, withheld_columns
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
 """Gets each row of the history, which it may add to, and a function that returns the current estimate."""
 Bound = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 """From plain lower and upper bounds, the estimate and the half widths, to bounds that the data can take."""
+_CONSTANT = 1e-8  # a deviation under this share of the mean is the rounding of a solve with the Gram matrix
 UNCONVERGED = "before converging"  # how the warning ends
 
 
@@ -62,9 +65,32 @@ def solve(
     callback: Callback | None = None,
 ) -> Result:
     admit(method, problem.shape, parameters)
+    if method.is_of_low_rank_alone and method.is_of_low_rank_alone(parameters):
+        method = replace(method, fills_slabs=False)
     threads = method.threads(threads, problem.shape, parameters.precision)
     with job_of(work_of(problem.observed.size, method.cost)):
         return _solve(method, problem, parameters, threads, callback)
+
+
+def solve_measured(
+    method: Method, problem: Measured, parameters: Parameters, *, threads: int | None, callback: Callback | None
+) -> Result:
+    """From other measurements than a mask's. No entry is known, so none is put back or held out."""
+    if parameters.holdout:
+        raise InputError("holdout sets observed entries aside, and these measurements are no entries; leave it out")
+    if not parameters.noise_level and getattr(parameters, "outliers", None) != "replace":
+        problem.require_consistent()
+    admit(method, problem.shape, parameters)
+    steps = method.iterate(problem, parameters)
+    if problem.deviation < _CONSTANT:
+        steps = _constant(np.full(problem.shape, problem.mean))
+
+    def finish(step: Step) -> tuple[Array, None]:
+        return np.multiply(step.estimate(), problem.scale, dtype=float, order="C"), None
+
+    with job_of(work_of(prod(problem.shape), method.cost)):
+        result, step = drive(steps, parameters, finish, [], threads, callback)
+    return replace(result, warnings=[*result.warnings, *run_away(method, step, is_scored=problem.is_scored)])
 
 
 def _solve(
@@ -91,7 +117,9 @@ def _solve(
         result.estimate[problem.observed], result = problem.entries, replace(result, outliers=None)
     if not cells.pivot and cells.axis is not None and any(cells.names):
         result = replace(result, columns=variable_errors(assessment, problem, cells.names))
-    warnings = [*result.warnings, *withheld_columns(result.columns), *replacements(result.outliers, parameters)]
+    is_a_split = isinstance(parameters, Robust) and parameters.cleans is None and problem.rate == 1
+    replaced = [] if is_a_split else replacements(result.outliers, parameters)
+    warnings = [*result.warnings, *withheld_columns(result.columns), *replaced]
     result = replace(result, roles=problem.roles, warnings=warnings)
 
     level = getattr(parameters, "interval", None)
@@ -119,7 +147,7 @@ def doubts_of_readings(problem: Problem, method: Method) -> list[str]:
 
 def _is_table(problem: Problem, method: Method) -> bool:
     """A user's own function gets a bare array as it lies."""
-    return is_table(problem, even_if_bare=not method.is_own)
+    return is_table(problem, even_if_bare=not method.gets_raw_data)
 
 
 def _solve_by_palette(
@@ -138,7 +166,7 @@ def _solve_plainly(
 ) -> tuple[Result, Assessment | None, Bound]:
     if _is_table(problem, method):
         units: Units = "shared" if parameters.are_in_data_units else "own"
-        units = units if "variable" in problem.roles and not method.is_own else "as given"
+        units = units if "variable" in problem.roles and not method.gets_raw_data else "as given"
         on_a_grid = method.fills_slabs and not (method.reads_times and units == "own")
         view = TableView(problem, units, on_a_grid=on_a_grid, keeps_zeros=method.keeps_limits)
         result, assessment = _solve_table(view, method, parameters, threads, callback)
@@ -190,7 +218,7 @@ def _solve_array(
     else:
         warnings = unfillable_slabs(method, problem)
     result, step = drive(steps, parameters, finish, warnings, threads, callback)
-    if not method.is_own:  # a user's function is checked as it answers
+    if not method.gets_raw_data:  # a user's function is checked as it answers
         result.warnings.extend(divergence(method, problem, result.estimate, step, solve_again))
     wanted = getattr(parameters, "interval", None) or parameters.holdout
     if step.assessment is None and wanted and problem.gaps.any():
@@ -200,7 +228,7 @@ def _solve_array(
 
 def _steps(method: Method, problem: Problem, parameters: Parameters) -> Iterator[Step]:
     """The method's steps, with the help that it needs for offsets and units. A table's view has seen to its own."""
-    has_variables = problem.variables.size > 1 and not method.is_own and not problem.is_in_columns
+    has_variables = problem.variables.size > 1 and not method.gets_raw_data and not problem.is_in_columns
     if not has_variables and not (method.needs_centring and lies_far_from_zero(problem)):
         return method.iterate(problem, parameters)
     view = Standardised(problem, in_data_units=parameters.are_in_data_units)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from math import prod
 from typing import Any
@@ -10,8 +11,10 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.code import Code
 from tubalcli.base.limits import spare_memory, usable_cpus
 from tubalcli.base.settings import SettingError
+from tubalcli.optim.admm import minimise
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.terms import Model
 from tubalcli.problem.assessment import Assessment
-from tubalcli.problem.problem import Problem
 from tubalcli.solver.parameters import Parameters
 
 _COUNTED_THREADS = 2  # those whose memory is in a method's `copies`
@@ -43,6 +46,13 @@ def last_step(steps: Iterator[Step], max_iter: int) -> Step:
     return step
 
 
+def steps_of(model: Model, data: DataTerm, tol: float) -> Iterator[Step]:
+    """Those of the shared solver. Under noise, every observed entry takes the estimate's value."""
+    is_noisy = data.sigma > 0
+    for x, converged, record in minimise(model, data, tol):
+        yield Step(partial(data.space.layout.tensor, x), converged, record, cleaned=is_noisy)
+
+
 def _any_shape(shape: Shape, parameters: Any) -> None:
     """The check of a method that declines no problem."""
 
@@ -59,7 +69,7 @@ class Method:
     reference: str
     departures: tuple[str, ...]
     parameters: type[Parameters]
-    iterate: Callable[[Problem, Any], Iterator[Step]]
+    iterate: Callable[[Any, Any], Iterator[Step]]  # from a problem and the parameters
     revision: int = 1  # raise it when results change, so that sweeps run the method again
     fills_slabs: bool = False  # whether it can fill a row, column or frame of which nothing is observed
     keeps_limits: bool = False  # whether its estimate is clipped to the data's natural limits
@@ -74,7 +84,11 @@ class Method:
     unsuited: Callable[[Shape], str | None] = _suited  # why `method: all` leaves it out for data of this shape
     follows_seed: bool = False  # whether its `seed` is the run's, unless that is given
     files: tuple[str, ...] = ()  # those that a user's own method needs beside its plugin
-    is_own: bool = False  # whether it is a user's function, which gets the data in its own units
+    is_own: bool = False  # whether it is a user's, and is recorded and cited as theirs
+    gets_raw_data: bool = False  # whether it is a user's function, which gets the data as they lie, in their own units
+    splits: bool = False  # whether its usual task is to split whole data, so that `complete` hides nothing unasked
+    takes_operators: bool = False  # whether it can also solve from other measurements than a mask's
+    is_of_low_rank_alone: Callable[[Any], bool] | None = None  # whether given parameters undo `fills_slabs`
     code: Code | None = None  # where a user's own method was loaded from
     thread_bytes: int = 0  # the memory of each further thread, if it runs whole solves side by side
 

@@ -1,16 +1,16 @@
 """The parameters that methods share."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.algebra.transforms import TRANSFORMS, Given, Transform, make_transform
+from tubalcli.algebra.transforms import TRANSFORMS, Transform, transform_from
 from tubalcli.base.arrays import Shape
 from tubalcli.base.orthogonal import Orthogonal, as_transform
 from tubalcli.base.settings import Settings, share
-from tubalcli.problem.problem import Problem
+from tubalcli.optim.workspace import AnyProblem
 
 OFF_IF_UNSET = "off if unset"  # marks a parameter for which None is no automatic choice
 
@@ -82,7 +82,15 @@ class Parameters(Settings):
         """Whether they ask for every observed entry to come back as it is."""
         return getattr(self, "outliers", None) == "keep" and not self.noise_level
 
-    def dtype(self, problem: Problem) -> type[np.floating]:
+    def layout(self, shape: Shape) -> Layout:
+        """For a model that has no tubes. It leaves a tensor of three axes as it lies."""
+        return Layout(shape, 0)
+
+    def transform_of(self, tube: Shape) -> Transform:
+        """Without one, every slice is a matrix of its own."""
+        return Transform(tube)
+
+    def dtype(self, problem: AnyProblem) -> type[np.floating]:
         """The type of the iterates."""
         if self.precision != "auto":
             return np.float32 if self.precision == "single" else np.float64
@@ -94,11 +102,10 @@ class TubeParameters(Parameters):
     tube_axis: int = Field(-1, description="the axis that the tubes run along, from 0; -1 is the last")
 
     def admit_shape(self, shape: Shape) -> None:
-        Layout(shape, self.tube_axis)
+        self.layout(shape)
 
-    def transform_of(self, tube: Shape) -> Transform:
-        """Without one, every slice is a matrix of its own."""
-        return Transform(tube)
+    def layout(self, shape: Shape) -> Layout:
+        return Layout(shape, self.tube_axis)
 
 
 class SpectralParameters(TubeParameters):
@@ -118,17 +125,40 @@ class SpectralParameters(TubeParameters):
             self.transform.admit(layout.stack_shape[0])
 
     def transform_of(self, tube: Shape) -> Transform:
-        if isinstance(self.transform, Orthogonal):
-            return Given(tube, self.transform.rows)
-        return make_transform(self.transform, tube)
+        return transform_from(self.transform, tube)
 
 
-class Robust(Parameters):
+class Noisy(Parameters):
+    sigma: Sigma = 0.0
+
+
+class Cleaning(Noisy):
+    """For a model on the shared solver that has no sparse part of its own."""
+
+    outliers: Outliers = Field("keep", description="replace takes what log-norm's detector finds as gaps")
+
+
+class OptionallyRobust(Noisy):
+    """For a model that gets a sparse part with `robust`. Without that, `outliers` is as for `Cleaning`."""
+
+    robust: bool = False
+    outliers: Outliers | None = Field(
+        None,
+        description="whether outliers are replaced: by default with `robust`, which finds them in the detector's place",
+    )
+
+    @model_validator(mode="after")
+    def _default_of_outliers(self) -> Self:
+        self.__dict__["outliers"] = self.outliers or ("replace" if self.robust else "keep")
+        return self
+
+
+class Robust(Noisy):
     """For a model with a sparse part, which takes in the fine detail of clean data too."""
 
     outliers: Outliers = "replace"
     cleans: bool | None = Field(
         None,
         description="whether observed entries take the model's value; by default if an experiment adds noise, "
-        "`lam` is given, or held-out entries show outliers",
+        "`lam` is given, the data is whole, or held-out entries show outliers",
     )

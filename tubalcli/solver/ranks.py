@@ -3,23 +3,29 @@
 import numpy as np
 
 from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.penalties import p_shrink
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import Admm, follow, half_shrinkage
-from tubalcli.solver.method import last_step
-from tubalcli.solver.parameters import SpectralParameters
-from tubalcli.solver.schedule import DEFAULT_TOL, DETERMINED, supply_of
-from tubalcli.solver.workspace import Workspace
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.schedule import DEFAULT_TOL, DETERMINED, supply_of
+from tubalcli.optim.terms import Model, Term
+from tubalcli.optim.workspace import Workspace
+from tubalcli.solver.method import last_step, steps_of
 
 _PILOT_STEPS = 300  # at most, where samples are plentiful
 _ROUNDING = 1e-4  # of the largest singular value: what an exact pilot leaves of those that are zero
 
 
-def piloted(problem: Problem, p: SpectralParameters) -> Workspace:
-    """A workspace after a plain completion, which leaves its singular values there, and settles a learned transform."""
-    space = Workspace(problem, p)
-    last_step(follow(Admm(space), half_shrinkage, DEFAULT_TOL), round(_PILOT_STEPS / supply_of(problem) ** 0.5))
+def fit_plainly(data: DataTerm, tol: float, max_iter: int) -> Array:
+    """A completion by p-shrinkage at p = ½, which is ir-ttnn's default, for other methods to start from."""
+    half = Shrinkage(data.space.spectral, lambda threshold: lambda s, _: p_shrink(s, threshold, 0.5))
+    return last_step(steps_of(Model([Term(half)]), data, tol), max_iter).estimate()
+
+
+def piloted(space: Workspace) -> Workspace:
+    """Completes it plainly, which leaves the singular values in the workspace, and settles a learned transform."""
+    fit_plainly(DataTerm(space), DEFAULT_TOL, round(_PILOT_STEPS / supply_of(space.problem) ** 0.5))
     return space
 
 
@@ -34,7 +40,7 @@ def estimate_multi_rank(space: Workspace, budget: float, ratio: float = 0.0) -> 
     values = spectral.values
     if spectral.freedom < DETERMINED * space.count:
         return (values > _ROUNDING * values.max()).sum(axis=1)
-    _, rows, columns = space.data.shape
+    _, rows, columns = space.layout.stack_shape
     cost = np.outer(spectral.weights * spectral.transform.gain, rows + columns - 1 - 2 * np.arange(values.shape[1]))
     order = np.argsort(-values, axis=None, kind="stable")
     kept = np.zeros(values.shape, bool)

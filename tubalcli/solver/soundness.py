@@ -11,7 +11,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, listed_text
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.validation import Validation
+from tubalcli.validation.held_out import Validation
 
 # How far a fill may lie outside the readings' range, in lengths of that range.
 _WILD = 2.0  # further than this, the method must show that it can predict held-out readings
@@ -37,6 +37,13 @@ def unfillable_slabs(method: Method, problem: Problem) -> list[str]:
     return faults
 
 
+def run_away(method: Method, step: Step, *, is_scored: bool) -> list[str]:
+    """Fails a run whose method says in its last step that it has diverged."""
+    if step.run_away and not is_scored:
+        raise FloatingPointError(f"{method.name} has diverged: {step.run_away}")
+    return [f"{method.name} has diverged, as its score shows: {step.run_away}"] * bool(step.run_away)
+
+
 def divergence(
     method: Method, problem: Problem, estimate: Array, step: Step, solve_again: Callable[[Problem], Array]
 ) -> list[str]:
@@ -51,10 +58,8 @@ def divergence(
     reach = f"its fills reach {wildest:.3g}, and the readings lie between {low:.3g} and {high:.3g}"
     if excess > _ABSURD * (high - low):
         raise FloatingPointError(f"{method.name} has diverged: {reach}. {_REMEDY}")
-    if problem.is_scored:
-        return [f"{method.name} has diverged, as its score shows: {step.run_away}"] if step.run_away else []
-    if step.run_away:
-        raise FloatingPointError(f"{method.name} has diverged: {step.run_away}")
+    if problem.is_scored or step.run_away:
+        return run_away(method, step, is_scored=problem.is_scored)
     if excess > _WILD * (high - low):
         check = Validation.of_entries(problem)
         if check.rms(solve_again(check.train) / problem.scale) > _CLUELESS * problem.deviation:

@@ -8,14 +8,17 @@ from typing import Any
 from pydantic import Field
 
 from tubalcli.base.arrays import Shape
-from tubalcli.base.errors import shape_text, unknown
+from tubalcli.base.errors import InputError, shape_text, unknown
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
 from tubalcli.methods.names import ALL, NAMES, ours
-from tubalcli.methods.table import DEFAULT
+from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.problem.posing.pose import REVISION
 from tubalcli.run.identity import Run
+from tubalcli.run.measurements import admit_measure
+from tubalcli.run.request import admit_task
+from tubalcli.run.source import Source
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
 from tubalcli.spec.labels import label_in
@@ -38,7 +41,8 @@ class Grid:
         self._block = block
         shared = [key for key in block.lines if key not in (*WHOLE_SPEC_KEYS, *GRID_KEYS)]
         self.notes: list[str] = []  # what `method: all` takes in, and what it leaves out
-        self._entries = [each for item in axis(block, "method", DEFAULT) for each in self._entered(item, shared, base)]
+        default = DEFAULT_FOR_OPERATORS if "measure" in block else DEFAULT
+        self._entries = [each for item in axis(block, "method", default) for each in self._entered(item, shared, base)]
         self.used = {key for key in shared if any(key in entry.taken for entry in self._entries)}
         if spare := [key for key in shared if key not in self.used]:
             parameters = {key for name in NAMES for key in ours(name).parameters.model_fields}
@@ -73,6 +77,24 @@ class Grid:
             variant.method.admit(shape, tried)
         return True
 
+    def _can_take(self, variant: Variant, source: Source, damage: Damage, shape: Shape) -> bool:
+        """Likewise, for other measurements than a mask's, and for a foreground."""
+        if not (damage.measure or source.operator or source.foreground):
+            return True
+        if damage.measure and not source.operator:
+            admit_measure(damage, shape)
+        if variant.tune and (damage.measure or source.operator):
+            raise InputError("tune sets observed entries aside, and these measurements are no entries; list the values")
+        try:
+            admit_task(variant.method, variant.tried[0], source, damage)
+        except InputError:
+            if not variant.is_of_all:
+                raise
+            if (note := f"`method: all` leaves out {variant.method.name}, which has no such task") not in self.notes:
+                self.notes.append(note)
+            return False
+        return True
+
     def cells(self) -> Iterator[Cell]:
         block = self._block
         with block.blame():
@@ -89,6 +111,9 @@ class Grid:
                 suited = [each for each in variants if self._suits(each[0], shape)]
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, suited):
+                with block.blame("measure" if "measure" in block else "method"):
+                    if not self._can_take(variant, dataset.source, damage, shape):
+                        continue
                 defaults = variant.method.defaults(noisy=bool(damage.noise), seed=seed)
                 run = Run(
                     source=dataset.source,

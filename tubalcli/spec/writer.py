@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from tubalcli.base.orthogonal import pinned_file
+from tubalcli.damage.recipe import Damage
 from tubalcli.run.source import FILE_FIELDS
 from tubalcli.spec.labels import TRUE_DELTA, tuned_text
 from tubalcli.spec.layouts import Layout
@@ -17,7 +18,7 @@ from tubalcli.spec.published import PUBLISHED_METRICS
 from tubalcli.spec.selection import is_there
 
 DATA = "data"  # the folder beside the spec
-_AXES = ("dataset", "mask_type", "sampling_rate", "noise", "seed", "method")  # as a grid nests them, outermost first
+_AXES = ("dataset", *Damage.model_fields, "seed", "method")  # as a grid nests them, outermost first
 
 Box = dict[str, tuple[str, ...]]
 """A grid: each key's values, as JSON."""

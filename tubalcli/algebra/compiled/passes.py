@@ -1,4 +1,4 @@
-"""ADMM's element-wise update, in one pass over the memory. `solver/admm.py` has its equations and its oracle."""
+"""ADMM's element-wise update, in one pass over the memory. `optim/damped.py` has its equations and its oracle."""
 
 import numpy as np
 

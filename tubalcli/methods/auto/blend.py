@@ -22,7 +22,7 @@ from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.regions import Region, around, within
 from tubalcli.solver.method import Step
-from tubalcli.solver.uncertainty.error_model import ErrorModel
+from tubalcli.validation.uncertainty.error_model import ErrorModel
 
 _ACQUITTED = 2  # typical errors: a reading this near the blend is no outlier after all
 

@@ -16,7 +16,7 @@ from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.model import Fit, Model, Start
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.folds.splitter import Fold
+from tubalcli.validation.folds.splitter import Fold
 
 Weights = Mapping[Model, Array]
 """Each model's share of each variable."""

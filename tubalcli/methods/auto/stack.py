@@ -31,9 +31,9 @@ from tubalcli.methods.auto.window import outliers_in, window_on
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.regions import Region, sides
-from tubalcli.solver.folds.splitter import split
 from tubalcli.solver.method import Step
-from tubalcli.solver.uncertainty.error_model import ErrorModel, Residuals
+from tubalcli.validation.folds.splitter import split
+from tubalcli.validation.uncertainty.error_model import ErrorModel, Residuals
 
 _WINDOW_SHARE = 0.12  # of a window's readings, that are held out
 # The usual share of the time that has passed when each stage begins and ends.

@@ -12,8 +12,8 @@ from tubalcli.methods.auto.model import Start
 from tubalcli.methods.outliers.detector import find_outliers, shows_outliers
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.regions import centred
-from tubalcli.solver.folds.splitter import cell_of
-from tubalcli.solver.validation import Validation
+from tubalcli.validation.folds.splitter import cell_of
+from tubalcli.validation.held_out import Validation
 
 _LEAST_SAVING = 3  # times fewer entries than the work that it screens for
 _SHORTEST = 32  # entries. No side is cut below this

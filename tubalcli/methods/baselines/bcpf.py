@@ -23,10 +23,10 @@ from tubalcli.algebra.svd import svd
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.limits import require_memory
 from tubalcli.base.threads import BLOCK, matmul, pieces, spread
+from tubalcli.optim.schedule import settled
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.solver.schedule import settled
 
 _PRIOR = 1e-6  # the shape and the rate of the gamma priors
 _FIRST_TAU = 1e4  # the authors', for pictures

@@ -16,13 +16,13 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Spectrum
 from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.optim.schedule import settled, supply_of
+from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Outliers, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
-from tubalcli.solver.schedule import settled, supply_of
-from tubalcli.solver.validation import best_weight
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.weighing import best_weight
 
 _MULTIPLES = np.array([0.7, 0.8, 0.9, 1.0, 1.15])  # of the strength, tried where there are outliers
 _BUDGET = 0.4  # the pilot's degrees of freedom for each observed entry
@@ -67,7 +67,7 @@ def iterate(problem: Problem, p: Dtsn) -> Iterator[Step]:
 
 
 def _space(problem: Problem, p: Dtsn) -> Workspace:
-    return Workspace(problem, p) if p.rank and p.transform != "learned" else piloted(problem, p)
+    return Workspace(problem, p) if p.rank and p.transform != "learned" else piloted(Workspace(problem, p))
 
 
 def _steps(space: Workspace, p: Dtsn, strength: float) -> Iterator[Step]:
@@ -83,9 +83,9 @@ def _steps(space: Workspace, p: Dtsn, strength: float) -> Iterator[Step]:
 
     def misfit(left: Spectrum, right: Spectrum) -> tuple[Array, Array]:
         product = transform.inverse(Spectrum(*map(np.matmul, left, right)))
-        residual = product * space.mask - space.data
+        residual = product * space.masking.mask - space.masking.data
         if p.robust:
-            typical = float(np.median(np.abs(residual.take(space.index))))
+            typical = float(np.median(np.abs(residual.take(space.masking.index))))
             limit = _HUBER_MEDIANS * typical + problem.deviation * _HUBER_DECAY**taken
             residual = residual.clip(-limit, limit)
         return product, residual

@@ -1,7 +1,5 @@
 """F-TNN: minimise a weighted sum of the nuclear norms of the slices of X ×₃ W, with X = M on Ω. W is a tight frame."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from pydantic import Field
 
@@ -10,16 +8,18 @@ from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Shape
 from tubalcli.base.planes import MOST_COLOURS
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
-from tubalcli.solver.convex.readings import Readings
-from tubalcli.solver.convex.splitting import Splitting, Term
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import TubeParameters
-from tubalcli.solver.workspace import Workspace
+from tubalcli.methods.declared import solving
+from tubalcli.optim import Term
+from tubalcli.optim.balance import BALANCE_NOTE
+from tubalcli.optim.maps import BoundMap
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import Workspace
+from tubalcli.solver.method import Method
+from tubalcli.solver.parameters import Cleaning, TubeParameters
 
 
-class Ftnn(TubeParameters):
+class Ftnn(Cleaning, TubeParameters):
     levels: int = Field(4, ge=1, le=8, description="of the framelet transform; each adds four bands")
 
 
@@ -28,13 +28,18 @@ def unsuited(shape: Shape) -> str | None:
     return "its framelets need more frames or bands than a picture has" if is_short else None
 
 
-def iterate(problem: Problem, p: Ftnn) -> Iterator[Step]:
-    space = Workspace(problem, p)
-    frame, start = Framelets(space.layout.tube[-1], p.levels), space.mean_filled()
-    weights = np.repeat(frame.weights / frame.weights.mean(), len(start))
-    term = Term(1.0, frame, Transform((weights.size,)), start, p, slice_weights=weights)
-    splitting = Splitting([term], Readings(space.data, space.mask), start)
-    return splitting.steps(Balance(problem, splitting.top(problem.mean), p.tol), space.layout.tensor)
+class _Frame(Framelets):
+    def bind(self, layout: Layout) -> BoundMap:
+        slices, rows, columns = layout.stack_shape
+        return BoundMap(self.apply, self.adjoint, Layout((rows, columns, slices * self.bands)))
+
+
+def model(space: Workspace, p: Ftnn) -> Model:
+    frame = _Frame(space.layout.tube[-1], p.levels)
+    weights = np.repeat(frame.weights / frame.weights.mean(), space.layout.stack_shape[0])[:, None]
+    spectral = space.new_map(frame.bind(space.layout).image, Transform((weights.size,)))
+    nuclear_norms = Shrinkage(spectral, lambda t: lambda s, k: np.maximum(s - t * weights[k], 0), is_convex=True)
+    return Model([Term(nuclear_norms, frame)], starts_warm=False)
 
 
 METHOD = Method(
@@ -53,7 +58,8 @@ METHOD = Method(
         BALANCE_NOTE,
     ),
     parameters=Ftnn,
-    iterate=iterate,
+    iterate=solving(model),
+    takes_operators=True,
     copies=110,
     cost=25,
     unsuited=unsuited,

@@ -22,11 +22,11 @@ from tubalcli.base.arrays import TINY, Array, Shape, inner, norm
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.settings import numbers
+from tubalcli.optim.schedule import settled
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.solver.schedule import settled
-from tubalcli.solver.validation import Validation
+from tubalcli.validation.held_out import Validation
 
 _GROWTH = 0.25  # of a link's rank, in one stage
 _STALL = 0.02  # a sweep that lowers the misfit by less ends a stage

@@ -1,21 +1,14 @@
 """IRNN: the reweighting of IR-t-TNN on each channel or frame as a matrix of its own."""
 
-from collections.abc import Iterator
-
-from tubalcli.methods.papers.ir_ttnn import Reweighting
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Sigma
-from tubalcli.solver.workspace import Workspace
+from tubalcli.methods.declared import solving
+from tubalcli.methods.papers.ir_ttnn import Reweighting, model
+from tubalcli.optim.admm import SCHEDULE_NOTE
+from tubalcli.solver.method import Method
+from tubalcli.solver.parameters import Cleaning
 
 
-class Irnn(Reweighting):
-    sigma: Sigma = 0.0
-
-
-def iterate(problem: Problem, p: Irnn) -> Iterator[Step]:
-    yield from follow(Admm(Workspace(problem, p)), p.shrinker, p.tol, p.sigma)
+class Irnn(Cleaning, Reweighting):
+    pass
 
 
 METHOD = Method(
@@ -31,7 +24,8 @@ METHOD = Method(
         SCHEDULE_NOTE,
     ),
     parameters=Irnn,
-    iterate=iterate,
+    iterate=solving(model),
+    takes_operators=True,
     revision=3,
     cost=1.5,
 )

@@ -22,10 +22,10 @@ from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import matmul, spread
+from tubalcli.optim.schedule import DETERMINED, EXACT_TOL
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import MaxIter, Parameters
-from tubalcli.solver.schedule import DETERMINED, EXACT_TOL
 
 _LOG_FLOOR = 36.04  # −ln ε, for the authors' ε of 2.2e-16
 _LOG_SPAN = 43.04  # their divisor, with which a singular value of 1100 counts as 1

@@ -1,32 +1,31 @@
 """The Laplace surrogate: ADMM with the thresholds t·exp(−σ_i/ε), σ being the last estimate's singular values."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.workspace import Workspace
+from tubalcli.methods.declared import solving
+from tubalcli.optim import Term
+from tubalcli.optim.admm import SCHEDULE_NOTE
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import Workspace
+from tubalcli.solver.method import Method
+from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 
-class Laplace(SpectralParameters):
+class Laplace(Cleaning, SpectralParameters):
     epsilon: float = Field(0.2, gt=0, description="ε, as a share of the centred data's largest singular value")
-    sigma: Sigma = 0.0
 
 
-def iterate(problem: Problem, p: Laplace) -> Iterator[Step]:
-    space = Workspace(problem, p)
-    epsilon = p.epsilon * space.top / problem.rate
+def model(space: Workspace, p: Laplace) -> Model:
+    epsilon = p.epsilon * space.top / space.problem.rate
 
     def shrinker_at(t: float) -> Shrinker:
         thresholds = t * np.exp(-space.spectral.values / epsilon)
         return lambda s, k: np.maximum(s - thresholds[k, : s.shape[1]], 0)
 
-    yield from follow(Admm(space), shrinker_at, p.tol, p.sigma)
+    return Model([Term(Shrinkage(space.spectral, shrinker_at))])
 
 
 METHOD = Method(
@@ -39,7 +38,8 @@ METHOD = Method(
     ),
     departures=("ε is relative to the data; the published runs' ε is not known.", SCHEDULE_NOTE),
     parameters=Laplace,
-    iterate=iterate,
+    iterate=solving(model),
+    takes_operators=True,
     revision=3,
     cost=1.5,
 )

@@ -19,7 +19,7 @@ from tubalcli.base.threads import spread
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Seed
-from tubalcli.solver.validation import Validation
+from tubalcli.validation.held_out import Validation
 
 _UPDATES = 20  # in one step
 _MEAN_RATE = 0.1  # Adam's 1 − β1

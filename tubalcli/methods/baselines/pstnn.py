@@ -1,41 +1,37 @@
 """PSTNN: ADMM that leaves the N_k largest singular values of slice k alone, and soft-thresholds the rest."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 from pydantic import Field
 
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Sigma, SpectralParameters
+from tubalcli.methods.declared import solving
+from tubalcli.optim import Term
+from tubalcli.optim.admm import SCHEDULE_NOTE
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import Workspace
+from tubalcli.solver.method import Method
+from tubalcli.solver.parameters import Cleaning, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
-from tubalcli.solver.workspace import Workspace
 
 _BUDGET = 0.1  # unpenalised degrees of freedom for each observed entry
 _RATIO = 0.01  # of a slice's largest singular value
 
 
-class Pstnn(SpectralParameters):
+class Pstnn(Cleaning, SpectralParameters):
     rank: int | None = Field(None, ge=0, description="N, the singular values in each slice that are not penalised")
-    sigma: Sigma = 0.0
 
 
-def iterate(problem: Problem, p: Pstnn) -> Iterator[Step]:
-    space = piloted(problem, p) if p.rank is None else Workspace(problem, p)
-    free = (
-        estimate_multi_rank(space, budget=_BUDGET, ratio=_RATIO)
-        if p.rank is None
-        else np.full(len(space.spectral.values), p.rank)
-    )
+def model(space: Workspace, p: Pstnn) -> Model:
+    if p.rank is None:
+        free = estimate_multi_rank(piloted(space), budget=_BUDGET, ratio=_RATIO)
+    else:
+        free = np.full(len(space.spectral.values), p.rank)
 
     def shrinker_at(t: float) -> Shrinker:
         return lambda s, k: np.maximum(s - t * (np.arange(s.shape[1]) >= free[k, None]), 0)
 
-    for step in follow(Admm(space), shrinker_at, p.tol, p.sigma):
-        yield replace(step, details={"rank": int(free.max())})
+    return Model([Term(Shrinkage(space.spectral, shrinker_at))], {"rank": int(free.max())})
 
 
 METHOD = Method(
@@ -54,7 +50,8 @@ METHOD = Method(
         SCHEDULE_NOTE,
     ),
     parameters=Pstnn,
-    iterate=iterate,
+    iterate=solving(model),
+    takes_operators=True,
     revision=3,
     cost=3,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),

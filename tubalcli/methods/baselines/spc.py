@@ -21,11 +21,11 @@ from tubalcli.algebra.differences import laplacian_spectrum
 from tubalcli.algebra.layout import fold, unfold
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.planes import long_axes
+from tubalcli.optim.schedule import settled
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
-from tubalcli.solver.schedule import settled
-from tubalcli.solver.validation import Validation
+from tubalcli.validation.held_out import Validation
 
 _MOMENTUM = 0.7
 _STALL = 0.02  # a smaller relative gain in a sweep adds components

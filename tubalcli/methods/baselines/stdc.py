@@ -21,11 +21,11 @@ from tubalcli.algebra.svd import svd
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.planes import long_axes
+from tubalcli.optim.regularisers import lowering
+from tubalcli.optim.schedule import settled
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import lowering
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters
-from tubalcli.solver.schedule import settled
 
 _FEWEST_STEPS = 50  # the authors' fixed count; before it, a small change does not mean convergence
 _AFFINITY = np.exp(-np.abs(np.arange(-12.0, 13)))

@@ -15,13 +15,13 @@ from pydantic import Field
 from tubalcli.algebra.svd import svd, svd_values
 from tubalcli.algebra.transforms import Spectrum
 from tubalcli.base.arrays import Array, adjoint, norm
+from tubalcli.optim.schedule import settled
+from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
-from tubalcli.solver.schedule import settled
-from tubalcli.solver.validation import best_weight
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.weighing import best_weight
 
 _BUDGETS = (0.02, 0.06, 0.15, 0.3)  # degrees of freedom for each observed entry
 _ROUGH_TOL = 0.05  # while the budget is chosen
@@ -47,8 +47,8 @@ def _reduced(energies: Array, ranks: Array, share: float) -> Array | None:
 
 def iterate(problem: Problem, p: Tctf) -> Iterator[Step]:
     rough = p.model_copy(update={"tol": _ROUGH_TOL})
-    budget = best_weight(problem, _BUDGETS, lambda part: partial(_steps, piloted(part, rough), rough))
-    yield from _steps(piloted(problem, p), p, budget)
+    budget = best_weight(problem, _BUDGETS, lambda part: partial(_steps, piloted(Workspace(part, rough)), rough))
+    yield from _steps(piloted(Workspace(problem, p)), p, budget)
 
 
 def _steps(space: Workspace, p: Tctf, budget: float) -> Iterator[Step]:
@@ -69,7 +69,7 @@ def _steps(space: Workspace, p: Tctf, budget: float) -> Iterator[Step]:
             lower = _reduced(np.concatenate([svd_values(part) for part in b]) ** 2, ranks, share)
             if lower is not None:
                 ranks, share, b = np.clip(lower, least, ranks), share * _SHARE_GROWTH, [svd(part)[2] for part in b]
-        before, c = c, space.data + ~space.mask * x
+        before, c = c, space.masking.data + ~space.masking.mask * x
         record = {"change": norm(c - before) / problem.unit, "residual": norm(c - x) / problem.unit}
         done = settled(record, p.tol)
         yield Step(partial(space.layout.tensor, x), done, record, details={"rank": int(ranks.max())})

@@ -6,13 +6,14 @@ from dataclasses import replace
 from pydantic import Field
 
 from tubalcli.methods.baselines import tctv
-from tubalcli.methods.outliers.detector import CLEANING_NOTE, find_outliers
+from tubalcli.methods.declared import robust_steps, should_clean
+from tubalcli.methods.outliers.detector import CLEANING_NOTE
+from tubalcli.optim.balance import BALANCE_NOTE
+from tubalcli.optim.data_term import sparse
+from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.convex.balance import BALANCE_NOTE
-from tubalcli.solver.convex.readings import SparseErrors
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust
-from tubalcli.solver.workspace import Workspace
 
 
 class TctvRpca(Robust, tctv.Directed):
@@ -20,12 +21,9 @@ class TctvRpca(Robust, tctv.Directed):
 
 
 def iterate(problem: Problem, p: TctvRpca) -> Iterator[Step]:
-    cleans = bool(p.lam or find_outliers(problem, p).any()) if p.cleans is None else p.cleans
-    space = Workspace(problem, p)
+    cleans, space = should_clean(problem, p, p.lam), Workspace(problem, p)
     lam = p.lam or space.entry_weight
-    errors = SparseErrors(space.data, space.mask, lam)
-    for step in tctv.steps(space, p, errors):
-        yield replace(step, cleaned=cleans and space.layout.tensor(errors.corrupted()), details={"lam": lam})
+    return robust_steps(space, replace(tctv.model(space, p), details={"lam": lam}), sparse(lam), p, cleans=cleans)
 
 
 METHOD = Method(

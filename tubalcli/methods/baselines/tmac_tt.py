@@ -16,11 +16,11 @@ from tubalcli.algebra.gram import GramFactors
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.threads import spread
 from tubalcli.methods.baselines.trains import Train, TrainParameters, check_ranks
+from tubalcli.optim.schedule import settled
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter
-from tubalcli.solver.schedule import settled
-from tubalcli.solver.validation import Validation
+from tubalcli.validation.held_out import Validation
 
 _MOMENTUM = 0.6
 _STAGE_STEPS = 15

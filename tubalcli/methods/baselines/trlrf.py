@@ -17,8 +17,8 @@ from tubalcli.algebra.networks import Link, Network
 from tubalcli.algebra.svd import shrink_by_svd
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.methods.baselines.growth import NetworkParameters, RankList, given_ranks, grow, ridge_solution
+from tubalcli.optim.regularisers import lowering
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import lowering
 from tubalcli.solver.method import Method, Step
 
 _UNFOLDINGS = 3  # of a core

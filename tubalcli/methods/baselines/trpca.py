@@ -7,14 +7,15 @@ from functools import partial
 from pydantic import Field
 
 from tubalcli.methods.baselines import tnn
-from tubalcli.methods.outliers.detector import CLEANING_NOTE, find_outliers
+from tubalcli.methods.declared import robust_steps, should_clean
+from tubalcli.methods.outliers.detector import CLEANING_NOTE
+from tubalcli.optim.balance import BALANCE_NOTE
+from tubalcli.optim.data_term import sparse
+from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.convex.balance import BALANCE_NOTE
-from tubalcli.solver.convex.readings import SparseErrors
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust, SpectralParameters
-from tubalcli.solver.validation import best_weight
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.weighing import best_weight
 
 _MULTIPLES = (0.7, 0.85, 1.0, 1.2, 1.5, 2.0)  # of the usual λ
 _ROUGH_TOL = 0.01  # while λ is chosen
@@ -29,16 +30,15 @@ class Trpca(Robust, SpectralParameters):
 def _steps(problem: Problem, p: Trpca, multiple: float, *, cleans: bool = False) -> Iterator[Step]:
     space = Workspace(problem, p)
     lam = p.lam or multiple * space.entry_weight
-    errors = SparseErrors(space.data, space.mask, lam)
-    for step in tnn.steps(space, p, errors):
-        yield replace(step, cleaned=cleans and space.layout.tensor(errors.corrupted()), details={"lam": lam})
+    return robust_steps(space, replace(tnn.model(space, p), details={"lam": lam}), sparse(lam), p, cleans=cleans)
 
 
 def iterate(problem: Problem, p: Trpca) -> Iterator[Step]:
-    rough = p.model_copy(update={"tol": _ROUGH_TOL})
-    multiple = 1.0 if p.lam else best_weight(problem, _MULTIPLES, lambda part: partial(_steps, part, rough))
-    cleans = bool(p.lam or find_outliers(problem, p).any()) if p.cleans is None else p.cleans
-    yield from _steps(problem, p, multiple, cleans=cleans)
+    """Held-out entries choose the λ that fills or cleans best. A split of whole data takes the usual one."""
+    rough, multiple = p.model_copy(update={"tol": _ROUGH_TOL}), 1.0
+    if not p.lam and (problem.gaps.any() or p.cleans):
+        multiple = best_weight(problem, _MULTIPLES, lambda part: partial(_steps, part, rough))
+    yield from _steps(problem, p, multiple, cleans=should_clean(problem, p, p.lam))
 
 
 METHOD = Method(

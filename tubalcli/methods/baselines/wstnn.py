@@ -9,33 +9,34 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tubalcli.algebra.layout import padded
-from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.settings import numbers
+from tubalcli.methods.declared import robust_steps, solving
+from tubalcli.optim import Spectral, Term, Unfolding
+from tubalcli.optim.balance import BALANCE_NOTE
+from tubalcli.optim.data_term import sparse
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.convex.balance import BALANCE_NOTE, Balance
-from tubalcli.solver.convex.readings import Readings, SparseErrors
-from tubalcli.solver.convex.splitting import Splitting, Term, Unfolding
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Outliers, Parameters
+from tubalcli.solver.parameters import OptionallyRobust
 
 _CUBE_ALPHA = (0.001, 1.0, 1.0)  # the authors', for spectral cubes
 
 
-class Wstnn(Parameters):
+class Wstnn(OptionallyRobust):
     alpha: Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(numbers)] | None = Field(
         None,
         description="a weight for each pair of axes (0,1), (0,2) … (1,2) …; by default 0.001,1,1 for a picture or "
         "a spectral cube, and else equal",
     )
     robust: bool = Field(False, description="add λ‖N‖₁ for outliers, with X + N = M on Ω")
-    outliers: Outliers = "replace"
     lam: float | None = Field(None, gt=0, description="λ, with `robust`; by default the authors', over √SR")
 
 
 def _unfoldings(shape: Shape) -> list[Unfolding]:
-    return [Unfolding(padded(shape), j, (k,)) for j, k in combinations(range(len(padded(shape))), 2)]
+    return [Unfolding(j, (k,)) for j, k in combinations(range(len(padded(shape))), 2)]
 
 
 def check(shape: Shape, p: Wstnn) -> None:
@@ -48,24 +49,26 @@ def check(shape: Shape, p: Wstnn) -> None:
         raise InputError("lam is the weight of the outliers; set robust=true with it")
 
 
-def iterate(problem: Problem, p: Wstnn) -> Iterator[Step]:
-    unfoldings, shape = _unfoldings(problem.shape), padded(problem.shape)
-    is_cube = len(shape) == len(_CUBE_ALPHA) and problem.roles == ("space", "space", "band")
+def model(space: Workspace, p: Wstnn) -> Model:
+    problem = space.problem
+    assert isinstance(problem, Problem)
+    unfoldings, is_cube = _unfoldings(problem.shape), problem.roles == ("space", "space", "band")
     alpha = np.array(p.alpha or (_CUBE_ALPHA if is_cube else [1.0] * len(unfoldings)))
-    start = problem.filled(problem.mean, p.dtype(problem)).reshape(shape)
-    terms = [
-        Term(weight, unfolding, make_transform("fft", unfolding.stack_shape[:1]), start, p)
-        for weight, unfolding in zip((alpha / alpha.sum()).tolist(), unfoldings, strict=True)
-        if weight
-    ]
-    usual = sum(term.weight * (problem.rate * len(term.point) * max(term.point.shape[1:])) ** -0.5 for term in terms)
-    errors = SparseErrors(start, problem.observed, p.lam or usual) if p.robust else None
-    splitting = Splitting(terms, errors or Readings(start, problem.observed), start)
-    details = {"alpha": alpha.tolist()} | ({"lam": p.lam or usual} if errors else {})
-    for step in splitting.steps(
-        Balance(problem, splitting.top(problem.mean), p.tol), lambda x: x.reshape(problem.shape)
-    ):
-        yield replace(step, cleaned=errors.corrupted().reshape(problem.shape) if errors else False, details=details)
+    terms = [Term(Spectral(), *each) for each in zip(unfoldings, (alpha / alpha.sum()).tolist(), strict=True)]
+    return Model(terms, {"alpha": alpha.tolist()}, starts_warm=False)
+
+
+def iterate(problem: Problem, p: Wstnn) -> Iterator[Step]:
+    if not p.robust:
+        return solving(model)(problem, p)
+    space, shape = Workspace(problem, p), padded(problem.shape)
+    declared, shorter_sides = model(space, p), map(min, combinations(shape, 2))
+    usual = sum(
+        term.weight * (side / problem.count) ** 0.5 for term, side in zip(declared.terms, shorter_sides, strict=True)
+    )
+    return robust_steps(
+        space, replace(declared, details={**declared.details, "lam": p.lam or usual}), sparse(p.lam or usual), p
+    )
 
 
 METHOD = Method(

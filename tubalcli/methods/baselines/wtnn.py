@@ -3,17 +3,20 @@
 c holds the singular values of the zero-filled first frontal slice, and ε = −0.02·e^SR.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from tubalcli.algebra.svd import Shrinker, svd_values
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Sigma, SpectralParameters
-from tubalcli.solver.schedule import Pace, supply_of
-from tubalcli.solver.workspace import Workspace
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.svd import svd_values
+from tubalcli.base.arrays import Array
+from tubalcli.methods.declared import solving
+from tubalcli.optim import Term
+from tubalcli.optim.admm import SCHEDULE_NOTE
+from tubalcli.optim.regularisers import Shrinkage, lowering
+from tubalcli.optim.schedule import Pace, supply_of
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import Workspace
+from tubalcli.solver.method import Method
+from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 _PACE = Pace(drift=0.16, momentum=0.0)  # quick, like the authors' own schedule; the exact minimiser is worse
 _EASING = 0.5  # the power of the supply by which it slows: it has no momentum to make up for few samples
@@ -21,25 +24,27 @@ _EPSILON = -0.02  # times e^SR, as in the released code
 _LEAST_DIVISOR = 1e-3  # of the largest c
 
 
-class Wtnn(SpectralParameters):
-    sigma: Sigma = 0.0
+class Wtnn(Cleaning, SpectralParameters):
+    pass
 
 
-def iterate(problem: Problem, p: Wtnn) -> Iterator[Step]:
-    space = Workspace(problem, p)
-    admm = Admm(space)
-    first = space.data[space.data.any(axis=(1, 2)).argmax()]
-    c = svd_values(first[None].astype(float))[0]
-    c = np.maximum(c + _EPSILON * np.exp(problem.rate), _LEAST_DIVISOR * c[0])
-    weights = c[min(1, c.size - 1)] / c
+class _Weighted(Shrinkage):
+    def __init__(self, spectral: SpectralMap, weights: Array) -> None:
+        super().__init__(spectral, lowering)
+        self._weights = weights
 
-    def shrinker_at(t: float) -> Shrinker:
-        rank = max(1, (space.spectral.singular_values(admm.a)[0] > t * weights).sum())
-        thresholds = np.where(np.arange(c.size) < rank, t * weights, np.inf)
-        return lambda s, _: np.maximum(s - thresholds[: s.shape[1]], 0)
+    def __call__(self, point: Array, level: float, out: Array) -> None:
+        thresholds = level * self._weights
+        thresholds[max(1, (self.spectral.singular_values(point)[0] > thresholds).sum()) :] = np.inf
+        self.spectral(point, lambda s, _: np.maximum(s - thresholds[: s.shape[1]], 0), out=out)
 
-    pace = _PACE._replace(drift=_PACE.drift * supply_of(problem) ** _EASING)
-    yield from follow(admm, shrinker_at, p.tol, p.sigma, pace)
+
+def model(space: Workspace, p: Wtnn) -> Model:
+    data = space.masking.data
+    c = svd_values(data[data.any(axis=(1, 2)).argmax()][None].astype(float))[0]
+    c = np.maximum(c + _EPSILON * np.exp(space.problem.rate), _LEAST_DIVISOR * c[0])
+    pace = _PACE._replace(drift=_PACE.drift * supply_of(space.problem) ** _EASING)
+    return Model([Term(_Weighted(space.spectral, c[min(1, c.size - 1)] / c))], pace=pace)
 
 
 METHOD = Method(
@@ -56,7 +61,7 @@ METHOD = Method(
         SCHEDULE_NOTE,
     ),
     parameters=Wtnn,
-    iterate=iterate,
+    iterate=solving(model),
     revision=4,
     cost=2,
 )

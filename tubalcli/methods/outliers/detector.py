@@ -8,27 +8,30 @@ without itself and without them, and `mixture` decides. The result counts only i
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from tubalcli.algebra.penalties import p_shrink
 from tubalcli.base.arrays import Array
 from tubalcli.base.planes import long_axes
 from tubalcli.base.threads import spread
 from tubalcli.methods.outliers.mixture import at_impulse_levels, wrong_entries
 from tubalcli.methods.priors import smooth
+from tubalcli.optim.data_term import DataTerm, sparse
+from tubalcli.optim.schedule import DEFAULT_TOL
+from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import Admm, RobustAdmm, follow, half_shrinkage
 from tubalcli.solver.method import last_step
 from tubalcli.solver.parameters import SpectralParameters
-from tubalcli.solver.schedule import DEFAULT_TOL
-from tubalcli.solver.validation import Validation
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.ranks import fit_plainly
+from tubalcli.validation.held_out import Validation
 
 _FEWEST = 200  # observed entries; fewer prove nothing
 _SHARE = 0.03  # of the readings, that is held out
 _PART_SHARE = 0.12  # the same, of a small part
 _PART_TOL = 4 * DEFAULT_TOL  # a part need only show that there are outliers
+_ROUGH_TOL = 8 * DEFAULT_TOL  # of a first look, which only spares clean data the full fits
+_STRUCTURE = 0.5  # of a constant's error: a plain fit has found structure if its own is smaller
 _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
 _CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
 _FAR = 6.0  # median errors from the robust fit, for a first suspicion
@@ -49,11 +52,8 @@ def _fit(
     problem: Problem, p: SpectralParameters, robust: tuple[float, float] | None = None, tol: float = DEFAULT_TOL
 ) -> Array:
     space = Workspace(problem, p)
-    admm = Admm(space)
-    if robust:
-        weight, exponent = robust[0] * space.entry_weight, robust[1]
-        admm = RobustAdmm(space, lambda pull, t: p_shrink(pull, weight * t, exponent))
-    return last_step(follow(admm, half_shrinkage, tol), _STEPS).estimate()
+    outliers = sparse(robust[0] * space.entry_weight, robust[1]) if robust else None
+    return fit_plainly(DataTerm(space, outliers=outliers), tol, _STEPS)
 
 
 def shows_outliers(part: Problem, p: SpectralParameters) -> bool:
@@ -63,18 +63,42 @@ def shows_outliers(part: Problem, p: SpectralParameters) -> bool:
 
 
 def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
-    """The mask of the wrong entries, which is empty if there is no evidence of any."""
-    if evidence := _robust_fit(problem, p):
+    """The mask of the wrong entries, which is empty if there is no evidence of any.
+
+    Most data has none, and rough fits show that in half the time.
+    """
+    rough = _trial(problem, p, _SHARE, _ROUGH_TOL)
+    if rough and not rough.is_clearly_clean and (evidence := _robust_fit(problem, p)):
         wrong = _disowned(problem, p, *evidence)
         if _scattered(wrong, problem.observed):
             return wrong
     return np.zeros(problem.shape, bool)
 
 
-def _robust_fit(
-    problem: Problem, p: SpectralParameters, share: float = _SHARE, tol: float = DEFAULT_TOL
-) -> tuple[Array, float] | None:
-    """A robust fit and its median error, if it predicts clearly better than a plain one and than a constant."""
+class _Trial(NamedTuple):
+    """A robust fit, and the sizes of three predictions' errors on held-out entries."""
+
+    fit: Array
+    robust: Array
+    plain: Array
+    constant: Array
+
+    @property
+    def is_clearly_clean(self) -> bool:
+        """The plain fit has found the structure, and the robust one predicts no better."""
+        has_structure = np.median(self.plain) < _STRUCTURE * np.median(self.constant)
+        return bool(has_structure and self.robust.mean() >= self.plain.mean())
+
+    @property
+    def shows_outliers(self) -> bool:
+        if np.median(self.robust) > (1 - _CLEARLY) * np.median(self.constant):
+            return False  # it has found no structure from which an entry could stand out
+        gain = self.plain - self.robust
+        return bool(gain.mean() >= max(_CLEARLY * self.plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)))
+
+
+def _trial(problem: Problem, p: SpectralParameters, share: float, tol: float) -> _Trial | None:
+    """None where the entries can prove nothing, or a plain fit is exact."""
     if problem.entries.size < _FEWEST:
         return None
     check = Validation.of_entries(problem, share)
@@ -91,13 +115,15 @@ def _robust_fit(
     if np.median(plain) < _EXACT * problem.deviation:
         return None
     fit = min(spread(partial(_fit, check.train, p, tol=tol), _ROBUST), key=lambda each: np.median(errors(each)))
-    robust = errors(fit)
-    if np.median(robust) > (1 - _CLEARLY) * np.median(errors(np.full(problem.shape, np.median(check.train.values)))):
-        return None  # it has found no structure from which an entry could stand out
-    gain = plain - robust
-    if gain.mean() < max(_CLEARLY * plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)):
-        return None
-    return fit, float(np.median(robust))
+    return _Trial(fit, errors(fit), plain, errors(np.full(problem.shape, np.median(check.train.values))))
+
+
+def _robust_fit(
+    problem: Problem, p: SpectralParameters, share: float = _SHARE, tol: float = DEFAULT_TOL
+) -> tuple[Array, float] | None:
+    """A robust fit and its median error, if it predicts clearly better than a plain one and than a constant."""
+    trial = _trial(problem, p, share, tol)
+    return (trial.fit, float(np.median(trial.robust))) if trial and trial.shows_outliers else None
 
 
 def _scattered(wrong: Array, observed: Array) -> bool:

@@ -1,9 +1,10 @@
-"""`@tubalcli.method` and `@tubalcli.penalty`."""
+"""`@tubalcli.model`, `@tubalcli.method` and `@tubalcli.penalty`."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
 from os import PathLike, fspath
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from tubalcli.algebra.penalties import table_name
 from tubalcli.base.errors import InputError
 from tubalcli.methods.names import by_spelling, plain
 from tubalcli.methods.own.function import as_method
+from tubalcli.methods.own.model import as_model
 from tubalcli.methods.own.penalty import OwnPenalty
 from tubalcli.solver.method import Method
 
@@ -100,6 +102,45 @@ def method(name: str, *, files: Iterable[str | PathLike[str]] = (), cleans: bool
     """
     needed = _paths(files)
     return _declarer("method", name, lambda function: as_method(name, function, cleans=cleans, files=needed))
+
+
+def model(name: str, *, files: Iterable[str | PathLike[str]] = ()) -> Callable[[F], F]:
+    """Make a function of keywords, which returns a list of terms, a method of this name on the shared solver.
+
+    The keywords are the method's parameters. It also takes `sigma`, `outliers`, `tube_axis`, `tol` and `max_iter`.
+
+    Parameters
+    ----------
+    name : str
+        The name for `--method`, for specs, and for `complete` and `reconstruct`.
+    files : iterable of paths
+        The other files or folders that it needs, such as a network's weights. They count in a run's hash.
+
+    Returns
+    -------
+    callable
+        A decorator, which leaves the function unchanged.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> from tubalcli.optim import L1, Difference, Term
+    >>> @tubalcli.model("tv")
+    ... def tv():
+    ...     return [Term(L1(), Difference(0)), Term(L1(), Difference(1))]
+    >>> array = np.outer([1.0, 1, 1, 5, 5, 5], np.ones(6))
+    >>> array[4, 2] = np.nan
+    >>> round(float(tubalcli.complete(array, method="tv").estimate[4, 2]))
+    5
+    """
+    needed = _paths(files)
+    return _declarer("model", name, lambda function: as_model(name, function, needed, _own_penalty))
+
+
+def _own_penalty(name: str) -> OwnPenalty:
+    """The table of methods imports this module, so it is looked up when it is needed."""
+    own: OwnPenalty = import_module("tubalcli.methods.table").own_penalty(name)
+    return own
 
 
 def penalty(

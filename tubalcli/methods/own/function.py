@@ -157,6 +157,7 @@ def as_method(name: str, function: Callable[..., Any], *, cleans: bool, files: t
         iterate=_Function(name, function, cleans=cleans).iterate,
         fills_slabs=True,
         is_own=True,
+        gets_raw_data=True,
         follows_seed="seed" in [each.name for each in keywords(function)],
         cost=_COST,
         files=files,

@@ -46,6 +46,9 @@ class OwnPenalty:
         taken = {*dir(IrTtnn), *IrTtnn.model_fields, "seed"} - {"gamma"}
         return fields_of(self.function, _FIRST, taken)
 
+    def curve(self, settings: Mapping[str, Any]) -> "_OwnCurve":
+        return _OwnCurve(self, settings)
+
     def check_keywords(self) -> None:
         extended(Parameters, self.fields)
 
@@ -114,7 +117,7 @@ def _parameters(base: type[Reweighting], own: OwnPenalty) -> type[Reweighting]:
         unused_fields: ClassVar[tuple[str, ...]] = () if "gamma" in names else ("gamma",)
 
         def curve(self) -> _OwnCurve:
-            return _OwnCurve(own, {name: getattr(self, name) for name in names})
+            return own.curve({name: getattr(self, name) for name in names})
 
         def resolve_penalty(self) -> None:
             self.__dict__["penalty"] = own.name

@@ -13,13 +13,15 @@ from tubalcli.algebra.penalties import PENALTIES, Curve, Scaled, make_penalty, p
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, inner
 from tubalcli.base.errors import InputError
+from tubalcli.methods.declared import as_printed, solving
 from tubalcli.methods.papers.monotone import Descent
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import Admm, follow
+from tubalcli.optim import Term
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.schedule import FIRST_THRESHOLD
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import AnyProblem, Workspace
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import MaxIter, Sigma, SpectralParameters, TubeParameters
-from tubalcli.solver.schedule import FIRST_THRESHOLD
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.parameters import Cleaning, MaxIter, SpectralParameters, TubeParameters
 
 
 class Reweighting(TubeParameters):
@@ -48,11 +50,10 @@ class Reweighting(TubeParameters):
         return lambda s, _: scaled.shrink(s)
 
 
-class IrTtnn(Reweighting, SpectralParameters):
+class IrTtnn(Cleaning, Reweighting, SpectralParameters):
     max_iter: MaxIter = 1000
     scheme: Literal["admm", "monotone"] = Field("admm", description="monotone is the paper's Algorithm 3")
     lam_ratio: float = Field(0.0, ge=0, le=1, description="monotone: λ stops at this share of its first value")
-    sigma: Sigma = 0.0
 
     @model_validator(mode="after")
     def _fits_scheme(self) -> Any:
@@ -63,22 +64,29 @@ class IrTtnn(Reweighting, SpectralParameters):
         return self
 
 
-def iterate(problem: Problem, p: IrTtnn) -> Iterator[Step]:
-    space = Workspace(problem, p)
-    if p.scheme == "admm":
-        yield from follow(Admm(space), p.shrinker, p.tol, p.sigma)
-        return
+def model(space: Workspace, p: Reweighting) -> Model:
+    return Model([Term(Shrinkage(space.spectral, p.shrinker))])
 
-    def squared_loss(x: Array) -> tuple[float, Array]:
-        residual = x * space.mask - space.data
+
+def _algorithm_3(problem: AnyProblem, p: IrTtnn) -> Iterator[Step]:
+    space = Workspace(problem, p)
+
+    def squared_distance(x: Array) -> tuple[float, Array]:
+        residual = x - space.projected(x)
         return inner(residual, residual) / 2, residual
 
-    descent = Descent(squared_loss, space.mean_filled(), space.spectral, p.curve())
-    enough = (p.sigma / problem.scale) ** 2 * space.count / 2
+    descent, enough = (
+        Descent(squared_distance, space.mean_filled(), space.spectral, p.curve()),
+        space.noise_norm(p.sigma) ** 2 / 2,
+    )
     for record, done in descent.steps(
         FIRST_THRESHOLD * space.top, p.tol, p.lam_ratio, space.count, problem.unit, enough
     ):
         yield Step(lambda: space.layout.tensor(descent.x), done, record, cleaned=p.sigma > 0)
+
+
+def iterate(problem: AnyProblem, p: IrTtnn) -> Iterator[Step]:
+    return (solving(model) if p.scheme == "admm" else as_printed(_algorithm_3))(problem, p)
 
 
 METHOD = Method(
@@ -98,6 +106,7 @@ METHOD = Method(
     ),
     parameters=IrTtnn,
     iterate=iterate,
+    takes_operators=True,
     revision=3,
     cost=1.5,
 )

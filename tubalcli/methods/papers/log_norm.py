@@ -10,18 +10,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
-from tubalcli.algebra.penalties import log_prox, project_ball
+from tubalcli.algebra.penalties import log_prox
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import lp_norm
 from tubalcli.base.errors import InputError
+from tubalcli.methods.declared import robust_steps
 from tubalcli.methods.outliers.detector import DETECTOR_NOTE, find_outliers
+from tubalcli.optim import Term
+from tubalcli.optim.admm import SCHEDULE_NOTE
+from tubalcli.optim.data_term import DataTerm, within_ball
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import AnyProblem, Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, RobustAdmm, follow
-from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import MaxIter, Outliers, SpectralParameters
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.method import Method, Step, steps_of
+from tubalcli.solver.parameters import MaxIter, Noisy, Outliers, SpectralParameters
 
 # ε, as a share of the top singular value. With a ball to hide in, small singular values must cost more,
 # or outliers stay in X.
@@ -33,7 +39,7 @@ def _delta(value: Any) -> Any:
     return {"true": "true", "oracle": "true", "auto": None}.get(str(value).lower(), value)
 
 
-class LogNorm(SpectralParameters):
+class LogNorm(Noisy, SpectralParameters):
     max_iter: MaxIter = 1000
     epsilon: float | None = Field(
         None, gt=0, description="ε, as a share of the centred data's top singular value: 0.05, or 0.006 where δ > 0"
@@ -47,7 +53,7 @@ class LogNorm(SpectralParameters):
 
     @property
     def are_in_data_units(self) -> bool:
-        return self.delta is not None
+        return self.delta is not None or self.sigma > 0
 
     @field_validator("p")
     @classmethod
@@ -57,30 +63,35 @@ class LogNorm(SpectralParameters):
         return p
 
 
-def _solver(problem: Problem, p: LogNorm, radius: float) -> tuple[Admm, Iterator[Step]]:
-    space = Workspace(problem, p)
-    epsilon = (p.epsilon or (_EPSILON_WITH_BALL if radius else _EPSILON)) * space.top / problem.rate
+def model(space: Workspace, p: LogNorm) -> Model:
+    epsilon = (p.epsilon or (_EPSILON_WITH_BALL if p.delta else _EPSILON)) * space.top / space.problem.rate
 
     def shrinker_at(t: float) -> Shrinker:
         return lambda s, _: log_prox(s, t * (epsilon + t / 4), epsilon)  # this weight cuts near t
 
-    admm = RobustAdmm(space, lambda pull, _: project_ball(pull, radius, p.p)) if radius else Admm(space)
-    return admm, follow(admm, shrinker_at, p.tol)
+    return Model([Term(Shrinkage(space.spectral, shrinker_at))], {"delta": p.delta or 0.0})
 
 
-def iterate(problem: Problem, p: LogNorm) -> Iterator[Step]:
+def _without_outliers(problem: AnyProblem, p: LogNorm) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    steps = steps_of(model(space, p), DataTerm(space, p.sigma), p.tol)
+    return (replace(step, details={"delta": 0.0}) for step in steps)
+
+
+def iterate(problem: AnyProblem, p: LogNorm) -> Iterator[Step]:
     if p.delta == "true":
         raise InputError("delta=true exists only in an experiment, which knows its noise; give a number")
-    if p.delta is not None:
-        admm, steps = _solver(problem, p, p.delta / problem.scale)
-        yield from (replace(step, cleaned=admm.corrupted(), details={"delta": p.delta}) for step in steps)
-        return
-
-    wrong = find_outliers(problem, p)
-    values = problem.filled()[wrong]
-    for step in _solver(problem.without(wrong), p, 0.0)[1]:
-        delta = problem.scale * lp_norm(values - step.estimate()[wrong], p.p)
-        yield replace(step, cleaned=wrong, details={"delta": delta, "outliers": values.size})
+    if p.delta:
+        space = Workspace(problem, p)
+        yield from robust_steps(space, model(space, p), within_ball(p.delta / problem.scale, p.p), p)
+    elif p.delta is not None or not isinstance(problem, Problem):  # the detector needs entries
+        yield from _without_outliers(problem, p)
+    else:
+        wrong = find_outliers(problem, p)
+        places, values = np.nonzero(wrong), problem.values_at(wrong)
+        for step in _without_outliers(problem.without(wrong), p):
+            delta = problem.scale * lp_norm(values - step.estimate()[places], p.p)
+            yield replace(step, cleaned=step.cleaned or wrong, details={"delta": delta, "outliers": values.size})
 
 
 METHOD = Method(
@@ -102,6 +113,7 @@ METHOD = Method(
     ),
     parameters=LogNorm,
     iterate=iterate,
+    takes_operators=True,
     revision=4,
     copies=18,
     cost=5,

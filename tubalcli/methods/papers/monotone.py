@@ -14,7 +14,7 @@ import numpy as np
 from tubalcli.algebra.penalties import Curve, Scaled
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.base.arrays import TINY, Array, inner, norm
-from tubalcli.solver.schedule import DETERMINED, EXACT_TOL
+from tubalcli.optim.schedule import DETERMINED, EXACT_TOL
 
 Loss = Callable[[Array], tuple[float, Array]]
 """X -> (ℓ(X), ∇ℓ(X))"""

@@ -22,12 +22,19 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.base.arrays import Array, norm
 from tubalcli.base.errors import InputError
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import SCHEDULE_NOTE, Admm, follow
+from tubalcli.methods.declared import as_printed, solving
+from tubalcli.optim import Term
+from tubalcli.optim.admm import SCHEDULE_NOTE
+from tubalcli.optim.regularisers import Shrinkage
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import AnyProblem, Workspace
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import OFF_IF_UNSET, MaxIter, Sigma, SpectralParameters
-from tubalcli.solver.schedule import Movement
-from tubalcli.solver.workspace import Workspace
+from tubalcli.solver.parameters import (
+    OFF_IF_UNSET,
+    Cleaning,
+    MaxIter,
+    SpectralParameters,
+)
 
 # The paper's settings.
 _FIRST_GAMMA = 0.1
@@ -41,14 +48,13 @@ _LEAST_GAIN = 0.01  # ... if they took less than this share off the residual
 _TESTED_SIDE = 64  # the most rows and columns that the momentum test looks at
 
 
-class Ptnn(SpectralParameters):
+class Ptnn(Cleaning, SpectralParameters):
     max_iter: MaxIter = 1000
     p: float = Field(-1.0, le=1, description="the exponent: 1 is tnn, and lower is closer to the rank")
     lam: Annotated[float | None, OFF_IF_UNSET] = Field(
         None, gt=0, description="a constant λ, for data divided by its largest entry: runs the paper's Algorithm 1"
     )
     beta: float | None = Field(None, gt=0, description="with `lam`: the first β, by default the paper's 0.01")
-    sigma: Sigma = 0.0
 
     @model_validator(mode="after")
     def _fits_algorithm(self) -> Any:
@@ -68,36 +74,33 @@ class _Momentum:
 
     def __init__(self, space: Workspace, p: float) -> None:
         self._p, self._gamma = p, _FIRST_GAMMA
-        down, across = (-(-n // _TESTED_SIDE) for n in space.data.shape[1:])
-        self._sample = np.s_[:, ::down, ::across]
-        self._spectral = SpectralMap(space.transform, *space.data[self._sample].shape[1:])
+        sides = space.layout.stack_shape[1:]
+        down, across = (-(-n // _TESTED_SIDE) for n in sides)
+        self.sample = np.s_[:, ::down, ::across]
+        self._spectral = SpectralMap(space.transform, -(-sides[0] // down), -(-sides[1] // across))
         self._gain = (down * across) ** 0.5  # from the sample's singular values to those of the whole
 
-    def penalty(self, x: Array, threshold: float) -> float:
-        """(1/n3)·Σf(σ(x))."""
-        values = self._spectral.singular_values(np.ascontiguousarray(x[self._sample]))
+    def penalty(self, sample: Array, threshold: float) -> float:
+        """(1/n3)·Σf(σ) of the array that this is the sample of."""
+        values = self._spectral.singular_values(np.ascontiguousarray(sample))
         return self._spectral.total(p_shrink(self._gain * values, threshold, self._p))
 
-    def push(self, x: Array, before: Array, objective: Callable[[Array], float]) -> Array:
-        """W − X."""
-        push = self._gamma * (x - before)
-        if objective(x + push) <= objective(x):
-            self._gamma = min(1.0, self._gamma * _GAMMA_FACTOR)
-            return push
-        self._gamma /= _GAMMA_FACTOR
-        return np.zeros_like(x)
+    def accepted(self, x: Array, before: Array, objective: Callable[[Array], float]) -> float:
+        """γ if a push by it does not raise the objective, and else 0."""
+        gamma = self._gamma
+        is_better = objective(x + gamma * (x - before)) <= objective(x)
+        self._gamma = min(1.0, gamma * _GAMMA_FACTOR) if is_better else gamma / _GAMMA_FACTOR
+        return gamma * is_better
 
 
-class AdaptiveMomentum(Admm):
-    def __init__(self, space: Workspace, p: float) -> None:
-        super().__init__(space)
-        self._momentum, self._filled, self._gaps = _Momentum(space, p), self.a.copy(), ~space.mask
+def model(space: Workspace, p: Ptnn) -> Model:
+    rule = _Momentum(space, p.p)
 
-    def settle(self, threshold: float, damping: float, momentum: float) -> Movement:
-        moved = super().settle(threshold, damping, 0.0)
-        before, self._filled = self._filled, self.space.data + self._gaps * self.x
-        self.a += self._momentum.push(self._filled, before, partial(self._momentum.penalty, threshold=threshold))
-        return moved
+    def momentum(x: Array, before: Array, threshold: float) -> float:
+        samples = space.projected(x, rule.sample), space.projected(before, rule.sample)
+        return rule.accepted(*samples, partial(rule.penalty, threshold=threshold))
+
+    return Model([Term(Shrinkage(space.spectral, partial(_shrinker, p=p.p)))], momentum=momentum)
 
 
 def _stalled(residuals: list[float]) -> bool:
@@ -105,20 +108,20 @@ def _stalled(residuals: list[float]) -> bool:
     return bool(earlier) and min(recent) > (1 - _LEAST_GAIN) * min(earlier)
 
 
-def _algorithm_1(problem: Problem, p: Ptnn, lam: float) -> Iterator[Step]:
-    space = Workspace(problem, p)
-    momentum, gaps = _Momentum(space, p.p), ~space.mask
-    x = before = z = np.zeros_like(space.data)
+def _algorithm_1(problem: AnyProblem, p: Ptnn) -> Iterator[Step]:
+    space, lam = Workspace(problem, p), p.lam or 0.0
+    momentum = _Momentum(space, p.p)
+    x = before = z = np.zeros(space.layout.stack_shape, space.dtype)
     beta, cut = p.beta or _FIRST_BETA, lam ** (1 / (2 - p.p))  # f is zero up to the cut
 
     def objective(x: Array) -> float:
-        return norm(x * space.mask - space.data) ** 2 / 2 + lam * momentum.penalty(x, cut)
+        return norm(x - space.projected(x)) ** 2 / 2 + lam * momentum.penalty(x[momentum.sample], cut)
 
     residuals: list[float] = []
     while True:
-        y = space.spectral(x + momentum.push(x, before, objective) - z / beta, _shrinker(cut, p.p))
+        y = space.spectral(x + momentum.accepted(x, before, objective) * (x - before) - z / beta, _shrinker(cut, p.p))
         space.transform.adapt(y)
-        before, x = x, space.data + gaps * (y + z / beta)
+        before, x = x, space.projected(y + z / beta)
         z, beta = z + beta * (y - x), min(beta * _BETA_GROWTH, _LARGEST_BETA)
         record = {
             "change": norm(x - before) / problem.unit,
@@ -132,12 +135,8 @@ def _algorithm_1(problem: Problem, p: Ptnn, lam: float) -> Iterator[Step]:
         yield Step(partial(space.layout.tensor, x), done, record)
 
 
-def iterate(problem: Problem, p: Ptnn) -> Iterator[Step]:
-    if p.lam:
-        yield from _algorithm_1(problem, p, p.lam)
-    else:
-        admm = AdaptiveMomentum(Workspace(problem, p), p.p)
-        yield from follow(admm, partial(_shrinker, p=p.p), p.tol, p.sigma)
+def iterate(problem: AnyProblem, p: Ptnn) -> Iterator[Step]:
+    return (as_printed(_algorithm_1) if p.lam else solving(model))(problem, p)
 
 
 METHOD = Method(
@@ -157,6 +156,7 @@ METHOD = Method(
     ),
     parameters=Ptnn,
     iterate=iterate,
+    takes_operators=True,
     revision=3,
     copies=14,
     cost=2,

@@ -6,6 +6,9 @@ With copies H and Y of X, their multipliers A and B, and m = μ1 + μ2, a step i
                     Y ← M on Ω and X + B/μ2 off it;  B ← B + μ2·(X − Y)
     H ← the minimiser of TNN(X)/‖H‖ + (μ1/2)·‖H − X − A/μ1‖²
     A ← A + μ1·(X − H)
+
+Y's step is the data term's proximal map, so it allows for noise, outliers and other operators. Reweighting the ratio on
+the shared solver would be twice as fast, but near the limit of recovery it runs away where this algorithm succeeds.
 """
 
 from collections.abc import Iterator
@@ -15,12 +18,14 @@ import numpy as np
 from pydantic import Field
 
 from tubalcli.base.arrays import TINY, Array, norm
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import Admm, follow, lowering
-from tubalcli.solver.method import Method, Step, last_step
-from tubalcli.solver.parameters import SpectralParameters
-from tubalcli.solver.schedule import CONVEX, Movement, Schedule
-from tubalcli.solver.workspace import Workspace
+from tubalcli.methods.declared import data_term, with_detector
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.regularisers import Shrinkage, lowering
+from tubalcli.optim.schedule import CONVEX, Movement, Schedule, Spectra
+from tubalcli.optim.terms import Model, Term
+from tubalcli.optim.workspace import AnyProblem, Workspace
+from tubalcli.solver.method import Method, Step, last_step, steps_of
+from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 _MU_GROWTH = 1.1  # the paper's
 _LARGEST_MU = 1e10  # the paper's
@@ -32,14 +37,14 @@ _RUN_AWAY = (
 )
 
 
-class Tnf(SpectralParameters):
+class Tnf(Cleaning, SpectralParameters):
     inner: int = Field(3, ge=1, description="inner steps in each outer one")
     mu1: float | None = Field(None, gt=0, description="the first μ1, in the data's units; it then grows by 1.1 a step")
     mu2: float | None = Field(None, gt=0, description="the first μ2; if only one is given, the other equals it")
 
     @property
     def are_in_data_units(self) -> bool:
-        return bool(self.mu1 or self.mu2)
+        return bool(self.mu1 or self.mu2 or self.sigma)
 
 
 def h_step(k: Array, nuclear: float, mu1: float) -> Array:
@@ -51,38 +56,48 @@ def h_step(k: Array, nuclear: float, mu1: float) -> Array:
     return (1 + c + 1 / c) / 3 * k
 
 
-def iterate(problem: Problem, p: Tnf) -> Iterator[Step]:
-    space = Workspace(problem, p)
-    given = [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
-    start = Admm(space)
-    if given:
-        last_step(follow(start, lowering, p.tol, pace=CONVEX), p.max_iter)
-    x = h = y = start.x
-    a, b = np.zeros_like(x), np.zeros_like(x)
-    schedule, off = Schedule(space, p.tol), (~space.mask).astype(x.dtype)
-    expected = max(norm(space.data), TINY) / problem.rate**0.5
+def _start(space: Workspace, p: Tnf) -> Array:
+    if not (p.mu1 or p.mu2):
+        return space.mean_filled()
+    tnn = Model([Term(Shrinkage(space.spectral, lowering))], pace=CONVEX)
+    return space.layout.stack(last_step(steps_of(tnn, DataTerm(space), p.tol), p.max_iter).estimate())
 
+
+def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
+    """It holds B/μ2 as `u`."""
+    space = Workspace(problem, p)
+    data, given = data_term(space, p), [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
+    h = _start(space, p)
+    x, y, point, a, u = h.copy(), h.copy(), np.empty_like(h), np.zeros_like(h), np.zeros_like(h)
+    schedule, mu2 = Schedule(space, space.top, p.tol), 0.0
+    expected = max(norm(space.projected(a)), TINY) / problem.rate**0.5
     for taken in range(p.max_iter):
-        size = max(norm(h), TINY)
-        m = 1 / (schedule.threshold * size)
-        mu1 = mu2 = m / 2
+        size, last_mu2, before = max(norm(h), TINY), mu2, y.copy()
+        mu1 = mu2 = 1 / (2 * schedule.threshold * size)
         if given:
             mu1, mu2 = (min(mu * _MU_GROWTH ** min(taken, _LONGEST_GROWTH), _LARGEST_MU) for mu in given)
-        m, before = mu1 + mu2, x
+        m = mu1 + mu2
         outer = mu1 / m * h - a / m
+        u *= last_mu2 / mu2
         for _ in range(p.inner):
-            x = space.spectral(outer + mu2 / m * y - b / m, lowering(1 / (m * size)))
-            y = space.data + off * x  # B is zero off Ω
-            b += mu2 * (x - y)
+            np.subtract(y, u, out=point)
+            point *= mu2 / m
+            point += outer
+            space.spectral(point, lowering(1 / (m * size)), out=x)
+            u += x
+            y[...] = u
+            data.impose(y, 1 / (mu2 * size))
+            u -= y
         h = h_step(x + a / mu1, space.spectral.total(space.spectral.values), mu1)
         apart = x - h
         a += mu1 * apart
-        moved = Movement(norm((x - before) * off), max(norm(x - y), norm(apart)), norm(b) / m)
-        done = schedule.advance(moved, space.spectral, x)
+        moved = Movement(norm(y - before), max(norm(x - y), norm(apart)), norm(u) * mu2 / m)
+        done = schedule.advance(moved, Spectra.of(space.spectral), x)
+        data.allow_for(space.spectral.freedom)
         record = schedule.record | {"threshold": problem.scale / (m * size)}
         growth = norm(x) / expected
         run_away = _RUN_AWAY.format(growth) if growth > _MOST_GROWTH else None
-        yield Step(partial(space.layout.tensor, x), done, record, run_away=run_away)
+        yield Step(partial(space.layout.tensor, x), done, record, cleaned=p.sigma > 0, run_away=run_away)
 
 
 METHOD = Method(
@@ -101,7 +116,8 @@ METHOD = Method(
         "The stop is relative, where the paper's is absolute. The starts of Y, A and B, which it omits, are X, 0, 0.",
     ),
     parameters=Tnf,
-    iterate=iterate,
+    iterate=with_detector(iterate),
+    takes_operators=True,
     revision=3,
     copies=18,
     cost=6,

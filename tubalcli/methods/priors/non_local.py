@@ -20,9 +20,9 @@ from tubalcli.base.arrays import TINY, Array, Box, Shape, norm
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import pieces, spread
 from tubalcli.methods.priors import smooth
+from tubalcli.optim.damped import settle
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.regions import grown, within
-from tubalcli.solver.admm import settle
 from tubalcli.solver.method import Method, Step, last_step
 from tubalcli.solver.parameters import Parameters, Sigma
 

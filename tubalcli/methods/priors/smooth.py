@@ -25,8 +25,8 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.planes import long_axes
 from tubalcli.base.settings import numbers
 from tubalcli.base.threads import pieces, spread, thread_count
+from tubalcli.optim.damped import settle
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.admm import settle
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Sigma
 

@@ -11,7 +11,7 @@ from tubalcli.methods.rows.fillers import learn_fillers
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.limits import limits_of
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.folds.splitter import split
+from tubalcli.validation.folds.splitter import split
 
 _SHARE = 0.1  # of the readings, in a fold
 _ENOUGH = 4000  # held-out readings, after which no further fold is made

@@ -10,7 +10,7 @@ from tubalcli.run.identity import Run
 
 TUBAL = "tubal"
 _OF_METHODS = {"tctv-rpca": "tctv"} | dict.fromkeys(
-    ("auto", "smooth", "nonlocal", "kriging"), TUBAL
+    ("auto", "smooth", "nonlocal", "kriging", "tnn-tv"), TUBAL
 )  # or their own names
 _OF_METRICS = {"ssim": "ssim", "fsim": "fsim", "sam": "sam", "ergas": "ergas", "interval_score": "interval-score"}
 # The public sets, by the ends of the paths that `tubal data` gives them.

@@ -66,6 +66,9 @@ class Panels:
         self._given, self._estimate = framed(inputs.given), framed(result.estimate)
         self._observed = framed(inputs.problem.observed)
         self._width = None if result.lower is None or result.upper is None else framed(result.upper - result.lower)
+        self._measured = inputs.rate if inputs.measurements else None
+        self._is_a_split = result.outliers is not None and inputs.truth is None and inputs.rate == 1
+        self._foreground = None if inputs.loaded.foreground is None else framed(inputs.loaded.foreground)
         self.count, height, width, _ = self._given.shape
         longer = max(height, width)
         zoom = -(-_SMALLEST // longer) if longer < _LARGEST else _LARGEST / longer
@@ -83,6 +86,20 @@ class Panels:
             "observed": (f"observed {observed.mean():.0%}", picture(self._given[index], observed)),
             "recovered": (f"recovered{self._score(index)}", picture(estimate)),
         }
+        if self._measured is not None:
+            panels["observed"] = (f"first guess, from {self._measured:.0%}", panels["observed"][1])
+        if self._is_a_split:
+            sparse = _heat("sparse part", np.abs(self._given[index] - estimate))
+            panels = {
+                "observed": ("input", panels["observed"][1]),
+                "recovered": ("background", picture(estimate)),
+                "error": sparse,
+            }
+        if self._foreground is not None:
+            panels["foreground"] = (
+                "true foreground",
+                np.repeat(self._foreground[index][..., :1] * np.uint8(255), 3, axis=2),
+            )
         if self._truth is not None:
             error = _heat("error", np.abs(estimate - self._truth[index]))
             panels = {"truth": ("truth", picture(self._truth[index])), **panels, "error": error}

@@ -14,7 +14,7 @@ from scipy.ndimage import distance_transform_cdt, gaussian_filter
 
 from tubalcli.base.arrays import TINY, Array, inner
 from tubalcli.methods.priors.kriging.basis import Basis
-from tubalcli.solver.admm import settle
+from tubalcli.optim.damped import settle
 
 # These gave the least distance from the exact mean after 14 and 28 steps, on fields, sensors, traffic and pictures.
 _FIRST_NOISE = 0.025  # t at the first step, as a share of the largest variance

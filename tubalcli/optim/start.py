@@ -12,7 +12,8 @@ import numpy as np
 from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.base.planes import long_axes
 from tubalcli.base.threads import BLOCK, pieces, spread
-from tubalcli.solver.workspace import Workspace
+from tubalcli.optim.workspace import Workspace
+from tubalcli.problem.problem import Problem
 
 _SAMPLE = 1 << 14  # entries, on which an axis is judged
 _LEAST_ERROR = 0.01  # of the deviation
@@ -72,10 +73,10 @@ def _are_scattered(observed: Array, rate: float) -> bool:
 def warm_start(space: Workspace) -> Start | None:
     """Interpolation along the axis on which it predicts best. None where it would not help."""
     problem = space.problem
-    if not _are_scattered(problem.observed, problem.rate):
+    if not isinstance(problem, Problem) or not _are_scattered(problem.observed, problem.rate):
         return None
-    stack = space.data - space.mask * space.dtype(problem.mean)
-    centred, observed = space.layout.unmerged(stack), space.layout.unmerged(space.mask)
+    stack = space.centred()
+    centred, observed = space.layout.unmerged(stack), space.layout.unmerged(space.masking.mask)
     fits = [_judge(centred, observed, space.layout.place_of(axis)) for axis in long_axes(problem.shape)]
     if not fits or (best := min(fits)).error > _USEFUL * problem.deviation:
         return None

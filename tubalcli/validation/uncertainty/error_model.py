@@ -14,8 +14,8 @@ from tubalcli.base.arrays import TINY, Array, Box, rms
 from tubalcli.problem.assessment import Assessment
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.folds.splitter import Fold
-from tubalcli.solver.uncertainty.features import Feature, features
+from tubalcli.validation.folds.splitter import Fold
+from tubalcli.validation.uncertainty.features import Feature, features
 
 _LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"

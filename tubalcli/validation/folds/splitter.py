@@ -19,7 +19,7 @@ from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.folds.remoteness import Remoteness, sample
+from tubalcli.validation.folds.remoteness import Remoteness, sample
 
 _ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
 _COLOURS = 3  # entries in a pixel

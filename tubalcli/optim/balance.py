@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.base.arrays import TINY, Array
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Movement, Pace, Schedule
-from tubalcli.solver.workspace import Workspace
+from tubalcli.optim.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Movement, Pace, Schedule, Spectra
+from tubalcli.optim.workspace import AnyProblem, Workspace
 
 _DUAL = 8.0  # the dual residual's tolerance, over tol and the sampling rate. It gave the fewest steps from 2% to 50%
 ACCURACY = 0.3  # of the dual residual: what the spectral map must resolve. At 2, rounding can stall a solve
@@ -33,14 +31,14 @@ class Balance:
     Fewer readings beside them pull the gaps more slowly, so the same dual residual is then further from the minimum.
     """
 
-    def __init__(self, problem: Problem, top: float, tol: float, rate: float | None = None) -> None:
-        """`top` is the threshold under which detail appears. `rate` takes the place of the sampling rate."""
+    def __init__(self, problem: AnyProblem, top: float, tol: float, rate: float) -> None:
+        """`top` is the threshold under which detail appears. `rate` is the sampling rate, as the terms feel it."""
         self.threshold, self.damping, self._steps = FIRST_THRESHOLD * top, 1.0, 0
         self.record: dict[str, float] = {}
-        self._problem, self._tol, self._rate = problem, tol, rate or problem.rate
+        self._problem, self._tol, self._rate = problem, tol, rate
         self._care = float(np.interp(problem.local_rate, _DENSE_RATES, _CARES))
 
-    def advance(self, moved: Movement, spectral: SpectralMap, *state: Array) -> bool:
+    def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
         unit = self._problem.unit
         primal, dual = moved.residual / unit, moved.dual
         self.record = {
@@ -48,18 +46,18 @@ class Balance:
             "residual": primal,
             "dual_residual": dual,
             "threshold": self.threshold * self._problem.scale,
-            "rank": int(spectral.ranks.max()),
+            **spectral.record,
         }
         self.threshold *= self.damping
         dual /= _DUAL * self._rate
         self._steps += 1
         power = _POWER / (1 + (self._steps / _SETTLING) ** 2)
         self.damping = float(np.clip((dual / max(primal, TINY)) ** power, *_FACTORS))
-        is_determined = spectral.freedom + moved.unmet < DETERMINED * self._problem.entries.size
+        is_determined = spectral.freedom + moved.unmet < DETERMINED * self._problem.count
         care = EXACT_TOL if is_determined else 1 if moved.unmet else self._care
         return max(primal, dual) < self._tol * care
 
 
 def falling(space: Workspace, top: float, tol: float) -> Schedule:
     """In place of a `Balance` for a model that is not convex. Only a falling threshold brings that to rest."""
-    return Schedule(space, tol, pace=_PACE, top=top)
+    return Schedule(space, top, tol, pace=_PACE)

@@ -7,8 +7,7 @@ import numpy as np
 
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.base.arrays import TINY, Array
-from tubalcli.problem.problem import Problem
-from tubalcli.solver.workspace import Workspace
+from tubalcli.optim.workspace import AnyProblem, Workspace
 
 DEFAULT_TOL = 5e-3
 _FASTEST = 0.75  # factor on the threshold in one step
@@ -50,6 +49,21 @@ class Movement(NamedTuple):
         return self.change / max(self.force, TINY)
 
 
+class Spectra(NamedTuple):
+    """What a step's singular values say of the estimate. A model that has none counts as of full rank."""
+
+    values: Array = np.zeros((1, 0))
+    freedom: float = np.inf  # its degrees of freedom
+
+    @classmethod
+    def of(cls, spectral: SpectralMap | None) -> "Spectra":
+        return cls(spectral.values, spectral.freedom) if spectral else cls()
+
+    @property
+    def record(self) -> dict[str, float]:
+        return {"rank": int(np.count_nonzero(self.values, axis=1).max())} if self.values.size else {}
+
+
 class Thresholds(Protocol):
     """What sets ADMM's threshold, and ends its solve."""
 
@@ -60,7 +74,7 @@ class Thresholds(Protocol):
     def damping(self) -> float:
         """The factor on the scaled multiplier in this step."""
 
-    def advance(self, moved: Movement, spectral: SpectralMap, *state: Array) -> bool:
+    def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
         """Take note of a step and set the next threshold. True when it is time to stop.
 
         `state` is the estimate, and any other array that the result is read from. They may be set back in place.
@@ -84,7 +98,7 @@ class Pace(NamedTuple):
         return Pace(self.drift * supply**_DRIFT_POWER, momentum)
 
 
-def supply_of(problem: Problem) -> float:
+def supply_of(problem: AnyProblem) -> float:
     """1 where samples are plentiful, and falling with their rate where they are few."""
     return float(np.interp(problem.rate, _RATES, _SUPPLIES))
 
@@ -138,18 +152,16 @@ class Schedule:
     With noise of deviation `sigma`, t stops falling once the residual is as small as the noise.
     """
 
-    def __init__(
-        self, space: Workspace, tol: float, sigma: float = 0.0, pace: Pace = QUICK, top: float | None = None
-    ) -> None:
+    def __init__(self, space: Workspace, top: float, tol: float, sigma: float = 0.0, pace: Pace = QUICK) -> None:
         self._supply = supply_of(space.problem)
-        self.threshold = FIRST_THRESHOLD * (top or space.top) / self._supply**0.5
+        self.threshold = FIRST_THRESHOLD * top / self._supply**0.5
         self.pace = pace.eased(self._supply)
         self._restart: _Restart | None = None
         self._is_settled = False  # whether the data or their noise determine the estimate, so that no restart can help
         self.factor = _GENTLE
         self.record: dict[str, float] = {}
         self._space, self._tol, self._first = space, tol, self.threshold
-        self._noise = sigma / space.problem.scale * float(np.sqrt(space.count))
+        self._noise = space.noise_norm(sigma)
         self._care = float(np.clip(tol / DEFAULT_TOL, *_CARE_RANGE)) ** (1 / 3)
 
     @property
@@ -159,7 +171,7 @@ class Schedule:
             return _NOISY_DAMPING
         return min(self.factor, _DAMPING + (1 - _DAMPING) * (1 - self._supply))
 
-    def advance(self, moved: Movement, spectral: SpectralMap, *state: Array) -> bool:
+    def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
         """As in `Thresholds`."""
         done = self._advance(moved, spectral)
         if done and not self._restart and not self._is_settled and (gap := gap_in(spectral.values, self._space)):
@@ -173,7 +185,7 @@ class Schedule:
             return True
         return done
 
-    def _advance(self, moved: Movement, spectral: SpectralMap) -> bool:
+    def _advance(self, moved: Movement, spectral: Spectra) -> bool:
         space = self._space
         load = spectral.freedom / space.count
         change, residual = moved.change / space.problem.unit, moved.residual / space.problem.unit
@@ -181,7 +193,7 @@ class Schedule:
             "change": change,
             "residual": residual,
             "threshold": self.threshold * space.problem.scale,
-            "rank": int(spectral.ranks.max()),
+            **spectral.record,
         }
         self._is_settled = load < DETERMINED
         if moved.residual < self._noise * noise_left(load):
@@ -199,7 +211,7 @@ class Schedule:
 def gap_in(values: Array, space: Workspace) -> Gap | None:
     """The widest gap in the singular values, at a tubal rank that the data can just determine."""
     profile = _profile(values)
-    length, rows, columns = space.data.shape
+    length, rows, columns = space.layout.stack_shape
     rank = np.arange(3, np.count_nonzero(profile))
     load = length * rank * (rows + columns - rank) / space.count
     rank = rank[(load > _GAP_LOADS[0]) & (load < _GAP_LOADS[1])]

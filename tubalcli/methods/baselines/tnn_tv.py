@@ -1,0 +1,60 @@
+"""TNN with total variation: minimise TNN(X) + λ·Σ_k ‖D_k·X‖₁ with X = M on Ω."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from pydantic import Field
+
+from tubalcli.methods.baselines.tctv import Directed
+from tubalcli.methods.declared import solving
+from tubalcli.optim import L1, Difference, Spectral, Term
+from tubalcli.optim.balance import BALANCE_NOTE
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.terms import Model
+from tubalcli.optim.workspace import Workspace
+from tubalcli.problem.problem import Problem
+from tubalcli.solver.method import Method, Step, steps_of
+from tubalcli.solver.parameters import Cleaning
+from tubalcli.solver.weighing import best_weight
+
+# The usual weight between TNN and an ℓ1 norm is 1/√(max(n1, n2)·n3). Video does best far under it.
+_MULTIPLES = (0.1, 0.3, 1.0)
+_ROUGH_TOL = 0.02  # while λ is chosen
+
+
+class TnnTv(Cleaning, Directed):
+    lam: float | None = Field(
+        None, gt=0, description="λ; by default up to 1/√(max(n1, n2)·n3), as held-out entries prefer"
+    )
+
+
+def model(space: Workspace, p: TnnTv, multiple: float) -> Model:
+    lam = p.lam or multiple * (max(space.layout.stack_shape[1:]) * space.transform.gain) ** -0.5
+    variation = [Term(L1(), Difference(axis), lam) for axis in p.axes_for(space.problem)]
+    return Model([Term(Spectral(transform=space.transform)), *variation], {"lam": lam})
+
+
+def _rough_steps(problem: Problem, p: TnnTv, multiple: float) -> Iterator[Step]:
+    space = Workspace(problem, p)
+    return steps_of(model(space, p, multiple), DataTerm(space, p.sigma), _ROUGH_TOL)
+
+
+def _chosen_model(space: Workspace, p: TnnTv) -> Model:
+    if p.lam or not isinstance(space.problem, Problem):
+        return model(space, p, _MULTIPLES[-1])
+    return model(space, p, best_weight(space.problem, _MULTIPLES, lambda part: partial(_rough_steps, part, p)))
+
+
+METHOD = Method(
+    name="tnn-tv",
+    title="tensor nuclear norm with total variation",
+    model="minimise TNN(X) + λ·Σ‖differences of X along each axis but colour‖₁ with X = M on Ω",
+    reference="the usual sum of the two terms; it is no one paper's model",
+    departures=("The variation is anisotropic, and its differences wrap round.", BALANCE_NOTE),
+    parameters=TnnTv,
+    iterate=solving(_chosen_model),
+    takes_operators=True,
+    fills_slabs=True,
+    copies=26,
+    cost=7,
+)

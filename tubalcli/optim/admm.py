@@ -1,0 +1,88 @@
+"""The one loop that solves every declared model. It chooses the step, the start and the schedule from the terms."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tubalcli.algebra.transforms import Learned
+from tubalcli.base.arrays import Array
+from tubalcli.base.errors import InputError
+from tubalcli.optim.balance import ACCURACY, Balance, falling
+from tubalcli.optim.consensus import BoundTerm, Consensus
+from tubalcli.optim.damped import Damped
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.maps import bound_map
+from tubalcli.optim.regularisers import bound_prox
+from tubalcli.optim.schedule import PLENTY, Schedule, Spectra, Thresholds
+from tubalcli.optim.start import warm_start
+from tubalcli.optim.terms import Model, Term
+from tubalcli.optim.workspace import Workspace
+
+_RATE_POWER = 0.7  # differences carry a reading to its neighbours, so few of them act as this power of their rate
+
+SCHEDULE_NOTE = (
+    "The threshold starts at the data's top singular value and falls at a pace set by the iterates' progress, "
+    "with a damped multiplier and a relative stop, in place of a fixed schedule for μ. "
+    f"Under {PLENTY:.0%} of samples it starts higher and falls more slowly."
+)
+
+
+class Iterate(NamedTuple):
+    x: Array  # a stack, which is valid until the next step
+    converged: bool
+    record: dict[str, float]
+
+
+def _bound(term: Term, space: Workspace) -> BoundTerm:
+    of = bound_map(term.of, space.layout)
+    return BoundTerm(bound_prox(term.regulariser, of.image, space), of, float(term.weight))
+
+
+def _top(terms: Sequence[BoundTerm], centred: Array) -> float:
+    """The threshold under which detail appears."""
+    tops = [term.prox.top(term.of.apply(centred)) * term.prox.slope for term in terms]
+    return float(np.average(tops, weights=[term.share for term in terms])) or 1.0
+
+
+def _alone(term: BoundTerm, model: Model, data: DataTerm, tol: float) -> tuple[Damped, Thresholds]:
+    space = data.space
+    top = space.top if term.prox.spectral is space.spectral else term.prox.top(space.centred()) or 1.0
+    schedule = Schedule(space, top, tol, data.hand_over_noise(), model.pace)
+    return Damped(term.prox, term.weight, data, model.momentum or (lambda *_: schedule.pace.momentum)), schedule
+
+
+def _together(terms: Sequence[BoundTerm], model: Model, data: DataTerm, tol: float) -> tuple[Consensus, Thresholds]:
+    space, problem = data.space, data.space.problem
+    learns = any(term.prox.spectral and isinstance(term.prox.spectral.transform, Learned) for term in terms)
+    is_convex = all(term.prox.is_convex for term in terms) and not learns
+    warm = warm_start(space) if is_convex and model.starts_warm and not data.outliers else None
+    if warm:
+        start = warm.stack
+        top = warm.top * float(np.average([term.of.norm for term in terms], weights=[term.share for term in terms]))
+    else:
+        start = space.mean_filled()
+        top = _top(terms, start - space.dtype(problem.mean))
+    rate = problem.rate if all(term.of.is_isometry for term in terms) else problem.local_rate**_RATE_POWER
+    return Consensus(terms, data, start), Balance(problem, top, tol, rate) if is_convex else falling(space, top, tol)
+
+
+def minimise(model: Model, data: DataTerm, tol: float) -> Iterator[Iterate]:
+    """A convex model balances its residuals, and any other lowers its threshold."""
+    space, given = data.space, [term for term in model.terms if term.weight]
+    if not (terms := [_bound(term, space) for term in given]):
+        raise InputError("every term of the model has the weight 0; give one a weight")
+    is_alone = len(terms) == 1 and given[0].of is None and not terms[0].prox.is_convex
+    admm, thresholds = _alone(terms[0], model, data, tol) if is_alone else _together(terms, model, data, tol)
+    maps = {term.prox.spectral: term.of for term in terms if term.prox.spectral}
+    transforms = {spectral.transform: of for spectral, of in maps.items() if isinstance(spectral.transform, Learned)}
+    while True:
+        moved = admm.step(thresholds.threshold, thresholds.damping)
+        simplest = Spectra.of(min(maps, key=lambda spectral: spectral.freedom, default=None))
+        done = thresholds.advance(moved, simplest, *admm.state)
+        for spectral in () if is_alone else maps:
+            spectral.sharpen(ACCURACY * moved.dual)
+        data.allow_for(simplest.freedom)
+        for transform, of in transforms.items():
+            transform.adapt(admm.x if of.image is space.layout else of.apply(admm.x))
+        yield Iterate(admm.x, done, thresholds.record)

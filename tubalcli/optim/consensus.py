@@ -1,0 +1,148 @@
+"""ADMM's step for any sum of terms, Σ α_k·f_k(L_k·X), within what the data term allows.
+
+Each term has a copy Y_k of L_k·X, a scaled multiplier U_k and a share β_k of the penalty. With the threshold t,
+the damping c and the relaxation γ, a step is
+
+    Y_k ← the prox of f_k at Z_k, at the level t·α_k/β_k;  U_k ← Z_k − Y_k
+    X ← the minimiser of Σ β_k·‖L_k·X − (Y_k − c·U_k)‖², with the data term
+    Z_k ← c·U_k + Y_k + γ·(L_k·X − Y_k)
+
+If every L_kᵀL_k is the identity, X is the data term's own prox. Otherwise the data term has a copy too, and X solves a
+linear system. That copy's share does not move the minimum. It follows the local sampling rate, so that one step
+carries a reading as far as the next one.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tubalcli.base.arrays import Array, inner
+from tubalcli.base.threads import pieces, spread, thread_count
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.maps import BoundMap, bound_map
+from tubalcli.optim.regularisers import Prox
+from tubalcli.optim.schedule import Movement
+from tubalcli.optim.systems import system_of
+
+R = TypeVar("R")
+
+RELAXATION = 1.7  # γ. Over 1, it saves about a third of the steps
+_DATA_SHARE = 8.0  # over the root of the local rate, and the mean share of the terms that need a system
+
+
+class BoundTerm(NamedTuple):
+    prox: Prox
+    of: BoundMap
+    weight: float
+
+    @property
+    def share(self) -> float:
+        """Shares in proportion to the terms' slopes give all multipliers one size."""
+        return self.weight * self.prox.slope
+
+
+class _Block:
+    """A copy Y of L·X, and the point Z from which `prox(Z, t, Y)` makes it."""
+
+    def __init__(self, prox: Callable[[Array, float, Array], None], of: BoundMap, share: float, start: Array) -> None:
+        self.prox, self.of, self.share = prox, of, share
+        self.point = np.array(of.apply(start), order="C")
+        self.copy = np.empty_like(self.point)
+
+    @classmethod
+    def of_term(cls, term: BoundTerm, start: Array) -> "_Block":
+        return cls(lambda z, threshold, y: term.prox(z, threshold / term.prox.slope, y), term.of, term.share, start)
+
+    @classmethod
+    def of_data(cls, data: DataTerm, share: float, start: Array) -> "_Block":
+        def prox(z: Array, threshold: float, y: Array) -> None:
+            y[...] = z
+            data.impose(y, threshold / share)
+
+        return cls(prox, bound_map(None, data.space.layout), share, start)
+
+    def pull(self, damping: float) -> tuple[Array, float]:
+        """β·Lᵀ(Y − c·U), and β·‖U‖². To save memory, it leaves c·U in `point` and β·(Y − c·U) in `copy`."""
+
+        def update(piece: slice) -> float:
+            u, y = (each.reshape(-1)[piece] for each in (self.point, self.copy))
+            u -= y
+            force = float(u @ u)
+            u *= damping
+            y -= u
+            y *= self.share
+            return force
+
+        force = sum(spread(update, pieces(self.copy.size)))
+        return self.of.adjoint(self.copy), self.share * force
+
+    def follow(self, x: Array) -> float:
+        """The next Z. Returns β·‖L·X − Y‖²."""
+        image = self.of.apply(x).reshape(-1)
+
+        def update(piece: slice) -> float:
+            z, y = (each.reshape(-1)[piece] for each in (self.point, self.copy))
+            y *= 1 / self.share
+            y += z
+            z += y
+            residual = np.subtract(image[piece], y, out=y)
+            slack = float(residual @ residual)
+            residual *= RELAXATION
+            z += residual
+            return slack
+
+        return self.share * sum(spread(update, pieces(image.size)))
+
+
+class Consensus:
+    def __init__(self, terms: Sequence[BoundTerm], data: DataTerm, start: Array) -> None:
+        """It overwrites `start`."""
+        self.x, self._data, self._count, space = start, data, len(terms), data.space
+        self._blocks = [_Block.of_term(term, start) for term in terms]
+        self._system, self._total = None, sum(term.share for term in terms)
+        if coupled := [term.share * (term.of.norm / 2) ** 2 for term in terms if not term.of.is_isometry]:
+            self._total = _DATA_SHARE * space.problem.local_rate**0.5 * float(np.mean(coupled))
+            self._system = system_of([(term.of, term.share) for term in terms], self._total, space.layout, space.dtype)
+            self._blocks.append(_Block.of_data(data, self._total, start))
+        self._last_pull: Array | float = 0.0
+
+    @property
+    def state(self) -> tuple[Array, ...]:
+        return (self.x,)
+
+    def step(self, threshold: float, damping: float) -> Movement:
+        def advance(block: _Block) -> tuple[Array, float]:
+            block.prox(block.point, threshold, block.copy)
+            return block.pull(damping)
+
+        parts = self._each(advance)
+        first, force = next(parts)
+        pull = np.array(first, order="C")
+        del first
+        for part, square in parts:
+            pull += part
+            force += square
+        change = self._move(pull, threshold * damping)
+        slack = sum(self._each(lambda block: block.follow(self.x)))
+        change, residual, force = np.sqrt(np.abs([change, slack, force]) / self._total).tolist()
+        return Movement(change, residual, force, self._data.unmet)
+
+    def _each(self, work: Callable[[_Block], R]) -> Iterator[R]:
+        """Terms go side by side where they fill the threads or have one slice each. The rest go in turn."""
+        are_matrices = all(len(block.point) == 1 for block in self._blocks[: self._count])
+        whole = self._count if are_matrices else self._count - self._count % thread_count()
+        yield from spread(work, self._blocks[:whole])
+        yield from map(work, self._blocks[whole:])
+
+    def _move(self, pull: Array, threshold: float) -> float:
+        """The next X. Returns Σ β_k·‖L_k·(its change)‖²."""
+        before = self.x
+        if self._system:
+            self.x, pulled = self._system(pull, before), pull - self._last_pull
+            self._last_pull = pull
+            return inner(self.x - before, pulled)
+        self.x = np.divide(pull, self._total, out=pull)
+        self._data.impose(self.x, threshold / self._total)
+        before -= self.x
+        return self._total * inner(before, before)

@@ -1,0 +1,97 @@
+"""ADMM's step for one nonconvex term on the estimate itself, which most t-SVD methods have.
+
+With the threshold t, the damping c and the momentum β, a step on a mask Ω is
+
+    X ← S_f(A)
+    A ← M + c·(A − X) on Ω,  X + β·(X − X_before) off Ω
+
+On Ω, A − M is the scaled multiplier. Its damping makes a fixed point stationary for
+½‖P_Ω(X − M)‖² + (1 − c)/c·Ψ_t(X), where f is the shrinkage of Ψ_t, and X meets M as t falls to zero.
+For another operator, Ω is the space that it sees. With outliers, M gives way as the data term allows.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tubalcli.algebra.compiled import kernels
+from tubalcli.base.arrays import Array, norm
+from tubalcli.base.threads import pieces, spread
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.regularisers import Prox
+from tubalcli.optim.schedule import Movement
+from tubalcli.optim.sensing import Masking
+
+_WORTH_COMPILING = 1e7  # entries. On fewer, loading the kernel takes longer than it saves
+
+
+def _settle_piece(
+    a: Array, x: Array, moved: Array, data: Array, mask: Array, damping: float, momentum: float
+) -> tuple[float, float, float]:
+    on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
+    np.subtract(x, moved, out=moved)
+    moved -= moved * on
+    a -= x
+    a *= on
+    on *= x
+    residual = np.subtract(data, on, out=on)
+    squares = float(moved @ moved), float(residual @ residual), float(a @ a)
+    a *= damping
+    a += residual
+    a += x
+    moved *= momentum
+    a += moved
+    return squares
+
+
+def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping: float, momentum: float) -> Movement:
+    """Turns `a` into the next A, in one pass over contiguous arrays. `before` is used up as scratch space."""
+    flat = [v.reshape(-1) for v in (a, x, before, data, mask)]
+    is_compiled = a.size >= _WORTH_COMPILING and a.dtype == np.float32
+    update: Callable[..., Any] = kernels("passes").settle_piece if is_compiled else _settle_piece
+    squares = spread(lambda piece: update(*(v[piece] for v in flat), damping, momentum), pieces(a.size))
+    return Movement(*np.sqrt(np.sum(squares, axis=0)).tolist())
+
+
+class Damped:
+    def __init__(self, prox: Prox, weight: float, data: DataTerm, momentum: Callable[..., float]) -> None:
+        self._prox, self._weight, self._data, self._momentum = prox, weight, data, momentum
+        self._sensing = data.space.sensing
+        self._a = data.space.mean_filled()
+        self.x, self._before = self._a.copy(), np.empty_like(self._a)
+        self._is_fused = isinstance(self._sensing, Masking) and data.is_exact
+        if not self._is_fused:
+            self._measured = self._sensing.apply(self.x)  # Φ·X
+            self._multiplier, self._tolerated = np.zeros_like(self._measured), np.zeros_like(self._measured)
+
+    @property
+    def state(self) -> tuple[Array, ...]:
+        return (self.x, *self._data.state)
+
+    def step(self, threshold: float, damping: float) -> Movement:
+        self.x, self._before = self._before, self.x
+        self._prox(self._a, threshold, self.x)
+        momentum = self._momentum(self.x, self._before, threshold)
+        if self._is_fused:
+            masking = self._data.space.masking
+            return settle(self._a, self.x, self._before, masking.data, masking.mask, damping, momentum)
+        return self._settle(threshold / self._weight, damping, momentum)
+
+    def _settle(self, step: float, damping: float, momentum: float) -> Movement:
+        """`settle` for any operator and data term. The multiplier is Φᵀ of a vector among the measurements."""
+        sensing, earlier = self._sensing, (self._measured, self._tolerated)
+        self._measured = sensing.apply(self.x)
+        misfit = self._measured - sensing.gram(self._multiplier) - sensing.values
+        force = self._data.correction(misfit, step)
+        gap, seen = self._multiplier + force, sensing.solve_gram(self._measured - earlier[0])
+        moved = np.subtract(self.x, self._before, out=self._before)
+        sensing.subtract(moved, seen)
+        change = norm(moved)
+        if not self._data.is_exact:
+            self._tolerated = misfit - sensing.gram(force)
+            change = float(np.hypot(change, sensing.size(sensing.solve_gram(self._tolerated - earlier[1]))))
+        np.add(self.x, np.multiply(moved, momentum, out=moved), out=self._a)
+        self._multiplier = -damping * force
+        sensing.subtract(self._a, gap - self._multiplier)
+        return Movement(change, sensing.size(gap), sensing.size(force))

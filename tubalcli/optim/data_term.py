@@ -1,0 +1,107 @@
+"""What the measurements ask of X: Φ·X + N + E = y, where N is noise within a bound and E holds the outliers.
+
+Either may be absent. Without both, the measurements are exact.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tubalcli.algebra.penalties import p_shrink, project_ball, soft
+from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.optim.schedule import noise_left
+from tubalcli.optim.workspace import Workspace
+
+Outliers = Callable[[Array, float], Array]
+"""The proximal map of the penalty on E, at a step size."""
+
+_ALTERNATIONS = 3  # between N and E. Each call goes on from the last one's E
+_DUAL_STEPS = 40  # at most, where ΦΦᵀ is not the identity. Likewise
+_DUAL_TOL = 0.05  # of the first dual step's length
+
+
+def sparse(lam: float, exponent: float = 1) -> Outliers:
+    """λ‖E‖₁, or with an `exponent` under 1 the penalty of p-shrinkage."""
+    if exponent == 1:
+        return lambda misfit, step: soft(misfit, lam * step)
+    return lambda misfit, step: p_shrink(misfit, lam * step, exponent)
+
+
+def within_ball(radius: float, p: float) -> Outliers:
+    """‖E‖_p ≤ radius."""
+    return lambda misfit, _: project_ball(misfit, radius, p)
+
+
+class DataTerm:
+    def __init__(self, space: Workspace, sigma: float = 0.0, outliers: Outliers | None = None) -> None:
+        """`sigma` is the noise's deviation, in the data's units."""
+        self.space, self.sigma, self.outliers = space, sigma, outliers
+        self.is_exact = not sigma and outliers is None
+        self._count = 0 if self.is_exact else space.sensing.values.size
+        self._noise = self._radius = sigma / space.problem.scale * self._count**0.5
+        self._errors: Array | float = 0.0
+        self._dual: Array | None = None
+
+    def hand_over_noise(self) -> float:
+        """Leaves the noise to a schedule, which stops lowering its threshold there. Returns its deviation."""
+        sigma, self.sigma, self.is_exact = self.sigma, 0.0, self.outliers is None
+        return sigma
+
+    @property
+    def unmet(self) -> int:
+        """The number of measurements that X need not meet."""
+        return self._count if self.sigma else int(np.count_nonzero(self._errors))
+
+    @property
+    def state(self) -> tuple[Array, ...]:
+        """The arrays that a result is read from."""
+        return (self._errors,) if isinstance(self._errors, np.ndarray) else ()
+
+    def corrupted(self) -> Array:
+        """The observed entries that the model takes for outliers, in the data's shape."""
+        masking = self.space.masking
+        mask = np.zeros(masking.mask.shape, bool)
+        mask.reshape(-1)[masking.index] = self._errors != 0
+        return self.space.layout.tensor(mask)
+
+    def allow_for(self, freedom: float) -> None:
+        """The more degrees of freedom the estimate has, the less of the noise stays in its misfit."""
+        self._radius = self._noise * noise_left(freedom / self.space.count)
+
+    def _tolerated(self, misfit: Array, step: float) -> Array:
+        """The term's proximal map among the measurements: the part of Φ·X − y that it puts down to N and E."""
+        noise: Array | float = 0.0
+        for _ in range(_ALTERNATIONS if self.sigma and self.outliers else 1):
+            if self.sigma:
+                rest = misfit - self._errors
+                noise = rest * min(1, self._radius / max(norm(rest), TINY))
+            if self.outliers:
+                self._errors = self.outliers(misfit - noise, step)
+        return np.asarray(noise + self._errors)
+
+    def correction(self, misfit: Array, step: float) -> Array:
+        """The z for which X − Φᵀz is the term's proximal map of an X with this misfit."""
+        sensing = self.space.sensing
+        if self.is_exact:
+            return sensing.solve_gram(misfit)
+        if (bound := sensing.bound) is None:
+            return misfit - self._tolerated(misfit, step)
+        z = ahead = np.zeros_like(misfit) if self._dual is None else self._dual
+        for taken in range(_DUAL_STEPS):  # accelerated proximal gradient on the dual problem
+            point = bound * ahead + misfit - sensing.gram(ahead)
+            before, z = z, (point - self._tolerated(point, step * bound)) / bound
+            ahead, length = z + taken / (taken + 3) * (z - before), norm(z - before)
+            if not taken:
+                first = length
+            elif length <= _DUAL_TOL * first:
+                break
+        self._dual = z
+        return z
+
+    def impose(self, x: Array, step: float) -> None:
+        """The proximal map, in place."""
+        sensing = self.space.sensing
+        if self.is_exact:
+            sensing.project(x)
+        else:
+            sensing.subtract(x, self.correction(sensing.apply(x) - sensing.values, step))

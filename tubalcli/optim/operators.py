@@ -1,0 +1,251 @@
+"""Operators Φ, through which data are measured. Each knows how to solve with its Gram matrix ΦΦᵀ."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import scipy.fft
+import scipy.linalg
+
+from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, shape_text
+from tubalcli.base.limits import require_memory
+from tubalcli.base.threads import blas_threads
+from tubalcli.optim.maps import require_adjoint
+from tubalcli.optim.systems import conjugate_gradients
+
+Solve = Callable[[Array], Array]
+
+_GRAM_TOL = 1e-7  # of a solve by conjugate gradients
+_GRAM_STEPS = 300  # at most, likewise
+
+
+class Operator(ABC):
+    """From a real array of `shape` to measurements of `measured_shape`, which may be complex."""
+
+    shape: Shape
+    measured_shape: Shape
+    is_complex = False
+    summed_axes: tuple[int, ...] = ()  # those along which it adds the entries up
+
+    @abstractmethod
+    def apply(self, x: Array) -> Array:
+        """The measurements of an array."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """The real array for which ⟨x, adjoint(y)⟩ is the real part of ⟨apply(x), y⟩."""
+
+    @abstractmethod
+    def gram_solver(self, ridge: float) -> Solve:
+        """Gives the function that applies (ΦΦᵀ + ridge·I)⁻¹. It need only be right where Φᵀ can see it."""
+
+    @property
+    def count(self) -> int:
+        """The number of independent real measurements, or a bound on it."""
+        return min(prod(self.measured_shape) * (1 + self.is_complex), prod(self.shape))
+
+    def gram(self, y: Array) -> Array:
+        return self.apply(self.adjoint(y))
+
+    def checked(self, measured: Array) -> Array:
+        """A user's measurements, in their shape."""
+        if measured.squeeze().shape != tuple(n for n in self.measured_shape if n > 1):
+            shapes = f"{shape_text(measured.shape)}, and the operator gives {shape_text(self.measured_shape)}"
+            raise InputError(f"the measurements are {shapes} from {shape_text(self.shape)} data; they must match")
+        return measured.reshape(self.measured_shape)
+
+    def _given(self, x: npt.ArrayLike) -> Array:
+        if np.shape(x) != self.shape:
+            raise InputError(f"the array is {shape_text(np.shape(x))}, and the operator takes {shape_text(self.shape)}")
+        return np.asarray(x)
+
+
+def _numbers(values: Any, name: str, kinds: str = "biuf") -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in kinds or not np.isfinite(array).all() or not array.any():
+        raise InputError(f"{name} must hold finite{' real' * ('c' not in kinds)} numbers, and not only zeros")
+    return array
+
+
+def admit_dense(rows: int, columns: int) -> None:
+    """Refuse a matrix that does not fit in memory beside its Gram matrix and that one's factor."""
+    require_memory(8 * rows * (columns + 2 * rows), f"a dense {rows}x{columns} matrix of measurements")
+
+
+class Linear(Operator):
+    """Any linear measurements of the flattened array: `matrix @ x.ravel()`.
+
+    Parameters
+    ----------
+    matrix : array, sparse matrix or LinearOperator
+        SciPy's or PyLops's. An operator needs its adjoint, which is tested.
+    shape : sequence of int
+        The shape of the array that is measured.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.optim import Linear
+    >>> Linear(np.ones((5, 24)), (4, 3, 2)).apply(np.ones((4, 3, 2))).tolist()
+    [24.0, 24.0, 24.0, 24.0, 24.0]
+    """
+
+    def __init__(self, matrix: Any, shape: Sequence[int]) -> None:
+        from scipy.sparse import issparse
+        from scipy.sparse.linalg import aslinearoperator
+
+        self.shape, sides = tuple(map(int, shape)), np.shape(matrix)
+        if len(sides) != 2 or sides[1] != prod(self.shape) or min(self.shape, default=0) < 1:
+            raise InputError(
+                f"the matrix is {shape_text(sides)}, and {shape_text(self.shape)} data needs {prod(self.shape)} columns"
+            )
+        self.measured_shape, self._dense = (int(sides[0]),), None
+        if not issparse(matrix) and not hasattr(matrix, "matvec"):
+            admit_dense(*sides)
+            matrix = _numbers(matrix, "the matrix", "biufc")
+            self._dense = matrix = matrix.astype(np.result_type(matrix, float), copy=False)
+        self._matrix = aslinearoperator(matrix)
+        try:
+            self.is_complex = bool(np.iscomplexobj(self.apply(np.ones(self.shape))))
+            require_adjoint(self.apply, self.adjoint, self.shape)
+        except NotImplementedError:
+            raise InputError("the operator has no adjoint; give it an rmatvec") from None
+        except ValueError as error:
+            raise InputError(f"the operator: {error}") from None
+
+    def apply(self, x: Array) -> Array:
+        return np.asarray(self._matrix.matvec(self._given(x).astype(float).ravel())).ravel()
+
+    def adjoint(self, y: Array) -> Array:
+        return np.asarray(self._matrix.rmatvec(y)).real.reshape(self.shape)
+
+    def gram_solver(self, ridge: float) -> Solve:
+        if self._dense is None or self.is_complex:
+            return lambda y: conjugate_gradients(lambda z: self.gram(z) + ridge * z, y, 0 * y, _GRAM_TOL, _GRAM_STEPS)
+        with blas_threads():
+            gram = self._dense @ self._dense.T
+            gram[np.diag_indices_from(gram)] += ridge
+            factor = scipy.linalg.cho_factor(gram.T, overwrite_a=True, check_finite=False)
+        return lambda y: scipy.linalg.cho_solve(factor, y, check_finite=False)
+
+
+class Snapshot(Operator):
+    """One coded picture of all the frames or bands: `(masks * x).sum(-1)`.
+
+    Parameters
+    ----------
+    masks : array_like
+        One for each frame or band, in the shape of the data.
+    shift : int
+        Before the sum, each band moves so many columns further than the last, as in CASSI. The snapshot is wider by
+        as much.
+    snapshots : int
+        The number of runs of frames, one after the other, that the same masks code. Several snapshots lie along a
+        last axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.optim import Snapshot
+    >>> Snapshot(np.ones((1, 2, 3)), shift=1).apply(np.ones((1, 2, 3))).tolist()
+    [[1.0, 2.0, 2.0, 1.0]]
+    """
+
+    def __init__(self, masks: npt.ArrayLike, shift: int = 0, snapshots: int = 1) -> None:
+        given = _numbers(masks, "the masks")
+        if given.ndim < 3:
+            raise InputError(f"the masks are {shape_text(given.shape)}; give rows x columns x frames, one for each")
+        if not all(isinstance(each, int | np.integer) for each in (shift, snapshots)) or shift < 0 or snapshots < 1:
+            raise InputError("shift must be a whole number from 0, and snapshots one from 1")
+        rows, columns, *others, run = given.shape
+        self.shape, self.summed_axes = (*given.shape[:-1], run * snapshots), (given.ndim - 1,)
+        self.measured_shape = (rows, columns + shift * (run - 1), *others, *[snapshots] * (snapshots > 1))
+        self._masks = [*np.ascontiguousarray(np.moveaxis(given, -1, 0), np.result_type(given, np.float32))] * snapshots
+        self._places: list[Any] = [
+            (slice(None), slice(shift * frame, shift * frame + columns), ..., *[number] * (snapshots > 1))
+            for number in range(snapshots)
+            for frame in range(run)
+        ]
+        self._weights = self.apply(np.stack(self._masks, axis=-1))  # the diagonal of its Gram matrix
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self._weights))
+
+    def apply(self, x: Array) -> Array:
+        frames = np.moveaxis(self._given(x), -1, 0)
+        snapshot = np.zeros(self.measured_shape, np.result_type(frames, self._masks[0]))
+        for place, mask, frame in zip(self._places, self._masks, frames, strict=True):
+            snapshot[place] += mask * frame
+        return snapshot
+
+    def adjoint(self, y: Array) -> Array:
+        return np.moveaxis(np.stack([mask * y[at] for at, mask in zip(self._places, self._masks, strict=True)]), 0, -1)
+
+    def gram(self, y: Array) -> Array:
+        return self._weights * y
+
+    def gram_solver(self, ridge: float) -> Solve:
+        inverse = (self._weights > 0) / (self._weights + ridge)
+        return lambda y: inverse * y
+
+
+class Fourier(Operator):
+    """Some Fourier coefficients of each frame: `np.fft.fftn(x, axes=axes, norm="ortho")[observed]`.
+
+    The array is real. The measurements may also come as the whole spectrum, whose other entries are never read.
+
+    Parameters
+    ----------
+    observed : array_like of bool
+        True where a coefficient is known, in the shape of the data. The zero frequency is at index 0.
+    axes : sequence of int
+        Those that are transformed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.optim import Fourier
+    >>> Fourier(np.eye(2, dtype=bool)).apply(np.ones((2, 2))).real.tolist()
+    [2.0, 0.0]
+    """
+
+    is_complex = True
+
+    def __init__(self, observed: npt.ArrayLike, axes: Sequence[int] = (0, 1)) -> None:
+        given = _numbers(observed, "observed")
+        if not np.isin(given, (0, 1)).all():
+            raise InputError("observed must be true or false for each coefficient")
+        if not axes or not all(-given.ndim <= axis < given.ndim for axis in axes):
+            raise InputError(f"the axes {tuple(axes)} are not those of {shape_text(given.shape)} data")
+        self._observed, self._axes, self.shape = given.astype(bool), tuple({a % given.ndim for a in axes}), given.shape
+        self.measured_shape = (int(self._observed.sum()),)
+
+    @cached_property
+    def _mirrored(self) -> Array:
+        """Where the opposite frequency is observed. A real array has the conjugate there."""
+        return np.roll(np.flip(self._observed, self._axes), 1, self._axes)
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self._observed | self._mirrored))
+
+    def apply(self, x: Array) -> Array:
+        return np.asarray(scipy.fft.fftn(self._given(x), axes=self._axes, norm="ortho")[self._observed])
+
+    def adjoint(self, y: Array) -> Array:
+        spectrum = np.zeros(self.shape, np.result_type(y, np.complex64))
+        spectrum[self._observed] = y
+        return np.asarray(scipy.fft.ifftn(spectrum, axes=self._axes, norm="ortho", overwrite_x=True).real)
+
+    def gram_solver(self, ridge: float) -> Solve:
+        inverse = 1 / (np.where(self._mirrored[self._observed], 1, 1 / 2) + ridge)
+        return lambda y: inverse * y
+
+    def checked(self, measured: Array) -> Array:
+        return super().checked(measured[self._observed] if measured.shape == self.shape else measured)

@@ -1,0 +1,172 @@
+"""Regularisers. Each is a proximal step, which owns its buffers and warm vectors once it is bound to a shape."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.penalties import Curve, Scaled, make_penalty
+from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.svd import Shrinker
+from tubalcli.algebra.transforms import Transform, transform_from
+from tubalcli.base.arrays import Array, rms
+from tubalcli.base.errors import InputError, MethodError, shape_text
+from tubalcli.base.threads import pieces, spread
+from tubalcli.optim.workspace import Workspace
+
+
+class Prox(ABC):
+    """A regulariser f, bound to stacks of one shape."""
+
+    is_convex: bool
+    slope: float  # about the norm of a subgradient of f
+    spectral: SpectralMap | None = None
+
+    @abstractmethod
+    def __call__(self, point: Array, level: float, out: Array) -> None:
+        """Writes the minimiser of level·f(z) + ½‖z − point‖² to `out`."""
+
+    def top(self, centred: Array) -> float:
+        """The level under which detail of this stack survives."""
+        return rms(centred)
+
+
+def lowering(threshold: float) -> Shrinker:
+    """Singular value thresholding."""
+    return lambda s, _: np.maximum(s - threshold, 0)
+
+
+class Shrinkage(Prox):
+    """A function of the singular values, by a `rule` that gives their shrinker at each threshold."""
+
+    spectral: SpectralMap
+
+    def __init__(self, spectral: SpectralMap, rule: Callable[[float], Shrinker], *, is_convex: bool = False) -> None:
+        self.spectral, self.is_convex, self._rule = spectral, is_convex, rule
+        self.slope = (spectral.values.shape[1] * spectral.transform.length / spectral.transform.gain) ** 0.5
+
+    def bind(self, image: Layout, space: Workspace) -> Prox:
+        return self
+
+    def __call__(self, point: Array, level: float, out: Array) -> None:
+        self.spectral(point, self._rule(level), out=out)
+
+    def top(self, centred: Array) -> float:
+        return self.spectral.largest_singular_value(np.ascontiguousarray(centred))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectral:
+    """The tensor nuclear norm, or a concave penalty on the same singular values.
+
+    Parameters
+    ----------
+    penalty : str or callable, optional
+        A name as for `--penalty`, or a function that gives the penalty of each singular value in an array. The
+        values are in units of the threshold. With none, the term is the tensor nuclear norm, and convex.
+    transform : str or array_like
+        Along the tubes: "fft", "dct", "learned", or an orthogonal matrix or its file.
+    gamma : float, optional
+        The shape of a named penalty.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tubalcli.optim import Spectral
+    >>> tnn, scad, own = Spectral(), Spectral("scad", "dct"), Spectral(np.log1p)
+    """
+
+    penalty: str | Callable[[Array], Array] | Curve | None = None
+    transform: Any = "fft"
+    gamma: float | None = None
+
+    def bind(self, image: Layout, space: Workspace) -> Prox:
+        is_made = isinstance(self.transform, Transform)
+        spectral = space.new_map(image, self.transform if is_made else transform_from(self.transform, image.tube))
+        if self.penalty is None:
+            return Shrinkage(spectral, lowering, is_convex=True)
+        curve = self.penalty if isinstance(self.penalty, Curve) else make_penalty(str(self.penalty), self.gamma)
+        return Shrinkage(spectral, lambda level: lambda s, _: Scaled(curve, level).shrink(s))
+
+
+class _Soft(Prox):
+    is_convex = True
+
+    def __init__(self, image: Layout) -> None:
+        self.slope = prod(image.shape) ** 0.5
+
+    def __call__(self, point: Array, level: float, out: Array) -> None:
+        def shrink(piece: slice) -> None:
+            z, y = (each.reshape(-1)[piece] for each in (point, out))
+            np.subtract(z, np.clip(z, -level, level, out=y), out=y)
+
+        spread(shrink, pieces(point.size))
+
+
+@dataclass(frozen=True)
+class L1:
+    """The sum of the entries' sizes. Of differences, that is total variation.
+
+    Examples
+    --------
+    >>> from tubalcli.optim import L1, Difference, Term
+    >>> term = Term(L1(), Difference(0))
+    """
+
+    def bind(self, image: Layout, space: Workspace) -> Prox:
+        return _Soft(image)
+
+
+class _Own(Prox):
+    """A user's function, which gets a copy in the data's order of axes."""
+
+    def __init__(self, function: Callable[[Array, float], Any], image: Layout, *, is_convex: bool) -> None:
+        self._function, self._image, self.is_convex = function, image, is_convex
+        self.slope = prod(image.shape) ** 0.5
+
+    def __call__(self, point: Array, level: float, out: Array) -> None:
+        shape, name = self._image.shape, getattr(self._function, "__qualname__", type(self._function).__name__)
+        answer = np.asarray(self._function(self._image.tensor(point).copy(), level))
+        if answer.shape != shape or answer.dtype.kind not in "fiu":
+            raise MethodError(f"{name} must return {shape_text(shape)} real numbers, as it was given")
+        if not np.isfinite(answer).all():
+            raise MethodError(f"{name} gave NaN or infinity at the strength {level:.3g}")
+        out[...] = self._image.stack(answer, out.dtype)
+
+
+@dataclass(frozen=True)
+class Denoiser:
+    """A denoiser in place of a proximal step, such as a pretrained network.
+
+    Parameters
+    ----------
+    function : callable
+        `function(x, strength)` returns `x`, cleaned of noise with the deviation `strength`. Both are in units of the
+        largest reading. The strength starts near the data's own deviation, and falls.
+
+    Examples
+    --------
+    >>> from skimage.restoration import denoise_tv_chambolle
+    >>> from tubalcli.optim import Denoiser
+    >>> denoiser = Denoiser(lambda x, strength: denoise_tv_chambolle(x, strength))
+    """
+
+    function: Callable[[Array, float], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError("a Denoiser takes a function of x and a strength")
+
+    def bind(self, image: Layout, space: Workspace) -> Prox:
+        return _Own(self.function, image, is_convex=False)
+
+
+def bound_prox(regulariser: Any, image: Layout, space: Workspace) -> Prox:
+    if hasattr(regulariser, "bind"):
+        prox: Prox = regulariser.bind(image, space)
+        return prox
+    return _Own(regulariser.prox, image, is_convex=bool(getattr(regulariser, "is_convex", False)))

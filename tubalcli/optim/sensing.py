@@ -1,0 +1,110 @@
+"""The operator Φ and its measurements y, on the solver's stack of slices. A mask is the simplest case."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.base.arrays import Array, norm
+from tubalcli.optim.maps import largest_eigenvalue
+from tubalcli.optim.measured import Measured
+
+_SAFETY = 1.1  # on an eigenvalue that power steps have found from below
+
+
+class Sensing(Protocol):
+    """Measurements are real vectors here."""
+
+    @property
+    def values(self) -> Array:
+        """y."""
+
+    @property
+    def bound(self) -> float | None:
+        """On the eigenvalues of ΦΦᵀ. None if that is the identity."""
+
+    def apply(self, x: Array) -> Array: ...
+
+    def gram(self, z: Array) -> Array: ...
+
+    def solve_gram(self, z: Array) -> Array: ...
+
+    def size(self, z: Array) -> float:
+        """‖Φᵀz‖."""
+
+    def subtract(self, x: Array, z: Array) -> None:
+        """x ← x − Φᵀz."""
+
+    def project(self, x: Array) -> None:
+        """x ← the nearest array for which Φx = y."""
+
+
+class Masking:
+    """`data` is zero off the mask."""
+
+    bound = None
+
+    def __init__(self, data: Array, mask: Array) -> None:
+        self.data, self.mask = data, mask
+
+    @cached_property
+    def index(self) -> Array:
+        """The mask as positions in the flattened stack."""
+        return np.flatnonzero(self.mask)
+
+    @cached_property
+    def values(self) -> Array:
+        return self.data.take(self.index)
+
+    def apply(self, x: Array) -> Array:
+        return x.take(self.index)
+
+    def gram(self, z: Array) -> Array:
+        return z
+
+    def solve_gram(self, z: Array) -> Array:
+        return z
+
+    def size(self, z: Array) -> float:
+        return norm(z)
+
+    def subtract(self, x: Array, z: Array) -> None:
+        np.subtract.at(x.reshape(-1), self.index, z)
+
+    def project(self, x: Array) -> None:
+        x.reshape(-1)[self.index] = self.values
+
+
+class Measuring:
+    def __init__(self, problem: Measured, layout: Layout) -> None:
+        self._problem, self._operator, self._layout = problem, problem.operator, layout
+        self.values = self._as_vector(problem.values)
+
+    def _as_vector(self, measured: Array) -> Array:
+        return np.ascontiguousarray(measured, self._problem.values.dtype).reshape(-1).view(float)
+
+    def _as_measured(self, z: Array) -> Array:
+        return z.view(self._problem.values.dtype).reshape(self._problem.values.shape)
+
+    @cached_property
+    def bound(self) -> float:
+        return _SAFETY * largest_eigenvalue(self.gram, np.random.default_rng(0).standard_normal(self.values.size))
+
+    def apply(self, x: Array) -> Array:
+        return self._as_vector(self._operator.apply(self._layout.tensor(x)))
+
+    def gram(self, z: Array) -> Array:
+        return self._as_vector(self._operator.gram(self._as_measured(z)))
+
+    def solve_gram(self, z: Array) -> Array:
+        return self._as_vector(self._problem.solve_gram(self._as_measured(z)))
+
+    def size(self, z: Array) -> float:
+        return float(np.linalg.norm(self._operator.adjoint(self._as_measured(z))))
+
+    def subtract(self, x: Array, z: Array) -> None:
+        x -= self._layout.stack(self._operator.adjoint(self._as_measured(z)), x.dtype)
+
+    def project(self, x: Array) -> None:
+        self.subtract(x, self.solve_gram(self.apply(x) - self.values))

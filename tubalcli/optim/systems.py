@@ -1,0 +1,67 @@
+"""The linear system (share·I + Σ β_k·L_kᵀL_k)·X = pull, by the quickest way that the maps' Gram matrices allow."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+import scipy.fft
+
+from tubalcli.algebra.layout import Layout
+from tubalcli.base.arrays import Array
+from tubalcli.base.threads import thread_count
+from tubalcli.optim.maps import BoundMap
+
+System = Callable[[Array, Array], Array]
+"""From the pull and the last X to the next X."""
+
+_REDUCTION = 0.03  # of the residual in one step of ADMM. The next one starts from that result
+_MOST_STEPS = 50
+
+
+def conjugate_gradients(matrix: Callable[[Array], Array], right: Array, start: Array, tol: float, steps: int) -> Array:
+    """Solves until the residual is `tol` of the start's. Complex vectors count as pairs of real ones."""
+    x, residual = start.copy(), right - matrix(start)
+    direction, square = residual.copy(), float(np.vdot(residual, residual).real)
+    enough = tol**2 * square
+    for _ in range(steps):
+        if square <= enough:
+            break
+        image = matrix(direction)
+        length = square / float(np.vdot(direction, image).real)
+        x += length * direction
+        residual -= length * image
+        before, square = square, float(np.vdot(residual, residual).real)
+        direction = residual + square / before * direction
+    return x
+
+
+def _circulant(layout: Layout, diagonal: float, differences: dict[int, float], dtype: type[np.floating]) -> System:
+    """`differences` has the share of the periodic differences along each axis. The FFT makes them diagonal."""
+    axes, shape = sorted(differences), (*layout.tube, *layout.stack_shape[1:])
+    lengths = [shape[axis] for axis in axes]
+    spectra = [differences[axis] * 4 * np.sin(np.pi * np.arange(shape[axis]) / shape[axis]) ** 2 for axis in axes]
+    divisor = diagonal + reduce(np.add.outer, [*spectra[:-1], spectra[-1][: lengths[-1] // 2 + 1]])
+    inverse = np.expand_dims(1 / divisor, [axis for axis in range(len(shape)) if axis not in axes]).astype(dtype)
+
+    def solve(pull: Array, before: Array) -> Array:
+        spectrum = scipy.fft.rfftn(layout.unmerged(pull), axes=axes, workers=thread_count())
+        spectrum *= inverse
+        solved: Array = scipy.fft.irfftn(spectrum, lengths, axes, overwrite_x=True, workers=thread_count())
+        return solved.reshape(pull.shape)
+
+    return solve
+
+
+def system_of(maps: Sequence[tuple[BoundMap, float]], share: float, layout: Layout, dtype: type[np.floating]) -> System:
+    """Each map comes with its share β."""
+    diagonal = share + sum(beta for each, beta in maps if each.is_isometry)
+    others = [(each, beta) for each, beta in maps if not each.is_isometry]
+    if all(each.differenced is not None for each, _ in others):
+        axes = {each.differenced for each, _ in others if each.differenced is not None}
+        shares = {axis: sum(beta for each, beta in others if each.differenced == axis) for axis in axes}
+        return _circulant(layout, diagonal, shares, dtype)
+
+    def matrix(x: Array) -> Array:
+        return sum((beta * each.adjoint(each.apply(x)) for each, beta in others), diagonal * x)
+
+    return lambda pull, before: conjugate_gradients(matrix, pull, before, _REDUCTION, _MOST_STEPS)
