@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from tubalcli.base.arrays import Array
-from tubalcli.run.source import Source
+from tubalcli.run.sources.source import Source
 
 FOLDER = Path(os.environ.get("TUBAL_DATA", "data"))
 

@@ -23,7 +23,7 @@ from tubalcli.metrics.conventions import Conventions
 from tubalcli.report.pictures.comparison import draw_comparison
 from tubalcli.run.execute import Output, Running, execute
 from tubalcli.run.request import Request, Solving
-from tubalcli.run.source import Source
+from tubalcli.run.sources.source import Source
 
 
 def measure(data: Array, rate: float, method: str) -> tuple[int, float]:

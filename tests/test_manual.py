@@ -177,7 +177,9 @@ def test_every_config_plans_once_its_data_is_there(tubal, config):
 def test_the_papers_page_has_a_command_for_every_config():
     assert {
         ROOT / words[1]
-        for words in commands(ROOT / "docs/papers.md") + commands(ROOT / "docs/gaps.md")
+        for words in (
+            each for page in ("papers", "gaps", "measurements") for each in commands(ROOT / f"docs/{page}.md")
+        )
         if words[0] == "sweep"
     } == set(CONFIGS) - {ROOT / "configs/quickstart.yaml"}
 

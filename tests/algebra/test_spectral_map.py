@@ -14,8 +14,8 @@ from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import make_transform
 from tubalcli.base import threads
 from tubalcli.base.threads import spread, use_threads
+from tubalcli.optim import damped
 from tubalcli.optim.regularisers import lowering
-from tubalcli.solver import admm
 
 
 def plain(stack, threshold):
@@ -170,10 +170,10 @@ def test_the_compiled_update_agrees_with_numpys(monkeypatch):
     rng = np.random.default_rng(0)
     (a, x, before, data), mask = rng.normal(size=(4, 1003)).astype(np.float32), rng.random(1003) < 0.3
     ours = a.copy()
-    expected = admm.settle(a, x, before.copy(), data * mask, mask, 0.8, 0.3)
-    monkeypatch.setattr(admm, "_WORTH_COMPILING", 0)
-    monkeypatch.setattr(admm, "_settle_piece", None)
-    assert admm.settle(ours, x, before, data * mask, mask, 0.8, 0.3) == pytest.approx(expected, rel=1e-5)
+    expected = damped.settle(a, x, before.copy(), data * mask, mask, 0.8, 0.3)
+    monkeypatch.setattr(damped, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(damped, "_settle_piece", None)
+    assert damped.settle(ours, x, before, data * mask, mask, 0.8, 0.3) == pytest.approx(expected, rel=1e-5)
     np.testing.assert_allclose(ours, a, atol=1e-5)
 
 

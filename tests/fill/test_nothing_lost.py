@@ -259,3 +259,22 @@ def test_text_outside_the_gaps_comes_back_byte_for_byte(tubal, encoding):
     in_place(tubal, "a.csv")
     later = Path("a.csv").read_bytes().decode(encoding).split("\r\n")
     assert [old == new for old, new in zip(text.split("\r\n"), later, strict=True)] == [True, *~np.isnan(WAVE)]
+
+
+def test_classes_are_read_back_though_their_flags_have_joined_them(tubal):
+    xr = pytest.importorskip("xarray")
+    cover = np.where(GAPS, -1, field(24) > 20).astype("i1")
+    xr.Dataset({"cover": (("y", "x"), cover, {"flag_values": np.int8([0, 1]), "_FillValue": -1})}).to_netcdf("a.nc")
+    in_place(tubal, "a.nc", "--flags")
+    assert (xr.load_dataset("a.nc").cover_filled == GAPS).all()
+
+
+def test_overviews_beside_a_scene_go_into_it_without_a_word(tubal):
+    with rasterio.open("a.tif", "w", "GTiff", 24, 24, 1, dtype="float32", nodata=0, **ON_A_MAP) as file:
+        file.write(np.where(GAPS, 0, field(24)), 1)
+    with rasterio.Env(TIFF_USE_OVR=True), rasterio.open("a.tif", "r+") as file:
+        file.build_overviews([2])
+    assert Path("a.tif.ovr").exists()
+    in_place(tubal, "a.tif")
+    with rasterio.open("a.tif", overview_level=0) as file:
+        assert file.read().all()

@@ -118,7 +118,9 @@ def test_constant_data_stays_constant(method, value):
 
 
 def test_data_without_gaps_comes_back(method):
-    assert_array_equal(complete(method, observed=None).estimate, DATA)
+    """A method that always has a sparse part splits it, unless it is told to clean nothing."""
+    whole = {"cleans": False} if find_method(method).takes("cleans") else {}
+    assert_array_equal(complete(method, observed=None, **whole).estimate, DATA)
 
 
 def test_a_tall_tensor_needs_no_square_factor(method):

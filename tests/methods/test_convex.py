@@ -157,7 +157,7 @@ def test_a_warm_start_saves_steps_and_ends_at_the_same_minimum(monkeypatch, meth
     truth = astronaut()[::2, ::2] / 255
     observed = make_mask("entries", truth.shape, 0.6, 0)
     warm = tubalcli.complete(truth, observed, method)
-    monkeypatch.setattr(f"tubalcli.methods.baselines.{method}.warm_start", lambda space: None)
+    monkeypatch.setattr("tubalcli.optim.admm.warm_start", lambda space: None)
     cold = tubalcli.complete(truth, observed, method)
     assert warm.iterations < 0.7 * cold.iterations
     assert relative_error(warm.estimate, truth) == pytest.approx(relative_error(cold.estimate, truth), rel=0.012)

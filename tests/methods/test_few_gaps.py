@@ -92,8 +92,8 @@ def test_a_large_problem_with_scattered_gaps_fits_nothing_twice_and_reports_its_
     ("name", "given", "pilots"), [("tctf", {}, 2), ("dtsn", {"robust": True}, 2), ("dtsn", {"rank": 2}, 0)]
 )
 def test_a_pilot_completion_is_made_once_for_each_problem(monkeypatch, name, given, pilots):
-    made, plain = [], ranks.follow
-    monkeypatch.setattr(ranks, "follow", lambda *arguments: made.append(1) or plain(*arguments))
+    made, plain = [], ranks.fit_plainly
+    monkeypatch.setattr(ranks, "fit_plainly", lambda *arguments: made.append(1) or plain(*arguments))
     tubalcli.complete(*planted((20, 20, 4), 2, 0.6), name, **given)
     assert len(made) == pilots
 

@@ -9,7 +9,7 @@ from scipy.fft import dct
 from skimage.restoration import denoise_tv_chambolle
 
 import tubalcli
-from tests.helpers import metrics_of, photo, planted, relative_error, rms, rows_of, smooth_data
+from tests.helpers import finished, photo, planted, relative_error, rms, rows_of, smooth_data
 from tubalcli.algebra import singular_values, weighted_svt
 from tubalcli.base.errors import MethodError
 from tubalcli.methods.names import NAMES, ours
@@ -151,9 +151,9 @@ def test_a_plugins_model_is_swept_tuned_and_hashed(tubal):
     np.save("a.npy", PHOTO[:20, :20])
     methods = "[{name: mine, lam: [0.01, 0.1]}, {name: mine, lam: {tune: [0.01, 0.1]}}]"
     Path("s.yaml").write_text(f"dataset: a.npy\nmethod: {methods}\nkeep: none", "utf-8")
-    outcome = tubal("sweep", "s.yaml", "--plugin", "mine.py", "--out", "out", "--jobs", 1, "--no-report")
+    outcome = tubal("sweep", "s.yaml", "--plugin", "mine.py", "--out", "out", "--jobs", 1)
     assert outcome.status == 0, outcome.err
-    assert len({each["psnr"] for each in metrics_of("out").values()}) == 2 and len(rows_of("out")) == 3
+    assert len({row["psnr"] for row in rows_of("out")}) == 2 and len(finished("out")) == 3
     Path("mine.py").write_text(PLUGIN.replace("Difference(0)", "Difference(1)"), "utf-8")
     assert "3 pending" in tubal("sweep", "s.yaml", "--plugin", "mine.py", "--out", "out", "--dry-run").out
 

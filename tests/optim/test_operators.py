@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from scipy.ndimage import uniform_filter
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import tubalcli
-from tests.helpers import relative_error
+from tests.helpers import photo, relative_error
 from tubalcli.damage.synthetic import low_tubal_rank
 from tubalcli.methods.names import NAMES, ours
 from tubalcli.optim import Fourier, Linear, Snapshot
@@ -82,6 +83,19 @@ def test_noise_and_outliers_among_measurements_are_allowed_for(method):
 
     assert error(noisy, sigma=0.1 * clean.std()) < 0.6 * error(noisy)
     assert error(spiked, outliers="replace") < 0.02 < 0.5 < error(spiked)
+
+
+@pytest.mark.parametrize("method", ["tctv", "ir-ttnn", "tnf"])
+def test_noise_is_not_blown_up_through_a_blur(method):
+    truth = photo(32) / 255
+
+    def blur(x):
+        return uniform_filter(x.reshape(truth.shape), (3, 3, 1), mode="wrap").ravel()
+
+    measured = blur(truth) + 0.01 * np.random.default_rng(0).standard_normal(truth.size)
+    operator = Linear(LinearOperator((truth.size,) * 2, blur, blur), truth.shape)
+    estimate = tubalcli.reconstruct(measured, operator, method, sigma=0.01).estimate
+    assert relative_error(estimate, truth) < 0.85 * relative_error(measured, truth.ravel())
 
 
 def test_a_whole_spectrum_is_read_only_where_it_is_observed():

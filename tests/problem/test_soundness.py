@@ -12,7 +12,7 @@ import tubalcli
 from tests.helpers import photo, planted, relative_error, rms, weather, with_gaps
 from tests.problem.files import QUICK, filled, scattered, waves
 from tubalcli.damage.masks import make_mask
-from tubalcli.run.source import Source
+from tubalcli.run.sources.source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -14,7 +14,7 @@ from tubalcli.cli.output import say
 
 if TYPE_CHECKING:
     from tubalcli.base.settings import Settings
-    from tubalcli.run.source import Source
+    from tubalcli.run.sources.source import Source
     from tubalcli.spec.plan import Plan
 
 S = TypeVar("S", bound="Settings")
@@ -142,7 +142,7 @@ def settings(kind: type[S], **options: Any) -> S:
 def source(var: list[str] | None, missing_value: list[str] | None = None, **options: Any) -> "Source":
     """From a command's options. Those that repeat become the one text that a spec would have."""
     from tubalcli.formats.options import MARKER_JOINT
-    from tubalcli.run.source import Source
+    from tubalcli.run.sources.source import Source
 
     repeated = {"var": dict.fromkeys(var or ()), "missing_value": sorted(set(missing_value or ()))}
     joined = {name: MARKER_JOINT.join(values) for name, values in repeated.items() if values}

@@ -12,7 +12,6 @@ from tubalcli.base.table import uneven
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions, sizes, span
-from tubalcli.formats.pictures.images import animation_writer
 
 
 def checked(text: str | None, length: int, name: str) -> slice:
@@ -24,6 +23,8 @@ def checked(text: str | None, length: int, name: str) -> slice:
 
 
 def _luma(data: Data) -> Data:
+    from tubalcli.formats.pictures.images import animation_writer
+
     array = to_type(np.tensordot(data.array, GREY, (2, 0)), data.array.dtype)
     picture = data.colour and array.dtype in (np.uint8, np.uint16)
     if data.map:

@@ -113,6 +113,15 @@ def complete(
     options = ReadOptions.parse({"add_rows": add_rows, "dates": dates, "rules": rules})
     given = from_memory(array, options)
     resolved = chosen.resolve(parameters)
+    posed = pose(_entries(given, observed, keep_empty, roles, options, max_gap), is_scored=scored)
+    vars(given.data).pop("known", None)  # the solve has its own mask, and needs the memory
+    result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
+    return _announced(_as_given(posed.restored(result), given))
+
+
+def _entries(
+    given: Given, observed: Any, keep_empty: Any, roles: Any, options: ReadOptions, max_gap: int | None
+) -> Entries:
     word = keep_empty if isinstance(keep_empty, str) else None
     if word is not None and word not in EMPTY_WORDS:
         raise InputError(f"keep_empty is {word!r}; give a mask, or one of {', '.join(EMPTY_WORDS)}")
@@ -121,11 +130,9 @@ def complete(
     if observed is not None:
         damaged = fit_mask(~_mask(given, observed, white_is_damaged=False), given.data.array.shape)
     entries = Entries.of(given.data, wishes, damaged)
-    if keep_empty is not None and word is None:
-        entries = entries.leaving(_mask(given, keep_empty, white_is_damaged=None))
-    posed = pose(entries, is_scored=scored)
-    result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
-    return _announced(_as_given(posed.restored(result), given))
+    if keep_empty is None or word is not None:
+        return entries
+    return entries.leaving(_mask(given, keep_empty, white_is_damaged=None))
 
 
 def _mask(given: Given, values: npt.ArrayLike, *, white_is_damaged: bool | None) -> Array:

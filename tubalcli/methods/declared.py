@@ -58,11 +58,11 @@ def solving(declare: Declaration) -> Iterating:
 
 
 def as_printed(algorithm: Iterating) -> Iterating:
-    """For a paper's own algorithm, which has a loop of its own and no sparse term."""
+    """For a paper's own algorithm, which has a loop of its own and no data term."""
 
     def iterate(problem: AnyProblem, p: Any) -> Iterator[Step]:
-        if p.outliers == "replace" and not isinstance(problem, Problem):
-            raise InputError("this algorithm finds outliers among entries only; use the method's default one")
+        if (p.sigma or p.outliers == "replace") and not isinstance(problem, Problem):
+            raise InputError("this algorithm allows for noise and outliers in entries only; use the method's default")
         return with_detector(algorithm)(problem, p)
 
     return iterate

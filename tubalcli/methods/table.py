@@ -53,7 +53,7 @@ def require_operators(method: Method) -> None:
 def with_any_own_penalty(method: Method, parameters: Mapping[str, Any]) -> Method:
     penalty = parameters.get("penalty")
     if issubclass(method.parameters, Reweighting) and isinstance(penalty, str) and not table_name(penalty):
-        return with_penalty(method, own_penalty(penalty))
+        return with_penalty(method, _own_penalty(penalty))
     return method
 
 
@@ -69,7 +69,7 @@ def _named(spelling: str) -> Method:
     raise InputError(". ".join([str(refusal), *(faults or [_HINT])]))
 
 
-def own_penalty(spelling: str) -> OwnPenalty:
+def _own_penalty(spelling: str) -> OwnPenalty:
     key = plain(spelling)
     if penalty := _penalties_of_plugins.get(key) or DECLARED_PENALTIES.get(key):
         return penalty

@@ -73,6 +73,7 @@ def minimise(model: Model, data: DataTerm, tol: float) -> Iterator[Iterate]:
     if not (terms := [_bound(term, space) for term in given]):
         raise InputError("every term of the model has the weight 0; give one a weight")
     is_alone = len(terms) == 1 and given[0].of is None and not terms[0].prox.is_convex
+    is_alone &= not data.sigma or space.sensing.bound is None  # its schedule takes the noise in X to be white
     admm, thresholds = _alone(terms[0], model, data, tol) if is_alone else _together(terms, model, data, tol)
     maps = {term.prox.spectral: term.of for term in terms if term.prox.spectral}
     transforms = {spectral.transform: of for spectral, of in maps.items() if isinstance(spectral.transform, Learned)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from tubalcli.algebra.penalties import p_shrink, project_ball, soft
 from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.optim.measured import Measured
 from tubalcli.optim.schedule import noise_left
 from tubalcli.optim.workspace import Workspace
 
@@ -66,7 +67,10 @@ class DataTerm:
 
     def allow_for(self, freedom: float) -> None:
         """The more degrees of freedom the estimate has, the less of the noise stays in its misfit."""
-        self._radius = self._noise * noise_left(freedom / self.space.count)
+        problem = self.space.problem
+        fitted = problem.effective_count if isinstance(problem, Measured) else problem.count
+        share = fitted / max(self._count, 1)  # of the noise's energy, that a fit can take up at all
+        self._radius = self._noise * max(1 - share * (1 - noise_left(freedom / fitted) ** 2), 0) ** 0.5
 
     def _tolerated(self, misfit: Array, step: float) -> Array:
         """The term's proximal map among the measurements: the part of Φ·X − y that it puts down to N and E."""

@@ -35,6 +35,8 @@ class Measured:
 
         noise = np.random.default_rng(0).standard_normal(self.numbers).view(values.dtype).reshape(values.shape)
         self.gain = norm(operator.adjoint(noise)) ** 2 / self.numbers  # the mean eigenvalue of ΦΦᵀ
+        # How many of those eigenvalues matter. A blur has few, so a sound fit leaves nearly all of the noise.
+        self.effective_count = min(self.count, (self.gain * self.numbers) ** 2 / norm(operator.gram(noise)) ** 2)
         # Under noise, a ridge keeps the directions that Φ hardly sees from swamping the start.
         noise_share = sigma**2 * self.numbers / float(np.vdot(values, values).real)
         self.solve_gram = operator.gram_solver(self.gain * max(noise_share, _LEAST_RIDGE))

@@ -12,7 +12,7 @@ from tubalcli.base.orthogonal import without_path
 from tubalcli.base.settings import Settings
 from tubalcli.damage.recipe import Damage
 from tubalcli.metrics.conventions import Conventions
-from tubalcli.run.source import Source
+from tubalcli.run.sources.source import Source
 
 
 def safe_name(text: str, longest: int = 40) -> str:

@@ -19,8 +19,8 @@ from tubalcli.problem.posing.entries import Entries, Wishes
 from tubalcli.problem.posing.pose import Posed, pose
 from tubalcli.problem.problem import Problem
 from tubalcli.run.identity import Run
-from tubalcli.run.measurements import Measurements, take_measurements
-from tubalcli.run.source import Loaded, roles_of
+from tubalcli.run.sources.measurements import Measurements, take_measurements
+from tubalcli.run.sources.source import Loaded, roles_of
 
 
 def _damaged(loaded: Loaded, damage: Damage, seed: int, clean: Problem) -> tuple[Array, Array]:

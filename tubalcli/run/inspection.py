@@ -10,7 +10,7 @@ from tubalcli.algebra.transforms import make_transform
 from tubalcli.base.arrays import Array
 from tubalcli.base.threads import use_threads
 from tubalcli.problem.problem import Problem
-from tubalcli.run.source import Source
+from tubalcli.run.sources.source import Source
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value; the Gram route resolves about 1e-8
 

@@ -22,7 +22,7 @@ from tubalcli.run.folder import require_room
 from tubalcli.run.identity import Run
 from tubalcli.run.in_memory import InMemory
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.source import FILE_FIELDS, Source
+from tubalcli.run.sources.source import FILE_FIELDS, Source
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.solver.driver import admit
 from tubalcli.solver.method import Method

@@ -13,7 +13,7 @@ from tubalcli.problem.problem import Problem
 from tubalcli.problem.rules.cells import Cells
 from tubalcli.problem.rules.domains import whole_turns
 from tubalcli.problem.rules.rulebook import Rulebook
-from tubalcli.run.source import Source, in_units_of, roles_of
+from tubalcli.run.sources.source import Source, in_units_of, roles_of
 
 
 def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:

@@ -18,8 +18,8 @@ from tubalcli.datasets.catalogue import command_for, wanted_by
 from tubalcli.datasets.pairing import Matches
 from tubalcli.formats.kinds import natural_order
 from tubalcli.problem.posing.pose import is_plain, pose
-from tubalcli.run.gaps import names_no_file
-from tubalcli.run.source import FILE_FIELDS, Source
+from tubalcli.run.sources.gaps import names_no_file
+from tubalcli.run.sources.source import FILE_FIELDS, Source
 from tubalcli.spec.axes import grid, points
 from tubalcli.spec.labels import LABEL_KEYS, Wording, label_in
 from tubalcli.spec.yaml_reader import Block, listed

@@ -16,9 +16,9 @@ from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.problem.posing.pose import REVISION
 from tubalcli.run.identity import Run
-from tubalcli.run.measurements import admit_measure
 from tubalcli.run.request import admit_task
-from tubalcli.run.source import Source
+from tubalcli.run.sources.measurements import admit_measure
+from tubalcli.run.sources.source import Source
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
 from tubalcli.spec.labels import label_in

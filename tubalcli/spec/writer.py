@@ -10,7 +10,7 @@ import yaml
 
 from tubalcli.base.orthogonal import pinned_file
 from tubalcli.damage.recipe import Damage
-from tubalcli.run.source import FILE_FIELDS
+from tubalcli.run.sources.source import FILE_FIELDS
 from tubalcli.spec.labels import TRUE_DELTA, tuned_text
 from tubalcli.spec.layouts import Layout
 from tubalcli.spec.plan import Cell, Plan

@@ -16,7 +16,7 @@ from tubalcli.run.folder import FAILURE, RESULT, read_json, tidy, write_json
 from tubalcli.run.in_memory import InMemory
 from tubalcli.run.inputs import RunInput
 from tubalcli.run.plugins.loading import method_in
-from tubalcli.run.source import Loaded, Source
+from tubalcli.run.sources.source import Loaded, Source
 from tubalcli.spec.plan import Cell
 
 

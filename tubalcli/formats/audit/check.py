@@ -11,7 +11,7 @@ from tubalcli.base.arrays import Array, Box
 from tubalcli.formats.audit.facts import Inventory, not_kept
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import FORMATS, PICTURES, Format, identify, is_picture, members
-from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.options import MARKER_JOINT, ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.formats.stores import open_store, reading
 
@@ -90,6 +90,9 @@ def changed_readings(written: Path, options: ReadOptions, pieces: Iterable[Piece
     """The first thing outside the gaps that does not read back as it was."""
     store = None
     for data, gaps, box in pieces:
+        options = options.model_copy(
+            update={"var": MARKER_JOINT.join(data.members) or None}
+        )  # flags may have joined it
         if data.changed_cells:
             changes = data.changed_cells(written, gaps)
         elif box is None:

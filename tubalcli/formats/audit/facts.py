@@ -14,7 +14,7 @@ _PIECE = 1 << 22  # entries or bytes that are read at a time
 _GROWING = {"history": "\n", "ancillary_variables": " "}  # attributes to which flags add, by what joins their items
 
 Facts = Iterator[tuple[str, object]]
-"""Each fact's name, as a message gives it, and its value. A value that is a set may gain members."""
+"""Each fact's name, as a message gives it, and its value. A set may gain members, and None a value."""
 
 Inventory = Callable[[Path, Collection[str]], Facts]
 """Lists the facts of a file, without the values of the arrays that are named."""
@@ -28,7 +28,7 @@ def not_kept(before: Facts, after: Facts) -> list[str]:
 def _is_kept(value: object, later: object) -> bool:
     if isinstance(value, frozenset):
         return not value or (isinstance(later, frozenset) and value <= later)
-    return value == later
+    return value is None or value == later
 
 
 def checksum(contents: Iterable[bytes]) -> int:

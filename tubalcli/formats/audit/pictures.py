@@ -16,7 +16,9 @@ _EXIF_POINTERS = (34665, 34853, 40965)
 _SAID_BY_PICTURES = {"icc_profile": "colour profile", "xmp": "XMP", "photoshop": "IPTC and Photoshop data"}
 _BOXES = {b"uuid": "place on a map", b"xml ": "XML", b"asoc": "GML", b"res ": "resolution", b"colr\2": "colour profile"}
 _NEW_IN_DICOM = ("PixelData", "SOPInstanceUID", "MediaStorageSOPInstanceUID", "ImageType", "FrameType")
-_OF_THE_ENCODER = re.compile(r"encoder|duration|major_brand|minor_version|compatible_brands|vendor_id|handler_name")
+_OF_THE_ENCODER = re.compile(
+    r"encoder|software|duration|major_brand|minor_version|compatible_brands|vendor_id|handler_name"
+)
 _HEAD = 1 << 16  # bytes
 
 

@@ -1,6 +1,8 @@
 """Matrix robust PCA: minimise ‖L‖∗ + λ‖S‖₁ with L + S = M on Ω, where each frame is a column."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from math import prod
 
 from pydantic import Field
@@ -17,20 +19,34 @@ from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust
+from tubalcli.solver.weighing import best_weight
+
+_MULTIPLES = (1.0, 1.5, 2.5, 4.0)  # of the usual λ
 
 
 class Rpca(Robust):
-    lam: float | None = Field(None, gt=0, description="λ; by default 1/√(SR·the matrix's longer side)")
+    lam: float | None = Field(None, gt=0, description="λ; by default 1/√(the matrix's longer side), and more with gaps")
 
 
 def usual_lam(problem: Problem) -> float:
     return float((problem.rate * max(prod(problem.shape[:-1]), problem.shape[-1])) ** -0.5)
 
 
-def iterate(problem: Problem, p: Rpca) -> Iterator[Step]:
-    lam = p.lam or usual_lam(problem)
+def _steps(problem: Problem, p: Rpca, multiple: float, *, cleans: bool = False) -> Iterator[Step]:
+    lam = p.lam or multiple * usual_lam(problem)
     model = Model([Term(Spectral(), Unfolding(-1))], {"lam": lam})
-    return robust_steps(Workspace(problem, p), model, sparse(lam), p, cleans=should_clean(problem, p, p.lam))
+    return robust_steps(Workspace(problem, p), model, sparse(lam), p, cleans=cleans)
+
+
+def iterate(problem: Problem, p: Rpca) -> Iterator[Step]:
+    cleans = should_clean(problem, p, p.lam)
+    if p.lam or not problem.gaps.any():
+        yield from _steps(problem, p, 1.0, cleans=cleans)
+        return
+    centred = replace(problem, entries=(problem.values - problem.mean) * problem.scale)
+    multiple = best_weight(centred, _MULTIPLES, lambda part: partial(_steps, part, p))
+    for step in _steps(centred, p, multiple, cleans=cleans):
+        yield replace(step, estimate=partial(lambda now: now.estimate() + problem.mean, step))
 
 
 def unsuited(shape: Shape) -> str | None:
@@ -42,7 +58,12 @@ METHOD = Method(
     title="robust principal component analysis",
     model="minimise ‖L‖∗ + λ‖S‖₁ with L + S = M on Ω, for the matrix that has each frame as a column",
     reference="Candès, Li, Ma and Wright, Robust principal component analysis?, Journal of the ACM, 2011",
-    departures=(CLEANING_NOTE, BALANCE_NOTE),
+    departures=(
+        "With gaps and few frames, the model would pull the fills toward zero. Without `lam`, it then takes the data "
+        "less their mean, and held-out entries choose among four λ.",
+        CLEANING_NOTE,
+        BALANCE_NOTE,
+    ),
     parameters=Rpca,
     iterate=iterate,
     splits=True,

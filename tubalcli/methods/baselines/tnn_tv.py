@@ -40,7 +40,8 @@ def _rough_steps(problem: Problem, p: TnnTv, multiple: float) -> Iterator[Step]:
 
 
 def _chosen_model(space: Workspace, p: TnnTv) -> Model:
-    if p.lam or not isinstance(space.problem, Problem):
+    """Held-out entries say nothing of a row that has no reading, which only the variation can fill."""
+    if p.lam or not isinstance(space.problem, Problem) or space.problem.empty_slabs():
         return model(space, p, _MULTIPLES[-1])
     return model(space, p, best_weight(space.problem, _MULTIPLES, lambda part: partial(_rough_steps, part, p)))
 
@@ -49,7 +50,7 @@ METHOD = Method(
     name="tnn-tv",
     title="tensor nuclear norm with total variation",
     model="minimise TNN(X) + λ·Σ‖differences of X along each axis but colour‖₁ with X = M on Ω",
-    reference="the usual sum of the two terms; it is no one paper's model",
+    reference="this project's own form of the usual sum of the two terms",
     departures=("The variation is anisotropic, and its differences wrap round.", BALANCE_NOTE),
     parameters=TnnTv,
     iterate=solving(_chosen_model),

@@ -4,12 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib import import_module
 from os import PathLike, fspath
 from typing import Any, TypeVar
 
-from tubalcli.algebra.penalties import table_name
-from tubalcli.base.errors import InputError
+from tubalcli.algebra.penalties import PENALTIES, table_name
+from tubalcli.base.errors import InputError, unknown
 from tubalcli.methods.names import by_spelling, plain
 from tubalcli.methods.own.function import as_method
 from tubalcli.methods.own.model import as_model
@@ -133,14 +132,16 @@ def model(name: str, *, files: Iterable[str | PathLike[str]] = ()) -> Callable[[
     >>> round(float(tubalcli.complete(array, method="tv").estimate[4, 2]))
     5
     """
-    needed = _paths(files)
-    return _declarer("model", name, lambda function: as_model(name, function, needed, _own_penalty))
+    needed, beside = _paths(files), _collected.get()
 
+    def own_penalty(wanted: str) -> OwnPenalty:
+        """One of the same plugin, so that it is in the model's hash and on every worker."""
+        penalties = DECLARED_PENALTIES if beside is None else penalties_in(beside)
+        if plain(wanted) not in penalties:
+            raise unknown("penalty", wanted, [*PENALTIES, *(each.name for each in penalties.values())])
+        return penalties[plain(wanted)]
 
-def _own_penalty(name: str) -> OwnPenalty:
-    """The table of methods imports this module, so it is looked up when it is needed."""
-    own: OwnPenalty = import_module("tubalcli.methods.table").own_penalty(name)
-    return own
+    return _declarer("model", name, lambda function: as_model(name, function, needed, own_penalty))
 
 
 def penalty(

@@ -26,7 +26,7 @@ from tubalcli.run.fill.targets import PIPE, RECOVERED, Target, are_alike, suffix
 from tubalcli.run.folder import FILLED_CELLS
 from tubalcli.run.in_memory import InMemory
 from tubalcli.run.request import Prepared, Request, Solving
-from tubalcli.run.source import Source
+from tubalcli.run.sources.source import Source
 from tubalcli.run.writing import checked, save_array
 from tubalcli.solver.driver import doubts_of_readings
 

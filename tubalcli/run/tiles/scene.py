@@ -20,8 +20,8 @@ from tubalcli.problem.posing.census import Findings
 from tubalcli.problem.posing.entries import Entries
 from tubalcli.problem.posing.pose import Posed, pose_box
 from tubalcli.problem.problem import Problem
-from tubalcli.run.gaps import names_no_file
-from tubalcli.run.source import Source
+from tubalcli.run.sources.gaps import names_no_file
+from tubalcli.run.sources.source import Source
 from tubalcli.run.tiles.layout import Layout
 
 _BOX = 500_000  # entries that are read at a time, before there is a layout

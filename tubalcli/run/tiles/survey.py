@@ -12,7 +12,7 @@ from tubalcli.problem.posing.census import Census
 from tubalcli.problem.posing.entries import Entries
 from tubalcli.problem.posing.vacancies import is_empty_where_zero, side_counts
 from tubalcli.problem.problem import Problem
-from tubalcli.run.gaps import names_no_file
+from tubalcli.run.sources.gaps import names_no_file
 from tubalcli.run.tiles.blocks import Blocks
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene, boxes_of

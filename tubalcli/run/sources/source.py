@@ -21,8 +21,8 @@ from tubalcli.formats.selection import select
 from tubalcli.formats.stores import reading
 from tubalcli.problem.posing.entries import Entries
 from tubalcli.problem.problem import Problem
-from tubalcli.run.gaps import GapOptions, names_no_file
-from tubalcli.run.measurements import Measurements, given_measurements
+from tubalcli.run.sources.gaps import GapOptions, names_no_file
+from tubalcli.run.sources.measurements import Measurements, given_measurements
 
 FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty", "operator", "foreground")
 

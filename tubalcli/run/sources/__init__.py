@@ -1,0 +1,1 @@
+"""What a run is given: its file, the options that mark its gaps, and other measurements than entries."""
