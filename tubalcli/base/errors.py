@@ -56,10 +56,10 @@ def shape_text(shape: Sequence[int]) -> str:
     return "x".join(map(str, shape)) or "a single number"
 
 
-def listed_text(items: Sequence[object]) -> str:
+def listed_text(items: Sequence[object], most: int = _MOST_LISTED) -> str:
     """The first few, for a message."""
-    named = ", ".join(map(str, items[:_MOST_LISTED]))
-    return f"{named} and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else named
+    named = ", ".join(map(str, items[:most]))
+    return f"{named} and {len(items) - most} more" if len(items) > most else named
 
 
 def broken_library(error: BaseException) -> InputError | None:

@@ -107,12 +107,12 @@ def complete(
     30
     """
     chosen = find_method(method, parameters)
-    admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), chosen.resolve(parameters))
+    resolved = chosen.resolve(parameters)
+    admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), resolved)
     if max_gap is not None and not (isinstance(max_gap, int | np.integer) and max_gap >= 0):
         raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
     options = ReadOptions.parse({"add_rows": add_rows, "dates": dates, "rules": rules})
     given = from_memory(array, options)
-    resolved = chosen.resolve(parameters)
     posed = pose(_entries(given, observed, keep_empty, roles, options, max_gap), is_scored=scored)
     vars(given.data).pop("known", None)  # the solve has its own mask, and needs the memory
     result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import Array, Box
+from tubalcli.base.errors import listed_text
 from tubalcli.formats.audit.facts import Inventory, not_kept
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import FORMATS, PICTURES, Format, identify, is_picture, members
@@ -56,8 +57,7 @@ def lost_facts(given: Path, written: Path, data: Data) -> list[str]:
 
 
 def listed(facts: list[str]) -> str:
-    more = f" and {len(facts) - _MOST_NAMED} more" * (len(facts) > _MOST_NAMED)
-    return ", ".join(facts[:_MOST_NAMED]) + more
+    return listed_text(facts, _MOST_NAMED)
 
 
 def loss_warnings(facts: list[str]) -> list[str]:
