@@ -3,6 +3,7 @@
 import errno
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -216,3 +217,10 @@ def test_an_input_that_changes_after_planning_is_not_run_under_its_old_hash(spec
 def test_a_newer_format_is_refused(tubal):
     Path("plan.json").write_text('{"format": 99}')
     assert tubal("status", ".").refused("format 99", "upgrade")
+
+
+def test_the_memory_of_a_run_counts_its_gaussian_matrix(tubal):
+    Path("dense.yaml").write_text("dataset: synthetic:30x30x10:2\nmethod: tnn\nmeasure: gaussian\nsampling_rate: 0.5\n")
+    matrices = 8 * 4500 * (9000 + 2 * 4500)
+    stated = re.search(r"memory: about ([\d.]+) MB", tubal("sweep", "dense.yaml", "--dry-run").out)
+    assert matrices < float(stated[1]) * 1e6 < 2 * matrices

@@ -1,5 +1,7 @@
 """The one fast spectral map: transform the tubes, shrink each slice's singular values, transform back."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tubalcli.algebra.batched import is_tiny, suits
@@ -17,7 +19,10 @@ _FINEST = 1e-12  # accuracy. No Gram matrix meets it, so those slices take the p
 _LOOSER = 50  # the looseness over the accuracy, at most. A subspace gets better from one step to the next
 _HUGE = 1.5e6  # entries in a slice
 _FEW_SLICES = 16  # so many tiny ones, real or complex, go to the eigensolver in one call
+_LIGHT = 1e7  # rows·columns·singular vectors, summed over the slices. Two batches of less are quicker in turn
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
+
+_Batch = tuple[Array, Array]  # matrices, and their slice numbers
 
 
 class SpectralMap:
@@ -75,26 +80,35 @@ class SpectralMap:
         if self._is_compiled and len(self.values) <= _FEW_SLICES and is_tiny(spectrum.complex):
             self._shrink_together(spectrum, shrinker)
             return
+        side, ranks = self.values.shape[1], self.ranks
+        vectors = np.where(pays(side, ranks), with_spare(ranks), side).sum() if self._may_track else self.values.size
+        self._share(lambda batch: self._shrink_batch(*batch, shrinker), self._batches(spectrum), vectors)
+
+    def _share(self, work: Callable[[_Batch], None], batches: list[_Batch], vectors: int) -> None:
+        """Does the work with the threads that suit it. `vectors` is about how many singular vectors it will find."""
         entries = self._rows * self._columns
-        few_and_huge = len(self.values) <= 4 and entries > _HUGE * len(self.values)
-        (one_by_one if few_and_huge else spread)(
-            lambda batch: self._shrink_batch(*batch, shrinker), self._batches(spectrum)
-        )
+        if len(self.values) <= 4 and entries > _HUGE * len(self.values):
+            one_by_one(work, batches)
+        elif entries * vectors > _LIGHT or len(batches) > 2:
+            spread(work, batches)
+        else:
+            for batch in batches:
+                work(batch)
 
     def singular_values(self, stack: Array) -> Array:
         """The singular values of each slice, to about √ε of its largest."""
         values = np.empty_like(self.values)
 
-        def fill(batch: tuple[Array, Array]) -> None:
+        def fill(batch: _Batch) -> None:
             values[batch[1]] = gram_values(batch[0])
 
-        spread(fill, self._batches(self._forward(stack)))
+        self._share(fill, self._batches(self._forward(stack)), self.values.size)
         return values
 
     def largest_singular_value(self, stack: Array) -> float:
         """The tensor spectral norm, roughly, by a few power steps. It sets the start of a schedule."""
 
-        def largest(batch: tuple[Array, Array]) -> float:
+        def largest(batch: _Batch) -> float:
             a = batch[0]
             v = a[np.arange(len(a)), np.abs(a).sum(axis=2).argmax(axis=1)][:, None]  # the heaviest rows
             for _ in range(3):
@@ -111,8 +125,8 @@ class SpectralMap:
             self._spectrum = self.transform.empty(self._rows, self._columns, stack.dtype)
         return self.transform.forward(stack, self._spectrum)
 
-    def _batches(self, spectrum: Spectrum) -> list[tuple[Array, Array]]:
-        """(matrices, their slice numbers), the costly complex ones first."""
+    def _batches(self, spectrum: Spectrum) -> list[_Batch]:
+        """The costly complex ones come first."""
         entries = self._rows * self._columns
         size = BLOCK // entries
         if self.values.size * entries > _WORTH_A_THREAD:  # whatever the thread count, so that it cannot affect rounding

@@ -17,8 +17,9 @@ _SPARE_SHARE = 0.2  # of the rank, in further spare vectors
 _GAP = 0.3  # a ratio of two values, whose square is the factor on the error in one pass
 _BEYOND_A_GAP = 4  # spare vectors
 _SMALLEST = 128  # a shorter side under this is always cheaper by the dense path
-_WIDEST = 0.35  # vectors for each unit of the shorter side; a pass with more costs as much as the dense path
-_BUDGET = 0.45  # likewise, summed over the passes on one matrix
+_WIDEST = 0.5  # vectors for each unit of the shorter side; a pass with more costs as much as the dense path
+_BUDGET = 0.45  # likewise, summed over all passes on one matrix, if it needs more than one
+_RESOLUTION = 0.05  # of the looseness: the relative error that rounding may put into the square of a value
 _STEEPEST = 5  # a slope. One that is steeper still gains nothing from further passes
 
 
@@ -44,13 +45,14 @@ def _width(values: Array, rank: int) -> int:
     return enough if has_gap else int(with_spare(rank))
 
 
-def _small_svd(b: Array) -> tuple[Array, Array]:
-    """σ and Uᴴ. A Gram matrix in double precision resolves all that single precision holds."""
+def _small_svd(b: Array, sizes: Array, accuracy: float) -> tuple[Array, Array]:
+    """σ and Uᴴ, through the Gram matrix. `sizes` are rough values of σ, which tell the precision that it needs."""
     if b.real.dtype == np.float64:
         u, s, _ = svd(b[None])
         return s[0], adjoint(u[0])
-    eigen = gram_eigen(b.astype(np.result_type(b, np.float64))[None])
-    return np.sqrt(np.maximum(eigen.values[0], 0)), eigen.vectors(np.array([len(b)]))[0].astype(b.dtype)
+    is_resolved = np.finfo(b.dtype).eps * float(sizes.max()) ** 2 < accuracy * float(sizes.min()) ** 2
+    eigen = gram_eigen((b if is_resolved else b.astype(np.result_type(b, np.float64)))[None])
+    return np.sqrt(np.maximum(eigen.values[0], 0), dtype=float), eigen.vectors(np.array([len(b)]))[0].astype(b.dtype)
 
 
 def _slope(s: Array, kept: Array, rank: int) -> float:
@@ -75,10 +77,11 @@ def shrink_by_subspace(
         return np.concatenate([rows, fresh / length**0.5], dtype=a.dtype)
 
     basis, spent = widened(a[:0], 2 * _FEWEST_SPARE) if start is None else start, 0
-    while (spent := spent + len(basis)) <= _BUDGET * side:
+    while not spent or spent + len(basis) <= _BUDGET * side:
+        spent += len(basis)
         q, before = orthonormalise(basis.conj() @ a.T)
         b = q.conj() @ a
-        s, turn = _small_svd(b)
+        s, turn = _small_svd(b, before, _RESOLUTION * looseness)
         kept = shrinker(s[None], index)[0]
         rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
         wanted = _width(s, rank)

@@ -16,7 +16,7 @@ import scipy.fft
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.orthogonal import as_transform
-from tubalcli.base.threads import BLOCK, pieces, spread
+from tubalcli.base.threads import BLOCK, pieces, spread_pass
 
 LONGEST_LEARNED = 1024
 _LONGEST_MATRIX = 256  # up to this tube length, one matrix product beats the fast transforms
@@ -59,14 +59,14 @@ class Transform:
         _, rows, columns = stack.shape
         out = self.empty(rows, columns, stack.dtype) if out is None else out
         tubes, real, pairs = (part.reshape(len(part), rows * columns) for part in (stack, *out))
-        spread(lambda s: self._forward(tubes[:, s], real[:, s], pairs[:, s]), self._pieces(rows * columns))
+        spread_pass(lambda s: self._forward(tubes[:, s], real[:, s], pairs[:, s]), self._pieces(rows * columns))
         return out
 
     def inverse(self, spectrum: Spectrum, out: Array | None = None) -> Array:
         _, rows, columns = spectrum.real.shape
         out = np.empty((self.length, rows, columns), spectrum.real.dtype) if out is None else out
         tubes, real, pairs = (part.reshape(len(part), rows * columns) for part in (out, *spectrum))
-        spread(lambda s: self._inverse(real[:, s], pairs[:, s], tubes[:, s]), self._pieces(rows * columns))
+        spread_pass(lambda s: self._inverse(real[:, s], pairs[:, s], tubes[:, s]), self._pieces(rows * columns))
         return out
 
     def _pieces(self, tubes: int) -> list[slice]:
@@ -161,7 +161,9 @@ class Learned(Tabulated):
 
     def adapt(self, stack: Array) -> None:
         tubes = stack.reshape(self.length, -1)
-        gram = np.sum(spread(lambda s: tubes[:, s] @ tubes[:, s].T, self._pieces(tubes.shape[1])), axis=0, dtype=float)
+        gram = np.sum(
+            spread_pass(lambda s: tubes[:, s] @ tubes[:, s].T, self._pieces(tubes.shape[1])), axis=0, dtype=float
+        )
         if energy := np.trace(gram):  # what the estimate leaves open stays as in the DCT
             self._set(np.linalg.eigh(gram / energy + 1e-6 * self._tie_break)[1].T[::-1])
 

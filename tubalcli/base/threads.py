@@ -23,6 +23,7 @@ R = TypeVar("R")
 
 BLOCK = 1 << 17  # entries in one piece of an element-wise pass: it stays in the cache
 _SMALL_SOLVE = 4 * BLOCK  # entries
+_SHORT_PASS = 4  # pieces
 _PRODUCT_BLOCK = 1 << 25  # multiplications in one piece of a matrix product
 _NARROWEST_PRODUCT = 256  # rows or columns in one; BLAS packs the other factor anew for each
 _threads: ContextVar[int] = ContextVar("threads", default=1)
@@ -125,6 +126,20 @@ def _shared(work: Callable[[T], R], items: Sequence[T], helpers: int, idle: thre
     for future in started:
         future.result()
     return [results[index] for index in range(len(items))]
+
+
+def spread_pass(work: Callable[[T], R], parts: Sequence[T]) -> list[R]:
+    """`spread` for the pieces of an element-wise pass. A short pass stays on this thread.
+
+    Threads hand the GIL over at each of NumPy's calls, and waking one takes as long as such a call on one piece.
+    """
+    return spread(work, parts) if len(parts) > _SHORT_PASS else [work(part) for part in parts]
+
+
+def in_pieces(work: Callable[..., R], *arrays: Array) -> list[R]:
+    """Calls `work` on flat, matching pieces of contiguous arrays. Each piece stays in the cache throughout its call."""
+    flat = [array.reshape(-1) for array in arrays]
+    return spread_pass(lambda piece: work(*(each[piece] for each in flat)), pieces(len(flat[0])))
 
 
 def spread_solves(work: Callable[[T], R], items: Sequence[T], entries: int) -> list[R]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -61,7 +60,7 @@ class Data:
     read_back: "Callable[[Path], Data] | None" = None  # reads its output, if that needs what the input's name says
     changed_cells: Callable[[Path, Array], Iterator[str]] | None = None  # of a table's output, given the gaps
 
-    @cached_property
+    @property
     def known(self) -> Array:
         """False in the gaps that the file marks."""
         numbers = ~np.isnan(self.array)

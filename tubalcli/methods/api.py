@@ -114,7 +114,6 @@ def complete(
     options = ReadOptions.parse({"add_rows": add_rows, "dates": dates, "rules": rules})
     given = from_memory(array, options)
     posed = pose(_entries(given, observed, keep_empty, roles, options, max_gap), is_scored=scored)
-    vars(given.data).pop("known", None)  # the solve has its own mask, and needs the memory
     result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
     return _announced(_as_given(posed.restored(result), given))
 

@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from tubalcli.base.arrays import Array, inner
-from tubalcli.base.threads import pieces, spread, thread_count
+from tubalcli.base.threads import in_pieces, spread, thread_count
 from tubalcli.optim.data_term import DataTerm
 from tubalcli.optim.maps import BoundMap, bound_map
 from tubalcli.optim.regularisers import Prox
@@ -65,8 +65,7 @@ class _Block:
     def pull(self, damping: float) -> tuple[Array, float]:
         """β·Lᵀ(Y − c·U), and β·‖U‖². To save memory, it leaves c·U in `point` and β·(Y − c·U) in `copy`."""
 
-        def update(piece: slice) -> float:
-            u, y = (each.reshape(-1)[piece] for each in (self.point, self.copy))
+        def update(u: Array, y: Array) -> float:
             u -= y
             force = float(u @ u)
             u *= damping
@@ -74,25 +73,23 @@ class _Block:
             y *= self.share
             return force
 
-        force = sum(spread(update, pieces(self.copy.size)))
+        force = sum(in_pieces(update, self.point, self.copy))
         return self.of.adjoint(self.copy), self.share * force
 
     def follow(self, x: Array) -> float:
         """The next Z. Returns β·‖L·X − Y‖²."""
-        image = self.of.apply(x).reshape(-1)
 
-        def update(piece: slice) -> float:
-            z, y = (each.reshape(-1)[piece] for each in (self.point, self.copy))
+        def update(z: Array, y: Array, image: Array) -> float:
             y *= 1 / self.share
             y += z
             z += y
-            residual = np.subtract(image[piece], y, out=y)
+            residual = np.subtract(image, y, out=y)
             slack = float(residual @ residual)
             residual *= RELAXATION
             z += residual
             return slack
 
-        return self.share * sum(spread(update, pieces(image.size)))
+        return self.share * sum(in_pieces(update, self.point, self.copy, self.of.apply(x)))
 
 
 class Consensus:

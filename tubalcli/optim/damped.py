@@ -17,7 +17,7 @@ import numpy as np
 
 from tubalcli.algebra.compiled import kernels
 from tubalcli.base.arrays import Array, norm
-from tubalcli.base.threads import pieces, spread
+from tubalcli.base.threads import in_pieces
 from tubalcli.optim.data_term import DataTerm
 from tubalcli.optim.regularisers import Prox
 from tubalcli.optim.schedule import Movement
@@ -47,10 +47,9 @@ def _settle_piece(
 
 def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping: float, momentum: float) -> Movement:
     """Turns `a` into the next A, in one pass over contiguous arrays. `before` is used up as scratch space."""
-    flat = [v.reshape(-1) for v in (a, x, before, data, mask)]
     is_compiled = a.size >= _WORTH_COMPILING and a.dtype == np.float32
     update: Callable[..., Any] = kernels("passes").settle_piece if is_compiled else _settle_piece
-    squares = spread(lambda piece: update(*(v[piece] for v in flat), damping, momentum), pieces(a.size))
+    squares = in_pieces(lambda *piece: update(*piece, damping, momentum), a, x, before, data, mask)
     return Movement(*np.sqrt(np.sum(squares, axis=0)).tolist())
 
 

@@ -72,9 +72,13 @@ def _numbers(values: Any, name: str, kinds: str = "biuf") -> Array:
     return array
 
 
+def dense_bytes(rows: int, columns: int) -> int:
+    """The memory of a dense matrix of measurements, with its Gram matrix and that one's factor."""
+    return 8 * rows * (columns + 2 * rows)
+
+
 def admit_dense(rows: int, columns: int) -> None:
-    """Refuse a matrix that does not fit in memory beside its Gram matrix and that one's factor."""
-    require_memory(8 * rows * (columns + 2 * rows), f"a dense {rows}x{columns} matrix of measurements")
+    require_memory(dense_bytes(rows, columns), f"a dense {rows}x{columns} matrix of measurements")
 
 
 class Linear(Operator):

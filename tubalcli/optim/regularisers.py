@@ -15,7 +15,7 @@ from tubalcli.algebra.svd import Shrinker
 from tubalcli.algebra.transforms import Transform, transform_from
 from tubalcli.base.arrays import Array, rms
 from tubalcli.base.errors import InputError, MethodError, shape_text
-from tubalcli.base.threads import pieces, spread
+from tubalcli.base.threads import in_pieces
 from tubalcli.optim.workspace import Workspace
 
 
@@ -100,11 +100,7 @@ class _Soft(Prox):
         self.slope = prod(image.shape) ** 0.5
 
     def __call__(self, point: Array, level: float, out: Array) -> None:
-        def shrink(piece: slice) -> None:
-            z, y = (each.reshape(-1)[piece] for each in (point, out))
-            np.subtract(z, np.clip(z, -level, level, out=y), out=y)
-
-        spread(shrink, pieces(point.size))
+        in_pieces(lambda z, y: np.subtract(z, np.clip(z, -level, level, out=y), out=y), point, out)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tubalcli.algebra.layout import Layout
 from tubalcli.base.arrays import Array, norm
+from tubalcli.base.threads import in_pieces
 from tubalcli.optim.maps import largest_eigenvalue
 from tubalcli.optim.measured import Measured
 
@@ -73,7 +74,11 @@ class Masking:
         np.subtract.at(x.reshape(-1), self.index, z)
 
     def project(self, x: Array) -> None:
-        x.reshape(-1)[self.index] = self.values
+        def put_back(piece: Array, data: Array, mask: Array) -> None:
+            piece *= ~mask
+            piece += data
+
+        in_pieces(put_back, x, self.data, self.mask)
 
 
 class Measuring:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.base.planes import long_axes
-from tubalcli.base.threads import BLOCK, pieces, spread
+from tubalcli.base.threads import BLOCK, pieces, spread_pass
 from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
 
@@ -60,7 +60,7 @@ def _interpolate(centred: Array, observed: Array, fit: _Fit) -> None:
             filled[places] = readings
             values[piece] = filled.reshape(seen[piece].shape)
 
-    spread(fill, pieces(len(values), len(values) * BLOCK // values.size))
+    spread_pass(fill, pieces(len(values), len(values) * BLOCK // values.size))
 
 
 def _are_scattered(observed: Array, rate: float) -> bool:

@@ -16,7 +16,7 @@ from tubalcli.base.planes import long_axes
 from tubalcli.base.roles import NO_AXES, ORDERED, Axes, Hints, Roles, axes_of, check_roles
 from tubalcli.base.rules import Rule
 from tubalcli.base.table import Table
-from tubalcli.base.threads import pieces, spread
+from tubalcli.base.threads import pieces, spread_pass
 from tubalcli.problem.inference import infer_roles, role_of_rows, smoothest
 
 _SAMPLE_RUNS = 4096  # stretches of the entries in a sample
@@ -162,7 +162,7 @@ class Problem:
         def put_part(i: int) -> None:
             flat[parts[i]][np.flatnonzero(observed[parts[i]])] = values[starts[i] : starts[i + 1]]
 
-        spread(put_part, range(len(parts)))
+        spread_pass(put_part, range(len(parts)))
 
     def mask_of(self, chosen: Array) -> Array:
         """From a flag for each observed entry to a mask of the data's shape."""

@@ -13,7 +13,7 @@ from tubalcli.base.arrays import Array, Shape, keep_freed_memory
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
-from tubalcli.base.threads import BLOCK, pieces, spread, use_threads
+from tubalcli.base.threads import BLOCK, pieces, spread_pass, use_threads
 from tubalcli.optim.measured import Measured
 from tubalcli.problem.assessment import Assessment
 from tubalcli.problem.gap_kinds import Gaps
@@ -360,7 +360,7 @@ def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: S
             low, high = (np.broadcast_to(limit, problem.shape)[rows] for limit in limits)
             np.clip(estimate[rows], low, high, out=estimate[rows])
 
-    spread(convert, pieces(len(estimate), len(estimate) * BLOCK // estimate.size))
+    spread_pass(convert, pieces(len(estimate), len(estimate) * BLOCK // estimate.size))
     if isinstance(step.cleaned, bool):
         if not step.cleaned:
             problem.put(estimate, problem.entries)

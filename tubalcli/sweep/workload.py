@@ -14,6 +14,7 @@ from tubalcli.base.limits import memory_limit, usable_cpus
 from tubalcli.methods.table import find_method
 from tubalcli.run.execute import Draw
 from tubalcli.run.folder import RESULT, read_json, require_writable
+from tubalcli.run.sources.measurements import operator_bytes
 from tubalcli.run.writing import remove_abandoned
 from tubalcli.spec.plan import PLAN, Cell, Plan
 from tubalcli.sweep.assignment import Assignment
@@ -67,8 +68,11 @@ def unfinished(surveyed: Sequence[Progress], plan: Plan, draw: Draw) -> list[Ass
 
 def peak_memory(cells: Sequence[Cell]) -> int:
     """The bytes that the largest of these runs needs in its worker."""
-    kinds = {(cell.run.method, cell.shape, cell.run.parameters["precision"]) for cell in cells}
-    needs = (find_method(name).memory(shape, precision) for name, shape, precision in kinds)
+    needs = (
+        find_method(cell.run.method).memory(cell.shape, cell.run.parameters["precision"])
+        + operator_bytes(cell.run.damage, cell.shape)
+        for cell in cells
+    )
     return max(needs, default=0) + _WORKER_BYTES
 
 

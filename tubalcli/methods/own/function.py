@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array, rms
-from tubalcli.base.errors import MethodError, shape_text
+from tubalcli.base.errors import InputError, MethodError, shape_text
 from tubalcli.base.threads import blas_threads
 from tubalcli.methods.own.options import Own, keywords, parameters_of
 from tubalcli.problem.problem import Problem
@@ -40,24 +40,35 @@ def is_an_interruption(error: BaseException) -> bool:
     return isinstance(error, SystemExit) and error.code in _INTERRUPTED
 
 
+@contextmanager
+def running(name: str, function: Callable[..., Any]) -> Iterator[None]:
+    """Reports a fault in a user's function under their method's name, with its line in their file."""
+    try:
+        yield
+    except (InputError, MethodError) as error:
+        raise type(error)(f"{name}: {error}") from error
+    except (Exception, SystemExit) as error:
+        if is_an_interruption(error) or isinstance(error, MemoryError):
+            raise
+        raise MethodError(f"{name} raised {fault_in(error, file_of(function))}") from error
+
+
+def described(function: Callable[..., Any], otherwise: str) -> tuple[str, str]:
+    """A method's title and its model, from the first line and the rest of the function's docstring."""
+    title, _, rest = (inspect.getdoc(function) or otherwise).partition("\n")
+    return title, " ".join(rest.split()) or title
+
+
 class _Function:
     def __init__(self, name: str, function: Callable[..., Any], *, cleans: bool) -> None:
         self._name, self._function, self._cleans = name, function, cleans
         self._keywords = [each.name for each in keywords(function)]
-        self._file = file_of(function)
 
     @contextmanager
     def _running(self) -> Iterator[None]:
         """It gets the run's threads, as our own methods do."""
-        try:
-            with blas_threads():
-                yield
-        except MethodError as error:
-            raise MethodError(f"{self._name}: {error}") from error
-        except (Exception, SystemExit) as error:
-            if is_an_interruption(error):
-                raise
-            raise MethodError(f"{self._name} raised {fault_in(error, self._file)}") from error
+        with running(self._name, self._function), blas_threads():
+            yield
 
     def _answers(self, problem: Problem, p: Own) -> Iterator[tuple[Any, bool]]:
         """Each with whether it is known to be the last."""
@@ -146,11 +157,11 @@ class _Function:
 
 
 def as_method(name: str, function: Callable[..., Any], *, cleans: bool, files: tuple[str, ...]) -> Method:
-    title, _, rest = (inspect.getdoc(function) or "your own method").partition("\n")
+    title, model = described(function, "your own method")
     return Method(
         name=name,
         title=title,
-        model=" ".join(rest.split()) or title,
+        model=model,
         reference="your own",
         departures=(),
         parameters=parameters_of(function),

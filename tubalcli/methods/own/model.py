@@ -1,15 +1,13 @@
 """A user's list of terms as a `Method` on the shared solver."""
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from tubalcli.algebra.penalties import Curve, table_name
-from tubalcli.base.errors import InputError, MethodError
+from tubalcli.base.errors import InputError
 from tubalcli.methods.declared import solving
-from tubalcli.methods.own.function import fault_in, file_of, is_an_interruption
+from tubalcli.methods.own.function import described, running
 from tubalcli.methods.own.options import extended, fields_of, keywords
 from tubalcli.methods.own.penalty import OwnPenalty
 from tubalcli.optim import Spectral, Term, Unfolding
@@ -47,20 +45,8 @@ def _is_of_low_rank_alone(terms: Sequence[Term]) -> bool:
 def as_model(
     name: str, function: Callable[..., Any], files: tuple[str, ...], find_penalty: Callable[[str], OwnPenalty]
 ) -> Method:
-    @contextmanager
-    def running() -> Iterator[None]:
-        """A fault in the user's own code is told with its line."""
-        try:
-            yield
-        except (InputError, MethodError) as error:
-            raise type(error)(f"{name}: {error}") from error
-        except (Exception, SystemExit) as error:
-            if is_an_interruption(error) or isinstance(error, MemoryError):
-                raise
-            raise MethodError(f"{name} raised {fault_in(error, file_of(function))}") from error
-
     def terms_for(p: Declared) -> list[Term]:
-        with running():
+        with running(name, function):
             answer = function(**{each.name: getattr(p, each.name) for each in keywords(function, ())})
             terms = list(answer) if isinstance(answer, list | tuple | Iterator) else [answer]
             if not terms or not all(isinstance(term, Term) for term in terms):
@@ -69,15 +55,15 @@ def as_model(
 
     def iterate(problem: AnyProblem, p: Declared) -> Iterator[Step]:
         terms = terms_for(p)
-        with running():
+        with running(name, function):
             yield from solving(lambda *_: Model(terms))(problem, p)
 
-    title, _, rest = (inspect.getdoc(function) or "your own model").partition("\n")
+    title, model = described(function, "your own model")
     fields = fields_of(function, (), {*dir(Declared), *Declared.model_fields})
     return Method(
         name=name,
         title=title,
-        model=" ".join(rest.split()) or title,
+        model=model,
         reference="your own",
         departures=(),
         parameters=extended(Declared, fields),

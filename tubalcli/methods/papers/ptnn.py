@@ -45,7 +45,7 @@ _LARGEST_BETA = 1e5
 
 _PATIENCE = 40  # steps, after which Algorithm 1 ends ...
 _LEAST_GAIN = 0.01  # ... if they took less than this share off the residual
-_TESTED_SIDE = 64  # the most rows and columns that the momentum test looks at
+_TESTED_SIDE = 32  # the most rows and columns that the momentum test looks at
 
 
 class Ptnn(Cleaning, SpectralParameters):
@@ -152,12 +152,12 @@ METHOD = Method(
         "meets the paper's stop, so they also stop once 40 steps have not lowered the residual by 1%.",
         "Without `lam`, the shrinkage takes its dimensionally consistent form, s − t^(2−p)·s^(p−1), which cuts at "
         "the threshold t. " + SCHEDULE_NOTE,
-        "On slices over 64x64, the momentum's test takes the singular values of evenly spaced rows and columns.",
+        "On slices over 32x32, the momentum's test takes the singular values of evenly spaced rows and columns.",
     ),
     parameters=Ptnn,
     iterate=iterate,
     takes_operators=True,
-    revision=3,
+    revision=4,
     copies=14,
     cost=2,
 )

@@ -8,7 +8,7 @@ With copies H and Y of X, their multipliers A and B, and m = μ1 + μ2, a step i
     A ← A + μ1·(X − H)
 
 Y's step is the data term's proximal map, so it allows for noise, outliers and other operators. Reweighting the ratio on
-the shared solver would be twice as fast, but near the limit of recovery it runs away where this algorithm succeeds.
+the shared solver would be faster, but near the limit of recovery it runs away where this algorithm succeeds.
 """
 
 from collections.abc import Iterator
@@ -29,6 +29,9 @@ from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 _MU_GROWTH = 1.1  # the paper's
 _LARGEST_MU = 1e10  # the paper's
+_PAPERS_INNER = 3  # steps
+_MU1_SHARE = 0.2  # of μ1 + μ2. μ1 holds X back at H, so with this share two inner steps go as far as three with a half
+_INNER = 2  # steps
 _LONGEST_GROWTH = 1000  # steps; it keeps the power finite
 _MOST_GROWTH = 1.25  # of the estimate's norm, over that of a whole tensor of such readings
 _RUN_AWAY = (
@@ -38,7 +41,9 @@ _RUN_AWAY = (
 
 
 class Tnf(Cleaning, SpectralParameters):
-    inner: int = Field(3, ge=1, description="inner steps in each outer one")
+    inner: int | None = Field(
+        None, ge=1, description="inner steps in each outer one: 2, or the paper's 3 where μ is given"
+    )
     mu1: float | None = Field(None, gt=0, description="the first μ1, in the data's units; it then grows by 1.1 a step")
     mu2: float | None = Field(None, gt=0, description="the first μ2; if only one is given, the other equals it")
 
@@ -73,13 +78,13 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
     expected = max(norm(space.projected(a)), TINY) / problem.rate**0.5
     for taken in range(p.max_iter):
         size, last_mu2, before = max(norm(h), TINY), mu2, y.copy()
-        mu1 = mu2 = 1 / (2 * schedule.threshold * size)
+        mu1, mu2 = (share / (schedule.threshold * size) for share in (_MU1_SHARE, 1 - _MU1_SHARE))
         if given:
             mu1, mu2 = (min(mu * _MU_GROWTH ** min(taken, _LONGEST_GROWTH), _LARGEST_MU) for mu in given)
         m = mu1 + mu2
         outer = mu1 / m * h - a / m
         u *= last_mu2 / mu2
-        for _ in range(p.inner):
+        for _ in range(p.inner or (_PAPERS_INNER if given else _INNER)):
             np.subtract(y, u, out=point)
             point *= mu2 / m
             point += outer
@@ -110,7 +115,7 @@ METHOD = Method(
     ),
     departures=(
         "The paper tunes μ1 and μ2 for each data set. Unless they are given, they follow the shared threshold "
-        "schedule, which does not depend on the data's scale.",
+        "schedule, which does not depend on the data's scale. μ2 is then four times μ1, and two inner steps suffice.",
         "The paper starts from the `tnn` solution, and so do we when μ is given. The shared schedule's first "
         "threshold would erase that start, so by default it is not computed, and the gaps start at the mean.",
         "The stop is relative, where the paper's is absolute. The starts of Y, A and B, which it omits, are X, 0, 0.",
@@ -118,7 +123,7 @@ METHOD = Method(
     parameters=Tnf,
     iterate=with_detector(iterate),
     takes_operators=True,
-    revision=3,
+    revision=4,
     copies=18,
     cost=6,
 )

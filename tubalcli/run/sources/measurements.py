@@ -14,7 +14,7 @@ from tubalcli.damage.noise import add_noise
 from tubalcli.damage.randomness import stream
 from tubalcli.damage.recipe import Damage
 from tubalcli.optim.measured import Measured
-from tubalcli.optim.operators import Fourier, Linear, Operator, Snapshot, admit_dense
+from tubalcli.optim.operators import Fourier, Linear, Operator, Snapshot, admit_dense, dense_bytes
 
 _USUAL_RATE = 0.5
 _DISPERSION = 2  # columns from one band to the next, as in the usual CASSI benchmarks
@@ -52,10 +52,19 @@ def _frames_in_a_snapshot(shape: Shape, rate: float | None) -> int:
     return run
 
 
+def _gaussian_sides(damage: Damage, shape: Shape) -> tuple[int, int]:
+    return max(round((damage.sampling_rate or _USUAL_RATE) * prod(shape)), 1), prod(shape)
+
+
+def operator_bytes(damage: Damage, shape: Shape) -> int:
+    """The memory of an experiment's operator, where that is more than a few copies of the data."""
+    return dense_bytes(*_gaussian_sides(damage, shape)) if damage.measure == "gaussian" else 0
+
+
 def admit_measure(damage: Damage, shape: Shape) -> None:
     """Refuse an experiment that cannot measure data of this shape."""
     if damage.measure == "gaussian":
-        admit_dense(round((damage.sampling_rate or _USUAL_RATE) * prod(shape)), prod(shape))
+        admit_dense(*_gaussian_sides(damage, shape))
     elif damage.measure == "snapshot":
         _frames_in_a_snapshot(shape, damage.sampling_rate)
     elif len(shape) < 2:
@@ -73,7 +82,7 @@ def _frequencies(rng: np.random.Generator, shape: Shape, rate: float) -> Array:
 def _operator(damage: Damage, shape: Shape, roles: Roles, seed: int) -> Operator:
     rng, rate = stream(seed, f"measure {damage.measure}", shape), damage.sampling_rate or _USUAL_RATE
     if damage.measure == "gaussian":  # each row has about the norm 1, so that noise is in the data's units
-        matrix = rng.normal(0, prod(shape) ** -0.5, (max(round(rate * prod(shape)), 1), prod(shape)))
+        matrix = rng.normal(0, prod(shape) ** -0.5, _gaussian_sides(damage, shape))
         return Linear(matrix, shape)
     if damage.measure == "fourier":
         return Fourier(_frequencies(rng, shape, rate))
