@@ -1,10 +1,12 @@
 """The undecimated tight frame of cubic B-splines, along the tubes of a stack."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.backend.tensors import Constant, namespace
 from tubalcli.base.threads import matmul
 
 FILTERS = np.array(
@@ -17,6 +19,7 @@ FILTERS = np.array(
     ]
 ) / 16  # fmt: skip
 TAPS = len(FILTERS)  # of each filter, and the number of filters too
+_FILTERS_OF_SIZE = {size: Constant(FILTERS.astype(f"f{size}")) for size in (4, 8)}
 
 
 @dataclass(frozen=True)
@@ -50,20 +53,22 @@ class Framelets:
         return slice(start, start + TAPS)
 
     def apply(self, x: Array) -> Array:
-        low, filters = x.reshape(-1, self.length, x[0].size), FILTERS.astype(x.dtype)
-        out = np.empty((self.bands, *low.shape), x.dtype)
+        xp, filters = namespace(x), _FILTERS_OF_SIZE[x.itemsize].beside(x)
+        low = x.reshape(-1, self.length, prod(x.shape[1:]))
+        out = xp.empty((self.bands, *low.shape), dtype=x.dtype, device=x.device)
         for level in range(self.levels):
-            shifted = np.array([np.roll(low, shift, 1) for shift in self._shifts(level)])
+            shifted = xp.stack([xp.roll(low, shift, 1) for shift in self._shifts(level)])
             bands = out[self._place(level)]
             bands[...] = matmul(filters, shifted.reshape(TAPS, -1)).reshape(bands.shape)
             low = bands[0]
         return out.reshape(-1, *x.shape[1:])
 
     def adjoint(self, stack: Array) -> Array:
-        bands, filters = stack.reshape(self.bands, -1, self.length, stack[0].size), FILTERS.astype(stack.dtype)
+        xp, filters = namespace(stack), _FILTERS_OF_SIZE[stack.itemsize].beside(stack)
+        bands = stack.reshape(self.bands, -1, self.length, prod(stack.shape[1:]))
         low = bands[0]
         for level in reversed(range(self.levels)):
-            own = np.concatenate([low[None], bands[self._place(level)][1:]])
+            own = xp.concatenate([low[None], bands[self._place(level)][1:]])
             shifted = matmul(filters.T, own.reshape(TAPS, -1)).reshape(own.shape)
-            low = sum(np.roll(each, -shift, 1) for each, shift in zip(shifted, self._shifts(level), strict=True))
+            low = sum(xp.roll(each, -shift, 1) for each, shift in zip(shifted, self._shifts(level), strict=True))
         return low.reshape(-1, *stack.shape[1:])

@@ -23,16 +23,10 @@ class GramFactors:
     def __init__(self, matrices: Array, accuracy: float = COARSE, *, compiled: bool = False) -> None:
         self._eigen = in_lanes(matrices) if compiled and suits(matrices) else gram_eigen(matrices)
         self.values: Array = np.sqrt(np.maximum(self._eigen.values, 0), dtype=float)
-        self._floor = np.sqrt(np.finfo(matrices.dtype).eps / accuracy) * self.values[:, :1]
+        self._blur = np.finfo(matrices.dtype).eps / accuracy
 
     def shrink(self, shrinker: Shrinker, slices: Array) -> tuple[Array, Array]:
-        """The new singular values, and which matrices might keep one that this precision cannot resolve."""
-        lost = self.values < self._floor
-        kept = shrinker(np.maximum(self.values, self._floor), slices)
-        return np.where(lost, 0.0, kept), (lost & (kept > 0)).any(axis=1)
-
-    def gains(self, kept: Array) -> Array:
-        return np.divide(kept, self.values, out=np.zeros_like(kept), where=kept > 0)
+        return resolved(self.values, self._blur, shrinker, slices)
 
     def vectors(self, counts: Array) -> Array:
         """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
@@ -47,13 +41,28 @@ class GramFactors:
 
     def apply(self, matrices: Array, kept: Array) -> None:
         """Gives the matrices their new values, in place, and uses the factors up."""
-        ranks, gains = surviving(kept), self.gains(kept)
+        ranks, gains = surviving(kept), gains_of(kept, self.values)
         if isinstance(self._eigen, TinyEigen):
             self._eigen.scale(gains, ranks)
             return
         basis = self._eigen.vectors(ranks)
         del self._eigen  # its workspace is as large as the matrices
         project(matrices, basis, gains)
+
+
+def resolved(values: Array, blur: float, shrinker: Shrinker, slices: Array) -> tuple[Array, Array]:
+    """The new singular values, and which matrices might keep one that their precision cannot resolve.
+
+    A value is lost if its square is under the share `blur` of the largest one's.
+    """
+    floor = np.sqrt(blur) * values[:, :1]
+    lost, kept = values < floor, shrinker(np.maximum(values, floor), slices)
+    return np.where(lost, 0.0, kept), (lost & (kept > 0)).any(axis=1)
+
+
+def gains_of(kept: Array, values: Array) -> Array:
+    """The factor from each singular value to its new one."""
+    return np.divide(kept, values, out=np.zeros_like(kept), where=kept > 0)
 
 
 def gram_values(matrices: Array) -> Array:

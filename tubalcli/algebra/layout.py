@@ -6,6 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.backend.tensors import copied, permuted
 from tubalcli.base.errors import InputError, shape_text
 
 
@@ -30,12 +31,11 @@ class Layout:
 
     def stack(self, tensor: Array, dtype: npt.DTypeLike | None = None) -> Array:
         """A copy of `tensor` as a stack."""
-        moved = tensor.reshape(self._padded).transpose(self._axes)
-        return np.array(moved, dtype=dtype, order="C").reshape(self.stack_shape)
+        return copied(permuted(tensor.reshape(self._padded), self._axes), dtype).reshape(self.stack_shape)
 
     def tensor(self, stack: Array) -> Array:
         """A view of `stack` in the user's axis order."""
-        return self.unmerged(stack).transpose(np.argsort(self._axes)).reshape(self.shape)
+        return permuted(self.unmerged(stack), np.argsort(self._axes).tolist()).reshape(self.shape)
 
     def unmerged(self, stack: Array) -> Array:
         """A view of `stack` in which each axis of the tube is an axis again."""

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array, lp_norm
+from tubalcli.base.backend.tensors import copied, namespace
 from tubalcli.base.errors import InputError, unknown
 
 
@@ -181,13 +182,13 @@ class Scaled:
 
 def soft(x: Array, threshold: float | Array) -> Array:
     """The prox of threshold·|x|."""
-    return x - np.clip(x, -threshold, threshold)
+    return x - x.clip(-threshold, threshold)
 
 
 def p_shrink(x: Array, threshold: float | Array, p: float) -> Array:
     """Chartrand's p-shrinkage, |x| − t·(|x|/t)^(p−1), which cuts at t. It is soft at p = 1, and hard as p falls."""
-    size = np.maximum(np.abs(x), threshold)
-    return np.sign(x) * (size - threshold * (size / threshold) ** (p - 1))
+    size = abs(x).clip(threshold)
+    return namespace(x).sign(x) * (size - threshold * (size / threshold) ** (p - 1))
 
 
 def log_prox(s: Array, a: float, epsilon: float) -> Array:
@@ -201,31 +202,31 @@ def log_prox(s: Array, a: float, epsilon: float) -> Array:
 def lp_prox(x: Array, theta: float, p: float) -> Array:
     """The minimiser of ½(y − x)² + θ|y|^p for 0 < p < 1: zero, or the larger root by Newton's method."""
     cut = (2 - p) * (2 - 2 * p) ** ((p - 1) / (2 - p)) * theta ** (1 / (2 - p))
-    kept = np.abs(x) > cut
-    root = size = np.abs(x[kept])
+    xp, kept = namespace(x), abs(x) > cut
+    root = size = abs(x[kept])
     for _ in range(4):
         slope = theta * p * root ** (p - 1)
         root = root - (root + slope - size) / (1 + (p - 1) * slope / root)
-    result = np.zeros_like(x)
-    result[kept] = np.copysign(root, x[kept])
+    result = xp.zeros_like(x)
+    result[kept] = xp.copysign(root, x[kept])
     return result
 
 
 def project_ball(x: Array, radius: float, p: float) -> Array:
     """`x` brought into the ℓp ball: the nearest point for p = 1 or 2, and the prox that just fits for p < 1."""
-    size = np.abs(x, dtype=float)
+    size = abs(copied(x, float)).reshape(-1)
     if (total := float((size**p).sum())) <= radius**p:
-        return x.copy()
+        return copied(x)
     if p == 2 or not radius:
         return x * (radius / total ** (1 / p))
     if p == 1:  # Michelot's method: drop what lies under the level until nothing does
-        while (above := size[size > (level := (size.sum() - radius) / size.size)]).size not in (0, size.size):
+        while len(above := size[size > (level := (size.sum() - radius) / len(size))]) not in (0, len(size)):
             size = above
         return soft(x, float(level))
     high = float(size.max()) ** (2 - p)  # zeroes everything
     low = high * 1e-10
     for _ in range(18):
         theta = float(np.sqrt(low * high))
-        low, high = (theta, high) if (np.abs(lp_prox(x, theta, p)) ** p).sum() > radius**p else (low, theta)
+        low, high = (theta, high) if (abs(lp_prox(x, theta, p)) ** p).sum() > radius**p else (low, theta)
     result = lp_prox(x, low, p)  # just outside, since the prox jumps
     return result * (radius / (lp_norm(result, p) or 1))

@@ -10,19 +10,32 @@ from tubalcli.algebra.gram import COARSE, GramFactors, gram_values, surviving
 from tubalcli.algebra.subspace import pays, shrink_by_subspace, with_spare
 from tubalcli.algebra.svd import Shrinker, shrink_by_svd
 from tubalcli.algebra.transforms import Spectrum, Transform
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, adjoint
+from tubalcli.base.backend.tensors import namespace
 from tubalcli.base.threads import BLOCK, one_by_one, pieces, spread
 
 LOOSE = 0.2  # the looseness of a solver's map
-_SINGLE, _DOUBLE, _PLAIN = range(3)  # the routes, from fastest to most accurate
+SINGLE, DOUBLE, PLAIN = range(3)  # the routes, from fastest to most accurate
 _FINEST = 1e-12  # accuracy. No Gram matrix meets it, so those slices take the plain SVD
 _LOOSER = 50  # the looseness over the accuracy, at most. A subspace gets better from one step to the next
+_POWER_STEPS = 3
 _HUGE = 1.5e6  # entries in a slice
 _FEW_SLICES = 16  # so many tiny ones, real or complex, go to the eigensolver in one call
 _LIGHT = 1e7  # rows·columns·singular vectors, summed over the slices. Two batches of less are quicker in turn
 _WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
 
 _Batch = tuple[Array, Array]  # matrices, and their slice numbers
+
+
+def roughly_largest(a: Array) -> float:
+    """The largest singular value in a stack of matrices, by a few power steps from each one's heaviest row."""
+    xp = namespace(a)
+    v = a[xp.arange(len(a), device=a.device), abs(a).sum(2).argmax(1)][:, None]
+    for _ in range(_POWER_STEPS):
+        v /= xp.linalg.norm(v, axis=2, keepdims=True).clip(1e-20)
+        u = a @ adjoint(v)
+        v = adjoint(u) @ a
+    return float(xp.linalg.norm(u, axis=1).max())
 
 
 class SpectralMap:
@@ -32,7 +45,7 @@ class SpectralMap:
     iteration while its rank is low, then its Gram matrix in single precision, the same in double,
     or the plain SVD. After a call, `values[k]` holds the new singular values of slice k.
 
-    A solver, whose next step mends this one's small errors, gives a `looseness`: see `shrink_by_subspace`.
+    A solver, whose next step mends this one's small errors, gives a `looseness`: see `subspace.judged`.
     """
 
     def __init__(
@@ -44,7 +57,7 @@ class SpectralMap:
         self._rows, self._columns = rows, columns
         self._always_single = always_single
         self._is_compiled = is_worth_loading(min(rows, columns))
-        self._route = np.full(len(self.weights), _SINGLE)
+        self._route = np.full(len(self.weights), SINGLE)
         self._looseness, self._accuracy = looseness, COARSE
         self._may_track = bool(looseness and pays(min(rows, columns), 0))
         self._bases: dict[int, Array] = {}  # each low-rank slice's last singular vectors on its longer side
@@ -107,17 +120,11 @@ class SpectralMap:
 
     def largest_singular_value(self, stack: Array) -> float:
         """The tensor spectral norm, roughly, by a few power steps. It sets the start of a schedule."""
+        return max(spread(lambda batch: roughly_largest(batch[0]), self._batches(self._forward(stack))))
 
-        def largest(batch: _Batch) -> float:
-            a = batch[0]
-            v = a[np.arange(len(a)), np.abs(a).sum(axis=2).argmax(axis=1)][:, None]  # the heaviest rows
-            for _ in range(3):
-                v /= np.maximum(np.linalg.norm(v, axis=2, keepdims=True), 1e-20)
-                u = a @ v.conj().swapaxes(1, 2)
-                v = u.conj().swapaxes(1, 2) @ a
-            return float(np.linalg.norm(u, axis=1).max())
-
-        return max(spread(largest, self._batches(self._forward(stack))))
+    @property
+    def _subspace_looseness(self) -> float:
+        return min(self._looseness, _LOOSER * self._accuracy)
 
     def _forward(self, stack: Array) -> Spectrum:
         if self._spectrum is None or self._spectrum.real.dtype != stack.dtype:
@@ -157,7 +164,7 @@ class SpectralMap:
     def _shrink_densely(self, matrices: Array, slices: Array, pending: Array, shrinker: Shrinker) -> None:
         """Each `pending` matrix takes its last route, or the next one if that is no longer accurate enough."""
         if matrices.real.dtype == np.float64:
-            self._route[slices] = np.maximum(self._route[slices], _DOUBLE)
+            self._route[slices] = np.maximum(self._route[slices], DOUBLE)
         while (routes := self._route[slices[pending]]).size:
             route = routes.min()
             chosen = pending & (self._route[slices] == route)
@@ -178,7 +185,7 @@ class SpectralMap:
 
     def _shrink_low_rank(self, matrix: Array, index: Array, shrinker: Shrinker) -> bool:
         k = int(index[0])
-        looseness = min(self._looseness, _LOOSER * self._accuracy)
+        looseness = self._subspace_looseness
         try:
             found = shrink_by_subspace(self._wide(matrix), self._bases.pop(k, None), shrinker, index, looseness)
         except np.linalg.LinAlgError:
@@ -188,17 +195,19 @@ class SpectralMap:
         return found is not None
 
     def _alive(self, matrices: Array, slices: Array, shrinker: Shrinker) -> Array:
-        """False where even the Frobenius norm, which bounds every singular value, would not survive."""
         flat = matrices.reshape(len(matrices), -1).view(matrices.real.dtype)
-        bound = np.sqrt(np.vecdot(flat, flat), dtype=float)[:, None] * np.ones(self.values.shape[1])
-        return shrinker(bound, slices).max(axis=1) > 0
+        return self._may_survive(np.sqrt(np.vecdot(flat, flat), dtype=float), slices, shrinker)
+
+    def _may_survive(self, sizes: Array, slices: Array, shrinker: Shrinker) -> Array:
+        """False where even a slice's Frobenius norm, which bounds every singular value, would not survive."""
+        return shrinker(sizes[:, None] * np.ones(self.values.shape[1]), slices).max(axis=1) > 0
 
     def _shrink_by(self, route: int, matrices: Array, slices: Array, shrinker: Shrinker) -> Array:
         """Map in place the matrices for which `route` is accurate enough, and mark the others."""
-        if route == _PLAIN:
+        if route == PLAIN:
             self.values[slices] = shrink_by_svd(matrices, shrinker, slices)
             return np.zeros(len(slices), bool)
-        dtype = matrices.dtype if route == _SINGLE else np.result_type(matrices.dtype, np.float64)
+        dtype = matrices.dtype if route == SINGLE else np.result_type(matrices.dtype, np.float64)
         try:
             factors = GramFactors(matrices.astype(dtype, copy=False), self._accuracy, compiled=self._is_compiled)
         except np.linalg.LinAlgError:

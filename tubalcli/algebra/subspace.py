@@ -4,7 +4,8 @@ Subspace iteration starts from the singular vectors of the matrix that came befo
 and less, so one pass for each is mostly enough: the iteration goes on from step to step, and is exact at a fixed point.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tubalcli.algebra.svd import Shrinker, svd
 from tubalcli.base.arrays import TINY, Array, adjoint
 
 _FEWEST_SPARE = 10  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
+FIRST_WIDTH = 2 * _FEWEST_SPARE  # vectors, when nothing is known of the rank
 _SPARE_SHARE = 0.2  # of the rank, in further spare vectors
 _GAP = 0.3  # a ratio of two values, whose square is the factor on the error in one pass
 _BEYOND_A_GAP = 4  # spare vectors
@@ -61,35 +63,56 @@ def _slope(s: Array, kept: Array, rank: int) -> float:
     return float((kept[:rank] / np.maximum(above_the_cut, TINY)).max(initial=1))
 
 
-def shrink_by_subspace(
-    a: Array, start: Array | None, shrinker: Shrinker, index: Array, looseness: float
-) -> Found | None:
-    """Map a wide or square matrix in place. None, with `a` untouched, if the dense path should take over.
+def can_afford(spent: int, width: int, side: int) -> bool:
+    """Whether one more pass is still cheaper than the dense path, after so many vectors."""
+    return not spent or spent + width <= _BUDGET * side
+
+
+def judged(s: Array, kept: Array, before: Array, looseness: float) -> tuple[int, bool]:
+    """After a pass: the number of vectors to follow next, and whether its result may stand.
 
     A pass is repeated if it has raised a surviving value by over the share `looseness`: its start was then far off.
     That rise goes with the square of the start's angle, and the result's error with the angle times the shrinker's
     slope. So a shrinker that is steep at its cut, or jumps there, is allowed less: `looseness` over its slope squared.
     """
+    rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
+    if rank == len(s):
+        return 3 * _width(s, rank) // 2, False
+    most = (1 + looseness / _slope(s, kept, rank) ** 2) * np.sort(before)[::-1][:rank]
+    return _width(s, rank), bool((s[:rank] <= most).all())
+
+
+def random_rows(seed: Sequence[int], count: int, length: int, dtype: Any) -> Array:
+    """Rows of about unit length."""
+    return np.asarray(np.random.default_rng(seed).standard_normal((count, length), dtype) / length**0.5)
+
+
+def shrink_by_subspace(
+    a: Array, start: Array | None, shrinker: Shrinker, index: Array, looseness: float
+) -> Found | None:
+    """Map a wide or square matrix in place. None, with `a` untouched, if the dense path should take over."""
     (side, length), real = a.shape, a.real.dtype
 
     def widened(rows: Array, count: int) -> Array:
-        fresh = np.random.default_rng([int(index[0]), len(rows)]).standard_normal((count - len(rows), length), real)
-        return np.concatenate([rows, fresh / length**0.5], dtype=a.dtype)
+        if len(rows) >= count:
+            return rows
+        fresh = random_rows([int(index[0]), len(rows)], count - len(rows), length, real)
+        return np.concatenate([rows, fresh], dtype=a.dtype)
 
-    basis, spent = widened(a[:0], 2 * _FEWEST_SPARE) if start is None else start, 0
-    while not spent or spent + len(basis) <= _BUDGET * side:
+    basis, spent = widened(a[:0], FIRST_WIDTH) if start is None else start, 0
+    while can_afford(spent, len(basis), side):
         spent += len(basis)
         q, before = orthonormalise(basis.conj() @ a.T)
         b = q.conj() @ a
         s, turn = _small_svd(b, before, _RESOLUTION * looseness)
         kept = shrinker(s[None], index)[0]
-        rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
-        wanted = _width(s, rank)
+        width, is_settled = judged(s, kept, before, looseness)
         over_s = np.divide(1, s, out=np.zeros_like(s), where=s > np.finfo(real).eps * s[0])
-        basis = (turn * over_s[:, None].astype(real))[:wanted] @ b
-        if rank == len(s):
-            basis = widened(basis, 3 * wanted // 2)
-        elif (s[:rank] <= (1 + looseness / _slope(s, kept, rank) ** 2) * np.sort(before)[::-1][:rank]).all():
+        basis = (turn * over_s[:, None].astype(real))[:width] @ b
+        if is_settled:
+            rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
             np.matmul(q.T @ (adjoint(turn[:rank]) * kept[:rank].astype(real)), basis[:rank], out=a)
-            return Found(kept, widened(basis, wanted) if len(basis) < wanted else basis)
+            return Found(kept, widened(basis, width))
+        if kept[-1]:  # every value survives, so the rank may be higher
+            basis = widened(basis, width)
     return None

@@ -14,6 +14,7 @@ import numpy.typing as npt
 import scipy.fft
 
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.backend.tensors import Constant, is_tensor, to_host
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.orthogonal import as_transform
 from tubalcli.base.threads import BLOCK, pieces, spread_pass
@@ -101,7 +102,7 @@ class Fourier(Transform):
         self._real, self._pairs = index[self._mirror == index], index[self._mirror > index]
         self.real_count = len(self._real)
         self.gain = float(self.length)
-        kept = np.concatenate([self._real, self._pairs])
+        self.kept = kept = np.concatenate([self._real, self._pairs])  # the place of each slice in the full spectrum
         self.slice_of[kept] = self.slice_of[self._mirror[kept]] = np.arange(len(kept))
 
     def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
@@ -138,17 +139,17 @@ class Tabulated(Transform):
 
     def _set(self, matrix: Array) -> None:
         inverse = matrix.T / (matrix**2).sum(axis=1)  # the rows are orthogonal
-        self._matrices = {size: (matrix.astype(f"f{size}"), inverse.astype(f"f{size}")) for size in (4, 8)}
+        self.matrices = {size: [Constant(each.astype(f"f{size}")) for each in (matrix, inverse)] for size in (4, 8)}
 
     def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
-        planes = self._matrices[tubes.itemsize][0] @ tubes
+        planes = self.matrices[tubes.itemsize][0].values @ tubes
         real[...] = planes[: len(real)]
         pairs.real, pairs.imag = planes[len(real) :: 2], planes[len(real) + 1 :: 2]
 
     def _inverse(self, real: Array, pairs: Array, tubes: Array) -> None:
         planes = np.empty(tubes.shape, real.dtype)
         planes[: len(real)], planes[len(real) :: 2], planes[len(real) + 1 :: 2] = real, pairs.real, pairs.imag
-        np.matmul(self._matrices[real.itemsize][1], planes, out=tubes)
+        np.matmul(self.matrices[real.itemsize][1].values, planes, out=tubes)
 
 
 class Learned(Tabulated):
@@ -156,14 +157,13 @@ class Learned(Tabulated):
 
     def __init__(self, tube: Shape) -> None:
         super().__init__(Cosine(tube))
-        cosines = self._matrices[8][0]
+        cosines = self.matrices[8][0].values
         self._tie_break = cosines.T / np.arange(1, self.length + 1) @ cosines
 
     def adapt(self, stack: Array) -> None:
         tubes = stack.reshape(self.length, -1)
-        gram = np.sum(
-            spread_pass(lambda s: tubes[:, s] @ tubes[:, s].T, self._pieces(tubes.shape[1])), axis=0, dtype=float
-        )
+        parts = [slice(None)] if is_tensor(tubes) else self._pieces(tubes.shape[1])
+        gram = np.sum(spread_pass(lambda s: to_host(tubes[:, s] @ tubes[:, s].T), parts), axis=0, dtype=float)
         if energy := np.trace(gram):  # what the estimate leaves open stays as in the DCT
             self._set(np.linalg.eigh(gram / energy + 1e-6 * self._tie_break)[1].T[::-1])
 

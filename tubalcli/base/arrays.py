@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from tubalcli.base.backend.tensors import contiguous, is_tensor, namespace
+
 Array = npt.NDArray[Any]
 Shape = tuple[int, ...]
 Box = tuple[slice, ...]
@@ -33,21 +35,33 @@ def shrunk(shape: Shape, entries: int, factor: float, shortest: int = 1) -> Shap
     return tuple(sides)
 
 
-def inner(a: Array, b: Array) -> float:
-    """The real inner product of two arrays of one shape."""
+def pending_inner(a: Array, b: Array) -> Any:
+    """The real inner product of two arrays of one shape. A device keeps it until it is `fetched`."""
     a, b = a.reshape(-1), b.reshape(-1)
+    if is_tensor(a):
+        return namespace(a).vdot(a, b).real
     block = 1 << 16  # BLAS sums in the arrays' own precision, so long sums go in blocks
     return sum(float(np.vdot(a[i : i + block], b[i : i + block]).real) for i in range(0, a.size, block))
 
 
+def inner(a: Array, b: Array) -> float:
+    return float(pending_inner(a, b))
+
+
+def pending_norm(a: Array) -> Any:
+    """The Frobenius norm. A device keeps it until it is `fetched`."""
+    flat = a.ravel() if is_tensor(a) else a.ravel(order="K")
+    return namespace(a).sqrt(pending_inner(flat, flat))
+
+
 def norm(a: Array) -> float:
-    """The Frobenius norm."""
-    flat = a.ravel(order="K")
-    return float(np.sqrt(inner(flat, flat)))
+    return float(pending_norm(a))
 
 
 def rms(values: Array) -> float:
     """The root mean square."""
+    if is_tensor(values):
+        return float(norm(values) / prod(values.shape) ** 0.5)
     return float(np.sqrt(np.mean(np.square(values, dtype=float))))
 
 
@@ -57,7 +71,7 @@ def adjoint(matrices: Array) -> Array:
 
 
 def lp_norm(a: Array, p: float) -> float:
-    return float((np.abs(a, dtype=float) ** p).sum() ** (1 / p))
+    return float((abs(contiguous(a, float)) ** p).sum() ** (1 / p))
 
 
 def vector_width() -> int:

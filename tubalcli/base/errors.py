@@ -27,6 +27,10 @@ class MethodError(RuntimeError):
     """A user's own method has failed, or has given what cannot be used."""
 
 
+class DeviceMemoryError(MemoryError):
+    """A solve did not fit on its device. The message gives its size."""
+
+
 class WriteError(RuntimeError):
     """A file could not be written whole. The message names it, and the cause."""
 
@@ -39,7 +43,7 @@ def reason_of(error: Exception) -> str:
     """Of a failure that is no refusal, in one line."""
     return (
         str(error)
-        if isinstance(error, MethodError | WriteError | FloatingPointError)
+        if isinstance(error, MethodError | WriteError | FloatingPointError | DeviceMemoryError)
         else f"{type(error).__name__}: {error}"
     )
 

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.backend.tensors import is_tensor
 from tubalcli.base.limits import usable_cpus
 
 T = TypeVar("T")
@@ -137,8 +138,13 @@ def spread_pass(work: Callable[[T], R], parts: Sequence[T]) -> list[R]:
 
 
 def in_pieces(work: Callable[..., R], *arrays: Array) -> list[R]:
-    """Calls `work` on flat, matching pieces of contiguous arrays. Each piece stays in the cache throughout its call."""
+    """Calls `work` on flat, matching pieces of contiguous arrays. Each piece stays in the cache throughout its call.
+
+    A device takes its arrays whole.
+    """
     flat = [array.reshape(-1) for array in arrays]
+    if is_tensor(flat[0]):
+        return [work(*flat)]
     return spread_pass(lambda piece: work(*(each[piece] for each in flat)), pieces(len(flat[0])))
 
 
@@ -166,6 +172,8 @@ def pieces(length: int, size: int = BLOCK) -> list[slice]:
 
 def matmul(a: Array, b: Array) -> Array:
     """The product of two matrices, on the threads. Its pieces follow the shapes alone, and so does its rounding."""
+    if is_tensor(a):
+        return a @ b
     out = np.empty((len(a), b.shape[1]), np.result_type(a, b))
     longer = max(out.shape)
     parts = pieces(longer, max(_NARROWEST_PRODUCT, longer * _PRODUCT_BLOCK // (out.size * len(b) + 1)))

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
 from tubalcli.cli.output import fill_lines, metric_rows, print_table, say
 from tubalcli.cli.progress import solving
@@ -69,6 +70,7 @@ def complete(
     out: Annotated[Path | None, o.text("DIR", "The run's folder. Default: one of its own under results/.")] = None,
     force: Annotated[bool, Option("--force", help="Replace a different run in --out.")] = False,
     threads: o.Threads = None,
+    device: o.Device = None,
     tile: o.Tile = None,
     scheduler: Annotated[str | None, o.text("ADDRESS", "Hand the pieces to this Dask scheduler's workers.")] = None,
     as_json: o.Json = False,
@@ -76,6 +78,7 @@ def complete(
     **reading: Any,
 ) -> None:
     """Fill one array's gaps, and score the result where the truth is known."""
+    from tubalcli.base.backend.devices import CPU
     from tubalcli.damage.recipe import Damage
     from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS, find_method
     from tubalcli.metrics.conventions import Conventions
@@ -106,6 +109,9 @@ def complete(
     method = method or ("ir-ttnn" if penalty else DEFAULT_FOR_OPERATORS if measure or operator else DEFAULT)
     parameters = o.parameters(pairs, penalty=penalty, holdout=holdout, interval=interval)
     asked = Solving(find_method(method, parameters), parameters, tile, in_pieces=bool(tile or scheduler))
+    device = o.device_for(asked.method, device)
+    if scheduler and device != CPU:
+        raise InputError("Dask's workers solve pieces on their CPUs; leave out --device or --scheduler")
     prepared = Request(source, damage, seed, asked, conventions).prepare(out or Path(), str if quiet else say)
     run = prepared.run
     folder = out or Path("results") / run.folder_name
@@ -116,7 +122,7 @@ def complete(
 
     with solving(run.method, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
         output = Output(folder, draw_comparison, replacing=replacing)
-        record = execute(run, prepared.dataset, output, Running(threads, scheduler, on_step))
+        record = execute(run, prepared.dataset, output, Running(threads, scheduler, on_step, device))
     if letters := undrawable("".join(column["name"] for column in record["columns"])):
         say(f"warning: no font at hand has {' '.join(sorted(letters)[:_MOST_LETTERS])}; the picture shows code points")
     for warning in record["warnings"]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tubalcli.run.fill.files import Filling
 
 
-def _fill_one(filling: "Filling", name: str, threads: int | None, *, quiet: bool) -> None:
+def _fill_one(filling: "Filling", name: str, threads: int | None, device: str, *, quiet: bool) -> None:
     """Every line names the input, since there may be many."""
     from tubalcli.run.execute import Running
 
@@ -33,7 +33,7 @@ def _fill_one(filling: "Filling", name: str, threads: int | None, *, quiet: bool
     for note in prepared.notes:
         tell(note)
     with solving(name, quiet=quiet) as on_step, redirect_stdout(sys.stderr):
-        files, filled, warnings = filling.carry_out(prepared, Running(threads, None, on_step))
+        files, filled, warnings = filling.carry_out(prepared, Running(threads, None, on_step, device))
     for warning in warnings:
         tell(f"warning: {warning}")
     facts = filled and {**vars(filled.result), "estimated": filled.estimated}
@@ -59,6 +59,7 @@ def fill(
     pairs: o.Pairs = None,
     plugins: o.Plugins = None,
     threads: o.Threads = None,
+    device: o.Device = None,
     tile: o.Tile = None,
     quiet: o.Quiet = False,
     **reading: Any,
@@ -76,6 +77,7 @@ def fill(
     chosen = find_method(method or ("ir-ttnn" if penalty else DEFAULT), parameters)
     asked = Solving(chosen, parameters, tile, in_pieces=bool(tile))
     require_readings_kept(asked)
+    device = o.device_for(chosen, device)
     paths = list(dict.fromkeys(paths))
     destination = Destination(out, list(map(Path, paths)), force)
     if flags and destination.is_a_stream:
@@ -88,7 +90,7 @@ def fill(
             with as_a_file(path) as file:
                 target = destination.target_for(file)
                 filling = Filling(source.model_copy(update={"path": file}), asked, target, with_flags=flags)
-                _fill_one(filling, name, threads, quiet=quiet)
+                _fill_one(filling, name, threads, device, quiet=quiet)
         except InputError as error:
             say(f"error: {name}: {str(error).replace(file, name).removeprefix(f'{name}: ')}")
             statuses.append(2)

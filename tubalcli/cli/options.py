@@ -15,6 +15,7 @@ from tubalcli.cli.output import say
 if TYPE_CHECKING:
     from tubalcli.base.settings import Settings
     from tubalcli.run.sources.source import Source
+    from tubalcli.solver.method import Method as Solver
     from tubalcli.spec.plan import Plan
 
 S = TypeVar("S", bound="Settings")
@@ -45,6 +46,9 @@ KeepEmpty = Annotated[
 Alone = Annotated[bool, Option("--alone", help="Take no help from a file's other variables.")]
 MaxGap = Annotated[int | None, text("N", "Leave empty the runs of more than N steps along time.")]
 Threads = Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that may be used.")]
+Device = Annotated[
+    str | None, text("NAME", "Where to solve: cpu (default), or with PyTorch cuda, cuda:N, mps or torch-cpu.")
+]
 Tile = Annotated[
     int | None,
     Option(min=8, metavar="N", help="Solve in overlapping pieces of N a side. Default: where memory is short."),
@@ -159,6 +163,16 @@ def parameters(pairs: list[str] | None, **named: str | None) -> dict[str, str]:
         if given.setdefault(key.replace("-", "_"), value) != value:
             raise InputError(f"{key} is given twice, with different values; keep one")
     return given
+
+
+def device_for(method: "Solver", spelling: str | None) -> str:
+    """The device that was asked for, if the method can solve on it and it is there."""
+    from tubalcli.base.backend.devices import CPU, device_name, require_device
+    from tubalcli.methods.table import require_device_path
+
+    require_device_path(method, device := device_name(spelling or CPU))
+    require_device(device)
+    return device
 
 
 def load_plugins(paths: list[Path] | None) -> None:

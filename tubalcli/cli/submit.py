@@ -23,6 +23,8 @@ def submit(
         str | None, Option("--memory", "--mem", metavar="SIZE", help="For each task, such as 8G.")
     ] = None,
     cpus: Annotated[int | None, o.text("N", "For each task. Default: 1.")] = None,
+    gpus: Annotated[int | None, o.text("N", "For each task, which then solves on them. Default: 1 on cuda.")] = None,
+    device: o.Device = None,
     tasks: Annotated[int | None, o.text("N", "The most array tasks. Default: 100.")] = None,
     throttle: Annotated[int | None, o.text("N", "The most tasks that run at once.")] = None,
     setup: Annotated[list[str] | None, o.text("LINE", "A shell line to run first. Repeatable.")] = None,
@@ -32,11 +34,12 @@ def submit(
     dry_run: Annotated[bool, Option("--dry-run", help="Print the script, and submit nothing.")] = False,
 ) -> None:
     """Hand a sweep to SLURM as a job array, and return. Options replace the spec's `slurm:` keys."""
+    from tubalcli.base.backend.devices import CPU, pytorch
     from tubalcli.base.limits import size_text
     from tubalcli.spec.allocation import Allocation
     from tubalcli.sweep.engines.slurm import Submission
     from tubalcli.sweep.progress import survey, tally
-    from tubalcli.sweep.workload import default_folder, peak_memory, settle_in
+    from tubalcli.sweep.workload import default_folder, peak_memory, require_device_paths, settle_in
 
     asked = o.settings(
         Allocation,
@@ -45,15 +48,19 @@ def submit(
         time=time,
         memory=memory,
         cpus=cpus,
+        gpus=gpus,
         tasks=tasks,
         throttle=throttle,
         setup=setup,
         directives=directives,
     )
     o.load_plugins(plugins)
-    plan = o.chosen_plan(spec, data, every, skip_missing=skip_missing).asking(asked)
+    plan = o.chosen_plan(spec, data, every, skip_missing=skip_missing).asking(asked, device)
     root = out or default_folder(plan)
     surveyed = survey(plan.distinct, root)
+    require_device_paths((each.cell for each in surveyed if each.status != "done"), plan.options.device)
+    if plan.options.device != CPU:  # a login node need not have the device itself
+        pytorch(f"the device {plan.options.device}")
     submission = Submission(plan, root, surveyed)
     say(f"{counts_text(tally(surveyed))}, in {root}; a run needs up to about {size_text(peak_memory(plan.distinct))}")
     if not submission.left:

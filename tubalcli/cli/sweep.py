@@ -34,8 +34,9 @@ def sweep(
     data: o.DataFolder = None,
     every: o.Every = None,
     skip_missing: o.SkipMissing = False,
-    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Workers. Default: one for each usable CPU.")] = None,
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Workers. Default: one for each CPU or GPU.")] = None,
     threads: Annotated[int | None, Option(min=1, metavar="N", help="For each worker. Default: CPUs / workers.")] = None,
+    device: o.Device = None,
     timeout: Annotated[str | None, o.text("TIME", "Fail a run after this long: 90, 5m or 1:30:00.")] = None,
     shard: Annotated[str | None, o.text("I/N", "Run only part I of N, with I from 0.")] = None,
     scheduler: Annotated[str | None, o.text("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
@@ -46,6 +47,7 @@ def sweep(
     quiet: o.Quiet = False,
 ) -> None:
     """Run a grid of experiments, skipping the finished ones, and write the report."""
+    from tubalcli.base.backend.devices import CPU, device_name, require_device
     from tubalcli.base.limits import require_memory, size_text
     from tubalcli.report.pictures.comparison import draw_comparison
     from tubalcli.spec.plan import PLAN, Plan, seconds
@@ -53,7 +55,14 @@ def sweep(
     from tubalcli.sweep.engines.local import run_locally
     from tubalcli.sweep.progress import survey, tally
     from tubalcli.sweep.shards import shard_cells
-    from tubalcli.sweep.workload import default_folder, peak_memory, settle_in, share_out, unfinished
+    from tubalcli.sweep.workload import (
+        default_folder,
+        peak_memory,
+        require_device_paths,
+        settle_in,
+        share_out,
+        unfinished,
+    )
 
     o.load_plugins(plugins)
     frozen = Plan.load(spec) if spec.name == PLAN else None
@@ -62,15 +71,19 @@ def sweep(
     root, cells = out or default_folder(plan), plan.distinct if shard is None else shard_cells(plan.distinct, shard)
     surveyed = survey(cells, root)
     assignments = unfinished(surveyed, plan, draw_comparison)
-    workers, threads_each = share_out(assignments, jobs, threads)
+    device = device_name(device or plan.options.device)
+    require_device_paths((assignment.cell for assignment in assignments), device)
+    if assignments and not (scheduler or dry_run):
+        require_device(device)
+    workers, threads_each = share_out(assignments, jobs, threads, device if assignments and not scheduler else CPU)
     if dry_run:
         _print_plan(surveyed)
         print(f"{counts_text(tally(surveyed))}, in {root}")
-        print(f"memory: about {size_text(peak_memory(cells))} for each of {workers} workers")
+        print(f"memory: about {size_text(peak_memory(cells))} for each of {len(workers)} workers")
         return
 
     if scheduler:
-        ends = run_on_dask(assignments, root, scheduler, threads or 1)
+        ends = run_on_dask(assignments, root, scheduler, threads or 1, device)
         if limit:
             say("warning: Dask cannot stop a running task, so the timeout does not apply")
     else:

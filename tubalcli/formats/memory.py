@@ -1,4 +1,4 @@
-"""What a program hands over in place of a file: an array, a pandas frame, or an xarray object."""
+"""What a program hands over in place of a file: an array, a tensor, a pandas frame, or an xarray object."""
 
 import sys
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.backend.tensors import as_tensor, is_tensor, to_host
 from tubalcli.base.errors import InputError
 from tubalcli.base.gaps import real_array
 from tubalcli.formats.data import Data, with_readings
@@ -17,6 +18,8 @@ from tubalcli.formats.options import ReadOptions
 
 
 def _plain_mask(mask: npt.ArrayLike) -> Array:
+    if is_tensor(mask):
+        mask = to_host(mask)
     if type(mask) is np.ndarray and mask.dtype == bool and mask.ndim and mask.size:
         return mask
     return real_array(mask)
@@ -111,11 +114,22 @@ def _with_exact_readings(given: Any, estimate: Array) -> Any:
     return np.ma.masked_array(filled, np.isnan(estimate)) if np.isnan(estimate).any() else filled
 
 
+def tensor_like(given: Any, estimate: Array) -> Any:
+    """The estimate on the device of a given tensor, and in its precision. Whole numbers become floating point."""
+    import torch
+
+    exact_type = torch.float32 if given.itemsize <= 2 else torch.float64
+    dtype = given.real.dtype if given.is_floating_point() or given.is_complex() else exact_type
+    return as_tensor(estimate, "cpu").to(dtype).to(given.device)
+
+
 def from_memory(given: Any, options: ReadOptions) -> Given:
     if _is(given, "pandas", "DataFrame", "Series"):
         return _from_pandas(given, options)
     if options.add_rows or options.dates:
         raise InputError("add_rows and dates are for a pandas frame with time stamps; leave them out")
+    if is_tensor(given):
+        return Given(Data(real_array(to_host(given))), partial(tensor_like, given))
     if _is(given, "xarray", "DataArray"):
         return _from_xarray(given)
     if _is(given, "xarray", "Dataset"):

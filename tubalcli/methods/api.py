@@ -11,17 +11,26 @@ import numpy.typing as npt
 from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.backend.devices import device_name, device_of, use_device
+from tubalcli.base.backend.tensors import is_tensor, to_host
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import fit_mask
 from tubalcli.base.roles import parse_roles
 from tubalcli.base.rules import parse_rules
 from tubalcli.formats.data import Data
 from tubalcli.formats.masks import MaskOptions, mask_in
-from tubalcli.formats.memory import Given, from_memory
+from tubalcli.formats.memory import Given, from_memory, tensor_like
 from tubalcli.formats.options import ReadOptions
 from tubalcli.methods.papers import ir_ttnn
 from tubalcli.methods.papers.monotone import Descent, Loss
-from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS, find_method, require_operators, with_any_own_penalty
+from tubalcli.methods.table import (
+    DEFAULT,
+    DEFAULT_FOR_OPERATORS,
+    find_method,
+    require_device_path,
+    require_operators,
+    with_any_own_penalty,
+)
 from tubalcli.optim.measured import Measured
 from tubalcli.optim.operators import Operator
 from tubalcli.optim.schedule import FIRST_THRESHOLD
@@ -47,6 +56,7 @@ def complete(
     rules: str | Sequence[str] | Mapping[str, str] | None = None,
     scored: bool = False,
     threads: int | None = None,
+    device: str | None = None,
     callback: Callback | None = None,
     **parameters: Any,
 ) -> Result:
@@ -54,7 +64,7 @@ def complete(
 
     Parameters
     ----------
-    array : array_like, DataFrame, Series, DataArray or Dataset
+    array : array_like, DataFrame, Series, DataArray, Dataset or torch.Tensor
         The data. Its NaN and masked entries are gaps. The variables of a Dataset lie along the last axis of the
         estimate.
     observed : array_like of bool, optional
@@ -80,6 +90,9 @@ def complete(
         cannot fill nor a run-away stops it, since your score tells.
     threads : int, optional
         The most threads to use. By default there is one for each CPU that the process may use.
+    device : str, optional
+        Where to solve: "cpu", "cuda", "cuda:1", "mps" or "torch-cpu". By default that is where a tensor lies, and
+        else "cpu". All but "cpu" need PyTorch, and a method that has a device path.
     callback : callable, optional
         It is called after each step with the new row of the history, and a function that returns the current
         estimate.
@@ -108,13 +121,15 @@ def complete(
     """
     chosen = find_method(method, parameters)
     resolved = chosen.resolve(parameters)
+    require_device_path(chosen, device := device_name(device or device_of(array)))
     admit(chosen, np.shape(array) if not hasattr(array, "data_vars") else (1,), resolved)
     if max_gap is not None and not (isinstance(max_gap, int | np.integer) and max_gap >= 0):
         raise InputError(f"max_gap is {max_gap!r}; give a whole number of steps")
     options = ReadOptions.parse({"add_rows": add_rows, "dates": dates, "rules": rules})
     given = from_memory(array, options)
     posed = pose(_entries(given, observed, keep_empty, roles, options, max_gap), is_scored=scored)
-    result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
+    with use_device(device):
+        result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
     return _announced(_as_given(posed.restored(result), given))
 
 
@@ -161,6 +176,7 @@ def reconstruct(
     *,
     scored: bool = False,
     threads: int | None = None,
+    device: str | None = None,
     callback: Callback | None = None,
     **parameters: Any,
 ) -> Result:
@@ -178,6 +194,8 @@ def reconstruct(
         Whether you will compare the result with a truth, as in `complete`.
     threads : int, optional
         The most threads to use.
+    device : str, optional
+        Where to solve, as in `complete`.
     callback : callable, optional
         It is called after each step, as in `complete`.
     **parameters
@@ -186,7 +204,7 @@ def reconstruct(
     Returns
     -------
     Result
-        Its `estimate` is the array.
+        Its `estimate` is the array. If the measurements are a tensor, `filled` is one too.
 
     Examples
     --------
@@ -204,8 +222,13 @@ def reconstruct(
         )
     require_operators(chosen := find_method(method, parameters))
     resolved = chosen.resolve(parameters)
-    problem = Measured(measured, operator, resolved.noise_level, is_scored=scored)
-    return _announced(solve_measured(chosen, problem, resolved, threads=threads, callback=callback))
+    require_device_path(chosen, device := device_name(device or device_of(measured)))
+    problem = Measured(to_host(measured), operator, resolved.noise_level, is_scored=scored)
+    with use_device(device):
+        result = solve_measured(chosen, problem, resolved, threads=threads, callback=callback)
+    if is_tensor(measured):
+        result = replace(result, as_given=tensor_like(measured, result.estimate))
+    return _announced(result)
 
 
 def recover(

@@ -42,6 +42,8 @@ _TABLE = {
     "kbr": ("baselines.kbr",),
     "bcpf": ("baselines.bcpf",),
     "lrtfr": ("baselines.lrtfr",),
+    "hlrtf": ("baselines.hlrtf",),
+    "otlrm": ("baselines.otlrm",),
     "smooth": ("priors.smooth",),
     "nonlocal": ("priors.non_local",),
     "kriging": ("priors.kriging.method",),

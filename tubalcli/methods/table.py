@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tubalcli.algebra.penalties import PENALTIES, table_name
+from tubalcli.base.backend.devices import CPU, pytorch
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import SettingError
 from tubalcli.methods.names import NAMES, built_in, ours, plain
@@ -48,6 +49,18 @@ def require_operators(method: Method) -> None:
     if not method.takes_operators:
         able = ", ".join(name for name in NAMES if ours(name).takes_operators)
         raise InputError(f"{method.name} only fills gaps. For other measurements use {able}, or a @tubalcli.model")
+
+
+def require_device_path(method: Method, device: str) -> None:
+    """Refuses a method that cannot solve on this kind of device. Whether the device is there is another matter."""
+    if device != CPU and not method.has_device_path:
+        able = ", ".join(name for name in NAMES if ours(name).has_device_path)
+        raise InputError(
+            f"{method.name} has no path for the device {device}. Use the device cpu, or one of {able}, "
+            "or a @tubalcli.model"
+        )
+    if method.needs_torch:
+        pytorch(method.name)
 
 
 def with_any_own_penalty(method: Method, parameters: Mapping[str, Any]) -> Method:

@@ -62,7 +62,7 @@ def _together(terms: Sequence[BoundTerm], model: Model, data: DataTerm, tol: flo
         top = warm.top * float(np.average([term.of.norm for term in terms], weights=[term.share for term in terms]))
     else:
         start = space.mean_filled()
-        top = _top(terms, start - space.dtype(problem.mean))
+        top = _top(terms, start - problem.mean)
     rate = problem.rate if all(term.of.is_isometry for term in terms) else problem.local_rate**_RATE_POWER
     return Consensus(terms, data, start), Balance(problem, top, tol, rate) if is_convex else falling(space, top, tol)
 

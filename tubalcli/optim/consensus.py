@@ -17,7 +17,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, inner
+from tubalcli.base.arrays import Array, pending_inner
+from tubalcli.base.backend.tensors import copied, fetched, is_tensor, namespace, square
 from tubalcli.base.threads import in_pieces, spread, thread_count
 from tubalcli.optim.data_term import DataTerm
 from tubalcli.optim.maps import BoundMap, bound_map
@@ -47,8 +48,8 @@ class _Block:
 
     def __init__(self, prox: Callable[[Array, float, Array], None], of: BoundMap, share: float, start: Array) -> None:
         self.prox, self.of, self.share = prox, of, share
-        self.point = np.array(of.apply(start), order="C")
-        self.copy = np.empty_like(self.point)
+        self.point = copied(of.apply(start))
+        self.copy = namespace(start).empty_like(self.point)
 
     @classmethod
     def of_term(cls, term: BoundTerm, start: Array) -> "_Block":
@@ -67,7 +68,7 @@ class _Block:
 
         def update(u: Array, y: Array) -> float:
             u -= y
-            force = float(u @ u)
+            force = square(u)
             u *= damping
             y -= u
             y *= self.share
@@ -83,8 +84,8 @@ class _Block:
             y *= 1 / self.share
             y += z
             z += y
-            residual = np.subtract(image, y, out=y)
-            slack = float(residual @ residual)
+            residual = namespace(y).subtract(image, y, out=y)
+            slack = square(residual)
             residual *= RELAXATION
             z += residual
             return slack
@@ -115,18 +116,21 @@ class Consensus:
 
         parts = self._each(advance)
         first, force = next(parts)
-        pull = np.array(first, order="C")
+        pull = copied(first)
         del first
-        for part, square in parts:
+        for part, its_force in parts:
             pull += part
-            force += square
+            force += its_force
         change = self._move(pull, threshold * damping)
         slack = sum(self._each(lambda block: block.follow(self.x)))
-        change, residual, force = np.sqrt(np.abs([change, slack, force]) / self._total).tolist()
+        change, residual, force = np.sqrt(np.abs(fetched(change, slack, force)) / self._total).tolist()
         return Movement(change, residual, force, self._data.unmet)
 
     def _each(self, work: Callable[[_Block], R]) -> Iterator[R]:
         """Terms go side by side where they fill the threads or have one slice each. The rest go in turn."""
+        if is_tensor(self.x):  # a device has its own threads
+            yield from map(work, self._blocks)
+            return
         are_matrices = all(len(block.point) == 1 for block in self._blocks[: self._count])
         whole = self._count if are_matrices else self._count - self._count % thread_count()
         yield from spread(work, self._blocks[:whole])
@@ -138,8 +142,9 @@ class Consensus:
         if self._system:
             self.x, pulled = self._system(pull, before), pull - self._last_pull
             self._last_pull = pull
-            return inner(self.x - before, pulled)
-        self.x = np.divide(pull, self._total, out=pull)
+            return pending_inner(self.x - before, pulled)
+        pull /= self._total
+        self.x = pull
         self._data.impose(self.x, threshold / self._total)
         before -= self.x
-        return self._total * inner(before, before)
+        return self._total * pending_inner(before, before)

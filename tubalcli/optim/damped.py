@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from tubalcli.algebra.compiled import kernels
-from tubalcli.base.arrays import Array, norm
+from tubalcli.base.arrays import Array, pending_norm
+from tubalcli.base.backend.tensors import copied, fetched, is_tensor, namespace, square
 from tubalcli.base.threads import in_pieces
 from tubalcli.optim.data_term import DataTerm
 from tubalcli.optim.regularisers import Prox
@@ -29,14 +30,14 @@ _WORTH_COMPILING = 1e7  # entries. On fewer, loading the kernel takes longer tha
 def _settle_piece(
     a: Array, x: Array, moved: Array, data: Array, mask: Array, damping: float, momentum: float
 ) -> tuple[float, float, float]:
-    on = mask.astype(x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
-    np.subtract(x, moved, out=moved)
+    xp, on = namespace(x), copied(mask, x.dtype)  # the gaps of `data` hold zeros, so multiplying selects
+    xp.subtract(x, moved, out=moved)
     moved -= moved * on
     a -= x
     a *= on
     on *= x
-    residual = np.subtract(data, on, out=on)
-    squares = float(moved @ moved), float(residual @ residual), float(a @ a)
+    residual = xp.subtract(data, on, out=on)
+    squares = square(moved), square(residual), square(a)
     a *= damping
     a += residual
     a += x
@@ -47,10 +48,10 @@ def _settle_piece(
 
 def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping: float, momentum: float) -> Movement:
     """Turns `a` into the next A, in one pass over contiguous arrays. `before` is used up as scratch space."""
-    is_compiled = a.size >= _WORTH_COMPILING and a.dtype == np.float32
+    is_compiled = not is_tensor(a) and a.size >= _WORTH_COMPILING and a.dtype == np.float32
     update: Callable[..., Any] = kernels("passes").settle_piece if is_compiled else _settle_piece
     squares = in_pieces(lambda *piece: update(*piece, damping, momentum), a, x, before, data, mask)
-    return Movement(*np.sqrt(np.sum(squares, axis=0)).tolist())
+    return Movement(*np.sqrt(fetched(*map(sum, zip(*squares, strict=True)))).tolist())
 
 
 class Damped:
@@ -58,11 +59,12 @@ class Damped:
         self._prox, self._weight, self._data, self._momentum = prox, weight, data, momentum
         self._sensing = data.space.sensing
         self._a = data.space.mean_filled()
-        self.x, self._before = self._a.copy(), np.empty_like(self._a)
+        xp = self._xp = namespace(self._a)
+        self.x, self._before = copied(self._a), xp.empty_like(self._a)
         self._is_fused = isinstance(self._sensing, Masking) and data.is_exact
         if not self._is_fused:
             self._measured = self._sensing.apply(self.x)  # Φ·X
-            self._multiplier, self._tolerated = np.zeros_like(self._measured), np.zeros_like(self._measured)
+            self._multiplier, self._tolerated = xp.zeros_like(self._measured), xp.zeros_like(self._measured)
 
     @property
     def state(self) -> tuple[Array, ...]:
@@ -84,13 +86,15 @@ class Damped:
         misfit = self._measured - sensing.gram(self._multiplier) - sensing.values
         force = self._data.correction(misfit, step)
         gap, seen = self._multiplier + force, sensing.solve_gram(self._measured - earlier[0])
-        moved = np.subtract(self.x, self._before, out=self._before)
+        moved = self._xp.subtract(self.x, self._before, out=self._before)
         sensing.subtract(moved, seen)
-        change = norm(moved)
+        change = pending_norm(moved)
         if not self._data.is_exact:
             self._tolerated = misfit - sensing.gram(force)
-            change = float(np.hypot(change, sensing.size(sensing.solve_gram(self._tolerated - earlier[1]))))
-        np.add(self.x, np.multiply(moved, momentum, out=moved), out=self._a)
+            change = (change**2 + sensing.size(sensing.solve_gram(self._tolerated - earlier[1])) ** 2) ** 0.5
+        moved *= momentum
+        self._xp.add(self.x, moved, out=self._a)
         self._multiplier = -damping * force
         sensing.subtract(self._a, gap - self._multiplier)
-        return Movement(change, sensing.size(gap), sensing.size(force))
+        change, residual, force_size = fetched(change, sensing.size(gap), sensing.size(force))
+        return Movement(change, residual, force_size)

@@ -4,11 +4,11 @@ Either may be absent. Without both, the measurements are exact.
 """
 
 from collections.abc import Callable
-
-import numpy as np
+from typing import Any
 
 from tubalcli.algebra.penalties import p_shrink, project_ball, soft
 from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.backend.tensors import namespace
 from tubalcli.optim.measured import Measured
 from tubalcli.optim.schedule import noise_left
 from tubalcli.optim.workspace import Workspace
@@ -38,7 +38,7 @@ class DataTerm:
         """`sigma` is the noise's deviation, in the data's units."""
         self.space, self.sigma, self.outliers = space, sigma, outliers
         self.is_exact = not sigma and outliers is None
-        self._count = 0 if self.is_exact else space.sensing.values.size
+        self._count = 0 if self.is_exact else len(space.sensing.values)
         self._noise = self._radius = sigma / space.problem.scale * self._count**0.5
         self._errors: Array | float = 0.0
         self._dual: Array | None = None
@@ -51,17 +51,19 @@ class DataTerm:
     @property
     def unmet(self) -> int:
         """The number of measurements that X need not meet."""
-        return self._count if self.sigma else int(np.count_nonzero(self._errors))
+        if self.sigma:
+            return self._count
+        return sum(int(namespace(errors).count_nonzero(errors)) for errors in self.state)
 
     @property
     def state(self) -> tuple[Array, ...]:
         """The arrays that a result is read from."""
-        return (self._errors,) if isinstance(self._errors, np.ndarray) else ()
+        return () if isinstance(self._errors, float) else (self._errors,)
 
     def corrupted(self) -> Array:
-        """The observed entries that the model takes for outliers, in the data's shape."""
+        """The observed entries that the model takes for outliers, in the data's shape. It stays on the device."""
         masking = self.space.masking
-        mask = np.zeros(masking.mask.shape, bool)
+        mask = namespace(masking.mask).zeros_like(masking.mask)
         mask.reshape(-1)[masking.index] = self._errors != 0
         return self.space.layout.tensor(mask)
 
@@ -74,14 +76,14 @@ class DataTerm:
 
     def _tolerated(self, misfit: Array, step: float) -> Array:
         """The term's proximal map among the measurements: the part of Φ·X − y that it puts down to N and E."""
-        noise: Array | float = 0.0
+        noise: Any = 0.0
         for _ in range(_ALTERNATIONS if self.sigma and self.outliers else 1):
             if self.sigma:
                 rest = misfit - self._errors
                 noise = rest * min(1, self._radius / max(norm(rest), TINY))
             if self.outliers:
                 self._errors = self.outliers(misfit - noise, step)
-        return np.asarray(noise + self._errors)
+        return noise + self._errors
 
     def correction(self, misfit: Array, step: float) -> Array:
         """The z for which X − Φᵀz is the term's proximal map of an X with this misfit."""
@@ -90,7 +92,7 @@ class DataTerm:
             return sensing.solve_gram(misfit)
         if (bound := sensing.bound) is None:
             return misfit - self._tolerated(misfit, step)
-        z = ahead = np.zeros_like(misfit) if self._dual is None else self._dual
+        z = ahead = namespace(misfit).zeros_like(misfit) if self._dual is None else self._dual
         for taken in range(_DUAL_STEPS):  # accelerated proximal gradient on the dual problem
             point = bound * ahead + misfit - sensing.gram(ahead)
             before, z = z, (point - self._tolerated(point, step * bound)) / bound

@@ -13,6 +13,8 @@ import numpy as np
 
 from tubalcli.algebra.layout import Layout, padded
 from tubalcli.base.arrays import Array, inner, norm
+from tubalcli.base.backend.devices import to_device
+from tubalcli.base.backend.tensors import beside, for_any_array, namespace, permuted, to_host
 from tubalcli.base.errors import InputError, shape_text
 
 _ADJOINT_TOL = 1e-4  # of the sizes in ⟨Lx, y⟩ = ⟨x, Lᵀy⟩. It allows for single precision
@@ -58,10 +60,10 @@ class Difference:
 
         def subtracting(*pairs: tuple[tuple[slice, ...], tuple[slice, ...]]) -> Callable[[Array], Array]:
             def subtract(stack: Array) -> Array:
-                values = layout.unmerged(stack)
-                out = np.empty_like(values)
+                xp, values = namespace(stack), layout.unmerged(stack)
+                out = xp.empty_like(values)
                 for neighbours, own in pairs:
-                    np.subtract(values[neighbours], values[own], out=out[own])
+                    xp.subtract(values[neighbours], values[own], out=out[own])
                 return out.reshape(stack.shape)
 
             return subtract
@@ -107,8 +109,8 @@ class Unfolding:
         places += [place for place in range(len(layout.tube) + 2) if place not in places]  # axes of length 1
         lengths = [(*layout.tube, *layout.stack_shape[1:])[place] for place in places]
         return BoundMap(
-            lambda stack: layout.unmerged(stack).transpose(places).reshape(image.stack_shape),
-            lambda stack: stack.reshape(lengths).transpose(np.argsort(places)).reshape(layout.stack_shape),
+            lambda stack: permuted(layout.unmerged(stack), places).reshape(image.stack_shape),
+            lambda stack: permuted(stack.reshape(lengths), np.argsort(places).tolist()).reshape(layout.stack_shape),
             image,
         )
 
@@ -142,6 +144,10 @@ def largest_eigenvalue(gram: Callable[[Array], Array], start: Array) -> float:
     return norm(start)
 
 
+def _unchanged(stack: Array) -> Array:
+    return stack
+
+
 def _followed_by(first: BoundMap, of: Any) -> BoundMap:
     """An isometry after a difference leaves its Gram matrix as it is."""
     then = bound_map(of, first.image)
@@ -150,32 +156,47 @@ def _followed_by(first: BoundMap, of: Any) -> BoundMap:
         lambda stack: first.adjoint(then.adjoint(stack)),
         then.image,
         first.is_isometry and then.is_isometry,
-        first.differenced if then.is_isometry else then.differenced if first.apply is np.asarray else None,
+        first.differenced if then.is_isometry else then.differenced if first.apply is _unchanged else None,
         first.norm * then.norm,
     )
 
 
 def bound_map(of: Any, layout: Layout) -> BoundMap:
-    """A user's own map works on arrays in the data's order of axes."""
     if of is None:
-        return BoundMap(np.asarray, np.asarray, layout)
+        return BoundMap(_unchanged, _unchanged, layout)
     if isinstance(of, list | tuple):
         return reduce(_followed_by, of, bound_map(None, layout))
     if hasattr(of, "bind"):
         bound: BoundMap = of.bind(layout)
         return bound
+    return _own_map(of, layout)
+
+
+def _own_map(of: Any, layout: Layout) -> BoundMap:
+    """A user's own map works on arrays in the data's order of axes."""
+
+    def on_any_array(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
+        call = for_any_array(function, takes_tensors=getattr(of, "tensors", False))
+        return lambda x: beside(x, call(x))
+
+    def on_the_host(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """The checks are made in NumPy. A map of tensors gets them on the device, in single precision."""
+        return function if not getattr(of, "tensors", False) else lambda x: to_host(function(to_device(x.astype("f4"))))
+
+    apply, adjoint = on_any_array(of.apply), on_any_array(of.adjoint)
+    there, back = on_the_host(apply), on_the_host(adjoint)
     try:
-        require_adjoint(of.apply, of.adjoint, layout.shape)
+        require_adjoint(there, back, layout.shape)
     except InputError as error:
         raise InputError(f"the map {type(of).__name__}: {error}") from None
     probe = np.random.default_rng(0).standard_normal(layout.shape)
-    if np.iscomplexobj(example := of.apply(probe.copy())):
+    if np.iscomplexobj(example := there(probe)):
         raise InputError(f"the map {type(of).__name__} gives complex values; stack their real and imaginary parts")
-    image = layout if np.shape(example) == layout.shape else Layout(np.shape(example))
+    image = layout if example.shape == layout.shape else Layout(example.shape)
     return BoundMap(
-        lambda stack: image.stack(np.asarray(of.apply(layout.tensor(stack).copy())), stack.dtype),
-        lambda stack: layout.stack(np.asarray(of.adjoint(image.tensor(stack).copy())), stack.dtype),
+        lambda stack: image.stack(apply(layout.tensor(stack)), stack.dtype),
+        lambda stack: layout.stack(adjoint(image.tensor(stack)), stack.dtype),
         image,
-        is_isometry=norm(of.adjoint(example) - probe) < _ADJOINT_TOL * norm(probe),
-        norm=largest_eigenvalue(lambda x: of.adjoint(of.apply(x)), probe) ** 0.5,
+        is_isometry=norm(back(example) - probe) < _ADJOINT_TOL * norm(probe),
+        norm=largest_eigenvalue(lambda x: back(there(x)), probe) ** 0.5,
     )

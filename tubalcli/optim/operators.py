@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import numpy.typing as npt
-import scipy.fft
 import scipy.linalg
 
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.backend.tensors import Constant, contiguous, fft, hosted, is_tensor, namespace, to_host
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.threads import blas_threads
@@ -25,7 +25,10 @@ _GRAM_STEPS = 300  # at most, likewise
 
 
 class Operator(ABC):
-    """From a real array of `shape` to measurements of `measured_shape`, which may be complex."""
+    """From a real array of `shape` to measurements of `measured_shape`, which may be complex.
+
+    Its methods take NumPy's arrays or PyTorch's tensors, and give the same kind back.
+    """
 
     shape: Shape
     measured_shape: Shape
@@ -59,17 +62,22 @@ class Operator(ABC):
             raise InputError(f"the measurements are {shapes} from {shape_text(self.shape)} data; they must match")
         return measured.reshape(self.measured_shape)
 
-    def _given(self, x: npt.ArrayLike) -> Array:
+    def _given(self, x: Any) -> Array:
         if np.shape(x) != self.shape:
             raise InputError(f"the array is {shape_text(np.shape(x))}, and the operator takes {shape_text(self.shape)}")
-        return np.asarray(x)
+        return x if is_tensor(x) else np.asarray(x)
 
 
 def _numbers(values: Any, name: str, kinds: str = "biuf") -> Array:
-    array = np.asarray(values)
+    array = to_host(values)
     if array.dtype.kind not in kinds or not np.isfinite(array).all() or not array.any():
         raise InputError(f"{name} must hold finite{' real' * ('c' not in kinds)} numbers, and not only zeros")
     return array
+
+
+def _times(diagonal: Array) -> Solve:
+    constant = Constant(diagonal)
+    return lambda y: constant.beside(y) * y
 
 
 def dense_bytes(rows: int, columns: int) -> int:
@@ -112,7 +120,8 @@ class Linear(Operator):
         if not issparse(matrix) and not hasattr(matrix, "matvec"):
             admit_dense(*sides)
             matrix = _numbers(matrix, "the matrix", "biufc")
-            self._dense = matrix = matrix.astype(np.result_type(matrix, float), copy=False)
+            matrix = matrix.astype(np.result_type(matrix, float), copy=False)
+            self._dense = None if np.iscomplexobj(matrix) else Constant(matrix)
         self._matrix = aslinearoperator(matrix)
         try:
             self.is_complex = bool(np.iscomplexobj(self.apply(np.ones(self.shape))))
@@ -123,19 +132,31 @@ class Linear(Operator):
             raise InputError(f"the operator: {error}") from None
 
     def apply(self, x: Array) -> Array:
-        return np.asarray(self._matrix.matvec(self._given(x).astype(float).ravel())).ravel()
+        """Only a real array goes to a device. Any other matrix is SciPy's, and works on the host."""
+        vector = contiguous(self._given(x), float).reshape(-1)
+        return self._dense.beside(vector) @ vector if self._dense else hosted(self._matrix.matvec)(vector).ravel()
 
     def adjoint(self, y: Array) -> Array:
-        return np.asarray(self._matrix.rmatvec(y)).real.reshape(self.shape)
+        y = y if is_tensor(y) else np.asarray(y)
+        vector = self._dense.beside(y).T @ y if self._dense else hosted(self._matrix.rmatvec)(y)
+        return vector.real.reshape(self.shape)
 
     def gram_solver(self, ridge: float) -> Solve:
-        if self._dense is None or self.is_complex:
-            return lambda y: conjugate_gradients(lambda z: self.gram(z) + ridge * z, y, 0 * y, _GRAM_TOL, _GRAM_STEPS)
+        if self._dense is None:
+            return hosted(
+                lambda y: conjugate_gradients(lambda z: self.gram(z) + ridge * z, y, 0 * y, _GRAM_TOL, _GRAM_STEPS)
+            )
         with blas_threads():
-            gram = self._dense @ self._dense.T
+            gram = self._dense.values @ self._dense.values.T
             gram[np.diag_indices_from(gram)] += ridge
-            factor = scipy.linalg.cho_factor(gram.T, overwrite_a=True, check_finite=False)
-        return lambda y: scipy.linalg.cho_solve(factor, y, check_finite=False)
+            upper = Constant(scipy.linalg.cholesky(gram.T, overwrite_a=True, check_finite=False))
+
+        def solve(y: Array) -> Array:
+            if is_tensor(y):
+                return namespace(y).cholesky_solve(y[:, None], upper.beside(y), upper=True)[:, 0]
+            return scipy.linalg.cho_solve((upper.values, False), y, check_finite=False)
+
+        return solve
 
 
 class Snapshot(Operator):
@@ -169,34 +190,38 @@ class Snapshot(Operator):
         rows, columns, *others, run = given.shape
         self.shape, self.summed_axes = (*given.shape[:-1], run * snapshots), (given.ndim - 1,)
         self.measured_shape = (rows, columns + shift * (run - 1), *others, *[snapshots] * (snapshots > 1))
-        self._masks = [*np.ascontiguousarray(np.moveaxis(given, -1, 0), np.result_type(given, np.float32))] * snapshots
+        run_masks = np.ascontiguousarray(np.moveaxis(given, -1, 0), np.result_type(given, np.float32))
+        self._masks = [Constant(mask) for mask in run_masks] * snapshots
         self._places: list[Any] = [
             (slice(None), slice(shift * frame, shift * frame + columns), ..., *[number] * (snapshots > 1))
             for number in range(snapshots)
             for frame in range(run)
         ]
-        self._weights = self.apply(np.stack(self._masks, axis=-1))  # the diagonal of its Gram matrix
+        every_mask = np.stack([mask.values for mask in self._masks], axis=-1)
+        self._weights = Constant(self.apply(every_mask))  # the diagonal of its Gram matrix
 
     @property
     def count(self) -> int:
-        return int(np.count_nonzero(self._weights))
+        return int(np.count_nonzero(self._weights.values))
 
     def apply(self, x: Array) -> Array:
-        frames = np.moveaxis(self._given(x), -1, 0)
-        snapshot = np.zeros(self.measured_shape, np.result_type(frames, self._masks[0]))
+        xp = namespace(x)
+        frames = xp.moveaxis(self._given(x), -1, 0)
+        dtype = xp.result_type(frames, self._masks[0].beside(x))
+        snapshot = xp.zeros(self.measured_shape, dtype=dtype, device=frames.device)
         for place, mask, frame in zip(self._places, self._masks, frames, strict=True):
-            snapshot[place] += mask * frame
+            snapshot[place] += mask.beside(x) * frame
         return snapshot
 
     def adjoint(self, y: Array) -> Array:
-        return np.moveaxis(np.stack([mask * y[at] for at, mask in zip(self._places, self._masks, strict=True)]), 0, -1)
+        frames = [mask.beside(y) * y[place] for place, mask in zip(self._places, self._masks, strict=True)]
+        return namespace(y).moveaxis(namespace(y).stack(frames), 0, -1)
 
     def gram(self, y: Array) -> Array:
-        return self._weights * y
+        return self._weights.beside(y) * y
 
     def gram_solver(self, ridge: float) -> Solve:
-        inverse = (self._weights > 0) / (self._weights + ridge)
-        return lambda y: inverse * y
+        return _times((self._weights.values > 0) / (self._weights.values + ridge))
 
 
 class Fourier(Operator):
@@ -228,7 +253,7 @@ class Fourier(Operator):
         if not axes or not all(-given.ndim <= axis < given.ndim for axis in axes):
             raise InputError(f"the axes {tuple(axes)} are not those of {shape_text(given.shape)} data")
         self._observed, self._axes, self.shape = given.astype(bool), tuple({a % given.ndim for a in axes}), given.shape
-        self.measured_shape = (int(self._observed.sum()),)
+        self.measured_shape, self._index = (int(self._observed.sum()),), Constant(np.flatnonzero(self._observed))
 
     @cached_property
     def _mirrored(self) -> Array:
@@ -240,16 +265,17 @@ class Fourier(Operator):
         return int(np.count_nonzero(self._observed | self._mirrored))
 
     def apply(self, x: Array) -> Array:
-        return np.asarray(scipy.fft.fftn(self._given(x), axes=self._axes, norm="ortho")[self._observed])
+        return fft("fftn", self._given(x), None, self._axes, "ortho").reshape(-1)[self._index.beside(x)]
 
     def adjoint(self, y: Array) -> Array:
-        spectrum = np.zeros(self.shape, np.result_type(y, np.complex64))
-        spectrum[self._observed] = y
-        return np.asarray(scipy.fft.ifftn(spectrum, axes=self._axes, norm="ortho", overwrite_x=True).real)
+        y = y if is_tensor(y) else np.asarray(y)
+        xp = namespace(y)
+        spectrum = xp.zeros(prod(self.shape), dtype=xp.promote_types(y.dtype, xp.complex64), device=y.device)
+        spectrum[self._index.beside(y)] = y
+        return fft("ifftn", spectrum.reshape(self.shape), None, self._axes, "ortho", overwrite_x=True).real
 
     def gram_solver(self, ridge: float) -> Solve:
-        inverse = 1 / (np.where(self._mirrored[self._observed], 1, 1 / 2) + ridge)
-        return lambda y: inverse * y
+        return _times(1 / (np.where(self._mirrored[self._observed], 1, 1 / 2) + ridge))
 
     def checked(self, measured: Array) -> Array:
         return super().checked(measured[self._observed] if measured.shape == self.shape else measured)

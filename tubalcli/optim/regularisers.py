@@ -14,6 +14,7 @@ from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.algebra.transforms import Transform, transform_from
 from tubalcli.base.arrays import Array, rms
+from tubalcli.base.backend.tensors import beside, contiguous, for_any_array, is_tensor, namespace
 from tubalcli.base.errors import InputError, MethodError, shape_text
 from tubalcli.base.threads import in_pieces
 from tubalcli.optim.workspace import Workspace
@@ -56,7 +57,7 @@ class Shrinkage(Prox):
         self.spectral(point, self._rule(level), out=out)
 
     def top(self, centred: Array) -> float:
-        return self.spectral.largest_singular_value(np.ascontiguousarray(centred))
+        return self.spectral.largest_singular_value(contiguous(centred))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,8 @@ class _Soft(Prox):
         self.slope = prod(image.shape) ** 0.5
 
     def __call__(self, point: Array, level: float, out: Array) -> None:
-        in_pieces(lambda z, y: np.subtract(z, np.clip(z, -level, level, out=y), out=y), point, out)
+        xp = namespace(point)
+        in_pieces(lambda z, y: xp.subtract(z, xp.clip(z, -level, level, out=y), out=y), point, out)
 
 
 @dataclass(frozen=True)
@@ -120,18 +122,20 @@ class L1:
 class _Own(Prox):
     """A user's function, which gets a copy in the data's order of axes."""
 
-    def __init__(self, function: Callable[[Array, float], Any], image: Layout, *, is_convex: bool) -> None:
-        self._function, self._image, self.is_convex = function, image, is_convex
-        self.slope = prod(image.shape) ** 0.5
+    def __init__(self, function: Callable[[Any, float], Any], image: Layout, *, is_convex: bool, tensors: bool) -> None:
+        self._name = getattr(function, "__qualname__", type(function).__name__)
+        self._image, self.is_convex = image, is_convex
+        self._function, self.slope = for_any_array(function, takes_tensors=tensors), prod(image.shape) ** 0.5
 
     def __call__(self, point: Array, level: float, out: Array) -> None:
-        shape, name = self._image.shape, getattr(self._function, "__qualname__", type(self._function).__name__)
-        answer = np.asarray(self._function(self._image.tensor(point).copy(), level))
-        if answer.shape != shape or answer.dtype.kind not in "fiu":
-            raise MethodError(f"{name} must return {shape_text(shape)} real numbers, as it was given")
-        if not np.isfinite(answer).all():
-            raise MethodError(f"{name} gave NaN or infinity at the strength {level:.3g}")
-        out[...] = self._image.stack(answer, out.dtype)
+        answer: Any = self._function(self._image.tensor(point), level)
+        answer = answer.detach() if is_tensor(answer) else np.asarray(answer)
+        is_real = answer.is_floating_point() if is_tensor(answer) else answer.dtype.kind in "fiu"
+        if answer.shape != self._image.shape or not is_real:
+            raise MethodError(f"{self._name} must return {shape_text(self._image.shape)} real numbers, as it was given")
+        if not namespace(answer).isfinite(answer).all():
+            raise MethodError(f"{self._name} gave NaN or infinity at the strength {level:.3g}")
+        out[...] = beside(out, self._image.stack(answer, f"f{out.itemsize}"))
 
 
 @dataclass(frozen=True)
@@ -143,6 +147,9 @@ class Denoiser:
     function : callable
         `function(x, strength)` returns `x`, cleaned of noise with the deviation `strength`. Both are in units of the
         largest reading. The strength starts near the data's own deviation, and falls.
+    tensors : bool
+        Whether `x` is a `torch.Tensor` on the solve's device. By default it is a NumPy array, which a solve on a GPU
+        must copy to the host and back at each step.
 
     Examples
     --------
@@ -151,18 +158,20 @@ class Denoiser:
     >>> denoiser = Denoiser(lambda x, strength: denoise_tv_chambolle(x, strength))
     """
 
-    function: Callable[[Array, float], Any]
+    function: Callable[[Any, float], Any]
+    tensors: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError("a Denoiser takes a function of x and a strength")
 
     def bind(self, image: Layout, space: Workspace) -> Prox:
-        return _Own(self.function, image, is_convex=False)
+        return _Own(self.function, image, is_convex=False, tensors=self.tensors)
 
 
 def bound_prox(regulariser: Any, image: Layout, space: Workspace) -> Prox:
     if hasattr(regulariser, "bind"):
         prox: Prox = regulariser.bind(image, space)
         return prox
-    return _Own(regulariser.prox, image, is_convex=bool(getattr(regulariser, "is_convex", False)))
+    is_convex, tensors = (bool(getattr(regulariser, name, False)) for name in ("is_convex", "tensors"))
+    return _Own(regulariser.prox, image, is_convex=is_convex, tensors=tensors)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.backend.tensors import copied
 from tubalcli.optim.workspace import AnyProblem, Workspace
 
 DEFAULT_TOL = 5e-3
@@ -175,7 +176,7 @@ class Schedule:
         """As in `Thresholds`."""
         done = self._advance(moved, spectral)
         if done and not self._restart and not self._is_settled and (gap := gap_in(spectral.values, self._space)):
-            self._restart = _Restart(gap, [array.copy() for array in state], self.record)
+            self._restart = _Restart(gap, [copied(array) for array in state], self.record)
             self.pace, self.threshold = PATIENT.eased(self._supply), max(gap.level, self.threshold)
             return False
         if self._restart and self._restart.has_failed(spectral.values, self.threshold, is_over=done):

@@ -1,12 +1,14 @@
 """The operator Φ and its measurements y, on the solver's stack of slices. A mask is the simplest case."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.base.arrays import Array, norm
+from tubalcli.base.arrays import Array, pending_norm
+from tubalcli.base.backend.devices import to_device
+from tubalcli.base.backend.tensors import beside, contiguous, is_tensor, namespace
 from tubalcli.base.threads import in_pieces
 from tubalcli.optim.maps import largest_eigenvalue
 from tubalcli.optim.measured import Measured
@@ -31,8 +33,8 @@ class Sensing(Protocol):
 
     def solve_gram(self, z: Array) -> Array: ...
 
-    def size(self, z: Array) -> float:
-        """‖Φᵀz‖."""
+    def size(self, z: Array) -> Any:
+        """‖Φᵀz‖. A device keeps it until it is `fetched`."""
 
     def subtract(self, x: Array, z: Array) -> None:
         """x ← x − Φᵀz."""
@@ -52,7 +54,7 @@ class Masking:
     @cached_property
     def index(self) -> Array:
         """The mask as positions in the flattened stack."""
-        return np.flatnonzero(self.mask)
+        return namespace(self.mask).where(self.mask.reshape(-1))[0]
 
     @cached_property
     def values(self) -> Array:
@@ -67,11 +69,14 @@ class Masking:
     def solve_gram(self, z: Array) -> Array:
         return z
 
-    def size(self, z: Array) -> float:
-        return norm(z)
+    def size(self, z: Array) -> Any:
+        return pending_norm(z)
 
     def subtract(self, x: Array, z: Array) -> None:
-        np.subtract.at(x.reshape(-1), self.index, z)
+        if is_tensor(x):
+            x.reshape(-1)[self.index] -= z
+        else:
+            np.subtract.at(x.reshape(-1), self.index, z)
 
     def project(self, x: Array) -> None:
         def put_back(piece: Array, data: Array, mask: Array) -> None:
@@ -84,17 +89,19 @@ class Masking:
 class Measuring:
     def __init__(self, problem: Measured, layout: Layout) -> None:
         self._problem, self._operator, self._layout = problem, problem.operator, layout
-        self.values = self._as_vector(problem.values)
+        self._measured = to_device(problem.values)
+        self.values = self._as_vector(self._measured)
 
     def _as_vector(self, measured: Array) -> Array:
-        return np.ascontiguousarray(measured, self._problem.values.dtype).reshape(-1).view(float)
+        return contiguous(measured, self._measured.dtype).reshape(-1).view(self._measured.real.dtype)
 
     def _as_measured(self, z: Array) -> Array:
-        return z.view(self._problem.values.dtype).reshape(self._problem.values.shape)
+        return z.view(self._measured.dtype).reshape(self._measured.shape)
 
     @cached_property
     def bound(self) -> float:
-        return _SAFETY * largest_eigenvalue(self.gram, np.random.default_rng(0).standard_normal(self.values.size))
+        start = np.random.default_rng(0).standard_normal(len(self.values))
+        return _SAFETY * largest_eigenvalue(self.gram, beside(self.values, start))
 
     def apply(self, x: Array) -> Array:
         return self._as_vector(self._operator.apply(self._layout.tensor(x)))
@@ -105,8 +112,8 @@ class Measuring:
     def solve_gram(self, z: Array) -> Array:
         return self._as_vector(self._problem.solve_gram(self._as_measured(z)))
 
-    def size(self, z: Array) -> float:
-        return float(np.linalg.norm(self._operator.adjoint(self._as_measured(z))))
+    def size(self, z: Array) -> Any:
+        return pending_norm(self._operator.adjoint(self._as_measured(z)))
 
     def subtract(self, x: Array, z: Array) -> None:
         x -= self._layout.stack(self._operator.adjoint(self._as_measured(z)), x.dtype)

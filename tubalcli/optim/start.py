@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import TINY, Array, rms
+from tubalcli.base.backend.devices import to_device
+from tubalcli.base.backend.tensors import to_host
 from tubalcli.base.planes import long_axes
 from tubalcli.base.threads import BLOCK, pieces, spread_pass
 from tubalcli.optim.workspace import Workspace
@@ -75,12 +77,12 @@ def warm_start(space: Workspace) -> Start | None:
     problem = space.problem
     if not isinstance(problem, Problem) or not _are_scattered(problem.observed, problem.rate):
         return None
-    stack = space.centred()
-    centred, observed = space.layout.unmerged(stack), space.layout.unmerged(space.masking.mask)
+    stack = to_host(space.centred())
+    centred, observed = space.layout.unmerged(stack), space.layout.unmerged(to_host(space.masking.mask))
     fits = [_judge(centred, observed, space.layout.place_of(axis)) for axis in long_axes(problem.shape)]
     if not fits or (best := min(fits)).error > _USEFUL * problem.deviation:
         return None
     _interpolate(centred, observed, best)
     stack += problem.mean
     error = max(best.error, _LEAST_ERROR * problem.deviation)
-    return Start(stack, _REACH * error * (stack.size - space.count) ** 0.5)
+    return Start(to_device(stack), _REACH * error * (stack.size - space.count) ** 0.5)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
-import scipy.fft
 
 from tubalcli.algebra.layout import Layout
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, inner
+from tubalcli.base.backend.tensors import Constant, contiguous, copied, fft
 from tubalcli.base.threads import thread_count
 from tubalcli.optim.maps import BoundMap
 
@@ -20,17 +20,17 @@ _MOST_STEPS = 50
 
 def conjugate_gradients(matrix: Callable[[Array], Array], right: Array, start: Array, tol: float, steps: int) -> Array:
     """Solves until the residual is `tol` of the start's. Complex vectors count as pairs of real ones."""
-    x, residual = start.copy(), right - matrix(start)
-    direction, square = residual.copy(), float(np.vdot(residual, residual).real)
+    x, residual = copied(start), right - matrix(start)
+    direction, square = copied(residual), inner(residual, residual)
     enough = tol**2 * square
     for _ in range(steps):
         if square <= enough:
             break
         image = matrix(direction)
-        length = square / float(np.vdot(direction, image).real)
+        length = square / inner(direction, image)
         x += length * direction
         residual -= length * image
-        before, square = square, float(np.vdot(residual, residual).real)
+        before, square = square, inner(residual, residual)
         direction = residual + square / before * direction
     return x
 
@@ -41,12 +41,13 @@ def _circulant(layout: Layout, diagonal: float, differences: dict[int, float], d
     lengths = [shape[axis] for axis in axes]
     spectra = [differences[axis] * 4 * np.sin(np.pi * np.arange(shape[axis]) / shape[axis]) ** 2 for axis in axes]
     divisor = diagonal + reduce(np.add.outer, [*spectra[:-1], spectra[-1][: lengths[-1] // 2 + 1]])
-    inverse = np.expand_dims(1 / divisor, [axis for axis in range(len(shape)) if axis not in axes]).astype(dtype)
+    others = [axis for axis in range(len(shape)) if axis not in axes]
+    inverse = Constant(np.expand_dims(1 / divisor, others).astype(dtype))
 
     def solve(pull: Array, before: Array) -> Array:
-        spectrum = scipy.fft.rfftn(layout.unmerged(pull), axes=axes, workers=thread_count())
-        spectrum *= inverse
-        solved: Array = scipy.fft.irfftn(spectrum, lengths, axes, overwrite_x=True, workers=thread_count())
+        spectrum = fft("rfftn", layout.unmerged(pull), None, axes, workers=thread_count())
+        spectrum *= inverse.beside(pull)
+        solved: Array = contiguous(fft("irfftn", spectrum, lengths, axes, overwrite_x=True, workers=thread_count()))
         return solved.reshape(pull.shape)
 
     return solve

@@ -22,7 +22,8 @@ class Term:
         strength·f(z) + ½‖z − x‖². Give it an attribute `is_convex = True` if f is convex.
     of : Difference, Unfolding or object, optional
         Any object will do that has the methods `apply` and `adjoint`. A list of maps is applied in its order.
-        By default the regulariser takes the estimate itself.
+        By default the regulariser takes the estimate itself. An object of your own, here or as the regulariser, gets
+        NumPy arrays. Give it an attribute `tensors = True` to get PyTorch's, on the solve's device.
     weight : float
         The term's factor in the sum, for data that are divided by their largest reading. 0 leaves the term out.
 

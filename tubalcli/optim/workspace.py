@@ -9,6 +9,8 @@ from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import Transform
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.backend.devices import CPU, current_device, to_device
+from tubalcli.base.backend.tensors import copied, to_host
 from tubalcli.optim.measured import Measured
 from tubalcli.optim.sensing import Masking, Measuring, Sensing
 from tubalcli.problem.problem import Problem
@@ -30,20 +32,27 @@ class Numerics(Protocol):
 
 
 class Workspace:
-    """All its arrays are stacks of slices, in the problem's scale."""
+    """All its arrays are stacks of slices, in the problem's scale, on the current device."""
 
     def __init__(self, problem: AnyProblem, p: Numerics) -> None:
         self.problem, self.count = problem, problem.count
         self.layout, self.dtype = p.layout(problem.shape), p.dtype(problem)
         self.transform = p.transform_of(self.layout.tube)
         self._always_single = p.precision == "single"
+        self._is_on_host, self._mean = current_device() == CPU, to_device(self.dtype(problem.mean))
         self.sensing: Sensing
         if isinstance(problem, Measured):
             self.sensing = Measuring(problem, self.layout)
         else:
-            self.sensing = Masking(
-                self.layout.stack(problem.filled(dtype=self.dtype)), self.layout.stack(problem.observed)
-            )
+            self.sensing = Masking(self.stack(problem.filled(dtype=self.dtype)), self.stack(problem.observed))
+
+    def stack(self, array: Array) -> Array:
+        """A NumPy array in the data's shape, as a stack on the device."""
+        return self.layout.stack(to_device(array))
+
+    def estimate(self, x: Array) -> Array:
+        """The reverse of `stack`."""
+        return to_host(self.layout.tensor(x))
 
     @property
     def masking(self) -> Masking:
@@ -53,7 +62,10 @@ class Workspace:
 
     def new_map(self, layout: Layout, transform: Transform) -> SpectralMap:
         """A spectral map learns from the sequence that it sees, so each sequence needs its own."""
-        return SpectralMap(transform, *layout.stack_shape[1:], always_single=self._always_single, looseness=LOOSE)
+        kind = SpectralMap
+        if not self._is_on_host:
+            from tubalcli.algebra.device.spectral import DeviceSpectralMap as kind
+        return kind(transform, *layout.stack_shape[1:], always_single=self._always_single, looseness=LOOSE)
 
     @cached_property
     def spectral(self) -> SpectralMap:
@@ -63,20 +75,20 @@ class Workspace:
     def centred(self) -> Array:
         """What is measured of the data less their mean. For a mask, that is zero in the gaps."""
         if isinstance(self.problem, Measured):
-            return self.layout.stack(self.problem.centred, self.dtype)
-        return self.masking.data - self.masking.mask * self.dtype(self.problem.mean)
+            return self.stack(self.problem.centred.astype(self.dtype))
+        return self.masking.data - self.masking.mask * self._mean
 
     def mean_filled(self) -> Array:
         """The array that has the measurements, and is otherwise nearest to their mean."""
         if isinstance(self.problem, Measured):
-            return self.centred() + self.dtype(self.problem.mean)
-        return self.masking.data + ~self.masking.mask * self.dtype(self.problem.mean)
+            return self.centred() + self._mean
+        return self.masking.data + ~self.masking.mask * self._mean
 
     def projected(self, x: Array, box: Any = ...) -> Array:
         """A box of the nearest array to `x` that has the measurements."""
         if isinstance(self.sensing, Masking):
             return self.sensing.data[box] + ~self.sensing.mask[box] * x[box]
-        self.sensing.project(x := x.copy())
+        self.sensing.project(x := copied(x))
         return x[box]
 
     def noise_norm(self, sigma: float) -> float:

@@ -16,8 +16,8 @@ class Result:
     ----------
     estimate : ndarray
         The array in double precision. Observed entries are exact, unless they were cleaned as noise or outliers.
-    filled : ndarray, DataFrame, Series, DataArray or Dataset
-        The same as the type that was given, with its index and types, or its coordinates and attributes.
+    filled : ndarray, DataFrame, Series, DataArray, Dataset or torch.Tensor
+        The same as the type that was given: with its index and types, its coordinates and attributes, or its device.
     lower : ndarray or None
         With `interval`, the lower bound of each entry.
     upper : ndarray or None

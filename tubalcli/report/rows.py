@@ -6,6 +6,7 @@ from math import isfinite
 from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
+from tubalcli.base.backend.devices import CPU
 from tubalcli.base.planes import has_several_planes
 from tubalcli.damage import outages
 from tubalcli.damage.recipe import OPERATORS
@@ -80,6 +81,14 @@ class Row:
         parameters = self.progress.cell.run.parameters
         return {key: parameters[key] for key in named_parameters(self.label, parameters)}
 
+    @property
+    def device(self) -> str | None:
+        """The kind of device that solved it. GPUs of one make are one kind, and an old record's is cpu."""
+        record = self.progress.record
+        if self.progress.status != "done":
+            return None
+        return record.get("provenance", {}).get("device_model") or str(record.get("device", CPU)).partition(":")[0]
+
     def label_without(self, keys: Iterable[str]) -> str:
         cell = self.progress.cell
         shown = {key: cell.run.parameters[key] for key in keys if key in cell.run.parameters}
@@ -129,6 +138,10 @@ def count_datasets(rows: Iterable[Row]) -> int:
     return len({row.dataset for row in rows})
 
 
+def devices_of(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(row.device for row in rows if row.device))
+
+
 def is_whole(rows: Sequence[Row], datasets: int) -> bool:
     """Whether their mean has every run, on that many datasets. A mean of the easy ones would flatter."""
     return count_datasets(rows) == datasets and all(row.progress.status == "done" for row in rows)
@@ -153,6 +166,8 @@ def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
     )
     described = [conventions.described(several_planes=several) for conventions, several in kinds]
     words = {name: dict.fromkeys(each[name] for each in described if name in each) for name in measures}
+    if "seconds" in words and (devices := devices_of(rows)) not in ([], [CPU]):
+        words["seconds"] = dict.fromkeys(f"on {device}" for device in devices)
     return "; ".join(f"{TITLES[name]}: {', or '.join(texts)}" for name, texts in words.items() if texts)
 
 
@@ -174,7 +189,12 @@ class Statistic(NamedTuple):
 
 
 def statistic(rows: Sequence[Row], measure: str) -> Statistic | None:
-    """The mean, and the sample deviation over seeds of each seed's mean over the datasets."""
+    """The mean, and the sample deviation over seeds of each seed's mean over the datasets.
+
+    Times from different devices have no mean.
+    """
+    if measure == "seconds" and len(devices_of(rows)) > 1:
+        return None
     by_seed: dict[int, list[float]] = {}
     for row in rows:
         if (value := row.values[measure]) is not None:

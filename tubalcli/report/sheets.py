@@ -52,6 +52,7 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "error": record.get("error"),
             "tuned": json.dumps(chosen) if chosen else None,
             "tuning_seconds": tuning.get("seconds"),
+            "device": row.device,
         }
 
 

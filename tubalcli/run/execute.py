@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.backend.devices import CPU, use_device
 from tubalcli.base.threads import use_threads
 from tubalcli.formats.audit.check import Piece, loss_warnings, lost_facts, written_at
 from tubalcli.formats.data import Data
@@ -38,11 +39,12 @@ class Output:
 
 
 class Running(NamedTuple):
-    """How a run is carried out. None of it changes the result."""
+    """How a run is carried out. None of it changes the result by more than rounding does."""
 
     threads: int | None = None
     scheduler: str | None = None  # the address of a Dask scheduler, whose workers solve the pieces
     on_step: Callable[[dict[str, float]], None] | None = None
+    device: str = CPU
 
 
 class Written(NamedTuple):
@@ -98,7 +100,7 @@ def execute(run: Run, dataset: Dataset, output: Output, running: Running) -> dic
     """Returns the record that it wrote to `result.json`."""
     log = output.folder.absolute() / UNFINISHED_LOG
     log.unlink(missing_ok=True)
-    with use_threads(running.threads) as threads:
+    with use_threads(running.threads) as threads, use_device(running.device):
         with logging_to(log):
             write = dataset.solve(run, output, running)
         with staged(output.folder, output.replacing) as scratch:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from tubalcli import __version__
+from tubalcli.base.backend.devices import current_device, device_model
 from tubalcli.base.bounds import Bounds, decibels
 from tubalcli.methods.tuning import Tuning
 from tubalcli.metrics.scores import Scores
@@ -46,6 +47,7 @@ def make_record(
         "iterations": result.iterations,
         "converged": result.converged,
         "seconds": result.seconds,
+        "device": current_device(),
         "metrics": scores.metrics,
         "estimated": estimated_error(run, result, inputs.loaded.bounds, inputs.problem.scale),
         "columns": result.columns,
@@ -65,8 +67,10 @@ def make_record(
                 "python": platform.python_version(),
                 "numpy": np.__version__,
                 "scipy": scipy.__version__,
+                **({"torch": str(sys.modules["torch"].__version__)} if "torch" in sys.modules else {}),
             },
             "threads": threads,
+            "device_model": device_model(),
             "command": ["tubal", *sys.argv[1:]],
             "finished": datetime.now(UTC).isoformat(timespec="milliseconds"),
         },

@@ -4,12 +4,12 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from math import prod
 
 import numpy as np
 
-from tubalcli.algebra.compiled import job_of, solving_clock, work_of
+from tubalcli.algebra.compiled import solving_clock
 from tubalcli.base.arrays import Array, Shape, keep_freed_memory
+from tubalcli.base.backend.tensors import to_host
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
 from tubalcli.base.roles import axes_of
@@ -28,6 +28,7 @@ from tubalcli.problem.rules.rulebook import Rulebook
 from tubalcli.problem.standardised import Standardised, lies_far_from_zero
 from tubalcli.problem.tables.view import TableView, Units, is_table, unread_columns
 from tubalcli.solver.grids import Back, solve_on_a_grid
+from tubalcli.solver.job import job
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Robust
 from tubalcli.solver.soundness import divergence, run_away, unfillable_slabs
@@ -68,7 +69,7 @@ def solve(
     if method.is_of_low_rank_alone and method.is_of_low_rank_alone(parameters):
         method = replace(method, fills_slabs=False)
     threads = method.threads(threads, problem.shape, parameters.precision)
-    with job_of(work_of(problem.observed.size, method.cost)):
+    with job(method, problem.shape, parameters.precision, threads):
         return _solve(method, problem, parameters, threads, callback)
 
 
@@ -88,7 +89,7 @@ def solve_measured(
     def finish(step: Step) -> tuple[Array, None]:
         return np.multiply(step.estimate(), problem.scale, dtype=float, order="C"), None
 
-    with job_of(work_of(prod(problem.shape), method.cost)):
+    with job(method, problem.shape, parameters.precision, threads):
         result, step = drive(steps, parameters, finish, [], threads, callback)
     return replace(result, warnings=[*result.warnings, *run_away(method, step, is_scored=problem.is_scored)])
 
@@ -365,7 +366,7 @@ def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: S
         if not step.cleaned:
             problem.put(estimate, problem.entries)
         return estimate, None
-    entries = np.where(step.cleaned[problem.observed], estimate[problem.observed], problem.entries)
+    entries = np.where(to_host(step.cleaned)[problem.observed], estimate[problem.observed], problem.entries)
     outliers = np.zeros(problem.shape)
     estimate[problem.observed], outliers[problem.observed] = entries, problem.entries - entries
     return estimate, outliers

@@ -30,7 +30,7 @@ class Step:
     estimate: Callable[[], Array]
     converged: bool
     record: Mapping[str, float]  # a row of the history
-    cleaned: Array | bool = False  # which observed entries take the estimate's value: all, none or a mask
+    cleaned: Array | bool = False  # the readings that take the estimate's value: all, none, or a mask on any device
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
     assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
     choice: Any = None  # what `auto` chose, so that other pieces of the same data get the same blend
@@ -50,7 +50,7 @@ def steps_of(model: Model, data: DataTerm, tol: float) -> Iterator[Step]:
     """Those of the shared solver. Under noise, every observed entry takes the estimate's value."""
     is_noisy = data.sigma > 0
     for x, converged, record in minimise(model, data, tol):
-        yield Step(partial(data.space.layout.tensor, x), converged, record, cleaned=is_noisy)
+        yield Step(partial(data.space.estimate, x), converged, record, cleaned=is_noisy)
 
 
 def _any_shape(shape: Shape, parameters: Any) -> None:
@@ -88,6 +88,8 @@ class Method:
     gets_raw_data: bool = False  # whether it is a user's function, which gets the data as they lie, in their own units
     splits: bool = False  # whether its usual task is to split whole data, so that `complete` hides nothing unasked
     takes_operators: bool = False  # whether it can also solve from other measurements than a mask's
+    has_device_path: bool = False  # whether it can solve on PyTorch's devices
+    needs_torch: bool = False  # whether it is written in PyTorch, which it then uses on the device cpu too
     is_of_low_rank_alone: Callable[[Any], bool] | None = None  # whether given parameters undo `fills_slabs`
     code: Code | None = None  # where a user's own method was loaded from
     thread_bytes: int = 0  # the memory of each further thread, if it runs whole solves side by side

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from tubalcli.base.arrays import Shape
+from tubalcli.base.backend.devices import ANY_GPU, CPU, device_name
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import Settings
 from tubalcli.run.folder import KEEP, read_json, write_json
@@ -54,6 +55,7 @@ class SweepOptions(Settings):
     description: str = ""
     keep: Annotated[tuple[str, ...], BeforeValidator(_keep)] = KEEP
     timeout: Annotated[float, BeforeValidator(seconds)] | None = None
+    device: Annotated[str, BeforeValidator(device_name)] = CPU
     report: ReportOptions = ReportOptions()
     slurm: Allocation = Allocation()
     published: tuple[Published, ...] = ()
@@ -82,10 +84,17 @@ class Plan(Settings):
         """The first cell of each run."""
         return list({cell.run.hash: cell for cell in reversed(self.cells)}.values())[::-1]
 
-    def asking(self, overrides: Allocation) -> Self:
-        """This plan, with the keys that are set in `overrides` in place of its own."""
+    def asking(self, overrides: Allocation, device: str | None = None) -> Self:
+        """This plan, with the keys that are set in `overrides` in place of its own.
+
+        A task that solves on CUDA gets a GPU. One that is given GPUs solves on them, unless a device is named.
+        """
         slurm = self.options.slurm.model_copy(update=overrides.model_dump(exclude_unset=True))
-        return self.model_copy(update={"options": self.options.model_copy(update={"slurm": slurm})})
+        is_named = device or "device" in self.options.model_fields_set
+        device = device_name(device or (ANY_GPU if slurm.gpus and not is_named else self.options.device))
+        if slurm.gpus is None and device.startswith(ANY_GPU) and not slurm.has_a_gpu_directive:
+            slurm = slurm.model_copy(update={"gpus": 1 + int(device.partition(":")[2] or 0)})
+        return self.model_copy(update={"options": self.options.model_copy(update={"slurm": slurm, "device": device})})
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(mode="json", exclude_defaults=True))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tubalcli.algebra.compiled import job_of
+from tubalcli.base.backend.devices import CPU
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError, WriteError, reason_of
 from tubalcli.run.execute import Draw, Output, Running, execute
@@ -37,7 +38,7 @@ class Assignment:
     code: Code | None = None  # of a user's own method or penalty
     sweep_work: float = 0.0  # of the whole plan, so that it does not depend on shards, or on what is done
 
-    def perform(self, threads: int) -> str | None:
+    def perform(self, threads: int, device: str = CPU) -> str | None:
         """None if the run is now finished, else why it failed."""
         run = self.cell.run
         try:
@@ -47,7 +48,7 @@ class Assignment:
                 dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code))
                 output = Output(self.folder, self.draw, self.keep, extra=self._place)
                 with job_of(self.sweep_work):
-                    execute(run, dataset, output, Running(threads))
+                    execute(run, dataset, output, Running(threads, device=device))
             tidy(self.folder)
         except Exception as error:
             return self.fail(reason_of(error), traceback.format_exc())

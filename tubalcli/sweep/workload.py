@@ -1,17 +1,18 @@
 """A plan in its folder: what is left of it, and what running that takes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from math import prod
 from pathlib import Path
 from unicodedata import normalize
 
 from tubalcli.algebra.compiled import work_of
+from tubalcli.base.backend.devices import ANY_GPU, CPU, TORCH_CPU, gpu_count
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.base.limits import memory_limit, usable_cpus
-from tubalcli.methods.table import find_method
+from tubalcli.methods.table import find_method, require_device_path
 from tubalcli.run.execute import Draw
 from tubalcli.run.folder import RESULT, read_json, require_writable
 from tubalcli.run.sources.measurements import operator_bytes
@@ -76,10 +77,22 @@ def peak_memory(cells: Sequence[Cell]) -> int:
     return max(needs, default=0) + _WORKER_BYTES
 
 
-def share_out(assignments: Sequence[Assignment], jobs: int | None, threads: int | None) -> tuple[int, int]:
-    """The number of workers and each one's threads: by default every CPU, as far as memory allows."""
+def require_device_paths(cells: Iterable[Cell], device: str) -> None:
+    for name in dict.fromkeys(cell.run.method for cell in cells):
+        require_device_path(find_method(name), device)
+
+
+def share_out(
+    assignments: Sequence[Assignment], jobs: int | None, threads: int | None, device: str = CPU
+) -> tuple[list[str], int]:
+    """Each worker's device, and the threads of each. Workers on `cuda` take the visible GPUs in turn.
+
+    By default there is one worker for each CPU or GPU, as far as memory allows.
+    """
     cpus, needed = usable_cpus(), peak_memory([assignment.cell for assignment in assignments])
+    devices = [f"{ANY_GPU}:{index}" for index in range(gpu_count())] if device == ANY_GPU else []
+    devices = devices or [device]
     if jobs is None:
-        jobs = min(cpus // (threads or 1), memory_limit() // needed)
+        jobs = min(cpus // (threads or 1) if device in (CPU, TORCH_CPU) else len(devices), memory_limit() // needed)
     jobs = max(1, min(jobs, len(assignments)))
-    return jobs, threads or max(1, cpus // jobs)
+    return [devices[worker % len(devices)] for worker in range(jobs)], threads or max(1, cpus // jobs)

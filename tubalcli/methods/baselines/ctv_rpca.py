@@ -52,6 +52,7 @@ METHOD = Method(
     ),
     parameters=CtvRpca,
     iterate=iterate,
+    has_device_path=True,
     splits=True,
     if_noisy={"cleans": True},
     fills_slabs=True,

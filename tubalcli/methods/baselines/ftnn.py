@@ -59,6 +59,7 @@ METHOD = Method(
     ),
     parameters=Ftnn,
     iterate=solving(model),
+    has_device_path=True,
     takes_operators=True,
     copies=110,
     cost=25,

@@ -25,6 +25,7 @@ METHOD = Method(
     ),
     parameters=Irnn,
     iterate=solving(model),
+    has_device_path=True,
     takes_operators=True,
     revision=3,
     cost=1.5,

@@ -39,6 +39,7 @@ METHOD = Method(
     departures=("ε is relative to the data; the published runs' ε is not known.", SCHEDULE_NOTE),
     parameters=Laplace,
     iterate=solving(model),
+    has_device_path=True,
     takes_operators=True,
     revision=3,
     cost=1.5,

@@ -51,6 +51,7 @@ METHOD = Method(
     ),
     parameters=Pstnn,
     iterate=solving(model),
+    has_device_path=True,
     takes_operators=True,
     revision=3,
     cost=3,

@@ -66,6 +66,7 @@ METHOD = Method(
     ),
     parameters=Rpca,
     iterate=iterate,
+    has_device_path=True,
     splits=True,
     if_noisy={"cleans": True},
     copies=18,

@@ -80,6 +80,7 @@ METHOD = Method(
     ),
     parameters=Snn,
     iterate=iterate,
+    has_device_path=True,
     revision=5,
     copies=24,
     cost=5,

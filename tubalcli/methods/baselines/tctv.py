@@ -71,6 +71,7 @@ METHOD = Method(
     ),
     parameters=Tctv,
     iterate=solving(lambda space, p: model(space, p, p.p)),
+    has_device_path=True,
     takes_operators=True,
     revision=4,
     fills_slabs=True,

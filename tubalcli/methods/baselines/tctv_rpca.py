@@ -38,6 +38,7 @@ METHOD = Method(
     ),
     parameters=TctvRpca,
     iterate=iterate,
+    has_device_path=True,
     revision=2,
     if_noisy={"cleans": True},
     fills_slabs=True,

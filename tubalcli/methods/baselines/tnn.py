@@ -26,6 +26,7 @@ METHOD = Method(
     departures=(BALANCE_NOTE, WARM_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
     parameters=Tnn,
     iterate=solving(model),
+    has_device_path=True,
     takes_operators=True,
     revision=4,
 )

@@ -54,6 +54,7 @@ METHOD = Method(
     departures=("The variation is anisotropic, and its differences wrap round.", BALANCE_NOTE),
     parameters=TnnTv,
     iterate=solving(_chosen_model),
+    has_device_path=True,
     takes_operators=True,
     fills_slabs=True,
     copies=26,

@@ -56,6 +56,7 @@ METHOD = Method(
     ),
     parameters=Trpca,
     iterate=iterate,
+    has_device_path=True,
     if_noisy={"cleans": True},
     revision=6,
     copies=18,

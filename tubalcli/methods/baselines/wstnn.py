@@ -82,6 +82,7 @@ METHOD = Method(
     departures=(BALANCE_NOTE, "The authors' robust form has no gaps. With them, λ is divided by the root of the rate."),
     parameters=Wstnn,
     iterate=iterate,
+    has_device_path=True,
     revision=2,
     copies=40,
     cost=8,

@@ -8,6 +8,7 @@ import numpy as np
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import svd_values
 from tubalcli.base.arrays import Array
+from tubalcli.base.backend.tensors import to_host
 from tubalcli.methods.declared import solving
 from tubalcli.optim import Term
 from tubalcli.optim.admm import SCHEDULE_NOTE
@@ -41,7 +42,8 @@ class _Weighted(Shrinkage):
 
 def model(space: Workspace, p: Wtnn) -> Model:
     data = space.masking.data
-    c = svd_values(data[data.any(axis=(1, 2)).argmax()][None].astype(float))[0]
+    first = to_host(data.any((1, 2))).argmax()
+    c = svd_values(to_host(data[first])[None].astype(float))[0]
     c = np.maximum(c + _EPSILON * np.exp(space.problem.rate), _LEAST_DIVISOR * c[0])
     pace = _PACE._replace(drift=_PACE.drift * supply_of(space.problem) ** _EASING)
     return Model([Term(_Weighted(space.spectral, c[min(1, c.size - 1)] / c))], pace=pace)
@@ -62,6 +64,7 @@ METHOD = Method(
     ),
     parameters=Wtnn,
     iterate=solving(model),
+    has_device_path=True,
     revision=4,
     cost=2,
 )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tubalcli.base.arrays import Array, rms
+from tubalcli.base.backend.devices import is_out_of_memory
 from tubalcli.base.errors import InputError, MethodError, shape_text
 from tubalcli.base.threads import blas_threads
 from tubalcli.methods.own.options import Own, keywords, parameters_of
@@ -48,7 +49,7 @@ def running(name: str, function: Callable[..., Any]) -> Iterator[None]:
     except (InputError, MethodError) as error:
         raise type(error)(f"{name}: {error}") from error
     except (Exception, SystemExit) as error:
-        if is_an_interruption(error) or isinstance(error, MemoryError):
+        if is_an_interruption(error) or is_out_of_memory(error):
             raise
         raise MethodError(f"{name} raised {fault_in(error, file_of(function))}") from error
 

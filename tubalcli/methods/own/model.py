@@ -71,6 +71,7 @@ def as_model(
         fills_slabs=True,
         is_own=True,
         takes_operators=True,
+        has_device_path=True,
         is_of_low_rank_alone=lambda p: _is_of_low_rank_alone(terms_for(p)),
         follows_seed="seed" in fields,
         copies=_COPIES,

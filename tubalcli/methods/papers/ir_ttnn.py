@@ -82,7 +82,7 @@ def _algorithm_3(problem: AnyProblem, p: IrTtnn) -> Iterator[Step]:
     for record, done in descent.steps(
         FIRST_THRESHOLD * space.top, p.tol, p.lam_ratio, space.count, problem.unit, enough
     ):
-        yield Step(lambda: space.layout.tensor(descent.x), done, record, cleaned=p.sigma > 0)
+        yield Step(lambda: space.estimate(descent.x), done, record, cleaned=p.sigma > 0)
 
 
 def iterate(problem: AnyProblem, p: IrTtnn) -> Iterator[Step]:
@@ -106,6 +106,7 @@ METHOD = Method(
     ),
     parameters=IrTtnn,
     iterate=iterate,
+    has_device_path=True,
     takes_operators=True,
     revision=3,
     cost=1.5,

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
 from tubalcli.algebra.penalties import log_prox
@@ -88,10 +87,11 @@ def iterate(problem: AnyProblem, p: LogNorm) -> Iterator[Step]:
         yield from _without_outliers(problem, p)
     else:
         wrong = find_outliers(problem, p)
-        places, values = np.nonzero(wrong), problem.values_at(wrong)
-        for step in _without_outliers(problem.without(wrong), p):
-            delta = problem.scale * lp_norm(values - step.estimate()[places], p.p)
-            yield replace(step, cleaned=step.cleaned or wrong, details={"delta": delta, "outliers": values.size})
+        for number, step in enumerate(_without_outliers(problem.without(wrong), p), 1):
+            if step.converged or number == p.max_iter:  # only the last step's details are kept
+                errors = problem.values_at(wrong) - step.estimate()[wrong]
+                step = replace(step, details={"delta": problem.scale * lp_norm(errors, p.p), "outliers": errors.size})
+            yield replace(step, cleaned=step.cleaned or wrong)
 
 
 METHOD = Method(
@@ -113,6 +113,7 @@ METHOD = Method(
     ),
     parameters=LogNorm,
     iterate=iterate,
+    has_device_path=True,
     takes_operators=True,
     revision=4,
     copies=18,

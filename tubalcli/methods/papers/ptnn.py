@@ -17,10 +17,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, model_validator
 
+from tubalcli.algebra.layout import Layout
 from tubalcli.algebra.penalties import p_shrink
-from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import Shrinker
-from tubalcli.base.arrays import Array, norm
+from tubalcli.base.arrays import Array, norm, pending_norm
+from tubalcli.base.backend.tensors import contiguous, fetched
 from tubalcli.base.errors import InputError
 from tubalcli.methods.declared import as_printed, solving
 from tubalcli.optim import Term
@@ -77,12 +78,12 @@ class _Momentum:
         sides = space.layout.stack_shape[1:]
         down, across = (-(-n // _TESTED_SIDE) for n in sides)
         self.sample = np.s_[:, ::down, ::across]
-        self._spectral = SpectralMap(space.transform, -(-sides[0] // down), -(-sides[1] // across))
+        self._spectral = space.new_map(Layout((-(-sides[0] // down), -(-sides[1] // across))), space.transform)
         self._gain = (down * across) ** 0.5  # from the sample's singular values to those of the whole
 
     def penalty(self, sample: Array, threshold: float) -> float:
         """(1/n3)·Σf(σ) of the array that this is the sample of."""
-        values = self._spectral.singular_values(np.ascontiguousarray(sample))
+        values = self._spectral.singular_values(contiguous(sample))
         return self._spectral.total(p_shrink(self._gain * values, threshold, self._p))
 
     def accepted(self, x: Array, before: Array, objective: Callable[[Array], float]) -> float:
@@ -111,7 +112,7 @@ def _stalled(residuals: list[float]) -> bool:
 def _algorithm_1(problem: AnyProblem, p: Ptnn) -> Iterator[Step]:
     space, lam = Workspace(problem, p), p.lam or 0.0
     momentum = _Momentum(space, p.p)
-    x = before = z = np.zeros(space.layout.stack_shape, space.dtype)
+    x = before = z = space.stack(np.zeros(problem.shape, space.dtype))
     beta, cut = p.beta or _FIRST_BETA, lam ** (1 / (2 - p.p))  # f is zero up to the cut
 
     def objective(x: Array) -> float:
@@ -123,16 +124,13 @@ def _algorithm_1(problem: AnyProblem, p: Ptnn) -> Iterator[Step]:
         space.transform.adapt(y)
         before, x = x, space.projected(y + z / beta)
         z, beta = z + beta * (y - x), min(beta * _BETA_GROWTH, _LARGEST_BETA)
-        record = {
-            "change": norm(x - before) / problem.unit,
-            "residual": norm(y - x) / problem.unit,
-            "rank": int(space.spectral.ranks.max()),
-        }
+        change, residual = fetched(pending_norm(x - before) / problem.unit, pending_norm(y - x) / problem.unit)
+        record = {"change": change, "residual": residual, "rank": int(space.spectral.ranks.max())}
         done = False
         if record["rank"]:  # until Y is more than zero, nothing moves
             residuals.append(record["residual"])
             done = record["change"] < p.tol or _stalled(residuals)
-        yield Step(partial(space.layout.tensor, x), done, record)
+        yield Step(partial(space.estimate, x), done, record)
 
 
 def iterate(problem: AnyProblem, p: Ptnn) -> Iterator[Step]:
@@ -156,6 +154,7 @@ METHOD = Method(
     ),
     parameters=Ptnn,
     iterate=iterate,
+    has_device_path=True,
     takes_operators=True,
     revision=4,
     copies=14,

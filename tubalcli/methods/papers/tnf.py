@@ -13,11 +13,13 @@ the shared solver would be faster, but near the limit of recovery it runs away w
 
 from collections.abc import Iterator
 from functools import partial
+from math import prod
 
 import numpy as np
 from pydantic import Field
 
-from tubalcli.base.arrays import TINY, Array, norm
+from tubalcli.base.arrays import TINY, Array, norm, pending_norm
+from tubalcli.base.backend.tensors import copied, fetched, namespace
 from tubalcli.methods.declared import data_term, with_detector
 from tubalcli.optim.data_term import DataTerm
 from tubalcli.optim.regularisers import Shrinkage, lowering
@@ -55,7 +57,7 @@ class Tnf(Cleaning, SpectralParameters):
 def h_step(k: Array, nuclear: float, mu1: float) -> Array:
     """H = t·K, where t is the real root of t³ − t² = TNN(X)/(μ1·‖K‖³)."""
     if (size := norm(k)) < 1e-12:
-        return np.full_like(k, np.cbrt(nuclear / mu1) / np.sqrt(k.size))
+        return namespace(k).full_like(k, np.cbrt(nuclear / mu1) / np.sqrt(prod(k.shape)))
     d = 27 * nuclear / (mu1 * size**3)
     c = float(np.cbrt((d + 2 + np.sqrt(d * (d + 4))) / 2))
     return (1 + c + 1 / c) / 3 * k
@@ -65,7 +67,7 @@ def _start(space: Workspace, p: Tnf) -> Array:
     if not (p.mu1 or p.mu2):
         return space.mean_filled()
     tnn = Model([Term(Shrinkage(space.spectral, lowering))], pace=CONVEX)
-    return space.layout.stack(last_step(steps_of(tnn, DataTerm(space), p.tol), p.max_iter).estimate())
+    return space.stack(last_step(steps_of(tnn, DataTerm(space), p.tol), p.max_iter).estimate())
 
 
 def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
@@ -73,11 +75,12 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
     space = Workspace(problem, p)
     data, given = data_term(space, p), [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
     h = _start(space, p)
-    x, y, point, a, u = h.copy(), h.copy(), np.empty_like(h), np.zeros_like(h), np.zeros_like(h)
+    xp, next_size = namespace(h), norm(h)
+    x, y, point, a, u = copied(h), copied(h), xp.empty_like(h), xp.zeros_like(h), xp.zeros_like(h)
     schedule, mu2 = Schedule(space, space.top, p.tol), 0.0
     expected = max(norm(space.projected(a)), TINY) / problem.rate**0.5
     for taken in range(p.max_iter):
-        size, last_mu2, before = max(norm(h), TINY), mu2, y.copy()
+        size, last_mu2, before = max(next_size, TINY), mu2, copied(y)
         mu1, mu2 = (share / (schedule.threshold * size) for share in (_MU1_SHARE, 1 - _MU1_SHARE))
         if given:
             mu1, mu2 = (min(mu * _MU_GROWTH ** min(taken, _LONGEST_GROWTH), _LARGEST_MU) for mu in given)
@@ -85,7 +88,7 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
         outer = mu1 / m * h - a / m
         u *= last_mu2 / mu2
         for _ in range(p.inner or (_PAPERS_INNER if given else _INNER)):
-            np.subtract(y, u, out=point)
+            xp.subtract(y, u, out=point)
             point *= mu2 / m
             point += outer
             space.spectral(point, lowering(1 / (m * size)), out=x)
@@ -96,13 +99,15 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
         h = h_step(x + a / mu1, space.spectral.total(space.spectral.values), mu1)
         apart = x - h
         a += mu1 * apart
-        moved = Movement(norm(y - before), max(norm(x - y), norm(apart)), norm(u) * mu2 / m)
+        change, misfit = pending_norm(y - before), pending_norm(x - y)
+        change, misfit, gap, force, length, next_size = fetched(change, misfit, *map(pending_norm, (apart, u, x, h)))
+        moved = Movement(change, max(misfit, gap), force * mu2 / m)
         done = schedule.advance(moved, Spectra.of(space.spectral), x)
         data.allow_for(space.spectral.freedom)
         record = schedule.record | {"threshold": problem.scale / (m * size)}
-        growth = norm(x) / expected
+        growth = length / expected
         run_away = _RUN_AWAY.format(growth) if growth > _MOST_GROWTH else None
-        yield Step(partial(space.layout.tensor, x), done, record, cleaned=p.sigma > 0, run_away=run_away)
+        yield Step(partial(space.estimate, x), done, record, cleaned=p.sigma > 0, run_away=run_away)
 
 
 METHOD = Method(
@@ -122,6 +127,7 @@ METHOD = Method(
     ),
     parameters=Tnf,
     iterate=with_detector(iterate),
+    has_device_path=True,
     takes_operators=True,
     revision=4,
     copies=18,

@@ -16,7 +16,7 @@ from tubalcli.report.charts.canvas import is_wide_range, panels
 from tubalcli.report.charts.curves import caution
 from tubalcli.report.labels import joined, phrase
 from tubalcli.report.lettering import lettered, plain
-from tubalcli.report.rows import TITLES, Row, count_datasets, grouped, head_on, lower_is_better, rate_text
+from tubalcli.report.rows import TITLES, Row, count_datasets, devices_of, grouped, head_on, lower_is_better, rate_text
 from tubalcli.spec.labels import value_text
 from tubalcli.spec.selection import value_on
 
@@ -73,7 +73,9 @@ def _tick(place: Any) -> str:
 def _of_a_measure(
     title: str, lines: Mapping[str, Sequence[Row]], measure: str, down: Side, across: Side, remark: str = ""
 ) -> Iterator[Drawing]:
-    """The better end of the scale is the lighter."""
+    """The better end of the scale is the lighter. Times from different devices share no scale."""
+    if measure == "seconds" and len(devices_of(row for line in lines.values() for row in line)) > 1:
+        return
     maps = {label: means(line, lambda row: row.values[measure], down, across) for label, line in lines.items()}
     values = np.array(list(maps.values()))
     if not (finite := values[np.isfinite(values)]).size:

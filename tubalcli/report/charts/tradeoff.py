@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 from tubalcli.report.charts.brief import Brief, Drawing
 from tubalcli.report.charts.canvas import Looks, add_legend, fit_scale, panels
 from tubalcli.report.labels import phrase
-from tubalcli.report.rows import TITLES, Row, count_datasets, grouped, is_whole, lower_is_better, rate_text, statistic
+from tubalcli.report.rows import (
+    TITLES,
+    Row,
+    count_datasets,
+    devices_of,
+    grouped,
+    is_whole,
+    lower_is_better,
+    rate_text,
+    statistic,
+)
 
 _MOST_RATES = 6
 
@@ -49,6 +59,11 @@ def _draw(by_rate: dict[float | None, dict[str, Point]], measure: str, looks: Lo
     return add_legend(figure, handles)
 
 
+def _remark(rows: Sequence[Row]) -> str:
+    devices = devices_of(rows)
+    return f"The times are from different devices: {', '.join(devices)}" if len(devices) > 1 else ""
+
+
 def against_time(brief: Brief) -> Iterator[Drawing]:
     for setting, group in grouped(brief.rows, lambda row: row.setting).items():
         if measure := brief.leading(group):
@@ -57,4 +72,4 @@ def against_time(brief: Brief) -> Iterator[Drawing]:
             if rates:
                 shown = {rate: by_rate[rate] for rate in rates[:: -(-len(rates) // _MOST_RATES)]}
                 title = phrase("Quality against time ({})", setting.words)
-                yield Drawing(title, partial(_draw, shown, measure, brief.looks))
+                yield Drawing(title, partial(_draw, shown, measure, brief.looks), _remark(group))

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from tubalcli.metrics.conventions import metric_text
-from tubalcli.report.rows import UNRANKED, Row, count_datasets, lower_is_better, statistic
+from tubalcli.report.rows import UNRANKED, Row, count_datasets, devices_of, lower_is_better, statistic
 from tubalcli.report.significance import LEVEL, compare
 from tubalcli.report.tables.table import BEST, SECOND, TIED, Entry
 from tubalcli.sweep.progress import tally
 
 UNDEFINED = "n/a"
+_MIXED = "mixed"
 
 
 class Form(NamedTuple):
@@ -31,6 +32,8 @@ def entry(rows: Sequence[Row], measure: str, datasets: int, form: Form) -> Entry
     """The mean of runs that should cover so many `datasets`."""
     missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
     if (found := statistic(rows, measure)) is None:
+        if measure == "seconds" and len(devices_of(rows)) > 1:
+            return Entry(_MIXED)
         return Entry(missing[0] if missing else UNDEFINED)
     aside = []
     if form.deviation and found.deviation is not None:
@@ -54,6 +57,7 @@ def contest(cells: Sequence[Sequence[Row]], measure: str, datasets: int, form: F
     rivals = [each for each, is_whole in zip(entries, can_win, strict=True) if is_whole]
     rivals.sort(key=lambda each: each.value or 0, reverse=not lower_is_better(measure))
     is_ranked = len(rivals) > 1 and measure != "coverage"  # more coverage is no better than less
+    is_ranked &= measure != "seconds" or len(devices_of(together)) < 2
     places = dict(zip(dict.fromkeys(each.mean for each in rivals), (BEST, SECOND), strict=False)) if is_ranked else {}
     standings = compare(together, measure) if form.dagger and measure not in UNRANKED else None
     tied, marked = standings.tied if standings else set(), []
@@ -73,6 +77,7 @@ def legend(entries: Iterable[Entry], *, underlines: bool = True) -> str:
         "± gives the deviation over seeds": "±" in asides,
         f"{TIED} marks what a paired t-test at {LEVEL:.0%} cannot tell from the best": any(e.is_tied for e in entries),
         "Brackets mark a mean of only some of the runs, which cannot beat a mean of more": "[" in asides,
+        f"{_MIXED}: the runs were timed on different devices": any(each.mean == _MIXED for each in entries),
         f"{UNDEFINED}: undefined for this data": any(each.mean == UNDEFINED for each in entries),
     }
     return ". ".join(sentence for sentence, applies in sentences.items() if applies)

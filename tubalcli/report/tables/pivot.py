@@ -177,7 +177,7 @@ class Pivot:
 
     def _notes(self) -> Iterator[str]:
         rows, has_means = self._rows, "dataset" not in self._axes or self._layout.mean
-        yield from filter(None, [conventions_text(rows, self._measures)])
+        yield from filter(None, [conventions_text(rows, [*self._measures, *["seconds"] * self._layout.time])])
         if has_means and count_datasets(rows) > 1:
             yield from units_caution(self._measures)
         has_one_unit = len({row.seed for row in rows}) == 1 and (count_datasets(rows) == 1 or not has_means)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.backend.devices import use_device
 from tubalcli.base.errors import InputError
 from tubalcli.base.threads import use_threads
 from tubalcli.damage.recipe import Damage
@@ -84,7 +85,7 @@ class Filling:
         dataset, filled = prepared.dataset, None
         with self.target.scratch() as scratch:
             if dataset.has_gaps:
-                with use_threads(running.threads):
+                with use_threads(running.threads), use_device(running.device):
                     filled = dataset.fill(prepared.run, scratch / RECOVERED, running, self.target.places)
             with checked(scratch, scratch):
                 is_a_copy = filled is None and self._copy(scratch / RECOVERED, dataset.data)

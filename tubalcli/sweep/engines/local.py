@@ -60,22 +60,25 @@ def _reason(future: "Future[str | None]", assignment: "Assignment", timeout: flo
 
 
 def run_locally(
-    assignments: Sequence["Assignment"], jobs: int, threads: int, timeout: float | None
+    assignments: Sequence["Assignment"], devices: Sequence[str], threads: int, timeout: float | None
 ) -> Generator[tuple["Assignment", str | None], None, None]:
     """Each assignment as it ends, with the reason if it failed. Closing the generator stops every worker.
 
-    Each worker is a pool of its own. One that dies between two runs would break a pool that it shared.
+    There is a worker for each of the `devices`. Each is a pool of its own, since one that died between two runs would
+    break a pool that it shared.
     """
-    waiting, idle, context = deque(assignments), list[ProcessPool](), multiprocessing.get_context("spawn")
-    running: dict[Future[str | None], tuple[Assignment, ProcessPool]] = {}
+    waiting, context = deque(assignments), multiprocessing.get_context("spawn")
+    idle: list[tuple[str, ProcessPool | None]] = [(device, None) for device in reversed(devices)]
+    running: dict[Future[str | None], tuple[Assignment, str, ProcessPool]] = {}
     with ExitStack() as pools:
         while waiting or running:
-            while waiting and len(running) < jobs:
-                if not (idle and (pool := idle.pop()).active):
+            while waiting and idle:
+                device, pool = idle.pop()
+                if not (pool and pool.active):
                     pools.callback(_stop, pool := ProcessPool(1, initializer=_prepare_worker, context=context))
-                future = pool.schedule(methodcaller("perform", threads), [waiting[0]], timeout=timeout)
-                running[future] = waiting.popleft(), pool
+                future = pool.schedule(methodcaller("perform", threads, device), [waiting[0]], timeout=timeout)
+                running[future] = waiting.popleft(), device, pool
             for done in wait(running, return_when=FIRST_COMPLETED).done:
-                assignment, pool = running.pop(done)
-                idle.append(pool)
+                assignment, device, pool = running.pop(done)
+                idle.append((device, pool))
                 yield assignment, _reason(done, assignment, timeout)

@@ -10,6 +10,7 @@ from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 
+from tubalcli.base.backend.devices import CPU
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.run.identity import safe_name
@@ -70,6 +71,12 @@ class Submission:
         named = {"partition": asked.partition, "account": asked.account, "time": asked.time, "mem": asked.memory}
         return [f"--{key}={value}" for key, value in named.items() if value]
 
+    @property
+    def _gpus(self) -> list[str]:
+        """Only the array asks for them. The report needs none."""
+        count = self._plan.options.slurm.gpus
+        return [f"--gres=gpu:{count}"] if count else []
+
     def _script(self, job: str, log: str, directives: list[str], body: list[str]) -> str:
         asked = self._plan.options.slurm
         directives = [
@@ -102,16 +109,17 @@ class Submission:
         options = [
             f"--out {root}",
             *(f"--plugin {shlex.quote(str(plugin))}" for plugin in plugins),
+            *([f"--device {device}"] if (device := self._plan.options.device) != CPU else []),
             f'--shard "$SLURM_ARRAY_TASK_ID/{self.shards}"',
         ]
         body = [
-            "# The sweep starts a worker for each CPU, and sets their BLAS threads itself.",
+            "# The sweep starts a worker for each CPU or GPU, and sets their BLAS threads itself.",
             f'export SLURM_CPUS_PER_TASK="${{SLURM_CPUS_PER_TASK:-{asked.cpus}}}"',
             "# The number of shards is written out, since SLURM's task count changes with --array.",
             "# A requeued task starts from the top, and skips the runs that are finished.",
             " \\\n    ".join([f"{_TUBAL} sweep {frozen}", *options]),
         ]
-        return self._script("tubal", "%A_%a", [array, f"--cpus-per-task={asked.cpus}"], body)
+        return self._script("tubal", "%A_%a", [array, f"--cpus-per-task={asked.cpus}", *self._gpus], body)
 
     @property
     def report_script(self) -> str:
@@ -124,7 +132,7 @@ class Submission:
         for code in self._plugins:
             with staged(self._frozen(code)) as scratch:
                 code.copy_to(scratch)
-        return self._sbatch("sweep.sbatch", self.array_script)
+        return self._sbatch("sweep.sbatch", self.array_script, *self._gpus)
 
     def send_report(self, array: str) -> str:
         """On the cluster that took the array, where its job id means something."""

@@ -1,0 +1,133 @@
+"""What lets one step serve NumPy's arrays and PyTorch's tensors.
+
+The two libraries share their operators, and most functions that take positional arguments and `out=`. A step calls
+those through `namespace`. The few that differ are here. Nothing here imports PyTorch before it has a tensor to make.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tubalcli.base.errors import InputError, require_extra
+
+
+def is_tensor(value: object) -> bool:
+    """A library that is not loaded has made no object."""
+    return not isinstance(value, np.ndarray) and isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
+def namespace(array: Any) -> Any:
+    """The module whose functions take this array."""
+    return sys.modules["torch"] if is_tensor(array) else np
+
+
+def to_host(array: Any) -> Any:
+    """The values as a NumPy array, which may share their memory. For a tensor, this waits for its device."""
+    if not is_tensor(array):
+        return np.asarray(array)
+    if array.dtype == namespace(array).bfloat16:  # NumPy has no such type
+        array = array.float()
+    return array.contiguous().numpy(force=True)
+
+
+def _torch_type(dtype: Any, device: Any) -> Any:
+    """PyTorch's name for a type that may be given by NumPy's."""
+    import torch
+
+    dtype = dtype if isinstance(dtype, torch.dtype) else getattr(torch, np.dtype(dtype).name)
+    if dtype in (torch.float64, torch.complex128) and str(device).startswith("mps"):
+        raise InputError("this solve needs double precision, which the device mps lacks; use the device cpu")
+    return dtype
+
+
+def as_tensor(values: Any, device: Any) -> Any:
+    """The values on one of PyTorch's devices. They are copied, unless they are a tensor that lies there."""
+    import torch
+
+    if is_tensor(values):
+        return values.to(device)
+    array = np.asarray(values, order="C")
+    return torch.tensor(array, dtype=_torch_type(array.dtype, device), device=device)
+
+
+def beside(other: Any, values: Any) -> Any:
+    """The values, moved to where the array `other` lies."""
+    return as_tensor(values, other.device) if is_tensor(other) else to_host(values)
+
+
+def copied(array: Any, dtype: Any = None) -> Any:
+    """A contiguous copy."""
+    if not is_tensor(array):
+        return np.array(array, dtype, order="C")
+    kind = _torch_type(array.dtype if dtype is None else dtype, array.device)
+    return array.to(kind, copy=True, memory_format=namespace(array).contiguous_format)
+
+
+def contiguous(array: Any, dtype: Any = None) -> Any:
+    """The same as `copied`, but an array that is already as asked for comes back itself."""
+    if not is_tensor(array):
+        return np.ascontiguousarray(array, dtype)
+    return (array if dtype is None else array.to(_torch_type(dtype, array.device))).contiguous()
+
+
+def permuted(array: Any, axes: Sequence[int]) -> Any:
+    """A view with the axes in this order."""
+    return array.permute(*map(int, axes)) if is_tensor(array) else array.transpose(axes)
+
+
+def square(vector: Any) -> Any:
+    """A real vector's squared norm. A device keeps it until it is `fetched`."""
+    return vector @ vector if is_tensor(vector) else float(vector @ vector)
+
+
+def fetched(*numbers: Any) -> list[float]:
+    """Numbers that were worked out on one device. Fetching them together waits for that device only once."""
+    if not is_tensor(numbers[0]):
+        return list(map(float, numbers))
+    return list(namespace(numbers[0]).stack(numbers).tolist())
+
+
+def fft(name: str, array: Any, *arguments: Any, **for_scipy: Any) -> Any:
+    """A function of `scipy.fft`, or the one of that name in `torch.fft`, whose positional arguments are the same."""
+    import scipy.fft
+
+    if is_tensor(array):
+        return getattr(namespace(array).fft, name)(array, *arguments)
+    return getattr(scipy.fft, name)(array, *arguments, **for_scipy)
+
+
+class Constant:
+    """An array that does not change. Each device gets its copy once."""
+
+    def __init__(self, values: Any) -> None:
+        self.values = values
+        self._copies: dict[Any, Any] = {}
+
+    def beside(self, other: Any) -> Any:
+        if not is_tensor(other):
+            return self.values
+        if other.device not in self._copies:
+            self._copies[other.device] = as_tensor(self.values, other.device)
+        return self._copies[other.device]
+
+
+def hosted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Lets a function of a NumPy array take a tensor. Each call then goes to the host and back."""
+    return lambda array, *rest: beside(array, function(to_host(array), *rest))
+
+
+def for_any_array(function: Callable[..., Any], *, takes_tensors: bool) -> Callable[..., Any]:
+    """Gives a user's function a copy of its argument, of the kind that it takes. Its answer is left where it is."""
+    if not takes_tensors:
+        return lambda array, *rest: function(copied(to_host(array)), *rest)
+
+    torch = require_extra("torch", "torch", "a function of tensors")
+
+    def call(array: Any, *rest: Any) -> Any:
+        tensor = copied(array) if is_tensor(array) else as_tensor(array, "cpu")
+        with torch.no_grad():
+            return function(tensor, *rest)
+
+    return call

@@ -1,0 +1,105 @@
+"""What the neural baselines share: weights that Adam fits to the observed entries, by PyTorch's gradients."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from math import prod
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from tubalcli.base.arrays import Shape, pending_norm
+from tubalcli.base.backend.devices import torch_device
+from tubalcli.base.backend.tensors import as_tensor, fetched, to_host
+from tubalcli.base.errors import InputError
+from tubalcli.problem.problem import Problem
+from tubalcli.solver.method import Step
+from tubalcli.solver.parameters import MaxIter, Seed, Tolerance, TubeParameters
+
+_UPDATES_IN_A_STEP = 50
+_LONGEST_TUBE = 1024  # the networks have square layers of a tube's length
+
+Tensor = Any
+Forward = Callable[[], tuple[Tensor, Sequence[Tensor]]]
+"""Gives the estimate as a stack of slices, and the differences whose ℓ1 norm is penalised."""
+
+Updates = Annotated[int, Field(ge=1, description="the number of Adam's updates")]
+Rate = Annotated[float, Field(gt=0, description="Adam's learning rate")]
+Gamma = Annotated[float, Field(ge=0, description="γ, the weight of the factors' total variation")]
+
+TRAINING_NOTE = (
+    f"A step is {_UPDATES_IN_A_STEP} updates, and the result is that of the last one. The data are divided by their "
+    "largest reading, and zeros are no gaps. All axes after the second make one tube."
+)
+
+
+class Trained(TubeParameters):
+    tol: Tolerance = 0.0
+    max_iter: MaxIter = 1000
+    precision: Literal["single", "double"] = Field("single", description="of the weights")
+    updates: Updates
+    rate: Rate
+    gamma: Gamma
+    decay: float = Field(1e-7, ge=0, description="the share of each weight that is added to its gradient")
+    seed: Seed = 0
+
+    def admit_shape(self, shape: Shape) -> None:
+        if (length := self.layout(shape).stack_shape[0]) > _LONGEST_TUBE:
+            raise InputError(
+                f"this network takes tubes of up to {_LONGEST_TUBE} entries, and these have {length}; "
+                "take fewer frames, or set tube_axis"
+            )
+
+
+def left_out_of_all(shape: Shape) -> str:
+    """A spec must mean the same runs with and without PyTorch."""
+    return "it needs PyTorch, so it runs only where it is named"
+
+
+class Weights:
+    """Makes a network's weights. NumPy draws them, so that a seed gives the same start on any device."""
+
+    def __init__(self, problem: Problem, p: Trained) -> None:
+        self.tensors: list[Tensor] = []
+        self._rng, self._dtype = np.random.default_rng(p.seed), p.dtype(problem)
+
+    def uniform(self, fan_in: int, *shape: int) -> Tensor:
+        """Within ±1/√fan_in, which is how PyTorch starts a linear layer."""
+        return self._added(self._rng.uniform(-1, 1, shape) / fan_in**0.5)
+
+    def normal(self, *shape: int) -> Tensor:
+        return self._added(self._rng.standard_normal(shape))
+
+    def _added(self, values: Any) -> Tensor:
+        self.tensors.append(as_tensor(values.astype(self._dtype), torch_device()).requires_grad_())
+        return self.tensors[-1]
+
+
+def trained(
+    problem: Problem, p: Trained, weights: Weights, forward: Forward, details: dict[str, int]
+) -> Iterator[Step]:
+    """As in the authors' code, the squared misfit is divided by the number of all entries, observed or not."""
+    import torch
+
+    layout, device = p.layout(problem.shape), torch_device()
+    observed, start = layout.stack(problem.observed), layout.stack(problem.filled(problem.mean, p.dtype(problem)))
+    index, values, x = (as_tensor(each, device) for each in (np.flatnonzero(observed), start[observed], start))
+    adam = torch.optim.Adam(weights.tensors, p.rate, weight_decay=p.decay, fused=True)
+
+    def on_the_host(stack: Tensor) -> Any:
+        return to_host(layout.tensor(stack))
+
+    for done in range(0, p.updates, _UPDATES_IN_A_STEP):
+        with torch.enable_grad():
+            for _ in range(min(_UPDATES_IN_A_STEP, p.updates - done)):
+                estimate, differences = forward()
+                misfit = estimate.reshape(-1).index_select(0, index) - values
+                variation = sum(each.abs().sum() for each in differences)
+                adam.zero_grad()
+                (misfit @ misfit / prod(problem.shape) + p.gamma * variation).backward()
+                adam.step()
+        before, x = x, estimate.detach().reshape(layout.stack_shape)
+        change, residual = fetched(pending_norm(x - before), pending_norm(misfit.detach()))
+        record = {"change": change / problem.unit, "residual": residual / problem.unit}
+        is_last = done + _UPDATES_IN_A_STEP >= p.updates or record["change"] < p.tol
+        yield Step(partial(on_the_host, x), is_last, record, details=details)
