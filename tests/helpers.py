@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,14 @@ from scipy.ndimage import gaussian_filter
 
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
+from tubalcli.methods.names import NAMES, ours
 
 ROOT = Path(__file__).parent.parent
 _BESIDE = ROOT.parent / "shared" / "data"
 PUBLIC = Path(os.environ.get("TUBAL_DATA", _BESIDE if _BESIDE.exists() else ROOT / "data"))
 TUBAL = [sys.executable, "-m", "tubalcli"]
+_NEEDS_TORCH = pytest.mark.skipif(not find_spec("torch"), reason="PyTorch is the extra [torch]")
+EVERY_METHOD = [pytest.param(name, marks=[_NEEDS_TORCH] * ours(name).needs_torch) for name in NAMES]
 
 
 def public(name):

@@ -7,13 +7,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import tubalcli
-from tests.helpers import relative_error, smooth_data
+from tests.helpers import EVERY_METHOD, relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.damage.masks import make_mask
-from tubalcli.methods.names import NAMES
 from tubalcli.methods.table import find_method
 
-pytestmark = [pytest.mark.parametrize("method", NAMES), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = [pytest.mark.parametrize("method", EVERY_METHOD), pytest.mark.filterwarnings("ignore::UserWarning")]
 
 SHAPE = (14, 12, 4)
 DATA, MASK = smooth_data(SHAPE), make_mask("entries", SHAPE, 0.7, 0)

@@ -177,6 +177,7 @@ def test_a_name_stays_inside_results(plan, name):
 def test_all_is_each_of_our_methods_once(tmp_path):
     (tmp_path / "spec.yaml").write_text("dataset: synthetic:16x16x3:1\nmethod: [tnn, all]")
     labels = sorted(cell.label for cell in plan_spec(tmp_path / "spec.yaml").cells)
-    assert labels == sorted(set(NAMES) - {"ftnn", "rpca", "ctv-rpca"})  # these need more than three channels
+    plain = set(NAMES) - {"hlrtf", "otlrm"}  # a spec must run without PyTorch
+    assert labels == sorted(plain - {"ftnn", "rpca", "ctv-rpca"})  # these need more than three channels
     (tmp_path / "spec.yaml").write_text("dataset: synthetic:16x16x8:1\nmethod: all")
-    assert sorted(cell.label for cell in plan_spec(tmp_path / "spec.yaml").cells) == sorted(NAMES)
+    assert sorted(cell.label for cell in plan_spec(tmp_path / "spec.yaml").cells) == sorted(plain)
