@@ -5,10 +5,14 @@ EXTRAS = formats,cluster,test,lint,docs
 QUICK = tests/algebra tests/damage tests/metrics tests/spec tests/test_layers.py tests/methods/test_definitions.py \
 	tests/formats/test_tables.py tests/report/test_tables.py
 
-.PHONY: demo test test-quick test-lowest lint docs pictures site bench
+.PHONY: demo torch test test-quick test-lowest lint docs pictures site bench
 
 demo: $(VENV)/installed
 	$(BIN)/tubal complete sample:astronaut
+
+# PyTorch is large, so it is installed on request. The tests of the device path skip without it.
+torch: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet torch==2.13.0
 
 # Many tests start a process, and each would compile the source again where Python keeps no bytecode.
 test: $(VENV)/installed

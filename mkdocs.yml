@@ -25,5 +25,5 @@ nav:
       - tutorials/fill-a-table.md
   - Understanding: [background.md, choosing.md, glossary.md]
   - Filling your data: [fill.md, tables.md, gaps.md, formats.md, large.md]
-  - Doing research: [data.md, specs.md, reports.md, models.md, measurements.md, plugins.md, clusters.md, papers.md]
+  - Doing research: [data.md, specs.md, reports.md, models.md, measurements.md, plugins.md, clusters.md, devices.md, papers.md]
   - Reference: [commands.md, methods.md, metrics.md, python.md, api.md, speed.md, architecture.md]

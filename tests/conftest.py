@@ -22,6 +22,13 @@ def serial_blas():
         yield
 
 
+@pytest.fixture
+def one_thread(monkeypatch):
+    """PyTorch's threads would spin as well, and a solve sets their number itself."""
+    monkeypatch.setattr("tubalcli.solver.job.usable_cpus", lambda: 1)
+    monkeypatch.setattr("tubalcli.solver.method.usable_cpus", lambda: 1)
+
+
 @dataclass
 class Outcome:
     status: int

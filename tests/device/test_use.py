@@ -13,7 +13,8 @@ import torch
 import tubalcli
 from benchmarks import device as benchmark
 from benchmarks import reference
-from tests.helpers import markdown_in, planted, relative_error, rows_of, smooth_data, strict_json
+from tests.helpers import ROOT, markdown_in, planted, relative_error, rows_of, smooth_data, strict_json
+from tests.test_manual import blocks, commands
 from tubalcli import InputError
 from tubalcli.algebra.device.spectral import DeviceSpectralMap
 from tubalcli.optim import Denoiser, Fourier, Spectral, Term
@@ -201,3 +202,10 @@ def test_the_benchmarks_recipe_is_the_standard_one():
     *_, expected = reference.steps(TRUTH, OBSERVED)
     *_, found = benchmark.recipe(torch.tensor(TRUTH * OBSERVED), torch.tensor(OBSERVED))
     assert np.allclose(found, expected, atol=1e-8)
+
+
+def test_the_manuals_examples_run(tubal):
+    page = ROOT / "docs/devices.md"
+    ((command,), (example,)) = commands(page), blocks("python", [page])
+    assert tubal(*command, "--resize", "40x40").status == 0
+    exec(example.values[0], {})

@@ -18,6 +18,12 @@ SHAPE = (14, 12, 4)
 DATA, MASK = smooth_data(SHAPE), make_mask("entries", SHAPE, 0.7, 0)
 
 
+@pytest.fixture(autouse=True)
+def serial_pytorch(method, request):
+    if find_method(method).needs_torch:
+        request.getfixturevalue("one_thread")
+
+
 def complete(method, array=DATA, observed=MASK, max_iter=8, **parameters):
     return tubalcli.complete(array, observed, method, max_iter=max_iter, **parameters)
 

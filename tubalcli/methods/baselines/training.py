@@ -82,12 +82,16 @@ def trained(
     import torch
 
     layout, device = p.layout(problem.shape), torch_device()
-    observed, start = layout.stack(problem.observed), layout.stack(problem.filled(problem.mean, p.dtype(problem)))
+    sign = float(np.copysign(1, problem.mean))  # a ReLU is not symmetric, and the authors' data is positive
+    observed, start = (
+        layout.stack(problem.observed),
+        sign * layout.stack(problem.filled(problem.mean, p.dtype(problem))),
+    )
     index, values, x = (as_tensor(each, device) for each in (np.flatnonzero(observed), start[observed], start))
     adam = torch.optim.Adam(weights.tensors, p.rate, weight_decay=p.decay, fused=True)
 
     def on_the_host(stack: Tensor) -> Any:
-        return to_host(layout.tensor(stack))
+        return to_host(layout.tensor(sign * stack))
 
     for done in range(0, p.updates, _UPDATES_IN_A_STEP):
         with torch.enable_grad():
