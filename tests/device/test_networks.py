@@ -45,6 +45,18 @@ def test_the_variation_of_the_factors_carries_a_row_to_its_neighbours(method):
     assert error(1e-5) < error(0) / 2
 
 
+def test_a_spike_of_the_loss_in_the_last_step_is_not_the_result(monkeypatch):
+    sound, taken, step = tubalcli.complete(TRUTH, OBSERVED, "otlrm", updates=200), [], torch.optim.Adam.step
+
+    def stumbling(adam):
+        taken.append(step(adam))
+        if len(taken) == 249:
+            adam.param_groups[0]["params"][0].data.mul_(1.5)
+
+    monkeypatch.setattr(torch.optim.Adam, "step", stumbling)
+    assert np.array_equal(tubalcli.complete(TRUTH, OBSERVED, "otlrm", updates=250).estimate, sound.estimate)
+
+
 def test_a_tube_that_is_too_long_for_a_square_layer_is_refused():
     with pytest.raises(tubalcli.InputError, match="tubes of up to 1024 entries, and these have 2000"):
         tubalcli.complete(np.ones((3, 3, 2000)), method="hlrtf")

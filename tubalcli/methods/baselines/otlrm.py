@@ -69,7 +69,7 @@ METHOD = Method(
     ),
     departures=(
         "The authors tune the rank and γ for each data set, and save the steps whose PSNR is high. The defaults are "
-        "those of their two demos, and no step is chosen.",
+        "those of their two demos, and the truth chooses nothing.",
         training.TRAINING_NOTE,
     ),
     parameters=Otlrm,

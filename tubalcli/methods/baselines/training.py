@@ -28,8 +28,9 @@ Rate = Annotated[float, Field(gt=0, description="Adam's learning rate")]
 Gamma = Annotated[float, Field(ge=0, description="γ, the weight of the factors' total variation")]
 
 TRAINING_NOTE = (
-    f"A step is {_UPDATES_IN_A_STEP} updates, and the result is that of the last one. The data are divided by their "
-    "largest reading, and zeros are no gaps. All axes after the second make one tube."
+    f"A step is {_UPDATES_IN_A_STEP} updates. The result is that of the step with the least loss, since Adam's loss "
+    "has spikes, and one in the last update can cost 2 dB. The data are divided by their largest reading, and zeros "
+    "are no gaps. All axes after the second make one tube."
 )
 
 
@@ -93,17 +94,21 @@ def trained(
     def on_the_host(stack: Tensor) -> Any:
         return to_host(layout.tensor(sign * stack))
 
+    best, least = x, np.inf
     for done in range(0, p.updates, _UPDATES_IN_A_STEP):
         with torch.enable_grad():
             for _ in range(min(_UPDATES_IN_A_STEP, p.updates - done)):
                 estimate, differences = forward()
                 misfit = estimate.reshape(-1).index_select(0, index) - values
                 variation = sum(each.abs().sum() for each in differences)
+                loss = misfit @ misfit / prod(problem.shape) + p.gamma * variation
                 adam.zero_grad()
-                (misfit @ misfit / prod(problem.shape) + p.gamma * variation).backward()
+                loss.backward()
                 adam.step()
         before, x = x, estimate.detach().reshape(layout.stack_shape)
-        change, residual = fetched(pending_norm(x - before), pending_norm(misfit.detach()))
+        change, residual, reached = fetched(pending_norm(x - before), pending_norm(misfit.detach()), loss.detach())
+        if reached < least or not np.isfinite(reached):  # the driver must see that a run has diverged
+            best, least = x, reached
         record = {"change": change / problem.unit, "residual": residual / problem.unit}
         is_last = done + _UPDATES_IN_A_STEP >= p.updates or record["change"] < p.tol
-        yield Step(partial(on_the_host, x), is_last, record, details=details)
+        yield Step(partial(on_the_host, best), is_last, record, details=details)
