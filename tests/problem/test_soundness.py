@@ -12,7 +12,12 @@ import tubalcli
 from tests.helpers import photo, planted, relative_error, rms, weather, with_gaps
 from tests.problem.files import QUICK, filled, scattered, waves
 from tubalcli.damage.masks import make_mask
+from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.workspace import Workspace
+from tubalcli.problem.problem import Problem
 from tubalcli.run.sources.source import Source
+from tubalcli.solver.parameters import SpectralParameters
+from tubalcli.solver.ranks import fit_plainly
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -83,6 +88,15 @@ def test_a_restart_on_a_false_gap_is_given_up(method, seed):
     restart = np.flatnonzero(np.diff([row["threshold"] for row in result.history]) > 0)[0]
     assert relative_error(result.estimate, truth) == errors[restart]
     assert result.iterations < 2 * restart
+
+
+def test_ranks_are_read_from_the_estimate_that_is_kept_and_not_from_a_restart_that_is_given_up():
+    truth = Source(path="sample:chelsea", resize="96x96").load().data.array
+    observed = make_mask("entries", truth.shape, 0.2, 4)
+    space = Workspace(Problem.select(truth, observed), SpectralParameters())
+    kept = fit_plainly(DataTerm(space), 5e-3, 1000)
+    expected = np.linalg.svd(np.fft.rfft(kept).transpose(2, 0, 1), compute_uv=False)
+    assert np.allclose(space.spectral.values, expected, atol=1e-3 * expected.max())
 
 
 @pytest.mark.parametrize("method", ["smooth", "kriging"])

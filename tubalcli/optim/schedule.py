@@ -128,6 +128,7 @@ class _Restart(NamedTuple):
     gap: Gap
     state: list[Array]
     record: dict[str, float]
+    values: tuple[Array, Array]  # the spectral map's own array, from which ranks are read, and what it held
 
     def has_failed(self, values: Array, threshold: float, *, is_over: bool) -> bool:
         """Where the data are of low rank, the better estimate has the wider gap. No truth is needed to see that."""
@@ -176,11 +177,12 @@ class Schedule:
         """As in `Thresholds`."""
         done = self._advance(moved, spectral)
         if done and not self._restart and not self._is_settled and (gap := gap_in(spectral.values, self._space)):
-            self._restart = _Restart(gap, [copied(array) for array in state], self.record)
+            values = spectral.values, spectral.values.copy()
+            self._restart = _Restart(gap, [copied(array) for array in state], self.record, values)
             self.pace, self.threshold = PATIENT.eased(self._supply), max(gap.level, self.threshold)
             return False
         if self._restart and self._restart.has_failed(spectral.values, self.threshold, is_over=done):
-            for array, earlier in zip(state, self._restart.state, strict=True):
+            for array, earlier in (*zip(state, self._restart.state, strict=True), self._restart.values):
                 array[...] = earlier
             self.record = self._restart.record
             return True

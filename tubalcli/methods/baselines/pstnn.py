@@ -53,7 +53,7 @@ METHOD = Method(
     iterate=solving(model),
     has_device_path=True,
     takes_operators=True,
-    revision=3,
+    revision=4,
     cost=3,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
 )

@@ -91,7 +91,7 @@ METHOD = Method(
     ),
     parameters=Tctf,
     iterate=iterate,
-    revision=4,
+    revision=5,
     copies=16,
     cost=10,
     check=lambda shape, p: check_tubal_rank(shape, p.tube_axis, p.rank),
