@@ -1,4 +1,6 @@
-"""PyTorch's CPU stands in for a GPU: it runs the same code, and must give NumPy's results."""
+"""A GPU must give NumPy's results. Where there is none, PyTorch's CPU stands in for it."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,10 +21,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 WITH_A_PATH = [name for name in NAMES if ours(name).has_device_path and not ours(name).needs_torch]
 SAME = 0.05  # dB
+DEVICE = "cuda" if torch.cuda.is_available() else "torch-cpu"
+on_the_device = partial(torch.tensor, device=DEVICE.removeprefix("torch-"))
 
 
 def decibels_apart(truth, solve):
-    on_torch, on_numpy = (relative_error(solve(device).estimate, truth) for device in ("torch-cpu", "cpu"))
+    on_torch, on_numpy = (relative_error(solve(device).estimate, truth) for device in (DEVICE, "cpu"))
     assert on_numpy < 0.5
     return abs(20 * np.log10(on_torch / on_numpy))
 
@@ -83,14 +87,14 @@ def test_the_same_tensors_are_recovered_exactly(method):
         fills = [tubalcli.complete(*each, method, device=device, scored=True).estimate for each in problems]
         return [relative_error(fill, truth) < 1e-3 for fill, (truth, _) in zip(fills, problems, strict=True)]
 
-    assert recovered("torch-cpu") == recovered("cpu") == [True, True, False]
+    assert recovered(DEVICE) == recovered("cpu") == [True, True, False]
 
 
 def test_large_slices_of_low_rank_are_recovered_by_subspaces(monkeypatch):
     dense_steps, densely = [], DeviceSpectralMap._densely
     monkeypatch.setattr(DeviceSpectralMap, "_densely", lambda *given: dense_steps.extend(given[2]) or densely(*given))
     truth, observed = planted((160, 140, 4), 4, 0.4)
-    result = tubalcli.complete(truth, observed, "ir-ttnn", device="torch-cpu")
+    result = tubalcli.complete(truth, observed, "ir-ttnn", device=DEVICE)
     assert relative_error(result.estimate, truth) < 1e-3
     assert len(dense_steps) < result.iterations / 5
 
@@ -108,9 +112,9 @@ def test_the_spectral_map_is_the_hosts(transform, sides):
     stack = np.random.default_rng(0).normal(size=(transform.length, *sides))
     host, device = SpectralMap(transform, *sides), DeviceSpectralMap(transform, *sides)
     shrinker = lambda s, k: np.maximum(s - 1 - k[:, None] / 4, 0)  # noqa: E731  (it tells the slices apart)
-    assert np.allclose(device(torch.tensor(stack), shrinker), host(stack, shrinker), atol=1e-10)
+    assert np.allclose(device(on_the_device(stack), shrinker).cpu(), host(stack, shrinker), atol=1e-10)
     assert np.allclose(device.values, host.values) and host.values.any()
-    assert np.allclose(device.singular_values(torch.tensor(stack)), host.singular_values(stack))
+    assert np.allclose(device.singular_values(on_the_device(stack)), host.singular_values(stack))
 
 
 @pytest.mark.parametrize(("dtype", "smallest"), [(np.float32, 1e-5), (np.float64, 1e-11)])
@@ -118,7 +122,7 @@ def test_values_that_a_gram_matrix_would_lose_take_a_finer_route(dtype, smallest
     u, _, vh = np.linalg.svd(np.random.default_rng(0).normal(size=(2, 6, 6)))
     values = np.array([np.geomspace(1, smallest, 6), np.linspace(1, 0.5, 6)])
     spectral = DeviceSpectralMap(Transform((2,)), 6, 6)
-    spectral(torch.tensor(((u * values[:, None]) @ vh).astype(dtype)), lowering(smallest / 2))
+    spectral(on_the_device(((u * values[:, None]) @ vh).astype(dtype)), lowering(smallest / 2))
     assert np.allclose(spectral.values, values - smallest / 2, rtol=0.05, atol=0)
 
 
