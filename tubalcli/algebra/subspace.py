@@ -4,11 +4,12 @@ Subspace iteration starts from the singular vectors of the matrix that came befo
 and less, so one pass for each is mostly enough: the iteration goes on from step to step, and is exact at a fixed point.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from tubalcli.algebra.gram import surviving
 from tubalcli.algebra.lapack import gram_eigen, orthonormalise
 from tubalcli.algebra.svd import Shrinker, svd
 from tubalcli.base.arrays import TINY, Array, adjoint
@@ -40,11 +41,11 @@ def pays(side: int, rank: Array | int) -> Array:
     return np.logical_and(side >= _SMALLEST, with_spare(rank) <= _WIDEST * side)
 
 
-def _width(values: Array, rank: int) -> int:
+def _widths(values: Array, ranks: Array, used: Array) -> Array:
     """Past a gap in the values, further vectors speed nothing."""
-    enough = rank + _BEYOND_A_GAP
-    has_gap = 0 < rank <= len(values) - _BEYOND_A_GAP and values[enough - 1] < _GAP * values[rank - 1]
-    return enough if has_gap else int(with_spare(rank))
+    rows, enough = np.arange(len(values)), ranks + _BEYOND_A_GAP
+    drops = values[rows, np.minimum(enough, used) - 1] < _GAP * values[rows, ranks - 1]
+    return np.where(drops & (ranks > 0) & (enough <= used), enough, with_spare(ranks))
 
 
 def _small_svd(b: Array, sizes: Array, accuracy: float) -> tuple[Array, Array]:
@@ -57,34 +58,42 @@ def _small_svd(b: Array, sizes: Array, accuracy: float) -> tuple[Array, Array]:
     return np.sqrt(np.maximum(eigen.values[0], 0), dtype=float), eigen.vectors(np.array([len(b)]))[0].astype(b.dtype)
 
 
-def _slope(s: Array, kept: Array, rank: int) -> float:
-    """The shrinker's steepest rise from the first dropped value to a surviving one: 1 for soft thresholding."""
-    above_the_cut = np.maximum(s[:rank] - s[rank], kept[:rank] / _STEEPEST)
-    return float((kept[:rank] / np.maximum(above_the_cut, TINY)).max(initial=1))
+def _slopes(s: Array, kept: Array, dropped: Array) -> Array:
+    """The shrinker's steepest rise from the first `dropped` value to a surviving one: 1 for soft thresholding."""
+    above_the_cut = np.maximum(s - dropped[:, None], kept / _STEEPEST)
+    return np.asarray((kept / np.maximum(above_the_cut, TINY)).max(axis=1, initial=1, keepdims=True))
 
 
-def can_afford(spent: int, width: int, side: int) -> bool:
+def can_afford(spent: Array | int, width: Array | int, side: int) -> Array | bool:
     """Whether one more pass is still cheaper than the dense path, after so many vectors."""
-    return not spent or spent + width <= _BUDGET * side
+    return (spent == 0) | (spent + width <= _BUDGET * side)
 
 
-def judged(s: Array, kept: Array, before: Array, looseness: float) -> tuple[int, bool]:
-    """After a pass: the number of vectors to follow next, and whether its result may stand.
+def judged(s: Array, kept: Array, before: Array, used: Array, looseness: float) -> tuple[Array, Array]:
+    """After a pass on each of some matrices: the number of vectors to follow next, and whether its result may stand.
+
+    Row i of each array has `used[i]` values, and then zeros.
 
     A pass is repeated if it has raised a surviving value by over the share `looseness`: its start was then far off.
     That rise goes with the square of the start's angle, and the result's error with the angle times the shrinker's
     slope. So a shrinker that is steep at its cut, or jumps there, is allowed less: `looseness` over its slope squared.
     """
-    rank = int(np.flatnonzero(kept).max(initial=-1)) + 1
-    if rank == len(s):
-        return 3 * _width(s, rank) // 2, False
-    most = (1 + looseness / _slope(s, kept, rank) ** 2) * np.sort(before)[::-1][:rank]
-    return _width(s, rank), bool((s[:rank] <= most).all())
+    ranks = surviving(kept)
+    widths, all_survive = _widths(s, ranks, used), ranks == used
+    dropped = s[np.arange(len(s)), ranks - all_survive]
+    most = (1 + looseness / _slopes(s, kept, dropped) ** 2) * np.sort(before)[:, ::-1]
+    has_risen = ((s > most) & (np.arange(s.shape[1]) < ranks[:, None])).any(axis=1)
+    return np.where(all_survive, 3 * widths // 2, widths), ~(all_survive | has_risen)
 
 
-def random_rows(seed: Sequence[int], count: int, length: int, dtype: Any) -> Array:
-    """Rows of about unit length."""
-    return np.asarray(np.random.default_rng(seed).standard_normal((count, length), dtype) / length**0.5)
+@lru_cache(maxsize=8)
+def _drawn(count: int, length: int, dtype: str) -> Array:
+    return (np.random.default_rng(0).standard_normal((count, length)) / length**0.5).astype(dtype)
+
+
+def random_rows(count: int, length: int, dtype: str) -> Array:
+    """The first rows of one sequence, of about unit length. A basis that is too narrow takes its further rows there."""
+    return _drawn(1 << int(count).bit_length(), length, dtype)[:count]
 
 
 def shrink_by_subspace(
@@ -96,8 +105,7 @@ def shrink_by_subspace(
     def widened(rows: Array, count: int) -> Array:
         if len(rows) >= count:
             return rows
-        fresh = random_rows([int(index[0]), len(rows)], count - len(rows), length, real)
-        return np.concatenate([rows, fresh], dtype=a.dtype)
+        return np.concatenate([rows, random_rows(count, length, real.name)[len(rows) :]], dtype=a.dtype)
 
     basis, spent = widened(a[:0], FIRST_WIDTH) if start is None else start, 0
     while can_afford(spent, len(basis), side):
@@ -106,7 +114,7 @@ def shrink_by_subspace(
         b = q.conj() @ a
         s, turn = _small_svd(b, before, _RESOLUTION * looseness)
         kept = shrinker(s[None], index)[0]
-        width, is_settled = judged(s, kept, before, looseness)
+        (width,), (is_settled,) = judged(s[None], kept[None], before[None], np.array([len(s)]), looseness)
         over_s = np.divide(1, s, out=np.zeros_like(s), where=s > np.finfo(real).eps * s[0])
         basis = (turn * over_s[:, None].astype(real))[:width] @ b
         if is_settled:

@@ -31,6 +31,14 @@ class Numerics(Protocol):
     def transform_of(self, tube: Shape) -> Transform: ...
 
 
+def _in_place(problem: Problem, dtype: type[np.floating]) -> tuple[Array, Array]:
+    """The values with zeros in the gaps, and the mask. A device is sent the readings alone, and places them itself."""
+    if current_device() == CPU:
+        return problem.filled(dtype=dtype), problem.observed
+    values, mask = to_device(problem.values_as(dtype)), to_device(problem.observed)
+    return values.new_zeros(problem.shape).masked_scatter_(mask, values), mask
+
+
 class Workspace:
     """All its arrays are stacks of slices, in the problem's scale, on the current device."""
 
@@ -44,7 +52,7 @@ class Workspace:
         if isinstance(problem, Measured):
             self.sensing = Measuring(problem, self.layout)
         else:
-            self.sensing = Masking(self.stack(problem.filled(dtype=self.dtype)), self.stack(problem.observed))
+            self.sensing = Masking(*map(self.layout.stack, _in_place(problem, self.dtype)))
 
     def stack(self, array: Array) -> Array:
         """A NumPy array in the data's shape, as a stack on the device."""

@@ -123,6 +123,9 @@ class Problem:
     def values(self) -> Array:
         return np.divide(self.entries, self.scale, dtype=float)
 
+    def values_as(self, dtype: npt.DTypeLike) -> Array:
+        return np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype))
+
     @property
     def _sample(self) -> Array:
         """The values, or evenly spread runs of them if they are very many."""
@@ -133,13 +136,20 @@ class Problem:
         return sample if np.ptp(sample) else self.values
 
     @cached_property
-    def mean(self) -> float:
-        return float(self._sample.mean())
+    def _moments(self) -> tuple[float, float]:
+        sample = self._sample
+        mean = sample.mean()
+        sample -= mean
+        return float(mean), float(np.sqrt(np.square(sample, out=sample).mean()))
 
-    @cached_property
+    @property
+    def mean(self) -> float:
+        return self._moments[0]
+
+    @property
     def deviation(self) -> float:
         """The standard deviation of the values. Tolerances are shares of it."""
-        return float(self._sample.std())
+        return self._moments[1]
 
     @cached_property
     def unit(self) -> float:
@@ -149,7 +159,7 @@ class Problem:
     def filled(self, fill: float = 0.0, dtype: npt.DTypeLike = float) -> Array:
         """The values in place, with `fill` in the gaps."""
         tensor = np.full(self.shape, fill, dtype)
-        self.put(tensor, np.divide(self.entries, self.scale, out=np.empty(self.entries.shape, dtype)))
+        self.put(tensor, self.values_as(dtype))
         return tensor
 
     def put(self, tensor: Array, values: Array) -> None:

@@ -65,6 +65,6 @@ METHOD = Method(
     parameters=Wtnn,
     iterate=solving(model),
     has_device_path=True,
-    revision=4,
+    revision=5,
     cost=2,
 )

@@ -1,0 +1,51 @@
+"""The decompositions of a stack of wide matrices, in forms that a GPU does for the whole stack at once.
+
+A matrix whose decomposition fails gets NaN for its values. So the host learns of it without a wait of its own.
+"""
+
+import torch
+from torch import Tensor
+
+from tubalcli.algebra.device import cusolver
+from tubalcli.algebra.spectral import PLAIN, SINGLE
+
+
+def _decomposable(matrices: Tensor, *, double: bool = False) -> Tensor:
+    """Apple's GPUs have neither the decompositions nor double precision, so their matrices go to the CPU."""
+    matrices = matrices.cpu() if matrices.is_mps else matrices
+    return matrices.to(torch.promote_types(matrices.dtype, torch.float64)) if double else matrices
+
+
+def gram_values(wide: Tensor) -> Tensor:
+    """The singular values alone, descending."""
+    gram = _decomposable(wide @ wide.mH)
+    squares = cusolver.eigh(gram, values_only=True)[0] if cusolver.takes(gram) else torch.linalg.eigvalsh(gram)
+    return squares.flip(-1).clamp(min=0).sqrt()
+
+
+def left_factors(wide: Tensor, route: int) -> tuple[Tensor, Tensor]:
+    """The singular values of each matrix, descending, and its left singular vectors."""
+    precise = wide if route == SINGLE else _decomposable(wide, double=True)
+    try:
+        if route == PLAIN:
+            vectors, values, _ = torch.linalg.svd(precise, full_matrices=False)
+        else:
+            gram = _decomposable(precise @ precise.mH)
+            squares, vectors = cusolver.eigh(gram) if cusolver.takes(gram) else torch.linalg.eigh(gram)
+            values, vectors = squares.flip(-1).clamp(min=0).sqrt(), vectors.flip(-1)
+    except torch.linalg.LinAlgError:
+        vectors = precise[:, :, : precise.shape[1]]
+        values = torch.full_like(vectors[:, 0].real, torch.nan)
+    return values, vectors.to(wide.dtype).to(wide.device)
+
+
+def orthonormalised(rows: Tensor, is_padding: Tensor) -> tuple[Tensor, Tensor]:
+    """Like `lapack.orthonormalise`, by Cholesky's QR done twice. Rows of padding are zeros, and stay so."""
+    q = _decomposable(rows, double=True)
+    ones, distances = torch.diag_embed(is_padding.to(q.device)), torch.ones_like(q[:, :, 0].real)
+    for _ in range(2):
+        lower, failures = torch.linalg.cholesky_ex(q @ q.mH + ones)
+        q = torch.linalg.solve_triangular(lower, q, upper=False)
+        distances = (distances * lower.diagonal(0, 1, 2).real).masked_fill(failures[:, None] != 0, torch.nan)
+    q = q.masked_fill(distances.isnan().any(1)[:, None, None], 0)
+    return q.to(rows.dtype).to(rows.device), distances
