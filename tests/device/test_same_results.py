@@ -10,7 +10,7 @@ import torch
 import tubalcli
 from tests.helpers import photo, planted, relative_error, smooth_data
 from tubalcli.algebra.device.spectral import DeviceSpectralMap
-from tubalcli.algebra.spectral import SpectralMap
+from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.algebra.transforms import Cosine, Fourier, Transform, make_transform
 from tubalcli.damage.masks import make_mask
 from tubalcli.methods.names import NAMES, ours
@@ -45,7 +45,8 @@ def test_the_papers_methods_and_all_on_the_shared_solver_have_a_path():
 
 CASES = [
     *((name, {}) for name in WITH_A_PATH),
-    ("ir-ttnn", {"scheme": "monotone"}),
+    # Its line search magnifies rounding, and a GPU's in single precision has moved it by 0.051 dB.
+    ("ir-ttnn", {"scheme": "monotone", "precision": "double" if DEVICE == "cuda" else "auto"}),
     ("tnn", {"transform": "learned"}),
     # In single precision, rounding alone moves this one by 0.1 dB on either device.
     ("ir-ttnn", {"transform": "learned", "penalty": "scad", "precision": "double"}),
@@ -73,7 +74,7 @@ def test_each_method_gives_the_same_fill(method, settings):
 
 
 @pytest.mark.parametrize("method", ["tnn", "ir-ttnn"])
-@pytest.mark.parametrize("shape", [(150, 136, 3), (9, 8, 300), (12, 10, 3, 4), (20, 30)], ids=str)
+@pytest.mark.parametrize("shape", [(150, 136, 3), (132, 140, 16), (9, 8, 300), (12, 10, 3, 4), (20, 30)], ids=str)
 def test_so_do_large_slices_long_tubes_and_other_orders(method, shape):
     truth = smooth_data(shape) + 0.02 * np.random.default_rng(0).normal(size=shape)
     observed = make_mask("entries", shape, 0.5, 0)
@@ -124,6 +125,18 @@ def test_values_that_a_gram_matrix_would_lose_take_a_finer_route(dtype, smallest
     spectral = DeviceSpectralMap(Transform((2,)), 6, 6)
     spectral(on_the_device(((u * values[:, None]) @ vh).astype(dtype)), lowering(smallest / 2))
     assert np.allclose(spectral.values, values - smallest / 2, rtol=0.05, atol=0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_slice_of_lower_rank_than_its_basis_is_mapped_all_the_same(dtype):
+    """Cholesky's QR breaks down on it, and the other slice must not suffer."""
+    stack = np.zeros((2, 130, 130), dtype)
+    stack[0, 0], stack[1] = 1, np.random.default_rng(0).normal(size=(130, 130)) / 100 + 0.5
+    u, s, vh = np.linalg.svd(stack)
+    spectral = DeviceSpectralMap(Transform((2,)), 130, 130, looseness=LOOSE)
+    for _ in range(2):
+        mapped = spectral(on_the_device(stack), lowering(1)).cpu()
+        assert np.allclose(mapped, (u * np.maximum(s - 1, 0)[:, None]) @ vh, atol=1e-3)
 
 
 def measuring(kind, shape):

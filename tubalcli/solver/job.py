@@ -6,7 +6,7 @@ from math import prod
 
 from tubalcli.algebra.compiled import job_of, work_of
 from tubalcli.base.arrays import Shape
-from tubalcli.base.backend.devices import CPU, current_device, is_out_of_memory, pytorch_set_up
+from tubalcli.base.backend.devices import CPU, current_device, is_out_of_memory, load_optimisers, pytorch_set_up
 from tubalcli.base.errors import DeviceMemoryError, shape_text
 from tubalcli.base.limits import size_text, usable_cpus
 from tubalcli.solver.method import Method
@@ -18,6 +18,8 @@ def job(method: Method, shape: Shape, precision: str, threads: int | None) -> It
     set_up = pytorch_set_up(threads or usable_cpus()) if uses_torch else nullcontext()
     try:
         with job_of(work_of(prod(shape), method.cost)), set_up:
+            if method.needs_torch:
+                load_optimisers()
             yield
     except RuntimeError as error:
         if not is_out_of_memory(error):

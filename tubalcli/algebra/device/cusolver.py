@@ -7,28 +7,39 @@ import ctypes
 import sys
 import threading
 from ctypes import byref, c_int64, c_size_t, c_void_p
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from tubalcli.base.backend.replay import Replayed
 from tubalcli.base.threads import pieces
 
 _TYPES = {torch.float32: 0, torch.float64: 1, torch.complex64: 4, torch.complex128: 5}  # cudaDataType
+_WITH_VECTORS = 1  # cusolverEigMode_t
 _LOWER = 0  # cublasFillMode_t
 _MOST_MATRICES = 256  # in one call. They fill a GPU, and each needs a large workspace
 _MOST_ENTRIES = 1 << 26  # likewise
-_calling = threading.Lock()  # a handle serves one thread at a time
+_ON_ONE_PROCESSOR = 128  # rows. For a batch of larger matrices, cuSOLVER launches kernels for each row ...
+_WORTH_A_BATCH = 8  # ... which takes as long as so many matrices one by one
+_WORTH_A_REPLAY = 4  # likewise, once those launches are recorded
+_RECORDING_CUDA = 13  # cuSOLVER does not promise that it can be recorded. We have seen it work from this version on ...
+_LARGEST_RECORDED = 512  # ... and up to so many rows. At 1024 it fails
+_calling = threading.RLock()  # a handle serves one thread at a time
+
+
+def _cuda_version() -> int:
+    return int((torch.version.cuda or "0").partition(".")[0])
 
 
 @cache
 def _library() -> ctypes.CDLL | None:
     """None for a build of PyTorch, such as ROCm's, that has no such routine."""
-    if not torch.version.cuda:
+    if not _cuda_version():
         return None
     torch.linalg.eigvalsh(torch.eye(2, device="cuda"))  # loads it
-    version = int(torch.version.cuda.partition(".")[0]) - 1
+    version = _cuda_version() - 1
     try:
         library = ctypes.CDLL(f"cusolver64_{version}.dll" if sys.platform == "win32" else f"libcusolver.so.{version}")
     except OSError:
@@ -59,10 +70,10 @@ def _address(tensor: Tensor) -> c_void_p:
     return c_void_p(tensor.data_ptr())
 
 
-def _solve(matrices: Tensor, values: Tensor, failures: Tensor, *, values_only: bool) -> None:
+def _solve(matrices: Tensor, values: Tensor, failures: Tensor) -> None:
     handle, options = _context(matrices.device)
     count, side, kind = c_int64(len(matrices)), c_int64(matrices.shape[1]), _TYPES[matrices.dtype]
-    problem = (handle, options, int(not values_only), _LOWER, side, kind, _address(matrices), side)
+    problem = (handle, options, _WITH_VECTORS, _LOWER, side, kind, _address(matrices), side)
     results = (_TYPES[values.dtype], _address(values), kind)
     device_bytes, host_bytes = c_size_t(), c_size_t()
     _call("SetStream", handle, c_void_p(torch.cuda.current_stream().cuda_stream))
@@ -73,13 +84,40 @@ def _solve(matrices: Tensor, values: Tensor, failures: Tensor, *, values_only: b
     _call("XsyevBatched", *problem, *results, *workspaces, _address(failures), count)
 
 
-def eigh(matrices: Tensor, *, values_only: bool = False) -> tuple[Tensor, Tensor]:
+def _batch_size(count: int, side: int) -> int:
+    goes_singly = side > _ON_ONE_PROCESSOR and count < _WORTH_A_BATCH
+    return 1 if goes_singly else min(_MOST_MATRICES, _MOST_ENTRIES // side**2)
+
+
+def eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
     """Like `torch.linalg.eigh`, but it uses the matrices up, and one that does not converge gets NaN for values."""
     matrices = matrices.resolve_conj().contiguous()
     count, side, _ = matrices.shape
     values = matrices.new_empty((count, side), dtype=matrices.dtype.to_real())
     failures = matrices.new_zeros((count, 1), dtype=torch.int32)
     with _calling, torch.cuda.device(matrices.device):
-        for part in pieces(count, min(_MOST_MATRICES, _MOST_ENTRIES // side**2)):
-            _solve(matrices[part], values[part], failures[part], values_only=values_only)
+        for part in pieces(count, _batch_size(count, side)):
+            _solve(matrices[part], values[part], failures[part])
     return values.masked_fill_(failures != 0, torch.nan), matrices.mH  # it reads and writes by columns
+
+
+class RepeatedEigh:
+    """`eigh` for a sequence of stacks, each of up to `count` matrices of one size. A result lasts until the next."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._recorded: dict[torch.dtype, tuple[Tensor, Replayed[tuple[Tensor, Tensor]]]] = {}
+
+    def __call__(self, matrices: Tensor) -> tuple[Tensor, Tensor]:
+        count, side, _ = matrices.shape
+        can_record = _cuda_version() >= _RECORDING_CUDA and _ON_ONE_PROCESSOR < side <= _LARGEST_RECORDED
+        if not can_record or count < _WORTH_A_REPLAY or self._count > _batch_size(self._count, side):
+            return eigh(matrices)
+        if matrices.dtype not in self._recorded:
+            padded = matrices.new_empty((self._count, side, side))
+            self._recorded[matrices.dtype] = padded, Replayed(partial(eigh, padded), padded.device)
+        padded, solve = self._recorded[matrices.dtype]
+        padded[:count], padded[count:] = matrices, matrices[0]
+        with _calling:
+            values, vectors = solve()
+        return values[:count], vectors[:count]

@@ -3,11 +3,16 @@
 A matrix whose decomposition fails gets NaN for its values. So the host learns of it without a wait of its own.
 """
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
 from tubalcli.algebra.device import cusolver
 from tubalcli.algebra.spectral import PLAIN, SINGLE
+
+Eigh = Callable[[Tensor], tuple[Tensor, Tensor]]
+"""The eigensolver to use where cuSOLVER takes the matrices."""
 
 
 def _decomposable(matrices: Tensor, *, double: bool = False) -> Tensor:
@@ -16,14 +21,14 @@ def _decomposable(matrices: Tensor, *, double: bool = False) -> Tensor:
     return matrices.to(torch.promote_types(matrices.dtype, torch.float64)) if double else matrices
 
 
-def gram_values(wide: Tensor) -> Tensor:
+def gram_values(wide: Tensor, eigh: Eigh) -> Tensor:
     """The singular values alone, descending."""
     gram = _decomposable(wide @ wide.mH)
-    squares = cusolver.eigh(gram, values_only=True)[0] if cusolver.takes(gram) else torch.linalg.eigvalsh(gram)
+    squares = eigh(gram)[0] if cusolver.takes(gram) else torch.linalg.eigvalsh(gram)
     return squares.flip(-1).clamp(min=0).sqrt()
 
 
-def left_factors(wide: Tensor, route: int) -> tuple[Tensor, Tensor]:
+def left_factors(wide: Tensor, route: int, eigh: Eigh = cusolver.eigh) -> tuple[Tensor, Tensor]:
     """The singular values of each matrix, descending, and its left singular vectors."""
     precise = wide if route == SINGLE else _decomposable(wide, double=True)
     try:
@@ -31,7 +36,7 @@ def left_factors(wide: Tensor, route: int) -> tuple[Tensor, Tensor]:
             vectors, values, _ = torch.linalg.svd(precise, full_matrices=False)
         else:
             gram = _decomposable(precise @ precise.mH)
-            squares, vectors = cusolver.eigh(gram) if cusolver.takes(gram) else torch.linalg.eigh(gram)
+            squares, vectors = eigh(gram) if cusolver.takes(gram) else torch.linalg.eigh(gram)
             values, vectors = squares.flip(-1).clamp(min=0).sqrt(), vectors.flip(-1)
     except torch.linalg.LinAlgError:
         vectors = precise[:, :, : precise.shape[1]]

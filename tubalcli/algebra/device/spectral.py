@@ -12,6 +12,7 @@ from torch import Tensor
 
 from tubalcli.algebra import subspace
 from tubalcli.algebra.device.bases import Bases, index_of
+from tubalcli.algebra.device.cusolver import RepeatedEigh
 from tubalcli.algebra.device.factors import gram_values, left_factors, orthonormalised
 from tubalcli.algebra.device.transforms import on_a_device
 from tubalcli.algebra.gram import gains_of, resolved, surviving
@@ -38,7 +39,7 @@ def _fetched(values: Tensor) -> Array:
 class DeviceSpectralMap(SpectralMap):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._tubes = on_a_device(self.transform)
+        self._tubes, self._eigh = on_a_device(self.transform), RepeatedEigh(len(self.values))
         self._followed: Bases | None = None
 
     def __call__(self, stack: Tensor, shrinker: Shrinker, out: Tensor | None = None) -> Tensor:
@@ -58,7 +59,7 @@ class DeviceSpectralMap(SpectralMap):
         return result.contiguous() if out is None else out.copy_(result)
 
     def singular_values(self, stack: Tensor) -> Array:
-        return _fetched(gram_values(self._wide_slices(stack)))
+        return _fetched(gram_values(self._wide_slices(stack), self._eigh))
 
     def largest_singular_value(self, stack: Tensor) -> float:
         return roughly_largest(self._spectrum_of(stack))
@@ -78,7 +79,7 @@ class DeviceSpectralMap(SpectralMap):
             if not (slices := pending[self._route[pending] == route]).size:
                 continue
             part = matrices[index := index_of(slices, matrices)]
-            found, vectors = left_factors(part, route)
+            found, vectors = left_factors(part, route, self._eigh)
             try:
                 values = _fetched(found)
             except np.linalg.LinAlgError:

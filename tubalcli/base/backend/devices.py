@@ -94,7 +94,14 @@ def _wake(torch: Any, device: str) -> None:
     """A GPU loads each library on its first use, which takes seconds. No method should be charged with those."""
     if device.startswith(ANY_GPU):
         matrices = torch.fft.fft(torch.eye(64, device=device).expand(2, -1, -1))
-        torch.linalg.eigh(matrices @ torch.linalg.qr(matrices).Q @ matrices.mH)
+        lower = torch.linalg.cholesky_ex(matrices @ matrices.mH).L
+        torch.linalg.eigh(torch.linalg.solve_triangular(lower, lower, upper=False))
+
+
+def load_optimisers() -> None:
+    """The first of PyTorch's optimisers imports its compiler, which likewise takes seconds."""
+    torch = pytorch("a network")
+    torch.optim.Adam([torch.zeros(1, requires_grad=True)])
 
 
 @contextmanager

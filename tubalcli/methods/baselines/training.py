@@ -10,7 +10,8 @@ from pydantic import Field
 
 from tubalcli.base.arrays import Shape, pending_norm
 from tubalcli.base.backend.devices import torch_device
-from tubalcli.base.backend.tensors import as_tensor, fetched, to_host
+from tubalcli.base.backend.replay import Replayed
+from tubalcli.base.backend.tensors import as_tensor, copied, fetched, to_host
 from tubalcli.base.errors import InputError
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Step
@@ -89,24 +90,29 @@ def trained(
         sign * layout.stack(problem.filled(problem.mean, p.dtype(problem))),
     )
     index, values, x = (as_tensor(each, device) for each in (np.flatnonzero(observed), start[observed], start))
-    adam = torch.optim.Adam(weights.tensors, p.rate, weight_decay=p.decay, fused=True)
+    adam = torch.optim.Adam(weights.tensors, p.rate, weight_decay=p.decay, fused=True, capturable=x.is_cuda)
+
+    @partial(Replayed, device=x.device)
+    @torch.enable_grad()
+    def update() -> tuple[Tensor, Tensor, Tensor]:
+        estimate, differences = forward()
+        misfit = estimate.reshape(-1).index_select(0, index) - values
+        variation = sum(each.abs().sum() for each in differences)
+        loss = misfit @ misfit / prod(problem.shape) + p.gamma * variation
+        adam.zero_grad()
+        loss.backward()
+        adam.step()
+        return estimate.detach(), misfit.detach(), loss.detach()
 
     def on_the_host(stack: Tensor) -> Any:
         return to_host(layout.tensor(sign * stack))
 
     best, least = x, np.inf
     for done in range(0, p.updates, _UPDATES_IN_A_STEP):
-        with torch.enable_grad():
-            for _ in range(min(_UPDATES_IN_A_STEP, p.updates - done)):
-                estimate, differences = forward()
-                misfit = estimate.reshape(-1).index_select(0, index) - values
-                variation = sum(each.abs().sum() for each in differences)
-                loss = misfit @ misfit / prod(problem.shape) + p.gamma * variation
-                adam.zero_grad()
-                loss.backward()
-                adam.step()
-        before, x = x, estimate.detach().reshape(layout.stack_shape)
-        change, residual, reached = fetched(pending_norm(x - before), pending_norm(misfit.detach()), loss.detach())
+        for _ in range(min(_UPDATES_IN_A_STEP, p.updates - done)):
+            estimate, misfit, loss = update()
+        before, x = x, copied(estimate).reshape(layout.stack_shape)
+        change, residual, reached = fetched(pending_norm(x - before), pending_norm(misfit), loss)
         if reached < least or not np.isfinite(reached):  # the driver must see that a run has diverged
             best, least = x, reached
         record = {"change": change / problem.unit, "residual": residual / problem.unit}
