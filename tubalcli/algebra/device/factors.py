@@ -45,12 +45,15 @@ def left_factors(wide: Tensor, route: int, eigh: Eigh = cusolver.eigh) -> tuple[
 
 
 def orthonormalised(rows: Tensor, is_padding: Tensor) -> tuple[Tensor, Tensor]:
-    """Like `lapack.orthonormalise`, by Cholesky's QR done twice. Rows of padding are zeros, and stay so."""
+    """Like `lapack.orthonormalise`, by Cholesky's QR. Rows of padding are zeros, and stay so.
+
+    Their Gram matrix loses half of the digits. Rows in single precision get double for it, and others a second round.
+    """
     q = _decomposable(rows, double=True)
-    ones, distances = torch.diag_embed(is_padding.to(q.device)), torch.ones_like(q[:, :, 0].real)
-    for _ in range(2):
-        lower, failures = torch.linalg.cholesky_ex(q @ q.mH + ones)
-        q = torch.linalg.solve_triangular(lower, q, upper=False)
-        distances = (distances * lower.diagonal(0, 1, 2).real).masked_fill(failures[:, None] != 0, torch.nan)
-    q = q.masked_fill(distances.isnan().any(1)[:, None, None], 0)
+    ones, distances = torch.diag_embed(is_padding.to(q)), q.real.new_ones(())
+    for _ in range(2 if q.dtype == rows.dtype else 1):
+        lower, failures = torch.linalg.cholesky_ex(torch.baddbmm(ones, q, q.mH))
+        has_failed = failures.bool()[:, None]
+        q = torch.linalg.solve_triangular(lower, q, upper=False).masked_fill_(has_failed[..., None], 0)
+        distances = (distances * lower.diagonal(0, 1, 2).real).masked_fill_(has_failed, torch.nan)
     return q.to(rows.dtype).to(rows.device), distances

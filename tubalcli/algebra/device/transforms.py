@@ -30,12 +30,17 @@ def _by_matrix(transform: Tabulated) -> Tubes:
         planes = transform.matrices[tubes.itemsize][0].beside(tubes) @ tubes
         if real == length:
             return planes
-        return torch.cat([planes[:real], torch.complex(planes[real::2], planes[real + 1 :: 2])])
+        spectrum = planes.new_empty(((length + real) // 2, planes.shape[1]), dtype=planes.dtype.to_complex())
+        spectrum[:real] = planes[:real]
+        torch.complex(planes[real::2], planes[real + 1 :: 2], out=spectrum[real:])
+        return spectrum
 
     def inverse(spectrum: Tensor) -> Tensor:
         planes = spectrum
         if real < length:
-            planes = torch.cat([spectrum[:real].real, torch.view_as_real(spectrum[real:]).mT.flatten(0, 1)])
+            planes = spectrum.real.new_empty((length, spectrum.shape[1]))
+            planes[:real] = spectrum[:real].real
+            planes[real:].unflatten(0, (-1, 2)).copy_(torch.view_as_real(spectrum[real:]).mT)
         return transform.matrices[planes.itemsize][1].beside(planes) @ planes
 
     return Tubes(forward, inverse)

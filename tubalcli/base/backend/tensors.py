@@ -29,6 +29,8 @@ def to_host(array: Any) -> Any:
         return np.asarray(array)
     if array.dtype == namespace(array).bfloat16:  # NumPy has no such type
         array = array.float()
+    if array.device.type != "cpu":  # a copy from a GPU is slowest into fresh pages, so all threads touch them first
+        array = namespace(array).zeros(array.shape, dtype=array.dtype, device="cpu").copy_(array.detach())
     return array.contiguous().numpy(force=True)
 
 
@@ -49,7 +51,10 @@ def as_tensor(values: Any, device: Any) -> Any:
     if is_tensor(values):
         return values.to(device)
     array = np.asarray(values, order="C")
-    return torch.tensor(array, dtype=_torch_type(array.dtype, device), device=device)
+    dtype = _torch_type(array.dtype, device)
+    if str(device).startswith("cuda") and array.flags.writeable:  # CUDA stages the values, and need not be waited for
+        return torch.from_numpy(array).to(device, non_blocking=True)
+    return torch.tensor(array, dtype=dtype, device=device)
 
 
 def beside(other: Any, values: Any) -> Any:
