@@ -11,10 +11,10 @@ from tubalcli.base.bounds import Bounds
 from tubalcli.damage import outages
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
-from tubalcli.damage.recipe import DEFAULT_RATES, Damage
+from tubalcli.damage.recipe import DEFAULT_RATES, FIXED_RATES, Damage
 from tubalcli.damage.synthetic import low_tubal_rank
 
-PLANE_KINDS = [kind for kind in DEFAULT_RATES if kind not in outages.KINDS]
+PLANE_KINDS = [kind for kind in DEFAULT_RATES if kind not in (*outages.KINDS, *FIXED_RATES)]
 
 SHAPE = (120, 150, 10)
 
@@ -40,6 +40,21 @@ def test_frame_pixels_hides_a_pixels_colours_together_and_anew_in_each_frame():
 @pytest.mark.parametrize("shape", [(9,), (1, 9), (3, 2, 3, 2)])
 def test_masks_fit_any_shape(kind, shape):
     assert make_mask(kind, shape, 0.5, 0).shape == shape
+
+
+def test_a_mosaic_is_rggb_and_fields_alternate():
+    mosaic = make_mask("bayer", (4, 6, 3, 2), 1 / 3, 5)
+    assert (mosaic.sum(axis=2) == 1).all()
+    assert (mosaic.argmax(axis=2) == np.tile([[0, 1], [1, 2]], (2, 3))[..., None]).all()
+    assert make_mask("interlaced", (3, 2, 3, 2), 0.5, 5)[:, 1, 2].tolist() == [[1, 0], [0, 1], [1, 0]]
+    assert (make_mask("interlaced", (3, 2, 3), 0.5, 5).T == [1, 0, 1]).all()
+
+
+def test_a_mosaic_needs_colours_and_has_one_rate(tubal):
+    assert tubal("complete", "sample:camera", "--mask-type", "bayer").refused("needs three colours")
+    options = "--mask-type", "bayer", "--resize", "24x24", "--method", "smooth", "--json"
+    assert tubal("complete", "sample:coffee", *options, "--sampling-rate", "50%").refused("always keeps 33%")
+    assert tubal("complete", "sample:coffee", *options).json["sampling_rate"] == pytest.approx(1 / 3, abs=1e-3)
 
 
 def test_structured_masks_have_their_structure():

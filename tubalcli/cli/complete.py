@@ -39,7 +39,8 @@ def complete(
         str | None,
         o.text(
             "KIND",
-            "Hide entries, pixels, frame-pixels, text, grid, stripes, blocks, frames, outages, blackouts or clouds.",
+            "Hide entries, pixels, frame-pixels, text, grid, stripes, blocks, frames, bayer, interlaced, outages, "
+            "blackouts or clouds.",
         ),
     ] = None,
     sampling_rate: Annotated[str | None, o.text("R", "The share that is kept: 0.3 or 30%.")] = None,

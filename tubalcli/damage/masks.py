@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tubalcli.base.arrays import Array, Shape
+from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import fit_mask
-from tubalcli.base.planes import is_colour
+from tubalcli.base.planes import has_several_planes, is_colour
 from tubalcli.base.roles import Roles, picture_roles
 from tubalcli.damage import outages
 from tubalcli.damage.randomness import choose, stream
@@ -21,6 +22,10 @@ def make_mask(kind: str, shape: Shape, rate: float, seed: int, roles: Roles | No
     if kind in outages.KINDS:
         return outages.KINDS[kind](rng, shape, rate, roles or picture_roles(len(shape), colour=is_colour(shape)))
     plane = (*shape, 1)[:2]
+    if kind == "bayer":
+        return _bayer(shape)
+    if kind == "interlaced":
+        return _interlaced(shape)
     if kind == "entries":
         return choose(rng, shape, rate)
     if kind == "frame-pixels":
@@ -36,6 +41,21 @@ def make_mask(kind: str, shape: Shape, rate: float, seed: int, roles: Roles | No
     else:
         kept = _stamped({"text": _words, "blocks": _squares}[kind](rng, plane), plane, rate)
     return fit_mask(kept, shape).copy()
+
+
+def _bayer(shape: Shape) -> Array:
+    """RGGB: red at the top left, and blue diagonally beside it."""
+    if not is_colour(shape):
+        raise InputError(f"the mask bayer needs three colours, and the data is {shape_text(shape)}")
+    rows, columns, colours, *_ = np.indices(shape, sparse=True)
+    return np.broadcast_to(rows % 2 + columns % 2 == colours, shape).copy()
+
+
+def _interlaced(shape: Shape) -> Array:
+    """The even rows of even frames, and the odd rows of odd ones."""
+    places = np.indices(shape, sparse=True)
+    frames = places[-1] if has_several_planes(shape) else 0
+    return np.broadcast_to((places[0] + frames) % 2 == 0, shape).copy()
 
 
 def _grid(rng: np.random.Generator, plane: Shape, rate: float) -> Array:

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, model_validator
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import Settings, share
 
+FIXED_RATES = {"bayer": 1 / 3, "interlaced": 0.5}
+_RATE_ROUNDING = 0.005  # so that 33% will do for a third
 DEFAULT_RATES = {
     "entries": 0.5,
     "pixels": 0.5,
@@ -20,6 +22,7 @@ DEFAULT_RATES = {
     "outages": 0.8,
     "blackouts": 0.9,
     "clouds": 0.7,
+    **FIXED_RATES,
 }
 OPERATORS = ("gaussian", "snapshot", "fourier")
 NOISE_KINDS = ("gaussian", "salt-pepper", "outliers", "stripes", "dead-lines")
@@ -74,6 +77,13 @@ class Damage(Settings):
     def _one_operator(self) -> Self:
         if self.measure and self.mask_type:
             raise InputError("measure takes the place of mask_type; give one of the two")
+        return self
+
+    @model_validator(mode="after")
+    def _possible_rate(self) -> Self:
+        fixed = FIXED_RATES.get(self.mask_type or "")
+        if fixed and self.sampling_rate and abs(self.sampling_rate - fixed) > _RATE_ROUNDING:
+            raise InputError(f"the mask {self.mask_type} always keeps {fixed:.0%}; leave the sampling rate out")
         return self
 
     @property
