@@ -118,3 +118,10 @@ def test_a_frame_keeps_its_columns_its_index_and_its_text():
     assert (tubalcli.Imputer(keep_empty_features=True).fit_transform(given).dead == 0).all()
     with pytest.raises(ValueError, match="feature names"):
         imputer.transform(given.rename(columns={"humidity": "rh"}))
+
+
+def test_a_sum_that_holds_in_every_row_holds_in_the_fills():
+    parts = np.random.default_rng(0).gamma(2, [1, 5, 20], (260, 3))
+    rows = np.column_stack([parts, parts.sum(axis=1)])
+    new = np.where(np.arange(60)[:, None] % 4 == np.arange(4), np.nan, rows[200:])
+    assert np.allclose(tubalcli.Imputer().fit(rows[:200]).transform(new), rows[200:], atol=1e-8)

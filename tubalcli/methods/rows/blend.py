@@ -1,6 +1,6 @@
 """A blend of fillers for each column, weighed on held-out readings by `auto`'s own splitter and weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.weights import least_on_the_simplex, shrunk_toward
 from tubalcli.methods.rows.filler import Clock, Filler
 from tubalcli.methods.rows.fillers import learn_fillers
+from tubalcli.methods.rows.relations import exact_relations, obeying
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.limits import limits_of
 from tubalcli.problem.problem import Problem
@@ -30,6 +31,7 @@ class RowBlend:
     limits: Array  # the least and the greatest fill, for each column
     fillers: dict[str, Filler]
     weights: dict[str, Array]  # each filler's share of each column
+    relations: Array = field(default_factory=lambda: np.zeros(0))  # among the columns that vary
 
     @classmethod
     def learn(cls, values: Array, clock: Clock | None, seed: int) -> "RowBlend":
@@ -42,7 +44,7 @@ class RowBlend:
             return cls(centres, units, limits, {}, {})
         fillers = learn_fillers(scaled, clock, units[units > 0], seed)
         weights = _weights(scaled, clock, units[units > 0], list(fillers), seed)
-        return cls(centres, units, limits, {name: fillers[name] for name in weights}, weights)
+        return cls(centres, units, limits, {name: fillers[name] for name in weights}, weights, exact_relations(scaled))
 
     def _scaled(self, values: Array) -> Array:
         """The columns that vary."""
@@ -53,6 +55,8 @@ class RowBlend:
         blend, scaled = np.zeros(values.shape), self._scaled(values)
         for name, filler in self.fillers.items() if np.isnan(scaled).any() else ():
             blend[:, self.units > 0] += self.weights[name] * filler.fill(scaled, steps)
+        gaps = np.isnan(scaled)
+        blend[:, self.units > 0] = obeying(self.relations, np.where(gaps, blend[:, self.units > 0], scaled), gaps)
         return np.where(np.isnan(values), (blend * self.units + self.centres).clip(*self.limits), values)
 
 
