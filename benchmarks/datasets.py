@@ -4,13 +4,22 @@ import os
 from pathlib import Path
 
 from tubalcli.base.arrays import Array
+from tubalcli.formats.options import ReadOptions
+from tubalcli.formats.reader import read
 from tubalcli.run.sources.source import Source
 
 FOLDER = Path(os.environ.get("TUBAL_DATA", "data"))
 
 
-def load(name: str, frames: str | None = None) -> Array:
+def load(name: str, frames: str | None = None, *, colour: bool | None = None) -> Array:
     """Pictures and video in [0, 1], cubes over their maximum, and other data as it is."""
-    loaded = Source(path=name if name.startswith("synthetic:") else str(FOLDER / name), frames=frames).load()
+    loaded = Source(
+        path=name if name.startswith("synthetic:") else str(FOLDER / name), frames=frames, colour=colour
+    ).load()
     array = loaded.data.array
     return array / (array.max() if name.startswith("spectral") else loaded.bounds.high if loaded.bounds.firm else 1.0)
+
+
+def cacti(name: str) -> Array:
+    """The true frames of one of the usual clips for snapshots, in [0, 1]."""
+    return read(str(FOLDER / f"cacti/{name}_cacti.mat"), ReadOptions(var="orig")).array / 255

@@ -43,16 +43,15 @@ def rmse(case: Case, estimate: Array) -> float:
     return rms((estimate - case.truth)[case.scored])
 
 
-def single_errors(case: Case) -> dict[str, float]:
+def single_residuals(case: Case) -> dict[str, Array]:
+    """At the entries that are scored."""
     with warnings.catch_warnings(action="ignore"):
-        return {
-            name: rmse(case, tubalcli.complete(given(case), case.observed, name, scored=True).estimate)
-            for name in SINGLE_MODELS
-        }
+        results = {name: tubalcli.complete(given(case), case.observed, name, scored=True) for name in SINGLE_MODELS}
+    return {name: (result.estimate - case.truth)[case.scored] for name, result in results.items()}
 
 
 def measure(case: Case, earlier: Path | None) -> Row:
-    singles = single_errors(case)
+    singles = {name: rms(residuals) for name, residuals in single_residuals(case).items()}
     best = min(singles, key=singles.__getitem__)
     now = solve_in(HERE, given(case), case.observed, interval=LEVEL)
     error, covered = rmse(case, now.estimate), (now.lower <= case.truth) & (case.truth <= now.upper)

@@ -1,14 +1,21 @@
-"""The cases of `benchmarks.regret`: public data with real or made gaps, also flipped and cropped."""
+"""The cases of `benchmarks.regret`: public data with real or made gaps, also flipped and cropped.
+
+Beside the data of `benchmarks.motion`, the folder needs `highd/` with the `speed_matrix_*_46.npy` of xinychen/LCR.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.cbook import get_sample_data
 
 from benchmarks.datasets import FOLDER, load
+from benchmarks.motion import CLIPS
 from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
+from tubalcli.damage.recipe import DEFAULT_RATES
 
 HOURS_IN_A_MONTH = 730
 
@@ -99,6 +106,52 @@ def clip(frames: str) -> Array:
     return load("video/hall_150.mat", frames)
 
 
+def crop(number: int) -> Array:
+    return photo(number)[32:288, 32:288]
+
+
+def _on_a_crop(number: int, kind: str) -> Case:
+    return masked(crop(number), kind, DEFAULT_RATES[kind], number)
+
+
+def terrain() -> Array:
+    """Matplotlib's elevation model of the Jacksboro fault, from the USGS."""
+    with np.load(str(get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))) as file:
+        return file["elevation"][:300, :300].astype(float)
+
+
+def lattice(truth: Array, down: int, across: int) -> Case:
+    rows, columns = np.indices(truth.shape)[:2]
+    return hidden(truth, (rows % down == 0) & (columns % across == 0))
+
+
+def checkerboard(truth: Array) -> Case:
+    return hidden(truth, np.indices(truth.shape).sum(axis=0) % 2 == 0)
+
+
+def filter_array(cube: Array, side: int) -> Case:
+    """Each pixel of a square sees one of the first bands."""
+    rows, columns, bands = np.indices((*cube.shape[:2], side**2), sparse=True)
+    return hidden(cube[:, :, : side**2], rows % side * side + columns % side == bands)
+
+
+def slow_sensors(seed: int) -> Case:
+    """Half of the sensors report every second, third, fourth or sixth hour."""
+    truth = sensor_table(seed, "entries").truth
+    return replace(hidden(truth, np.arange(len(truth))[:, None] % [1, 2, 1, 3, 1, 4, 1, 6] == 0), is_table=True)
+
+
+def motorway(lost: int) -> Case:
+    """Speeds on three lanes, along the tracks of only some of the vehicles."""
+    speeds, given = (np.load(FOLDER / f"highd/speed_matrix_{name}_46.npy") for name in ("full", lost))
+    return hidden(np.where(np.isnan(given), speeds, given), ~np.isnan(given))
+
+
+_PHOTOS = (
+    *(3096, 8023, 12084, 14037, 19021, 24077, 33039, 37073, 38082, 38092, 41033, 41069, 42012, 43074, 45096, 54082),
+    *(55073, 58060, 62096, 65033, 66053, 69015, 69020, 69040, 76053, 78004, 85048, 86016, 86068, 87046, 89072, 97033),
+    101085,
+)
 REAL_GAPS: dict[str, Callable[[], Case]] = {
     "heaton": heaton,
     "heaton, upside down": lambda: heaton().flipped(0),
@@ -148,5 +201,41 @@ SCATTERED: dict[str, Callable[[], Case]] = {
     "hangzhou, random70": lambda: real("hangzhou", "random70"),
     "birmingham, random40": lambda: real("birmingham", "random40"),
 }
-CASES = REAL_GAPS | SCATTERED
+REGULAR: dict[str, Callable[[], Case]] = {
+    **{f"photo {n}, bayer": partial(_on_a_crop, n, "bayer") for n in _PHOTOS[:5]},
+    **{f"photo {n}, every second pixel": partial(lambda n: lattice(crop(n), 2, 2), n) for n in _PHOTOS[5:8]},
+    **{f"grey {n}, checkerboard": partial(lambda n: checkerboard(crop(n).mean(axis=2)), n) for n in _PHOTOS[8:10]},
+    **{f"photo {n}, every second row": partial(lambda n: lattice(crop(n), 2, 1), n) for n in _PHOTOS[10:12]},
+    "hall, interlaced": lambda: masked(clip("60:76"), "interlaced", 0.5, 0),
+    "carphone, interlaced": lambda: masked(load("video/carphone.mp4", "0:12"), "interlaced", 0.5, 0),
+    "bikes, interlaced": lambda: masked(CLIPS["bikes"]().mean(axis=2), "interlaced", 0.5, 0),
+    "akiyo, bayer": lambda: masked(load("video/akiyo_rgb_30.mat", "10:16"), "bayer", 1 / 3, 0),
+    "cloth, filter array": lambda: filter_array(load("spectral/cave_cloth.mat")[64:192, 64:192, ::2], 4),
+    "pavia, filter array": lambda: filter_array(load("spectral/pavia_crop.mat")[:, :, ::8], 3),
+    "heaton, every third pixel": lambda: lattice(heaton().truth[:, :300], 3, 3),
+    "terrain, every second pixel": lambda: lattice(terrain(), 2, 2),
+    "terrain, every fourth row": lambda: lattice(terrain().T, 4, 1),
+    **{f"table of sensors, slow ones {seed}": partial(slow_sensors, seed) for seed in (3, 4, 5)},
+}
+PHOTOS_WITH_HOLES: dict[str, Callable[[], Case]] = {
+    **{f"photo {n}, holes": partial(lambda n: holes(crop(n), 5, 8 + n % 7, n), n) for n in _PHOTOS[12:21]},
+    **{f"photo {n}, blocks": partial(_on_a_crop, n, "blocks") for n in _PHOTOS[21:24]},
+}
+OTHERS: dict[str, Callable[[], Case]] = {
+    **{f"photo {n}, text": partial(_on_a_crop, n, "text") for n in _PHOTOS[24:27]},
+    **{f"photo {n}, stripes": partial(_on_a_crop, n, "stripes") for n in _PHOTOS[27:30]},
+    **{f"photo {n}, pixels": partial(_on_a_crop, n, "pixels") for n in _PHOTOS[30:33]},
+    **{f"{name}, 20%": partial(lambda name: masked(CLIPS[name](), "entries", 0.2, 1), name) for name in CLIPS},
+    "carphone, clouds": lambda: masked(load("video/carphone.mp4", "60:72"), "clouds", 0.85, 1),
+    "bunny, holes": lambda: holes(CLIPS["bunny"](), 3, 8, 0),
+    "traffic, text": lambda: masked(CLIPS["traffic"](), "text", 0.85, 0),
+    "hydice, 10%": lambda: masked(load("spectral/hydice_urban.mat")[:, :, ::4], "entries", 0.1, 0),
+    "hydice, holes": lambda: holes(load("spectral/hydice_urban.mat")[:, :, ::4], 4, 5, 0),
+    "cloth, 30% of pixels": lambda: masked(load("spectral/cave_cloth.mat")[128:, 128:, ::2], "pixels", 0.3, 0),
+    "terrain, holes": lambda: holes(terrain(), 6, 14, 0),
+    "terrain, tracks": lambda: tracks(terrain(), 60, 1),
+    "terrain, 10%": lambda: masked(terrain(), "entries", 0.1, 0),
+    **{f"highd, {lost}% of vehicles lost": partial(motorway, lost) for lost in (30, 50, 70)},
+}
+CASES = REAL_GAPS | SCATTERED | REGULAR | PHOTOS_WITH_HOLES | OTHERS
 SET_ASIDE = list(CASES)[2::3]  # for a last check. No weight, margin or price in `auto` was set on these

@@ -41,12 +41,12 @@ def gaussian() -> None:
 
 
 def snapshots() -> None:
-    print("| clip | GAP-TV, published | `tctv` | `tnn-tv` |\n|---|--:|--:|--:|")
+    print("| clip | GAP-TV, published | `nonlocal` | `tctv` | `tnn-tv` |\n|---|--:|--:|--:|--:|")
     for clip, (count, published) in CLIPS.items():
         path = str(FOLDER / f"cacti/{clip}_cacti.mat")
         truth, masks, measured = (read(path, ReadOptions(var=name)).array for name in ("orig", "mask", "meas"))
         cells = []
-        for method in ("tctv", "tnn-tv"):
+        for method in ("nonlocal", "tctv", "tnn-tv"):
             runs = [tubalcli.reconstruct(measured[..., number], Snapshot(masks), method) for number in range(count)]
             frames = np.concatenate([run.estimate for run in runs], axis=-1).clip(0, 255)
             errors = np.mean((frames - truth[..., : frames.shape[-1]]) ** 2, axis=(0, 1))

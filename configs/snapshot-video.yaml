@@ -6,5 +6,5 @@ dataset:
   - {label: News, path: video/news.mat, frames: "0:32"}
 measure: snapshot
 sampling_rate: 0.125
-method: [tnn, ir-ttnn, tnn-tv, tctv]
+method: [tnn, ir-ttnn, tnn-tv, tctv, nonlocal]
 conventions: {psnr: bands}

@@ -38,7 +38,7 @@ def clip(side=24, frames=6):
 
 
 def test_the_papers_methods_and_all_on_the_shared_solver_have_a_path():
-    on_the_solver = {name for name in NAMES if ours(name).takes_operators}
+    on_the_solver = {name for name in NAMES if ours(name).takes_operators} - {"nonlocal"}  # its kernels are the host's
     on_the_solver |= {"wtnn", "snn", "wstnn", "trpca", "rpca", "ctv-rpca", "tctv-rpca"}
     assert set(WITH_A_PATH) == on_the_solver | {"ir-ttnn", "tnf", "ptnn", "log-norm"}
 

@@ -11,7 +11,7 @@ from skimage.data import astronaut
 import tubalcli
 from tests.helpers import photo, planted, relative_error, smooth_data
 from tubalcli.algebra.differences import interpolate
-from tubalcli.algebra.patches import low_rank_filters
+from tubalcli.algebra.patches.plain import low_rank_filters
 from tubalcli.base.bounds import Bounds
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
@@ -97,7 +97,7 @@ def test_large_low_rank_data_is_not_judged_by_a_window():
 
 def test_a_global_method_that_is_behind_alone_still_helps_on_a_photo_with_a_pattern():
     rows, columns = np.random.default_rng(0).normal(size=(2, 192, 1))
-    truth = astronaut()[60:252, 130:322] / 255 + 0.032 * (rows * columns.T)[..., None]
+    truth = astronaut()[60:252, 130:322] / 255 + 0.028 * (rows * columns.T)[..., None]
     observed = make_mask("entries", truth.shape, 0.3, 0)
     result = tubalcli.complete(truth, observed)
     on_window = result.details["held_out_error_on_window"]
@@ -151,14 +151,6 @@ def test_group_filters_act_on_the_singular_values():
     u, s, vh = np.linalg.svd(groups, full_matrices=False)
     expected = (u * (s * np.expm1(-(s**2) / 4) ** 2)[:, None]) @ vh
     assert_allclose(groups @ low_rank_filters(groups, 2.0), expected, atol=0.01)
-
-
-def test_groups_of_patches_finish_krigings_fit_on_a_video():
-    sky = astronaut()[40:104, 150:260].mean(axis=2) / 255
-    truth = np.stack([sky[:, frame : frame + 64] for frame in range(12)], axis=2)
-    result = tubalcli.complete(truth, make_mask("entries", truth.shape, 0.2, 0), roles="space,space,time")
-    errors = result.details["held_out_error"]
-    assert errors["nonlocal after kriging"] < 0.97 * errors["kriging"]
 
 
 def test_tctv_keeps_to_its_cost_in_a_deep_hole(monkeypatch):

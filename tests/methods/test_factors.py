@@ -13,7 +13,7 @@ from tests.helpers import photo, relative_error, smooth_data
 from tubalcli import InputError
 from tubalcli.algebra.networks import Link, Network
 from tubalcli.damage.masks import make_mask
-from tubalcli.methods.baselines import lrtfr
+from tubalcli.methods.baselines import bcpf, lrtfr
 from tubalcli.methods.baselines.kbr import log_shrink
 
 RNG = np.random.default_rng
@@ -95,6 +95,16 @@ def test_kbr_follows_its_authors_steps_and_needs_its_sparse_core():
 def test_kbr_does_not_stop_while_its_core_is_far_from_the_estimate():
     truth = smooth_data((14, 12, 6))
     assert solve("kbr", truth, 0.5, lam=1e-7).iterations > 10
+
+
+def test_a_components_precision_in_bcpf_is_one_over_the_mean_square_of_its_entries():
+    """Its gamma posterior has half the number of those entries for its shape, and half their squares for its rate."""
+    means = [RNG(n).normal(size=(n, 2)) * [1, 3] for n in (12, 15, 20)]
+    data = np.einsum("ir,jr,kr->ijk", *means)
+    posterior = bcpf._Posterior(data, np.ones(data.shape, bool), means)
+    for _ in range(10):
+        posterior.step()
+    assert_allclose(posterior._gamma, 1 / np.mean(np.concatenate(posterior.means) ** 2, axis=0), rtol=0.01)
 
 
 def test_bcpf_finds_the_rank_and_the_noise():

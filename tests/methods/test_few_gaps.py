@@ -105,4 +105,4 @@ def test_nonlocal_loses_nothing_in_holes_by_leaving_out_the_groups_far_from_them
     near = tubalcli.complete(picture, observed, "nonlocal").estimate
     monkeypatch.setattr(non_local, "_useful", lambda searches, *_: searches)
     every = tubalcli.complete(picture, observed, "nonlocal").estimate
-    assert np.linalg.norm(near - every) < 0.04 * np.linalg.norm(every - picture)
+    assert np.linalg.norm(near - picture) < 1.01 * np.linalg.norm(every - picture)

@@ -10,7 +10,7 @@ from tubalcli.base.arrays import rms
 from tubalcli.damage.masks import make_mask
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.validation.folds.splitter import split
+from tubalcli.validation.folds.splitter import _Splitter, split
 
 
 def folds_of(observed, roles, share=None):
@@ -114,3 +114,20 @@ def test_a_variable_with_one_reading_says_nothing_of_its_error():
         result = tubalcli.complete(data, roles="space,space,variable", interval=0.95)
     assert np.isfinite(result.upper[..., 0]).all()
     assert np.isinf(result.upper[1:, :, 1]).all()
+
+
+def test_a_filter_array_is_not_held_out_in_solid_blocks():
+    rows, columns, bands = np.indices((96, 96, 4))
+    observed = rows % 2 * 2 + columns % 2 == bands
+    for fold in folds_of(observed, ("space", "space", "band")):
+        assert distance_transform_cdt(fold.usual.any(axis=2)).max() <= 2
+
+
+def test_a_track_keeps_to_its_lane_and_a_pixels_colours_stay_together():
+    def pieces(observed):
+        problem = Problem.select(np.zeros(observed.shape), observed, ("space", "space", "band"))
+        return _Splitter(problem, Gaps.of(problem), problem.variable_slabs()[0], 1)._connected_readings().max()
+
+    rows, _, lanes = np.indices((60, 40, 3))
+    assert pieces(rows % 10 == lanes) == 18
+    assert pieces(rows % 10 == 0) == 6

@@ -22,7 +22,7 @@ from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
 from tubalcli.validation.folds.splitter import split
 
-PRIOR, RIVAL = Kriging(is_prior=True), Smooth()
+PRIOR, RIVAL = Kriging(prior=1), Smooth()
 
 
 def rivals_weight(factors):
@@ -112,7 +112,7 @@ def test_a_second_window_is_only_for_models_that_it_could_rule_out(monkeypatch, 
     """The prior is a little behind, so it is neither chosen nor beaten."""
     gaps, problem = np.arange(4000), Problem.select(np.eye(4), np.eye(4) > -1)
     errors = np.random.default_rng(0).normal(0, 0.01, 4000)
-    evidence = Evidence({Priced(0, 1e5): errors, doubtful(1, 1e8, is_prior=True): 1.1 * errors}, gaps, 0 * gaps, 1, ())
+    evidence = Evidence({Priced(0, 1e5): errors, doubtful(1, 1e8, prior=1): 1.1 * errors}, gaps, 0 * gaps, 1, ())
     budget = Budget.of(16, Auto())
     race = Race(evidence.models, [problem], budget, [0, 1])
     monkeypatch.setattr(race, "_try", lambda *_: evidence)

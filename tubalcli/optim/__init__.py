@@ -6,7 +6,7 @@
 
 from tubalcli.optim.maps import Difference, Unfolding
 from tubalcli.optim.operators import Fourier, Linear, Snapshot
-from tubalcli.optim.regularisers import L1, Denoiser, Spectral
+from tubalcli.optim.regularisers import L1, Denoiser, Nonlocal, Spectral
 from tubalcli.optim.terms import Term
 
-__all__ = ["L1", "Denoiser", "Difference", "Fourier", "Linear", "Snapshot", "Spectral", "Term", "Unfolding"]
+__all__ = ["L1", "Denoiser", "Difference", "Fourier", "Linear", "Nonlocal", "Snapshot", "Spectral", "Term", "Unfolding"]

@@ -8,18 +8,21 @@ import numpy as np
 from tubalcli.algebra.transforms import Learned
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
+from tubalcli.base.planes import long_axes
 from tubalcli.optim.balance import ACCURACY, Balance, falling
 from tubalcli.optim.consensus import BoundTerm, Consensus
 from tubalcli.optim.damped import Damped
 from tubalcli.optim.data_term import DataTerm
-from tubalcli.optim.maps import bound_map
-from tubalcli.optim.regularisers import bound_prox
-from tubalcli.optim.schedule import PLENTY, Schedule, Spectra, Thresholds
+from tubalcli.optim.maps import Difference, bound_map
+from tubalcli.optim.regularisers import L1, bound_prox
+from tubalcli.optim.schedule import PLENTY, Refinement, Schedule, Spectra, Thresholds
 from tubalcli.optim.start import warm_start
 from tubalcli.optim.terms import Model, Term
 from tubalcli.optim.workspace import Workspace
 
 _RATE_POWER = 0.7  # differences carry a reading to its neighbours, so few of them act as this power of their rate
+_START_TOL = 0.02  # of a solve that only gives a start
+_START_STEPS = 200  # likewise, at most
 
 SCHEDULE_NOTE = (
     "The threshold starts at the data's top singular value and falls at a pace set by the iterates' progress, "
@@ -45,11 +48,25 @@ def _top(terms: Sequence[BoundTerm], centred: Array) -> float:
     return float(np.average(tops, weights=[term.share for term in terms])) or 1.0
 
 
+def _first_estimate(terms: Sequence[BoundTerm], space: Workspace) -> Array:
+    """The mean in the gaps, or the estimate of total variation for a term that needs a smooth one."""
+    if not any(term.prox.refines for term in terms):
+        return space.mean_filled()
+    variation = Model([Term(L1(), Difference(axis)) for axis in long_axes(space.problem.shape)[:2]])
+    steps = enumerate(minimise(variation, DataTerm(space), _START_TOL))
+    return space.projected(next(step.x for taken, step in steps if step.converged or taken == _START_STEPS))
+
+
 def _alone(term: BoundTerm, model: Model, data: DataTerm, tol: float) -> tuple[Damped, Thresholds]:
-    space = data.space
-    top = space.top if term.prox.spectral is space.spectral else term.prox.top(space.centred()) or 1.0
+    space, start = data.space, _first_estimate([term], data.space)
+    top = space.top if term.prox.spectral is space.spectral else term.prox.top(start - space.problem.mean) or 1.0
+    if term.prox.refines:
+        is_exact = data.is_exact
+        refinement = Refinement(space, top, data.hand_over_noise(), is_exact=is_exact)
+        return Damped(term.prox, term.weight, data, lambda *_: refinement.momentum, start), refinement
     schedule = Schedule(space, top, tol, data.hand_over_noise(), model.pace)
-    return Damped(term.prox, term.weight, data, model.momentum or (lambda *_: schedule.pace.momentum)), schedule
+    momentum = model.momentum or (lambda *_: schedule.pace.momentum)
+    return Damped(term.prox, term.weight, data, momentum, start), schedule
 
 
 def _together(terms: Sequence[BoundTerm], model: Model, data: DataTerm, tol: float) -> tuple[Consensus, Thresholds]:
@@ -61,7 +78,7 @@ def _together(terms: Sequence[BoundTerm], model: Model, data: DataTerm, tol: flo
         start = warm.stack
         top = warm.top * float(np.average([term.of.norm for term in terms], weights=[term.share for term in terms]))
     else:
-        start = space.mean_filled()
+        start = _first_estimate(terms, space)
         top = _top(terms, start - problem.mean)
     rate = problem.rate if all(term.of.is_isometry for term in terms) else problem.local_rate**_RATE_POWER
     return Consensus(terms, data, start), Balance(problem, top, tol, rate) if is_convex else falling(space, top, tol)

@@ -55,10 +55,11 @@ def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping:
 
 
 class Damped:
-    def __init__(self, prox: Prox, weight: float, data: DataTerm, momentum: Callable[..., float]) -> None:
+    def __init__(self, prox: Prox, weight: float, data: DataTerm, momentum: Callable[..., float], start: Array) -> None:
+        """`start` has the measurements, and is overwritten."""
         self._prox, self._weight, self._data, self._momentum = prox, weight, data, momentum
         self._sensing = data.space.sensing
-        self._a = data.space.mean_filled()
+        self._a = start
         xp = self._xp = namespace(self._a)
         self.x, self._before = copied(self._a), xp.empty_like(self._a)
         self._is_fused = isinstance(self._sensing, Masking) and data.is_exact

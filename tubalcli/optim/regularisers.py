@@ -4,20 +4,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from tubalcli.algebra.layout import Layout
+from tubalcli.algebra.patches.clips import as_clip, gradient_size
+from tubalcli.algebra.patches.denoiser import GroupDenoiser
+from tubalcli.algebra.patches.search import Search, usual_reach
 from tubalcli.algebra.penalties import Curve, Scaled, make_penalty
 from tubalcli.algebra.spectral import SpectralMap
 from tubalcli.algebra.svd import Shrinker
 from tubalcli.algebra.transforms import Transform, transform_from
 from tubalcli.base.arrays import Array, rms
-from tubalcli.base.backend.tensors import beside, contiguous, for_any_array, is_tensor, namespace
+from tubalcli.base.backend.tensors import beside, contiguous, for_any_array, is_tensor, namespace, to_host
 from tubalcli.base.errors import InputError, MethodError, shape_text
+from tubalcli.base.planes import has_several_planes
 from tubalcli.base.threads import in_pieces
+from tubalcli.optim.measured import Measured
 from tubalcli.optim.workspace import Workspace
+
+_FIRST_OF_GROUPS = 5.0  # their top strength, in root mean square gradients of the start
+# A group hides motion that is finer than a pixel, and a sum of frames hardly shows it. So near frames are preferred.
+_AGEING_IN_A_SNAPSHOT = 0.6
 
 
 class Prox(ABC):
@@ -26,6 +36,7 @@ class Prox(ABC):
     is_convex: bool
     slope: float  # about the norm of a subgradient of f
     spectral: SpectralMap | None = None
+    refines = False  # whether it can only improve an estimate that is smooth already
 
     @abstractmethod
     def __call__(self, point: Array, level: float, out: Array) -> None:
@@ -167,6 +178,61 @@ class Denoiser:
 
     def bind(self, image: Layout, space: Workspace) -> Prox:
         return _Own(self.function, image, is_convex=False, tensors=self.tensors)
+
+
+class _Grouped(_Own):
+    refines = True
+
+    def __init__(self, denoiser: GroupDenoiser, image: Layout) -> None:
+        super().__init__(denoiser, image, is_convex=False, tensors=False)
+
+    def top(self, centred: Array) -> float:
+        return _FIRST_OF_GROUPS * gradient_size(as_clip(to_host(self._image.tensor(centred)), has_frames=False))
+
+
+@dataclass(frozen=True)
+class Nonlocal:
+    """Groups of similar patches, each of low tubal rank: the prior of the method `nonlocal`.
+
+    It takes height x width, then any colours, then any frames. In a clip, the groups follow the motion. It is not
+    convex, and works on the host. A model that has it starts from the estimate of total variation.
+
+    Parameters
+    ----------
+    patch, group, stride : int
+        A patch's side, the patches in a group, and the pixels between reference patches.
+    reach : int, optional
+        The pixels within which similar patches are sought: 16, or 8 in a clip.
+    span : int
+        The frames before and after, in which they are sought too.
+
+    Examples
+    --------
+    >>> from tubalcli.optim import Nonlocal, Spectral, Term
+    >>> terms = [Term(Spectral()), Term(Nonlocal(), weight=0.1)]
+    """
+
+    patch: int = 6
+    group: int = 40
+    stride: int = 7
+    reach: int | None = None
+    span: int = 5
+
+    def __post_init__(self) -> None:
+        least = {"patch": 2, "group": 4, "stride": 1, "span": 0} | ({} if self.reach is None else {"reach": 2})
+        for name, limit in least.items():
+            if not isinstance(value := getattr(self, name), Integral) or value < limit:
+                raise InputError(f"Nonlocal's {name} is {value!r}; give a whole number from {limit}")
+
+    def search(self, *, has_frames: bool) -> Search:
+        return Search(self.patch, self.group, self.reach or usual_reach(has_frames=has_frames), self.span)
+
+    def bind(self, image: Layout, space: Workspace) -> Prox:
+        has_frames = has_several_planes(image.shape)
+        search = self.search(has_frames=has_frames)
+        if isinstance(space.problem, Measured) and space.problem.operator.summed_axes:
+            search = search._replace(ageing=_AGEING_IN_A_SNAPSHOT)
+        return _Grouped(GroupDenoiser(search, self.stride, has_frames=has_frames), image)
 
 
 def bound_prox(regulariser: Any, image: Layout, space: Workspace) -> Prox:

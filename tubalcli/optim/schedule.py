@@ -33,6 +33,9 @@ _GAP_DROP = 1.3  # the least ratio of singular values across a gap
 _GAP_SHARPNESS = 1.25  # the power of the two ratios before it that a gap must beat
 _CLEAR_DROP = 2.0  # that ratio after a restart, if the gap is real. A photo's stays about where it was
 _TRIAL = 0.7  # of a restart's first threshold: by then a real gap is clear
+_REFINING_STEPS = 60
+_REFINED = 0.06  # the last of their thresholds, over the first
+_REFINING_MOMENTUM = 0.8
 _VANISHED = 2e-3  # a misfit, as a share of the deviation
 
 
@@ -209,6 +212,31 @@ class Schedule:
             self.factor = max(self.factor, _GENTLE)
         care = EXACT_TOL if self._is_settled else _PATIENT_TOL if self._restart else 1.0
         return max(change, residual) < self._tol * care
+
+
+class Refinement:
+    """A threshold that falls evenly, for a denoiser that chooses its groups anew in each step.
+
+    Its estimate never comes to rest, so the change would tell nothing of its progress.
+    """
+
+    def __init__(self, space: Workspace, top: float, sigma: float, *, is_exact: bool) -> None:
+        noise = space.noise_norm(sigma) / space.count**0.5
+        self.threshold, *self._left = np.hypot(top * np.geomspace(1, _REFINED, _REFINING_STEPS), noise).tolist()
+        self.damping, self.momentum = _NOISY_DAMPING if sigma else _DAMPING, _REFINING_MOMENTUM
+        self.record: dict[str, float] = {}
+        self._problem, self._exact = space.problem, space.sensing if is_exact else None
+
+    def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
+        """As in `Thresholds`."""
+        change, residual = moved.change / self._problem.unit, moved.residual / self._problem.unit
+        self.record = {"change": change, "residual": residual, "threshold": self.threshold * self._problem.scale}
+        if not self._left:
+            if self._exact:  # the last threshold is far from zero, so the estimate does not meet the measurements yet
+                self._exact.project(state[0])
+            return True
+        self.threshold = self._left.pop(0)
+        return False
 
 
 def gap_in(values: Array, space: Workspace) -> Gap | None:

@@ -14,6 +14,7 @@ from types import ModuleType
 from tubalcli.base.arrays import vector_width
 
 MOST_SQUARINGS = 13  # in the exponential of a group's filter; each doubles the rounding error
+FLAT_GROUP = 0.5  # its squared norm over the cut's, under which its filter would keep next to nothing, and is skipped
 WIDTH = vector_width()  # matrices that the eigensolver takes at once, one in each lane of a vector
 ROWS_AT_ONCE = 4  # that it rotates; its bases are padded to a multiple
 

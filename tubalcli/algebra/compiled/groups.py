@@ -1,4 +1,4 @@
-"""Matching, gathering, filtering and overlay for groups of 6x6 patches, as `algebra/patches.py` states them.
+"""Gathering, filtering and overlay for groups of 6x6 patches, as `algebra/patches/plain.py` states them.
 
 A patch is a row of 40 numbers, five vectors, whose last four are zero. A group never leaves the first-level cache.
 Planes are flat, a patch is named by the position of its corner, and each plane ends in some slack, since a vector
@@ -7,7 +7,7 @@ reaches past a patch's row.
 
 import numpy as np
 
-from tubalcli.algebra.compiled import MOST_SQUARINGS
+from tubalcli.algebra.compiled import FLAT_GROUP, MOST_SQUARINGS
 from tubalcli.algebra.compiled.lanes import LANES, filled, load, minus, plus_product, prefetch, spread, store, transpose
 from tubalcli.base.arrays import Array
 from tubalcli.base.kernels import kernel, part
@@ -18,7 +18,7 @@ ROW = 40  # numbers in a patch's row of memory, padded to whole vectors
 SLACK = 8 * LANES
 _IN_BLOCKS = PIXELS // LANES * LANES  # the rows of a filter that fill whole 8x8 blocks
 _NEGLIGIBLE = 1e-18  # an entry of a matrix that is squared. Smaller ones would become subnormal, which is slow
-_BINS = 64  # of the distances, to find the nearest without a sort
+_NO_FILTER = -1.0  # in the first entry of a flat group's filter, which is otherwise a square
 
 
 @part
@@ -113,10 +113,15 @@ def _gather(members: Array, mean: Array, plane: Array, width: int, corners: Arra
 @part
 def _filter(out: Array, members: Array, count: int, cut: float, e: Array, spare: Array) -> None:
     """(I − exp(−GᵀG/cut²))², by repeated squaring."""
+    squares = filled(0)
+    for at in range(0, count * ROW, LANES):
+        squares = plus_product(squares, load(members, at), load(members, at))
+    store(spare, 0, squares)
+    size = spare[:LANES].sum() / cut**2
+    if size < FLAT_GROUP:
+        out[0] = _NO_FILTER
+        return
     _gram(e, members, count)
-    size = 0.0
-    for i in range(PIXELS):
-        size += e[i * ROW + i] / cut**2
     squarings = int(np.ceil(np.log2(2 * min(max(size, 0.5), 2.0**MOST_SQUARINGS))))
     factor = np.float32(-1 / (cut**2 * max(2.0**squarings, size)))
     for i in range(PIXELS * ROW):
@@ -148,7 +153,10 @@ def shrink(total: Array, plane: Array, width: int, groups: Array, filters: Array
         _gather(members, mean, plane, width, corners)
         if cut > 0:
             _filter(own, members, count, cut, e, spare)
-        _product(shrunk, members, 1, ROW, own, 0, count + count % 2, PIXELS)
+        if own[0] == _NO_FILTER:
+            shrunk[:] = 0
+        else:
+            _product(shrunk, members, 1, ROW, own, 0, count + count % 2, PIXELS)
         for m in range(count):
             for row in range(SIDE):
                 prefetch(filters, (group + 1) * PIXELS * ROW + (m * SIDE + row) * SIDE)  # the next one, bit by bit
@@ -164,81 +172,3 @@ def cover(total: Array, width: int, groups: Array) -> None:
         for row in range(SIDE):
             for column in range(SIDE):
                 total[corner + row * width + column] += 1
-
-
-@part
-def _distances(out: Array, guide: Array, width: int, own: int, start: int, rows: int, stride: int) -> None:
-    """From the patch at `own` to those in `rows` rows from `start`, 32 across at a time."""
-    for row in range(rows):
-        for first in range(0, stride, 4 * LANES):
-            d0 = d1 = d2 = d3 = filled(0)
-            for channel in range(len(guide)):
-                for i in range(SIDE):
-                    line = channel * guide.shape[1] + i * width
-                    for j in range(SIDE):
-                        value, at = spread(guide, line + own + j), line + start + row * width + first + j
-                        step = minus(load(guide, at), value)
-                        d0 = plus_product(d0, step, step)
-                        step = minus(load(guide, at + 8), value)
-                        d1 = plus_product(d1, step, step)
-                        step = minus(load(guide, at + 16), value)
-                        d2 = plus_product(d2, step, step)
-                        step = minus(load(guide, at + 24), value)
-                        d3 = plus_product(d3, step, step)
-            store(out, row * stride + first, d0)
-            store(out, row * stride + first + 8, d1)
-            store(out, row * stride + first + 16, d2)
-            store(out, row * stride + first + 24, d3)
-
-
-@part
-def _least(chosen: Array, distances: Array, keys: Array, places: Array) -> None:
-    """The positions of the least `distances`. Their bits sort as they do, so each pass keeps one bin of bits."""
-    bits, size, taken = distances.view(np.int32), distances.size, 0
-    for i in range(size):
-        keys[i], places[i] = bits[i], i
-    while taken < chosen.size:
-        low, high, shift = keys[0], keys[0], 0
-        for i in range(size):
-            low, high = min(low, keys[i]), max(high, keys[i])
-        if low == high or size == chosen.size - taken:
-            for i in range(chosen.size - taken):
-                chosen[taken + i] = places[i]
-            return
-        while (high - low) >> shift >= _BINS:
-            shift += 1
-        counts = np.zeros(_BINS, np.int32)
-        for i in range(size):
-            counts[(keys[i] - low) >> shift] += 1
-        border, below = 0, taken
-        while below + counts[border] < chosen.size:
-            below, border = below + counts[border], border + 1
-        kept = 0
-        for i in range(size):
-            which = (keys[i] - low) >> shift
-            if which < border:
-                chosen[taken], taken = places[i], taken + 1
-            elif which == border:
-                keys[kept], places[kept], kept = keys[i], places[i], kept + 1
-        size = kept
-
-
-@kernel("void(i4[:, ::1], f4[:, ::1], i8, i8[:, ::1], i8)")
-def match(groups: Array, guide: Array, width: int, searches: Array, widest: int) -> None:
-    """A search is a reference's row and column, and its window's first row and column, height and width."""
-    stride = -(-widest // (4 * LANES)) * 4 * LANES
-    size = widest * stride
-    padded, distances = _aligned(size), _aligned(size)
-    keys, places = np.empty(size, np.int32), np.empty(size, np.int32)
-    for group in range(len(searches)):
-        y, x, top, left, rows, columns = searches[group]
-        _distances(padded, guide, width, y * width + x, top * width + left, rows, stride)
-        for row in range(rows):
-            for column in range(columns):
-                distances[row * columns + column] = padded[row * stride + column]
-        distances[(y - top) * columns + x - left] = np.inf  # it comes first anyway, so that every pixel is covered
-        chosen = groups[group]
-        _least(chosen[1:], distances[: rows * columns], keys, places)
-        for m in range(1, chosen.size):
-            chosen[m] = (top + chosen[m] // columns) * width + left + chosen[m] % columns
-        chosen[0] = y * width + x

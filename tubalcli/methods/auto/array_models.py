@@ -10,11 +10,10 @@ from scipy.ndimage import minimum_filter
 
 from tubalcli.algebra.differences import interpolate
 from tubalcli.algebra.transforms import LONGEST_LEARNED
-from tubalcli.base.arrays import Array
 from tubalcli.base.planes import MOST_COLOURS, long_axes
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.methods.auto.budget import Budget
-from tubalcli.methods.auto.model import SAME_AXES, Fit, Model, Start
+from tubalcli.methods.auto.model import SAME_AXES, WORTH_A_FIT, Fit, Model, Start
 from tubalcli.methods.names import ours
 from tubalcli.methods.priors import non_local, smooth
 from tubalcli.methods.priors.biharmonic import biharmonic
@@ -30,12 +29,8 @@ _KRIGING_ROUNDS = 9  # at most, and those that take no time
 _MOST_KRIGING_ROUNDS = 24
 _FREE_ENTRIES = 6e5  # rounds over so many entries take no time that anybody notices
 _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
-_NONLOCAL_ROUNDS = 7
-_FINISHING_ROUNDS = 2  # a third, stronger one undoes as much as it gains
-_MORE_NONLOCAL_ROUNDS = 2.5  # when it goes on. With fewer, flat parts get a little worse than their stated error
-_NEW_IN_A_ROUND = 0.04  # it takes another round for each such share of new readings
-_STRIDES = {0.25: 5, 0.75: 8}  # between reference patches, by the share of gaps. A coarser start needs fewer groups
-_SEARCHED = 15  # the stride and the reach together, with which a search fills the kernel's vectors
+_RACING = 0.5  # the share of its rounds that nonlocal takes for a fit that is not kept
+_MORE_NONLOCAL_ROUNDS = 4  # when it only takes in a few more readings
 _LOOSER = 2  # times tol, for tctv: a sixth fewer steps, within 0.05 dB
 _TCTV_STEPS = 40  # at most, over the root of the sampling rate. In deep holes it would take ten times its usual time
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
@@ -198,10 +193,6 @@ class Biharmonic(Model):
         return Fit(biharmonic(problem.filled(problem.mean), problem.observed))
 
 
-def _stride(problem: Problem) -> int:
-    return round(float(np.interp(1 - problem.rate, list(_STRIDES), list(_STRIDES.values()))))
-
-
 @dataclass(frozen=True)
 class Nonlocal(Model):
     """It works only on the patches in and round the gaps."""
@@ -216,44 +207,19 @@ class Nonlocal(Model):
 
     def cost(self, problem: Problem) -> float:
         busy = min(problem.observed.size, _PATCH_PIXELS * _unobserved(problem))
-        return 0.3 * problem.observed.size + 80 * busy / _stride(problem) ** 2
-
-    def strengths(self, budget: Budget) -> Array:
-        return non_local.strengths(budget.rounds(_NONLOCAL_ROUNDS))
+        return 0.3 * problem.observed.size + 3.0 * busy
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         assert start.rough is not None
-        rough, strengths = start.rough.estimate, self.strengths(budget)
-        first = rough
-        if start.earlier:  # what it had added to the rough fit still holds, and the last rounds take in the rest
+        first = rough = start.rough.estimate
+        strengths = non_local.strengths(budget.rounds(non_local.ROUNDS * (1 if start.is_kept else _RACING)))
+        if start.earlier:  # what it had added to the rough fit still holds
             first = start.earlier.estimate + (rough - start.earlier.state)
-            strengths = strengths[-round(_MORE_NONLOCAL_ROUNDS + start.novelty / _NEW_IN_A_ROUND) :]
-        stride = _stride(problem)
-        p = _parameters("nonlocal", budget, stride=stride, reach=_SEARCHED - stride)
+        if start.novelty < WORTH_A_FIT:
+            strengths = strengths[-_MORE_NONLOCAL_ROUNDS:]
+        p = _parameters("nonlocal", budget)
         steps = non_local.refine(problem, p, first, strengths, budget.entries)
         return Fit(last_step(steps, len(strengths)).estimate(), rough)
-
-
-@dataclass(frozen=True)
-class Finished(Nonlocal):
-    """Its parent's fit, after the last, gentle rounds of `Nonlocal`.
-
-    It is for video and cubes, where `kriging` learns from all the frames, and a group of patches sees only a few.
-    """
-
-    def name(self, axes: Sequence[int] = SAME_AXES) -> str:
-        assert self.parent
-        return f"nonlocal after {self.parent.name(axes)}"
-
-    def suits(self, problem: Problem) -> bool:
-        assert self.parent
-        return super().suits(problem) and not _is_a_picture(problem) and self.parent.suits(problem)
-
-    def cost(self, problem: Problem) -> float:
-        return super().cost(problem) * _FINISHING_ROUNDS / _NONLOCAL_ROUNDS
-
-    def strengths(self, budget: Budget) -> Array:
-        return super().strengths(budget)[-_FINISHING_ROUNDS:]
 
 
 @dataclass(frozen=True)

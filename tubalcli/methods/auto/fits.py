@@ -14,7 +14,8 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import spread_solves
 from tubalcli.methods.auto.budget import Budget
-from tubalcli.methods.auto.model import Fit, Model, Start
+from tubalcli.methods.auto.columns.rests import limits_at_rest
+from tubalcli.methods.auto.model import WORTH_A_FIT, Fit, Model, Start
 from tubalcli.problem.problem import Problem
 from tubalcli.validation.folds.splitter import Fold
 
@@ -23,7 +24,6 @@ Weights = Mapping[Model, Array]
 
 ALL_READINGS = -1  # in place of a fold's number
 _NO_FOLD = -2  # likewise: the readings that are in none of the folds, from which those folds' fits learn
-_WORTH_A_FIT = 0.02  # the share of new readings, for a model that must start again
 
 
 class Fits:
@@ -56,7 +56,7 @@ class Fits:
         start = Start()
         if earlier is not None:
             start = Start(self.fit(model, earlier), 1 - self._problems[earlier].entries.size / problem.entries.size)
-        if start.earlier and not model.goes_on and start.novelty < _WORTH_A_FIT:
+        if start.earlier and not model.goes_on and start.novelty < WORTH_A_FIT:
             return start.earlier
         if start.earlier is None or start.earlier.state is None:
             start = Start()
@@ -66,7 +66,8 @@ class Fits:
         if model.refines in self.failed and fold != ALL_READINGS:
             return self._stand_in(model, fold)
         with suppress(np.linalg.LinAlgError, FloatingPointError):
-            fit = model.fit(problem, start._replace(rough=rough), budget)
+            is_kept = 1 - problem.count / self.problem.count < WORTH_A_FIT
+            fit = model.fit(problem, start._replace(rough=rough, is_kept=is_kept), budget)
             estimate = np.clip(fit.estimate, *self._limits[fold]).astype(budget.parameters.dtype(problem))
             if np.isfinite(estimate).all():
                 return Fit(estimate, fit.state)
@@ -115,11 +116,15 @@ class Fits:
 
 
 def _limits(problem: Problem) -> tuple[Array, Array]:
-    """A variable of one sign keeps it."""
+    """A variable of one sign keeps it, and a table's column keeps to its level in the hours at which it rests."""
     variables = problem.by_slab(axes_of(problem.roles, "variable"), problem.entries)
     low = [0 if each.min(initial=0) >= 0 else -np.inf for each in variables]
     high = [0 if each.max(initial=0) <= 0 else np.inf for each in variables]
-    return np.array(low, np.float32)[problem.variables], np.array(high, np.float32)[problem.variables]
+    least, greatest = (np.array(each, np.float32)[problem.variables] for each in (low, high))
+    times = problem.table.times if problem.table and problem.table.dated else None
+    if times is not None and (rests := limits_at_rest(times, problem.filled(), problem.observed)):
+        return np.maximum(least, rests[0]), np.minimum(greatest, rests[1])
+    return least, greatest
 
 
 def fit_all(models: Sequence[Model], regions: Sequence[Fits], folds: Callable[[Fits], Iterable[int]]) -> None:

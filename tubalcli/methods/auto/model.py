@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from tubalcli.base.arrays import Array
@@ -10,6 +10,7 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.problem.problem import Problem
 
 SAME_AXES = range(32)
+WORTH_A_FIT = 0.02  # the share of new readings, from which an earlier fit no longer serves
 
 
 class Fit(NamedTuple):
@@ -23,13 +24,14 @@ class Start(NamedTuple):
     earlier: Fit | None = None  # the same model's, on fewer readings
     novelty: float = 1.0  # the share of the problem's readings that the earlier fit has not seen
     rough: Fit | None = None  # that of the model which this one refines
+    is_kept: bool = True  # whether the fit will fill the gaps, much as it is. If not, it only races, and may be cheaper
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
     parent: "Model | None" = None  # a cheaper relative. This model is only tried where that one shows promise
     refines: "Model | None" = None  # a model whose fit this one starts from
-    is_prior: bool = False  # whether it has the weight where the evidence says nothing
+    prior: float = field(default=0.0, compare=False)  # its weight where the evidence says nothing, beside the others'
 
     goes_on: ClassVar[bool] = False  # whether it gains from an earlier fit
     learns: ClassVar[bool] = False  # whether that fit serves as it is for other readings, so that folds can share one

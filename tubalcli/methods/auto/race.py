@@ -41,10 +41,10 @@ class Race:
         self.models, self.is_open, self._groups = list(models), True, regions[0].groups.ravel()
 
     def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
-        """On a window. The models that it cannot judge stay in."""
+        """On a window. The models that it cannot judge stay in, and a first window never rules the prior out."""
         evidence = self._try(self.models, [window], 1, stage)
         survivors = self._survivors(evidence, self._budget.price)
-        kept = survivors if is_ample else self._hopefuls(evidence)
+        kept = survivors if is_ample else self._hopefuls(evidence) + [model for model in evidence.models if model.prior]
         certain = survivors + [model for model in self.models if not model.is_screened]
         self.is_open = self._work(kept + certain) > _WORTH_A_WINDOW * self._work(certain)
         self._earned |= set(kept)
@@ -97,7 +97,7 @@ class Race:
         def cost(model: Model) -> float:
             return sum(each.cost(fits.problem) for each in with_rough([model]) for fits in regions)
 
-        limit = max([_NO_TIME, *(self._budget.dearest * cost(model) for model in self._costs if model.is_prior)])
+        limit = max([_NO_TIME, *(self._budget.dearest * cost(model) for model in self._costs if model.prior)])
         return [model for model in models if model in self._earned or cost(model) <= limit]
 
     def _is_worth_a_trial(self, model: Model, regions: Sequence[Fits], evidence: Evidence) -> bool:
@@ -114,7 +114,7 @@ class Race:
         price = self._budget.price
         kept = self._survivors(evidence, price) + self._survivors(evidence, _DOUBT * price, shrunk=False)
         near = [m for m in evidence.models if _shows_promise(m, evidence, 1 + _NEAR * min(_CHEAP / self._costs[m], 1))]
-        prior = sorted((model for model in evidence.models if model.is_prior), key=evidence.error)[:1]
+        prior = sorted((model for model in evidence.models if model.prior), key=evidence.error)[:1]
         near += [model for model in prior if _shows_promise(model, evidence, _BEATEN)]
         return [model for model in evidence.models if model in kept + near]
 

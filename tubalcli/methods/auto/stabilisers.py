@@ -72,5 +72,5 @@ class Stabilised(Adapter):
         earlier = start.earlier.state[1] if start.earlier else None
         rough = Fit(transform.forward(start.rough.estimate)) if start.rough else None
         inner = replace(problem, entries=entries, scale=1.0, hints=problem.roles)
-        fit = self.model.fit(inner, Start(earlier, start.novelty, rough), budget)
+        fit = self.model.fit(inner, start._replace(earlier=earlier, rough=rough), budget)
         return Fit(transform.inverse(fit.estimate), (transform, fit))

@@ -3,7 +3,7 @@
 The weights with the least held-out error gain something over the prior's. That gain, over its standard error among
 whole gaps, is a t statistic, and the weights go the share t⁴/(t⁴ + h⁴) of the way from the prior. So a model that is
 clearly better on a few gaps wins, and one that is better by the luck of one gap does not. This is done twice: from
-equal shares of the prior's models to their best blend, and from there, with a larger h, to that of all.
+the prior's shares of its models to their best blend, and from there, with a larger h, to that of all.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -36,10 +36,10 @@ class Evidence:
         """There are `count` variables. Those in `codes` name classes, which cannot be averaged."""
         self.models, self._count, self._codes = list(residuals), count, codes
         self.residuals = np.array(list(residuals.values()), float)
-        self._is_prior = np.array([model.is_prior for model in self.models])
+        self._prior = np.array([model.prior for model in self.models], float)
         rows = {int(number): variables == number for number in np.unique(variables)}
         self._variables = {
-            number: _Variable(self.residuals[:, own], gap_numbers[own], self._is_prior) for number, own in rows.items()
+            number: _Variable(self.residuals[:, own], gap_numbers[own], self._prior) for number, own in rows.items()
         }
 
     def error(self, model: Model) -> float:
@@ -50,7 +50,7 @@ class Evidence:
     def weigh(self, models: Sequence[Model], *, shrunk: bool = True) -> Weighed:
         """The blend of these `models` that is nearest to that of all. A variable with no evidence has the prior."""
         at = [self.models.index(model) for model in models]
-        prior = self._is_prior[at] if self._is_prior[at].any() else np.ones(len(at))
+        prior = self._prior[at] if self._prior[at].any() else np.ones(len(at))
         weights, excesses = np.tile(prior / prior.sum(), (self._count, 1)), []
         for number, variable in self._variables.items():
             distances = variable.distances[shrunk][np.ix_(at, at)]
@@ -62,15 +62,15 @@ class Evidence:
 
 
 class _Variable:
-    def __init__(self, residuals: Array, gap_numbers: Array, is_prior: Array) -> None:
+    def __init__(self, residuals: Array, gap_numbers: Array, shares: Array) -> None:
         gap = np.unique(gap_numbers, return_inverse=True)[1]
         residuals = residuals * np.sqrt(_damping(residuals, gap))[gap]
         self.products = residuals @ residuals.T / gap.size
         best = shrunk = least_on_the_simplex(self.products)
-        if is_prior.any():
+        if (is_prior := shares > 0).any():
             among_priors = np.zeros(is_prior.size)
             among_priors[is_prior] = least_on_the_simplex(self.products[np.ix_(is_prior, is_prior)])
-            prior = shrunk_toward(among_priors, is_prior / is_prior.sum(), residuals, gap, _HALFWAY_AMONG_PRIORS)
+            prior = shrunk_toward(among_priors, shares / shares.sum(), residuals, gap, _HALFWAY_AMONG_PRIORS)
             shrunk = shrunk_toward(best, prior, residuals, gap, _HALFWAY)
         self.distances = {False: _distances(residuals, best), True: _distances(residuals, shrunk)}
 

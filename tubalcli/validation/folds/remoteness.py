@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import scipy.fft
 
-from tubalcli.base.arrays import Array
+from tubalcli.base.arrays import Array, Shape
 from tubalcli.problem.regions import centred
 
 _PROBED = 600  # entries at which it is measured
@@ -24,13 +24,18 @@ def sample(mask: Array, most: int) -> Array:
     return np.array(np.unravel_index(flat, mask.shape))
 
 
+def plane_of(shape: Shape, ordered: Sequence[int], space: Sequence[int]) -> list[int]:
+    """The axes, two at most, along which a track can run."""
+    return [axis for axis in (space if len(space) > 1 else ordered) if shape[axis] > 1][:2]
+
+
 class Remoteness:
     def __init__(self, observed: Array, ordered: Sequence[int], space: Sequence[int]) -> None:
         steps = {axis: step for axis, step in enumerate(np.eye(observed.ndim, dtype=int)) if observed.shape[axis] > 1}
         straight = [steps[axis] for axis in ordered if axis in steps]
         diagonal = [first + sign * second for first, second in combinations(straight, 2) for sign in (1, -1)]
         self._ways = [np.array([step]) for step in steps.values()] + [np.array(straight + diagonal)] * bool(diagonal)
-        plane = [axis for axis in (space if len(space) > 1 else ordered) if axis in steps][:2]
+        plane = plane_of(observed.shape, ordered, space)
         self._track = _track_offsets(observed, plane) if len(plane) == 2 else None
 
     def of(self, mask: Array, observed: Array) -> Array:
@@ -50,6 +55,10 @@ class Remoteness:
         if self._track is not None:
             means.append(-np.log(_is_reading(observed, at, self._track).mean(axis=1) + _LEAST_SHARE).mean())
         return np.array(means or [0.0])
+
+    def depth(self, means: Array) -> float:
+        """Of those, the one of the way along which readings are nearest."""
+        return float(means[: len(self._ways) or 1].min())
 
 
 def _is_reading(observed: Array, at: Array, offsets: Array) -> Array:

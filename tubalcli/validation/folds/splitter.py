@@ -19,7 +19,7 @@ from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.validation.folds.remoteness import Remoteness, sample
+from tubalcli.validation.folds.remoteness import Remoteness, plane_of, sample
 
 _ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
 _COLOURS = 3  # entries in a pixel
@@ -39,7 +39,7 @@ _FEWEST_CELLS = 4  # along an axis that the gaps do not span
 _SHORT = 40  # entries: an axis up to this length may be one cell all the same
 _PROBED_CELLS = 20_000  # gaps at which that correlation is measured
 _AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
-_TOO_EASY = 2  # times as bad as too hard, among folds of which none will do
+_TOO_DEEP = 2  # times as bad as that. Gaps can be far from readings along one way, and yet beside them along another
 _FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
 _PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
@@ -146,13 +146,12 @@ class _Splitter:
         best: tuple[float, Picker] = np.inf, self._single_readings
         for picker in self._pickers(wanted):
             if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)).mask, wanted):
-                shortfalls = target - remoteness.of(hidden, self._observed & ~hidden)
-                best = min(
-                    best,
-                    (float(np.where(shortfalls > 0, _TOO_EASY, 1) @ shortfalls**2), picker),
-                    key=lambda each: each[0],
-                )
-                if shortfalls.max() < _AS_HARD:
+                found = remoteness.of(hidden, self._observed & ~hidden)
+                shortfall, excess = (target - found).max(), max(remoteness.depth(found) - remoteness.depth(target), 0)
+                miss, will_do = shortfall + _TOO_DEEP * excess, shortfall < _AS_HARD
+                if miss < best[0] - (0 if will_do else _AS_HARD):  # a slight gain is no reason for larger pieces
+                    best = miss, picker
+                if will_do:
                     break
         return best[1]
 
@@ -169,10 +168,17 @@ class _Splitter:
         )
         for cell in dict.fromkeys(map(tuple, scaled)):
             yield partial(self._copies, cell)
-        tracks = label(self._observed, np.ones([3] * len(shape)))[0][self._observed]
+        tracks = self._connected_readings()
         for side in _BLOCK_SIDES:
             block = tuple(max(side if axis in self._ordered else 1, own) for axis, own in enumerate(self.cell))
             yield partial(self._tracks, tracks, block)
+
+    def _connected_readings(self) -> Array:
+        """For each reading, the number of its piece. A piece keeps to its lane or frame, but not to one colour."""
+        observed, axes = self._observed, range(self._observed.ndim)
+        plane, neighbours = plane_of(observed.shape, self._ordered, self._space), np.zeros([3] * len(axes), bool)
+        neighbours[tuple(slice(None) if axis in plane or _spans(observed, axis) else 1 for axis in axes)] = True
+        return np.asarray(label(observed, neighbours)[0][observed])
 
     def _in_cells(self, mask: Array) -> _Picked:
         return _Picked(mask, _cell_numbers(mask, self.cell))
@@ -229,9 +235,9 @@ def cell_of(gaps: Array, observed: Array) -> Shape:
     return cell
 
 
-def _spans(gaps: Array, axis: int) -> bool:
-    """Whether most gaps run the whole way along the axis."""
-    return bool(2 * np.count_nonzero(gaps & gaps.all(axis, keepdims=True)) >= np.count_nonzero(gaps))
+def _spans(mask: Array, axis: int) -> bool:
+    """Whether most of the mask's entries lie in lines that run the whole way along the axis."""
+    return bool(2 * np.count_nonzero(mask & mask.all(axis, keepdims=True)) >= np.count_nonzero(mask))
 
 
 def _cell_numbers(mask: Array, cell: Shape) -> Array:

@@ -11,13 +11,17 @@ _WEEK = 7  # days
 _CALENDAR = ((DAY, 16), (_WEEK * DAY, 56), (365.2425 * DAY, 6))  # each period, and its most harmonics
 _FEWEST_TURNS = 1.5  # of a calendar's cycle in the table. One that is searched for needs twice as many
 _HARMONICS = 8  # of a cycle, that are offered to the fit
-_MOST_FOUND = 2  # cycles that are found in the data
+_MOST_FOUND = 2  # cycles of any shape, whose harmonics are offered too
+_MOST_PEAKS = 8  # in one look at the spectrum. Tides have several, close together
+_LOOKS = 2  # the second is at what the first one's waves leave
+_REFINEMENTS = 3  # Gauss-Newton steps on their frequencies
+_MOST_FITTED = 12_000  # readings
 _SPARSEST = 10  # steps for each row, above which nothing is searched for
 _BACKGROUND = 25  # bins round a peak
 _PEAK = 4.0  # a peak is this much, and the logarithm of the number of bins, over the background's mean
 _PADDING = 8
 _ENDS = 8  # parts of a series. The line through the means of the first and the last is taken off
-_WHOLE = 0.2  # turns in the table: a period that is this near a whole number of steps is that number
+_WHOLE = 0.2  # turns in the table: a period that is this near another cannot be told from it
 
 
 def _harmonics(period: float, most: int) -> list[float]:
@@ -30,11 +34,8 @@ def calendar_frequencies(step: float, span: float) -> list[float]:
     return list(dict.fromkeys(round(each, 12) for period, most in periods for each in _harmonics(period, most)))
 
 
-def own_frequencies(steps: Array, readings: Array, known: list[float]) -> list[float]:
-    """The strongest peaks in the readings' spectrum that are not `known`, with their harmonics."""
-    span = int(steps[-1] - steps[0]) + 1
-    if not _BACKGROUND <= span <= _SPARSEST * steps.size:
-        return []
+def _peaks(steps: Array, readings: Array, span: int) -> Array:
+    """The frequencies of the strongest peaks that stand out from the readings' spectrum."""
     series = np.interp(steps[0] + np.arange(span), steps, readings)
     first, *_, last = np.array_split(series, _ENDS)
     series -= np.linspace(first.mean(), last.mean(), span)
@@ -45,23 +46,66 @@ def own_frequencies(steps: Array, readings: Array, known: list[float]) -> list[f
     peaks = np.flatnonzero(
         (bins > (_PEAK + np.log(bins.size)) * background + TINY) & (bins == maximum_filter1d(bins, 5))
     )
+    starts = np.maximum(peaks[np.argsort(-bins[peaks])] * _PADDING - _PADDING // 2, 1)
+    found = np.array([start + power[start : start + _PADDING].argmax() for start in starts]) / (_PADDING * size)
+    return found[found * span >= 2 * _FEWEST_TURNS][:_MOST_PEAKS]
 
-    found: list[float] = []
-    cycles = 0
-    for peak in peaks[np.argsort(-bins[peaks])]:
-        start = max(peak * _PADDING - _PADDING // 2, 1)
-        frequency = (start + power[start : start + _PADDING].argmax()) / (_PADDING * size)
-        if frequency * span < 2 * _FEWEST_TURNS or any(abs(frequency - f) * span < 1 for f in (*known, *found)):
-            continue
+
+def _waves(frequencies: Array, steps: Array) -> Array:
+    return np.exp(2j * np.pi * np.outer(steps, frequencies))
+
+
+def _refined(frequencies: Array, steps: Array, readings: Array) -> tuple[Array, Array]:
+    """The nearby frequencies whose waves fit the readings best together, and their complex amplitudes.
+
+    A spectrum gives a frequency only to a fraction of a turn, which a long gap would show.
+    """
+    span, some = np.ptp(steps), np.random.default_rng(0).permutation(steps.size)[:_MOST_FITTED]
+    times, count = (steps[some] - steps.mean()) / span, frequencies.size
+    for _ in range(_REFINEMENTS):
+        waves = _waves(frequencies * span, times)
+        drifting = times[:, None] * waves
+        design = np.column_stack([waves.real, drifting.real, -waves.imag, -drifting.imag, times, np.ones(times.size)])
+        real, imaginary = np.linalg.lstsq(design, readings[some])[0][:-2].reshape(2, -1)
+        amplitudes, drifts = np.split(real + 1j * imaginary, [count])
+        turns = (drifts * amplitudes.conj()).imag / (2 * np.pi * np.abs(amplitudes) ** 2 + TINY)
+        frequencies = frequencies + turns.clip(-_WHOLE, _WHOLE) / span
+    return frequencies, amplitudes
+
+
+def _found(steps: Array, readings: Array, span: int) -> list[float]:
+    """Strong peaks hide weak ones beside them, so their waves are taken off before it looks again."""
+    frequencies, left = np.zeros(0), readings
+    for _ in range(_LOOKS):
+        new = [peak for peak in _peaks(steps, left, span) if (np.abs(frequencies - peak) * span > 1).all()]
+        if not new:
+            break
+        frequencies, amplitudes = _refined(np.r_[frequencies, new], steps, readings)
+        left = readings.copy()
+        for frequency, amplitude in zip(frequencies, amplitudes, strict=True):
+            left -= abs(amplitude) * np.cos(2 * np.pi * frequency * (steps - steps.mean()) + np.angle(amplitude))
+    return frequencies.tolist()
+
+
+def own_frequencies(steps: Array, readings: Array, known: list[float]) -> list[float]:
+    """Those of the peaks in the readings' spectrum that are not `known`, and the harmonics of the strongest."""
+    span = int(steps[-1] - steps[0]) + 1
+    if not _BACKGROUND <= span <= _SPARSEST * steps.size:
+        return []
+    offered, cycles = list(known), 0
+
+    def is_new(frequency: float, turns: float) -> bool:
+        return all(abs(frequency - other) * span > turns for other in offered)
+
+    for frequency in _found(steps, readings, span):
         period = 1 / frequency
         if abs(1 / round(period) - frequency) * span < _WHOLE:
             period = round(period)
-        offered = _harmonics(period, _HARMONICS)
-        if not known and not found and _FEWEST_TURNS * _WEEK * period <= span:  # it may be a day
-            offered += _harmonics(_WEEK * period, _WEEK * _HARMONICS)
-        for each in offered:
-            if all(abs(each - other) * span > 0.5 for other in (*known, *found)):
-                found.append(each)
-        if (cycles := cycles + 1) == _MOST_FOUND:
-            break
-    return found
+        if cycles < _MOST_FOUND and is_new(frequency, 1):
+            harmonics, cycles = _harmonics(period, _HARMONICS), cycles + 1
+            if not offered and _FEWEST_TURNS * _WEEK * period <= span:  # it may be a day
+                harmonics += _harmonics(_WEEK * period, _WEEK * _HARMONICS)
+            offered.extend(each for each in harmonics if is_new(each, 1 / 2))
+        if is_new(frequency, _WHOLE):
+            offered.append(frequency)
+    return offered[len(known) :]

@@ -1,0 +1,93 @@
+"""Matching, filtering and overlay in NumPy, for any patch and precision. `fast.py` does the same for the usual ones.
+
+Both take planes of runs x height x width, where a run is the frames that a patch spans.
+"""
+
+from math import prod
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.sparse import csc_array
+
+from tubalcli.algebra.compiled import FLAT_GROUP, MOST_SQUARINGS
+from tubalcli.algebra.patches.search import Search
+from tubalcli.base.arrays import Array, Shape
+
+
+def _group(patches: Array, reference: Shape, pans: Array, window: Shape, count: int, ageing: float) -> Array:
+    """The flat positions of one reference's group. `patches` is runs x rows x columns x a patch's numbers."""
+    own, places = patches[reference], patches.shape[:3]
+    first = min(max(reference[0] - window[0] // 2, 0), places[0] - window[0])
+    sides, ends = np.array(window[1:]), np.array(places[1:])
+    distances, positions = [], []
+    for way, runs in ((1, range(reference[0], first + window[0])), (-1, range(reference[0] - 1, first - 1, -1))):
+        centre = np.array(reference[1:])
+        for run in runs:
+            if run != reference[0]:
+                centres = centre, (centre + pans[run] - pans[run - way]).clip(0, ends - 1)
+                centre = centres[np.argmin([np.sum((patches[run, y, x] - own) ** 2) for y, x in centres])]
+            top, left = (centre - sides // 2).clip(0, ends - sides)
+            steps = patches[run, top : top + window[1], left : left + window[2]] - own
+            distances.append(np.vecdot(steps, steps) * (1 + ageing * abs(run - reference[0])))
+            rows, columns = np.ogrid[top : top + window[1], left : left + window[2]]
+            positions.append((run * places[1] + rows) * places[2] + columns)
+            if run == reference[0]:
+                distances[-1][centre[0] - top, centre[1] - left] = -1  # so each reference is in its own group
+            centre = np.add((top, left), divmod(distances[-1].argmin(), window[2]))
+    return np.ravel(positions)[np.argpartition(np.ravel(distances), count - 1)[:count]]
+
+
+class PlainGroups:
+    """`cover` counts each pixel's copies."""
+
+    def __init__(self, guides: Array, references: Array, pans: Array, search: Search) -> None:
+        self._shape, self._patch = guides.shape[1:], search.patch(guides.shape[1:])[1:]
+        patches = sliding_window_view(np.moveaxis(guides, 0, 3), self._patch, (1, 2))
+        self._places, self._filters = patches.shape[:3], dict[int, Array]()
+        patches, window = patches.reshape(*self._places, -1), search.window(self._places)
+        count = min(search.members, prod(window))
+        self._index = np.array(
+            [_group(patches, tuple(each), pans, window, count, search.ageing) for each in references.tolist()]
+        )
+        members, ones = self._index.ravel(), np.ones(self._index.size, guides.dtype)
+        self._adder = csc_array((ones, members, np.arange(members.size + 1)), (prod(self._places), members.size))
+        self.cover = self._overlay(np.repeat((self._adder @ ones)[:, None], prod(self._patch), axis=1))
+
+    def copies(self, planes: Array, channel: int, strength: float) -> Array:
+        """The sum of each pixel's filtered copies. A channel keeps the filters of its first call."""
+        patches = sliding_window_view(planes, self._patch, (1, 2)).reshape(-1, prod(self._patch))
+        members = patches.take(self._index, axis=0)
+        mean = np.full((1, members.shape[1]), 1 / members.shape[1], members.dtype) @ members
+        members -= mean
+        if channel not in self._filters:
+            self._filters[channel] = low_rank_filters(members, strength * members.shape[1] ** 0.5)
+        members = members @ self._filters[channel] + mean
+        return self._overlay(self._adder @ members.reshape(self._index.size, -1))
+
+    def _overlay(self, patches: Array) -> Array:
+        total, (_, rows, columns) = np.zeros(self._shape, patches.dtype), self._places
+        for (i, j), layer in zip(np.ndindex(self._patch), patches.T, strict=True):
+            total[:, i : i + rows, j : j + columns] += layer.reshape(self._places)
+        return total
+
+
+def low_rank_filters(groups: Array, cut: float) -> Array:
+    """For each matrix G, the F for which G·F scales a singular value s by (1 − exp(−s²/cut²))².
+
+    The exponential comes from repeated squaring, so there is no SVD and no inverse, and batched
+    products do all the work. A group takes as many squarings as its own size needs, and one that is flat gets 0.
+    """
+    gram = groups.swapaxes(1, 2) @ groups
+    size = np.trace(gram, axis1=1, axis2=2) / np.float32(cut**2)
+    squarings = np.ceil(np.log2(size.clip(0.5, 2**MOST_SQUARINGS) * 2)).astype(int)
+    order = np.argsort(-squarings, kind="stable")
+    e, eye = gram[order], np.eye(gram.shape[1], dtype=gram.dtype)
+    e *= (-1 / (cut**2 * np.maximum(2.0**squarings, size)))[order, None, None].astype(gram.dtype)
+    e += eye
+    for done in range(squarings.max()):
+        active = e[: np.count_nonzero(squarings > done)]
+        active[...] = np.matmul(active, active, out=gram[: len(active)])
+    e -= eye
+    gram[order] = e @ e
+    gram[size < FLAT_GROUP] = 0
+    return gram

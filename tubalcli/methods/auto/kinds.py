@@ -1,0 +1,55 @@
+"""The kinds of data, and the blend that `auto` starts from for each. `python -m benchmarks.priors` works these out."""
+
+import numpy as np
+
+from tubalcli.base.arrays import TINY
+from tubalcli.base.planes import has_several_planes, is_colour
+from tubalcli.methods.priors.non_local import has_frames
+from tubalcli.problem.problem import Problem
+from tubalcli.problem.regions import centred
+from tubalcli.validation.folds.remoteness import sample
+
+PRIORS = {
+    "picture": {"nonlocal": 0.79, "smooth": 0.21},
+    "video": {"nonlocal": 1.0},
+    "cube": {"kriging": 0.39, "nonlocal": 0.13, "smooth": 0.48},
+    "field": {"kriging": 1.0},
+    "series": {"kriging": 1.0},
+}
+
+_EVENNESS = (0.55, 0.7)  # up to the first, data is a picture or video, and from the second on it is a field
+_JUDGED = 512  # pixels a side, on which that is measured
+
+
+def _evenness(problem: Problem) -> float:
+    """The mean size of the steps between neighbouring readings, over their root mean square.
+
+    Normal steps have 0.8. In a picture most are small, and a few are edges.
+    """
+    lengths = [min(n, _JUDGED) if axis < 2 else 1 for axis, n in enumerate(problem.shape)]
+    plane = centred(sample(problem.observed, 1)[:, 0].tolist(), lengths, problem.shape)[:2]
+    part = problem.cut((*plane, *(slice(0, n) for n in problem.shape[2:])))
+    values, steps = part.filled(), []
+    for axis in (0, 1):
+        lines, seen = (np.moveaxis(each, axis, -1) for each in (values, part.observed))
+        places = np.flatnonzero(seen)
+        lags = np.where(np.diff(places // part.shape[axis]), np.inf, np.diff(places))
+        steps.append(np.diff(lines[seen])[lags <= lags.min(initial=part.shape[axis])])
+    sizes = np.abs(np.concatenate(steps))
+    return float(sizes.sum() / (np.sqrt(sizes.size * (sizes @ sizes)) + TINY))
+
+
+def kinds_of(problem: Problem) -> dict[str, float]:
+    """How far an arranged array is of each kind."""
+    if problem.roles[:2] != ("space", "space"):
+        return {"series": 1.0}
+    if has_several_planes(problem.shape) and not has_frames(problem):
+        return {"cube": 1.0}
+    field = 0.0 if is_colour(problem.shape) else float(np.interp(_evenness(problem), _EVENNESS, (0, 1)))
+    return {"video" if has_frames(problem) else "picture": 1 - field, "field": field}
+
+
+def prior_of(kinds: dict[str, float]) -> dict[str, float]:
+    """The weight of each model that a prior can have."""
+    models = ("kriging", "nonlocal", "smooth")
+    return {model: sum(share * PRIORS[kind].get(model, 0) for kind, share in kinds.items()) for model in models}
