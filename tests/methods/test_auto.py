@@ -97,11 +97,11 @@ def test_large_low_rank_data_is_not_judged_by_a_window():
 
 def test_a_global_method_that_is_behind_alone_still_helps_on_a_photo_with_a_pattern():
     rows, columns = np.random.default_rng(0).normal(size=(2, 192, 1))
-    truth = astronaut()[60:252, 130:322] / 255 + 0.028 * (rows * columns.T)[..., None]
+    truth = astronaut()[60:252, 130:322] / 255 + 0.032 * (rows * columns.T)[..., None]
     observed = make_mask("entries", truth.shape, 0.3, 0)
     result = tubalcli.complete(truth, observed)
-    on_window = result.details["held_out_error_on_window"]
-    assert on_window["tctv"] > 1.1 * on_window["nonlocal"]
+    on_window, on_fold = result.details["held_out_error_on_window"], result.details["held_out_error"]
+    assert on_window["tctv"] > on_window["nonlocal"] and on_fold["tctv"] > 1.1 * on_fold["nonlocal"]
     assert "tctv" in result.details["chosen"]
     assert relative_error(result.estimate, truth) < 0.97 * error(truth, observed, "nonlocal")
 

@@ -25,7 +25,7 @@ def test_the_banded_smoother_is_the_dense_gaussian_process(order):
 
 def test_mixed_tables_never_lose_much_to_interpolation_and_gain_where_they_can():
     squares = 0
-    for seed in range(3):
+    for seed in range(8):  # in fewer, one long outage decides a column
         truth, given = mixed_table(seed, 300)
         fills = tubalcli.complete(given, effort="quick").filled, given.interpolate(limit_direction="both")
         squares += pd.DataFrame([((fill - truth) ** 2).sum() / truth.var() for fill in fills])

@@ -39,7 +39,7 @@ _FEWEST_CELLS = 4  # along an axis that the gaps do not span
 _SHORT = 40  # entries: an axis up to this length may be one cell all the same
 _PROBED_CELLS = 20_000  # gaps at which that correlation is measured
 _AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
-_TOO_DEEP = 2  # times as bad as that. Gaps can be far from readings along one way, and yet beside them along another
+_TOO_DEEP = 0.9  # times as bad as too easy: lying further from the nearest readings than the gaps do
 _FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
 _PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
@@ -148,7 +148,7 @@ class _Splitter:
             if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)).mask, wanted):
                 found = remoteness.of(hidden, self._observed & ~hidden)
                 shortfall, excess = (target - found).max(), max(remoteness.depth(found) - remoteness.depth(target), 0)
-                miss, will_do = shortfall + _TOO_DEEP * excess, shortfall < _AS_HARD
+                miss, will_do = max(shortfall, 0) + _TOO_DEEP * excess, shortfall < _AS_HARD
                 if miss < best[0] - (0 if will_do else _AS_HARD):  # a slight gain is no reason for larger pieces
                     best = miss, picker
                 if will_do:
