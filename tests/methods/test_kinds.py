@@ -76,3 +76,13 @@ def test_a_tide_is_carried_through_a_long_outage_by_periods_that_it_finds():
     tide = sum(size * np.cos(2 * np.pi * (hours / period + rng.random())) for period, size in waves.items())
     given = with_outages(tide + rng.normal(0, 0.04, hours.size), [120, 120, 72])
     assert rms((tubalcli.complete(given).filled["x"] - tide)[given["x"].isna()]) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_error_is_stated_for_the_saturated_cores_of_stars(seed):
+    rng, places = np.random.default_rng(seed), np.indices((64, 64))
+    squares = ((places[None] - rng.uniform(8, 56, (5, 2, 1, 1))) ** 2).sum(axis=1)
+    sky = rng.poisson(100 + (rng.uniform(2e5, 6e5, (5, 1, 1)) * np.exp(-squares / 6)).sum(axis=0)).astype(float)
+    with pytest.warns(UserWarning, match="above every reading"):
+        assert tubalcli.complete(sky, sky < 60_000).estimated is None
+    assert tubalcli.complete(sky, make_mask("entries", sky.shape, 0.9, seed)).estimated is not None

@@ -19,10 +19,12 @@ from tubalcli.validation.uncertainty.features import Feature, features
 
 _LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"
+_ABOVE_ALL = "many fills lie above every reading, as where peaks are saturated"
 _FEWEST_ENTRIES = 8  # held-out ones, for a figure
 _FEWEST_GAPS = 3  # likewise, in whole gaps
 _DEEPER = 1.5  # times the deepest held-out entry: the error of a gap beyond that has not been measured
 _MOST_UNMEASURED = 0.3  # the share of such gaps up to which there is a figure all the same
+_PEAK = 1.1  # in the problem's scale, where the largest reading of all the data is 1. A fill may ring a little
 _NO_ERROR = 1e-12  # in the problem's scale; its square is still a number in single precision
 _ERROR_FLOOR = 1e-3  # of the mean error, added to each so that exact fills do not decide the fit
 _PRIOR_GAPS = 3.0  # the features' prior coefficients count as this many whole gaps
@@ -179,6 +181,11 @@ class _Prediction:
         return np.maximum(sizes, known.lost or 0.0, out=sizes, where=self._gaps.lost[self._slab])
 
 
+def _are_peaks(fills: Array) -> bool:
+    """Whether these gaps are there because the values are high. Then no reading is like them."""
+    return bool(np.count_nonzero(np.abs(fills) > _PEAK) > _MOST_UNMEASURED * fills.size)
+
+
 @dataclass(frozen=True)
 class ErrorModel:
     calibrations: Sequence[Calibration | None]  # for each variable; None where nothing of it was held out
@@ -205,6 +212,8 @@ class ErrorModel:
             sizes[slabs[number]] = prediction.sizes()
         sizes[~problem.gaps] = 0
         withheld = {number: each.doubt for number, each in predictions.items() if each.doubt}
+        if "space" in problem.roles:  # a series may well rise into a gap at its end
+            withheld |= {n: _ABOVE_ALL for n, slab in enumerate(slabs) if _are_peaks(estimate[slab][gaps.usual[slab]])}
         withheld |= {number: TOO_FEW for number, slab in enumerate(slabs) if np.isinf(sizes[slab]).any()}
         standardised = [each.standardised if each else np.ones(1) for each in self.calibrations]
         return Assessment(sizes, standardised, gaps, problem.variables, withheld)
