@@ -25,15 +25,21 @@ def all_models(problem: Problem, p: Auto) -> list[Model]:
     return [model for model in models if not (p.sigma and isinstance(model, Stabilised))]
 
 
+def suited_models(problem: Problem, part: Problem, p: Auto) -> list[Model]:
+    """Those that suit a part of the problem. In an array, `kriging` shares its prior with its transformed forms."""
+    models = [model for model in all_models(problem, p) if model.suits(part)]
+    krigings = [m for m in models if not problem.table and isinstance(getattr(m, "model", m), Kriging)]
+    return [replace(model, prior=model.prior / len(krigings)) if model in krigings else model for model in models]
+
+
 def _for_an_array(problem: Problem) -> list[Model]:
     lines = [Interpolation(axis) for axis in range(len(problem.shape))]
     is_retouching = Biharmonic().suits(problem)  # few, thin gaps in a picture: only their surroundings say much
     prior = prior_of({"picture": 1.0} if is_retouching else kinds_of(problem))
     surface = (Biharmonic if is_retouching else Smooth)(prior=prior["smooth"])
     low_rank = LowRank()
-    krigings: list[Model] = [Kriging(), *(Stabilised(Kriging(), transform) for transform in TRANSFORMS)]
-    share = prior["kriging"] / sum(model.suits(problem) for model in krigings)
-    krigings = [replace(model, prior=share) for model in krigings]
+    krigings: list[Model] = [Kriging(prior=prior["kriging"])]
+    krigings += [Stabilised(Kriging(), transform, prior=prior["kriging"]) for transform in TRANSFORMS]
     return [
         *lines,
         *dict.fromkeys([surface, Smooth()]),

@@ -21,7 +21,8 @@ def transforms_for(values: Array) -> list[str]:
     if not values.size or not np.ptp(values) or values.min() < 0 < values.max():
         return []
     sizes = np.abs(values)
-    skewness = np.mean(((sizes - sizes.mean()) / sizes.std()) ** 3)
+    scores = (sizes - sizes.mean()) / sizes.std()
+    skewness = np.mean(scores * scores * scores)  # NumPy's power is many times slower
     return [name for name, least in TRANSFORMS.items() if skewness > least]
 
 

@@ -24,7 +24,7 @@ from tubalcli.methods.auto.blend import Blend, joined, regions_of, without_outli
 from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.fits import ALL_READINGS, Fits, Weights
 from tubalcli.methods.auto.parameters import Auto
-from tubalcli.methods.auto.pool import all_models
+from tubalcli.methods.auto.pool import suited_models
 from tubalcli.methods.auto.race import Race
 from tubalcli.methods.auto.weights import Evidence
 from tubalcli.methods.auto.window import outliers_in, window_on
@@ -54,7 +54,7 @@ def stack(given: Problem, p: Auto) -> Iterator[Step]:
     fits = _split_regions(problem, regions, budget)
     validated = [each for each in fits if each.folds]
 
-    models = [model for model in all_models(problem, p) if model.suits(fits[0].problem)]
+    models = suited_models(problem, fits[0].problem, p)
     race = Race(models, [each.problem for each in fits], budget, axes)
     screened, work = dict[str, float](), sum(each.problem.observed.size for each in validated)
     for rung, entries in enumerate(budget.windows(work, _entries_for_a_gap(validated))):

@@ -29,7 +29,6 @@ from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step, last_step, steps_of
 from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
-ROUNDS = 14
 _FIRST = 3.2  # τ in the first round, in units of the start's root mean square gradient
 _LAST = 0.25  # and in the last
 _STEEPEST_FALL = 2.5  # of τ in a round: a short run cannot come back from a strong start
@@ -47,7 +46,7 @@ class Nonlocal(Cleaning):
         default=None, ge=2, le=50, description="pixels within which similar patches are sought: 16, or 8 in a clip"
     )
     span: int = Field(default=5, ge=0, le=8, description="frames before and after, in which they are sought too")
-    rounds: int = Field(default=ROUNDS, ge=1, description="times that the groups' filters are worked out")
+    rounds: int = Field(default=14, ge=1, description="times that the groups' filters are worked out")
     inner: int = Field(default=2, ge=1, description="steps with each set of filters")
 
     @property
