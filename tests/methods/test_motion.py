@@ -64,3 +64,9 @@ def test_a_snapshot_is_decoded_far_better_than_by_variation():
 def test_an_impossible_search_is_refused(given):
     with pytest.raises(tubalcli.InputError, match=f"Nonlocal's {next(iter(given))}"):
         Nonlocal(**given)
+
+
+@pytest.mark.parametrize("rounds", [2, 3, 4])
+def test_a_short_run_is_no_worse_than_its_start(rounds):
+    grass, roles = np.dstack([data.grass()[:64, :64] * share for share in (0.8, 1, 0.5)]), "space,space,band"
+    assert error_of(grass, roles, rounds=rounds) < 1.1 * error_of(grass, roles, "smooth")

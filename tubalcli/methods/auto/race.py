@@ -41,10 +41,10 @@ class Race:
         self.models, self.is_open, self._groups = list(models), True, regions[0].groups.ravel()
 
     def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
-        """On a window. The models that it cannot judge stay in, and a first window never rules the prior out."""
+        """On a window. The models that it cannot judge stay in, and so do those of the prior."""
         evidence = self._try(self.models, [window], 1, stage)
         survivors = self._survivors(evidence, self._budget.price)
-        kept = survivors if is_ample else self._hopefuls(evidence) + [model for model in evidence.models if model.prior]
+        kept = (survivors if is_ample else self._hopefuls(evidence)) + [m for m in evidence.models if m.prior]
         certain = survivors + [model for model in self.models if not model.is_screened]
         self.is_open = self._work(kept + certain) > _WORTH_A_WINDOW * self._work(certain)
         self._earned |= set(kept)

@@ -31,7 +31,7 @@ from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 _FIRST = 3.2  # τ in the first round, in units of the start's root mean square gradient
 _LAST = 0.25  # and in the last
-_STEEPEST_FALL = 2.5  # of τ in a round: a short run cannot come back from a strong start
+_STEEPEST_FALL = 1.45  # of τ in a round: a short run cannot come back from a strong start
 _NOISE_STRENGTH = 1.1  # the τ that noise adds, in its deviations
 _DAMPING = 0.9  # of the multiplier
 _NOISY_DAMPING = 0.2  # the same, where noise is cleaned
