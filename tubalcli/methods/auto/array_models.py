@@ -31,6 +31,7 @@ _FREE_ENTRIES = 6e5  # rounds over so many entries take no time that anybody not
 _MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
 _RACING = 0.5  # the share of its rounds that nonlocal takes for a fit that is not kept
 _RETOUCHING = {"rounds": 7, "stride": 5}  # thin gaps are soon filled, and each round has its price in every region
+_FEWEST_NONLOCAL_ROUNDS = 5  # fewer do not show what it can do
 _MORE_NONLOCAL_ROUNDS = 4  # when it only takes in a few more readings
 _LOOSER = 2  # times tol, for tctv: a sixth fewer steps, within 0.05 dB
 _TCTV_STEPS = 40  # at most, over the root of the sampling rate. In deep holes it would take ten times its usual time
@@ -214,7 +215,8 @@ class Nonlocal(Model):
         assert start.rough is not None
         first = rough = start.rough.estimate
         p = _parameters("nonlocal", budget, **(_RETOUCHING if isinstance(self.refines, Biharmonic) else {}))
-        strengths = non_local.strengths(budget.rounds(p.rounds * (1 if start.is_kept else _RACING)))
+        rounds = budget.rounds(p.rounds * (1 if start.is_kept else _RACING))
+        strengths = non_local.strengths(max(rounds, _FEWEST_NONLOCAL_ROUNDS))
         if start.earlier:  # what it had added to the rough fit still holds
             first = start.earlier.estimate + (rough - start.earlier.state)
         if start.novelty < WORTH_A_FIT:
