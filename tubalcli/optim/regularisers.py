@@ -25,7 +25,7 @@ from tubalcli.base.threads import in_pieces
 from tubalcli.optim.measured import Measured
 from tubalcli.optim.workspace import Workspace
 
-_FIRST_OF_GROUPS = 5.0  # their top strength, in root mean square gradients of the start
+_FIRST_OF_GROUPS = 5.0  # the first strength of `Nonlocal`, over the root mean square gradient of its start
 # A group hides motion that is finer than a pixel, and a sum of frames hardly shows it. So near frames are preferred.
 _AGEING_IN_A_SNAPSHOT = 0.6
 

@@ -41,7 +41,7 @@ class Bases:
         return rows.masked_fill_(is_padding[..., None], 0), is_padding
 
     def keep(self, slices: Array, rows: Tensor, found: Array, widths: Array) -> None:
-        """Each slice has `found` so many of these `rows`, which may have any length, and is to follow `widths`."""
+        """Stores the first `found` rows of each slice, scaled to unit length. Its next pass will have `widths` rows."""
         self._make_room(rows.shape[1])
         lengths = torch.linalg.vector_norm(rows, dim=2, keepdim=True).clamp(torch.finfo(rows.dtype).tiny)
         self._rows[index_of(slices, self._rows), : rows.shape[1]] = rows / lengths

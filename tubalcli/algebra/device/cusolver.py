@@ -19,7 +19,7 @@ from tubalcli.base.threads import pieces
 _TYPES = {torch.float32: 0, torch.float64: 1, torch.complex64: 4, torch.complex128: 5}  # cudaDataType
 _WITH_VECTORS = 1  # cusolverEigMode_t
 _LOWER = 0  # cublasFillMode_t
-_MOST_MATRICES = 256  # in one call. They fill a GPU, and each needs a large workspace
+_MOST_MATRICES = 256  # in one call. So many fill a GPU, and each needs a large workspace
 _MOST_ENTRIES = 1 << 26  # likewise
 _ON_ONE_PROCESSOR = 128  # rows. For a batch of larger matrices, cuSOLVER launches kernels for each row ...
 _WORTH_A_BATCH = 8  # ... which takes as long as so many matrices one by one

@@ -57,7 +57,7 @@ class Remoteness:
         return np.array(means or [0.0])
 
     def depth(self, means: Array) -> float:
-        """Of those, the one of the way along which readings are nearest."""
+        """From the `means` that `of` returns, the mean log distance in the direction where readings are nearest."""
         return float(means[: len(self._ways) or 1].min())
 
 
