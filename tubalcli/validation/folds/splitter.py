@@ -115,6 +115,7 @@ class _Splitter:
         self._gaps, self._observed, self._count = gaps, observed, int(observed.sum())
         self._ordered = axes_of(problem.roles, *ORDERED)
         self._space = axes_of(problem.roles, "space")
+        self._places = axes_of(problem.roles, "space", "item")
         self._shifts = _SHIFTS if problem.variables.size == 1 else 1  # variables must all take the same one
         self.has_gaps = bool(gaps.any())
         self.cell = cell_of(gaps, observed)
@@ -170,7 +171,7 @@ class _Splitter:
             yield partial(self._copies, cell)
         tracks = self._connected_readings()
         for side in _BLOCK_SIDES:
-            block = tuple(max(side if axis in self._ordered else 1, own) for axis, own in enumerate(self.cell))
+            block = tuple(own * side if axis in self._ordered else own for axis, own in enumerate(self.cell))
             yield partial(self._tracks, tracks, block)
 
     def _connected_readings(self) -> Array:
@@ -189,16 +190,30 @@ class _Splitter:
         )
 
     def _copies(self, cell: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
-        """Whole copies of the gaps, and some cells of a last one."""
+        """Whole copies of the gaps, and some cells of a last one.
+
+        The first copy moves only in time or along the bands. Gaps often favour a place, such as a bright source or
+        one sensor, and a model that is good elsewhere may fail there.
+        """
         hidden, left = np.zeros(self._gaps.shape, bool), wanted
-        for shifts in rng.integers(self._gaps.shape, size=(_MOST_COPIES, self._shifts, self._gaps.ndim)):
+        all_shifts = rng.integers(self._gaps.shape, size=(_MOST_COPIES, self._shifts, self._gaps.ndim))
+        all_shifts[0][:, self._places] = 0
+        for shifts in all_shifts:
             free, axes = self._observed & ~hidden, tuple(range(hidden.ndim))
-            copy = max((np.roll(self._gaps, shift, axes) & free for shift in shifts), key=np.count_nonzero)
+            copy = max((np.roll(self._gaps, shift, axes) & free for shift in shifts), key=self._likeness)
             if (count := np.count_nonzero(copy)) >= left:
                 return self._in_cells(hidden | _some_cells(copy, cell, left, rng))
             hidden |= copy
             left -= int(count)
         return self._in_cells(hidden)
+
+    def _likeness(self, copy: Array) -> int:
+        """Scores a copy of the gaps. It loses for each entry that fell on a gap, and for being cut by the border."""
+        at_borders = (
+            abs(np.count_nonzero(copy.take([0, -1], axis)) - np.count_nonzero(self._gaps.take([0, -1], axis)))
+            for axis in self._ordered
+        )
+        return int(np.count_nonzero(copy) - sum(at_borders))
 
     def _tracks(self, tracks: Array, block: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
         """Some connected pieces of the readings, which `tracks` numbers, each within one block."""

@@ -171,7 +171,8 @@ class _Prediction:
             is_rare = usual & (values > known.rare[index])
             if is_rare.sum() > _BY_CHANCE * usual.sum():
                 self._least = _EDGE_ERROR * feature.jumps[self._slab] * is_rare
-        values = values.clip(float(known.least[index]), None if feature.open_ended else float(known.greatest[index]))
+        if not feature.open_ended:
+            values = values.clip(float(known.least[index]), float(known.greatest[index]))
         self._logs += float(known.coefficients[index]) * (values - float(known.centre[index]))
         self._added += 1
 

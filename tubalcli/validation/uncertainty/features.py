@@ -40,7 +40,10 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
         yield Feature(np.log(_unexplained(x, observed, axes_of(problem.roles, "variable"))) / 2, prior=0.3)
 
     within = tuple(axis for axis, role in enumerate(problem.roles) if role != "variable")
-    roughness = np.abs(x - (uniform_filter(x, 3, axes=axes) if axes else x.mean(within, keepdims=True)))
+    detail = x - (uniform_filter(x, 3, axes=axes) if axes else x.mean(within, keepdims=True))
+    if bands := [axis for axis in axes_of(problem.roles, "band") if axis not in axes]:
+        yield Feature(np.log(_unexplained(detail, observed, bands)) / 2, prior=0.35, open_ended=True)
+    roughness = np.abs(detail, out=detail)
     at_readings = roughness * seen  # a fill is smoother than the truth, so the wider windows look at these alone
     typical = at_readings.sum(within, keepdims=True) / np.maximum(seen.sum(within, keepdims=True), 1)
     yield Feature(_floored_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
