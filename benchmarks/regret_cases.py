@@ -1,6 +1,7 @@
 """The cases of `benchmarks.regret`: public data with real or made gaps, also flipped and cropped.
 
-Beside the data of `benchmarks.motion`, the folder needs `highd/` with the `speed_matrix_*_46.npy` of xinychen/LCR.
+Beside the data of `benchmarks.motion`, the folder needs `highd/` with the `speed_matrix_*_46.npy` of xinychen/LCR,
+and `tables/` with `ETTh1.csv` and `ETTh2.csv` of zhouhaoyi/ETDataset and `pollution.csv` of jbrownlee/Datasets.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.cbook import get_sample_data
 
 from benchmarks.datasets import FOLDER, load
@@ -88,6 +90,13 @@ def traffic_table(seed: int) -> Case:
     flows = load("traffic/geant_week.npz").reshape(23 * 23, -1).T.astype(float)
     truth = flows[:, np.argsort(-np.median(flows, axis=0))[:12]]
     return replace(masked(truth, "outages", 0.85, seed, ("time", "item")), is_table=True)
+
+
+def logged_table(name: str, kind: str, seed: int) -> Case:
+    """2,000 hours of a transformer's loads and heat, or of Beijing's weather. Each column has a deviation of 1."""
+    table = pd.read_csv(FOLDER / "tables" / f"{name}.csv").select_dtypes(float)
+    truth = table.to_numpy()[np.random.default_rng(seed).integers(10_000) :][:2000]
+    return replace(masked(truth / np.nanstd(truth, axis=0), kind, 0.85, seed, ("time", "item")), is_table=True)
 
 
 def heaton() -> Case:
@@ -237,5 +246,10 @@ OTHERS: dict[str, Callable[[], Case]] = {
     "terrain, 10%": lambda: masked(terrain(), "entries", 0.1, 0),
     **{f"highd, {lost}% of vehicles lost": partial(motorway, lost) for lost in (30, 50, 70)},
 }
-CASES = REAL_GAPS | SCATTERED | REGULAR | PHOTOS_WITH_HOLES | OTHERS
+MIXED_TABLES: dict[str, Callable[[], Case]] = {
+    f"table {name}, {kind} {seed}": partial(logged_table, name, kind, seed)
+    for name in ("ETTh1", "ETTh2", "pollution")
+    for seed, kind in enumerate(("outages", "entries", "outages", "entries"))
+}
+CASES = REAL_GAPS | SCATTERED | REGULAR | PHOTOS_WITH_HOLES | OTHERS | MIXED_TABLES
 SET_ASIDE = list(CASES)[2::3]  # for a last check. No weight, margin or price in `auto` was set on these

@@ -30,3 +30,11 @@ def interpolate(tensor: Array, known: Array, axis: int, times: Array | None = No
     places = _places(known, axis)
     start, here, end = (left, places, right) if times is None else (times[each] for each in (left, places, right))
     return low + (high - low) * ((here - start) / np.where(left == right, 1, end - start)).astype(tensor.dtype)
+
+
+def steps_between_readings(tensor: Array, known: Array, axis: int) -> tuple[Array, Array]:
+    """The change from each known entry to the next one along the axis, and how far apart the two are."""
+    lines, seen = np.moveaxis(tensor, axis, -1), np.moveaxis(known, axis, -1)
+    places = np.flatnonzero(seen)
+    in_one_line = np.diff(places // tensor.shape[axis]) == 0
+    return np.diff(lines[seen])[in_one_line], np.diff(places)[in_one_line]

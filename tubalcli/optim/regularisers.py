@@ -212,11 +212,11 @@ class Nonlocal:
     >>> terms = [Term(Spectral()), Term(Nonlocal(), weight=0.1)]
     """
 
-    patch: int = 6
-    group: int = 40
+    patch: int = Search().size
+    group: int = Search().members
     stride: int = 7
     reach: int | None = None
-    span: int = 5
+    span: int = Search().span
 
     def __post_init__(self) -> None:
         least = {"patch": 2, "group": 4, "stride": 1, "span": 0} | ({} if self.reach is None else {"reach": 2})

@@ -1,7 +1,10 @@
 """The kinds of data, and the blend that `auto` starts from for each. `python -m benchmarks.priors` works these out."""
 
+from collections import defaultdict
+
 import numpy as np
 
+from tubalcli.algebra.differences import steps_between_readings
 from tubalcli.base.arrays import TINY
 from tubalcli.base.planes import has_several_planes, is_colour
 from tubalcli.methods.priors.non_local import has_frames
@@ -15,6 +18,7 @@ PRIORS = {
     "cube": {"kriging": 0.39, "nonlocal": 0.13, "smooth": 0.48},
     "field": {"kriging": 1.0},
     "series": {"kriging": 1.0},
+    "table": {"interpolation": 0.05, "kriging": 0.9, "regression": 0.05},
 }
 
 _EVENNESS = (0.55, 0.7)  # up to the first, data is a picture or video, and from the second on it is a field
@@ -29,18 +33,18 @@ def _evenness(problem: Problem) -> float:
     lengths = [min(n, _JUDGED) if axis < 2 else 1 for axis, n in enumerate(problem.shape)]
     plane = centred(sample(problem.observed, 1)[:, 0].tolist(), lengths, problem.shape)[:2]
     part = problem.cut((*plane, *(slice(0, n) for n in problem.shape[2:])))
-    values, steps = part.filled(), []
+    nearest = []
     for axis in (0, 1):
-        lines, seen = (np.moveaxis(each, axis, -1) for each in (values, part.observed))
-        places = np.flatnonzero(seen)
-        lags = np.where(np.diff(places // part.shape[axis]), np.inf, np.diff(places))
-        steps.append(np.diff(lines[seen])[lags <= lags.min(initial=part.shape[axis])])
-    sizes = np.abs(np.concatenate(steps))
+        steps, lags = steps_between_readings(part.filled(), part.observed, axis)
+        nearest.append(steps[lags == lags.min(initial=part.shape[axis])])
+    sizes = np.abs(np.concatenate(nearest))
     return float(sizes.sum() / (np.sqrt(sizes.size * (sizes @ sizes)) + TINY))
 
 
 def kinds_of(problem: Problem) -> dict[str, float]:
-    """How far an arranged array is of each kind."""
+    """How far the arranged data is of each kind."""
+    if problem.table:
+        return {"table": 1.0}
     if problem.roles[:2] != ("space", "space"):
         return {"series": 1.0}
     if has_several_planes(problem.shape) and not has_frames(problem):
@@ -50,6 +54,9 @@ def kinds_of(problem: Problem) -> dict[str, float]:
 
 
 def prior_of(kinds: dict[str, float]) -> dict[str, float]:
-    """The weight of each model that a prior can have."""
-    models = ("kriging", "nonlocal", "smooth")
-    return {model: sum(share * PRIORS[kind].get(model, 0) for kind, share in kinds.items()) for model in models}
+    """The weight of each family of models. Any other name has a weight of 0."""
+    weights = defaultdict[str, float](float)
+    for kind, share in kinds.items():
+        for family, weight in PRIORS[kind].items():
+            weights[family] += share * weight
+    return weights

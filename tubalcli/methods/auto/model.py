@@ -31,6 +31,7 @@ class Start(NamedTuple):
 class Model(ABC):
     parent: "Model | None" = None  # a cheaper relative. This model is only tried where that one shows promise
     refines: "Model | None" = None  # a model whose fit this one starts from
+    family: str = field(default="", compare=False)  # the name under which `kinds.py` has its prior, if it has one
     prior: float = field(default=0.0, compare=False)  # its weight where the evidence says nothing, beside the others'
 
     goes_on: ClassVar[bool] = False  # whether it gains from an earlier fit

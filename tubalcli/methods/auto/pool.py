@@ -1,5 +1,6 @@
 """The models that `auto` can try. Each comes after its parent, and after the model that it refines."""
 
+from collections import Counter
 from dataclasses import replace
 
 from tubalcli.methods.auto.array_models import (
@@ -26,31 +27,30 @@ def all_models(problem: Problem, p: Auto) -> list[Model]:
 
 
 def suited_models(problem: Problem, part: Problem, p: Auto) -> list[Model]:
-    """Those that suit a part of the problem. In an array, `kriging` shares its prior with its transformed forms."""
+    """The models that suit a part of the problem. Those of one family share that family's prior equally."""
     models = [model for model in all_models(problem, p) if model.suits(part)]
-    krigings = [m for m in models if not problem.table and isinstance(getattr(m, "model", m), Kriging)]
-    return [replace(model, prior=model.prior / len(krigings)) if model in krigings else model for model in models]
+    prior = prior_of({"picture": 1.0} if Biharmonic() in models else kinds_of(problem))
+    sizes = Counter(model.family for model in models)
+    return [replace(model, prior=prior[model.family] / sizes[model.family]) for model in models]
 
 
 def _for_an_array(problem: Problem) -> list[Model]:
     lines = [Interpolation(axis) for axis in range(len(problem.shape))]
     is_retouching = Biharmonic().suits(problem)  # few, thin gaps in a picture: only their surroundings say much
-    prior = prior_of({"picture": 1.0} if is_retouching else kinds_of(problem))
-    surface = (Biharmonic if is_retouching else Smooth)(prior=prior["smooth"])
+    surface = (Biharmonic if is_retouching else Smooth)(family="smooth")
     low_rank = LowRank()
-    krigings: list[Model] = [Kriging(prior=prior["kriging"])]
-    krigings += [Stabilised(Kriging(), transform, prior=prior["kriging"]) for transform in TRANSFORMS]
     return [
         *lines,
         *dict.fromkeys([surface, Smooth()]),
         *(Smooth(line.axis, parent=line) for line in lines),
-        Nonlocal(refines=surface, prior=prior["nonlocal"]),
+        Nonlocal(refines=surface, family="nonlocal"),
         low_rank,
         LowRank("tnn", parent=low_rank),
         *(LowRank(tube_axis=axis) for axis in (0, 1)),
         LowRank(learned=True, parent=low_rank),
         Tctv(parent=low_rank),
-        *krigings,
+        Kriging(family="kriging"),
+        *(Stabilised(Kriging(), transform, family="kriging") for transform in TRANSFORMS),
         smooth_log := Stabilised(Smooth(), "log"),
         Stabilised(Nonlocal(), "log", refines=smooth_log),
     ]
@@ -58,16 +58,16 @@ def _for_an_array(problem: Problem) -> list[Model]:
 
 def _for_a_table(table: Problem) -> list[Model]:
     mean, cycles = Mean("mean"), OwnReadings("trend and cycles", has_cycles=True)
-    regression = OtherColumns("other columns", refines=cycles if cycles.suits(table) else mean, prior=1)
+    regression = OtherColumns("other columns", refines=cycles if cycles.suits(table) else mean, family="regression")
     return [
         mean,
-        Lines("interpolation", prior=1),
+        Lines("interpolation", family="interpolation"),
         OwnReadings("own past and future", has_cycles=False),
         cycles,
         regression,
-        OtherColumns("regression on the sqrt", on_the_sqrt=True, refines=regression, prior=1),
+        OtherColumns("regression on the sqrt", on_the_sqrt=True, refines=regression, family="regression"),
         AllColumns(Smooth(0)),
         AllColumns(LowRank()),
-        AllColumns(Kriging(), prior=1),
-        *(AllColumns(Stabilised(Kriging(), transform), prior=1) for transform in TRANSFORMS),
+        AllColumns(Kriging(), family="kriging"),
+        *(AllColumns(Stabilised(Kriging(), transform), family="kriging") for transform in TRANSFORMS),
     ]

@@ -4,6 +4,7 @@ from math import prod
 
 import numpy as np
 
+from tubalcli.algebra.differences import steps_between_readings
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.planes import long_axes
 from tubalcli.methods.auto.array_models import Interpolation
@@ -41,12 +42,8 @@ def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
 
 def _roughness(part: Problem) -> float:
     """The mean squared step from a reading to the next, along the axis where that is least."""
-    values, squares = part.filled(), []
-    for axis in long_axes(part.shape):
-        lines, seen = (np.moveaxis(each, axis, -1) for each in (values, part.observed))
-        steps = np.diff(lines[seen])[np.diff(np.flatnonzero(seen) // part.shape[axis]) == 0]
-        squares += [float(np.mean(steps**2))] if steps.size else []
-    return min(squares, default=0.0)
+    along_each = (steps_between_readings(part.filled(), part.observed, axis)[0] for axis in long_axes(part.shape))
+    return min((float(np.mean(steps**2)) for steps in along_each if steps.size), default=0.0)
 
 
 def _sides(problem: Problem, cell: Shape, entries: int) -> Shape:

@@ -36,16 +36,23 @@ _NOISE_STRENGTH = 1.1  # the τ that noise adds, in its deviations
 _DAMPING = 0.9  # of the multiplier
 _NOISY_DAMPING = 0.2  # the same, where noise is cleaned
 _MOMENTUM = 0.6
+_USUAL = optim.Nonlocal()
 
 
 class Nonlocal(Cleaning):
-    patch: int = Field(default=6, ge=2, le=16, description="a patch's side. In a clip, it also spans two frames")
-    group: int = Field(default=40, ge=4, le=200, description="patches in a group")
-    stride: int = Field(default=7, ge=1, description="pixels between reference patches. The grid shifts in each round")
+    patch: int = Field(
+        default=_USUAL.patch, ge=2, le=16, description="a patch's side. In a clip, it also spans two frames"
+    )
+    group: int = Field(default=_USUAL.group, ge=4, le=200, description="patches in a group")
+    stride: int = Field(
+        default=_USUAL.stride, ge=1, description="pixels between reference patches. The grid shifts in each round"
+    )
     reach: int | None = Field(
         default=None, ge=2, le=50, description="pixels within which similar patches are sought: 16, or 8 in a clip"
     )
-    span: int = Field(default=5, ge=0, le=8, description="frames before and after, in which they are sought too")
+    span: int = Field(
+        default=_USUAL.span, ge=0, le=8, description="frames before and after, in which they are sought too"
+    )
     rounds: int = Field(default=14, ge=1, description="times that the groups' filters are worked out")
     inner: int = Field(default=2, ge=1, description="steps with each set of filters")
 
