@@ -6,14 +6,15 @@ A family of models stays out unless it saves enough error to be worth its time. 
 
 import sys
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.regret_cases import CASES, SET_ASIDE, Case
+from benchmarks.regret_cases import CASES, SET_ASIDE, Case, hidden
+from benchmarks.tables import mixed_table
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import HOUR, Table
 from tubalcli.methods.auto.arrangement import Arrangement
@@ -22,12 +23,19 @@ from tubalcli.methods.auto.fits import ALL_READINGS, Fits
 from tubalcli.methods.auto.kinds import PRIORS, kinds_of
 from tubalcli.methods.auto.parameters import Auto
 from tubalcli.methods.auto.pool import suited_models
+from tubalcli.methods.auto.weights import least_on_the_simplex
 from tubalcli.problem.problem import Problem
 
 _PRICE = 0.02  # the share of the error that a family must save
 _PRICE_OF_A_START = 0.005  # likewise, for `smooth` beside `nonlocal`, which starts from it
-_LEAST_WEIGHT = 0.05
-_ALWAYS_TRIED = {"interpolation", "regression"}  # on every column of a table, so these stay in its prior
+_MADE_TABLES = range(100, 108)  # their seeds, which `benchmarks.tables` does not use
+
+
+def cases() -> Iterator[Case]:
+    """The public tables have columns that are much alike, so made tables with unlike columns join them."""
+    yield from (make() for name, make in CASES.items() if name not in SET_ASIDE)
+    for truth, given in map(mixed_table, _MADE_TABLES):
+        yield replace(hidden((truth / truth.std()).to_numpy(), given.notna().to_numpy()), is_table=True)
 
 
 def arranged(case: Case) -> Arrangement:
@@ -63,7 +71,7 @@ def _best_blend(products: Array, chosen: tuple[int, ...]) -> tuple[float, Array]
         return float(np.log(products[:, chosen][:, :, chosen] @ weights @ weights).mean() / 2)
 
     total, start = {"type": "eq", "fun": lambda weights: weights.sum() - 1}, np.full(len(chosen), 1 / len(chosen))
-    found = minimize(log_regret, start, bounds=[(_LEAST_WEIGHT, 1)] * len(chosen), constraints=total)
+    found = minimize(log_regret, start, bounds=[(0, 1)] * len(chosen), constraints=total)
     return found.fun, found.x
 
 
@@ -77,22 +85,33 @@ def report(kind: str, families: tuple[str, ...], products: Array) -> None:
         for chosen in combinations(range(len(families)), count + 1):
             log_regret, shares = _best_blend(products, chosen)
             weights = {families[at]: round(float(share), 2) for at, share in zip(chosen, shares, strict=True)}
-            if _ALWAYS_TRIED.intersection(families) <= weights.keys():
-                blends.append((log_regret, weights))
+            blends.append((log_regret, weights))
     log_regret, weights = min(blends, key=lambda each: each[0] + _price(each[1]))
     print(f"{kind}: {weights}, with a regret of {np.exp(log_regret):.3f} on {len(products)} cases")
 
 
+def report_on_columns(families: tuple[str, ...], products: Array) -> None:
+    """The mean of the columns' own best weights. A few columns that one family fits exactly would rule a regret."""
+    shares = np.mean([least_on_the_simplex(each) for each in products], axis=0).round(2).tolist()
+    print(f"table: {dict(zip(families, shares, strict=True))}, on {len(products)} columns")
+
+
 def main() -> None:
     by_kind = defaultdict(list)
-    for case in (make() for name, make in CASES.items() if name not in SET_ASIDE):
+    for case in cases():
         arrangement = arranged(case)
         kinds = kinds_of(arrangement.problem)
         if (kind := max(kinds, key=kinds.__getitem__)) in (sys.argv[1:] or PRIORS):
             residuals = family_residuals(case, arrangement)
-            by_kind[kind, tuple(residuals)].append(products_of(residuals))
+            columns = np.nonzero(case.scored)[1] * case.is_table  # each of a table's gets its own weights
+            for column in np.unique(columns):
+                own = {family: each[columns == column] for family, each in residuals.items()}
+                by_kind[kind, tuple(residuals)].append(products_of(own))
     for (kind, families), products in by_kind.items():
-        report(kind, families, np.array(products))
+        if kind == "table":
+            report_on_columns(families, np.array(products))
+        else:
+            report(kind, families, np.array(products))
 
 
 if __name__ == "__main__":

@@ -216,7 +216,9 @@ def test_each_subject_of_a_panel_is_a_series(names, rules):
 def test_year_day_of_year_and_hour_are_a_time(tubal):
     times = pd.date_range("2016-12-29", periods=ROWS, freq="30min")
     hours = times.hour + times.minute / 60
-    truth = pd.DataFrame({"Year": times.year, "DoY": times.dayofyear, "Hour": hours, "Rg": np.sin(hours * np.pi / 12)})
+    truth = pd.DataFrame(
+        {"Year": times.year, "DoY": times.day_of_year, "Hour": hours, "Rg": np.sin(hours * np.pi / 12)}
+    )
     truth.drop(range(130, 160)).round(3).to_csv("a.txt", sep="\t", index=False)
     assert "30 rows are absent: 2016-12-31 17:00 to 2017-01-01 07:30" in tubal("fill", "a.txt", "-o", "b.txt").err
     assert tubal("fill", "a.txt", "-o", "c.txt", "--add-rows").status == 0

@@ -131,3 +131,12 @@ def test_a_track_keeps_to_its_lane_and_a_pixels_colours_stay_together():
     rows, _, lanes = np.indices((60, 40, 3))
     assert pieces(rows % 10 == lanes) == 18
     assert pieces(rows % 10 == 0) == 6
+
+
+def test_copies_of_a_lone_hole_are_seldom_cut_by_the_border():
+    observed = np.ones((48, 48, 8), bool)
+    observed[18:30, 18:30] = False
+    problem = Problem.select(np.zeros(observed.shape), observed, ("space", "space", "time"))
+    splitter = _Splitter(problem, Gaps.of(problem), (slice(None),) * 3, 1.0)
+    copies = [splitter._copies(splitter.cell, 12 * 12 * 8, np.random.default_rng(seed)).mask for seed in range(40)]
+    assert sum(copy[[0, -1]].any() or copy[:, [0, -1]].any() for copy in copies) <= 12

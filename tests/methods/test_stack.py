@@ -99,7 +99,7 @@ def test_a_dear_model_leaves_the_race_once_cheap_ones_do_its_work():
     dear = np.mean(list(cheap.values()), axis=0) + np.random.default_rng(1).normal(0, 0.3, 4000)
     evidence = Evidence({Priced(9, 1e8): dear, **cheap}, gaps, 0 * gaps, 1, ())
     race = Race(evidence.models, [problem], Budget.of(16, Auto()), [0, 1])
-    assert race._survivors(evidence, 0.02) == list(cheap)
+    assert race._survivors(evidence) == list(cheap)
 
 
 @dataclass(frozen=True)

@@ -23,17 +23,13 @@ from tubalcli.solver.method import last_step
 
 _OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets these
 _SHORTEST = 8  # entries along an axis, to tell how smooth it is
-_TUBES_TO_LEARN = 4  # for each entry of a tube, to learn a transform
 _THIN = 9  # pixels a side: a thin gap holds no such square
 _KRIGING_ROUNDS = 9  # at most, and those that take no time
 _MOST_KRIGING_ROUNDS = 24
 _FREE_ENTRIES = 6e5  # rounds over so many entries take no time that anybody notices
-_MORE_ROUNDS = 0.4  # the share of those when it goes on with the held-out readings back in, and more if they are many
-_RACING = 0.5  # the share of its rounds that nonlocal takes for a fit that is not kept
+_SHORT_RUN = 0.5  # the share of its rounds that a model takes for a fit that only races, or that goes on from another
 _RETOUCHING = {"rounds": 7, "stride": 5}  # thin gaps are soon filled, and each round has its price in every region
-_FEWEST_NONLOCAL_ROUNDS = 5  # fewer do not show what it can do
-_MORE_NONLOCAL_ROUNDS = 4  # when it only takes in a few more readings
-_LOOSER = 2  # times tol, for tctv: a sixth fewer steps, within 0.05 dB
+_FEWEST_NONLOCAL_ROUNDS = 5  # fewer neither show what it can do, nor take in a few more readings
 _TCTV_STEPS = 40  # at most, over the root of the sampling rate. In deep holes it would take ten times its usual time
 _PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
 
@@ -148,7 +144,7 @@ class LowRank(Model):
         if self.tube_axis is not None:
             return order == len(shape) == 3 and (self.tube_axis in ordered or not ordered)
         if self.learned:
-            return order > 2 and prod(shape[2:]) <= min(LONGEST_LEARNED, prod(shape[:2]) // _TUBES_TO_LEARN)
+            return order > 2 and prod(shape[2:]) <= min(LONGEST_LEARNED, prod(shape[:2]))
         return order > 1
 
     def cost(self, problem: Problem) -> float:
@@ -172,7 +168,7 @@ class Tctv(Model):
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
         most = min(round(_TCTV_STEPS / problem.rate**0.5), budget.parameters.max_iter)
-        return _solved("tctv", problem, budget, tol=min(_LOOSER * budget.parameters.tol, 0.5), max_iter=most)
+        return _solved("tctv", problem, budget, max_iter=most)
 
 
 @dataclass(frozen=True)
@@ -215,12 +211,12 @@ class Nonlocal(Model):
         assert start.rough is not None
         first = rough = start.rough.estimate
         p = _parameters("nonlocal", budget, **(_RETOUCHING if isinstance(self.refines, Biharmonic) else {}))
-        rounds = budget.rounds(p.rounds * (1 if start.is_kept else _RACING))
+        rounds = budget.rounds(p.rounds * (1 if start.is_kept else _SHORT_RUN))
         strengths = non_local.strengths(max(rounds, _FEWEST_NONLOCAL_ROUNDS))
         if start.earlier:  # what it had added to the rough fit still holds
             first = start.earlier.estimate + (rough - start.earlier.state)
         if start.novelty < WORTH_A_FIT:
-            strengths = strengths[-_MORE_NONLOCAL_ROUNDS:]
+            strengths = strengths[-_FEWEST_NONLOCAL_ROUNDS:]
         steps = non_local.refine(problem, p, first, strengths, budget.entries)
         return Fit(last_step(steps, len(strengths)).estimate(), rough)
 
@@ -240,7 +236,7 @@ class Kriging(Model):
         rounds = min(_KRIGING_ROUNDS + _FREE_ENTRIES / budget.entries, _MOST_KRIGING_ROUNDS)
         if start.earlier:
             covariance = start.earlier.state.carried_over(problem)
-            rounds *= _MORE_ROUNDS + 2 * start.novelty
+            rounds *= _SHORT_RUN + 2 * start.novelty
         else:
             covariance = kriging.Covariance(problem, _parameters("kriging", budget))
         readings = covariance.readings(problem)

@@ -14,7 +14,6 @@ _LARGE = 2e6  # entries, at which that price has doubled: the same factor on the
 _DEAREST_TIME = 2.5  # times that price, at most. Large data must not lose a model that gains a decibel
 _DEAREST = 2.0  # times the prior's cost: a dearer model could hardly pay, and is not tried
 _ROUNDS = {"full": 1.0, "quick": 0.4}  # as a share of a model's usual number
-_SCREENING_ROUNDS = 0.5  # likewise, on the window
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Budget:
         return _PRICE[self.parameters.effort] * min(1 + self.entries / _LARGE, _DEAREST_TIME)
 
     def for_screening(self) -> "Budget":
-        return replace(self, share=_SCREENING_ROUNDS)
+        return replace(self, share=_ROUNDS["quick"])
 
     def without_learning(self) -> "Budget":
         return replace(self, share=0.0)

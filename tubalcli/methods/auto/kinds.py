@@ -18,7 +18,7 @@ PRIORS = {
     "cube": {"kriging": 0.39, "nonlocal": 0.13, "smooth": 0.48},
     "field": {"kriging": 1.0},
     "series": {"kriging": 1.0},
-    "table": {"interpolation": 0.05, "kriging": 0.9, "regression": 0.05},
+    "table": {"interpolation": 0.14, "kriging": 0.4, "regression": 0.46},
 }
 
 _EVENNESS = (0.55, 0.7)  # up to the first, data is a picture or video, and from the second on it is a field

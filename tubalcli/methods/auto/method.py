@@ -35,7 +35,7 @@ METHOD = Method(
     ),
     parameters=Auto,
     iterate=iterate,
-    revision=9,
+    revision=10,
     if_noisy={"outliers": "replace"},
     fills_slabs=True,
     is_local=True,

@@ -21,11 +21,7 @@ _PROMISING = 1.12  # times the best error: a parent within this has its dearest 
 _PROMISING_IF_CHEAP = 1.65  # and within this, those whose trial is cheap
 _NEAR = 0.3  # the share by which a cheap model may pass the best error, and still go on to the next rung
 _CHEAP = 1e5  # microseconds
-_BEATEN = 1.25  # times the best error. Part of the evidence rules out the prior only beyond this
-_DOUBT = 0.5  # of the price, for as long as more evidence is to come
-_WORTH_A_WINDOW = 1.15  # the factor that the doubtful models must add to the work, for a second window to pay
 _TIE = 1e-9  # a smaller gain is rounding, which must not decide
-_OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
 _NO_TIME = 5e5  # microseconds that nobody notices
 
 
@@ -36,17 +32,16 @@ class Race:
         self, models: Sequence[Model], regions: Sequence[Problem], budget: Budget, axes: Sequence[int]
     ) -> None:
         self._costs = {model: sum(map(model.cost, regions)) for model in with_rough(models)}
-        self._overhead = _NO_TIME + _OVERHEAD * sum(region.observed.size for region in regions)
         self._budget, self._axes, self._earned = budget, axes, set[Model]()
         self.models, self.is_open, self._groups = list(models), True, regions[0].groups.ravel()
 
     def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
         """On a window. The models that it cannot judge stay in, and so do those of the prior."""
         evidence = self._try(self.models, [window], 1, stage)
-        survivors = self._survivors(evidence, self._budget.price)
+        survivors = self._survivors(evidence)
         kept = (survivors if is_ample else self._hopefuls(evidence)) + [m for m in evidence.models if m.prior]
         certain = survivors + [model for model in self.models if not model.is_screened]
-        self.is_open = self._work(kept + certain) > _WORTH_A_WINDOW * self._work(certain)
+        self.is_open = self._work(kept + certain) > self._work(certain)
         self._earned |= set(kept)
         best = min(evidence.error(model) for model in evidence.models if model.is_local)
         is_predictable = best < PREDICTABLE * window.problem.deviation
@@ -59,7 +54,7 @@ class Race:
         """On so many of each region's folds."""
         evidence = self._try(self.models, regions, folds, stage)
         is_last = all(len(fits.folds) <= folds for fits in regions)
-        self.models = self._survivors(evidence, self._budget.price) if is_last else self._hopefuls(evidence)
+        self.models = self._survivors(evidence) if is_last else self._hopefuls(evidence)
         self._earned |= set(self.models)
         for fits in regions:
             fits.keep_only(self.models)
@@ -107,29 +102,26 @@ class Race:
         return _shows_promise(model.parent, evidence, _PROMISING + cheapness * (_PROMISING_IF_CHEAP - _PROMISING))
 
     def _hopefuls(self, evidence: Evidence) -> list[Model]:
-        """The survivors, those that would be if the evidence held as it grows, and cheap models that are near.
+        """The survivors, those that would survive if the evidence held as it grows, and cheap models that are near.
 
-        So is the best of the priors, unless it is beaten: the weights are shrunk toward it at the end.
+        The models of the prior stay too, since only all of the evidence may overturn it.
         """
-        price = self._budget.price
-        kept = self._survivors(evidence, price) + self._survivors(evidence, _DOUBT * price, shrunk=False)
+        kept = self._survivors(evidence) + self._survivors(evidence, shrunk=False)
         near = [m for m in evidence.models if _shows_promise(m, evidence, 1 + _NEAR * min(_CHEAP / self._costs[m], 1))]
-        prior = sorted((model for model in evidence.models if model.prior), key=evidence.error)[:1]
-        near += [model for model in prior if _shows_promise(model, evidence, _BEATEN)]
-        return [model for model in evidence.models if model in kept + near]
+        return [model for model in evidence.models if model in kept + near or model.prior]
 
     def _work(self, models: Sequence[Model]) -> float:
         """The time of a solve with these models."""
-        return self._overhead + sum(self._costs[model] for model in with_rough(models))
+        return _NO_TIME + sum(self._costs[model] for model in with_rough(models))
 
-    def _survivors(self, evidence: Evidence, price: float, *, shrunk: bool = True) -> list[Model]:
+    def _survivors(self, evidence: Evidence, *, shrunk: bool = True) -> list[Model]:
         """Stepwise selection: takes a model in or out, for as long as that makes the better bargain.
 
         A dear model that paid at first may no longer do so once several cheap ones are in.
         """
 
         def value(models: list[Model]) -> float:
-            return evidence.weigh(models, shrunk=shrunk).excess + price * log(self._work(models))
+            return evidence.weigh(models, shrunk=shrunk).excess + self._budget.price * log(self._work(models))
 
         def moves(chosen: list[Model]) -> Iterator[list[Model]]:
             yield from ([*chosen, model] for model in evidence.models if model not in chosen)

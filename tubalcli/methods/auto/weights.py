@@ -19,7 +19,6 @@ _CAPPED = 0.97  # the quantile of the gaps' errors above which they count no mor
 _HALFWAY = 2.0  # h: the t statistic at which the weights have gone half of the way
 _HALFWAY_AMONG_PRIORS = 1.0
 _LEAST_VARIANCE = 0.1  # of the gain, over the squared number of gaps: one or two cannot show how much gaps differ
-_FEWEST_DEGREES = 0.2  # of freedom, in that variance
 
 
 class Weighed(NamedTuple):
@@ -93,7 +92,7 @@ def _t_statistic(before: Array, after: Array) -> float:
     """Of the logarithm of the ratio of two sums of squared errors, from each gap's."""
     first, second = before / before.sum(), after / after.sum()
     gaps = 4 / np.sum((first + second) ** 2)  # their effective number, by Kish's formula
-    variance = np.sum((first - second) ** 2) * gaps / max(gaps - 1, _FEWEST_DEGREES) + _LEAST_VARIANCE / gaps**2
+    variance = np.sum((first - second) ** 2) * gaps / max(gaps - 1, 1) + _LEAST_VARIANCE / gaps**2
     return float(np.log(before.sum() / after.sum()) / np.sqrt(variance))
 
 

@@ -24,9 +24,7 @@ from tubalcli.validation.folds.remoteness import Remoteness, plane_of, sample
 _ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
 _COLOURS = 3  # entries in a pixel
 _ENOUGH_GAPS = 150  # likewise, counted in whole gaps
-_LEAST_SHARE = 0.01  # of the readings, in one fold
 _MOST_SHARE = 0.1  # a larger fold would make the problem harder than it is
-_LARGEST_SHARE = 0.25  # for a fold whose pieces are too large to keep to that, such as a lone hole
 _MOST_FOLDS = 4
 _FOLDS_BUDGET = 320_000  # entries, in all the folds' problems together
 _LOST_SHARE = 0.04  # of the readings, held out for frames or days that are lost whole beside other gaps
@@ -39,7 +37,6 @@ _FEWEST_CELLS = 4  # along an axis that the gaps do not span
 _SHORT = 40  # entries: an axis up to this length may be one cell all the same
 _PROBED_CELLS = 20_000  # gaps at which that correlation is measured
 _AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
-_TOO_DEEP = 0.9  # the penalty on a fold that lies further from readings than the gaps, beside 1 for nearer
 _FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
 _PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
 _BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
@@ -80,9 +77,7 @@ def split(problem: Problem, gaps: Gaps, share: float | None = None, *, part: flo
     splitters = [each for each in splitters if each.has_gaps] or splitters  # with no gaps, there is noise to clean
     affordable = int(np.clip(_FOLDS_BUDGET * part // problem.observed.size, 1, _MOST_FOLDS))
     planned = min(ceil(max(each.needed for each in splitters) / (share or _MOST_SHARE)), affordable)
-    pickers = [
-        each.matched(share or float(np.clip(each.needed / planned, _LEAST_SHARE, _MOST_SHARE))) for each in splitters
-    ]
+    pickers = [each.matched(share or min(each.needed / planned, _MOST_SHARE)) for each in splitters]
 
     folds, whole_gaps = list[Fold](), 0
     while len(folds) < planned or (len(folds) < affordable and whole_gaps < part * _ENOUGH_GAPS / 2):
@@ -131,25 +126,23 @@ class _Splitter:
         def pick(seed: int) -> _Picked:
             picked = picker(wanted, np.random.default_rng(seed))
             return (
-                picked
-                if self._is_usable(picked.mask, wanted)
-                else self._single_readings(wanted, np.random.default_rng(seed))
+                picked if self._is_usable(picked.mask) else self._single_readings(wanted, np.random.default_rng(seed))
             )
 
         return pick
 
-    def _is_usable(self, hidden: Array, wanted: int) -> bool:
-        return 0 < int(np.count_nonzero(hidden)) <= max(_LARGEST_SHARE * self._count, min(2 * wanted, self._count / 2))
+    def _is_usable(self, hidden: Array) -> bool:
+        return 0 < int(np.count_nonzero(hidden)) <= self._count / 2
 
     def _best_picker(self, wanted: int) -> Picker:
         remoteness = Remoteness(self._observed, self._ordered, self._space)
         target = remoteness.of(self._gaps, self._observed)
         best: tuple[float, Picker] = np.inf, self._single_readings
         for picker in self._pickers(wanted):
-            if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)).mask, wanted):
+            if self._is_usable(hidden := picker(wanted, np.random.default_rng(0)).mask):
                 found = remoteness.of(hidden, self._observed & ~hidden)
                 shortfall, excess = (target - found).max(), max(remoteness.depth(found) - remoteness.depth(target), 0)
-                miss, will_do = max(shortfall, 0) + _TOO_DEEP * excess, shortfall < _AS_HARD
+                miss, will_do = max(shortfall, 0) + excess, shortfall < _AS_HARD
                 if miss < best[0] - (0 if will_do else _AS_HARD):  # a slight gain is no reason for larger pieces
                     best = miss, picker
                 if will_do:
@@ -274,11 +267,13 @@ def _some_cells(mask: Array, cell: Shape, wanted: int, rng: np.random.Generator)
 
 
 def _some_pieces(mask: Array, pieces: Array, wanted: int, rng: np.random.Generator) -> Array:
-    """The mask's entries in random pieces, as many as it takes to reach `wanted`. `pieces` has a number for each."""
+    """About `wanted` of the mask's entries, in one or more random pieces. `pieces` has a number for each entry."""
     chosen = np.zeros(mask.shape, bool)
     if wanted and pieces.size:
         if pieces.max() >= mask.size:
             pieces = _numbered(pieces)
         luck, rank = rng.random(pieces.max() + 1, np.float32)[pieces], min(wanted, pieces.size) - 1
-        chosen[mask] = luck <= np.partition(luck, rank)[rank]
+        last = np.partition(luck, rank)[rank]
+        fewer, more = luck < last, luck <= last
+        chosen[mask] = fewer if fewer.any() and wanted - fewer.sum() < more.sum() - wanted else more
     return chosen

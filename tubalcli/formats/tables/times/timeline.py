@@ -95,7 +95,7 @@ def _absent_days(stamps: Array, step: float) -> Array | None:
         return None
     own = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
     every = pd.date_range(own[0], own[-1])
-    for place in (lambda days: days.dayofyear % (step // DAY), _day_or_last, lambda days: days.day):
+    for place in (lambda days: days.day_of_year % (step // DAY), _day_or_last, lambda days: days.day):
         expected = every[place(every).isin(place(own))]
         if np.diff(seconds_of(expected)).mean() > _NEARLY * step and expected.size <= _MOSTLY * own.size:
             return seconds_of(expected.difference(own))

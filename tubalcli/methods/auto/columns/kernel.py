@@ -23,7 +23,6 @@ _LEAST_NOISE = -26  # as a power of its factor
 _MOST_NOISE = 6
 _NEAREST = 1e-3  # of the length: rows that are nearer in time count as this far apart
 _STRIDES = (3, 1)  # on the grid, in the search
-_LEAST_GAIN = 0.05  # of twice the log likelihood
 
 
 class Kernel(NamedTuple):
@@ -127,7 +126,7 @@ def likeliest_kernel(steps: Array, residuals: Array, start: Kernel) -> Kernel:
 
     def climbed(kernel: Kernel) -> Kernel:
         for stride in _STRIDES if start == FIRST_GUESS else _STRIDES[-1:]:
-            while cost(better := min(_neighbours(kernel, stride), key=cost)) < cost(kernel) - _LEAST_GAIN:
+            while cost(better := min(_neighbours(kernel, stride), key=cost)) < cost(kernel):
                 kernel = better
         return kernel
 

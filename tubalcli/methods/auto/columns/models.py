@@ -13,18 +13,16 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.methods.auto.columns.cycles import own_frequencies
 from tubalcli.methods.auto.columns.regression import Regression, learn
 from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
-from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Model, Start
+from tubalcli.methods.auto.model import SAME_AXES, WORTH_A_FIT, Adapter, Fit, Model, Start
 from tubalcli.methods.auto.stabilisers import transforms_for
 from tubalcli.problem.problem import Problem
 
 _FEWEST_TO_LEARN = 10  # readings
-_WORTH_RELEARNING = 0.02  # the share of new readings
 _MOST_NEIGHBOURS = 24  # columns that a regression is offered
 _SAMPLE = 20_000  # rows that choose them
 _MOST_BENT = 6  # the neighbours that may count differently above each of the knots
 _KNOTS = (0.2, 0.4, 0.6, 0.8)  # quantiles
 _FEWEST_TO_BEND = 100  # readings
-_MOSTLY_THERE = 0.3  # the share of a column's readings at which its regressors are all read, to learn from those alone
 _OVERSHOOT = 0.5  # of the readings' range: no estimate goes further beyond it
 
 
@@ -79,7 +77,7 @@ class ByColumn(Model):
         unread = np.flatnonzero(~observed.all(axis=0) & observed.any(axis=0)).tolist()
         columns = [Column(index, others, observed, rows, table.kind(index)) for index in unread]
         learned = dict(start.earlier.state) if start.earlier else {}
-        if not start.earlier or (budget.share and start.novelty > _WORTH_RELEARNING):
+        if not start.earlier or (budget.share and start.novelty > WORTH_A_FIT):
             learned = self.learn([column for column in columns if column.readings.size >= _FEWEST_TO_LEARN], start)
         estimate = others.copy("F")
         for column in columns:
@@ -190,7 +188,7 @@ class OtherColumns(ByColumn):
         target = self._target(column)
         model = learn(column.rows, terms, target, column.seen, column.others, earlier)
         clean = column.seen & column.observed[:, model.columns].all(axis=1)
-        if not model.columns or clean.sum() < max(_MOSTLY_THERE * column.readings.size, 4 * _FEWEST_TO_LEARN):
+        if not model.columns or clean.sum() < 4 * _FEWEST_TO_LEARN:
             return Learned(terms, model)
         return Learned(terms, model, model.refitted(column.rows, target, clean, column.others))
 

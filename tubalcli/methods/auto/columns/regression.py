@@ -15,7 +15,6 @@ from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
 _FOR_TERMS = 12_000  # readings, on which terms are chosen and weighed
 _FOR_KERNEL = 2400  # readings, to which the process is fitted
 _READINGS_FOR_A_TERM = 6
-_MOST_TERMS = 48
 _ROUNDS = 2  # of choosing terms and fitting the process
 _NOVEL = 1e-4  # the least share of a term that those already chosen must leave unexplained
 _EXACT = 1e-13  # of the column's energy, under which nothing is left to explain
@@ -40,7 +39,7 @@ def _chosen(terms: list[Term], products: Array, count: int) -> list[Term]:
 
     take(0)
     chosen: list[Term] = []
-    while len(chosen) < min(_MOST_TERMS, count / _READINGS_FOR_A_TERM):
+    while len(chosen) < count / _READINGS_FOR_A_TERM:
         own, energy = np.diag(left)[1:size], np.diag(left)[size:].sum()
         if energy <= _EXACT * first[size:].sum():
             break
