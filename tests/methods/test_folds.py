@@ -140,3 +140,17 @@ def test_copies_of_a_lone_hole_are_seldom_cut_by_the_border():
     splitter = _Splitter(problem, Gaps.of(problem), (slice(None),) * 3, 1.0)
     copies = [splitter._copies(splitter.cell, 12 * 12 * 8, np.random.default_rng(seed)).mask for seed in range(40)]
     assert sum(copy[[0, -1]].any() or copy[:, [0, -1]].any() for copy in copies) <= 12
+
+
+def test_gaps_that_favour_a_place_are_also_held_out_there():
+    """As clusters of bad pixels over a star are. A model that suits the dark sky round it may fail on the star."""
+    observed = np.ones((32, 32, 60), bool)
+    observed[14:18, 14:18, 10:15] = observed[14:18, 14:18, 38:43] = False
+    for fold in folds_of(observed, ("space", "space", "band"), 0.01):
+        assert fold.usual[14:18, 14:18].all(axis=(0, 1)).sum() >= 8
+
+
+def test_enough_lost_frames_are_held_out_to_state_an_error():
+    observed = make_mask("frames", (144, 176, 30), 0.8, 0)
+    folds = folds_of(observed, ("space", "space", "time"))
+    assert sum(fold.usual.all(axis=(0, 1)).sum() for fold in folds) >= 3

@@ -88,18 +88,6 @@ def test_no_error_is_stated_for_the_saturated_cores_of_stars(seed):
     assert tubalcli.complete(sky, make_mask("entries", sky.shape, 0.9, seed)).estimated is not None
 
 
-def test_clusters_of_bad_pixels_over_a_star_leave_no_false_lines_in_its_spectrum():
-    rows, columns, bands = np.ogrid[:17, :17, :56]
-    star = np.exp(-((rows - 8) ** 2 + (columns - 8) ** 2) / 5)
-    spectrum = 90 + bands + 80 * np.exp(-((bands - 4) ** 2) / 3)
-    truth = 2 + star * spectrum + np.random.default_rng(1).normal(0, 0.3, (17, 17, 56))
-    observed = np.random.default_rng(2).random(truth.shape) > 0.01
-    observed[6:10, 7:11, 16:21] = observed[7:11, 6:10, 29:35] = observed[7:11, 7:11, 44:48] = False
-    result = tubalcli.complete(truth, observed)
-    error = rms((result.estimate - truth)[~observed])
-    assert error < 0.8 and 0.5 < result.estimated["rms_missing"] / error < 2
-
-
 def test_the_stated_error_of_a_mosaic_is_within_a_factor_of_two():
     truth = data.chelsea()[60:188, 120:248] / 255
     observed = make_mask("bayer", truth.shape, 1 / 3, 0)

@@ -24,6 +24,7 @@ from tubalcli.validation.folds.remoteness import Remoteness, plane_of, sample
 _ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
 _COLOURS = 3  # entries in a pixel
 _ENOUGH_GAPS = 150  # likewise, counted in whole gaps
+FEWEST_GAPS = 3  # whole ones that must be held out, for an error to be stated
 _MOST_SHARE = 0.1  # a larger fold would make the problem harder than it is
 _MOST_FOLDS = 4
 _FOLDS_BUDGET = 320_000  # entries, in all the folds' problems together
@@ -275,5 +276,6 @@ def _some_pieces(mask: Array, pieces: Array, wanted: int, rng: np.random.Generat
         luck, rank = rng.random(pieces.max() + 1, np.float32)[pieces], min(wanted, pieces.size) - 1
         last = np.partition(luck, rank)[rank]
         fewer, more = luck < last, luck <= last
-        chosen[mask] = fewer if fewer.any() and wanted - fewer.sum() < more.sum() - wanted else more
+        is_nearer = wanted - fewer.sum() < more.sum() - wanted
+        chosen[mask] = fewer if is_nearer and np.unique(pieces[fewer]).size >= FEWEST_GAPS else more
     return chosen

@@ -14,14 +14,13 @@ from tubalcli.base.arrays import TINY, Array, Box, rms
 from tubalcli.problem.assessment import Assessment
 from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
-from tubalcli.validation.folds.splitter import Fold
+from tubalcli.validation.folds.splitter import FEWEST_GAPS, Fold
 from tubalcli.validation.uncertainty.features import Feature, features
 
 _LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"
 _ABOVE_ALL = "many fills lie above every reading, as where peaks are saturated"
 _FEWEST_ENTRIES = 8  # held-out ones, for a figure
-_FEWEST_GAPS = 3  # likewise, in whole gaps
 _DEEPER = 1.5  # times the deepest held-out entry: the error of a gap beyond that has not been measured
 _MOST_UNMEASURED = 0.3  # the share of such gaps up to which there is a figure all the same
 _PEAK = 1.1  # in the problem's scale, where the largest reading of all the data is 1. A fill may ring a little
@@ -108,7 +107,7 @@ class Calibration:
             largest=float(signal * max(_WIDEST * deviation, scale.max())),
             standardised=standardised,
             lost=_lost_figure(lost, standardised) if lost.size else None,
-            has_evidence=bool(sizes.size >= _FEWEST_ENTRIES and gap.max() + 1 >= _FEWEST_GAPS),
+            has_evidence=bool(sizes.size >= _FEWEST_ENTRIES and gap.max() + 1 >= FEWEST_GAPS),
         )
 
     def doubt(self, log_depths: Array) -> str | None:
