@@ -22,6 +22,8 @@ _PROMISING_IF_CHEAP = 1.65  # and within this, those whose trial is cheap
 _NEAR = 0.3  # the share by which a cheap model may pass the best error, and still go on to the next rung
 _CHEAP = 1e5  # microseconds
 _TIE = 1e-9  # a smaller gain is rounding, which must not decide
+_DOUBT = 0.5  # of the price, for as long as more evidence is to come
+_OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
 _NO_TIME = 5e5  # microseconds that nobody notices
 
 
@@ -32,14 +34,19 @@ class Race:
         self, models: Sequence[Model], regions: Sequence[Problem], budget: Budget, axes: Sequence[int]
     ) -> None:
         self._costs = {model: sum(map(model.cost, regions)) for model in with_rough(models)}
+        self._overhead = _NO_TIME + _OVERHEAD * sum(region.observed.size for region in regions)
         self._budget, self._axes, self._earned = budget, axes, set[Model]()
         self.models, self.is_open, self._groups = list(models), True, regions[0].groups.ravel()
 
     def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
-        """On a window. The models that it cannot judge stay in, and so do those of the prior."""
+        """On a window. The models that it cannot judge stay in, and so do those of the prior.
+
+        An ample window decides on local models. A global one gains from more data, so it gets the benefit of doubt.
+        """
         evidence = self._try(self.models, [window], 1, stage)
         survivors = self._survivors(evidence)
-        kept = (survivors if is_ample else self._hopefuls(evidence)) + [m for m in evidence.models if m.prior]
+        hopefuls = [m for m in self._hopefuls(evidence) if not is_ample or m.prior or not m.is_local]
+        kept = survivors + hopefuls
         certain = survivors + [model for model in self.models if not model.is_screened]
         self.is_open = self._work(kept + certain) > self._work(certain)
         self._earned |= set(kept)
@@ -106,22 +113,23 @@ class Race:
 
         The models of the prior stay too, since only all of the evidence may overturn it.
         """
-        kept = self._survivors(evidence) + self._survivors(evidence, shrunk=False)
+        kept = self._survivors(evidence) + self._survivors(evidence, is_final=False)
         near = [m for m in evidence.models if _shows_promise(m, evidence, 1 + _NEAR * min(_CHEAP / self._costs[m], 1))]
         return [model for model in evidence.models if model in kept + near or model.prior]
 
     def _work(self, models: Sequence[Model]) -> float:
         """The time of a solve with these models."""
-        return _NO_TIME + sum(self._costs[model] for model in with_rough(models))
+        return self._overhead + sum(self._costs[model] for model in with_rough(models))
 
-    def _survivors(self, evidence: Evidence, *, shrunk: bool = True) -> list[Model]:
+    def _survivors(self, evidence: Evidence, *, is_final: bool = True) -> list[Model]:
         """Stepwise selection: takes a model in or out, for as long as that makes the better bargain.
 
         A dear model that paid at first may no longer do so once several cheap ones are in.
         """
 
         def value(models: list[Model]) -> float:
-            return evidence.weigh(models, shrunk=shrunk).excess + self._budget.price * log(self._work(models))
+            price = self._budget.price * (1 if is_final else _DOUBT)
+            return evidence.weigh(models, shrunk=is_final).excess + price * log(self._work(models))
 
         def moves(chosen: list[Model]) -> Iterator[list[Model]]:
             yield from ([*chosen, model] for model in evidence.models if model not in chosen)
