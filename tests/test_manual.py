@@ -23,7 +23,7 @@ from tests.helpers import ROOT, photo, public, rows_of, smooth_data, strict_json
 from tests.mirror import serving
 from tubalcli.datasets.catalogue import data_sets
 from tubalcli.methods.catalogue import parameter_rows
-from tubalcli.methods.own.declaration import DECLARED, DECLARED_PENALTIES
+from tubalcli.methods.own.declaration import DECLARED, DECLARED_METRICS, DECLARED_PENALTIES
 from tubalcli.methods.table import find_method
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "data/README.md"]
@@ -83,7 +83,7 @@ def test_a_public_name_is_explained_and_its_example_holds(name):
     if inspect.isfunction(item):
         assert [each.name.lstrip("*") for each in sections["parameters"]] == list(inspect.signature(item).parameters)
         assert sections["returns"]
-    with patch.dict(DECLARED), patch.dict(DECLARED_PENALTIES):
+    with patch.dict(DECLARED), patch.dict(DECLARED_PENALTIES), patch.dict(DECLARED_METRICS):
         outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(item.__doc__, {}, name, None, 0))
     assert outcome.attempted and not outcome.failed
 
@@ -132,7 +132,7 @@ def test_the_example_specs_run(tubal, text):
 )
 def test_the_python_examples_run(code):
     assert "assert " in code
-    with patch.dict(DECLARED):
+    with patch.dict(DECLARED), patch.dict(DECLARED_METRICS):
         exec(code, {})
 
 

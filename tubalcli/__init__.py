@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tubalcli.base.errors import InputError
     from tubalcli.methods.api import complete, reconstruct, recover
-    from tubalcli.methods.own.declaration import method, model, penalty
+    from tubalcli.methods.own.declaration import method, metric, model, penalty
     from tubalcli.methods.rows.imputer import Imputer
+    from tubalcli.methods.scoring import score
     from tubalcli.problem.result import Result
     from tubalcli.run.plugins.external import external
 
@@ -22,10 +23,12 @@ __all__ = [
     "complete",
     "external",
     "method",
+    "metric",
     "model",
     "penalty",
     "reconstruct",
     "recover",
+    "score",
 ]
 
 # Resolved on first use, so that `tubal --help` does not load NumPy.
@@ -36,10 +39,12 @@ _HOMES = {
     "complete": "tubalcli.methods.api",
     "external": "tubalcli.run.plugins.external",
     "method": "tubalcli.methods.own.declaration",
+    "metric": "tubalcli.methods.own.declaration",
     "model": "tubalcli.methods.own.declaration",
     "reconstruct": "tubalcli.methods.api",
     "penalty": "tubalcli.methods.own.declaration",
     "recover": "tubalcli.methods.api",
+    "score": "tubalcli.methods.scoring",
 }
 
 

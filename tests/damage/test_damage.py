@@ -80,7 +80,7 @@ def test_noise_has_its_level_and_spares_the_gaps():
     assert outliers[outliers != 0].std() == pytest.approx(10, rel=0.03)
 
 
-def added(noise, roles=tuple):
+def added(noise, roles=()):
     clean = np.full(SHAPE, 100, np.uint8)
     return add_noise(clean, np.ones(SHAPE, bool), noise, Bounds(0, 255), 0, roles) - clean
 
@@ -100,7 +100,7 @@ def test_stripes_and_dead_lines_take_whole_columns_of_single_bands():
         assert not (lines != 0).all(axis=2).any()
     assert (stripes.min(), stripes.max()) == pytest.approx((-25.5, 25.5), rel=0.05)
     assert set(dead.ravel()) == {-100, 0}
-    bands_first = added("dead-lines:0.05", lambda: ("band", "space", "space"))
+    bands_first = added("dead-lines:0.05", ("band", "space", "space"))
     assert (bands_first == bands_first[:, :1]).all()
 
 
@@ -158,3 +158,20 @@ def test_clouds_are_patches_that_cover_every_band_and_move():
     assert (hidden[0] != hidden[1]).mean() > 0.2
     with pytest.raises(InputError, match="two axes of space"):
         make_mask("clouds", (50, 5), 0.7, 0, ("time", "item"))
+
+
+def test_poisson_noise_has_the_variance_of_its_photons():
+    noise = added("poisson:51")  # so a photon is 5 levels, and a level of 100 is 20 of them
+    assert abs(noise.mean()) < 0.5 and noise.std() == pytest.approx(5 * 20**0.5, rel=0.02)
+    assert not (noise % 5).any()
+
+
+def test_a_deviation_can_differ_by_band():
+    deviations = added("gaussian:0.02:0.2", ("band", "space", "space")).std(axis=(1, 2)) / 255
+    assert 0.015 < deviations.min() < 0.04 and 0.18 < deviations.max() < 0.24
+
+
+@pytest.mark.parametrize("noise", ["poisson:0.1", "poisson:30%", "gaussian:0.2:0.1", "poisson:30:2"])
+def test_a_noise_that_cannot_be_meant_is_refused(noise):
+    with pytest.raises(InputError, match="give"):
+        Damage.parse({"noise": noise})

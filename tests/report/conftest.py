@@ -19,6 +19,9 @@ def finished_as(tubal):
             {"metrics": dict.fromkeys(MEASURES, value(cell)), "seconds": seconds(cell), "converged": 1}
             for cell in plan.cells
         ]
-        return plan, [Row.of(Progress(c, "done", Path(), r)) for c, r in zip(plan.cells, records, strict=True)]
+        return plan, [
+            Row.of(Progress(c, "done", Path(), r), plan.options.report)
+            for c, r in zip(plan.cells, records, strict=True)
+        ]
 
     return make

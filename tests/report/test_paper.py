@@ -19,6 +19,7 @@ from tubalcli.report.charts.brief import Brief
 from tubalcli.report.charts.canvas import Looks
 from tubalcli.report.charts.figures import KINDS
 from tubalcli.report.paper.references import Bibliography
+from tubalcli.report.pictures.sheet import GAP
 from tubalcli.report.rows import Row, chosen
 from tubalcli.spec.layouts import FIGURE_KEYS, FigureLayout, ReportOptions
 from tubalcli.spec.planner import plan_spec
@@ -81,7 +82,7 @@ def out(tmp_path_factory):
 
 def drawn(out, notes=None, **keys):
     """The first figure of a layout."""
-    rows, layout = [Row.of(each) for each in survey(stored_plan(out).cells, out)], FigureLayout(**keys)
+    rows, layout = [Row.of(each, ReportOptions()) for each in survey(stored_plan(out).cells, out)], FigureLayout(**keys)
     options, looks = ReportOptions(figures=(layout,)), Looks(row.label for row in rows)
     brief = Brief(chosen(rows, layout.only), layout, options, looks, [] if notes is None else notes)
     return next((drawing.draw() for drawing in KINDS[layout.kind](brief)), None)
@@ -95,7 +96,7 @@ def test_the_paper_compiles_with_no_overfull_box_and_no_open_reference(out, tmp_
     log = compiled(shutil.copytree(out / "paper", tmp_path / "paper"))
     assert not re.findall(r"Overfull|undefined|too large|multiply defined|Missing character", log)
     inputs = set(re.findall(r"\\input\{(.*)\}", (out / "paper/main.tex").read_text("utf-8")))
-    assert inputs == {path.relative_to(out / "paper").as_posix() for path in out.glob("paper/*/*.tex")}
+    assert inputs == {path.relative_to(out / "paper").as_posix() for path in out.glob("paper/*/*.tex")} | {"setup.tex"}
 
 
 def test_figures_have_a_journals_widths_and_embedded_fonts(out):
@@ -113,9 +114,11 @@ def test_the_observed_line_scores_the_data_with_zeros_in_its_gaps(out):
 
 def test_the_settings_and_the_references_are_those_that_were_used(out):
     settings = (out / "paper/tables/method.settings.tex").read_text("utf-8")
-    assert "penalty = lp; gamma = 0.5" in settings and "a = 0 / 0.1; b = 0 / 0.2 / 0.4" in settings
+    settings = settings.replace("~", " ")
+    assert "unset" not in settings and "holdout" not in settings
+    assert r"penalty = lp; \ensuremath{\gamma} = 0.5" in settings and "a = 0 / 0.1; b = 0 / 0.2 / 0.4" in settings
     keys = re.findall(r"^@\w+\{([^,]*),", (out / "paper/references.bib").read_text("utf-8"), re.MULTILINE)
-    assert [key for key in keys if not key.startswith("data-")] == ["tnn", "ir-ttnn", "ssim", "tubal"]
+    assert [key for key in keys if not key.startswith("data-")] == ["tnn", "ir-ttnn", "tubal", "ssim"]
     assert len(keys) == 6
 
 
@@ -124,9 +127,9 @@ def test_each_of_our_methods_is_cited_by_its_own_reference(out):
     for name in NAMES:
         bibliography = Bibliography()
         bibliography.method(run.model_copy(update={"method": name}))
-        fields = dict(re.findall(r"(\w+) = \{(.*)\},", str(bibliography)))
         reference = built_in(name).reference.lower()
-        if not reference.startswith("this project's own"):
+        for entry in [] if reference.startswith("this project's own") else str(bibliography).split("@")[1:]:
+            fields = dict(re.findall(r"(\w+) = \{(.*)\},", entry))
             surnames = [author.split()[-1] for author in fields["author"].lower().split(" and ")]
             assert reference.startswith(f"{', '.join(surnames[:-1])} and {surnames[-1]}, "), name
             assert re.sub("[{}]", "", fields["title"]).lower() in reference and fields["year"] in reference, name
@@ -139,9 +142,11 @@ def test_every_kind_of_figure_that_a_spec_takes_is_drawn():
 def test_the_visual_comparison_shows_the_chosen_bands_and_zoom(out):
     figure = drawn(out, kind="visual", only={"block": "", "dataset": "cube"}, bands=(5, 3, 0), zoom=(0.25, 0.75, 0.3))
     truth, observed, result, _ = (axis.images[0].get_array() for axis in figure.axes)
-    assert np.array_equal(truth, np.rint(255 * CUBE[..., [5, 3, 0]]))
-    assert np.array_equal(observed, truth * stored(out, "observed")[..., [5, 3, 0]])
-    assert np.array_equal(result, np.rint(255 * stored(out, "recovered")[..., [5, 3, 0]]))
+    low, high = np.percentile(CUBE[..., [5, 3, 0]], [0.2, 99.8], axis=(0, 1))  # each band's own scale, for all methods
+    for picture, cube in ((truth, CUBE), (result, stored(out, "recovered"))):
+        assert np.array_equal(picture, np.rint(255 * ((cube[..., [5, 3, 0]] - low) / (high - low)).clip(0, 1)))
+    seen = stored(out, "observed")[..., [5, 3, 0]]
+    assert np.array_equal(observed, np.where(seen.any(axis=2, keepdims=True), truth * seen, GAP))
     assert np.array_equal(figure.axes[2].child_axes[0].images[0].get_array(), result[2:8, 15:21])
     psnr = json.loads(next(out.glob("runs/cube-tnn-*/result.json")).read_text())["metrics"]["psnr"]
     assert {f"{psnr:.2f} dB", r"$\ell_p$"} <= {text.get_text() for text in figure.texts}
@@ -172,12 +177,16 @@ def test_the_heat_map_has_each_run_in_its_place(out):
     assert np.allclose(mesh.get_array(), expected)
 
 
-def test_the_error_and_the_objective_are_drawn_by_step_and_by_time(out):
+def test_the_psnr_is_drawn_by_step_and_by_time_and_the_objective_by_step(out):
     axes = drawn(out, kind="convergence", only={"block": "grid"}).axes
-    assert [(axis.get_ylabel(), axis.get_xlabel()) for axis in axes] == [
-        (y, x) for y in ("RelError", "objective") for x in ("step", "time (s)")
-    ]
+    labels = [(axis.get_ylabel(), axis.get_xlabel()) for axis in axes]
+    assert labels == [("PSNR (dB)", "step"), ("PSNR (dB)", "time (s)"), ("objective", "step")]
     assert axes[2].lines[0].get_ydata().tolist() == [1, 0.5]
+
+
+def test_two_methods_share_no_axis_for_what_each_means_by_a_change(out):
+    axes = drawn(out, kind="convergence", only={"block": "", "dataset": "cube"}, columns=("change",)).axes
+    assert [len(axis.lines) for axis in axes] == [1, 1]
 
 
 def test_what_is_not_kept_or_not_there_is_named(out, tmp_path):
@@ -259,7 +268,7 @@ def test_a_released_folder_gives_a_paper(tubal, release):
 def test_letters_that_no_font_has_are_named(tubal):
     Path("spec.yaml").write_text("dataset: synthetic:8x8x3:1\nmethod: {name: tnn, label: 猫 λ}", encoding="utf-8")
     warned = tubal("sweep", "spec.yaml", "--out", "out", "--quiet").err
-    assert "LaTeX lack 猫, so" in warned and "figures lack 猫, so" in warned
+    assert "pdfLaTeX lacks 猫, and" in warned and "fonts lack 猫, so" in warned
 
 
 def test_the_page_sorts_its_columns_and_copies_the_papers_latex(out, tmp_path):

@@ -82,13 +82,13 @@ def test_the_phase_map_follows_the_success_rule(out):
     def succeeds(options, row):
         return options.succeeds(row.values)
 
-    rows = [Row.of(state) for state in survey(stored_plan(out).cells[-4:], out)]
+    rows = [Row.of(state, ReportOptions()) for state in survey(stored_plan(out).cells[-4:], out)]
     for rule, expected in (("rel_error < 1e-2", [[0, 1], [0, 0]]), ("psnr > 1", [[1, 1], [1, 1]])):
         assert means(rows, partial(succeeds, ReportOptions(success=rule)), *phase_sides(rows)).tolist() == expected
 
 
 def test_phase_maps_show_the_error_and_the_time_too(out):
-    rows = [Row.of(state) for state in survey(stored_plan(out).cells[-4:], out)]
+    rows = [Row.of(state, ReportOptions()) for state in survey(stored_plan(out).cells[-4:], out)]
     for measure in ("rel_error", "seconds"):
         expected = np.reshape([float(row[measure]) for row in rows_of(out)[-4:]], (2, 2))
         assert means(rows, lambda row, name=measure: row.values[name], *phase_sides(rows)).tolist() == expected.tolist()
@@ -155,7 +155,10 @@ def test_a_report_needs_only_the_folder_and_shows_what_is_missing(out, tubal, mo
 
 
 def test_every_table_and_score_names_its_conventions(tubal):
-    Path("spec.yaml").write_text("dataset: synthetic:12x12x5:2\nmethod: tnn\nconventions: {psnr: bands, peak: max}")
+    Path("spec.yaml").write_text(
+        "dataset: synthetic:12x12x5:2\nmethod: tnn\nconventions: {psnr: bands, peak: max}\n"
+        "report: {metrics: [psnr, fsim]}"
+    )
     printed = tubal("sweep", "spec.yaml", "--out", "out").out
     files = [
         Path("out", name).read_text("utf-8") for name in ("summary.md", "summary.tex", "summary.csv", "report.html")

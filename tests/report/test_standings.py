@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,19 +18,20 @@ from tubalcli.report.contents import Contents
 from tubalcli.report.page.render import page
 from tubalcli.report.rows import Row, Setting
 from tubalcli.report.sheets import summary_lines
-from tubalcli.report.significance import compare
+from tubalcli.report.significance import compare, units_needed, untested_note
 from tubalcli.report.tables.choice import summary_tables
 from tubalcli.report.tables.standings import contests_in, standings_table
 from tubalcli.report.tables.table import BEST
-from tubalcli.spec.layouts import FigureLayout
+from tubalcli.spec.layouts import FigureLayout, ReportOptions
 
 PHOTOS = np.linspace(24, 38, 12)[:, None]  # photos differ far more than methods do
 
 
 def rows_with(measure="psnr", **methods):
     """Each method's values as datasets x seeds."""
+    progress, setting = SimpleNamespace(record={}, cell=SimpleNamespace(metrics={})), Setting("", "entries", None)
     return [
-        Row(None, Setting("", "entries", None), str(dataset), 0.3, label, seed, {measure: None if np.isnan(x) else x})
+        Row(progress, setting, str(dataset), 0.3, label, seed, {measure: None if np.isnan(x) else x}, ReportOptions())
         for label, values in methods.items()
         for (dataset, seed), x in np.ndenumerate(np.asarray(values, float))
     ]
@@ -68,22 +70,39 @@ def test_equal_methods_are_seldom_told_apart_however_many_there_are():
 
 
 def test_seeds_of_one_picture_are_not_more_pictures():
-    gains = np.array([[1.0], [0.8], [-0.5]]) + np.random.default_rng(0).normal(0, 0.01, (3, 50))
-    assert not lines_of(a=30 + gains, b=30 + 0 * gains)["b"].differs
+    gains = np.array([[1.0], [0.8], [-0.5], [0.1]]) + np.random.default_rng(0).normal(0, 0.01, (4, 50))
+    assert compare(rows_with(a=30 + gains, b=30 + 0 * gains), "psnr").tied == {"b"}
     assert lines_of(a=30 + gains[:1], b=30 + 0 * gains[:1])["b"].differs
+
+
+def test_a_test_without_power_says_nothing_but_how_many_more_it_needs():
+    rows = rows_with(best=[[23.62, 23.60]], near=[[23.11, 23.09]], far=[[16.53, 16.61]])
+    standings = compare(rows, "psnr")
+    assert not standings.tied and not any(line.interval or line.differs for line in standings.lines)
+    assert f"{units_needed(3) - 2} more seeds" in untested_note(rows)
+    assert not untested_note(rows_with(a=PHOTOS, b=PHOTOS))
+
+
+@pytest.mark.parametrize("methods", [2, 7])
+def test_as_many_units_as_are_asked_for_find_a_plain_lead_and_fewer_do_not(methods):
+    def power(units):
+        leads = np.random.default_rng(0).normal(3, 1, (4000, units))
+        return np.mean(scipy.stats.ttest_1samp(leads, 0, axis=1).pvalue < 0.05 / (methods * (methods - 1) / 2))
+
+    assert power(units_needed(methods)) > 0.8 > power(units_needed(methods) - 1)
 
 
 def test_a_method_that_fails_on_the_hard_picture_does_not_win_and_an_exact_one_is_not_tested():
     standings = compare(rows_with(a=[[20], [30]], b=[[21], [31]], c=[[np.nan], [40]]), "psnr")
     assert ([line.label for line in standings.lines], standings.left_out) == (["b", "a"], ["c"])
-    lines = lines_of(a=[[np.inf], [30]], b=[[np.inf], [30]], c=[[20], [20]])
+    lines = lines_of(a=[[np.inf], *PHOTOS], b=[[np.inf], *PHOTOS], c=[[20]] * 13)
     assert (lines["b"].difference, lines["b"].differs, lines["c"].interval, lines["c"].mean_rank) == (0, False, None, 3)
 
 
 def test_the_line_of_quality_against_time_leaves_out_the_beaten():
     points = [(1, 30), (2, 29), (5, 33), (3, 31)]
-    assert unbeaten(points, "psnr") == [(1, 30), (3, 31), (5, 33)]
-    assert unbeaten(points, "rel_error") == [(1, 30), (2, 29)]
+    assert unbeaten(points, lower_is_better=False) == [(1, 30), (3, 31), (5, 33)]
+    assert unbeaten(points, lower_is_better=True) == [(1, 30), (2, 29)]
 
 
 PLANTED = """
@@ -116,12 +135,13 @@ def test_a_sweep_reports_its_standings_everywhere(tubal):
     texts = [markdown_in("out"), *(Path("out", name).read_text("utf-8") for name in ("summary.tex", "report.html"))]
     assert all("Standings over 12 datasets" in text for text in (printed, *texts))
     assert "| method | PSNR in gaps SR 50% | SAM SR 50% |" in texts[0]
-    assert "With one dataset and one seed, no lead is tested" in texts[0]
+    opening = texts[2].partition('id="outcome"')[2].partition("</section>")[0]
+    assert "<b>one</b>" in opening and "level with copy" in opening and "<img" in opening
 
 
 def test_tables_mark_what_cannot_be_told_from_the_best(finished_as):
-    values = {"tnn": [30, 31, 32], "snn": [30.5, 30.4, 31.9], "wtnn": [25, 26.1, 27]}
-    spec = "dataset: synthetic:8x8x3:1\nmethod: [tnn, snn, wtnn]\nseed: [0, 1, 2]"
+    values = {"tnn": [30, 31, 32] * 2, "snn": [30.5, 30.4, 31.9] * 2, "wtnn": [25, 26.1, 27] * 2}
+    spec = "dataset: synthetic:8x8x3:1\nmethod: [tnn, snn, wtnn]\nseed: [0, 1, 2, 3, 4, 5]"
     plan, rows = finished_as(spec, lambda cell: values[cell.label][cell.run.seed])
     (table,) = summary_tables(rows, plan.options)
     assert [(row[0].place == BEST, "†" in row[0].text) for _, row, _ in table.lines] == [(1, 0), (0, 1), (0, 0)]
@@ -180,7 +200,7 @@ def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finishe
     """
     gains = {"tnn": 2, "snn": 1, "wtnn": 0}
     plan, rows = finished_as(spec, lambda cell: {"easy": 40, "hard": 20}[cell.dataset] + gains[cell.label])
-    rows = [Row.of(row.progress, ("psnr",)) for row in rows]
+    rows = [Row.of(row.progress, ReportOptions(metrics=("psnr",))) for row in rows]
     mean, easy, _ = summary_tables(rows, plan.options)
     assert [(row[0].text, row[0].place == BEST) for _, row, _ in mean.lines] == [
         ("32.00 ± 0.00", True),
@@ -194,7 +214,7 @@ def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finishe
     }
     assert (counts["tnn", 0.3], counts["wtnn", 0.3], counts["tnn", 0.5]) == (2, 1, 1)
     titles = [standings_table(contest).title for contest in contests_in(rows)]
-    assert titles == ["Standings over 2 datasets (mask: entries)", "Standings over 2 seeds of easy (mask: entries)"]
+    assert titles == ["Standings over 2 datasets (random entries)", "Standings over 2 seeds of easy (random entries)"]
 
     def brief(rows):
         return Brief(rows, FigureLayout(kind="rate"), plan.options.report, Looks(gains), [])
@@ -208,7 +228,7 @@ def test_a_mean_of_fewer_datasets_says_so_and_cannot_beat_a_mean_of_more(finishe
 @pytest.mark.parametrize(("metric", "warned"), [("rmse_missing", True), ("interval_score", True), ("psnr", False)])
 def test_a_mean_of_errors_in_the_datas_own_units_warns(finished_as, metric, warned):
     plan, rows = finished_as("dataset: {synthetic: 8x8x3, rank: [1, 2]}\nmethod: [tnn, snn]", lambda cell: 1)
-    rows = [Row.of(row.progress, (metric,)) for row in rows]
+    rows = [Row.of(row.progress, ReportOptions(metrics=(metric,))) for row in rows]
     mean, *alone = summary_tables(rows, plan.options)
     (standings,) = map(standings_table, contests_in(rows))
     assert ["own unit" in table.notes for table in (mean, standings, *alone)] == [warned, warned, False, False]

@@ -63,10 +63,10 @@ def test_the_best_is_among_methods_with_one_task_and_follows_the_metrics_sense(t
     )
     assert table.header == [[("a", 2), ("b", 2)], [("PSNR", 1), ("MAE", 1)] * 2]
     assert shown(table)[:4] == [
-        "30% tnn 32_ 32_ 132_ 132_",
-        "30% snn 33* 33 133* 133",
-        "30% wtnn 31 31* 131 131*",
-        "50% tnn 52_ 52_ 152_ 152_",
+        "30% tnn 32_ 32.00_ 132_ 132.00_",
+        "30% snn 33* 33.00 133* 133.00",
+        "30% wtnn 31 31.00* 131 131.00*",
+        "50% tnn 52_ 52.00_ 152_ 152.00_",
     ]
 
 
@@ -74,7 +74,7 @@ def test_what_is_not_placed_is_never_averaged_but_for_datasets_and_seeds(table_o
     table = table_of("{down: dataset, metrics: psnr}", GRID + "noise: [none, 'gaussian:0.1']\nseed: [0, 1]")
     assert (table.corner, len(table.lines), len(table.columns)) == (("SR", "noise", "dataset"), 8, 3)
     table = table_of("{down: method, across: noise, metrics: psnr}", GRID + "noise: [none, 'gaussian:0.1']")
-    assert table.columns == [("noise: none",), ("noise: gaussian:0.1",)]
+    assert table.columns == [("no noise",), ("Gaussian 10%",)]
     assert shown(table)[0] == "30% tnn 82.00_ 82.00_"
 
 
@@ -91,12 +91,12 @@ def test_only_chooses_and_orders(table_of):
 
 
 def test_a_dagger_is_explained_and_can_be_switched_off(finished_as):
-    values = {"tnn": [30, 31, 32], "snn": [30.5, 30.4, 31.9]}
+    values = {"tnn": [30, 31, 32, 30], "snn": [30.5, 30.4, 31.9, 30]}
     for dagger in (True, False):
-        spec = f"dataset: synthetic:8x8x3:1\nmethod: [tnn, snn]\nseed: [0, 1, 2]\nreport: {{dagger: {dagger}}}"
+        spec = f"dataset: synthetic:8x8x3:1\nmethod: [tnn, snn]\nseed: [0, 1, 2, 3]\nreport: {{dagger: {dagger}}}"
         plan, rows = finished_as(spec, lambda cell: values[cell.label][cell.run.seed])
-        caption, *body = latex(*paper_tables(rows, plan.options, None, [])).split(r"\label")
-        assert ("cannot tell from the best" in caption, "dagger" in caption, "dagger" in body[0]) == (dagger,) * 3
+        body, notes = latex(*paper_tables(rows, plan.options, None, [])).split(r"\parbox")
+        assert ("cannot tell from the best" in notes, "dagger" in notes, "dagger" in body) == (dagger,) * 3
 
 
 def test_a_small_error_is_not_rounded_to_zero(finished_as):
@@ -105,11 +105,49 @@ def test_a_small_error_is_not_rounded_to_zero(finished_as):
     assert shown(*paper_tables(rows, plan.options, None, [])) == ["tnn 2.0e-05"]
 
 
-def test_a_wide_table_spans_both_columns_and_a_wider_one_is_continued(table_of):
-    narrow = latex(table_of("{name: small, metrics: psnr}"))
-    assert narrow.startswith("\\begin{table}") and r"\label{tab:small}" in narrow
-    wide = latex(table_of("{across: [sampling_rate, dataset, metric], metrics: [psnr, ssim, fsim, rel_error, sam]}"))
-    assert (wide.count(r"\begin{table*}"), wide.count(r"\label"), wide.count("& PSNR")) == (2, 1, 4)
+def test_a_table_takes_one_column_if_it_fits_and_is_split_only_if_it_must_be(table_of):
+    def shape(across, metrics):
+        text = latex(table_of(f"{{across: {across}, metrics: {metrics}}}"))
+        return [text.count(rf"\begin{{{each}}}") for each in ("table", "table*", "tabular")]
+
+    assert shape("[sampling_rate, dataset, metric]", "[psnr, mae_missing]") == [1, 0, 1]
+    assert shape("[sampling_rate, dataset, metric]", "[psnr, ssim, fsim, sam]") == [0, 1, 1]
+    assert shape("[sampling_rate, dataset, metric]", "[psnr, ssim, fsim, rel_error, sam, ergas]") == [0, 1, 2]
+
+
+def test_a_table_that_is_too_long_is_continued_under_its_number(table_of):
+    text = latex(table_of("{name: long, down: [seed, method], metrics: psnr}", GRID + "seed: {from: 1, to: 10}"))
+    assert (text.count(r"\begin{table}"), text.count(r"\label{tab:long}"), text.count("Continued")) == (2, 1, 1)
+
+
+def test_a_column_has_one_number_of_decimals(finished_as):
+    means = {"tnn": 5.2, "snn": 75.94, "wtnn": 123.4}
+    spec = "dataset: synthetic:8x8x3:1\nmethod: [tnn, snn, wtnn]\nseed: [0, 1]\nreport: {tables: [{metrics: sam}]}"
+    plan, rows = finished_as(spec, lambda cell: means[cell.label] + 0.012 * cell.run.seed)
+    assert shown(*paper_tables(rows, plan.options, None, [])) == [
+        "tnn 5.206 ± 0.008*",
+        "snn 75.946 ± 0.008_",
+        "wtnn 123.406 ± 0.008",
+    ]
+
+
+def test_a_users_caption_is_left_as_written(table_of):
+    assert "\\caption{Our results}\n" in latex(table_of("{caption: Our results, metrics: psnr}"))
+
+
+def test_an_ablation_of_switches_shows_ticks_and_parameters_get_their_letters(finished_as):
+    spec = "dataset: synthetic:8x8x3:1\nmethod: {name: wstnn, robust: [false, true], sigma: [0, 0.5]}"
+    plan, rows = finished_as(f"{spec}\nreport: {{labels: {{robust: sparse term}}}}", lambda cell: 1)
+    (table,) = paper_tables(rows, plan.options, None, [])
+    assert table.corner == ("sparse term", "σ") and len(table.groups) == 1
+    assert [line.heads for line in table.lines] == [(tick, sigma) for tick in "×✓" for sigma in ("0", "0.5")]
+    assert latex(table).count(r"\else$\surd$\fi") == 2 and rows[-1].label == "wstnn (with sparse term, σ=0.5)"
+
+
+def test_a_synthetic_tensor_gets_no_fsim(finished_as):
+    plan, rows = finished_as("dataset: synthetic:16x16x3:1\nmethod: tnn", lambda cell: 1)
+    (table,) = paper_tables(rows, plan.options, None, [])
+    assert ("RelError",) in table.columns and not {("FSIM",), ("SSIM",)} & set(table.columns)
 
 
 @pytest.mark.parametrize("written", [r"latex: '$\ell_p$'", r"label: {latex: '$\ell_p$'}"])
@@ -128,7 +166,7 @@ def test_a_label_is_latex_only_where_the_spec_says_so(table_of, written):
         ("λ °C", r"\ensuremath{\lambda} {\textdegree}C"),
         ("µ ½ Ω", r"\ensuremath{\mu} 1/2 \ensuremath{\Omega}"),
         ("Zürich Łódź a--b", r"Z{\"u}rich {\L}{\'o}d{\'z} a-{}-b"),
-        ("猫", "U+732B"),
+        ("猫", r"\tubalword{猫}{U+732B}"),
     ],
 )
 def test_letters_are_set_as_such(text, expected):
@@ -143,7 +181,7 @@ def test_no_label_reads_none_and_released_ones_still_match(finished_as):
     spec = "dataset: synthetic:8x8x3:1\nmethod: [ptnn, {name: ptnn, lam: 9}]\npublished: [{psnr: {ptnn (lam=None): 7}}]"
     plan, rows = finished_as(spec, value)
     (table,) = paper_tables(rows, plan.options, None, [])
-    assert [line.heads[0] for line in table.lines] == ["ptnn", "ptnn, published", "ptnn (lam=9)"]
+    assert [line.heads[0] for line in table.lines] == ["ptnn", "ptnn, published", "ptnn (λ=9)"]
     released = plan.model_dump(mode="json", exclude_defaults=True)
     released["cells"][0]["label"] = "ptnn (lam=None)"
     Path("plan.json").write_text(json.dumps({"format": 1, **released}))

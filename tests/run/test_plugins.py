@@ -104,7 +104,7 @@ def test_a_steps_figures_reach_the_history_and_the_plots(tubal):
     assert tubal(*SWEEP).status == 0
     history = pd.read_csv(next(Path("out").glob("runs/*-mine-*/history.csv")))
     assert (history["objective"].tolist(), history["sparsity"].tolist()) == ([8, 4, 2], [0, 1, 2])
-    rows = [Row.of(each) for each in survey(Plan.load(Path("out/plan.json")).cells, Path("out"))]
+    rows = [Row.of(each, ReportOptions()) for each in survey(Plan.load(Path("out/plan.json")).cells, Path("out"))]
     brief = Brief(rows, FigureLayout(kind="convergence"), ReportOptions(), Looks(["mine", "tnn"]), [])
     ((_, draw, remarks),) = convergence(brief)
     assert remarks == "No objective is recorded for tnn. No sparsity is recorded for tnn"

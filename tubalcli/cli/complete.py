@@ -48,7 +48,8 @@ def complete(
         list[str] | None,
         Option(
             metavar="KIND:LEVEL",
-            help="gaussian:0.05, salt-pepper:0.1, outliers:0.2, stripes:0.2 or dead-lines:0.05. Repeats add up.",
+            help="gaussian:0.05, gaussian:0.02:0.1 (by band), poisson:30, salt-pepper:0.1, outliers:0.2, stripes:0.2 "
+            "or dead-lines:0.05. Repeats add up.",
         ),
     ] = None,
     measure: Annotated[str | None, o.text("KIND", "Measure in place of a mask: gaussian, snapshot or fourier.")] = None,

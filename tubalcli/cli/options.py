@@ -86,7 +86,7 @@ def _reading(
         ),
     ] = None,
     mask_var: Annotated[str | None, text("NAME", "The variable in a mask file.")] = None,
-    frames: Annotated[str | None, text("A:B", "Only these positions of the last axis, from 0, B excluded.")] = None,
+    frames: Annotated[str | None, text("A:B[:STEP]", "These positions of the last axis, from 0, without B.")] = None,
     crop: Annotated[str | None, text("A:B,C:D", "Only these rows and columns.")] = None,
     resize: Annotated[str | None, text("ROWSxCOLUMNS", "Resample the first two axes.")] = None,
     colour: Annotated[

@@ -15,28 +15,37 @@ if TYPE_CHECKING:
 
 def _print_headlines(contents: "Contents") -> None:
     """The first measure of the headline tables, and the standings."""
+    from tubalcli.report.words import UNCLEANED_REMARK
+
     for table in (table for table in contents.summary if table.headline):
         measure = table.columns[0][-1]
         shown = [at for at, (_, name) in enumerate(table.columns) if name == measure]
         print(f"\n{measure}, {table.title}")
         lines = [(*line.heads, *(line.entries[at].text for at in shown)) for line in table.lines]
         print_table([("method", *(table.columns[at][0] for at in shown)), *lines])
-        print(table.notes)
+        is_marked = any(line.entries[at].is_uncleaned for line in table.lines for at in shown)
+        print(". ".join(filter(None, [UNCLEANED_REMARK * is_marked, table.notes])))
     for table in contents.standings:
         print(f"\n{table.title}, {table.columns[0][0]}")
         lines = [(*line.heads, *(entry.text for entry in line.entries)) for line in table.lines]
         print_table([("method", *(name for _, name in table.columns)), *lines])
         print(table.notes)
+    if contents.untested:
+        print(f"\n{contents.untested}")
 
 
 def publish(plan: "Plan", folder: Path, *, quiet: bool, paper: bool = False, force: bool = False) -> None:
     """Write the report, and say what it lacks of what was asked for."""
     from tubalcli.report.build import write_report
-    from tubalcli.report.contents import letter_warnings
+    from tubalcli.report.contents import letter_warnings, uncleaned_warnings
     from tubalcli.report.paper.folder import PAPER, write_paper
 
     contents, asked = write_report(plan, folder), plan.options.report
-    warnings = [*(contents.notes if paper or asked.tables or asked.figures else ()), *letter_warnings(contents)]
+    warnings = [
+        *(contents.notes if paper or asked.tables or asked.figures else ()),
+        *letter_warnings(contents),
+        *uncleaned_warnings(contents),
+    ]
     if paper:
         warnings += write_paper(contents, folder, force=force)
     if not quiet:

@@ -18,14 +18,17 @@ def score(
     psnr: o.Psnr = None,
     ssim: o.Ssim = None,
     clip: o.Clip = True,
+    plugins: o.Plugins = None,
     as_json: o.Json = False,
     **reading: Any,
 ) -> None:
     """Print the metrics of any two files."""
+    from tubalcli.methods.table import own_metrics
     from tubalcli.metrics.conventions import METRICS, Conventions
     from tubalcli.run.folder import to_json
     from tubalcli.run.scoring import compare
 
+    o.load_plugins(plugins)
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)
     record = compare(o.source(path=path, roles=roles, **reading), estimate, conventions, estimate_var)
     for warning in record["warnings"]:
@@ -33,8 +36,9 @@ def score(
     if as_json:
         print(to_json(record), end="")
     else:
+        own = [metric.key for metric in own_metrics()]
         rows = metric_rows(
-            {name: record[name] for name in (*METRICS, "fsimc") if name in record},
+            {name: record[name] for name in (*METRICS, "fsimc", *own) if name in record},
             record["metric_notes"],
             record["conventions"],
         )

@@ -1,7 +1,6 @@
 """Noise for experiments."""
 
 from collections import Counter
-from collections.abc import Callable
 
 import numpy as np
 
@@ -16,9 +15,7 @@ _OUTLIER_SNR = 3.0  # dB, as in the log-norm paper's synthetic test
 _STRIPE_OFFSET = 0.25  # of the range, at most: the usual setting for spectral cubes
 
 
-def add_noise(
-    array: Array, observed: Array, noise: str, bounds: Bounds, seed: int, roles: Callable[[], Hints] = tuple
-) -> Array:
+def add_noise(array: Array, observed: Array, noise: str, bounds: Bounds, seed: int, roles: Hints = ()) -> Array:
     """A copy of `array` whose observed entries are corrupted by each `KIND:LEVEL` of the sum `noise`, in turn."""
     values, uses = array[observed].astype(float), Counter[str]()
     signal = np.sqrt(np.mean(values**2))
@@ -28,7 +25,11 @@ def add_noise(
         rng = stream(seed, f"noise {kind}" + " again" * uses[kind], array.shape)
         uses[kind] += 1
         if kind == "gaussian":
-            values += rng.normal(0, level * bounds.span, values.size)
+            deviation = _by_band(observed, roles, level, second[0], rng) if second else level
+            values += rng.normal(0, deviation * bounds.span, values.size)
+        elif kind == "poisson":
+            photon = bounds.span / level
+            values = bounds.low + photon * rng.poisson(np.maximum(values - bounds.low, 0) / photon)
         elif kind == "salt-pepper":
             hit = choose(rng, values.shape, level)
             values[hit] = rng.choice([bounds.low, bounds.high], hit.sum())
@@ -36,7 +37,7 @@ def add_noise(
             hit = choose(rng, values.shape, level)
             values[hit] += rng.normal(0, signal * 10 ** (-(second or [_OUTLIER_SNR])[0] / 20), hit.sum())
         else:
-            lines = _columns(array, roles(), level, rng)
+            lines = _columns(array, roles, level, rng)
             if kind == "stripes":
                 offsets = lines * rng.uniform(-1, 1, lines.shape) * (second or [_STRIPE_OFFSET])[0] * bounds.span
                 values += np.broadcast_to(offsets, array.shape)[observed]
@@ -45,6 +46,12 @@ def add_noise(
     noisy = array.astype(float)
     noisy[observed] = values
     return noisy
+
+
+def _by_band(observed: Array, roles: Hints, least: float, most: float, rng: np.random.Generator) -> Array:
+    """Each observed entry's deviation, drawn once for each band. Without bands, the last axis takes their place."""
+    axis = roles.index("band") if "band" in roles else observed.ndim - 1
+    return np.take(rng.uniform(least, most, observed.shape[axis]), np.nonzero(observed)[axis])
 
 
 def _columns(array: Array, roles: Hints, share: float, rng: np.random.Generator) -> Array:

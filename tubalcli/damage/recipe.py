@@ -1,6 +1,7 @@
 """The settings that say how an experiment damages its data."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -25,9 +26,15 @@ DEFAULT_RATES = {
     **FIXED_RATES,
 }
 OPERATORS = ("gaussian", "snapshot", "fourier")
-NOISE_KINDS = ("gaussian", "salt-pepper", "outliers", "stripes", "dead-lines")
+NOISE_KINDS = ("gaussian", "poisson", "salt-pepper", "outliers", "stripes", "dead-lines")
+DENSE_NOISE = ("gaussian", "poisson")  # the kinds that touch every entry
 NOISE_JOINT = "+"  # between the terms of a sum
-_SECOND_LEVELS = {"outliers": "the outliers' SNR in dB, such as 3", "stripes": "their largest offset, such as 0.25"}
+_MOST_PHOTONS = 1e9
+_SECOND_LEVELS = {
+    "gaussian": "the largest deviation of a band, such as 0.2",
+    "outliers": "the outliers' SNR in dB, such as 3",
+    "stripes": "their largest offset, such as 0.25",
+}
 
 
 def _mask_type(value: Any) -> str:
@@ -49,6 +56,17 @@ def _noise(value: Any) -> str | None:
     return NOISE_JOINT.join(filter(None, map(_noise_term, terms))) or None
 
 
+def _is_zero(level: str) -> bool:
+    return "0" in level and not level.strip("0.%")
+
+
+def _photons(level: str) -> float:
+    with suppress(ValueError):
+        if 1 <= float(level) <= _MOST_PHOTONS:
+            return float(level)
+    raise InputError(f"poisson's level is {level!r}; give the photons at the top of the range, from 1, such as 30")
+
+
 def _noise_term(term: str) -> str | None:
     kind, *levels = term.split(":")
     if kind == "none":
@@ -56,8 +74,16 @@ def _noise_term(term: str) -> str | None:
     if kind not in NOISE_KINDS:
         raise unknown("noise", kind, NOISE_KINDS)
     if not 1 <= len(levels) <= 1 + (kind in _SECOND_LEVELS):
-        raise InputError(f"noise is {term!r}; give its kind and level, such as {kind}:0.1")
-    if not levels[0].strip("0.%") and "0" in levels[0]:
+        example = 30 if kind == "poisson" else 0.1
+        raise InputError(f"noise is {term!r}; give its kind and level, such as {kind}:{example}")
+    if kind == "poisson":
+        return f"{kind}:{_photons(levels[0]):.12g}"
+    if kind == "gaussian" and levels[1:]:
+        least, most = (0.0 if _is_zero(level) else share(level, "the noise level") for level in levels)
+        if least >= most:
+            raise InputError(f"noise is {term!r}; give a band's least deviation, and then its largest")
+        return f"{kind}:{least:.12g}:{most:.12g}"
+    if _is_zero(levels[0]):
         return None
     if levels[1:] and not re.fullmatch(r"-?\d{1,2}(\.\d*)?", levels[1]):
         raise InputError(f"noise is {term!r}; its last part is {_SECOND_LEVELS[kind]}")
@@ -65,6 +91,25 @@ def _noise_term(term: str) -> str | None:
     if kind == "stripes" and levels[1:]:
         numbers[1] = share(levels[1], "the stripes' offset")
     return ":".join([kind, *(f"{number:.12g}" for number in numbers)])
+
+
+def _term_in_words(term: str) -> str:
+    kind, *levels = term.split(":")
+    first, *second = map(float, levels)
+    if kind == "poisson":
+        return f"Poisson, peak {first:g}"
+    name = {"gaussian": "Gaussian", "salt-pepper": "salt and pepper"}.get(kind, kind.replace("-", " "))
+    endings = {
+        "gaussian": " to {percent:g}% by band",
+        "outliers": " at {level:g} dB",
+        "stripes": " of up to {percent:g}%",
+    }
+    return f"{name} {100 * first:g}%" + "".join(endings[kind].format(level=each, percent=100 * each) for each in second)
+
+
+def noise_in_words(noise: str) -> str:
+    """For tables and captions: `gaussian:0.05+salt-pepper:0.1` reads "Gaussian 5% + salt and pepper 10%"."""
+    return f" {NOISE_JOINT} ".join(map(_term_in_words, noise.split(NOISE_JOINT)))
 
 
 class Damage(Settings):

@@ -23,8 +23,9 @@ class Part(NamedTuple):
         return cls(tuple(slice(0, n) for n in shape), tuple(shape))
 
     def scale(self, axis: int) -> float:
-        """The old steps in a new one."""
-        return float(self.box[axis].stop - self.box[axis].start) / self.shape[axis]
+        """The factor by which resizing has shrunk this axis."""
+        side = self.box[axis]
+        return len(range(side.start, side.stop, side.step or 1)) / self.shape[axis]
 
     @property
     def is_resized(self) -> bool:
@@ -32,7 +33,8 @@ class Part(NamedTuple):
 
     def centres(self, axis: int) -> Array:
         """Each new position, in the old ones."""
-        return self.box[axis].start + (np.arange(self.shape[axis]) + 0.5) * self.scale(axis) - 0.5
+        side = self.box[axis]
+        return side.start + ((np.arange(self.shape[axis]) + 0.5) * self.scale(axis) - 0.5) * (side.step or 1)
 
 
 class Coordinate(NamedTuple):

@@ -9,11 +9,12 @@ from tubalcli.base.settings import Settings, written_as
 
 MARKER_JOINT = ";"  # a colour may hold commas, and in a spec a list is a grid
 _SPAN = r"\d{0,12}:\d{0,12}"
+_STEP = r"(:[1-9]\d{0,11})?"
 _SIZE = r"[1-9]\d{0,8}x[1-9]\d{0,8}"
 
 
 def span(text: str | None) -> slice:
-    """`A:B` as a slice."""
+    """`A:B` or `A:B:STEP` as a slice."""
     return slice(*(int(end) if end.strip() else None for end in (text or ":").split(":")))
 
 
@@ -24,7 +25,7 @@ def sizes(text: str) -> tuple[int, ...]:
 
 class ReadOptions(Settings):
     var: str | None = None
-    frames: Annotated[str, written_as(_SPAN, "frames", "0:100 for the first hundred")] | None = None
+    frames: Annotated[str, written_as(_SPAN + _STEP, "frames", "0:100, or 0:100:5 for every fifth")] | None = None
     crop: Annotated[str, written_as(f"{_SPAN}, ?{_SPAN}", "crop", "0:256,100:356 (rows, columns)")] | None = None
     resize: Annotated[str, written_as(_SIZE, "resize", "256x256 (rows, columns)")] | None = None
     colour: bool | None = None  # None: video as luma, and pictures as they are

@@ -52,7 +52,8 @@ def _part(shape: Shape, options: ReadOptions) -> Part:
         ranges[axis] = ranges[axis][checked(text, len(ranges[axis]), ("crop's rows", "crop's columns")[axis])]
     cut = tuple(map(len, ranges))
     return Part(
-        tuple(slice(r.start, r.stop) for r in ranges), (*sizes(options.resize), *cut[2:]) if options.resize else cut
+        tuple(slice(r.start, r.stop, r.step) for r in ranges),
+        (*sizes(options.resize), *cut[2:]) if options.resize else cut,
     )
 
 
@@ -87,6 +88,8 @@ def select(data: Data, options: ReadOptions) -> Data:
         return data
     if data.array.ndim < 2:
         raise InputError(f"frames, crop and resize need two axes, and the data is {shape_text(data.array.shape)}")
+    if data.array.ndim == 2 and not data.table and (span(options.frames).step or 1) > 1:
+        raise InputError("it has no frames or bands to step through; use --crop or --resize")
     part = _part(data.array.shape, options)
     array, known = data.array[part.box], data.known[part.box]
     if options.resize:

@@ -13,6 +13,7 @@ from tubalcli.algebra.spectral import LOOSE, SpectralMap
 from tubalcli.base.arrays import TINY, Array, norm
 from tubalcli.base.backend.devices import device_name, device_of, use_device
 from tubalcli.base.backend.tensors import is_tensor, to_host
+from tubalcli.base.bounds import bounds_of
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.gaps import fit_mask
 from tubalcli.base.roles import parse_roles
@@ -39,6 +40,8 @@ from tubalcli.problem.posing.pose import pose
 from tubalcli.problem.result import Result
 from tubalcli.solver.driver import Callback, admit, drive, solve, solve_measured
 from tubalcli.solver.method import Step
+from tubalcli.solver.parameters import Parameters
+from tubalcli.solver.sigma import Unmeasured, in_data_units
 
 _PROBE = 1e-3  # the share of the loss that the step which measures its curvature takes off
 
@@ -129,7 +132,9 @@ def complete(
     given = from_memory(array, options)
     posed = pose(_entries(given, observed, keep_empty, roles, options, max_gap), is_scored=scored)
     with use_device(device):
-        result = solve(chosen, posed.problem, resolved, threads=threads, callback=callback)
+        result = solve(
+            chosen, posed.problem, _with_sigma(resolved, posed.problem.entries), threads=threads, callback=callback
+        )
     return _announced(_as_given(posed.restored(result), given))
 
 
@@ -223,6 +228,8 @@ def reconstruct(
     require_operators(chosen := find_method(method, parameters))
     resolved = chosen.resolve(parameters)
     require_device_path(chosen, device := device_name(device or device_of(measured)))
+    if isinstance(getattr(resolved, "sigma", None), Unmeasured):
+        raise InputError("the range of the data is not known here; give sigma as a number, in the measurements' units")
     problem = Measured(to_host(measured), operator, resolved.noise_level, is_scored=scored)
     with use_device(device):
         result = solve_measured(chosen, problem, resolved, threads=threads, callback=callback)
@@ -296,6 +303,13 @@ def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:
     descent = Descent(lambda x: stacked(x, curvature), start, spectral, p.curve())
     for record, done in descent.steps(FIRST_THRESHOLD * top, p.tol, p.lam_ratio, count=0, unit=None):
         yield Step(lambda: layout.tensor(descent.x), done, record)
+
+
+def _with_sigma(p: Parameters, readings: Array) -> Parameters:
+    """With `sigma` in the data's units."""
+    if not isinstance(sigma := getattr(p, "sigma", 0.0), Unmeasured) and not p.noise_level:
+        return p
+    return p.model_copy(update={"sigma": in_data_units(sigma, bounds_of(readings))})
 
 
 def _announced(result: Result) -> Result:

@@ -51,8 +51,7 @@ def solving(declare: Declaration) -> Iterating:
 
     def iterate(problem: AnyProblem, p: Any) -> Iterator[Step]:
         space = Workspace(problem, p)
-        model = declare(space, p)
-        return (replace(step, details=model.details) for step in steps_of(model, data_term(space, p), p.tol))
+        return steps_of(declare(space, p), data_term(space, p), p.tol)
 
     return with_detector(iterate)
 
@@ -75,7 +74,7 @@ def robust_steps(
     data = DataTerm(space, p.sigma, outliers)
     for step in steps_of(model, data, p.tol):
         cleaned = step.cleaned or (cleans and isinstance(space.problem, Problem) and data.corrupted())
-        yield replace(step, cleaned=cleaned, details=model.details)
+        yield replace(step, cleaned=cleaned, details={**step.details, "cleans": cleans})
 
 
 def should_clean(problem: Problem, p: Robust, lam: float | None) -> bool:

@@ -8,8 +8,17 @@ from tubalcli.base.backend.devices import CPU, pytorch
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import SettingError
 from tubalcli.methods.names import NAMES, built_in, ours, plain
-from tubalcli.methods.own.declaration import DECLARED, DECLARED_PENALTIES, Declared, methods_in, penalties_in
+from tubalcli.methods.own.declaration import (
+    DECLARED,
+    DECLARED_METRICS,
+    DECLARED_PENALTIES,
+    Declared,
+    methods_in,
+    metrics_in,
+    penalties_in,
+)
 from tubalcli.methods.own.installed import installed_methods
+from tubalcli.methods.own.metric import OwnMetric
 from tubalcli.methods.own.penalty import OwnPenalty, with_penalty
 from tubalcli.methods.papers.ir_ttnn import Reweighting
 from tubalcli.solver.method import Method
@@ -20,6 +29,7 @@ _HINT = "For your own, add --plugin FILE.py"
 
 _of_plugins: dict[str, Method] = {}  # those of the command's `--plugin` files, by their plain spelling
 _penalties_of_plugins: dict[str, OwnPenalty] = {}  # likewise
+_metrics_of_plugins: dict[str, OwnMetric] = {}  # by their keys
 
 
 def set_plugin_methods(declared: Sequence[Declared]) -> None:
@@ -27,6 +37,8 @@ def set_plugin_methods(declared: Sequence[Declared]) -> None:
     _of_plugins.update(methods_in(declared))
     _penalties_of_plugins.clear()
     _penalties_of_plugins.update(penalties_in(declared))
+    _metrics_of_plugins.clear()
+    _metrics_of_plugins.update(metrics_in(declared))
 
 
 def own_methods(wanted: str | None = None) -> tuple[dict[str, Method], list[str]]:
@@ -38,6 +50,10 @@ def own_methods(wanted: str | None = None) -> tuple[dict[str, Method], list[str]
 def own_penalties(wanted: str | None = None) -> tuple[dict[str, OwnPenalty], list[str]]:
     installed, faults = installed_methods(wanted)
     return penalties_in(installed) | DECLARED_PENALTIES | _penalties_of_plugins, faults
+
+
+def own_metrics() -> list[OwnMetric]:
+    return list((metrics_in(installed_methods()[0]) | DECLARED_METRICS | _metrics_of_plugins).values())
 
 
 def find_method(spelling: str, parameters: Mapping[str, Any] | None = None) -> Method:

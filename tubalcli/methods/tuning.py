@@ -1,6 +1,6 @@
 """Chooses a method's parameters on held-out observed entries, which are as hard as the real gaps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -55,13 +55,20 @@ def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
     return float(np.nanmean(sizes))  # a table's column that has lost all its readings stays empty
 
 
-def tune(method: Method, problem: Problem, given: Mapping[str, Any], choices: Choices, threads: int | None) -> Tuning:
-    """A choice with which the method fails is left out."""
+def tune(
+    method: Method,
+    problem: Problem,
+    given: Mapping[str, Any],
+    choices: Choices,
+    threads: int | None,
+    measure: Callable[[dict[str, Any]], dict[str, Any]] = dict,
+) -> Tuning:
+    """A choice with which the method fails is left out. `measure` puts parameters such as 10% in the data's units."""
     start, trials = solving_clock(), []
     folds = split(problem, Gaps.of(problem))[:_MOST_FOLDS]
     plain = {key: value for key, value in given.items() if key not in ("holdout", "interval")}
     for values in combinations(choices):
-        parameters = method.resolve(plain | values)
+        parameters = method.resolve(measure(plain | values))
         try:
             solved = (
                 (fold, solve(method, problem.without(fold.hidden), parameters, threads=threads)) for fold in folds

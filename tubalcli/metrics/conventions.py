@@ -22,6 +22,7 @@ METRICS: tuple[str, ...] = (
     *OF_CUBES,
 )
 METRICS += OF_SPLITS
+COSTS = ("steps", "seconds")  # what a table can show beside the metrics
 
 _PEAKS = {"range": "the range", "max": "the maximum"}
 _PSNR_SCOPES = {"whole": "whole array", "missing": "missing entries", "bands": "mean over bands or frames"}
@@ -46,6 +47,7 @@ class Conventions(Settings):
         words = {"psnr": f"{_PSNR_SCOPES[self.psnr]}, peak = {peak}", "psnr_missing": f"peak = {peak}"}
         words["mape_missing"] = "percent, where the truth is not zero"
         words["sam"] = "degrees"
+        words["ergas"] = "Wald's formula"
         if not self.clip:
             words["psnr"] += ", not clipped"
         if self.ssim != "none":

@@ -16,7 +16,7 @@ from tubalcli.optim.data_term import DataTerm
 from tubalcli.optim.maps import Difference, bound_map
 from tubalcli.optim.regularisers import L1, bound_prox
 from tubalcli.optim.schedule import PLENTY, Refinement, Schedule, Spectra, Thresholds
-from tubalcli.optim.start import warm_start
+from tubalcli.optim.start import Start, warm_start
 from tubalcli.optim.terms import Model, Term
 from tubalcli.optim.workspace import Workspace
 
@@ -35,6 +35,7 @@ class Iterate(NamedTuple):
     x: Array  # a stack, which is valid until the next step
     converged: bool
     record: dict[str, float]
+    is_warm: bool  # whether the solve started from an interpolation
 
 
 def _bound(term: Term, space: Workspace) -> BoundTerm:
@@ -69,11 +70,15 @@ def _alone(term: BoundTerm, model: Model, data: DataTerm, tol: float) -> tuple[D
     return Damped(term.prox, term.weight, data, momentum, start), schedule
 
 
-def _together(terms: Sequence[BoundTerm], model: Model, data: DataTerm, tol: float) -> tuple[Consensus, Thresholds]:
-    space, problem = data.space, data.space.problem
+def _is_convex(terms: Sequence[BoundTerm]) -> bool:
     learns = any(term.prox.spectral and isinstance(term.prox.spectral.transform, Learned) for term in terms)
-    is_convex = all(term.prox.is_convex for term in terms) and not learns
-    warm = warm_start(space) if is_convex and model.starts_warm and not data.outliers else None
+    return all(term.prox.is_convex for term in terms) and not learns
+
+
+def _together(
+    terms: Sequence[BoundTerm], warm: Start | None, data: DataTerm, tol: float
+) -> tuple[Consensus, Thresholds]:
+    space, problem = data.space, data.space.problem
     if warm:
         start = warm.stack
         top = warm.top * float(np.average([term.of.norm for term in terms], weights=[term.share for term in terms]))
@@ -81,7 +86,8 @@ def _together(terms: Sequence[BoundTerm], model: Model, data: DataTerm, tol: flo
         start = _first_estimate(terms, space)
         top = _top(terms, start - problem.mean)
     rate = problem.rate if all(term.of.is_isometry for term in terms) else problem.local_rate**_RATE_POWER
-    return Consensus(terms, data, start), Balance(problem, top, tol, rate) if is_convex else falling(space, top, tol)
+    thresholds = Balance(problem, top, tol, rate) if _is_convex(terms) else falling(space, top, tol)
+    return Consensus(terms, data, start), thresholds
 
 
 def minimise(model: Model, data: DataTerm, tol: float) -> Iterator[Iterate]:
@@ -91,7 +97,10 @@ def minimise(model: Model, data: DataTerm, tol: float) -> Iterator[Iterate]:
         raise InputError("every term of the model has the weight 0; give one a weight")
     is_alone = len(terms) == 1 and given[0].of is None and not terms[0].prox.is_convex
     is_alone &= not data.sigma or space.sensing.bound is None  # its schedule takes the noise in X to be white
-    admm, thresholds = _alone(terms[0], model, data, tol) if is_alone else _together(terms, model, data, tol)
+    warm = warm_start(space) if _is_convex(terms) and model.starts_warm and not data.outliers else None
+    admm, thresholds = _alone(terms[0], model, data, tol) if is_alone else _together(terms, warm, data, tol)
+    is_warm = warm is not None
+    del warm  # so that its array is not held for the whole solve
     maps = {term.prox.spectral: term.of for term in terms if term.prox.spectral}
     transforms = {spectral.transform: of for spectral, of in maps.items() if isinstance(spectral.transform, Learned)}
     while True:
@@ -103,4 +112,4 @@ def minimise(model: Model, data: DataTerm, tol: float) -> Iterator[Iterate]:
         data.allow_for(simplest.freedom)
         for transform, of in transforms.items():
             transform.adapt(admm.x if of.image is space.layout else of.apply(admm.x))
-        yield Iterate(admm.x, done, thresholds.record)
+        yield Iterate(admm.x, done, thresholds.record, is_warm)

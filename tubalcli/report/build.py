@@ -10,6 +10,7 @@ from tubalcli.report.observed import Observed
 from tubalcli.report.page.render import page
 from tubalcli.report.rows import Row
 from tubalcli.report.sheets import run_lines, summary_lines, write_csv
+from tubalcli.report.significance import untested_note
 from tubalcli.report.tables.choice import paper_tables, summary_tables
 from tubalcli.report.tables.latex import summary_latex
 from tubalcli.report.tables.markdown import markdown
@@ -24,22 +25,25 @@ FIGURES = "figures"
 
 def write_report(plan: Plan, root: Path) -> Contents:
     options, report = plan.options, plan.options.report
-    rows = [Row.of(progress, report.metrics) for progress in survey(plan.cells, root)]
+    rows = [Row.of(progress, report) for progress in survey(plan.cells, root)]
     layouts = (*(report.tables or ()), *(report.figures or ()))
     absent = (each for layout in layouts for each in absent_values(layout, plan.cells))
     notes = [f"The sweep has no {axis} {value}, which a table or a figure asks for" for axis, value in absent]
     tables, summary = paper_tables(rows, options, Observed(root, notes), notes), summary_tables(rows, options)
     contests = list(contests_in(rows))
-    standings = list(map(standings_table, contests))
+    repeated = [contest for contest in contests if contest.standings.count > 1]
+    standings, untested = list(map(standings_table, repeated)), untested_note(rows) if report.dagger else ""
     remove_abandoned(root)
     with staged(root) as scratch:
         write_csv(scratch / "runs.csv", run_lines(rows))
         write_csv(scratch / "summary.csv", summary_lines(rows, options.published))
-        write_csv(scratch / "summary.ranks.csv", standings_lines(contests))
+        write_csv(scratch / "summary.ranks.csv", standings_lines(repeated))
         figures = draw_figures(rows, report, scratch / FIGURES, notes)
-        contents = Contents(plan, rows, tables, summary, standings, figures, list(dict.fromkeys(notes)))
+        contents = Contents(
+            plan, rows, tables, summary, standings, figures, list(dict.fromkeys(notes)), contests, untested
+        )
         texts = {
-            "summary.md": markdown(options.name, [*summary, *standings]),
+            "summary.md": markdown(options.name, [*summary, *standings], untested),
             "summary.tex": summary_latex([*summary, *standings]),
             "report.html": page(contents),
         }

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tubalcli.report.charts.figures import Drawn
-from tubalcli.report.labels import code_point
+from tubalcli.report.labels import code_point, worded
 from tubalcli.report.latex_text import unsettable
 from tubalcli.report.lettering import undrawable
 from tubalcli.report.rows import Row
+from tubalcli.report.tables.standings import Contest
 from tubalcli.report.tables.table import Table
+from tubalcli.report.words import UNCLEANED, listed
 from tubalcli.spec.plan import Plan
 
 _MOST_LETTERS = 12  # that a note lists
@@ -23,19 +25,36 @@ class Contents:
     standings: Sequence[Table] = ()
     figures: Sequence[Drawn] = ()
     notes: list[str] = field(default_factory=list)  # of what cannot be shown, and why
+    contests: Sequence[Contest] = ()
+    untested: str = ""  # how many more results it takes to test the leads
+
+
+def _labels(contents: Contents) -> set[str]:
+    named = ((row.label, row.dataset, row.setting.block, row.setting.noise_words) for row in contents.rows)
+    return {*(text for texts in named for text in texts), *map(worded, contents.plan.options.report.labels.values())}
+
+
+def foreign_letters(contents: Contents) -> set[str]:
+    """The users' letters that pdfLaTeX lacks."""
+    options = contents.plan.options
+    captions = [*(table.title for table in contents.tables), *(figure.title for figure in contents.figures)]
+    texts = [*_labels(contents), *captions, options.name, options.description]
+    return {letter for text in texts for letter in unsettable(text)}
 
 
 def letter_warnings(contents: Contents) -> Iterator[str]:
-    """For the users' letters that have no glyph."""
-    options = contents.plan.options
-    labels = {text for row in contents.rows for text in (row.label, row.dataset, row.setting.block)}
-    captions = [*(table.title for table in contents.tables), *(figure.title for figure in contents.figures)]
-    typeset = [*labels, *captions, options.name, options.description]
-    lacking = {
-        "LaTeX": {letter for text in typeset for letter in unsettable(text)},
-        "the figures": {letter for text in labels for letter in undrawable(text)},
-    }
-    for where, letters in lacking.items():
-        if listed := " ".join(sorted(letters)[:_MOST_LETTERS]):
-            written = f"each is written like {code_point(listed[0])}"
-            yield f"The fonts of {where} lack {listed}, so {written}; a label can be given as `latex:`"
+    def some(letters: set[str]) -> str:
+        return " ".join(sorted(letters)[:_MOST_LETTERS])
+
+    if letters := some(foreign_letters(contents)):
+        yield f"pdfLaTeX lacks {letters}, and writes each like {code_point(letters[0])}; use lualatex or xelatex"
+    if letters := some({letter for text in _labels(contents) for letter in undrawable(text)}):
+        yield f"The figures' fonts lack {letters}, so each is written like {code_point(letters[0])}; give another label"
+
+
+def uncleaned_warnings(contents: Contents) -> Iterator[str]:
+    if labels := list(dict.fromkeys(row.label for row in contents.rows if row.is_uncleaned)):
+        yield (
+            f"{listed(labels)} left the added noise in the observed entries, and tables mark that with {UNCLEANED}. "
+            "A method cleans with `sigma: true`, `sigma: 10%` or `outliers: replace`, if it takes them"
+        )

@@ -1,8 +1,9 @@
-"""Users' text as LaTeX that prints it, with pdfLaTeX and no package."""
+"""Users' text as LaTeX that prints it with no package. Scripts such as Cyrillic need LuaLaTeX or XeLaTeX."""
 
 import re
 import unicodedata
 from functools import cache
+from itertools import groupby
 
 from pylatexenc.latexencode import unicode_to_latex
 
@@ -16,6 +17,19 @@ _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u
 _GUARDED = {"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "\u2044": "/"}
 _SHIFTS = {"<super>": "^", "<sub>": "_"}
 _LONGEST_WORD = 12  # characters that stay on one line of a paragraph
+
+_FOREIGN = r"\tubalword"
+_FOREIGN_DEFINITION = r"""% \tubalword{letters}{code points} prints the letters, if the engine and a font have them.
+\makeatletter
+\protected\gdef\tubalword#1#2{{\def\tubal@word{#2}\def\tubal@letters{#1}%
+\def\tubal@try{\@tempswatrue\@tfor\tubal@letter:=#1\do{\iffontchar\font\expandafter`\tubal@letter\else\@tempswafalse\fi}%
+\if@tempswa\let\tubal@word\tubal@letters\fi}%
+\ifdefined\Umathchar\suppressfontnotfounderror=1 \edef\tubal@font{\the\font}\tubal@try
+\@for\tubal@name:={DejaVu Serif,Noto Serif CJK SC,Noto Sans CJK SC,FandolSong}\do{\ifx\tubal@word\tubal@letters\else
+\font\tubal@other="\tubal@name" at0.9\dimexpr\f@size pt\relax\tubal@other\tubal@try\fi}%
+\ifx\tubal@word\tubal@letters\else\tubal@font\fi\fi\tubal@word}}
+\makeatother
+"""
 
 
 @cache
@@ -41,9 +55,24 @@ def _characters(text: str) -> str:
     return re.sub(r"\s+", " ", unicodedata.normalize("NFC", text))
 
 
+def _foreign(letters: str, joint: str) -> list[str]:
+    """A character that prints nothing, such as a control character, is only ever a code point."""
+    runs = (letters[at : at + _LONGEST_WORD] for at in range(0, len(letters), _LONGEST_WORD))
+    spelled = ((run, joint.join(map(code_point, run))) for run in runs)
+    return [f"{_FOREIGN}{{{run}}}{{{points}}}" if run.isprintable() else points for run, points in spelled]
+
+
+def with_definitions(latex: str) -> str:
+    """So that each file stands alone."""
+    return _FOREIGN_DEFINITION + latex if _FOREIGN in latex else latex
+
+
 def _escaped(text: str, joint: str) -> str:
     def word(letters: str) -> str:
-        pieces = [_set(letter) or code_point(letter) for letter in letters]
+        pieces: list[str] = []
+        for is_foreign, run in groupby(letters, lambda letter: _set(letter) is None):
+            same = "".join(run)
+            pieces += _foreign(same, joint) if is_foreign else [str(_set(letter)) for letter in same]
         is_long = len(letters) > _LONGEST_WORD and not letters.strip(".,;:()").isalpha()
         return (joint if is_long or len(letters) > 2 * _LONGEST_WORD else "").join(pieces)
 
@@ -58,5 +87,5 @@ def latex_text(text: str, *, wraps: bool = False) -> str:
 
 
 def unsettable(text: str) -> set[str]:
-    """Its letters that can only be written as code points."""
+    """Its letters that pdfLaTeX can only write as code points."""
     return {each for plain, latex in parts_of(text) if not latex for each in _characters(plain) if _set(each) is None}

@@ -13,7 +13,6 @@ from tubalcli.report.stored import Absent, inputs_of
 from tubalcli.run.folder import read_json, strict, write_json
 from tubalcli.run.identity import Run
 from tubalcli.run.in_memory import scores_of
-from tubalcli.spec.layouts import MEASURES
 
 _FILE = "observed.json"
 
@@ -55,5 +54,6 @@ class Observed:
             with use_threads():
                 zero_filled = np.where(inputs.problem.observed, inputs.given, 0)
                 self._known[key] = strict(scores_of(inputs, zero_filled, run.conventions).metrics)
-        values = {name: None if (value := self._known[key].get(name)) is None else float(value) for name in MEASURES}
-        return replace(row, progress=replace(row.progress, status="done"), values=values)
+        values = {name: None if (value := self._known[key].get(name)) is None else float(value) for name in row.values}
+        progress = replace(row.progress, status="done", record=row.progress.record | {"cleaned": None})
+        return replace(row, progress=progress, values=values)

@@ -9,10 +9,23 @@ from typing import Any, NamedTuple, TypeVar
 from tubalcli.base.backend.devices import CPU
 from tubalcli.base.planes import has_several_planes
 from tubalcli.damage import outages
-from tubalcli.damage.recipe import OPERATORS
-from tubalcli.report.labels import joined, labelled, phrase
+from tubalcli.damage.recipe import noise_in_words
+from tubalcli.metrics.conventions import COSTS
+from tubalcli.report.labels import joined, labelled, worded
+from tubalcli.report.measures import (
+    HIGHER_IS_BETTER,
+    IN_THE_DATAS_UNIT,
+    OF_CUBES,
+    OF_PICTURES,
+    OF_REAL_GAPS,
+    ON_REQUEST,
+    TITLES,
+    UNRANKED,
+    unit_of,
+)
+from tubalcli.report.words import OFF, ON, damage_words, listed, method_name, parameter_name, titled
 from tubalcli.spec.labels import named_parameters, value_text, without_parameters
-from tubalcli.spec.layouts import MEASURES, METHOD
+from tubalcli.spec.layouts import MEASURES, ReportOptions
 from tubalcli.spec.selection import Only, is_a_parameter, place_in, value_on
 from tubalcli.sweep.progress import Progress
 
@@ -20,25 +33,7 @@ K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
 
 LACKING = "–"  # in place of a parameter that a method does not have
-AXIS_TITLES = {"sampling_rate": "SR", "mask_type": "mask", "noise": "noise", "block": ""}
-_OF_PICTURES = {"psnr": "PSNR", "ssim": "SSIM", "fsim": "FSIM", "rel_error": "RelError"}
-_OF_REAL_GAPS = {
-    "rmse_missing": "RMSE",
-    "mae_missing": "MAE",
-    "mape_missing": "MAPE (%)",
-    "coverage": "coverage",
-    "interval_score": "interval score",
-}
-_OF_CUBES = {"sam": "SAM", "ergas": "ERGAS"}
-_OF_SPLITS = {"auc": "AUC", "f_measure": "F-measure"}
-_ON_REQUEST = {"psnr_missing": "PSNR in gaps", "rel_error_missing": "RelError in gaps"}
-TITLES = {**_OF_PICTURES, **_OF_CUBES, **_OF_REAL_GAPS, **_OF_SPLITS, **_ON_REQUEST, "seconds": "time (s)"}
-_IN_THE_DATAS_UNIT = ("rmse_missing", "mae_missing", "interval_score")
-UNRANKED = ("coverage", "seconds")  # more coverage is no better than less, and times follow the machine's load
-
-
-def lower_is_better(measure: str) -> bool:
-    return not measure.startswith(("psnr", "ssim", "fsim", *_OF_SPLITS))
+_AXIS_TITLES = {"sampling_rate": "SR", "mask_type": "mask", "block": ""}
 
 
 class Setting(NamedTuple):
@@ -47,12 +42,11 @@ class Setting(NamedTuple):
     block: str
     mask_type: str | None  # or the kind of measurements
     noise: str | None
+    noise_label: str | None = None
 
     @property
-    def words(self) -> str:
-        word = "measurements" if self.mask_type in OPERATORS else "mask"
-        mask = f"{word}: {self.mask_type}" if self.mask_type else "given gaps"
-        return joined(", ", [self.block, mask, self.noise or ""])
+    def noise_words(self) -> str:
+        return self.noise_label or (noise_in_words(self.noise) if self.noise else "")
 
 
 @dataclass(frozen=True)
@@ -61,25 +55,57 @@ class Row:
     setting: Setting
     dataset: str
     rate: float | None  # as asked for; None where the gaps came with the data
-    label: str
+    label: str  # the method's, as tables and figures show it
     seed: int
     values: dict[str, float | None]
-    asked: tuple[str, ...] = ()  # the spec's `report.metrics`
+    options: ReportOptions
 
     @classmethod
-    def of(cls, progress: Progress, asked: tuple[str, ...] = ()) -> "Row":
-        cell, damage = progress.cell, progress.cell.run.damage
-        found = {**progress.record.get("metrics", {}), "seconds": progress.record.get("seconds")}
-        values = {name: None if found.get(name) is None else float(found[name]) for name in MEASURES}
-        block, dataset, label = (labelled(value_on(cell, a), cell.latex.get(a)) for a in ("block", "dataset", METHOD))
-        setting = Setting(block, damage.kind, damage.noise)
-        return cls(progress, setting, dataset, damage.sampling_rate, label, cell.run.seed, values, asked)
+    def of(cls, progress: Progress, options: ReportOptions) -> "Row":
+        cell, damage, record = progress.cell, progress.cell.run.damage, progress.record
+        found = {**record.get("metrics", {}), "steps": record.get("iterations"), "seconds": record.get("seconds")}
+        values = {name: None if found.get(name) is None else float(found[name]) for name in (*MEASURES, *cell.metrics)}
+        block, dataset = (labelled(value_on(cell, axis), cell.latex.get(axis)) for axis in ("block", "dataset"))
+        setting = Setting(block, damage.kind, damage.noise, worded(cell.noise_label) if cell.noise_label else None)
+        label = method_name(cell.label, cell, options.labels)
+        return cls(progress, setting, dataset, damage.sampling_rate, label, cell.run.seed, values, options)
 
     @property
     def swept(self) -> dict[str, Any]:
         """The parameters that tell it from its method's other variants."""
-        parameters = self.progress.cell.run.parameters
-        return {key: parameters[key] for key in named_parameters(self.label, parameters)}
+        cell = self.progress.cell
+        return {key: cell.run.parameters[key] for key in named_parameters(cell.label, cell.run.parameters)}
+
+    @property
+    def is_uncleaned(self) -> bool:
+        """Whether the experiment added noise, and the method left it in the observed entries."""
+        return self.progress.record.get("cleaned") is False
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether the method gave its input back, since it cleaned nothing and had no gaps to fill."""
+        return self.is_uncleaned and self.progress.record["sampling_rate"] == 1
+
+    @property
+    def damage_words(self) -> str:
+        """For its mask or its operator. A mask that hides nothing goes without saying."""
+        damage = self.progress.cell.run.damage
+        return "" if damage.mask_type and self.rate == 1 else damage_words(damage.kind)
+
+    def title_of(self, measure: str) -> str:
+        own = self.progress.cell.metrics.get(measure)
+        return own.name if own else TITLES.get(measure, measure)
+
+    def axis_label(self, measure: str) -> str:
+        """For a chart, with its unit."""
+        return titled(self.title_of(measure), unit_of(measure).strip())
+
+    def lower_is_better(self, measure: str) -> bool:
+        own = self.progress.cell.metrics.get(measure)
+        return not (own.higher_is_better if own else measure in HIGHER_IS_BETTER)
+
+    def axis_title(self, axis: str) -> str:
+        return parameter_name(axis, self.options.labels) if is_a_parameter(axis) else _AXIS_TITLES.get(axis, axis)
 
     @property
     def device(self) -> str | None:
@@ -92,18 +118,18 @@ class Row:
     def label_without(self, keys: Iterable[str]) -> str:
         cell = self.progress.cell
         shown = {key: cell.run.parameters[key] for key in keys if key in cell.run.parameters}
-        return labelled(without_parameters(cell.label, shown), cell.latex.get(METHOD)) if shown else self.label
+        return method_name(without_parameters(cell.label, shown), cell, self.options.labels) if shown else self.label
 
     def suits(self, measure: str) -> bool:
         """Whether a table of such data shows this measure unasked."""
         run, kind = self.progress.cell.run, self.progress.record.get("data_kind")
-        if self.values[measure] is None or measure in _ON_REQUEST:
+        if self.values[measure] is None or measure in ON_REQUEST:
             return False
         if measure in ("ssim", "fsim"):
-            return kind not in ("series", "field") or run.conventions.ssim == "bands" or run.source.is_synthetic
-        if measure in _OF_REAL_GAPS:
+            return not run.source.is_synthetic and (kind not in ("series", "field") or run.conventions.ssim == "bands")
+        if measure in OF_REAL_GAPS:
             return self.setting.mask_type in (None, *outages.KINDS) or self.values["coverage"] is not None
-        return measure not in _OF_CUBES or kind == "cube"
+        return measure not in OF_CUBES or kind == "cube"
 
 
 def grouped(rows: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -127,11 +153,20 @@ def head_on(row: Row, axis: str) -> str:
         return row.dataset if axis == "dataset" else row.setting.block
     if axis == "sampling_rate":
         return rate_text(row.rate).removeprefix("SR ")
-    if (value := value_on(cell, axis)) is not None:
+    if axis == "noise":
+        return row.setting.noise_words or "none"
+    if isinstance(value := value_on(cell, axis), bool):
+        return ON if value else OFF
+    if value is not None:
         return value_text(value)
     if is_a_parameter(axis):
         return "default" if axis in cell.run.parameters else LACKING
-    return "none" if axis == "noise" else "as given"
+    return "as given"
+
+
+def circumstances(rows: Sequence[Row]) -> str:
+    """The block, the mask and the noise of runs that share their setting."""
+    return joined(", ", [rows[0].setting.block, max(row.damage_words for row in rows), rows[0].setting.noise_words])
 
 
 def count_datasets(rows: Iterable[Row]) -> int:
@@ -149,9 +184,19 @@ def is_whole(rows: Sequence[Row], datasets: int) -> bool:
 
 def shown_measures(rows: Sequence[Row]) -> list[str]:
     """Those that the spec asks for, or else those that suit some run."""
-    if rows and rows[0].asked:
-        return list(rows[0].asked)
-    return [name for name in TITLES if any(row.suits(name) for row in rows)] or [*_OF_PICTURES, "seconds"]
+    if rows and rows[0].options.metrics:
+        return list(rows[0].options.metrics)
+    names = [*(name for name in TITLES if name not in COSTS), *(rows[0].progress.cell.metrics if rows else ()), *COSTS]
+    return [name for name in names if any(row.suits(name) for row in rows)] or [*OF_PICTURES, "seconds"]
+
+
+def where_defined(rows: Sequence[Row], measure: str) -> list[Row]:
+    """Without the datasets that have no such measure, as a clip has no SAM. Their absence is no lack of runs."""
+    done = [row for row in rows if row.progress.status == "done"]
+    having = {row.dataset for row in done if row.suits(measure)}
+    having = having or {row.dataset for row in done if row.values[measure] is not None}
+    lacking = {row.dataset for row in done} - having
+    return [row for row in rows if row.dataset not in lacking]
 
 
 def leading_measure(rows: Sequence[Row]) -> str | None:
@@ -168,12 +213,13 @@ def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
     words = {name: dict.fromkeys(each[name] for each in described if name in each) for name in measures}
     if "seconds" in words and (devices := devices_of(rows)) not in ([], [CPU]):
         words["seconds"] = dict.fromkeys(f"on {device}" for device in devices)
-    return "; ".join(f"{TITLES[name]}: {', or '.join(texts)}" for name, texts in words.items() if texts)
+    alike = grouped((name for name in words if words[name]), lambda name: ", or ".join(words[name]))
+    return "; ".join(f"{listed([TITLES[name] for name in names])}: {text}" for text, names in alike.items())
 
 
 def units_caution(measures: Iterable[str]) -> list[str]:
     """For a mean over datasets: a sentence, if these measures need one."""
-    titles = [TITLES[name] for name in measures if name in _IN_THE_DATAS_UNIT]
+    titles = [TITLES[name] for name in measures if name in IN_THE_DATAS_UNIT]
     if not titles:
         return []
     return [f"Each dataset gives its {', '.join(titles)} in its own unit. If those differ, go by the mean rank"]
@@ -181,6 +227,11 @@ def units_caution(measures: Iterable[str]) -> list[str]:
 
 def rate_text(rate: float | None) -> str:
     return "as given" if rate is None else f"SR {100 * rate:g}%"
+
+
+def rate_fact(rate: float | None) -> str:
+    """For a title, which need not say that the gaps came with the data, or that there are none."""
+    return "" if rate in (None, 1) else rate_text(rate)
 
 
 class Statistic(NamedTuple):
@@ -217,9 +268,7 @@ class Case(NamedTuple):
     @property
     def title(self) -> str:
         first = self.rows[0]
-        return phrase(
-            "{} ({}, {}, seed {})", first.dataset, first.setting.words, rate_text(first.rate), str(first.seed)
-        )
+        return titled(first.dataset, circumstances(self.rows), rate_fact(first.rate))
 
 
 def cases(rows: Iterable[Row]) -> list[Case]:
@@ -234,6 +283,9 @@ def cases(rows: Iterable[Row]) -> list[Case]:
 
 
 def fair_sample(found: Sequence[Case], count: int) -> list[Case]:
-    """Each dataset comes once before any comes twice."""
-    turns = [each for own in grouped(found, lambda case: case.rows[0].dataset).values() for each in enumerate(own)]
+    """Each dataset comes once with each kind of mask and noise, before any comes again."""
+    tasks = grouped(
+        found, lambda case: (case.rows[0].dataset, case.rows[0].setting.mask_type, case.rows[0].setting.noise)
+    )
+    turns = [each for own in tasks.values() for each in enumerate(own)]
     return [case for _, case in sorted(turns, key=lambda each: each[0])][:count]

@@ -32,7 +32,7 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
         run, record = row.progress.cell.run, row.progress.record
         tuning = record.get("tuning", {})
         chosen = tuning.get("chosen", {})
-        yield {
+        line = {
             "dataset": row.dataset,
             "mask_type": row.setting.mask_type,
             "sampling_rate": row.rate,
@@ -40,12 +40,12 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "penalty": (run.parameters | chosen).get("penalty"),
             "seed": row.seed,
             "status": row.progress.status,
-            **row.values,
+            **{name: row.values[name] for name in MEASURES if name != "steps"},
             "estimated_psnr_missing": record.get("estimated", {}).get("psnr_missing"),
             "iterations": record.get("iterations"),
             "converged": record.get("converged"),
             "noise": row.setting.noise,
-            "label": row.label,
+            "label": row.progress.cell.label,
             "block": row.setting.block,
             "parameters": json.dumps(run.parameters | chosen),
             "run": row.progress.folder.name,
@@ -53,19 +53,23 @@ def run_lines(rows: Sequence[Row]) -> Iterator[dict[str, Any]]:
             "tuned": json.dumps(chosen) if chosen else None,
             "tuning_seconds": tuning.get("seconds"),
             "device": row.device,
+            "cleaned": record.get("cleaned"),
         }
+        own = row.progress.cell.metrics
+        yield line | {f"{name}_metric" if name in line else name: row.values[name] for name in own}
 
 
 def summary_lines(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[dict[str, Any]]:
     for scope in scopes(rows, published):
-        for (rate, label), cell in grouped(scope.rows, lambda row: (row.rate, row.label)).items():
+        for (rate, label), cell in grouped(scope.rows, lambda row: (row.rate, row.progress.cell.label)).items():
             line = {"dataset": scope.dataset, **scope.setting._asdict(), "sampling_rate": rate, "method": label}
             line |= tally(row.progress for row in cell)
-            for measure in MEASURES:
+            for measure in cell[0].values:
                 line[f"{measure}_mean"], line[f"{measure}_std"] = statistic(cell, measure) or (None, None)
             for measure in PUBLISHED_METRICS if published else ():
                 line[f"{measure}_published"] = scope.published_value(cell, measure)
             yield line | {
                 "conventions": conventions_text(cell, shown_measures(cell)),
                 "datasets": count_datasets(cell),
+                "uncleaned": sum(row.is_uncleaned for row in cell),
             }

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Shape, norm
+from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.planes import frames
 from tubalcli.base.roles import picture_order
 from tubalcli.base.threads import thread_count
 from tubalcli.formats.audit.check import Piece
 from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
+from tubalcli.methods.own.metric import OwnMetric, add_own_scores, digests_of
 from tubalcli.methods.tuning import Tuning, tune
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.metrics.foreground import score_foreground
+from tubalcli.metrics.meter import ErrorMeter
 from tubalcli.metrics.score import score
 from tubalcli.metrics.scores import Scores
 from tubalcli.metrics.sums import Interval
@@ -29,6 +32,7 @@ from tubalcli.run.colour import filled_chroma
 from tubalcli.run.execute import Filled, Output, Running, Written
 from tubalcli.run.identity import Run
 from tubalcli.run.inputs import RunInput
+from tubalcli.run.oracle import has_cleaned, measured_parameters, revealed, uncleaned_warning
 from tubalcli.run.outputs import rehearse, write_filled, write_outputs
 from tubalcli.run.record import estimated_error
 from tubalcli.run.writing import checked
@@ -41,6 +45,7 @@ class InMemory:
     inputs: RunInput
     method: Method
     helped: Problem | None = None  # the problem with other variables of its file, if any help to fill it
+    own_metrics: Sequence[OwnMetric] = ()
 
     @property
     def data(self) -> Data:
@@ -64,7 +69,7 @@ class InMemory:
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         inputs = self.inputs
         rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval")))
-        result, tuning = self._solved(run, output.folder, running, meters_errors="errors" in output.keep)
+        result, tuning, oracle = self._solved(run, output.folder, running, meters_errors="errors" in output.keep)
         chroma = filled_chroma(inputs, running.threads) if "recovered" in output.keep else None
         if inputs.is_undamaged and result.outliers is not None:  # a split has no truth: the input is not its background
             inputs = replace(inputs, truth=None)
@@ -80,9 +85,15 @@ class InMemory:
             framed = (frames(inputs.upright(each), inputs.is_colour) for each in (sparse, inputs.loaded.foreground))
             score_foreground(scores, *framed)
 
+        warnings = add_own_scores(scores, self.own_metrics, inputs.truth, result.estimate)
+        if (cleaned := has_cleaned(run, inputs, result.estimate)) is False:
+            warnings.append(uncleaned_warning(self.method))
+        result = replace(result, warnings=[*result.warnings, *warnings])
+        facts = {"oracle": oracle, "cleaned": cleaned, "metric_code": digests_of(self.own_metrics)}
+
         def write(folder: Path) -> Written:
             write_outputs(folder, inputs, result, scores, output.keep, chroma)
-            return Written(inputs, result, scores, {}, tuning)
+            return Written(inputs, result, scores, facts, tuning)
 
         return write
 
@@ -101,29 +112,34 @@ class InMemory:
 
     def _solved(
         self, run: Run, folder: Path, running: Running, *, meters_errors: bool = False
-    ) -> tuple[Result, Tuning | None]:
+    ) -> tuple[Result, Tuning | None, dict[str, float]]:
+        """Also returns the parameters that came from the truth."""
         inputs, method, threads = self.inputs, self.method, thread_count()
+        measure = partial(measured_parameters, run, inputs, method)
+        tuning = tune(method, inputs.problem, run.parameters, run.tune, threads, measure) if run.tune else None
+        given = run.parameters | (tuning.chosen if tuning else {})
+        measured = measure(given)
         if run.tile:
             from tubalcli.run.tiles.whole import solve_in_pieces
 
-            return inputs.posed.restored(solve_in_pieces(run, inputs.problem, folder, running)), None
-        error = _error_meter(inputs.truth) if inputs.truth is not None and meters_errors else None
+            result = solve_in_pieces(run, measured, inputs.problem, folder, running)
+            return inputs.posed.restored(result), None, revealed(given, measured)
+        meter = _error_meter(inputs, run.conventions) if inputs.truth is not None and meters_errors else None
 
         def watch(row: dict[str, float], estimate: Callable[[], Array]) -> None:
-            if error:
-                row["rel_error"] = error(estimate())
+            if meter:
+                row |= meter(inputs.upright(estimate()))
             if running.on_step:
                 running.on_step(row)
 
-        tuning = tune(method, inputs.problem, run.parameters, run.tune, threads) if run.tune else None
-        parameters = method.resolve(run.parameters | inputs.reveal(run) | (tuning.chosen if tuning else {}))
+        parameters = method.resolve(measured)
         if inputs.measurements:
             problem = Measured(*inputs.measurements[1:], parameters.noise_level, is_scored=inputs.truth is not None)
-            return replace(
-                solve_measured(method, problem, parameters, threads=threads, callback=watch), roles=inputs.roles
-            ), None
+            result = solve_measured(method, problem, parameters, threads=threads, callback=watch)
+            return replace(result, roles=inputs.roles), None, revealed(given, measured)
         result = solve(method, self.helped or inputs.problem, parameters, threads=threads, callback=watch)
-        return inputs.posed.restored(without_helpers(result) if self.helped else result), tuning
+        result = inputs.posed.restored(without_helpers(result) if self.helped else result)
+        return result, tuning, revealed(given, measured)
 
 
 def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, interval: Interval | None = None) -> Scores:
@@ -137,8 +153,7 @@ def scores_of(inputs: RunInput, estimate: Array, conventions: Conventions, inter
     return score(truth, estimate, bounds, conventions, colour=colour, observed=observed, roles=roles, interval=interval)
 
 
-def _error_meter(truth: Array) -> Callable[[Array], float]:
-    known = np.isfinite(truth)
-    truth = np.where(known, truth, 0).astype(float)
-    size = norm(truth) or np.nan
-    return lambda estimate: norm((estimate - truth) * known) / size
+def _error_meter(inputs: RunInput, conventions: Conventions) -> ErrorMeter:
+    assert inputs.truth is not None
+    truth, observed = inputs.upright(inputs.truth), inputs.upright(inputs.observed)
+    return ErrorMeter(truth, observed, inputs.loaded.bounds, conventions, colour=inputs.is_colour)

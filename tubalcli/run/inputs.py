@@ -1,11 +1,11 @@
 """What one run's method is given, and the truth that it is not."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, lp_norm
+from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.planes import MOST_COLOURS, is_colour
@@ -18,9 +18,8 @@ from tubalcli.formats.data import Data
 from tubalcli.problem.posing.entries import Entries, Wishes
 from tubalcli.problem.posing.pose import Posed, pose
 from tubalcli.problem.problem import Problem
-from tubalcli.run.identity import Run
 from tubalcli.run.sources.measurements import Measurements, take_measurements
-from tubalcli.run.sources.source import Loaded, roles_of
+from tubalcli.run.sources.source import Loaded
 
 
 def _damaged(loaded: Loaded, damage: Damage, seed: int, clean: Problem) -> tuple[Array, Array]:
@@ -31,8 +30,7 @@ def _damaged(loaded: Loaded, damage: Damage, seed: int, clean: Problem) -> tuple
         limits = False if clean.table is None or clean.table.censored is None else clean.table.censored != 0
         kept = kept & (make_mask(damage.mask_type, clean.shape, damage.sampling_rate, seed, roles) | limits)
     if damage.noise:
-        hints = loaded.entries.hints
-        array = add_noise(array, kept, damage.noise, loaded.bounds, seed, lambda: roles_of(loaded.data, hints))
+        array = add_noise(array, kept, damage.noise, loaded.bounds, seed, clean.roles)
     return array, kept
 
 
@@ -63,11 +61,12 @@ class RunInput:
 
     @classmethod
     def _measured(cls, loaded: Loaded, damage: Damage, seed: int, name: str) -> "RunInput":
-        data, truth, measurements, hints = loaded.data, loaded.truth, loaded.measurements, loaded.entries.hints
+        data, truth, measurements, hints = loaded.data, loaded.truth, loaded.measurements, loaded.entries.file_roles
         if measurements is None:
             if not loaded.entries.known.all():
                 raise InputError(f"{name} has gaps, and measurements are taken of whole data")
-            hints, truth = roles_of(data, hints), data.array if truth is None else truth
+            hints = Problem.select(data.array, loaded.entries.known, hints, data.table).roles
+            truth = data.array if truth is None else truth
             measurements = take_measurements(data.array, damage, seed, tuple(map(str, hints)), loaded.bounds)
         elif damage.mask_type or damage.sampling_rate or damage.noise:
             raise InputError(f"{name} holds real measurements; leave out mask_type, sampling_rate and noise")
@@ -101,12 +100,9 @@ class RunInput:
     def given(self) -> Array:
         return self.posed.given
 
-    @cached_property
+    @property
     def roles(self) -> Roles:
-        """For scores and pictures. A part has those of its file; the method only has what its own entries show."""
-        if self.loaded.data.uncut is None:
-            return self.problem.roles
-        return tuple(map(str, roles_of(self.loaded.data, self.loaded.entries.hints)))
+        return self.problem.roles
 
     @property
     def is_colour(self) -> bool:
@@ -137,16 +133,3 @@ class RunInput:
     def upright(self, array: Array) -> Array:
         """With space first, as pictures are scored and drawn."""
         return array.transpose(picture_order(self.roles))
-
-    def reveal(self, run: Run) -> dict[str, float]:
-        """The one fact about the truth that a run can ask for: the ℓp norm of the noise, with `delta=true`."""
-        if run.parameters.get("delta") != "true" or run.code:
-            return {}
-        if self.truth is None:
-            raise InputError("delta=true needs the truth; add --truth or --noise, or leave delta out")
-        observed, p = self.problem.observed, run.parameters["p"]
-        if self.measurements:
-            _, values, operator = self.measurements
-            return {"delta": lp_norm(np.ravel(operator.checked(values) - operator.apply(self.truth)).view(float), p)}
-        noise = np.nan_to_num(self.given[observed].astype(float) - self.truth[observed])
-        return {"delta": lp_norm(noise, p)}

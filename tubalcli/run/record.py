@@ -37,7 +37,7 @@ def make_record(
         "hash": run.hash,
         "method": run.method,
         "parameters": run.parameters,
-        "oracle": inputs.reveal(run),
+        "oracle": {},
         "shape": inputs.problem.shape,
         "roles": result.roles,
         "data_kind": inputs.kind,

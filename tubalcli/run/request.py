@@ -12,7 +12,7 @@ from tubalcli.base.limits import memory_limit, require_memory, spare_memory
 from tubalcli.base.roles import Roles
 from tubalcli.damage.recipe import Damage
 from tubalcli.formats.stores import open_store
-from tubalcli.methods.table import require_operators
+from tubalcli.methods.table import own_metrics, require_operators
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.problem.posing.helpers import with_helpers
 from tubalcli.problem.posing.pose import REVISION, is_plain
@@ -27,6 +27,7 @@ from tubalcli.run.tiles.layout import Layout
 from tubalcli.solver.driver import admit
 from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
+from tubalcli.solver.sigma import admit_sigma
 
 _WHOLE_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
 _RESULT_BYTES = 9  # for each entry, on disk: its estimate, and whether it was observed
@@ -151,6 +152,7 @@ class Request:
         source, damage, solving = self.source, self.damage, self.solving
         loaded = source.load(self.seed)
         shape, parameters = loaded.data.array.shape, self._parameters()
+        admit_sigma(parameters.noise_level, loaded.bounds)
         has_columns = loaded.data.table or loaded.data.apart
         if solving.in_pieces and has_columns:
             what = "a table is" if loaded.data.table else "several variables are"
@@ -180,7 +182,7 @@ class Request:
             wanted, *helpers = helped.axes.variables
             notes.append(f"{wanted} is filled with the help of {', '.join(helpers)}; --alone forgoes that")
         run = self._run(resolved, layout, is_plain=is_plain(loaded.entries, inputs.posed))
-        return Prepared(run, notes, InMemory(inputs, solving.method, helped))
+        return Prepared(run, notes, InMemory(inputs, solving.method, helped, own_metrics()))
 
     def _helped(self, inputs: RunInput) -> Problem | None:
         """A run that is scored takes no help, since one of the other variables may be its truth."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.code import Code
@@ -17,6 +17,7 @@ from tubalcli.optim.terms import Model
 from tubalcli.problem.assessment import Assessment
 from tubalcli.solver.parameters import Parameters
 
+WARM_START = {"start": "interpolation"}  # in the details of a solve that had one
 _COUNTED_THREADS = 2  # those whose memory is in a method's `copies`
 
 
@@ -49,8 +50,22 @@ def last_step(steps: Iterator[Step], max_iter: int) -> Step:
 def steps_of(model: Model, data: DataTerm, tol: float) -> Iterator[Step]:
     """Those of the shared solver. Under noise, every observed entry takes the estimate's value."""
     is_noisy = data.sigma > 0
-    for x, converged, record in minimise(model, data, tol):
-        yield Step(partial(data.space.estimate, x), converged, record, cleaned=is_noisy)
+    for x, converged, record, is_warm in minimise(model, data, tol):
+        details = {**model.details, **(WARM_START if is_warm else {})}
+        yield Step(partial(data.space.estimate, x), converged, record, cleaned=is_noisy, details=details)
+
+
+class Departure(str):
+    """A departure from the paper that concerns only some runs. A study's paper leaves it out if it has none of them."""
+
+    applies: Callable[[Mapping[str, Any]], object]
+
+    @classmethod
+    def when(cls, applies: Callable[[Mapping[str, Any]], object], text: str) -> Self:
+        """`applies` gets a run's parameters. Those that its release did not have yet are None."""
+        departure = cls(text)
+        departure.applies = applies
+        return departure
 
 
 def _any_shape(shape: Shape, parameters: Any) -> None:

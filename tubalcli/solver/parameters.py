@@ -11,6 +11,7 @@ from tubalcli.base.arrays import Shape
 from tubalcli.base.orthogonal import Orthogonal, as_transform
 from tubalcli.base.settings import Settings, share
 from tubalcli.optim.workspace import AnyProblem
+from tubalcli.solver.sigma import Sigma
 
 OFF_IF_UNSET = "off if unset"  # marks a parameter for which None is no automatic choice
 
@@ -22,10 +23,6 @@ FitTolerance = Annotated[
     float, Field(ge=0, lt=1, description="stop when a step changes less than this share of the misfit")
 ]
 MaxIter = Annotated[int, Field(ge=1, description="the most steps to take")]
-Sigma = Annotated[
-    float,
-    Field(ge=0, description="deviation of the noise in the data's units; above 0, observed entries are cleaned"),
-]
 Interval = Annotated[
     Annotated[float, BeforeValidator(lambda value: share(value, "interval")), Field(lt=1)] | None,
     Field(description="give each filled entry bounds that hold the truth this often, such as 0.95"),

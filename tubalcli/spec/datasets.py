@@ -7,10 +7,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from tubalcli.base.arrays import Shape
+from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError
 from tubalcli.base.rules import rules_text
 from tubalcli.damage.synthetic import parse_synthetic
@@ -25,6 +27,7 @@ from tubalcli.spec.labels import LABEL_KEYS, Wording, label_in
 from tubalcli.spec.yaml_reader import Block, listed
 
 _BUILT_IN = ("sample:", "synthetic:")
+_ANY_NUMBERS = Bounds(-inf, inf, firm=False)
 
 
 class MissingData(InputError):
@@ -35,6 +38,7 @@ class Facts(NamedTuple):
     shape: Shape
     has_gaps: bool  # of its own
     is_plain: bool  # whether the way in has nothing to decide
+    bounds: Bounds
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,13 @@ class Dataset:
         """Reading it now means that no run fails on it later."""
         source = self.source
         if source == Source(path=source.path) and source.is_synthetic:
-            return Facts(parse_synthetic(source.path)[0], has_gaps=False, is_plain=True)
+            return Facts(parse_synthetic(source.path)[0], has_gaps=False, is_plain=True, bounds=_ANY_NUMBERS)
         loaded = source.load()
         try:
             posed = pose(loaded.entries, is_scored=loaded.truth is not None)
         except InputError as error:
             raise InputError(f"{source.path}: {error}") from None
-        return Facts(posed.problem.shape, source.has_gaps(loaded), is_plain(loaded.entries, posed))
+        return Facts(posed.problem.shape, source.has_gaps(loaded), is_plain(loaded.entries, posed), loaded.bounds)
 
 
 def _matches(pattern: str, base: Path) -> list[str]:

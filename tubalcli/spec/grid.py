@@ -9,20 +9,21 @@ from pydantic import Field
 
 from tubalcli.base.arrays import Shape
 from tubalcli.base.errors import InputError, shape_text, unknown
-from tubalcli.base.settings import Settings
+from tubalcli.base.settings import SettingError, Settings
 from tubalcli.damage.recipe import Damage
 from tubalcli.methods.names import ALL, NAMES, ours
-from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS
+from tubalcli.methods.table import DEFAULT, DEFAULT_FOR_OPERATORS, own_metrics
 from tubalcli.metrics.conventions import Conventions
 from tubalcli.problem.posing.pose import REVISION
 from tubalcli.run.identity import Run
 from tubalcli.run.request import admit_task
 from tubalcli.run.sources.measurements import admit_measure
 from tubalcli.run.sources.source import Source
+from tubalcli.solver.sigma import admit_sigma
 from tubalcli.spec.axes import axis, count, grid, points
 from tubalcli.spec.datasets import expand_datasets
-from tubalcli.spec.labels import label_in
-from tubalcli.spec.plan import Cell, SweepOptions
+from tubalcli.spec.labels import LABEL_KEYS, Wording, label_in
+from tubalcli.spec.plan import Cell, PlannedMetric, SweepOptions
 from tubalcli.spec.variants import Entry, Variant, expand_methods
 from tubalcli.spec.yaml_reader import Block, LineError
 
@@ -32,6 +33,16 @@ GRID_KEYS = ("label", "dataset", "method", "seed", "conventions", *Damage.model_
 
 class _Seed(Settings):
     seed: int = Field(ge=0, lt=2**63)
+
+
+def _labelled_damage(point: dict[str, Any]) -> tuple[Damage, Wording | None]:
+    """Its noise may be written {label: Case 1, value: gaussian:0.1}."""
+    if not isinstance(noise := point.get("noise"), Block):
+        return Damage.parse(point), None
+    with noise.blame():
+        if "value" not in noise or noise.keys() - {"value", *LABEL_KEYS}:
+            raise InputError('write a named noise like {label: Case 1, value: "gaussian:0.1"}')
+        return Damage.parse(point | {"noise": noise["value"]}), label_in(noise, "") if len(noise) > 1 else None
 
 
 class Grid:
@@ -98,17 +109,29 @@ class Grid:
     def cells(self) -> Iterator[Cell]:
         block = self._block
         with block.blame():
-            damages = [Damage.parse(point) for point in points(self._damage)]
+            cases = list(map(_labelled_damage, points(self._damage)))
+            damages, noise_labels = [damage for damage, _ in cases], {damage.noise: label for damage, label in cases}
+            named = [str(label) for label in noise_labels.values() if label]
+            if len(set(named)) < len(named):
+                raise SettingError("two kinds of noise have one label; rename one", "noise")
             seeds = list(dict.fromkeys(_Seed.parse({"seed": seed}).seed for seed in self._seeds))
         conventions = block.section("conventions", Conventions)
         with block.blame("label"):
             title = label_in({"label": block.get("label", "")}, "")
         variants = [(variant, variant.values) for variant in expand_methods(self._entries)]
+        metrics = {
+            each.key: PlannedMetric(name=each.name, higher_is_better=each.higher_is_better, code=each.code.digest)
+            for each in own_metrics()
+            if each.code
+        }
         for dataset in self._datasets:
             with block.blame("dataset"):
-                (shape, has_gaps, is_plain), content = dataset.facts, dataset.source.identity()
+                (shape, has_gaps, is_plain, bounds), content = dataset.facts, dataset.source.identity()
             with block.blame("method"):
                 suited = [each for each in variants if self._suits(each[0], shape)]
+            with block.blame("sigma" if "sigma" in block else "method"):
+                for tried in (tried for variant, _ in suited for tried in variant.tried):
+                    admit_sigma(tried.noise_level, bounds)
             resolved = dict.fromkeys(damage.resolved(has_gaps=has_gaps) for damage in damages)
             for damage, seed, (variant, parameters) in product(resolved, seeds, suited):
                 with block.blame("measure" if "measure" in block else "method"):
@@ -138,4 +161,6 @@ class Grid:
                     shape=shape,
                     run=run,
                     latex={axis: stem for axis, stem in stems.items() if stem.latex},
+                    noise_label=noise_labels[damage.noise],
+                    metrics=metrics,
                 )

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tubalcli.base.errors import InputError, unknown
+from tubalcli.base.errors import InputError
 from tubalcli.base.settings import SettingError, Settings, numbers, written_as
-from tubalcli.metrics.conventions import IN_GAPS, METRICS
+from tubalcli.metrics.conventions import COSTS, IN_GAPS, METRICS
 from tubalcli.spec.labels import Wording
 from tubalcli.spec.yaml_reader import Block, listed
 
-MEASURES = (*METRICS, "seconds")
+MEASURES = (*METRICS, *COSTS)
 METHOD = "method"
 METRIC = "metric"
 CONDITIONS = ("sampling_rate", "noise", "mask_type", "block", "dataset", "seed")  # what methods are compared under
@@ -44,11 +44,8 @@ def _texts(value: Any) -> list[str]:
 
 
 def _measures(value: Any) -> list[str]:
-    names = [name.lower() for name in _texts(value)] if value else []
-    for name in names:
-        if name not in MEASURES:
-            raise unknown("metric", name, MEASURES)
-    return list(dict.fromkeys(names))
+    """They may be a user's own, so their names are checked against the plan."""
+    return list(dict.fromkeys(name.lower() for name in _texts(value))) if value else []
 
 
 def _axes(value: Any) -> list[str]:
@@ -105,6 +102,7 @@ class TableLayout(Layout):
     across: Axes = ()
     observed: bool | None = None  # None: where methods run down, in an experiment that is scored by PSNR
     time: bool = False
+    steps: bool = False
     mean: bool = False
     deviation: bool = True
     published: bool = False
@@ -178,6 +176,7 @@ class ReportOptions(Settings):
     zoom: Zoom | None = None
     digits: Digits = Field(default_factory=dict)
     dagger: bool = True
+    labels: dict[str, Wording] = Field(default_factory=dict)  # what tables and figures call a parameter
     tables: Annotated[tuple[TableLayout, ...], _each(TableLayout, "table")] | None = None  # None: those that suit
     figures: Annotated[tuple[FigureLayout, ...], _each(FigureLayout, "figure")] | None = None
 

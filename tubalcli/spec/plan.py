@@ -1,6 +1,7 @@
 """A sweep's plan: every cell of its grid, with the run that fills it."""
 
 import re
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -61,6 +62,14 @@ class SweepOptions(Settings):
     published: tuple[Published, ...] = ()
 
 
+class PlannedMetric(Settings):
+    """A user's own metric, as far as a report needs to know it."""
+
+    name: str
+    higher_is_better: bool
+    code: str  # the hash of its files
+
+
 class Cell(Settings):
     """A place in the tables. Two cells can share one run."""
 
@@ -71,6 +80,12 @@ class Cell(Settings):
     shape: Shape
     run: Run
     latex: dict[str, Wording] = Field(default_factory=dict)  # how the block's, dataset's or method's label starts
+    noise_label: Wording | None = None
+    metrics: dict[str, PlannedMetric] = Field(default_factory=dict)
+
+    def is_scored_by(self, record: Mapping[str, Any]) -> bool:
+        """Whether a finished run's record has each of the user's own metrics, from the code that is planned."""
+        return all(record.get("metric_code", {}).get(key) == metric.code for key, metric in self.metrics.items())
 
 
 class Plan(Settings):

@@ -17,7 +17,7 @@ from tubalcli.spec.allocation import Allocation
 from tubalcli.spec.axes import admit_count
 from tubalcli.spec.datasets import patterns_in
 from tubalcli.spec.grid import GRID_KEYS, WHOLE_SPEC_KEYS, Grid
-from tubalcli.spec.layouts import ReportOptions
+from tubalcli.spec.layouts import MEASURES, ReportOptions
 from tubalcli.spec.plan import Cell, Plan, SweepOptions
 from tubalcli.spec.published import Published
 from tubalcli.spec.selection import check_axes, check_values
@@ -82,12 +82,27 @@ def _check_published(entry: Published, cells: list[Cell], *, whole: bool) -> Non
         raise unknown("method label", label, sorted(labels))
 
 
+def _check_measures(names: list[str], known: list[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{unknown('metric', name, known)}. For your own, add --plugin FILE.py")
+
+
 def _check_report(top: Block, report: ReportOptions, cells: list[Cell], *, whole: bool) -> None:
     """Where the plan is not the `whole` spec's, the report names what a table or a figure lacks."""
+    known = list(dict.fromkeys([*MEASURES, *(key for cell in cells for key in cell.metrics)]))
+    if report.metrics or report.digits:
+        with top["report"].blame("metrics" if report.metrics else "digits"):
+            _check_measures([*report.metrics, *report.digits], known)
+    parameters = sorted({key for cell in cells for key in cell.run.parameters})
+    for key in report.labels.keys() - parameters if whole else ():
+        with top["report"].blame("labels"):
+            raise unknown("parameter", key, parameters)
     for key in ("tables", "figures"):
         for number, layout in enumerate(getattr(report, key) or ()):
             with listed(top["report"][key])[number].blame():
                 check_axes(layout, cells)
+                _check_measures([*layout.metrics, *getattr(layout, "digits", ())], known)
                 if whole:
                     check_values(layout, cells)
 

@@ -34,6 +34,8 @@ def _is_meant(cell: Cell, axis: str, written: str) -> bool:
     value = value_on(cell, axis)
     if axis == METHOD:
         return without_unset(written) in (value, without_parameters(value, cell.run.parameters))
+    if axis == "noise" and cell.noise_label and written == str(cell.noise_label):
+        return True
     if value is None:
         return written.lower() in ("none", "default")
     with suppress(ValueError):

@@ -131,6 +131,8 @@ def _choices(method: Method, point: dict[str, Any]) -> tuple[dict[str, list[Any]
     tried = [method.resolve(point | choice).model_dump(mode="json") for choice in combinations(written)]
     if written and any(values.get("delta") == "true" for values in tried):
         raise InputError("delta=true uses the truth, so it cannot be a part of tuning; leave one of them out")
+    if "sigma" in written and any(values["sigma"] == "true" for values in tried):
+        raise InputError("sigma=true uses the truth, so it cannot be one of the choices to tune; give it by itself")
     choices = {key: list({repr(values[key]): values[key] for values in tried}.values()) for key in tried[0]}
     following = frozenset(key for key, each in choices.items() if len(each) > 1 and key not in written)
     return {key: choices[key] for key in written}, following

@@ -87,6 +87,11 @@ def _dataset(cell: Cell, base: Path) -> dict[str, Any]:
     return {"label": _label(cell, "dataset", cell.dataset), "path": options["path"]} | options | relative
 
 
+def _noise(cell: Cell) -> Any:
+    noise, label = cell.run.damage.noise, cell.noise_label
+    return {"label": label.model_dump(exclude_defaults=True), "value": noise or "none"} if label else noise
+
+
 def _boxes(cells: Iterable[Cell], base: Path) -> Iterator[Box]:
     """One for each cell."""
     names: dict[object, dict[str, int]] = {}
@@ -98,6 +103,7 @@ def _boxes(cells: Iterable[Cell], base: Path) -> Iterator[Box]:
             "alias": of_its_source.setdefault(cell.dataset, len(of_its_source)),  # a grid takes each source once
             "dataset": _dataset(cell, base),
             **run.damage.model_dump(),
+            "noise": _noise(cell),
             "seed": run.seed,
             "method": _method(cell, base),
         }

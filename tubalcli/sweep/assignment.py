@@ -2,21 +2,26 @@
 
 import json
 import traceback
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from tubalcli.algebra.compiled import job_of
 from tubalcli.base.backend.devices import CPU
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError, WriteError, reason_of
+from tubalcli.methods.own.metric import add_own_scores, digests_of
+from tubalcli.metrics.scores import Scores
 from tubalcli.run.execute import Draw, Output, Running, execute
-from tubalcli.run.folder import FAILURE, RESULT, read_json, tidy, write_json
+from tubalcli.run.folder import FAILURE, RESULT, read_json, strict, tidy, write_json
 from tubalcli.run.in_memory import InMemory
 from tubalcli.run.inputs import RunInput
-from tubalcli.run.plugins.loading import method_in
+from tubalcli.run.plugins.loading import method_in, metric_in
 from tubalcli.run.sources.source import Loaded, Source
 from tubalcli.spec.plan import Cell
 
@@ -37,27 +42,40 @@ class Assignment:
     draw: Draw
     code: Code | None = None  # of a user's own method or penalty
     sweep_work: float = 0.0  # of the whole plan, so that it does not depend on shards, or on what is done
+    metric_codes: Mapping[str, Code] = field(default_factory=dict)  # of the user's own metrics
 
     def perform(self, threads: int, device: str = CPU) -> str | None:
         """None if the run is now finished, else why it failed."""
-        run = self.cell.run
         try:
-            if not read_json(self.folder / RESULT):  # another sweep on this folder may have done it meanwhile
-                loaded = load_unchanged(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
-                inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
-                dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code))
-                output = Output(self.folder, self.draw, self.keep, extra=self._place)
-                with job_of(self.sweep_work):
-                    execute(run, dataset, output, Running(threads, device=device))
+            record = read_json(self.folder / RESULT)  # another sweep on this folder may have done it meanwhile
+            if not record or not self.cell.is_scored_by(record):
+                self._finish(record, Running(threads, device=device))
             tidy(self.folder)
         except Exception as error:
             return self.fail(reason_of(error), traceback.format_exc())
         return None
 
+    def _finish(self, record: dict[str, Any] | None, running: Running) -> None:
+        """A run that only lacks a user's metric is scored from its stored estimate, if it has kept one."""
+        run, stored = self.cell.run, self.folder / "recovered.npy"
+        loaded = load_unchanged(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
+        inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
+        metrics = [metric_in(key, code) for key, code in self.metric_codes.items()]
+        if record and stored.exists():
+            scores = Scores(record["metrics"], record["metric_notes"])
+            truth = None if record["metrics"]["rel_error"] is None and inputs.is_undamaged else inputs.truth
+            warnings = add_own_scores(scores, metrics, truth, np.load(stored))
+            record["metric_code"] = record.get("metric_code", {}) | digests_of(metrics)
+            write_json(self.folder / RESULT, strict(record | {"warnings": [*record["warnings"], *warnings]}))
+            return
+        dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code), own_metrics=metrics)
+        with job_of(self.sweep_work):
+            execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), running)
+
     def fail(self, reason: str, trace: str = "") -> str | None:
         """Record a failure, unless the run is finished after all."""
         with suppress(OSError, WriteError):  # on a full disk the run stays pending, which also has it tried again
-            if read_json(self.folder / RESULT):
+            if (record := read_json(self.folder / RESULT)) and self.cell.is_scored_by(record):
                 return None
             write_json(self.folder / FAILURE, {"error": reason, "traceback": trace, **self._place})
         return reason

@@ -33,11 +33,13 @@ def survey(cells: Iterable[Cell], root: Path) -> list[Progress]:
         names.setdefault(name.rpartition("-")[2], []).append(name)
 
     def progress_of(cell: Cell) -> Progress:
+        folders = [runs / name for name in names.get(cell.run.hash, ())]
         for status, file in (("done", RESULT), ("failed", FAILURE)):
-            for name in names.get(cell.run.hash, ()):
-                if record := read_json(runs / name / file):
-                    return Progress(cell, status, runs / name, record)
-        return Progress(cell, "pending", runs / cell.run.folder_name, {})
+            for folder in folders:
+                if (record := read_json(folder / file)) and (file == FAILURE or cell.is_scored_by(record)):
+                    return Progress(cell, status, folder, record)
+        solved = (folder for folder in folders if (folder / RESULT).exists())  # and not yet scored by a new metric
+        return Progress(cell, "pending", next(solved, runs / cell.run.folder_name), {})
 
     return [progress_of(cell) for cell in cells]
 

@@ -12,7 +12,7 @@ from tubalcli.base.backend.devices import ANY_GPU, CPU, TORCH_CPU, gpu_count
 from tubalcli.base.code import Code
 from tubalcli.base.errors import InputError
 from tubalcli.base.limits import memory_limit, usable_cpus
-from tubalcli.methods.table import find_method, require_device_path
+from tubalcli.methods.table import find_method, own_metrics, require_device_path
 from tubalcli.run.execute import Draw
 from tubalcli.run.folder import RESULT, read_json, require_writable
 from tubalcli.run.sources.measurements import operator_bytes
@@ -50,6 +50,18 @@ def store_sources(plan: Plan, root: Path) -> None:
         with suppress(InputError):
             if code := code_of(cell):
                 store_source(code, root)
+    with suppress(InputError):
+        for code in metric_codes(plan).values():
+            store_source(code, root)
+
+
+def metric_codes(plan: Plan) -> dict[str, Code]:
+    """Of the user's own metrics, which every cell of a plan shares."""
+    loaded = {metric.key: metric.code for metric in own_metrics() if metric.code}
+    for key, planned in plan.cells[0].metrics.items():
+        if key not in loaded or loaded[key].digest != planned.code:
+            raise InputError(f"the metric {key} is not loaded as this plan was made with it; start from its spec")
+    return {key: loaded[key] for key in plan.cells[0].metrics}
 
 
 def code_of(cell: Cell) -> Code | None:
@@ -63,8 +75,10 @@ def code_of(cell: Cell) -> Code | None:
 def unfinished(surveyed: Sequence[Progress], plan: Plan, draw: Draw) -> list[Assignment]:
     left = (progress for progress in surveyed if progress.status != "done")
     work = sum(work_of(prod(cell.shape), find_method(cell.run.method).cost) for cell in plan.distinct)
-    keep = plan.options.keep
-    return [Assignment(each.cell, each.folder.absolute(), keep, draw, code_of(each.cell), work) for each in left]
+    keep, metrics = plan.options.keep, metric_codes(plan)
+    return [
+        Assignment(each.cell, each.folder.absolute(), keep, draw, code_of(each.cell), work, metrics) for each in left
+    ]
 
 
 def peak_memory(cells: Sequence[Cell]) -> int:

@@ -46,7 +46,7 @@ def _frames(container: Any) -> Iterator[Any]:
 
 def _chroma(path: Path, wanted: slice) -> Array:
     with open_video(path) as container:
-        frames = islice(_frames(container), wanted.start, wanted.stop)
+        frames = islice(_frames(container), wanted.start, wanted.stop, wanted.step)
         return np.stack([turned(np.dstack([plane(each, 1), plane(each, 2)]), each) for each in frames], axis=-1)
 
 
@@ -64,7 +64,7 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         for count, frame in enumerate(islice(_frames(container), wanted.stop), 1):
             if frame.is_corrupt:
                 raise EOFError(f"frame {count - 1} is corrupt")
-            if count > (wanted.start or 0):
+            if count - 1 in range(count)[wanted]:
                 frames.append(pixels_of(frame, colour=colour))
             if count > stream.frames:
                 admit_shape((*shape, len(frames)))
@@ -75,7 +75,7 @@ def read_video(path: Path, options: ReadOptions) -> Data:
         chroma = Chroma(partial(_chroma, path, wanted), *sample_places(frame))
     if not colour and not has_own_luma(frame) and len(frame.format.components) > 1:
         warnings.append("it is read as luma and comes back grey; --colour keeps its colours")
-    write = partial(write_lossless, path, wanted.start or 0)
+    write = partial(write_lossless, path, wanted)
     return Data(
         array,
         partial(write, Part.whole(array.shape)),

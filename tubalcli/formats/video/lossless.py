@@ -79,12 +79,13 @@ class _Encoder:
         return new
 
 
-def write_lossless(path: Path, start: int, part: Part, stem: Path, estimate: Array) -> None:
-    """`estimate` has the input's frames from `start` on."""
+def write_lossless(path: Path, wanted: slice, part: Part, stem: Path, estimate: Array) -> None:
+    """`estimate` has the `wanted` frames of the input. They keep their times."""
     av, count = require_extra("av", "formats", "video"), estimate.shape[-1]
     with open_video(path) as old, open_video(path) as sound:
         source = old.streams.video[0]
-        frames = islice(old.decode(source), start, None)
+        start, every = wanted.start or 0, wanted.step or 1
+        frames = islice(old.decode(source), start, None, every)
         first = next(frames)
         encoder, suffix = _Encoder(first, part), path.suffix.lower()
         plain_sound = all(stream.codec_context.name in _MP4_SOUND for stream in sound.streams.audio)
@@ -94,7 +95,7 @@ def write_lossless(path: Path, start: int, part: Part, stem: Path, estimate: Arr
             new.metadata.update(old.metadata)
             stream = encoder.add_stream(new, source, first)
             tracks = {each.index: new.add_stream_from_template(each) for each in sound.streams.audio}
-            step = max(round(1 / ((source.average_rate or 25) * source.time_base)), 1)
+            step = max(round(every / ((source.average_rate or 25) * source.time_base)), 1)
             origin, time, durations = (first.pts or 0) if start else 0, None, dict[int, int]()
 
             def mux(frame: Any) -> None:
@@ -105,7 +106,11 @@ def write_lossless(path: Path, start: int, part: Part, stem: Path, estimate: Arr
             for pixels, like in zip(np.moveaxis(estimate, -1, 0), islice(chain([first], frames), count), strict=True):
                 frame, own = encoder.frame(pixels, like), None if like.pts is None else like.pts - origin
                 time = (own or 0) if time is None else own if own is not None and own > time else time + step
-                frame.pts, frame.time_base, durations[time] = time, source.time_base, like.duration or step
+                frame.pts, frame.time_base, durations[time] = (
+                    time,
+                    source.time_base,
+                    like.duration * every if like.duration else step,
+                )
                 mux(frame)
             mux(None)
             end = np.inf if next(frames, None) is None else ((time or 0) + step) * source.time_base

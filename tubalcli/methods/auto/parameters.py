@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from tubalcli.solver.parameters import Interval, MaxIter, Sigma, SpectralParameters
+from tubalcli.solver.parameters import Interval, MaxIter, SpectralParameters
+from tubalcli.solver.sigma import Sigma
 
 
 class Auto(SpectralParameters):

@@ -19,7 +19,7 @@ from tubalcli.base.arrays import Array, adjoint, norm
 from tubalcli.optim.schedule import settled, supply_of
 from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.method import Method, Step
+from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Outliers, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.weighing import best_weight
@@ -116,7 +116,10 @@ METHOD = Method(
         "This is the case p1 = p2 = 1 that the log-norm paper uses. It was not checked against the authors' code, "
         "and their λ and rank are not known: the rank comes from a pilot completion, and λ follows the residual.",
         "The factors start from the t-SVD of the mean-filled data, and each slice has its own step size.",
-        "`robust` is our addition for tables with outliers. Held-out entries then adjust the strength.",
+        Departure.when(
+            lambda p: p["robust"],
+            "`robust` is our addition for tables with outliers. Held-out entries then adjust the strength.",
+        ),
     ),
     parameters=Dtsn,
     iterate=iterate,

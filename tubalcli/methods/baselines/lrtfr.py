@@ -126,7 +126,7 @@ class _Model:
     def __init__(self, problem: Problem, p: Lrtfr) -> None:
         shape, rng = problem.shape, np.random.default_rng(p.seed)
         self._dtype, self._rate, self._sign = p.dtype(problem), p.rate, float(np.copysign(1, problem.mean))
-        width = p.width or int(np.clip((*shape, 1)[1], *_WIDTHS))
+        self._width = width = p.width or int(np.clip((*shape, 1)[1], *_WIDTHS))
         ranks = [min(-(-n // 2) if axis < 2 else n, prod(shape) // n, width) for axis, n in enumerate(shape)]
         self._networks = [
             SineNetwork(n, width, r, p.omega, rng, self._dtype) for n, r in zip(shape, ranks, strict=True)
@@ -155,7 +155,7 @@ class _Model:
                 self._factors = spread(self._learn, list(enumerate(of_factors)))
             before, self.x = self.x, self._sign * stages[-1]
             record = {"change": norm(self.x - before) / problem.unit, "residual": misfit / problem.unit}
-            yield Step(partial(np.asarray, self.x), False, record, details={"decay": self.decay})
+            yield Step(partial(np.asarray, self.x), False, record, details={"decay": self.decay, "width": self._width})
 
 
 def iterate(problem: Problem, p: Lrtfr) -> Iterator[Step]:

@@ -18,7 +18,7 @@ from tubalcli.optim.data_term import sparse
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.method import Method, Step
+from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import OptionallyRobust
 from tubalcli.solver.weighing import best_weight
 
@@ -48,7 +48,8 @@ def model(space: Workspace, p: Snn) -> Model:
     shape = space.problem.shape
     usual = _sides(shape) if p.robust else [1.0] * len(shape)
     alpha = p.alpha or [each * (1 if axis in long_axes(shape) else _COLOUR_ALPHA) for axis, each in enumerate(usual)]
-    return Model([Term(Spectral(), Unfolding(axis), weight) for axis, weight in enumerate(alpha)], starts_warm=False)
+    terms = [Term(Spectral(), Unfolding(axis), weight) for axis, weight in enumerate(alpha)]
+    return Model(terms, {"alpha": list(map(float, alpha))}, starts_warm=False)
 
 
 def _robust_steps(problem: Problem, p: Snn, multiple: float) -> Iterator[Step]:
@@ -75,8 +76,11 @@ METHOD = Method(
     ),
     departures=(
         BALANCE_NOTE,
-        "With `robust`, α_i is the root of the unfolding's longer side, "
-        "and held-out entries choose the weight of the outliers.",
+        Departure.when(
+            lambda p: p["robust"],
+            "With `robust`, α_i is the root of the unfolding's longer side, "
+            "and held-out entries choose the weight of the outliers.",
+        ),
     ),
     parameters=Snn,
     iterate=iterate,

@@ -18,7 +18,7 @@ from tubalcli.optim.regularisers import Shrinkage
 from tubalcli.optim.start import WARM_NOTE
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import AnyProblem, Workspace
-from tubalcli.solver.method import Method
+from tubalcli.solver.method import Departure, Method
 from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 
@@ -51,7 +51,8 @@ def model(space: Workspace, p: Directed, exponent: float = 1.0) -> Model:
         return Shrinkage(spectral, lambda t: lambda s, _: p_shrink(s, t, exponent), is_convex=exponent == 1)
 
     axes = p.axes_for(space.problem)
-    return Model([Term(norm_of_differences(), Difference(axis), 1 / len(axes)) for axis in axes])
+    terms = [Term(norm_of_differences(), Difference(axis), 1 / len(axes)) for axis in axes]
+    return Model(terms, {"directions": list(axes)})
 
 
 REFERENCE = (
@@ -67,7 +68,10 @@ METHOD = Method(
         BALANCE_NOTE,
         WARM_NOTE,
         "The authors' code takes axes 0 and 1 by default, and they name a third for cubes and video.",
-        "`p` under 1 and `sigma` are our additions. With `p`, the threshold follows the shared schedule.",
+        Departure.when(
+            lambda p: p["p"] != 1 or p["sigma"],
+            "`p` under 1 and `sigma` are our additions. With `p`, the threshold follows the shared schedule.",
+        ),
     ),
     parameters=Tctv,
     iterate=solving(lambda space, p: model(space, p, p.p)),

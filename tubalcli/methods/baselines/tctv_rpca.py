@@ -23,7 +23,8 @@ class TctvRpca(Robust, tctv.Directed):
 def iterate(problem: Problem, p: TctvRpca) -> Iterator[Step]:
     cleans, space = should_clean(problem, p, p.lam), Workspace(problem, p)
     lam = p.lam or space.entry_weight
-    return robust_steps(space, replace(tctv.model(space, p), details={"lam": lam}), sparse(lam), p, cleans=cleans)
+    model = tctv.model(space, p)
+    return robust_steps(space, replace(model, details={**model.details, "lam": lam}), sparse(lam), p, cleans=cleans)
 
 
 METHOD = Method(

@@ -6,7 +6,7 @@ from tubalcli.optim.balance import BALANCE_NOTE
 from tubalcli.optim.start import WARM_NOTE
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import Workspace
-from tubalcli.solver.method import Method
+from tubalcli.solver.method import Departure, Method
 from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
 
@@ -23,7 +23,14 @@ METHOD = Method(
     title="tensor nuclear norm",
     model="minimise TNN(X) with X = M on Ω",
     reference="Zhang and Aeron, Exact tensor completion using t-SVD, IEEE Trans. Signal Processing, 2017",
-    departures=(BALANCE_NOTE, WARM_NOTE, "`outliers=replace` is our addition, to set beside log-norm without δ."),
+    departures=(
+        BALANCE_NOTE,
+        WARM_NOTE,
+        Departure.when(
+            lambda p: p["outliers"] == "replace",
+            "`outliers=replace` is our addition, to set beside log-norm without δ.",
+        ),
+    ),
     parameters=Tnn,
     iterate=solving(model),
     has_device_path=True,

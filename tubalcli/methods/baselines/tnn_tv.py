@@ -10,6 +10,7 @@ from tubalcli.methods.declared import solving
 from tubalcli.optim import L1, Difference, Spectral, Term
 from tubalcli.optim.balance import BALANCE_NOTE
 from tubalcli.optim.data_term import DataTerm
+from tubalcli.optim.start import WARM_NOTE
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
@@ -30,8 +31,9 @@ class TnnTv(Cleaning, Directed):
 
 def model(space: Workspace, p: TnnTv, multiple: float) -> Model:
     lam = p.lam or multiple * (max(space.layout.stack_shape[1:]) * space.transform.gain) ** -0.5
-    variation = [Term(L1(), Difference(axis), lam) for axis in p.axes_for(space.problem)]
-    return Model([Term(Spectral(transform=space.transform)), *variation], {"lam": lam})
+    axes = list(p.axes_for(space.problem))
+    variation = [Term(L1(), Difference(axis), lam) for axis in axes]
+    return Model([Term(Spectral(transform=space.transform)), *variation], {"lam": lam, "directions": axes})
 
 
 def _rough_steps(problem: Problem, p: TnnTv, multiple: float) -> Iterator[Step]:
@@ -51,7 +53,7 @@ METHOD = Method(
     title="tensor nuclear norm with total variation",
     model="minimise TNN(X) + λ·Σ‖differences of X along each axis but colour‖₁ with X = M on Ω",
     reference="this project's own form of the usual sum of the two terms",
-    departures=("The variation is anisotropic, and its differences wrap round.", BALANCE_NOTE),
+    departures=("The variation is anisotropic, and its differences wrap round.", BALANCE_NOTE, WARM_NOTE),
     parameters=TnnTv,
     iterate=solving(_chosen_model),
     has_device_path=True,

@@ -19,7 +19,7 @@ from tubalcli.optim.data_term import sparse
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.method import Method, Step
+from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import OptionallyRobust
 
 _CUBE_ALPHA = (0.001, 1.0, 1.0)  # the authors', for spectral cubes
@@ -79,7 +79,13 @@ METHOD = Method(
         "Zheng, Huang, Zhao, Jiang, Ji and Ma, Tensor N-tubal rank and its convex relaxation for low-rank tensor "
         "recovery, Information Sciences, 2020"
     ),
-    departures=(BALANCE_NOTE, "The authors' robust form has no gaps. With them, λ is divided by the root of the rate."),
+    departures=(
+        BALANCE_NOTE,
+        Departure.when(
+            lambda p: p["robust"],
+            "The authors' robust form has no gaps. With them, λ is divided by the root of the rate.",
+        ),
+    ),
     parameters=Wstnn,
     iterate=iterate,
     has_device_path=True,

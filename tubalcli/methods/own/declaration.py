@@ -1,4 +1,4 @@
-"""`@tubalcli.model`, `@tubalcli.method` and `@tubalcli.penalty`."""
+"""`@tubalcli.model`, `@tubalcli.method`, `@tubalcli.penalty` and `@tubalcli.metric`."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,16 +11,20 @@ from tubalcli.algebra.penalties import PENALTIES, table_name
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.methods.names import by_spelling, plain
 from tubalcli.methods.own.function import as_method
+from tubalcli.methods.own.metric import OwnMetric
 from tubalcli.methods.own.model import as_model
+from tubalcli.methods.own.options import keywords
 from tubalcli.methods.own.penalty import OwnPenalty
+from tubalcli.metrics.conventions import COSTS, METRICS
 from tubalcli.solver.method import Method
 
-Declared = Method | OwnPenalty
+Declared = Method | OwnPenalty | OwnMetric
 F = TypeVar("F", bound=Callable[..., Any])
 
 _NAME = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"  # it becomes a part of folders' names
 DECLARED: dict[str, Method] = {}  # in this process, by their plain spelling
 DECLARED_PENALTIES: dict[str, OwnPenalty] = {}  # likewise
+DECLARED_METRICS: dict[str, OwnMetric] = {}  # in this process, by their keys
 _collected: ContextVar[list[Declared] | None] = ContextVar("collected", default=None)
 
 
@@ -47,6 +51,14 @@ def penalties_in(declared: Iterable[Declared]) -> dict[str, OwnPenalty]:
     return found
 
 
+def metrics_in(declared: Iterable[Declared]) -> dict[str, OwnMetric]:
+    found: dict[str, OwnMetric] = {}
+    for each in declared:
+        if isinstance(each, OwnMetric) and found.setdefault(each.key, each) is not each:
+            raise InputError(f"two metrics are named {each.name}; rename one")
+    return found
+
+
 def _declarer(kind: str, name: str, make: Callable[[Callable[..., Any]], Declared]) -> Callable[[F], F]:
     if not isinstance(name, str) or not re.fullmatch(_NAME, name):
         raise InputError(f'write @tubalcli.{kind}("name"), with up to 40 letters, digits, - or _, and a letter first')
@@ -61,6 +73,7 @@ def _declarer(kind: str, name: str, make: Callable[[Callable[..., Any]], Declare
         else:  # in place of any earlier one, as when a cell is run again
             DECLARED.update(methods_in([declared]))
             DECLARED_PENALTIES.update(penalties_in([declared]))
+            DECLARED_METRICS.update(metrics_in([declared]))
         return function
 
     return declare
@@ -185,3 +198,43 @@ def penalty(
         return own
 
     return _declarer("penalty", name, make)
+
+
+def metric(name: str, *, higher_is_better: bool, files: Iterable[str | PathLike[str]] = ()) -> Callable[[F], F]:
+    """Make a function `(truth, estimate)` a metric of this name, by which every result is scored too.
+
+    Both arrays are in the data's units, and `truth` is NaN where it is not known. The function returns one number.
+
+    Parameters
+    ----------
+    name : str
+        The name for records, for a report's `metrics`, and for the heads of its tables.
+    higher_is_better : bool
+        Which way a table ranks it.
+    files : iterable of paths
+        The other files or folders that it needs, such as a network's weights.
+
+    Returns
+    -------
+    callable
+        A decorator, which leaves the function unchanged.
+
+    Examples
+    --------
+    >>> import numpy as np, tubalcli
+    >>> @tubalcli.metric("worst", higher_is_better=False)
+    ... def worst(truth, estimate):
+    ...     return np.abs(estimate - truth).max()
+    >>> tubalcli.score([[1.0, 2.0], [3.0, 4.0]], [[1.0, 2.5], [3.0, 4.0]])["worst"]
+    0.5
+    """
+
+    def make(function: Callable[..., Any]) -> OwnMetric:
+        if name.lower() in (*METRICS, "fsimc", *COSTS):
+            raise InputError("tubal has a metric of that name already; give yours another")
+        if not isinstance(higher_is_better, bool):
+            raise InputError(f"higher_is_better is {higher_is_better!r}; give True or False")
+        keywords(function, ("truth", "estimate"))
+        return OwnMetric(name, function, higher_is_better, _paths(files))
+
+    return _declarer("metric", name, make)

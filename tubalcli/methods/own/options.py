@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PydanticUserError, create_model
 from tubalcli.base.errors import InputError
 from tubalcli.base.settings import numbers
 from tubalcli.solver.parameters import MaxIter, Parameters
+from tubalcli.solver.sigma import Sigma
 
 P = TypeVar("P", bound=Parameters)
 
@@ -97,6 +98,8 @@ def fields_of(function: Callable[..., Any], first: Sequence[str], taken: Collect
         if isinstance(each.default, float) and not isfinite(each.default):
             raise InputError(f"the default of {each.name} is {each.default}, which a record cannot hold; use None")
         kind = _kind(each, getattr(inspect.unwrap(function), "__globals__", {}))
+        if each.name == "sigma" and first == _OF_A_METHOD and kind is float:  # it can then be 10% or true, as ours
+            kind = Sigma
         fields[each.name] = kind, Field(... if each.default is _NONE else each.default, validate_default=True)
     return fields
 

@@ -20,7 +20,7 @@ from tubalcli.optim.regularisers import Shrinkage
 from tubalcli.optim.schedule import FIRST_THRESHOLD
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import AnyProblem, Workspace
-from tubalcli.solver.method import Method, Step
+from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import Cleaning, MaxIter, SpectralParameters, TubeParameters
 
 
@@ -100,9 +100,15 @@ METHOD = Method(
     departures=(
         "λ falls by continuation, as in the authors' code; the paper gives no λ. γ is in units of the "
         "threshold, so it moves with λ and does not depend on the data's scale.",
-        "The default scheme takes weights at the point being shrunk, as the authors' code does, but inside ADMM.",
-        "scheme=monotone starts from the mean fill, floors the Barzilai–Borwein value, and shifts lp by one "
-        "threshold, without which a zero singular value could never grow back.",
+        Departure.when(
+            lambda p: p["scheme"] != "monotone",
+            "The default scheme takes weights at the point being shrunk, as the authors' code does, but inside ADMM.",
+        ),
+        Departure.when(
+            lambda p: p["scheme"] == "monotone",
+            "scheme=monotone starts from the mean fill, floors the Barzilai–Borwein value, and shifts lp by one "
+            "threshold, without which a zero singular value could never grow back.",
+        ),
     ),
     parameters=IrTtnn,
     iterate=iterate,

@@ -25,7 +25,7 @@ from tubalcli.optim.regularisers import Shrinkage
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import AnyProblem, Workspace
 from tubalcli.problem.problem import Problem
-from tubalcli.solver.method import Method, Step, steps_of
+from tubalcli.solver.method import Departure, Method, Step, steps_of
 from tubalcli.solver.parameters import MaxIter, Noisy, Outliers, SpectralParameters
 
 # ε, as a share of the top singular value. With a ball to hide in, small singular values must cost more,
@@ -63,18 +63,18 @@ class LogNorm(Noisy, SpectralParameters):
 
 
 def model(space: Workspace, p: LogNorm) -> Model:
-    epsilon = (p.epsilon or (_EPSILON_WITH_BALL if p.delta else _EPSILON)) * space.top / space.problem.rate
+    share = p.epsilon or (_EPSILON_WITH_BALL if p.delta else _EPSILON)
+    epsilon = share * space.top / space.problem.rate
 
     def shrinker_at(t: float) -> Shrinker:
         return lambda s, _: log_prox(s, t * (epsilon + t / 4), epsilon)  # this weight cuts near t
 
-    return Model([Term(Shrinkage(space.spectral, shrinker_at))], {"delta": p.delta or 0.0})
+    return Model([Term(Shrinkage(space.spectral, shrinker_at))], {"delta": p.delta or 0.0, "epsilon": share})
 
 
 def _without_outliers(problem: AnyProblem, p: LogNorm) -> Iterator[Step]:
     space = Workspace(problem, p)
-    steps = steps_of(model(space, p), DataTerm(space, p.sigma), p.tol)
-    return (replace(step, details={"delta": 0.0}) for step in steps)
+    return steps_of(model(space, p), DataTerm(space, p.sigma), p.tol)
 
 
 def iterate(problem: AnyProblem, p: LogNorm) -> Iterator[Step]:
@@ -90,7 +90,8 @@ def iterate(problem: AnyProblem, p: LogNorm) -> Iterator[Step]:
         for number, step in enumerate(_without_outliers(problem.without(wrong), p), 1):
             if step.converged or number == p.max_iter:  # only the last step's details are kept
                 errors = problem.values_at(wrong) - step.estimate()[wrong]
-                step = replace(step, details={"delta": problem.scale * lp_norm(errors, p.p), "outliers": errors.size})
+                found = {"delta": problem.scale * lp_norm(errors, p.p), "outliers": errors.size}
+                step = replace(step, details={**step.details, **found})
             yield replace(step, cleaned=step.cleaned or wrong)
 
 
@@ -100,14 +101,18 @@ METHOD = Method(
     model="minimise (1/n3)·Σ log(σ/ε + 1) with X + N = M on Ω and ‖N‖_p ≤ δ",
     reference=(
         "Chen, Jiang, Liu and Zhou, Tensor recovery via nonconvex low-rank approximation, EUSIPCO 2020; "
-        "the ℓp ball is from their journal version, LNOP"
+        "the ℓp ball is from their journal version, LNOP: "
+        "Robust low-rank tensor recovery via nonconvex singular value minimization, IEEE Trans. Image Processing, 2020"
     ),
     departures=(
-        "The authors take δ from the true noise, and a δ that is 10% off costs up to 13 dB. Without `delta`, "
-        "outliers are located by our own detector and are then treated as gaps, and the record gives their ℓp norm "
-        "as δ. The gain over the true δ is the detector's, not the log norm's: "
-        "`tnn` has it too with `outliers=replace`.",
-        DETECTOR_NOTE,
+        Departure.when(
+            lambda p: p["delta"] is None,
+            "The authors take δ from the true noise, and a δ that is 10% off costs up to 13 dB. Without `delta`, "
+            "outliers are located by our own detector and are then treated as gaps, and the record gives their ℓp norm "
+            "as δ. The gain over the true δ is the detector's, not the log norm's: "
+            "`tnn` has it too with `outliers=replace`.",
+        ),
+        Departure.when(lambda p: p["delta"] is None, DETECTOR_NOTE),
         "ε is relative to the data, where the authors tune it for each data set.",
         SCHEDULE_NOTE,
     ),

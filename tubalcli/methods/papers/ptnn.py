@@ -29,7 +29,7 @@ from tubalcli.optim.admm import SCHEDULE_NOTE
 from tubalcli.optim.regularisers import Shrinkage
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import AnyProblem, Workspace
-from tubalcli.solver.method import Method, Step
+from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import (
     OFF_IF_UNSET,
     Cleaning,
@@ -145,11 +145,17 @@ METHOD = Method(
         "Liu, Shan and Chen, Tensor p-shrinkage nuclear norm for low-rank tensor completion, arXiv:1907.04092, 2019"
     ),
     departures=(
-        "The paper gives neither λ nor the data's scale. With `lam`, the steps are its Algorithm 1 as printed, "
-        "which shrinks by λ and not by the λ/β of its subproblem. On natural data they end in a cycle that never "
-        "meets the paper's stop, so they also stop once 40 steps have not lowered the residual by 1%.",
-        "Without `lam`, the shrinkage takes its dimensionally consistent form, s − t^(2−p)·s^(p−1), which cuts at "
-        "the threshold t. " + SCHEDULE_NOTE,
+        Departure.when(
+            lambda p: p["lam"],
+            "The paper gives neither λ nor the data's scale. With `lam`, the steps are its Algorithm 1 as printed, "
+            "which shrinks by λ and not by the λ/β of its subproblem. On natural data they end in a cycle that never "
+            "meets the paper's stop, so they also stop once 40 steps have not lowered the residual by 1%.",
+        ),
+        Departure.when(
+            lambda p: not p["lam"],
+            "Without `lam`, the shrinkage takes its dimensionally consistent form, s − t^(2−p)·s^(p−1), which cuts at "
+            "the threshold t. " + SCHEDULE_NOTE,
+        ),
         "On slices over 32x32, the momentum's test takes the singular values of evenly spaced rows and columns.",
     ),
     parameters=Ptnn,

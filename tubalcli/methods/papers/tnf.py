@@ -74,6 +74,7 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
     """It holds B/μ2 as `u`."""
     space = Workspace(problem, p)
     data, given = data_term(space, p), [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
+    inner = p.inner or (_PAPERS_INNER if given else _INNER)
     h = _start(space, p)
     xp, next_size = namespace(h), norm(h)
     x, y, point, a, u = copied(h), copied(h), xp.empty_like(h), xp.zeros_like(h), xp.zeros_like(h)
@@ -87,7 +88,7 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
         m = mu1 + mu2
         outer = mu1 / m * h - a / m
         u *= last_mu2 / mu2
-        for _ in range(p.inner or (_PAPERS_INNER if given else _INNER)):
+        for _ in range(inner):
             xp.subtract(y, u, out=point)
             point *= mu2 / m
             point += outer
@@ -107,7 +108,9 @@ def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
         record = schedule.record | {"threshold": problem.scale / (m * size)}
         growth = length / expected
         run_away = _RUN_AWAY.format(growth) if growth > _MOST_GROWTH else None
-        yield Step(partial(space.estimate, x), done, record, cleaned=p.sigma > 0, run_away=run_away)
+        yield Step(
+            partial(space.estimate, x), done, record, cleaned=p.sigma > 0, details={"inner": inner}, run_away=run_away
+        )
 
 
 METHOD = Method(

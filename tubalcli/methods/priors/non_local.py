@@ -149,8 +149,9 @@ def iterate(problem: AnyProblem, p: Nonlocal) -> Iterator[Step]:
     upright = problem.transposed(order)
     settings = smooth.Smooth.model_validate(p.model_dump(include={"tol", "precision", "sigma"}))
     start = last_step(smooth.iterate(upright, settings), settings.max_iter).estimate()
+    reach = p.regulariser.search(has_frames=has_frames(upright)).reach
     for step in refine(upright, p, start, strengths(p.rounds), problem.observed.size):
-        yield replace(step, estimate=partial(_turned_back, step, order))
+        yield replace(step, estimate=partial(_turned_back, step, order), details={"reach": reach})
 
 
 METHOD = Method(

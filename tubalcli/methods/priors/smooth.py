@@ -28,7 +28,8 @@ from tubalcli.base.threads import pieces, spread, thread_count
 from tubalcli.optim.damped import settle
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Parameters, Sigma
+from tubalcli.solver.parameters import Parameters
+from tubalcli.solver.sigma import Sigma
 
 MOST_BANDS = 1024  # beyond this, bands count as independent
 _FIRST = 3.0  # t at the first step, for scattered gaps
@@ -179,7 +180,9 @@ def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
     adapt = 0.0
     if len(axes) > 1:  # few samples only confirm their own errors
         adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
-    prior, t = _Prior(bands, q, adapt if p.adapt is None else p.adapt), _first_noise(problem, bands, axes, q)
+    adapt = adapt if p.adapt is None else p.adapt
+    details = {"axes": axes, "q": q, "adapt": adapt}
+    prior, t = _Prior(bands, q, adapt), _first_noise(problem, bands, axes, q)
     factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))  # many bands share samples slowly
     unit = float(np.sqrt(problem.entries.size))
     noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
@@ -192,7 +195,7 @@ def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
             t *= factor
         record = {"change": moved.change / unit, "residual": moved.residual / unit}
         done = arrived and record["change"] < _TOL_FACTOR * p.tol
-        yield Step(partial(bands.tensor, x), done, record, cleaned=p.sigma > 0)
+        yield Step(partial(bands.tensor, x), done, record, cleaned=p.sigma > 0, details=details)
 
 
 METHOD = Method(

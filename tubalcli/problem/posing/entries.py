@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -72,6 +73,15 @@ class Entries:
             check_roles(hints, self.known.shape)
         return hints
 
+    @cached_property
+    def file_roles(self) -> Hints:
+        """The `hints`, completed from the whole file if only a part is used. Ten bands of a cube look like a video."""
+        whole = self.data.uncut
+        if whole is None:
+            return self.hints
+        known = Entries.of(whole, self.wishes).known & np.isfinite(whole.array)
+        return Problem.select(whole.array, known, self.hints, whole.table).roles if known.any() else self.hints
+
     @property
     def gaps(self) -> Array:
         return ~self.known if self.outside is None else ~(self.known | self.outside)
@@ -88,7 +98,7 @@ class Entries:
         """The mask, broadcast to the data. A map lies along the axes of space, wherever they are."""
         array, shape = self.data.array, self.known.shape
         if mask.ndim < array.ndim:
-            space = axes_of(Problem.select(array, self.known & np.isfinite(array), self.hints).roles, "space")
+            space = axes_of(Problem.select(array, self.known & np.isfinite(array), self.file_roles).roles, "space")
             for axes in (space, range(mask.ndim), range(array.ndim - mask.ndim, array.ndim)):
                 if mask.shape == tuple(shape[axis] for axis in axes):
                     return np.broadcast_to(np.expand_dims(mask, [a for a in range(array.ndim) if a not in axes]), shape)

@@ -19,7 +19,7 @@ from tubalcli.problem.result import Result
 Experiment = Callable[[Problem], tuple[Array, Array]]
 """Damages the data. Given the undamaged problem, it returns the array with any noise, and the entries to keep."""
 
-REVISION = 2  # raise it when the same data is posed otherwise, so that sweeps repeat the runs that this concerns
+REVISION = 3  # raise it when the same data is posed otherwise, so that sweeps repeat the runs that this concerns
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ def pose(entries: Entries, experiment: Experiment | None = None, *, is_scored: b
         )
     if empty is not None:
         problem = _selected(entries, given, observed, empty, is_scored=is_scored)
-    if experiment:
+    if experiment:  # its damage must not change what the axes are
         given, kept = experiment(problem)
-        problem = _selected(entries, given, kept, empty, is_scored=is_scored)
+        problem = replace(_selected(entries, given, kept, empty, is_scored=is_scored), hints=problem.roles)
     # The papers test their models on phantoms and charts as plain numbers, so an experiment on a picture does too.
     if experiment and not data.readings and not data.classes:
         findings = replace(findings, classes=None)
@@ -83,8 +83,10 @@ def pose(entries: Entries, experiment: Experiment | None = None, *, is_scored: b
 
 def is_plain(entries: Entries, posed: Posed) -> bool:
     """Whether there was nothing to decide, as for a whole picture that an experiment damages."""
+    data, hints = entries.data, entries.hints
     is_whole = posed.problem.empty is None and bool(entries.known.all())
-    return is_whole and not entries.data.readings and not entries.data.classes and "variable" not in posed.problem.roles
+    infers_roles = data.pictorial and not (hints and all(hints))
+    return is_whole and not (infers_roles or data.readings or data.classes or "variable" in posed.problem.roles)
 
 
 def pose_box(entries: Entries, box: Box, findings: Findings, roles: Roles) -> Posed:
@@ -102,7 +104,7 @@ def pose_box(entries: Entries, box: Box, findings: Findings, roles: Roles) -> Po
 def _selected(entries: Entries, array: Array, observed: Array, empty: Array | None, *, is_scored: bool) -> Problem:
     data, wishes = entries.data, entries.wishes
     try:
-        problem = Problem.select(array, observed, entries.hints, data.table)
+        problem = Problem.select(array, observed, entries.file_roles, data.table)
     except InputError as error:
         if entries.known.any() or not data.warnings:
             raise

@@ -13,6 +13,8 @@ from tubalcli.report.rows import Case, Row, cases, chosen, fair_sample, leading_
 from tubalcli.report.stored import Absent
 from tubalcli.spec.layouts import Example, FigureLayout, ReportOptions, View
 
+_USUAL_PANELS = 3
+
 
 class Drawing(NamedTuple):
     title: str
@@ -34,7 +36,8 @@ class Brief:
         return self.options.figures is not None
 
     def measures(self, rows: Sequence[Row]) -> Sequence[str]:
-        return self.layout.metrics or shown_measures(rows)
+        """Unless the spec names them, the first few, which fit in one row of panels."""
+        return self.layout.metrics or self.options.metrics or shown_measures(rows)[:_USUAL_PANELS]
 
     def leading(self, rows: Sequence[Row]) -> str | None:
         return self.layout.metrics[0] if self.layout.metrics else leading_measure(rows)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tubalcli.report.lettering import SERIF, lettered
+from tubalcli.report.words import UNCLEANED
 
 COLUMN = 3.5  # inches, as in a journal of two columns
 PAGE = 7.16  # likewise
@@ -55,14 +56,14 @@ class Looks:
 
     def __init__(self, labels: Iterable[str]) -> None:
         looks = zip(cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES), cycle(_HATCHES))
-        self._looks = dict(zip(dict.fromkeys(labels), looks, strict=False))
+        self._looks = dict(zip(dict.fromkeys(label.removesuffix(UNCLEANED) for label in labels), looks, strict=False))
 
     def line(self, label: str) -> dict[str, Any]:
-        colour, marker, dashes, _ = self._looks[label]
+        colour, marker, dashes, _ = self._looks[label.removesuffix(UNCLEANED)]
         return {"color": colour, "marker": marker, "markersize": 3.5, "linestyle": dashes}
 
     def bar(self, label: str) -> dict[str, Any]:
-        colour, _, _, hatch = self._looks[label]
+        colour, _, _, hatch = self._looks[label.removesuffix(UNCLEANED)]
         return {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
 
 
@@ -75,12 +76,22 @@ def panels(count: int, height: float = 2.1, across: int = 3) -> tuple[Figure, li
 
 
 def is_wide_range(values: Sequence[float]) -> bool:
-    return bool(values) and min(values) > 0 and _WIDE_RANGE * min(values) < max(values) < np.inf
+    return bool(values) and min(values) > 0 and _WIDE_RANGE * min(values) <= max(values) < np.inf
 
 
 def fit_scale(axis: Axes, which: str, values: Sequence[float]) -> None:
     if is_wide_range(values):
         axis.set(**{f"{which}scale": "log"})
+
+
+def fit_parameter_scale(axis: Axes, values: Sequence[float]) -> None:
+    """A logarithmic x-axis for weights such as 0, 0.01, 0.1 and 1. The 0 lies one power of ten from the least other."""
+    positive = [value for value in values if value > 0]
+    if min(values) == 0 and is_wide_range(positive):
+        axis.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(positive))), linscale=0.9)
+        axis.autoscale_view()
+    else:
+        fit_scale(axis, "x", values)
 
 
 def add_legend(figure: Figure, handles: Mapping[str, Any]) -> Figure:

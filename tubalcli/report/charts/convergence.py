@@ -1,7 +1,8 @@
-"""The error and the objective, by step and by time."""
+"""The PSNR or the error by step and by time, and whatever else a method records of its steps."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,24 +11,33 @@ from tubalcli.base.arrays import Array
 from tubalcli.report.charts.brief import Brief, Drawing
 from tubalcli.report.charts.canvas import Looks, add_legend, fit_scale, panels
 from tubalcli.report.labels import joined, phrase
-from tubalcli.report.lettering import plain
-from tubalcli.report.rows import TITLES, Case
+from tubalcli.report.lettering import lettered, plain
+from tubalcli.report.measures import TITLES
+from tubalcli.report.rows import Case, Row, grouped
 from tubalcli.report.stored import Absent, columns_of
 
 Histories = Mapping[str, Mapping[str, Array]]
 
-_MOST_OWN = 4  # columns of a user's own method that are drawn unasked
+_MOST_OWN = 4  # columns of a user's own function that are drawn unasked
 _MARKERS_ON_A_LINE = 5
-_ERROR = "rel_error"
-_ALWAYS_KEPT = ("step", "seconds", "change", _ERROR)  # columns of a history
+_ERRORS = ("psnr", "rel_error")  # the runner works these out, so they alone mean the same for every method
+_ALWAYS_KEPT = ("step", "seconds", "change", *_ERRORS)  # columns of a history
+_OF_THE_SOLVER = ("residual", "threshold", "rank")  # likewise, for a declared model
+
+
+class Plot(NamedTuple):
+    x: str
+    y: str
+    rows: Sequence[Row]
 
 
 def convergence(brief: Brief) -> Iterator[Drawing]:
     for case, _ in brief.examples():
         with brief.unless_absent("convergence plot", case):
             histories = columns_of(case.rows, "history.csv")
-            plots = _asked(histories, brief.layout.columns) if brief.layout.columns else _usual(case, histories, brief)
-            lacks = (_lacking(histories, column) for column in dict.fromkeys(y for _, y in plots))
+            columns = brief.layout.columns or _usual_columns(case, histories, brief)
+            plots = [plot for column in columns for plot in _plots_of(column, case, histories)]
+            lacks = (_lacking(histories, column) for column in columns if column in _ERRORS or brief.layout.columns)
             title = phrase("Convergence on {}", case.title)
             yield Drawing(title, partial(_draw, histories, plots, brief.looks), joined(". ", lacks))
 
@@ -37,39 +47,46 @@ def _lacking(histories: Histories, column: str) -> str:
     return labels and phrase("No {} is recorded for {}", TITLES.get(column, column), labels)
 
 
-def _asked(histories: Histories, columns: Sequence[str]) -> list[tuple[str, str]]:
-    kept = dict.fromkeys(name for history in histories.values() for name in history)
-    for column in columns:
-        if column not in kept:
-            hint = ", which `keep: errors` stores" if column == _ERROR else f", only {', '.join(kept)}"
-            raise Absent(f"the histories have no {column}{hint}")
-    return [(x, y) for y in columns for x in ("step", "seconds")]
+def _plots_of(column: str, case: Case, histories: Histories) -> list[Plot]:
+    """One method's objective or change is not another's, so each method gets a panel of its own for those."""
+    rows = [row for row in case.rows if column in histories.get(row.label, ())]
+    if not rows:
+        kept = dict.fromkeys(name for history in histories.values() for name in history)
+        hint = ", which `keep: errors` stores" if column in _ERRORS else f", only {', '.join(kept)}"
+        raise Absent(f"the histories have no {column}{hint}")
+    if column in _ERRORS:
+        return [Plot("step", column, rows), Plot("seconds", column, rows)]
+    return [Plot("step", column, own) for own in grouped(rows, lambda row: row.progress.cell.run.method).values()]
 
 
-def _usual(case: Case, histories: Histories, brief: Brief) -> list[tuple[str, str]]:
-    """The error, or else each step's change; any objective; and whatever else users' own methods give."""
-    has_errors = any(_ERROR in history for history in histories.values())
-    if not has_errors and case.rows[0].values[_ERROR] is not None:
+def _usual_columns(case: Case, histories: Histories, brief: Brief) -> list[str]:
+    """The PSNR of pictures, or the error, or else each step's change. Then any objective, and users' own columns."""
+    kept, first = {name for history in histories.values() for name in history}, case.rows[0]
+    is_a_picture = first.progress.record.get("data_kind") in ("picture", "cube")
+    errors = _ERRORS if is_a_picture and not first.progress.cell.run.source.is_synthetic else _ERRORS[1:]
+    leading = next((name for name in errors if name in kept), "change")
+    if leading == "change" and first.values["rel_error"] is not None:
         brief.notes.append(
             "A convergence plot shows each step's change in place of its error, which `keep: errors` stores"
         )
-    leading = [_ERROR if has_errors else "change", *{"objective"} & {name for h in histories.values() for name in h}]
     own = (name for row in case.rows if row.progress.cell.run.code for name in histories.get(row.label, ()))
-    others = [name for name in dict.fromkeys(own) if name not in (*_ALWAYS_KEPT, *leading)][:_MOST_OWN]
-    return [*_asked(histories, leading), *(("step", name) for name in others)]
+    others = [name for name in dict.fromkeys(own) if name not in (*_ALWAYS_KEPT, *_OF_THE_SOLVER, "objective")]
+    return [leading, *{"objective"} & kept, *others[:_MOST_OWN]]
 
 
-def _draw(histories: Histories, plots: Sequence[tuple[str, str]], looks: Looks) -> Figure:
-    (figure, axes), handles = panels(len(plots), across=2), {}
-    for axis, (x, y) in zip(axes, plots, strict=True):
+def _draw(histories: Histories, plots: Sequence[Plot], looks: Looks) -> Figure:
+    (figure, axes), handles = panels(len(plots), height=1.9), {}
+    for axis, (x, y, rows) in zip(axes, plots, strict=True):
         values: list[float] = []
-        for label, history in histories.items():
-            if y in history and (known := np.isfinite(history[y])).any():
+        for label, history in ((row.label, histories[row.label]) for row in rows):
+            if (known := np.isfinite(history[y])).any():
                 every = 1 + int(known.sum()) // _MARKERS_ON_A_LINE
                 (handles[label],) = axis.plot(
                     history[x][known], history[y][known], markevery=every, **looks.line(label)
                 )
                 values += history[y][known].tolist()
-        axis.set(xlabel=TITLES.get(x, x), ylabel=plain(TITLES.get(y, y)))
-        fit_scale(axis, "y", [value for value in values if value])
+        title = "" if y in _ERRORS else lettered(rows[0].label_without(rows[0].swept))
+        axis.set(title=title, xlabel=TITLES.get(x, x), ylabel=plain(rows[0].axis_label(y)))
+        if y != "psnr":
+            fit_scale(axis, "y", [value for value in values if value])
     return add_legend(figure, handles)

@@ -9,15 +9,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tubalcli.report.charts.brief import Brief, Drawing
-from tubalcli.report.charts.canvas import PAGE, Looks, add_legend, fit_scale, panels
+from tubalcli.report.charts.canvas import PAGE, Looks, add_legend, fit_parameter_scale, fit_scale, panels
 from tubalcli.report.labels import phrase
 from tubalcli.report.lettering import lettered, plain
-from tubalcli.report.rows import TITLES, Row, count_datasets, grouped, is_whole, rate_text, statistic
+from tubalcli.report.rows import Row, circumstances, count_datasets, grouped, is_whole, rate_fact, statistic
+from tubalcli.report.words import titled
 
 _MOST_BARS = 40  # datasets in one chart
 _BARS_IN_A_COLUMN = 24
 _MOST_DATASET_LINES = 10
 _MOST_PANELS = 12  # one for each sampling rate
+_SHARED_PARAMETERS = ("sigma", "max_iter", "holdout", "interval")
 
 
 class Plot(NamedTuple):
@@ -47,8 +49,8 @@ def _against(plots: Sequence[Plot], x: Callable[[Row], float], x_name: str, look
             drawn = axis.errorbar(at, means, deviations if deviations.any() else None, capsize=1.5, **look(line[0]))
             handles[name] = drawn.lines[0]
             places, heights = [*places, *at], [*heights, *means[~np.isnan(means)]]
-        axis.set(title=title, xlabel=plain(x_name), ylabel=TITLES[measure])
-        fit_scale(axis, "x", places)
+        axis.set(title=title, xlabel=lettered(x_name), ylabel=plain(line[0].axis_label(measure)))
+        fit_parameter_scale(axis, places)
         fit_scale(axis, "y", heights)
     return add_legend(figure, handles)
 
@@ -60,10 +62,12 @@ def caution(rows: Sequence[Row], *, datasets: int) -> str:
 
 
 def against_rate(brief: Brief) -> Iterator[Drawing]:
-    for setting, group in grouped((row for row in brief.rows if row.rate), lambda row: row.setting).items():
+    for group in grouped((row for row in brief.rows if row.rate), lambda row: row.setting).values():
         measures = [name for name in brief.measures(group) if _has_values(group, name)]
         if len({row.rate for row in group}) > 1 and measures:
-            yield _rate_chart(group, measures, brief.looks, phrase("Against the sampling rate ({})", setting.words))
+            yield _rate_chart(
+                group, measures, brief.looks, titled("Results against the sampling rate", circumstances(group))
+            )
 
 
 def _rate_chart(rows: Sequence[Row], measures: Sequence[str], looks: Looks, title: str) -> Drawing:
@@ -83,7 +87,15 @@ def against_parameter(brief: Brief) -> Iterator[Drawing]:
     for group in grouped(brief.rows, lambda row: row.setting).values():
         swept = dict.fromkeys(key for row in group for key in row.swept)
         for key in [brief.layout.across] if brief.layout.across else swept:
-            yield from _parameter_chart([row for row in group if type(row.swept.get(key)) in (int, float)], key, brief)
+            rows = (row for row in group if type(row.swept.get(key)) in (int, float))
+            for alike in grouped(rows, partial(_meaning, key)).values():
+                yield from _parameter_chart(alike, key, brief)
+
+
+def _meaning(key: str, row: Row) -> object:
+    """One method's λ is not another's, so they share no axis. Our methods do share a few parameters."""
+    run = row.progress.cell.run
+    return None if key in _SHARED_PARAMETERS and not run.is_own else run.method
 
 
 def _parameter_chart(rows: Sequence[Row], key: str, brief: Brief) -> Iterator[Drawing]:
@@ -93,12 +105,13 @@ def _parameter_chart(rows: Sequence[Row], key: str, brief: Brief) -> Iterator[Dr
         return
     rates = sorted(grouped(rows, lambda row: row.rate or 0).values(), key=lambda part: part[0].rate or 0)
     plots = [
-        Plot(rate_text(part[0].rate), measure, grouped(part, lambda row: row.label_without([key])))
+        Plot(rate_fact(part[0].rate) * (len(rates) > 1), measure, grouped(part, lambda row: row.label_without([key])))
         for measure in (measures if brief.layout.metrics or len(rates) == 1 else measures[:1])
         for part in rates[:: -(-len(rates) // _MOST_PANELS)]
     ]
-    draw = partial(_against, plots, lambda row: row.swept[key], key, lambda row: brief.looks.line(row.label))
-    title = phrase("Against {} ({})", key, rows[0].setting.words)
+    name, rate = rows[0].axis_title(key), rate_fact(rows[0].rate) * (len(rates) == 1)
+    draw = partial(_against, plots, lambda row: row.swept[key], name, lambda row: brief.looks.line(row.label))
+    title = titled(phrase("Results against {}", name), circumstances(rows), rate)
     yield Drawing(title, draw, caution(rows, datasets=count_datasets(rows)))
 
 
@@ -109,7 +122,9 @@ def dataset_bars(brief: Brief) -> Iterator[Drawing]:
     several = [group for group in groups.values() if count_datasets(group) > 1]
     for group in several[: None if brief.is_asked_for else brief.options.examples]:
         first = f", the first {_MOST_BARS}" if count_datasets(group) > _MOST_BARS else ""
-        title = phrase("Each dataset{} ({}, {})", first, group[0].setting.words, rate_text(group[0].rate))
+        title = titled(
+            f"{group[0].title_of(measure)} on each dataset{first}", circumstances(group), rate_fact(group[0].rate)
+        )
         yield Drawing(title, partial(_bars, group, measure, brief.looks))
 
 
@@ -126,5 +141,5 @@ def _bars(rows: Sequence[Row], measure: str, looks: Looks) -> Figure:
     axis.set_xticks(
         range(len(datasets)), list(map(lettered, datasets)), rotation=25, ha="right", rotation_mode="anchor"
     )
-    axis.set_ylabel(TITLES[measure])
+    axis.set_ylabel(plain(rows[0].axis_label(measure)))
     return add_legend(figure, handles)

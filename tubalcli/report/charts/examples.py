@@ -12,7 +12,8 @@ from tubalcli.base.planes import has_several_planes
 from tubalcli.report.charts.brief import Brief
 from tubalcli.report.charts.views import Planes, frame_word
 from tubalcli.report.labels import joined, phrase
-from tubalcli.report.rows import Case, Row, Setting, rate_text
+from tubalcli.report.measures import unit_of
+from tubalcli.report.rows import Case, Row, Setting, rate_fact
 from tubalcli.report.stored import Absent, panel_of
 from tubalcli.report.tables.entries import Form
 from tubalcli.spec.layouts import View
@@ -34,6 +35,7 @@ class Strip:
 
     title: tuple[str, str]
     setting: Setting
+    row: Row  # any of its case
     panels: dict[str, Panel]
     measures: Sequence[str]  # of the scores
     zoom: tuple[float, ...] | None = None
@@ -61,14 +63,14 @@ def _strip(brief: Brief, case: Case, place: str, given: dict[str, Array], result
 
     def score(row: Row) -> str:
         values = ((name, value) for name in measures if (value := row.values[name]) is not None)
-        return " / ".join(form.number(name, value) + " dB" * name.startswith("psnr") for name, value in values)
+        return " / ".join(form.number(name, value) + unit_of(name) for name, value in values)
 
     methods = {row.label: Panel(results[row.label], score(row)) for row in case.rows}
     methods |= {row.label: Panel(None, row.progress.status) for row in case.others}
     panels = {name + " " * (name in methods): Panel(image, is_a_result=False) for name, image in given.items()}
     panels |= {row.label: methods[row.label] for row in brief.rows if row.label in methods}
-    title = (first.dataset, joined(", ", [place, rate_text(first.rate) if first.rate else ""]))
-    return Strip(title, first.setting, panels, measures)
+    title = (first.dataset, joined(", ", [place, rate_fact(first.rate)]))
+    return Strip(title, first.setting, first, panels, measures)
 
 
 def cut_from_pictures(case: Case) -> tuple[dict[str, Array], dict[str, Array]]:

@@ -18,9 +18,10 @@ from tubalcli.base.arrays import Array
 from tubalcli.report.charts.brief import Brief, Drawing
 from tubalcli.report.charts.canvas import COLUMN, PAGE, SMALL
 from tubalcli.report.charts.examples import Strip, error_strip, visual_strip
-from tubalcli.report.labels import parts_of, phrase
+from tubalcli.report.labels import parts_of
 from tubalcli.report.lettering import lettered
-from tubalcli.report.rows import TITLES, Case, Row, grouped
+from tubalcli.report.rows import Case, Row, circumstances, grouped
+from tubalcli.report.words import titled
 from tubalcli.spec.layouts import View
 
 _MOST_ACROSS = 9  # pictures in a row
@@ -35,7 +36,7 @@ _ASPECTS = (0.35, 1.6)  # of a picture's height over its width. Others are stret
 _MOST_PIXELS = 1024  # along a side
 _ZOOM = 0.2  # the side of the enlarged square, as a share of the picture's shorter one
 _INSET = 0.5  # likewise, once it is enlarged
-_ZOOM_COLOUR = "#ff2a2a"
+_ZOOM_COLOUR = "#ffd60a"
 _SHOWN_ERRORS = 99.5  # the percentile at which their colour scale ends
 
 
@@ -187,13 +188,13 @@ def _strips(
 
 
 def _scores_remark(strips: Sequence[Strip]) -> str:
-    names = dict.fromkeys(TITLES[measure] for strip in strips for measure in strip.measures)
+    names = dict.fromkeys(strip.row.title_of(measure) for strip in strips for measure in strip.measures)
     return f"Under each result is its {' / '.join(names)} on the whole dataset" if names else ""
 
 
 def visual_comparisons(brief: Brief) -> Iterator[Drawing]:
     for strips in _strips(brief, "visual comparison", visual_strip, is_shown):
-        sheet, title = Sheet(strips), phrase("Visual comparison ({})", strips[0].setting.words)
+        sheet, title = Sheet(strips), titled("Visual comparison", circumstances([each.row for each in strips]))
         for page in sheet.pages(strips):
             yield Drawing(title, partial(_visual, sheet, page), _scores_remark(page))
 
@@ -211,6 +212,6 @@ def error_maps(brief: Brief) -> Iterator[Drawing]:
         sizes = np.concatenate([image[np.isfinite(image)] for strip in strips for image in strip.results])
         top = float(np.percentile(sizes, _SHOWN_ERRORS) or sizes.max()) if sizes.size else 0.0
         scale = ScalarMappable(Normalize(0, top or 1), colormaps["magma"].with_extremes(bad="white"))
-        sheet, title = Sheet(strips, _BAR), phrase("Error maps, on one colour scale ({})", strips[0].setting.words)
+        sheet, title = Sheet(strips, _BAR), titled("Error maps", circumstances([each.row for each in strips]))
         for page in sheet.pages(strips):
             yield Drawing(title, partial(_errors, sheet, page, scale, name), _scores_remark(page))

@@ -16,7 +16,8 @@ from tubalcli.report.charts.canvas import is_wide_range, panels
 from tubalcli.report.charts.curves import caution
 from tubalcli.report.labels import joined, phrase
 from tubalcli.report.lettering import lettered, plain
-from tubalcli.report.rows import TITLES, Row, count_datasets, devices_of, grouped, head_on, lower_is_better, rate_text
+from tubalcli.report.rows import Row, circumstances, count_datasets, devices_of, grouped, head_on, rate_fact
+from tubalcli.report.words import titled
 from tubalcli.spec.labels import value_text
 from tubalcli.spec.selection import value_on
 
@@ -57,7 +58,7 @@ def _draw(maps: Mapping[str, Array], down: Side, across: Side, shades: str, norm
         for ticks, side in ((axis.set_xticks, across), (axis.set_yticks, down)):
             every = -(-len(side.places) // _MOST_TICKS)
             ticks(np.arange(0.5, len(side.places), every), [_tick(place) for place in side.places[::every]])
-        axis.set(title=lettered(title), xlabel=plain(across.name), ylabel=plain(down.name))
+        axis.set(title=lettered(title), xlabel=lettered(across.name), ylabel=lettered(down.name))
     bar = figure.colorbar(mesh, ax=axes, label=plain(name), pad=0.02, aspect=25)
     assert bar.solids is not None
     bar.solids.set(rasterized=False, edgecolor="face")
@@ -76,17 +77,18 @@ def _of_a_measure(
     """The better end of the scale is the lighter. Times from different devices share no scale."""
     if measure == "seconds" and len(devices_of(row for line in lines.values() for row in line)) > 1:
         return
+    first = next(iter(lines.values()))[0]
     maps = {label: means(line, lambda row: row.values[measure], down, across) for label, line in lines.items()}
     values = np.array(list(maps.values()))
     if not (finite := values[np.isfinite(values)]).size:
         return
-    norm, shades = Normalize(finite.min(), finite.max()), "viridis_r" if lower_is_better(measure) else "viridis"
-    if lower_is_better(measure) and is_wide_range(ends := [max(finite.min(), _LEAST), finite.max()]):
+    norm, shades = Normalize(finite.min(), finite.max()), "viridis_r" if first.lower_is_better(measure) else "viridis"
+    if first.lower_is_better(measure) and is_wide_range(ends := [max(finite.min(), _LEAST), finite.max()]):
         norm, maps = LogNorm(ends[0], ends[1]), {label: np.maximum(each, _LEAST) for label, each in maps.items()}
     remarks = joined(". ", [_NO_RUN_REMARK * (finite.size < values.size), remark])
-    for first in range(0, len(maps), _MOST_PANELS):
-        part = dict(list(maps.items())[first : first + _MOST_PANELS])
-        yield Drawing(title, partial(_draw, part, down, across, shades, norm, TITLES[measure]), remarks)
+    for start in range(0, len(maps), _MOST_PANELS):
+        part = dict(list(maps.items())[start : start + _MOST_PANELS])
+        yield Drawing(title, partial(_draw, part, down, across, shades, norm, first.axis_label(measure)), remarks)
 
 
 def _parameter_side(rows: Sequence[Row], key: str) -> Side:
@@ -94,7 +96,7 @@ def _parameter_side(rows: Sequence[Row], key: str) -> Side:
         value = value_on(row.progress.cell, key)
         return value if type(value) in (int, float) else head_on(row, key)
 
-    return Side.among(rows, key, of)
+    return Side.among(rows, rows[0].axis_title(key), of)
 
 
 def heat_maps(brief: Brief) -> Iterator[Drawing]:
@@ -102,22 +104,28 @@ def heat_maps(brief: Brief) -> Iterator[Drawing]:
     asked = list(filter(None, (brief.layout.down, brief.layout.across)))
 
     def keys_of(row: Row) -> tuple[str, ...]:
-        return tuple(key for key in asked or list(row.swept)[:2] if key in row.progress.cell.run.parameters)
+        varied = [key for key, value in row.swept.items() if not isinstance(value, bool)]  # switches get a table
+        return tuple(key for key in asked or varied[:2] if key in row.progress.cell.run.parameters)
 
     rows = (row for row in brief.rows if len(keys_of(row)) == 2)
-    for (setting, keys), group in grouped(rows, lambda row: (row.setting, keys_of(row))).items():
+    for (_, keys, _), group in grouped(
+        rows, lambda row: (row.setting, keys_of(row), row.progress.cell.run.method)
+    ).items():
         down, across = (_parameter_side(group, key) for key in keys)
         is_synthetic = group[0].progress.cell.run.source.is_synthetic
         usual = brief.options.error_measure if is_synthetic else brief.leading(group)
         if usual and len(down.places) > 1 and len(across.places) > 1:
             lines, remark = grouped(group, partial(_panel_title, keys)), caution(group, datasets=count_datasets(group))
             for measure in brief.layout.metrics or [usual]:
-                title = phrase("{} over {} and {} ({})", TITLES[measure], *keys, setting.words)
+                title = titled(
+                    phrase("{} over {} and {}", group[0].title_of(measure), down.name, across.name),
+                    circumstances(group),
+                )
                 yield from _of_a_measure(title, lines, measure, down, across, remark)
 
 
 def _panel_title(keys: Sequence[str], row: Row) -> str:
-    return joined(", ", [row.label_without(keys), rate_text(row.rate)])
+    return joined(", ", [row.label_without(keys), rate_fact(row.rate)])
 
 
 def phase_sides(rows: Sequence[Row]) -> tuple[Side, Side]:
@@ -130,10 +138,10 @@ def phase_maps(brief: Brief) -> Iterator[Drawing]:
         (row for row in brief.rows if row.progress.cell.run.source.is_synthetic and row.rate),
         brief.options,
     )
-    for (setting, shape), group in grouped(synthetic, lambda row: (row.setting, row.progress.cell.shape)).items():
+    for (_, shape), group in grouped(synthetic, lambda row: (row.setting, row.progress.cell.shape)).items():
         (ranks, rates), lines = phase_sides(group), grouped(group, lambda row: row.label)
         if len(ranks.places) > 1 and len(rates.places) > 1:
-            where = phrase("on {} ({})", shape_text(shape), setting.words)
+            where = titled(f"on {shape_text(shape)}", circumstances(group))
             shares = {
                 name: means(line, lambda row: options.succeeds(row.values), ranks, rates)
                 for name, line in lines.items()

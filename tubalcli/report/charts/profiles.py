@@ -15,10 +15,11 @@ from tubalcli.report.charts.canvas import Looks, add_legend, panels
 from tubalcli.report.charts.examples import OBSERVED, TRUTH
 from tubalcli.report.charts.gallery import is_shown
 from tubalcli.report.charts.views import Planes, frame_word
-from tubalcli.report.labels import joined, phrase
+from tubalcli.report.labels import joined
 from tubalcli.report.lettering import lettered
-from tubalcli.report.rows import Case, Row, grouped, rate_text
+from tubalcli.report.rows import Case, Row, circumstances, grouped, rate_fact
 from tubalcli.report.stored import Absent, columns_of
+from tubalcli.report.words import titled
 from tubalcli.spec.layouts import View
 
 _MOST_PANELS = 6  # in one figure
@@ -37,7 +38,7 @@ class Profile(NamedTuple):
 
 
 def _draw(profiles: list[Profile], y_name: str, looks: Looks) -> Figure:
-    (figure, axes), handles = panels(len(profiles), across=2), {}
+    (figure, axes), handles = panels(len(profiles)), {}
     for axis, (row, place, results, given) in zip(axes, profiles, strict=True):
         for number, (label, values) in enumerate(results.items()):
             every = 1 + values.size // _MARKERS_ON_A_LINE
@@ -45,7 +46,7 @@ def _draw(profiles: list[Profile], y_name: str, looks: Looks) -> Figure:
             (handles[label],) = axis.plot(finite, markevery=(number % every, every), **looks.line(label))
         for name, values in given.items():
             (handles[name + " " * (name in results)],) = axis.plot(values, **_GIVEN_LOOKS[name])
-        title = joined(", ", [row.dataset, place, rate_text(row.rate) if row.rate else ""])
+        title = joined(", ", [row.dataset, place, rate_fact(row.rate)])
         axis.set(title=lettered(title), xlabel=frame_word(row), ylabel=y_name)
         axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return add_legend(figure, handles)
@@ -60,8 +61,8 @@ def _drawings(
             if not _has_frames(case.rows[0]):
                 raise Absent("it is a single picture")
             profiles.append(make(case, view))
-    for (setting, word), group in grouped(profiles, lambda each: (each.row.setting, frame_word(each.row))).items():
-        title = phrase("{} by {} ({})", what[0].upper() + what[1:], word, setting.words)
+    for (_, word), group in grouped(profiles, lambda each: (each.row.setting, frame_word(each.row))).items():
+        title = titled(f"{what[0].upper()}{what[1:]} by {word}", circumstances([each.row for each in group]))
         for first in range(0, len(group), _MOST_PANELS):
             yield Drawing(title, partial(_draw, group[first : first + _MOST_PANELS], y_name, brief.looks))
 

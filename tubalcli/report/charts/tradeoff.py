@@ -8,18 +8,19 @@ from matplotlib.figure import Figure
 
 from tubalcli.report.charts.brief import Brief, Drawing
 from tubalcli.report.charts.canvas import Looks, add_legend, fit_scale, panels
-from tubalcli.report.labels import phrase
+from tubalcli.report.lettering import plain
+from tubalcli.report.measures import TITLES
 from tubalcli.report.rows import (
-    TITLES,
     Row,
+    circumstances,
     count_datasets,
     devices_of,
     grouped,
     is_whole,
-    lower_is_better,
-    rate_text,
+    rate_fact,
     statistic,
 )
+from tubalcli.report.words import titled
 
 _MOST_RATES = 6
 
@@ -36,22 +37,23 @@ def _points(rows: Sequence[Row], measure: str) -> dict[str, Point]:
     return found
 
 
-def unbeaten(points: Sequence[Point], measure: str) -> list[Point]:
-    sign, front = -1 if lower_is_better(measure) else 1, list[Point]()
+def unbeaten(points: Sequence[Point], *, lower_is_better: bool) -> list[Point]:
+    sign, front = -1 if lower_is_better else 1, list[Point]()
     for point in sorted(points):
         if not front or sign * point[1] > sign * front[-1][1]:
             front.append(point)
     return front
 
 
-def _draw(by_rate: dict[float | None, dict[str, Point]], measure: str, looks: Looks) -> Figure:
+def _draw(by_rate: dict[float | None, dict[str, Point]], row: Row, measure: str, looks: Looks) -> Figure:
     (figure, axes), handles = panels(len(by_rate)), {}
     for axis, (rate, points) in zip(axes, by_rate.items(), strict=True):
-        axis.plot(*zip(*unbeaten(list(points.values()), measure), strict=True), color="0.7", drawstyle="steps-post")
+        front = unbeaten(list(points.values()), lower_is_better=row.lower_is_better(measure))
+        axis.plot(*zip(*front, strict=True), color="0.7", drawstyle="steps-post")
         for label, point in points.items():
             (handles[label],) = axis.plot(*point, **looks.line(label))
             handles[label].set(linestyle="", markersize=5)
-        axis.set(title=rate_text(rate), xlabel=TITLES["seconds"], ylabel=TITLES[measure])
+        axis.set(title=rate_fact(rate), xlabel=TITLES["seconds"], ylabel=plain(row.axis_label(measure)))
         fit_scale(axis, "x", [time for time, _ in points.values()])
         if axis.get_xscale() == "linear":
             axis.set_xlim(left=0)
@@ -65,11 +67,12 @@ def _remark(rows: Sequence[Row]) -> str:
 
 
 def against_time(brief: Brief) -> Iterator[Drawing]:
-    for setting, group in grouped(brief.rows, lambda row: row.setting).items():
-        if measure := brief.leading(group):
+    for group in grouped(brief.rows, lambda row: row.setting).values():
+        has_rivals = brief.is_asked_for or len({row.label_without(row.swept) for row in group}) > 1
+        if has_rivals and (measure := brief.leading(group)):
             by_rate = {rate: _points(part, measure) for rate, part in grouped(group, lambda row: row.rate).items()}
             rates = sorted((rate for rate, points in by_rate.items() if len(points) > 1), key=lambda rate: rate or 0)
             if rates:
                 shown = {rate: by_rate[rate] for rate in rates[:: -(-len(rates) // _MOST_RATES)]}
-                title = phrase("Quality against time ({})", setting.words)
-                yield Drawing(title, partial(_draw, shown, measure, brief.looks), _remark(group))
+                title = titled("Quality against time", circumstances(group))
+                yield Drawing(title, partial(_draw, shown, group[0], measure, brief.looks), _remark(group))

@@ -6,22 +6,22 @@ import numpy as np
 from matplotlib import colormaps
 
 from tubalcli.base.arrays import Array
-from tubalcli.report.pictures.comparison import Shades
+from tubalcli.report.pictures import comparison
+from tubalcli.report.pictures.sheet import GAP
 from tubalcli.report.rows import Case, Row
 from tubalcli.report.stored import Absent, estimate_of, inputs_of
 from tubalcli.spec.layouts import View
 
 
 def frame_word(row: Row) -> str:
-    """What the data has along its last axis. Records of the first release do not say."""
-    roles = row.progress.record.get("roles") or ()
-    return "frame" if "time" in roles else "band" if "band" in roles else "slice"
+    """Records of the first release have no roles."""
+    return comparison.frame_word(row.progress.record.get("roles") or ())
 
 
 class Planes:
     def __init__(self, case: Case) -> None:
         self._word, self.inputs = frame_word(case.rows[0]), inputs_of(case.rows[0])
-        self._shades, self._map = Shades(self.inputs), self.inputs.is_a_map and self.inputs.loaded.data.map
+        self._shades, self._map = comparison.Shades(self.inputs), self.inputs.is_a_map and self.inputs.loaded.data.map
         self.estimates = {row.label: self.framed(estimate_of(row)) for row in case.rows}
         self.observed, self.given = self.framed(self.inputs.problem.observed), self.framed(self.inputs.given)
 
@@ -67,6 +67,13 @@ class Planes:
     def picture(self, frames: Array, view: View, shown: Array | None = None) -> Array:
         values = self.cut(frames, view)
         known = np.isfinite(values) & (True if shown is None else self.cut(shown, view))
+        reference = self.cut(
+            np.where(self.observed, self.given, np.nan) if self.inputs.truth is None else self.truth, view
+        )
+        shades = self._shades.fitted_to(reference, np.isfinite(reference))
         if self.inputs.is_a_map and values.shape[2] == 1:
-            return np.where(known, colormaps["viridis"](self._shades.shares(values[..., 0]), bytes=True)[..., :3], 255)
-        return self._shades.picture(values, known)
+            colours = colormaps["viridis"](shades.shares(values[..., 0]), bytes=True)[..., :3]
+            empty = self.inputs.problem.empty
+            is_land = False if empty is None else self.cut(self.framed(empty), view)
+            return np.where(known, colours, np.where(is_land, 255, GAP)).astype(np.uint8)
+        return shades.picture(values, known)

@@ -15,11 +15,13 @@ from tubalcli.base.arrays import Array
 from tubalcli.report.charts.examples import cut_from_pictures
 from tubalcli.report.charts.gallery import is_shown
 from tubalcli.report.contents import Contents
+from tubalcli.report.page.opening import MOST_OUTCOMES, leading_picture, outcome_of
 from tubalcli.report.rows import cases, count_datasets, fair_sample
 from tubalcli.report.stored import Absent
 from tubalcli.report.tables.latex import latex
 from tubalcli.report.tables.settings import settings_lines
-from tubalcli.report.tables.table import BEST, SECOND, TIED
+from tubalcli.report.tables.table import BEST, SECOND
+from tubalcli.report.words import UNCLEANED_REMARK
 from tubalcli.sweep.progress import tally
 
 _MOST_FAILURES = 50
@@ -56,7 +58,7 @@ def page(contents: Contents) -> str:
     loader = PackageLoader("tubalcli.report.page", ".")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {"embedded": _embedded, "latex": latex, "sort_key": _sort_key}
-    environment.globals |= {"BEST": BEST, "SECOND": SECOND, "TIED": TIED}
+    environment.globals |= {"BEST": BEST, "SECOND": SECOND, "UNCLEANED_REMARK": UNCLEANED_REMARK}
     rows = contents.rows
     runs = {row.progress.cell.run.hash: row.progress for row in rows}.values()
     return environment.get_template("page.html").render(
@@ -66,6 +68,8 @@ def page(contents: Contents) -> str:
         datasets=count_datasets(rows),
         methods=len({row.label for row in rows}),
         unconverged=sum(not run.record["converged"] for run in runs if run.status == "done"),
+        outcomes=list(map(outcome_of, contents.contests[:MOST_OUTCOMES])),
+        picture=leading_picture(contents.figures),
         settings=settings_lines(rows),
         cases=list(_comparisons(contents)),
         failures=[row for row in rows if row.progress.status == "failed"][:_MOST_FAILURES],

@@ -6,9 +6,10 @@ from pathlib import Path
 from tubalcli.base.code import sha256
 from tubalcli.base.errors import InputError
 from tubalcli.report.contents import Contents
-from tubalcli.report.paper.document import SETTINGS, figure_float, main_text, settings_floats
+from tubalcli.report.paper.document import SETTINGS, SETUP, figure_float, main_text, settings_floats
 from tubalcli.report.paper.references import Bibliography
 from tubalcli.report.paper.reproduce import write_reproduction
+from tubalcli.report.paper.setup import setup_text
 from tubalcli.report.tables.latex import latex
 from tubalcli.run.folder import read_json, require_writable, write_json
 from tubalcli.run.writing import staged
@@ -22,7 +23,8 @@ def write_paper(contents: Contents, root: Path, *, force: bool) -> list[str]:
     folder, bibliography = root / PAPER, Bibliography()
     require_writable(folder)
     texts = {
-        "main.tex": main_text(contents, bibliography),
+        "main.tex": main_text(contents),
+        SETUP: setup_text(contents, bibliography),
         "references.bib": str(bibliography),
         f"tables/{SETTINGS}.tex": settings_floats(contents.rows),
         **{f"tables/{table.name}.tex": latex(table) for table in contents.tables},

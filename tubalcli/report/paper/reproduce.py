@@ -97,20 +97,18 @@ def _checksums(path: Path, recorded: str | None, cautions: list[str]) -> dict[Pa
 def _copy_plugins(rows: Sequence[Row], root: Path, folder: Path, cautions: list[str]) -> Iterator[str]:
     """Yields what `--plugin` must name. Those that came from one folder share one again."""
     homes: dict[str, str] = {}
-    for digest, own in grouped(rows, lambda row: row.progress.cell.run.code).items():
-        if digest is None:
-            continue
+    owners = {metric.code: metric.name for metric in rows[0].progress.cell.metrics.values()}
+    owners |= {code: row.label for row in reversed(rows) if (code := row.progress.cell.run.code)}
+    for digest, name in owners.items():
         if not (source := stored_source(root, digest)):
-            cautions.append(
-                f"The source of {own[0].label} is not stored; `tubal report --paper --plugin FILE.py` adds it"
-            )
+            cautions.append(f"The source of {name} is not stored; `tubal report --paper --plugin FILE.py` adds it")
             continue
         home = homes.setdefault(source.home, f"plugins-{len(homes) + 1}" if homes else "plugins")
         shutil.copytree(source.folder, folder / home, dirs_exist_ok=True)
         if source.file:
             yield f"{home}/{source.file}"
         else:
-            cautions.append(f"{own[0].label} comes from an installed package. Install it too; {home}/ has its source")
+            cautions.append(f"{name} comes from an installed package. Install it too; {home}/ has its source")
 
 
 def _revised(rows: Sequence[Row]) -> Iterator[str]:

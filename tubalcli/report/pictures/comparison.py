@@ -1,5 +1,7 @@
 """A run's pictures: truth, observed, recovered and error side by side."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from tubalcli.base.planes import frames
 from tubalcli.metrics.scores import Scores
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.result import Result
-from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized, sheet_of
+from tubalcli.report.pictures.sheet import GAP, Box, animate, animated_frames, resized, sheet_of
 from tubalcli.run.inputs import RunInput
 
 _SMALLEST = 256  # pixels along a panel's longer side
@@ -20,7 +22,12 @@ _LARGEST = 768  # likewise
 _NARROWEST = 48  # pixels along either side
 _ROWS = 3  # frames or bands in the comparison
 _FRAME_TIME = 120  # milliseconds
-_GREY_GAP = (20, 30, 90)  # dark blue, since in grey black is a value
+_ENDS = (0.2, 99.8)  # the percentiles that are shown as black and white, where data seldom fills its range
+
+
+def frame_word(roles: Sequence[str]) -> str:
+    """What the data has along its last axis."""
+    return "frame" if "time" in roles else "band" if "band" in roles else "slice"
 
 
 class Shades:
@@ -28,24 +35,37 @@ class Shades:
 
     def __init__(self, inputs: RunInput) -> None:
         self._inputs, bounds = inputs, inputs.loaded.bounds
-        self._low, self._high = bounds.low, bounds.high
+        self._low: Array | float = bounds.low
+        self._high: Array | float = bounds.high
         if not bounds.firm or bounds.high > 255:  # such data seldom fills its range
             entries = inputs.problem.entries
-            low, high = np.percentile(entries[:: 1 + entries.size // 100_003], [0.2, 99.8])
+            low, high = np.percentile(entries[:: 1 + entries.size // 100_003], _ENDS)
             self._low, self._high = (low, high) if high > low else (bounds.low, bounds.high)
 
     def framed(self, array: Array) -> Array:
         return frames(self._inputs.upright(array), self._inputs.is_colour)
+
+    def fitted_to(self, frame: Array, known: Array) -> "Shades":
+        """For a cube, whose bands differ widely in brightness: a scale for each channel of this truth or input.
+
+        Every method's result of that frame gets the same scale, so that they can be compared.
+        """
+        if self._inputs.kind != "cube":
+            return self
+        fitted, channels = copy(self), zip(np.moveaxis(frame, 2, 0), np.moveaxis(known, 2, 0), strict=True)
+        low, high = np.transpose([np.percentile(each[own], _ENDS) if own.any() else (0, 0) for each, own in channels])
+        fitted._low, fitted._high = np.where(high > low, low, self._low), np.where(high > low, high, self._high)
+        return fitted
 
     def shares(self, values: Array) -> Array:
         """From 0 at the scale's dark end to 1."""
         return np.nan_to_num((values - self._low) / (self._high - self._low)).clip(0, 1)
 
     def picture(self, frame: Array, shown: Array | bool = True) -> Array:
-        """In RGB. Gaps are black in colour."""
+        """In RGB. A pixel with no reading has the colour of gaps, and one with some is dark in its other channels."""
         shown = shown & np.isfinite(frame)
-        levels = np.where(shown, np.rint(255 * self.shares(frame)), _GREY_GAP if frame.shape[2] == 1 else 0)
-        return levels.astype(np.uint8)
+        levels = np.where(shown, np.rint(255 * self.shares(frame)), 0)
+        return np.where(shown.any(axis=2, keepdims=True), levels, GAP).astype(np.uint8)
 
 
 def _heat(name: str, frame: Array) -> tuple[str, Array]:
@@ -61,6 +81,7 @@ class Panels:
 
     def __init__(self, inputs: RunInput, result: Result, scores: Scores) -> None:
         self._shades, self._scores = Shades(inputs), scores
+        self._word = frame_word(inputs.roles)
         framed = self._shades.framed
         self._truth = None if inputs.truth is None else framed(inputs.truth)
         self._given, self._estimate = framed(inputs.given), framed(result.estimate)
@@ -81,7 +102,9 @@ class Panels:
         return "" if psnr is None or np.isnan(psnr) else f", {psnr:.2f} dB"
 
     def row(self, index: int) -> dict[str, tuple[str, Array]]:
-        picture, observed, estimate = self._shades.picture, self._observed[index], self._estimate[index]
+        observed, estimate = self._observed[index], self._estimate[index]
+        reference = np.where(observed, self._given[index], np.nan) if self._truth is None else self._truth[index]
+        picture = self._shades.fitted_to(reference, np.isfinite(reference)).picture
         panels = {
             "observed": (f"observed {observed.mean():.0%}", picture(self._given[index], observed)),
             "recovered": (f"recovered{self._score(index)}", picture(estimate)),
@@ -105,7 +128,7 @@ class Panels:
             panels = {"truth": ("truth", picture(self._truth[index])), **panels, "error": error}
         if self._width is not None:
             panels["width"] = _heat("interval's width", self._width[index])
-        starts = [f"frame {index}: " * (self.count > 1), *[""] * len(panels)]
+        starts = [f"{self._word} {index}: " * (self.count > 1), *[""] * len(panels)]
         sized = zip(panels.items(), starts, strict=False)
         return {name: (start + caption, resized(image, self._size)) for (name, (caption, image)), start in sized}
 

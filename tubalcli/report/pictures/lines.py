@@ -33,9 +33,9 @@ _CLOSE_UP = 150  # rows in a close-up
 _MOST_POINTS = 4000  # in a line, before it is thinned
 _BINS = 900  # across the overview
 _BREAK = 3  # usual steps without a row, over which no line is drawn
-_DPI = 100
-_WIDTH = 12.0  # inches
-_PLOT_HEIGHT = 1.45  # inches
+_DPI = 140
+_WIDTH = 8.5  # inches. Its type stays legible at the width of a page
+_PLOT_HEIGHT = 1.2  # inches
 
 
 def _label(name: str) -> str:

@@ -18,17 +18,17 @@ from tubalcli.base.roles import axes_of
 from tubalcli.formats.maps import Coordinate, Map
 from tubalcli.problem.result import Result
 from tubalcli.report.lettering import plain
-from tubalcli.report.pictures.sheet import Box, animate, animated_frames, resized
+from tubalcli.report.pictures.sheet import GAP, Box, animate, animated_frames, resized
 from tubalcli.run.inputs import RunInput
 
-_GAP = (1.0, 1.0, 1.0)  # red, green and blue
-_LAND = (0.8, 0.78, 0.73)  # likewise
+_GAP = (GAP[0] / 255, GAP[1] / 255, GAP[2] / 255)
+_LAND = (0.8, 0.78, 0.73)  # red, green and blue
 _ROWS = 3  # frames in the picture
 _FRAME_TIME = 300  # milliseconds, in the animation
 _MOST_PIXELS = 900  # pixels along a side
 _PREVIEW = 360  # likewise
-_DPI = 100
-_PANEL = 3.9  # inches of a panel's width
+_PANEL_PIXELS = 390  # of a panel's width
+_WIDTH = 8.4  # inches of all the panels. Their type stays legible at the width of a page
 
 
 class Layer(NamedTuple):
@@ -157,8 +157,9 @@ def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:
     maps = Maps(inputs, result)
     frames = np.flatnonzero(maps.gaps) if maps.gaps.any() else np.arange(maps.gaps.size)
     chosen = sorted({int(frames[frames.size * (2 * row + 1) // (2 * _ROWS)]) for row in range(_ROWS)})
-    size = (_PANEL * len(maps.layers) + 0.7, (_PANEL * maps.height + 0.35) * len(chosen) + 1.4)
-    figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
+    panel = _WIDTH / max(len(maps.layers), 3)
+    size = (panel * len(maps.layers) + 0.7, (panel * maps.height + 0.3) * len(chosen) + 1.15)
+    figure = Figure(figsize=size, dpi=round(_PANEL_PIXELS / panel), layout="constrained")
     axes = figure.subplots(len(chosen), len(maps.layers), squeeze=False)
     for row, frame in zip(axes, chosen, strict=True):
         for axis, layer in zip(row, maps.layers, strict=True):

@@ -14,11 +14,14 @@ from tubalcli.base.arrays import Array
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
+GAP = (8, 18, 66)  # red, green and blue, in every picture. It is dark blue, since in grey data black is a value
+
 _MARGIN = 8  # pixels
-_CAPTION = 26  # pixels
-_BASELINE = 7  # pixels over a picture
+_CAPTION = 1.85  # its height, over the size of its type
+_BASELINE = 0.5  # likewise, over a picture
 _DPI = 72  # so that a point is a pixel
-_FONT_SIZE = 14
+_SMALLEST_TYPE = 14  # pixels
+_TYPE_ACROSS = 56  # the sheet's width over the size of its type, which gives 9 points at the width of a page
 
 
 def resized(picture: Array, size: tuple[int, int]) -> Array:
@@ -29,7 +32,7 @@ def resized(picture: Array, size: tuple[int, int]) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _lettered(caption: str) -> Array:
+def _lettered(caption: str, size: int) -> Array:
     """The strip over a picture. Most captions recur, in each frame or run, and take longer than the pictures."""
     # A sweep that keeps no pictures should not wait for Matplotlib in each worker.
     from matplotlib.backends.backend_agg import RendererAgg
@@ -37,26 +40,27 @@ def _lettered(caption: str) -> Array:
 
     from tubalcli.report.lettering import SANS, drawable
 
-    font, text = FontProperties(family=list(SANS), size=_FONT_SIZE), drawable(caption)
+    font, text = FontProperties(family=list(SANS), size=size), drawable(caption)
     length = RendererAgg(1, 1, _DPI).get_text_width_height_descent(text, font, ismath=False)[0]
-    renderer = RendererAgg(round(length) + _MARGIN, _CAPTION, _DPI)
+    renderer = RendererAgg(round(length) + _MARGIN, round(_CAPTION * size), _DPI)
     pixels = np.asarray(renderer.buffer_rgba())
     pixels[:] = 255
-    renderer.draw_text(renderer.new_gc(), 0, _CAPTION - _BASELINE, text, font, 0)
+    renderer.draw_text(renderer.new_gc(), 0, round((_CAPTION - _BASELINE) * size), text, font, 0)
     return pixels[..., :3].copy()
 
 
 def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
     """Of RGB pictures of one size. Returns where each one went, too."""
     height, width = rows[0][0][1].shape[:2]
-    strips = {caption: _lettered(caption) for row in rows for caption, _ in row}
-    across, down = max(width + _MARGIN, *(strip.shape[1] for strip in strips.values())), height + _CAPTION + _MARGIN
+    size = max(_SMALLEST_TYPE, round(len(rows[0]) * width / _TYPE_ACROSS))
+    strips, above = {caption: _lettered(caption, size) for row in rows for caption, _ in row}, round(_CAPTION * size)
+    across, down = max(width + _MARGIN, *(strip.shape[1] for strip in strips.values())), height + above + _MARGIN
     pixels = np.full((down * len(rows), across * len(rows[0]) + _MARGIN, 3), 255, np.uint8)
     boxes = [list[Box]() for _ in rows]
     for y, row in enumerate(rows):
         for x, (caption, picture) in enumerate(row):
-            left, top = _MARGIN + x * across, y * down + _CAPTION
-            pixels[top - _CAPTION : top, left : left + strips[caption].shape[1]] = strips[caption]
+            left, top = _MARGIN + x * across, y * down + above
+            pixels[top - above : top, left : left + strips[caption].shape[1]] = strips[caption]
             pixels[top : top + height, left : left + width] = picture
             boxes[y].append((left, top, left + width, top + height))
     return Image.fromarray(pixels), boxes

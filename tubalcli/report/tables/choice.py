@@ -2,14 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
-from tubalcli.report.labels import free_name, phrase, worded
+from tubalcli.metrics.conventions import COSTS
+from tubalcli.report.labels import free_name, worded
 from tubalcli.report.observed import Observed
-from tubalcli.report.rows import Row, Setting, chosen, count_datasets, grouped, leading_measure, shown_measures
+from tubalcli.report.rows import (
+    Row,
+    Setting,
+    chosen,
+    circumstances,
+    count_datasets,
+    grouped,
+    leading_measure,
+    shown_measures,
+)
 from tubalcli.report.tables.entries import Form
+from tubalcli.report.tables.fitting import fits_a_page
 from tubalcli.report.tables.pivot import Pivot, placed
 from tubalcli.report.tables.table import Table
+from tubalcli.report.words import titled
 from tubalcli.spec.layouts import METHOD, METRIC, TableLayout
 from tubalcli.spec.plan import SweepOptions
 from tubalcli.spec.published import Published, look_up
@@ -29,7 +43,8 @@ class Scope(NamedTuple):
     published: list[Published]
 
     def published_value(self, cell: Sequence[Row], measure: str) -> float | None:
-        return look_up(self.published, self.setting.block, cell[0].progress.cell.run.damage, cell[0].label, measure)
+        planned = cell[0].progress.cell
+        return look_up(self.published, self.setting.block, planned.run.damage, planned.label, measure)
 
 
 def scopes(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[Scope]:
@@ -56,25 +71,32 @@ def summary_tables(rows: Sequence[Row], options: SweepOptions) -> list[Table]:
         measures = shown_measures(scope.rows)
         pivot = Pivot(_BY_RATE, scope.rows, measures, form)
         pivot.add_published(scope.published, is_all=True)
-        whole = replace(pivot.table(phrase("{} ({})", scope.dataset, scope.setting.words)), headline=scope.headline)
+        whole = replace(pivot.table(titled(scope.dataset, circumstances(scope.rows))), headline=scope.headline)
         width = _rates_across(measures) * len(measures)
         tables += [whole.with_columns(slice(first, first + width)) for first in range(0, len(whole.columns), width)]
     return tables
 
 
-def _usual_layouts(rows: Sequence[Row]) -> Iterator[tuple[TableLayout, Sequence[Row]]]:
-    """For each setting: the methods' means, and then the datasets by the methods."""
+def _rivals(rows: Sequence[Row], *, has_published: bool) -> tuple[str, ...]:
+    """What a table compares: the methods, or in an ablation of one method, the parameters that are varied."""
+    varied = tuple(dict.fromkeys(key for row in rows for key in row.swept))
+    is_an_ablation = varied and len({row.label_without(varied) for row in rows}) == 1 and not has_published
+    return varied if is_an_ablation else (METHOD,)
+
+
+def _usual_layouts(rows: Sequence[Row], *, has_published: bool) -> Iterator[tuple[list[TableLayout], Sequence[Row]]]:
+    """For each setting: the methods' means, and then the datasets by the methods. Each comes with a narrower form."""
     for group in grouped(rows, lambda row: row.setting).values():
-        measures = shown_measures(group)
-        scores = [name for name in measures if name != "seconds"] or measures
+        measures, rivals = shown_measures(group), _rivals(group, has_published=has_published)
+        scores = tuple(name for name in measures if name not in COSTS) or tuple(measures)
         rates = ("sampling_rate",) if len({row.rate for row in group}) > 1 else ()
-        fits = len({row.rate for row in group}) <= _rates_across(scores)
-        down, across = ((METHOD,), (*rates, METRIC)) if fits else ((*rates, METHOD), (METRIC,))
-        timed = scores != measures
-        yield TableLayout(down=down, across=across, metrics=tuple(scores), time=timed, published=True), group
+        time, steps = (name in measures and name not in scores for name in ("seconds", "steps"))
+        means = partial(TableLayout, metrics=scores, time=time, steps=steps, published=has_published)
+        yield [means(down=rivals, across=(*rates, METRIC)), means(down=(*rates, *rivals), across=(METRIC,))], group
         if 1 < count_datasets(group) <= _MOST_DATASETS and (leading := leading_measure(group)):
-            by_dataset = TableLayout(down=(*rates, "dataset"), across=(METHOD,), metrics=(leading,), mean=True)
-            yield by_dataset, group
+            each = partial(TableLayout, metrics=(leading,), mean=True)
+            forms = [each(down=(*rates, "dataset"), across=(METHOD,)), each(down=(*rates, METHOD), across=("dataset",))]
+            yield forms, group
 
 
 def _wants_observed(layout: TableLayout, rows: Sequence[Row], measures: Sequence[str]) -> bool:
@@ -86,23 +108,31 @@ def _wants_observed(layout: TableLayout, rows: Sequence[Row], measures: Sequence
     return is_an_experiment and has_a_line and "psnr" in measures
 
 
+def _table(layout: TableLayout, rows: Sequence[Row], options: SweepOptions, observed: Observed) -> Table:
+    report, measures = options.report, layout.metrics or shown_measures(rows)
+    layout, dagger = placed(layout, rows, measures), report.dagger if layout.dagger is None else layout.dagger
+    pivot = Pivot(layout, rows, measures, Form(report.digits | layout.digits, layout.deviation, dagger))
+    if _wants_observed(layout, rows, measures):
+        pivot.add_observed(observed.rows_beside(rows))
+    if layout.published:
+        pivot.add_published(options.published, is_all="dataset" not in layout.only)
+    for measure in compress(("steps", "seconds"), (layout.steps, layout.time)):
+        pivot.add_cost(measure)
+    return pivot.table(worded(layout.caption) if layout.caption else pivot.title)
+
+
 def paper_tables(rows: Sequence[Row], options: SweepOptions, observed: Observed, notes: list[str]) -> list[Table]:
-    """What cannot be shown is added to the `notes`."""
-    report, tables = options.report, []
-    asked = ((layout, chosen(rows, layout.only)) for layout in report.tables or ())
-    for number, (layout, own) in enumerate(_usual_layouts(rows) if report.tables is None else asked, 1):
-        name = layout.name or free_name(f"table-{number}", (each.name for each in report.tables or ()))
+    """What cannot be shown is added to the `notes`. A table that the spec does not lay out takes a form that fits."""
+    asked, tables = options.report.tables, []
+    usual = _usual_layouts(rows, has_published=bool(options.published))
+    wanted = usual if asked is None else (([layout], chosen(rows, layout.only)) for layout in asked)
+    for number, (layouts, own) in enumerate(wanted, 1):
+        name = layouts[0].name or free_name(f"table-{number}", (each.name for each in asked or ()))
         if not own:
             notes.append(f"No run matches the table {name}, so it is left out")
             continue
-        measures = layout.metrics or shown_measures(own)
-        layout, dagger = placed(layout, own, measures), report.dagger if layout.dagger is None else layout.dagger
-        pivot = Pivot(layout, own, measures, Form(report.digits | layout.digits, layout.deviation, dagger))
-        if _wants_observed(layout, own, measures):
-            pivot.add_observed(observed.rows_beside(own))
-        if layout.published:
-            pivot.add_published(options.published, is_all="dataset" not in layout.only)
-        if layout.time:
-            pivot.add_time()
-        tables.append(replace(pivot.table(worded(layout.caption) if layout.caption else pivot.title), name=name))
+        for layout in layouts:
+            if fits_a_page(table := _table(layout, own, options, observed)):
+                break
+        tables.append(replace(table, name=name))
     return tables

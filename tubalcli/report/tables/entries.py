@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from tubalcli.metrics.conventions import metric_text
-from tubalcli.report.rows import UNRANKED, Row, count_datasets, devices_of, lower_is_better, statistic
+from tubalcli.metrics.conventions import COSTS
+from tubalcli.report.measures import UNRANKED, number_format
+from tubalcli.report.rows import Row, count_datasets, devices_of, statistic
 from tubalcli.report.significance import LEVEL, compare
 from tubalcli.report.tables.table import BEST, SECOND, TIED, Entry
+from tubalcli.report.words import UNCLEANED_REMARK
 from tubalcli.sweep.progress import tally
 
 UNDEFINED = "n/a"
@@ -19,12 +21,16 @@ class Form(NamedTuple):
     digits: Mapping[str, int]  # after the point, for the measures that do not have their usual ones
     deviation: bool
     dagger: bool
+    formats: Mapping[str, str] = {}  # of each measure, chosen for all of its values in the table
+
+    def fitted_to(self, measure: str, values: Iterable[float]) -> "Form":
+        return self._replace(formats={**self.formats, measure: number_format(measure, values)})
 
     def number(self, measure: str, value: float, like: float | None = None) -> str:
         """A deviation is written `like` its mean. An error that is too small for its digits gets an exponent."""
-        if (digits := self.digits.get(measure)) is None:
-            return metric_text(measure, value, like)
         size = abs(value if like is None else like)
+        if (digits := self.digits.get(measure)) is None:
+            return format(value, self.formats.get(measure) or number_format(measure, [size]))
         return f"{value:.1e}" if size and not round(size, digits) else f"{value:.{digits}f}"
 
 
@@ -42,7 +48,8 @@ def entry(rows: Sequence[Row], measure: str, datasets: int, form: Form) -> Entry
         aside.append(f"[{', '.join([f'{count}/{len(rows)}', *missing])}]")
     if (fewer := count_datasets(rows)) < datasets:
         aside.append(f"[{fewer} of {datasets} datasets]")
-    return Entry(form.number(measure, found.mean), " ".join(aside), value=found.mean)
+    is_uncleaned = measure not in COSTS and any(row.is_uncleaned for row in rows)
+    return Entry(form.number(measure, found.mean), " ".join(aside), value=found.mean, is_uncleaned=is_uncleaned)
 
 
 def _scored(rows: Sequence[Row], measure: str) -> int:
@@ -50,12 +57,17 @@ def _scored(rows: Sequence[Row], measure: str) -> int:
 
 
 def contest(cells: Sequence[Sequence[Row]], measure: str, datasets: int, form: Form) -> list[Entry]:
-    """The entries of methods that had the same task. Those that read alike share their place."""
+    """The entries of methods that had the same task. Values that print the same are tied."""
     entries, together = [entry(rows, measure, datasets, form) for rows in cells], [r for rows in cells for r in rows]
     contested = count_datasets(together)
-    can_win = [_scored(rows, measure) == len(rows) and count_datasets(rows) == contested for rows in cells]
+    can_win = [
+        _scored(rows, measure) == len(rows)
+        and count_datasets(rows) == contested
+        and not any(row.is_idle for row in rows)
+        for rows in cells
+    ]
     rivals = [each for each, is_whole in zip(entries, can_win, strict=True) if is_whole]
-    rivals.sort(key=lambda each: each.value or 0, reverse=not lower_is_better(measure))
+    rivals.sort(key=lambda each: each.value or 0, reverse=not together[0].lower_is_better(measure))
     is_ranked = len(rivals) > 1 and measure != "coverage"  # more coverage is no better than less
     is_ranked &= measure != "seconds" or len(devices_of(together)) < 2
     places = dict(zip(dict.fromkeys(each.mean for each in rivals), (BEST, SECOND), strict=False)) if is_ranked else {}
@@ -76,6 +88,7 @@ def legend(entries: Iterable[Entry], *, underlines: bool = True) -> str:
         f"The best is in bold{second}": BEST in places,
         "± gives the deviation over seeds": "±" in asides,
         f"{TIED} marks what a paired t-test at {LEVEL:.0%} cannot tell from the best": any(e.is_tied for e in entries),
+        UNCLEANED_REMARK: any(each.is_uncleaned for each in entries),
         "Brackets mark a mean of only some of the runs, which cannot beat a mean of more": "[" in asides,
         f"{_MIXED}: the runs were timed on different devices": any(each.mean == _MIXED for each in entries),
         f"{UNDEFINED}: undefined for this data": any(each.mean == UNDEFINED for each in entries),

@@ -14,11 +14,18 @@ def markdown_text(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def markdown(name: str, tables: Sequence[Table]) -> str:
+def markdown(name: str, tables: Sequence[Table], note: str = "") -> str:
     marks = legend((entry for table in tables for line in table.lines for entry in line.entries), underlines=False)
-    lines = [f"# {markdown_text(name)}", "", markdown_text(f"Each entry is a mean. {marks}")]
+    lines = [
+        f"# {markdown_text(name)}",
+        "",
+        markdown_text(". ".join(filter(None, ["Each entry is a mean", marks, note]))),
+    ]
     for table in tables:
-        header = [*table.corner, *(markdown_text(" ".join(reversed(heads))) for heads in table.columns)]
+        header = [
+            *map(markdown_text, table.corner),
+            *(markdown_text(" ".join(reversed(heads))) for heads in table.columns),
+        ]
         rows = [
             [*map(markdown_text, line.heads), *(f"**{e.text}**" if e.place == BEST else e.text for e in line.entries)]
             for line in table.lines

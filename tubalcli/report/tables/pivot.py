@@ -1,22 +1,26 @@
 """Lays runs out in a table, with any of a sweep's axes running down and across."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from tubalcli.metrics.conventions import COSTS
 from tubalcli.report.labels import joined, phrase
 from tubalcli.report.rows import (
-    AXIS_TITLES,
     LACKING,
-    TITLES,
     Row,
     conventions_text,
     count_datasets,
     grouped,
     head_on,
+    rate_fact,
+    statistic,
     units_caution,
+    where_defined,
 )
-from tubalcli.report.tables.entries import Form, contest, entry, legend
+from tubalcli.report.tables.entries import UNDEFINED, Form, contest, entry, legend
 from tubalcli.report.tables.table import Entry, Line, Table
+from tubalcli.report.words import OFF, ON, listed, titled
 from tubalcli.spec.layouts import CONDITIONS, METHOD, METRIC, TableLayout
 from tubalcli.spec.published import Published, look_up
 from tubalcli.spec.selection import is_a_parameter
@@ -33,9 +37,9 @@ class Head(NamedTuple):
 
 _OBSERVED = Head("Observed", "observed")
 _MEAN = Head("Mean", "mean")
-_TIME = Head(TITLES["seconds"], "time")
+_COST = "cost"  # the role of a last line or column, of times or steps
 _PUBLISHED = "published"
-_UNSAID = {"", "none", "as given"}  # heads that a title leaves out
+_LAST = 1e9  # the place of the heads that follow all the runs' own
 
 Key = tuple[Head, ...]
 
@@ -48,7 +52,7 @@ def placed(layout: TableLayout, rows: Sequence[Row], measures: Sequence[str]) ->
     parameters = list(filter(is_a_parameter, down + across))
     if METHOD not in down + across:
         methods = {row.label_without(parameters) for row in rows}
-        if len(methods) > 1 or layout.observed or layout.published or layout.time or not parameters:
+        if len(methods) > 1 or layout.observed or layout.published or not parameters:
             side = across if not across else down
             side.insert(0 if set(side) & set(parameters) else len(side), METHOD)
     added = 0
@@ -76,11 +80,21 @@ class Pivot:
         self._cells = self._by_key(rows)
         self._order = [self._places(at) for at in range(len(self._axes))]
         self._entries: dict[Key, Entry] = {}
-        contests = grouped(self._cells, lambda key: self._part(key, CONDITIONS))
+        self._defined = {measure: {row.dataset for row in where_defined(rows, measure)} for measure in measures}
         for measure in measures:
-            for keys in contests.values():
-                found = contest([self._cells[key] for key in keys], measure, self._datasets(keys[0]), form)
-                self._entries |= {self._of(key, measure): each for key, each in zip(keys, found, strict=True)}
+            self._add_measure(measure)
+
+    def _add_measure(self, measure: str) -> None:
+        cells = {key: self._having(measure, rows) for key, rows in self._cells.items()}
+        means = (statistic(rows, measure) for rows in cells.values())
+        self._form = self._form.fitted_to(measure, (each.mean for each in means if each))
+        self._entries |= {self._of(key, measure): Entry(UNDEFINED) for key, rows in cells.items() if not rows}
+        for keys in grouped(filter(cells.get, cells), lambda key: self._part(key, CONDITIONS)).values():
+            found = contest([cells[key] for key in keys], measure, self._datasets(keys[0], measure), self._form)
+            self._entries |= {self._of(key, measure): each for key, each in zip(keys, found, strict=True)}
+
+    def _having(self, measure: str, rows: Sequence[Row]) -> list[Row]:
+        return [row for row in rows if row.dataset in self._defined[measure]]
 
     def _head(self, row: Row, axis: str) -> Head:
         if axis == METRIC:
@@ -100,23 +114,24 @@ class Pivot:
         return tuple(head for axis, head in zip(self._axes, key, strict=True) if axis in axes)
 
     def _of(self, key: Key, measure: str) -> Key:
-        return self._with(key, metric=Head(TITLES[measure]))
+        return self._with(key, metric=Head(self._rows[0].title_of(measure)))
 
     def _places(self, at: int) -> dict[Head, float]:
         """In the order in which the runs come, but for sampling rates, which rise unless they are chosen."""
         axis, keys = self._axes[at], list(self._cells)
         if axis == METRIC:
-            return {Head(TITLES[measure]): place for place, measure in enumerate(self._measures)}
+            return {Head(self._rows[0].title_of(measure)): place for place, measure in enumerate(self._measures)}
         if axis == "sampling_rate" and axis not in self._layout.only:
             keys.sort(key=lambda key: self._cells[key][0].rate or 0)
         return {head: place for place, head in enumerate(dict.fromkeys(key[at] for key in keys))}
 
-    def _datasets(self, key: Key) -> int:
+    def _datasets(self, key: Key, measure: str) -> int:
         """How many a mean here should cover."""
         if "dataset" in self._axes and _MEAN not in key:
             return 1
         block = self._part(key, ["block"])
-        return len({row.dataset for row in self._rows if block in ((), (Head(head_on(row, "block")),))})
+        datasets = {row.dataset for row in self._rows if block in ((), (Head(head_on(row, "block")),))}
+        return len(datasets & self._defined[measure])
 
     def add_observed(self, observed: Sequence[Row]) -> None:
         """Rows whose values are those of the data with zeros in its gaps."""
@@ -124,9 +139,10 @@ class Pivot:
         cells = self._by_key(observed)
         for key, same in grouped(cells, lambda key: self._with(key, **heads)).items():
             rows = [row for each in same for row in cells[each]]
-            for measure in set(self._measures) - {"seconds", "coverage", "interval_score"}:
-                found = entry(rows, measure, self._datasets(key), self._form)
-                self._entries[self._of(key, measure)] = found
+            for measure in set(self._measures) - {*COSTS, "coverage", "interval_score"}:
+                found = entry(self._having(measure, rows), measure, self._datasets(key, measure), self._form)
+                is_own = measure in rows[0].progress.cell.metrics  # a report runs none of the user's code
+                self._entries[self._of(key, measure)] = Entry(LACKING) if is_own else found
 
     def add_published(self, published: Sequence[Published], *, is_all: bool) -> None:
         """A figure without a dataset is that of the mean, if the rows have all their setting's datasets."""
@@ -135,27 +151,35 @@ class Pivot:
             first, is_one = rows[0], count_datasets(rows) == 1 and _MEAN not in key
             is_the_mean = is_all and count_datasets(rows) == count_datasets(self._rows)
             own = [p for p in published if (is_one and p.dataset == first.dataset) or (is_the_mean and not p.dataset)]
+            cell = first.progress.cell
             head = Head(phrase("{}, published", key[at].text), _PUBLISHED)
             self._order[at][head] = self._order[at][key[at]] + 0.5
             for measure in self._measures:
-                value = look_up(own, first.setting.block, first.progress.cell.run.damage, first.label, measure)
+                value = look_up(own, first.setting.block, cell.run.damage, cell.label, measure)
                 if value is not None:
                     self._entries[self._of(self._with(key, method=head), measure)] = Entry(f"{value:g}", value=value)
 
-    def add_time(self) -> None:
-        """A last line or column, whichever crosses the methods."""
-        layout = self._layout
-        side, crossing = (layout.down, layout.across) if METHOD in layout.down else (layout.across, layout.down)
-        heads = dict.fromkeys(crossing, Head("", _TIME.role)) | {crossing[-1]: _TIME}
+    def add_cost(self, measure: str) -> None:
+        """A last line or column of times or steps, whichever crosses the methods or their parameters."""
+        side, crossing = self._sides
+        head = Head(self._rows[0].title_of(measure), _COST)
+        heads = dict.fromkeys(crossing, Head("", _COST)) | {crossing[-1]: head}
+        self._order[self._axes.index(crossing[-1])][head] = _LAST + COSTS.index(measure)
         real = (key for key in self._cells if _MEAN not in key)
         for keys in grouped(real, lambda key: self._part(key, side)).values():
             rows = [row for key in keys for row in self._cells[key]]
-            found = entry(rows, "seconds", 1, self._form._replace(deviation=False))
+            found = entry(rows, measure, 1, self._form._replace(deviation=False))
             self._entries[self._with(self._of(keys[0], self._measures[0]), **heads)] = found
+
+    @property
+    def _sides(self) -> tuple[Sequence[str], Sequence[str]]:
+        """The axes of the side along which the methods or their parameters run, and those of the other."""
+        layout, rivals = self._layout, {METHOD} if METHOD in self._axes else set(self._parameters)
+        return (layout.down, layout.across) if rivals & set(layout.down) else (layout.across, layout.down)
 
     def _sorted(self, part: slice) -> list[Key]:
         def places(heads: Key) -> list[float]:
-            beyond = (-1 if head.role == _OBSERVED.role else float("inf") for head in heads)
+            beyond = (-1 if head.role == _OBSERVED.role else _LAST - (head == _MEAN) for head in heads)
             return list(map(dict.get, self._order[part], heads, beyond))
 
         return sorted({key[part] for key in self._entries}, key=places)
@@ -167,48 +191,59 @@ class Pivot:
             Line(
                 tuple(head.text for head in heads),
                 [self._entries.get(heads + column, Entry("")) for column in columns],
-                _MEAN in heads or _TIME in heads,
+                any(head == _MEAN or head.role == _COST for head in heads),
             )
             for heads in downs
         ]
-        named = [tuple(map(_column_head, layout.across, column)) for column in columns]
-        corner = tuple(AXIS_TITLES.get(axis, axis) for axis in layout.down)
-        return Table(title, corner, named, lines, ". ".join(self._notes()), legend(self._entries.values()))
+        first = self._rows[0]
+        named = [tuple(map(partial(_column_head, first), layout.across, column)) for column in columns]
+        corner = tuple(map(first.axis_title, layout.down))
+        return Table(title, corner, named, lines, joined(". ", self._notes()), legend(self._entries.values()))
 
     def _notes(self) -> Iterator[str]:
         rows, has_means = self._rows, "dataset" not in self._axes or self._layout.mean
-        yield from filter(None, [conventions_text(rows, [*self._measures, *["seconds"] * self._layout.time])])
-        if has_means and count_datasets(rows) > 1:
+        yield conventions_text(rows, [*self._measures, *["seconds"] * self._layout.time])
+        if has_means and (datasets := count_datasets(rows)) > 1:
             yield from units_caution(self._measures)
-        has_one_unit = len({row.seed for row in rows}) == 1 and (count_datasets(rows) == 1 or not has_means)
-        if self._form.dagger and has_one_unit and len({row.label for row in rows}) > 1:
-            # Or the lack of marks would read as a clear lead.
-            yield f"With one dataset and one seed{' in an entry' * (count_datasets(rows) > 1)}, no lead is tested"
-        if any(_TIME in key for key in self._entries):
-            yield "A time is the mean of all its method's runs here"
+            for count, measures in grouped(self._measures, lambda measure: len(self._defined[measure])).items():
+                if 0 < count < datasets:
+                    titles = listed([rows[0].title_of(measure) for measure in measures])
+                    yield f"{titles}: defined for {count} of the {datasets} datasets"
+        if told := [row.label_without(row.swept) for row in rows if "sigma" in row.progress.record.get("oracle", ())]:
+            yield phrase("Given the noise's true deviation: {}", listed(list(dict.fromkeys(told))))
+        if (self._layout.time or self._layout.steps) and set(self._sides[1]) != {METRIC}:
+            yield f"A {'time' if self._layout.time else 'count of steps'} is the mean of all its method's runs here"
 
     @property
     def title(self) -> str:
-        """The measures, and whatever all the runs share."""
-        first, count = self._rows[0], count_datasets(self._rows)
-        pieces = [", ".join(TITLES[measure] for measure in self._measures)]
-        if METHOD not in self._axes:
-            pieces.append(phrase(" of {}", first.label_without(self._parameters)))
+        """What is measured, on what, and whatever all the runs share."""
+        rows, first, count = self._rows, self._rows[0], count_datasets(self._rows)
+        measure = "" if METRIC in self._axes else first.title_of(self._measures[0])
+        method = "" if METHOD in self._axes else first.label_without(self._parameters)
+        pieces: list[str] = [joined(" of ", [measure, method]) or "Results"]
         if "dataset" not in self._axes:
-            pieces.append(phrase(" on {}", first.dataset) if count == 1 else f", the mean of {count} datasets")
-        shared = (axis for axis in ("block", "mask_type", "noise", "sampling_rate") if axis not in self._axes)
-        heads = {axis: {head_on(row, axis) for row in self._rows} for axis in shared}
-        facts = (_column_head(axis, Head(*one)) for axis, one in heads.items() if len(one) == 1 and one - _UNSAID)
-        where = joined(", ", facts)
-        return joined("", [*pieces, where and phrase(" ({})", where)])
+            pieces.append(phrase(" on {}", first.dataset) if count == 1 else f", mean of {count} datasets")
+        facts = {
+            "block": {row.setting.block for row in rows},
+            "mask_type": {row.damage_words for row in rows} - {""},
+            "noise": {row.setting.noise_words for row in rows},
+            "sampling_rate": {rate_fact(row.rate) for row in rows},
+        }
+        shared = (each.pop() for axis, each in facts.items() if axis not in self._axes and len(each) == 1)
+        return titled(joined("", pieces), *shared)
 
 
-def _column_head(axis: str, head: Head) -> str:
+def _column_head(row: Row, axis: str, head: Head) -> str:
     """No corner says what a column's head is."""
     if head.role or head.text == LACKING:
         return head.text
     if axis == "sampling_rate":
         return f"SR {head.text}" if head.text.endswith("%") else head.text
-    if axis in ("mask_type", "noise"):
-        return f"{AXIS_TITLES[axis]}: {head.text}"
-    return f"{axis}={head.text}" if axis == "seed" or (is_a_parameter(axis) and axis != "penalty") else head.text
+    if axis == "mask_type":
+        return f"mask: {head.text}"
+    if axis == "noise":
+        return "no noise" if head.text == "none" else head.text
+    if head.text in (ON, OFF):
+        return phrase("with {}" if head.text == ON else "without {}", row.axis_title(axis))
+    is_named = axis == "seed" or (is_a_parameter(axis) and axis != "penalty")
+    return phrase("{}={}", row.axis_title(axis), head.text) if is_named else head.text

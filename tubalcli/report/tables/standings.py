@@ -3,28 +3,36 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from tubalcli.metrics.conventions import metric_text
 from tubalcli.report.labels import joined, phrase
-from tubalcli.report.rows import TITLES, Row, Setting, grouped, leading_measure, rate_text, units_caution
+from tubalcli.report.rows import Row, circumstances, grouped, leading_measure, rate_text, units_caution, where_defined
 from tubalcli.report.significance import LEVEL, Standing, Standings, compare
+from tubalcli.report.tables.entries import Form
 from tubalcli.report.tables.table import BEST, Entry, Line, Table
+from tubalcli.report.words import UNCLEANED_REMARK, titled
+
+_COLUMNS_OF_THE_TEST = 2
 
 
 class Contest(NamedTuple):
-    setting: Setting
-    rate: float | None
+    rows: list[Row]  # of one setting and rate
     standings: Standings
-    dataset: str = ""  # the one whose seeds are the units, if they are
+
+    @property
+    def form(self) -> Form:
+        form = Form(self.rows[0].options.digits, deviation=False, dagger=False)
+        return form.fitted_to(self.standings.measure, (line.mean for line in self.standings.lines))
+
+    def is_uncleaned(self, line: Standing) -> bool:
+        return any(row.is_uncleaned for row in self.rows if row.label == line.label)
 
 
 def contests_in(rows: Sequence[Row]) -> Iterator[Contest]:
-    """Those with more than one dataset or seed."""
-    for setting, together in grouped(rows, lambda row: row.setting).items():
-        measure = leading_measure(together)
-        for rate, group in sorted(grouped(together, lambda row: row.rate or 0).items()):
-            if measure and (standings := compare(group, measure)) and standings.count > 1:
-                scored = next(row for row in group if row.values[measure] is not None)
-                yield Contest(setting, rate or None, standings, scored.dataset if standings.unit == "seed" else "")
+    """One for each setting and rate at which two methods or more can be compared."""
+    for together in grouped(rows, lambda row: row.setting).values():
+        if measure := leading_measure(together):
+            for _, group in sorted(grouped(where_defined(together, measure), lambda row: row.rate or 0).items()):
+                if standings := compare(group, measure):
+                    yield Contest(group, standings)
 
 
 def _verdict(line: Standing, standings: Standings) -> str:
@@ -35,55 +43,76 @@ def _verdict(line: Standing, standings: Standings) -> str:
     return "worse" if line.differs else "cannot be told"
 
 
-def _entries(line: Standing, standings: Standings) -> list[Entry]:
-    def signed(value: float) -> str:
-        return ("+" if value > 0 else "") + metric_text(standings.measure, value, like=line.mean)
+def _entries(line: Standing, contest: Contest) -> list[Entry]:
+    standings, form = contest.standings, contest.form
 
-    is_best = line is standings.lines[0]
+    def signed(value: float) -> str:
+        return ("+" if value > 0 else "") + form.number(standings.measure, value, like=line.mean)
+
+    is_best, shares_wins = line is standings.lines[0], any(each.wins % 1 for each in standings.lines)
     texts = (
         f"{line.mean_rank:.2f}",
-        f"{round(line.wins, 1):g}",
+        f"{line.wins:.{int(shares_wins)}f}",
         "" if is_best else signed(line.difference),
         " to ".join(map(signed, line.interval or ())),
         _verdict(line, standings),
     )
     values = (line.mean_rank, line.wins, line.difference, line.interval and line.interval[0], None)
-    mean = Entry(metric_text(standings.measure, line.mean), place=BEST if is_best else None, value=line.mean)
-    return [mean, *(Entry(text, value=value) for text, value in zip(texts, values, strict=True))]
+    mean = Entry(form.number(standings.measure, line.mean), place=BEST if is_best else None, value=line.mean)
+    others = (Entry(text, value=value) for text, value in zip(texts, values, strict=True))
+    return [mean._replace(is_uncleaned=contest.is_uncleaned(line)), *others]
+
+
+def _notes(contest: Contest) -> Iterator[str]:
+    standings = contest.standings
+    if standings.is_tested:
+        units = f"{standings.count} {standings.unit}s"
+        yield f"Paired t-tests over {units}, with Bonferroni's correction for all pairs of methods"
+    if standings.unit == "dataset":
+        yield "A dataset counts once, with its mean over the seeds"
+        yield from units_caution([standings.measure])
+    elif standings.is_tested:
+        yield "They speak of this dataset alone"
+    if any(map(contest.is_uncleaned, standings.lines)):
+        yield UNCLEANED_REMARK
+    idle = {row.label for row in contest.rows if row.is_idle}
+    for is_idle, labels in grouped(standings.left_out, idle.__contains__).items():
+        reason = "for giving the noisy input back" if is_idle else "for lack of some runs"
+        yield phrase("Left out, {}: {}", reason, joined(", ", labels))
 
 
 def standings_table(contest: Contest) -> Table:
-    standings = contest.standings
+    """Without a test, it has no columns for one."""
+    standings, first = contest.standings, contest.rows[0]
     units = f"{standings.count} {standings.unit}s"
-    notes = [
-        f"Paired t-tests over {units}, with Bonferroni's correction for all pairs of methods",
-        "A dataset counts once, with its mean over the seeds"
-        if standings.unit == "dataset"
-        else "They speak of this dataset alone",
+    over = phrase("{} of {}", units, first.dataset) if standings.unit == "seed" else units
+    names = [
+        first.title_of(standings.measure),
+        "mean rank",
+        "wins",
+        "from the best",
+        f"{LEVEL:.0%} interval",
+        "verdict",
     ]
-    if standings.unit == "dataset":
-        notes += units_caution([standings.measure])
-    if standings.left_out:
-        notes.append(phrase("Left out, for lack of some runs: {}", joined(", ", standings.left_out)))
-    over = phrase("{} of {}", units, contest.dataset) if contest.dataset else units
-    names = [TITLES[standings.measure], "mean rank", "wins", "from the best", f"{LEVEL:.0%} interval", "verdict"]
-    return Table(
-        phrase("Standings over {} ({})", over, contest.setting.words),
+    table = Table(
+        titled(phrase("Standings over {}", over), circumstances(contest.rows)),
         ("method",),
-        [(rate_text(contest.rate), name) for name in names],
-        [Line((line.label,), _entries(line, standings)) for line in standings.lines],
-        joined(". ", notes),
+        [(rate_text(first.rate), name) for name in names],
+        [Line((line.label,), _entries(line, contest)) for line in standings.lines],
+        joined(". ", _notes(contest)),
     )
+    return table if standings.is_tested else table.with_columns(slice(-_COLUMNS_OF_THE_TEST))
 
 
 def standings_lines(contests: Iterable[Contest]) -> Iterator[dict[str, Any]]:
-    for setting, rate, standings, _ in contests:
+    for rows, standings in contests:
+        labels = {row.label: row.progress.cell.label for row in rows}
         for line in standings.lines:
             low, high = line.interval or (None, None)
             yield {
-                **setting._asdict(),
-                "sampling_rate": rate,
-                "method": line.label,
+                **rows[0].setting._asdict(),
+                "sampling_rate": rows[0].rate,
+                "method": labels[line.label],
                 "measure": standings.measure,
                 "unit": standings.unit,
                 "units": standings.count,

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, Self
 
+from tubalcli.report.words import OFF, ON, UNCLEANED
+
 TIED = "†"
 BEST = 1
 SECOND = 2
@@ -16,16 +18,26 @@ class Entry(NamedTuple):
     place: int | None = None  # BEST or SECOND
     is_tied: bool = False  # whether a test cannot tell it from the best
     value: float | None = None  # by which it sorts
+    is_uncleaned: bool = False
+
+    @property
+    def marks(self) -> str:
+        return TIED * self.is_tied + UNCLEANED * self.is_uncleaned
 
     @property
     def text(self) -> str:
-        return " ".join(filter(None, [self.mean, self.aside, TIED * self.is_tied]))
+        return " ".join(filter(None, [self.mean, self.aside, self.marks]))
 
 
 class Line(NamedTuple):
     heads: tuple[str, ...]  # the outermost first
     entries: list[Entry]
     is_summary: bool = False  # whether it sums up the lines above
+
+    @property
+    def shared(self) -> tuple[str | None, ...]:
+        """For each head, itself if a group of lines shows it once. The last, and an ablation's ticks, have None."""
+        return (*(None if head in (ON, OFF) else head for head in self.heads[:-1]), None)
 
 
 @dataclass(frozen=True)
@@ -50,8 +62,8 @@ class Table:
 
     @property
     def groups(self) -> list[list[Line]]:
-        """The lines between rules: those that share all their heads but the last."""
-        return [list(lines) for _, lines in groupby(self.lines, lambda line: (line.heads[:-1], line.is_summary))]
+        """The lines between rules: those with the same `shared` heads."""
+        return [list(lines) for _, lines in groupby(self.lines, lambda line: (line.shared, line.is_summary))]
 
 
 def spans(heads: Sequence[tuple[str, ...]], level: int) -> list[tuple[str, int]]:

@@ -12,10 +12,11 @@ from typing import Any
 from tubalcli.base.code import Code, companions, helpers_of
 from tubalcli.base.errors import InputError
 from tubalcli.methods.names import plain
-from tubalcli.methods.own.declaration import Declared, collecting, methods_in, penalties_in
+from tubalcli.methods.own.declaration import Declared, collecting, methods_in, metrics_in, penalties_in
 from tubalcli.methods.own.function import fault_in, is_an_interruption
+from tubalcli.methods.own.metric import OwnMetric
 from tubalcli.methods.own.penalty import with_penalty
-from tubalcli.methods.table import find_method, set_plugin_methods
+from tubalcli.methods.table import find_method, own_metrics, set_plugin_methods
 from tubalcli.solver.method import Method
 
 _loaded: dict[tuple[str, str], list[Declared]] = {}  # in a worker, by file and digest
@@ -74,7 +75,7 @@ def _load(path: Path) -> list[Declared]:
 
 
 def use_plugins(paths: Iterable[Path]) -> None:
-    """Makes these files' methods and penalties known by name."""
+    """Makes these files' methods, penalties and metrics known by name."""
     once = {path.resolve(): path for path in paths}
     set_plugin_methods([method for path in once.values() for method in _load(path)])
     homes: dict[str, Path] = {}
@@ -82,6 +83,20 @@ def use_plugins(paths: Iterable[Path]) -> None:
         for name in helpers_of(path):
             if homes.setdefault(name, path.parent) != path.parent:
                 raise InputError(f"{homes[name]} and {path.parent} both have {name}, and Python keeps one; rename it")
+
+
+def _loaded_once(code: Code) -> list[Declared]:
+    with _lock:
+        if (key := (code.origin, code.digest)) not in _loaded:
+            _loaded[key] = _load(Path(code.origin))
+    return _loaded[key]
+
+
+def metric_in(key: str, code: Code) -> OwnMetric:
+    """A user's own metric as it was planned, in any process."""
+    if not code.is_unchanged():
+        raise InputError(f"the code of the metric {key} has changed since the run was planned; give the command again")
+    return metrics_in(own_metrics() if code.installed else _loaded_once(code))[key]
 
 
 def method_in(name: str, parameters: Mapping[str, Any], code: Code | None) -> Method:
@@ -94,11 +109,9 @@ def method_in(name: str, parameters: Mapping[str, Any], code: Code | None) -> Me
     if code.installed:
         method = find_method(name, parameters)
     else:
-        with _lock:
-            if (key := (code.origin, code.digest)) not in _loaded:
-                _loaded[key] = _load(Path(code.origin))
-        method = methods_in(_loaded[key]).get(plain(name)) or with_penalty(
-            find_method(name), penalties_in(_loaded[key])[plain(parameters["penalty"])]
+        declared = _loaded_once(code)
+        method = methods_in(declared).get(plain(name)) or with_penalty(
+            find_method(name), penalties_in(declared)[plain(parameters["penalty"])]
         )
     if not method.code or method.code.digest != code.digest:
         raise changed

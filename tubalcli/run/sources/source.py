@@ -10,7 +10,6 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.bounds import Bounds
 from tubalcli.base.errors import InputError, shape_text
-from tubalcli.base.roles import Hints
 from tubalcli.damage.synthetic import low_tubal_rank, parse_synthetic
 from tubalcli.formats.data import Data
 from tubalcli.formats.kinds import TABLES, read_file
@@ -20,7 +19,6 @@ from tubalcli.formats.reader import content_hash, locate, read
 from tubalcli.formats.selection import select
 from tubalcli.formats.stores import reading
 from tubalcli.problem.posing.entries import Entries
-from tubalcli.problem.problem import Problem
 from tubalcli.run.sources.gaps import GapOptions, names_no_file
 from tubalcli.run.sources.measurements import Measurements, given_measurements
 
@@ -141,13 +139,6 @@ class Source(GapOptions):
                 read_mask(self.truth, values.shape, MaskOptions(mask_var=self.score_var)).on, values, np.nan
             )
         return replace(loaded, truth=values, bounds=bounds)
-
-
-def roles_of(data: Data, hints: Hints) -> Hints:
-    """Those of the whole file, since a small part may not show them. They are for scores and pictures."""
-    whole = data.uncut or data
-    known = whole.known & np.isfinite(whole.array)
-    return Problem.select(whole.array, known, hints, whole.table).roles if known.any() else hints
 
 
 def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:

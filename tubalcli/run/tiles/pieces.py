@@ -26,7 +26,6 @@ from tubalcli.problem.rules.cells import Cells
 from tubalcli.problem.rules.rulebook import Rulebook, for_pieces
 from tubalcli.run.cluster import as_they_end, connected, unseen
 from tubalcli.run.folder import read_json, strict, write_json
-from tubalcli.run.identity import Run
 from tubalcli.run.plugins.loading import method_in
 from tubalcli.run.tiles.blocks import Blocks, surroundings
 from tubalcli.run.tiles.layout import Layout
@@ -56,13 +55,22 @@ class Job:
     blend: Blend | None = None
 
     @classmethod
-    def of(cls, run: Run, blocks: Blocks, layout: Layout, survey: Survey, folder: Path, whole: Problem) -> "Job":
-        """Of `whole`, only the rules, the axes and the classes count."""
-        method = find_method(run.method, run.parameters)
-        room = layout.room(method.memory((1,), method.resolve(run.parameters).precision))
+    def of(
+        cls,
+        name: str,
+        parameters: dict[str, Any],
+        blocks: Blocks,
+        layout: Layout,
+        survey: Survey,
+        folder: Path,
+        whole: Problem,
+    ) -> "Job":
+        """For the method of this `name`. Of `whole`, only the rules, the axes and the classes count."""
+        method = find_method(name, parameters)
+        room = layout.room(method.memory((1,), method.resolve(parameters).precision))
         rules = for_pieces(whole.rules, whole.axes.variables, *survey.ends.tolist())
         axes = whole.axes if layout.roles.count("time") == 1 else whole.axes._replace(times=None)
-        asked = run.method, run.parameters
+        asked = name, parameters
         return cls(blocks, layout, *asked, survey.scale, room, folder, rules, axes, bool(whole.classes), method.code)
 
     def file(self, number: int) -> Path:

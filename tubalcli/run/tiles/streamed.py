@@ -20,6 +20,7 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.kinds import files_of
 from tubalcli.formats.maps import Part
+from tubalcli.methods.table import find_method
 from tubalcli.metrics.scores import Scores
 from tubalcli.metrics.sums import ErrorSums, Interval
 from tubalcli.problem.posing.pose import Posed
@@ -37,6 +38,7 @@ from tubalcli.run.tiles.scene import Scene
 from tubalcli.run.tiles.survey import Overview, Survey, with_findings
 from tubalcli.run.tiles.whole import output_names, result_of
 from tubalcli.run.writing import checked
+from tubalcli.solver.sigma import in_data_units
 
 _OVERLAP = 1.5  # times their cores' gaps that the pieces keep
 
@@ -104,7 +106,12 @@ class Streamed:
         each = entry_bytes * prod(self.layout.shape) + 8 * _OVERLAP * self.survey.gaps.sum() + own
         require_room(folder, int(each * len(output_names(run))))
         whole = replace(self.scene.problem(self.layout.cores[-1]), rules=run.source.wishes.rules, axes=self.data.axes)
-        job = Job.of(run, self.scene, self.layout, self.survey, pieces_folder(folder, run.hash), whole)
+        parameters = dict(run.parameters)
+        if sigma := find_method(run.method, parameters).resolve(parameters).noise_level:
+            parameters["sigma"] = in_data_units(sigma, self._bounds)
+        job = Job.of(
+            run.method, parameters, self.scene, self.layout, self.survey, pieces_folder(folder, run.hash), whole
+        )
         pieces = Pieces(job, self.survey)
         pieces.solve(running.threads, running.scheduler)
         begin("writing the result", 0.99)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -57,12 +58,12 @@ def output_names(run: Run) -> tuple[str, ...]:
     return ("recovered", "lower", "upper") if run.parameters.get("interval") else ("recovered",)
 
 
-def solve_in_pieces(run: Run, problem: Problem, folder: Path, running: Running) -> Result:
-    """The observed entries go to disk, where workers can read them."""
+def solve_in_pieces(run: Run, parameters: dict[str, Any], problem: Problem, folder: Path, running: Running) -> Result:
+    """With the `parameters` in place of the run's. The observed entries go to disk, where workers can read them."""
     scratch = pieces_folder(folder, run.hash)
     blocks, layout = Stored.of(problem, scratch), Layout(problem.shape, problem.roles, run.tile or ())
     survey = Survey.of(blocks, layout)
-    pieces = Pieces(Job.of(run, blocks, layout, survey, scratch, problem), survey)
+    pieces = Pieces(Job.of(run.method, parameters, blocks, layout, survey, scratch, problem), survey)
     pieces.solve(running.threads, running.scheduler)
     given = np.where(problem.observed, problem.dense(), np.nan)
     filled = {name: pieces.blended(name, Part.whole(problem.shape).box, given) for name in output_names(run)}

@@ -18,7 +18,7 @@ from tubalcli.run.writing import staged
 from tubalcli.spec.plan import PLAN, Plan
 from tubalcli.sweep.progress import Progress
 from tubalcli.sweep.shards import cut
-from tubalcli.sweep.workload import code_of, settle_in
+from tubalcli.sweep.workload import code_of, metric_codes, settle_in
 
 _TUBAL = f"exec {shlex.quote(sys.executable)} -P -m tubalcli"  # -P: no file in the job's folder shadows a module
 _DEFAULT_ARRAY_SIZE = 1001
@@ -51,7 +51,7 @@ class Submission:
     def __init__(self, plan: Plan, root: Path, surveyed: Sequence[Progress]) -> None:
         self._plan, self._root = plan, root.absolute()
         self._cluster = ""
-        codes = dict.fromkeys(code_of(progress.cell) for progress in surveyed)
+        codes = dict.fromkeys([*(code_of(progress.cell) for progress in surveyed), *metric_codes(plan).values()])
         self._plugins = [code for code in codes if code and not code.installed]
         if re.search(r'[\0-\x1f"\\]', str(self._root)):
             raise InputError(

@@ -17,7 +17,8 @@ from tubalcli.methods.priors.kriging.model import Gaussian
 from tubalcli.methods.priors.kriging.posterior import Readings
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
-from tubalcli.solver.parameters import Interval, Parameters, Seed, Sigma
+from tubalcli.solver.parameters import Interval, Parameters, Seed
+from tubalcli.solver.sigma import Sigma
 
 _DENSE = 0.35  # the share of readings under which the solver needs more steps, by the square root of the ratio
 _AVERAGED = 3  # the last rounds, whose means are averaged

@@ -1,0 +1,43 @@
+"""What the page opens with: who won each contest, and by how much."""
+
+from collections.abc import Sequence
+from math import isnan
+from typing import NamedTuple
+
+from tubalcli.report.charts.figures import Drawn
+from tubalcli.report.labels import joined
+from tubalcli.report.measures import unit_of
+from tubalcli.report.rows import circumstances, count_datasets, rate_fact
+from tubalcli.report.tables.standings import Contest
+from tubalcli.report.words import UNCLEANED
+
+MOST_OUTCOMES = 8
+
+
+class Outcome(NamedTuple):
+    task: str
+    winner: str
+    score: str
+    lead: str
+    is_doubtful: bool  # whether a test was made, and cannot tell the winner from another method
+
+
+def outcome_of(contest: Contest) -> Outcome:
+    rows, standings = contest
+    (best, second, *_), measure, datasets = standings.lines, standings.measure, count_datasets(rows)
+    data = rows[0].dataset if datasets == 1 else f"{datasets} datasets"
+    winner, runner_up = (line.label + UNCLEANED * contest.is_uncleaned(line) for line in (best, second))
+    score, margin = (contest.form.number(measure, each, like=best.mean) for each in (best.mean, abs(second.difference)))
+    is_level = isnan(second.difference) or not float(margin)
+    return Outcome(
+        joined(", ", [data, circumstances(rows), rate_fact(rows[0].rate)]),
+        winner,
+        f"{rows[0].title_of(measure)} {score}{unit_of(measure)}",
+        f"level with {runner_up}" if is_level else f"{margin}{unit_of(measure)} ahead of {runner_up}",
+        bool(standings.tied),
+    )
+
+
+def leading_picture(figures: Sequence[Drawn]) -> Drawn | None:
+    """The visual comparison, or else the first figure."""
+    return min(figures, key=lambda figure: not figure.stem.name.startswith("visual"), default=None)
