@@ -5,9 +5,10 @@ import numpy as np
 from tubalcli.algebra.compiled import ROWS_AT_ONCE, WIDTH, kernels
 from tubalcli.base.arrays import Array, adjoint, on_cache_lines
 
-_LONGEST_SIDE = {np.dtype(np.complex64): 180, np.dtype(np.float32): 100}  # beyond this, LAPACK is as fast
-_TINY = 125_000  # multiplications in a Gram matrix. With more, BLAS makes it faster
-_FEWEST = 8  # matrices. With fewer, most lanes are idle
+# The longest shorter side that the kernel takes, by dtype. Beyond it, LAPACK is as fast.
+_LONGEST_SIDE = {np.dtype(np.complex64): 180, np.dtype(np.float32): 100}
+_TINY = 125_000  # the most multiplications in a Gram matrix that the kernel forms itself. With more, BLAS is faster
+_FEWEST = 8  # the fewest matrices that the kernel takes. With fewer, most SIMD lanes are idle
 
 
 def suits(matrices: Array) -> bool:
@@ -15,12 +16,12 @@ def suits(matrices: Array) -> bool:
 
 
 def _parts(matrices: Array) -> Array:
-    """A view with a last axis for the real and, if there is one, the imaginary part."""
+    """Returns a view with an extra last axis, which holds the real part and any imaginary part."""
     return matrices[..., None].view(np.float32)
 
 
 class _InLanes:
-    """`values` holds Σ², descending."""
+    """The base of the eigensolvers that put one matrix in each SIMD lane. `values` holds Σ², descending."""
 
     def __init__(self, matrices: Array) -> None:
         n, groups = min(matrices.shape[1:]), -(-len(matrices) // WIDTH)
@@ -36,7 +37,10 @@ class _InLanes:
 
 
 class BatchedEigen(_InLanes):
-    """`vectors` gives the leading rows of Uᴴ, or of Vᴴ where the matrices are tall."""
+    """The compiled eigendecomposition of Gram matrices that BLAS forms.
+
+    `vectors` gives the leading rows of Uᴴ, or of Vᴴ where the matrices are tall.
+    """
 
     def __init__(self, matrices: Array) -> None:
         grams = kernels("grams")
@@ -48,7 +52,7 @@ class BatchedEigen(_InLanes):
         self._sort(grams.decompose(_parts(np.ascontiguousarray(gram)), *self._factors, self.values, self._work))
 
     def vectors(self, counts: Array) -> Array:
-        """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
+        """Returns the first `counts[i]` vectors of matrix i as rows, with filler rows up to the largest count."""
         count, n = self.values.shape
         rows = np.zeros((count, counts.max(), n), self._dtype)
         self._restore(_parts(rows), self._order, counts.astype(np.intp), *self._factors, self._work)
@@ -56,7 +60,10 @@ class BatchedEigen(_InLanes):
 
 
 class TinyEigen(_InLanes):
-    """For contiguous complex matrices, whose products it works out too."""
+    """The compiled eigendecomposition for tiny, contiguous complex matrices.
+
+    The kernel also does their matrix products.
+    """
 
     def __init__(self, matrices: Array) -> None:
         slices = kernels("slices")
@@ -74,7 +81,7 @@ class TinyEigen(_InLanes):
 
 
 def is_tiny(matrices: Array) -> bool:
-    """Whether they suit `TinyEigen`."""
+    """Returns whether the matrices suit `TinyEigen`."""
     _, rows, columns = matrices.shape
     is_plain = matrices.dtype.kind == "c" and matrices.flags.c_contiguous
     return is_plain and suits(matrices) and min(rows, columns) * rows * columns <= _TINY

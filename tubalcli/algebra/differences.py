@@ -15,7 +15,10 @@ def _places(known: Array, axis: int) -> Array:
 
 
 def nearest_known(known: Array, axis: int) -> tuple[Array, Array]:
-    """The positions along `axis` of the last and of the next known entry. Failing one it is the other, or the own."""
+    """Returns, for each entry, the positions along `axis` of the previous and the next known entry.
+
+    If one of the two is missing, the other stands in for it. If both are, the entry's own position does.
+    """
     n, place = known.shape[axis], _places(known, axis)
     left = np.maximum.accumulate(np.where(known, place, -1), axis)
     right = np.flip(np.minimum.accumulate(np.flip(np.where(known, place, n), axis), axis), axis)
@@ -24,7 +27,10 @@ def nearest_known(known: Array, axis: int) -> tuple[Array, Array]:
 
 
 def interpolate(tensor: Array, known: Array, axis: int, times: Array | None = None) -> Array:
-    """Linear along `axis`, or in its `times`, and level beyond the ends. Lines with nothing known stay as they are."""
+    """Interpolates linearly along `axis`, by position or by `times` if they are given.
+
+    Values are constant beyond the first and last known entry. Lines with no known entry stay as they are.
+    """
     left, right = nearest_known(known, axis)
     low, high = np.take_along_axis(tensor, left, axis), np.take_along_axis(tensor, right, axis)
     places = _places(known, axis)
@@ -33,7 +39,7 @@ def interpolate(tensor: Array, known: Array, axis: int, times: Array | None = No
 
 
 def steps_between_readings(tensor: Array, known: Array, axis: int) -> tuple[Array, Array]:
-    """The change from each known entry to the next one along the axis, and how far apart the two are."""
+    """Returns the change from each known entry to the next one along `axis`, and the distance between the two."""
     lines, seen = np.moveaxis(tensor, axis, -1), np.moveaxis(known, axis, -1)
     places = np.flatnonzero(seen)
     in_one_line = np.diff(places // tensor.shape[axis]) == 0

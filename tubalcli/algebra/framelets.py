@@ -18,13 +18,13 @@ FILTERS = np.array(
         [1, -4, 6, -4, 1],
     ]
 ) / 16  # fmt: skip
-TAPS = len(FILTERS)  # of each filter, and the number of filters too
+TAPS = len(FILTERS)  # the number of taps in each filter, which is also the number of filters
 _FILTERS_OF_SIZE = {size: Constant(FILTERS.astype(f"f{size}")) for size in (4, 8)}
 
 
 @dataclass(frozen=True)
 class Framelets:
-    """W, with WᵀW = I. It wraps round within each run of `length` slices.
+    """The framelet transform W, with WᵀW = I. It is periodic within each run of `length` slices.
 
     Each level filters the low-pass band of the one before, with taps twice as far apart. The coarsest bands come first.
     """
@@ -38,7 +38,7 @@ class Framelets:
 
     @property
     def weights(self) -> Array:
-        """Each band's: the norm of its filter, times that of the low-pass filters before it."""
+        """The weight of each band: the norm of its filter, times the norms of the low-pass filters before it."""
         norms, weights = np.linalg.norm(FILTERS, axis=1), np.empty(self.bands)
         for level in range(self.levels):
             weights[self._place(level)] = norms * norms[0] ** level
@@ -48,7 +48,7 @@ class Framelets:
         return range(-(TAPS // 2) * 2**level, TAPS // 2 * 2**level + 1, 2**level)
 
     def _place(self, level: int) -> slice:
-        """Of a level's bands. The next level takes the place of the first."""
+        """Returns the positions of a level's bands. The next level's bands replace the first, low-pass one."""
         start = (TAPS - 1) * (self.levels - 1 - level)
         return slice(start, start + TAPS)
 

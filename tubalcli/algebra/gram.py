@@ -13,7 +13,9 @@ from tubalcli.base.arrays import Array, adjoint
 from tubalcli.base.threads import pieces, spread
 
 COARSE = 0.25  # the relative error in σ² that a surviving value may have, unless a finer `accuracy` is asked for
-_SHORTEST_PIECE = 256  # of the longer side, that a projection gives to one thread; BLAS packs its factors anew for each
+# A projection is split among threads only if its longer side exceeds this, since BLAS repacks its factors for each
+# piece.
+_SHORTEST_PIECE = 256
 _MOST_PIECES = 8
 
 
@@ -29,31 +31,34 @@ class GramFactors:
         return resolved(self.values, self._blur, shrinker, slices)
 
     def vectors(self, counts: Array) -> Array:
-        """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
+        """Returns the first `counts[i]` vectors of matrix i as rows, with filler rows up to the largest count."""
         assert not isinstance(self._eigen, TinyEigen)
         return self._eigen.vectors(counts)
 
     def far_vectors(self, matrices: Array, i: int, count: int) -> Array:
-        """The first vectors of matrix i on its longer side: the rows of Vᴴ, for that matrix or its wide transpose."""
+        """Returns the first `count` singular vectors of matrix i on its longer side.
+
+        They are the rows of Vᴴ for that matrix if it is wide, and for its transpose if it is tall.
+        """
         near = self.vectors(count * (np.arange(len(matrices)) == i))[i].astype(matrices.dtype)
         far: Array = near.conj() @ matrices[i].T if matrices.shape[1] > matrices.shape[2] else near @ matrices[i]
         return far / np.maximum(np.linalg.norm(far, axis=1, keepdims=True), np.finfo(far.dtype).tiny)
 
     def apply(self, matrices: Array, kept: Array) -> None:
-        """Gives the matrices their new values, in place, and uses the factors up."""
+        """Gives the matrices the singular values `kept`, in place. The factors cannot be used afterwards."""
         ranks, gains = surviving(kept), gains_of(kept, self.values)
         if isinstance(self._eigen, TinyEigen):
             self._eigen.scale(gains, ranks)
             return
         basis = self._eigen.vectors(ranks)
-        del self._eigen  # its workspace is as large as the matrices
+        del self._eigen  # the eigensolver's workspace is as large as the matrices
         project(matrices, basis, gains)
 
 
 def resolved(values: Array, blur: float, shrinker: Shrinker, slices: Array) -> tuple[Array, Array]:
-    """The new singular values, and which matrices might keep one that their precision cannot resolve.
+    """Returns the shrunk singular values, and a flag for each matrix that might keep a value too small to resolve.
 
-    A value is lost if its square is under the share `blur` of the largest one's.
+    A value is unresolved if its square is less than `blur` times the square of the largest.
     """
     floor = np.sqrt(blur) * values[:, :1]
     lost, kept = values < floor, shrinker(np.maximum(values, floor), slices)
@@ -61,17 +66,17 @@ def resolved(values: Array, blur: float, shrinker: Shrinker, slices: Array) -> t
 
 
 def gains_of(kept: Array, values: Array) -> Array:
-    """The factor from each singular value to its new one."""
+    """Returns the ratio of each new singular value to the old one, or 0 where the new value is 0."""
     return np.divide(kept, values, out=np.zeros_like(kept), where=kept > 0)
 
 
 def gram_values(matrices: Array) -> Array:
-    """The singular values alone."""
+    """Returns the singular values from the Gram matrices, without computing any vectors."""
     return np.sqrt(np.maximum(gram_eigen(matrices, values_only=True).values, 0), dtype=float)
 
 
 def surviving(kept: Array) -> Array:
-    """For each row, the position after its last non-zero value."""
+    """Returns, for each row, the position after its last non-zero value."""
     return ((kept > 0) * np.arange(1, kept.shape[1] + 1)).max(axis=1)
 
 

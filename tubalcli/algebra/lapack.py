@@ -16,14 +16,17 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from tubalcli.base.arrays import Array, adjoint
 
-_ROUTINES = {  # Gram matrix, tridiagonal form, its eigenvectors, back-transformation
+# By dtype, the routines for the Gram matrix, the tridiagonal reduction, its eigenvectors, and the back-transformation.
+_ROUTINES = {
     "f": ("ssyrk", "ssytrd", "sstedc", "sormtr"),
     "d": ("dsyrk", "dsytrd", "dstedc", "dormtr"),
     "F": ("cherk", "chetrd", "sstedc", "cunmtr"),
     "D": ("zherk", "zhetrd", "dstedc", "zunmtr"),
 }
 _QR = {"f": ("sgeqrf", "sorgqr"), "d": ("dgeqrf", "dorgqr"), "F": ("cgeqrf", "cungqr"), "D": ("zgeqrf", "zungqr")}
-_PANEL = 16  # columns that the tridiagonal reduction has room to take at once. Its own choice of 32 is a tenth slower
+# The block size of the tridiagonal reduction, in columns, which is set through the size of its workspace. LAPACK's own
+# choice of 32 is a tenth slower.
+_PANEL = 16
 _PLAIN = re.compile(rb"void \(((char|int|\w+_[sd]|\w+_complex|float|double) \*(, )?)+\)")
 
 
@@ -38,7 +41,7 @@ def _signature(name: str) -> bytes:
 
 @cache
 def _callable_from_here() -> bool:
-    """Whether each routine takes plain C ints. A SciPy that is built for 64-bit integers names another type."""
+    """Returns whether every routine takes plain C ints. A SciPy built for 64-bit integers names another type."""
     try:
         return all(_PLAIN.fullmatch(_signature(name)) for name in chain(*_ROUTINES.values(), *_QR.values()))
     except (AttributeError, KeyError):
@@ -60,7 +63,7 @@ def _int(value: int) -> object:
 
 
 def _addresses(stack: Array) -> range:
-    """Where each item of a contiguous stack starts."""
+    """Returns the memory address of each item of a contiguous stack."""
     start, stride = stack.ctypes.data, stack[0].nbytes
     return range(start, start + stack.nbytes, stride)
 
@@ -102,7 +105,7 @@ class _Staged:
         self.values: Array = diagonal[:, ::-1]
 
     def vectors(self, counts: Array) -> Array:
-        """The first `counts[i]` vectors of matrix i as rows. Further rows, up to the largest count, are filler."""
+        """Returns the first `counts[i]` vectors of matrix i as rows, with filler rows up to the largest count."""
         n = self._basis.shape[1]
         rows = self._basis[:, ::-1][:, : counts.max()].astype(self._reflectors.dtype, order="C")
         order, status = _int(n), _int(0)
@@ -114,7 +117,7 @@ class _Staged:
 
 
 class _Portable:
-    """The same through NumPy, at about twice the time."""
+    """A NumPy fallback with the interface of `_Staged`. It takes about twice as long."""
 
     def __init__(self, matrices: Array, *, values_only: bool = False) -> None:
         tall = matrices.shape[1] > matrices.shape[2]
@@ -130,7 +133,10 @@ def gram_eigen(matrices: Array, *, values_only: bool = False) -> _Staged | _Port
 
 
 def orthonormalise(rows: Array) -> tuple[Array, Array]:
-    """Householder's QR of a wide matrix's rows, which it uses up. Also each row's distance from those before it."""
+    """Orthonormalises the rows of a wide matrix by Householder QR. It may overwrite `rows`.
+
+    Returns the orthonormal rows, and each original row's distance from the span of the rows before it.
+    """
     if not _callable_from_here():
         q, r = np.linalg.qr(rows.T)
         return q.T, np.abs(r.diagonal())

@@ -1,4 +1,4 @@
-"""Between a user's axis order and the stack of frontal slices that the numerics work on."""
+"""Conversion between a user's axis order and the stack of frontal slices that the numerics work on."""
 
 from math import prod
 
@@ -42,17 +42,17 @@ class Layout:
         return stack.reshape(*self.tube, *self.stack_shape[1:])
 
     def place_of(self, axis: int) -> int:
-        """Where an axis of the tensor is in `unmerged`."""
+        """Returns the position that an axis of the tensor has in the array from `unmerged`."""
         return self._axes.index(axis)
 
 
 def padded(shape: Shape) -> Shape:
-    """A vector counts as a matrix of one column."""
+    """Returns the shape with at least two axes: a vector counts as a matrix of one column."""
     return (*shape, 1)[: max(len(shape), 2)]
 
 
 def unfold(tensor: Array, mode: int) -> Array:
-    """The mode-`mode` unfolding: that axis gives the rows."""
+    """Returns the unfolding whose rows run along the axis `mode`."""
     return np.moveaxis(tensor, mode, 0).reshape(tensor.shape[mode], -1)
 
 

@@ -17,7 +17,7 @@ from tubalcli.base.threads import matmul
 
 
 class Link(NamedTuple):
-    first: int  # the cores that it joins
+    first: int  # the index of the first of the two cores that the link joins
     second: int
 
 
@@ -28,7 +28,7 @@ CoreSolver = Callable[[int, Array, Array, Array], Array]
 
 class Labelled(NamedTuple):
     array: Array
-    labels: tuple[Hashable, ...]  # of its axes
+    labels: tuple[Hashable, ...]  # one label for each axis of the array
 
     def size_of(self, labels: Iterable[Hashable]) -> list[int]:
         return [self.array.shape[self.labels.index(label)] for label in labels]
@@ -38,7 +38,7 @@ class Labelled(NamedTuple):
         return moved.reshape(prod(self.size_of(rows)), -1)
 
     def times(self, other: "Labelled") -> "Labelled":
-        """Summed over the labels that both have."""
+        """Contracts the two tensors over the labels that they share."""
         shared = [label for label in self.labels if label in other.labels]
         left, right = ([label for label in each.labels if label not in shared] for each in (self, other))
         product = matmul(self.matrix(left, shared), other.matrix(shared, right))
@@ -69,20 +69,20 @@ def parameter_count(shape: Shape, ranks: Ranks) -> int:
 
 
 def working_entries(shape: Shape, ranks: Ranks) -> int:
-    """Those of the arrays that a sweep holds: the halves' products, and the Gram tensors."""
+    """Returns the number of entries that a sweep holds in memory: the two halves' products, and the Gram tensors."""
     grams = sum(prod(rank for link, rank in ranks.items() if k in link) ** 2 for k in range(len(shape)))
     return grams + min(_half_entries(shape, ranks, place) for place in range(1, len(shape)))
 
 
 class Network:
-    """Core k has the data's axis k, and then its `links` in their order."""
+    """A tensor network. The axes of core k are the data's axis k, and then its links in the order of `links`."""
 
     def __init__(self, links: Sequence[Link], cores: Sequence[Array]) -> None:
         self.links, self.shape = links, tuple(map(len, cores))
         self._cores = [Labelled(core, (k, *self.links_of(k))) for k, core in enumerate(cores)]
         place = min(range(1, len(cores)), key=lambda place: _half_entries(self.shape, self.ranks, place))
         self._halves, self._cut = (range(place), range(place, len(cores))), _cut(self.ranks, place)
-        self._products: dict[int, Array] = {}  # of each half, for as long as its cores stay
+        self._products: dict[int, Array] = {}  # each half's product, cached until one of its cores changes
 
     def links_of(self, k: int) -> list[Link]:
         return [link for link in self.links if k in link]
@@ -96,7 +96,7 @@ class Network:
         return {link: self._cores[link.first].size_of([link])[0] for link in self.links}
 
     def _product(self, side: int) -> Array:
-        """A half's entries x the links that are cut."""
+        """Returns the contraction of one half's cores, as a matrix: the half's entries x the links that are cut."""
         if side not in self._products:
             half = self._halves[side]
             self._products[side] = reduce(Labelled.times, (self._cores[k] for k in half)).matrix(half, self._cut)
@@ -129,7 +129,7 @@ class Network:
         return 1 + self.links_of(k).index(link)
 
     def plus(self, other: "Network", link: Link) -> "Network":
-        """The sum with a network that differs from this one only in the two cores of `link`."""
+        """Returns the sum of this network and `other`, which may differ from it only in the two cores of `link`."""
         cores = self.cores
         for k in link:
             cores[k] = np.concatenate([cores[k], other.cores[k]], self.link_axis(k, link))

@@ -132,7 +132,7 @@ PENALTIES: dict[str, type[Penalty]] = {
 
 
 def table_name(spelling: str) -> str | None:
-    """The table's name for a penalty, from any letter case or the paper's spelling."""
+    """Returns a penalty's key in `PENALTIES`, or None. Any letter case and the paper's spellings are accepted."""
     plain = spelling.lower().replace("_", "").replace("-", "").replace(" ", "")
     name = {"cappedl1": "capped-l1", "logarithm": "log"}.get(plain, plain)
     return name if name in PENALTIES else None
@@ -172,7 +172,7 @@ class Scaled:
         return self._slope * self.shape.weight(s / self.threshold + self.offset)
 
     def shrink(self, s: Array) -> Array:
-        """One reweighted step, with the weight taken at `s` itself."""
+        """Takes one reweighted shrinkage step, with the weight evaluated at `s` itself."""
         return np.maximum(s - self.weight(s), 0)
 
     @property
@@ -186,7 +186,10 @@ def soft(x: Array, threshold: float | Array) -> Array:
 
 
 def p_shrink(x: Array, threshold: float | Array, p: float) -> Array:
-    """Chartrand's p-shrinkage, |x| − t·(|x|/t)^(p−1), which cuts at t. It is soft at p = 1, and hard as p falls."""
+    """Applies Chartrand's p-shrinkage, |x| − t·(|x|/t)^(p−1), which zeroes values under the threshold t.
+
+    It is soft thresholding at p = 1, and tends to hard thresholding as p falls.
+    """
     size = abs(x).clip(threshold)
     return namespace(x).sign(x) * (size - threshold * (size / threshold) ** (p - 1))
 
@@ -213,7 +216,10 @@ def lp_prox(x: Array, theta: float, p: float) -> Array:
 
 
 def project_ball(x: Array, radius: float, p: float) -> Array:
-    """`x` brought into the ℓp ball: the nearest point for p = 1 or 2, and the prox that just fits for p < 1."""
+    """Brings `x` into the ℓp ball of this radius.
+
+    For p = 1 or 2 the result is the nearest point. For p < 1 it is the ℓp prox whose weight makes it just fit.
+    """
     size = abs(copied(x, float)).reshape(-1)
     if (total := float((size**p).sum())) <= radius**p:
         return copied(x)
@@ -223,10 +229,10 @@ def project_ball(x: Array, radius: float, p: float) -> Array:
         while len(above := size[size > (level := (size.sum() - radius) / len(size))]) not in (0, len(size)):
             size = above
         return soft(x, float(level))
-    high = float(size.max()) ** (2 - p)  # zeroes everything
+    high = float(size.max()) ** (2 - p)  # a weight at which the prox zeroes every entry
     low = high * 1e-10
     for _ in range(18):
         theta = float(np.sqrt(low * high))
         low, high = (theta, high) if (abs(lp_prox(x, theta, p)) ** p).sum() > radius**p else (low, theta)
-    result = lp_prox(x, low, p)  # just outside, since the prox jumps
+    result = lp_prox(x, low, p)  # this lies just outside the ball, since the prox is discontinuous
     return result * (radius / (lp_norm(result, p) or 1))

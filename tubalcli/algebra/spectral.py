@@ -14,21 +14,31 @@ from tubalcli.base.arrays import Array, adjoint
 from tubalcli.base.backend.tensors import namespace
 from tubalcli.base.threads import BLOCK, one_by_one, pieces, spread
 
-LOOSE = 0.2  # the looseness of a solver's map
-SINGLE, DOUBLE, PLAIN = range(3)  # the routes, from fastest to most accurate
-_FINEST = 1e-12  # accuracy. No Gram matrix meets it, so those slices take the plain SVD
-_LOOSER = 50  # the looseness over the accuracy, at most. A subspace gets better from one step to the next
+LOOSE = 0.2  # the `looseness` that solvers give their spectral maps; see `subspace.judged`
+# The ways to decompose a slice (routes), from fastest to most accurate: its Gram matrix in single precision, its Gram
+# matrix in double precision, and the plain SVD.
+SINGLE, DOUBLE, PLAIN = range(3)
+# The finest relative accuracy that can be asked for. Slices whose Gram matrix cannot meet it take the plain SVD.
+_FINEST = 1e-12
+# The largest ratio of the looseness to the accuracy. It can be large because a subspace improves from one step to the
+# next.
+_LOOSER = 50
 _POWER_STEPS = 3
-_HUGE = 1.5e6  # entries in a slice
-_FEW_SLICES = 16  # so many tiny ones, real or complex, go to the eigensolver in one call
-_LIGHT = 1e7  # rows·columns·singular vectors, summed over the slices. Two batches of less are quicker in turn
-_WORTH_A_THREAD = 2e5  # rows·columns·min(rows, columns), summed over the slices
+# Up to four slices are done in turn, on BLAS's threads, if one slice's entries exceed this times the number of slices.
+_HUGE = 1.5e6
+_FEW_SLICES = 16  # up to this many tiny slices, real and complex together, go to the eigensolver in one call
+# The work, in rows·columns·singular vectors over all slices, under which two batches are quicker in turn than on
+# threads.
+_LIGHT = 1e7
+# The work, in rows·columns·min(rows, columns) over all slices, above which the slices are split into at least two
+# batches.
+_WORTH_A_THREAD = 2e5
 
 _Batch = tuple[Array, Array]  # matrices, and their slice numbers
 
 
 def roughly_largest(a: Array) -> float:
-    """The largest singular value in a stack of matrices, by a few power steps from each one's heaviest row."""
+    """Estimates a stack's largest singular value, by a few power steps from each matrix's row of largest ℓ1 norm."""
     xp = namespace(a)
     v = a[xp.arange(len(a), device=a.device), abs(a).sum(2).argmax(1)][:, None]
     for _ in range(_POWER_STEPS):
@@ -45,7 +55,8 @@ class SpectralMap:
     iteration while its rank is low, then its Gram matrix in single precision, the same in double,
     or the plain SVD. After a call, `values[k]` holds the new singular values of slice k.
 
-    A solver, whose next step mends this one's small errors, gives a `looseness`: see `subspace.judged`.
+    A solver can tolerate small errors, since its next step corrects them. It says how large by `looseness`: see
+    `subspace.judged`.
     """
 
     def __init__(
@@ -74,13 +85,17 @@ class SpectralMap:
         return float(self.transform.gain * self.weights @ (r * (self._rows + self._columns - r)))
 
     def sharpen(self, accuracy: float) -> None:
-        """From now on, resolve the surviving values to this share of their size. At a steady threshold, the
-        errors of a coarse route would keep a solver's residuals from falling any further.
+        """Sets the relative accuracy to which later calls resolve the surviving singular values.
+
+        At a steady threshold, the errors of a coarse route would keep a solver's residuals from falling any further.
         """
         self._accuracy = min(max(accuracy, _FINEST), COARSE)
 
     def total(self, terms: Array) -> float:
-        """(1/ℓ)·Σ of one term for each singular value of the full spectrum. `total(values)` is the TNN."""
+        """Sums `terms`, one for each singular value, over the full spectrum, and divides by the transform's gain ℓ.
+
+        `total(values)` is the TNN.
+        """
         return float(self.weights @ terms.sum(axis=1))
 
     def __call__(self, stack: Array, shrinker: Shrinker, out: Array | None = None) -> Array:
@@ -89,7 +104,7 @@ class SpectralMap:
         return self.transform.inverse(spectrum, out)
 
     def shrink(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
-        """The map on slices that are already transformed, in place."""
+        """Shrinks the singular values of slices that are already transformed, in place."""
         if self._is_compiled and len(self.values) <= _FEW_SLICES and is_tiny(spectrum.complex):
             self._shrink_together(spectrum, shrinker)
             return
@@ -98,7 +113,10 @@ class SpectralMap:
         self._share(lambda batch: self._shrink_batch(*batch, shrinker), self._batches(spectrum), vectors)
 
     def _share(self, work: Callable[[_Batch], None], batches: list[_Batch], vectors: int) -> None:
-        """Does the work with the threads that suit it. `vectors` is about how many singular vectors it will find."""
+        """Runs `work` on each batch, with the threading that suits its size.
+
+        `vectors` is about how many singular vectors the work will compute.
+        """
         entries = self._rows * self._columns
         if len(self.values) <= 4 and entries > _HUGE * len(self.values):
             one_by_one(work, batches)
@@ -119,7 +137,7 @@ class SpectralMap:
         return values
 
     def largest_singular_value(self, stack: Array) -> float:
-        """The tensor spectral norm, roughly, by a few power steps. It sets the start of a schedule."""
+        """Estimates the tensor spectral norm by a few power steps. Schedules start their threshold from it."""
         return max(spread(lambda batch: roughly_largest(batch[0]), self._batches(self._forward(stack))))
 
     @property
@@ -133,10 +151,11 @@ class SpectralMap:
         return self.transform.forward(stack, self._spectrum)
 
     def _batches(self, spectrum: Spectrum) -> list[_Batch]:
-        """The costly complex ones come first."""
+        """Splits the spectrum into batches of slices, with the costlier complex ones first."""
         entries = self._rows * self._columns
         size = BLOCK // entries
-        if self.values.size * entries > _WORTH_A_THREAD:  # whatever the thread count, so that it cannot affect rounding
+        # Independent of the thread count, which therefore cannot affect rounding.
+        if self.values.size * entries > _WORTH_A_THREAD:
             size = min(size, -(-(len(spectrum.complex) or len(spectrum.real)) // 2))
         batches = []
         for part, first in ((spectrum.complex, len(spectrum.real)), (spectrum.real, 0)):
@@ -147,7 +166,7 @@ class SpectralMap:
         return batches
 
     def _shrink_together(self, spectrum: Spectrum, shrinker: Shrinker) -> None:
-        """The real slices take the spare lanes of the complex ones, where they cost nothing."""
+        """Shrinks real and complex slices in one batch. The real ones fill spare SIMD lanes, at no cost."""
         matrices, slices = np.concatenate(spectrum), np.arange(len(self.values))
         self._shrink_densely(matrices, slices, np.ones(len(slices), bool), shrinker)
         spectrum.real[...], spectrum.complex[...] = matrices[: len(spectrum.real)].real, matrices[len(spectrum.real) :]
@@ -162,7 +181,7 @@ class SpectralMap:
         self._shrink_densely(matrices, slices, pending, shrinker)
 
     def _shrink_densely(self, matrices: Array, slices: Array, pending: Array, shrinker: Shrinker) -> None:
-        """Each `pending` matrix takes its last route, or the next one if that is no longer accurate enough."""
+        """Shrinks each `pending` matrix by the route that it last took, or a later one if that is too coarse."""
         if matrices.real.dtype == np.float64:
             self._route[slices] = np.maximum(self._route[slices], DOUBLE)
         while (routes := self._route[slices[pending]]).size:
@@ -175,7 +194,7 @@ class SpectralMap:
             self._route[slices] += pending & chosen
 
     def _tracks(self, matrices: Array, ranks: Array) -> Array:
-        """Where subspace iteration is the cheapest route."""
+        """Returns a mask of the matrices for which subspace iteration is the cheapest route."""
         if not self._may_track or (self._is_compiled and suits(matrices)):
             return np.zeros(len(ranks), bool)
         return pays(self.values.shape[1], ranks)
@@ -199,11 +218,11 @@ class SpectralMap:
         return self._may_survive(np.sqrt(np.vecdot(flat, flat), dtype=float), slices, shrinker)
 
     def _may_survive(self, sizes: Array, slices: Array, shrinker: Shrinker) -> Array:
-        """False where even a slice's Frobenius norm, which bounds every singular value, would not survive."""
+        """Returns False for each slice whose Frobenius norm, a bound on its singular values, would shrink to zero."""
         return shrinker(sizes[:, None] * np.ones(self.values.shape[1]), slices).max(axis=1) > 0
 
     def _shrink_by(self, route: int, matrices: Array, slices: Array, shrinker: Shrinker) -> Array:
-        """Map in place the matrices for which `route` is accurate enough, and mark the others."""
+        """Shrinks in place the matrices for which `route` is accurate enough, and returns a mask of the others."""
         if route == PLAIN:
             self.values[slices] = shrink_by_svd(matrices, shrinker, slices)
             return np.zeros(len(slices), bool)

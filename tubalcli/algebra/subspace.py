@@ -14,16 +14,21 @@ from tubalcli.algebra.lapack import gram_eigen, orthonormalise
 from tubalcli.algebra.svd import Shrinker, svd
 from tubalcli.base.arrays import TINY, Array, adjoint
 
-_FEWEST_SPARE = 10  # vectors beyond the surviving ones: they speed convergence, and show when the rank grows
-FIRST_WIDTH = 2 * _FEWEST_SPARE  # vectors, when nothing is known of the rank
-_SPARE_SHARE = 0.2  # of the rank, in further spare vectors
-_GAP = 0.3  # a ratio of two values, whose square is the factor on the error in one pass
-_BEYOND_A_GAP = 4  # spare vectors
-_SMALLEST = 128  # a shorter side under this is always cheaper by the dense path
-_WIDEST = 0.5  # vectors for each unit of the shorter side; a pass with more costs as much as the dense path
-_BUDGET = 0.45  # likewise, summed over all passes on one matrix, if it needs more than one
-_RESOLUTION = 0.05  # of the looseness: the relative error that rounding may put into the square of a value
-_STEEPEST = 5  # a slope. One that is steeper still gains nothing from further passes
+# The fewest vectors tracked beyond the surviving ones. They speed convergence, and show when the rank grows.
+_FEWEST_SPARE = 10
+FIRST_WIDTH = 2 * _FEWEST_SPARE  # the number of vectors tracked when nothing is known of the rank
+_SPARE_SHARE = 0.2  # further spare vectors, as a share of the rank
+# A spare singular value under this share of the last surviving one marks a gap. One pass multiplies the error by the
+# square of that ratio.
+_GAP = 0.3
+_BEYOND_A_GAP = 4  # the number of spare vectors that is enough when the spectrum has a gap
+_SMALLEST = 128  # a matrix whose shorter side is under this is always cheaper by the dense path
+# The most vectors in one pass, as a share of the shorter side. A pass with more costs as much as the dense path.
+_WIDEST = 0.5
+_BUDGET = 0.45  # the most vectors over all passes on a matrix that needs several, as a share of its shorter side
+# The relative error that rounding may put into a squared singular value, as a share of the looseness.
+_RESOLUTION = 0.05
+_STEEPEST = 5  # the cap on a shrinker's slope in `judged`. A steeper shrinker gains nothing from further passes
 
 
 class Found(NamedTuple):
@@ -32,7 +37,7 @@ class Found(NamedTuple):
 
 
 def with_spare(rank: Array | int) -> Array:
-    """The number of vectors to follow."""
+    """Returns the number of vectors to track at this rank, including the spare ones."""
     return np.asarray(rank * (1 + _SPARE_SHARE), int) + _FEWEST_SPARE
 
 
@@ -42,14 +47,17 @@ def pays(side: int, rank: Array | int) -> Array:
 
 
 def _widths(values: Array, ranks: Array, used: Array) -> Array:
-    """Past a gap in the values, further vectors speed nothing."""
+    """Returns the number of vectors to track for each matrix: fewer past a spectral gap, where more would not help."""
     rows, enough = np.arange(len(values)), ranks + _BEYOND_A_GAP
     drops = values[rows, np.minimum(enough, used) - 1] < _GAP * values[rows, ranks - 1]
     return np.where(drops & (ranks > 0) & (enough <= used), enough, with_spare(ranks))
 
 
 def _small_svd(b: Array, sizes: Array, accuracy: float) -> tuple[Array, Array]:
-    """σ and Uᴴ, through the Gram matrix. `sizes` are rough values of σ, which tell the precision that it needs."""
+    """Returns σ and Uᴴ of `b`: by the SVD in double precision, and otherwise through the Gram matrix.
+
+    `sizes` are rough values of σ. They decide whether the Gram matrix needs double precision.
+    """
     if b.real.dtype == np.float64:
         u, s, _ = svd(b[None])
         return s[0], adjoint(u[0])
@@ -59,18 +67,23 @@ def _small_svd(b: Array, sizes: Array, accuracy: float) -> tuple[Array, Array]:
 
 
 def _slopes(s: Array, kept: Array, dropped: Array) -> Array:
-    """The shrinker's steepest rise from the first `dropped` value to a surviving one: 1 for soft thresholding."""
+    """Returns the shrinker's steepest slope from the first `dropped` value to a surviving one.
+
+    It is 1 for soft thresholding.
+    """
     above_the_cut = np.maximum(s - dropped[:, None], kept / _STEEPEST)
     return np.asarray((kept / np.maximum(above_the_cut, TINY)).max(axis=1, initial=1, keepdims=True))
 
 
 def can_afford(spent: Array | int, width: Array | int, side: int) -> Array | bool:
-    """Whether one more pass is still cheaper than the dense path, after so many vectors."""
+    """Returns whether another pass with `width` vectors is still cheaper than the dense path, after `spent` vectors."""
     return (spent == 0) | (spent + width <= _BUDGET * side)
 
 
 def judged(s: Array, kept: Array, before: Array, used: Array, looseness: float) -> tuple[Array, Array]:
-    """After a pass on each of some matrices: the number of vectors to follow next, and whether its result may stand.
+    """Judges one pass of subspace iteration on each of several matrices.
+
+    Returns, for each matrix, the number of vectors to track next, and whether the result is accurate enough to keep.
 
     Row i of each array has `used[i]` values, and then zeros.
 
@@ -92,14 +105,17 @@ def _drawn(count: int, length: int, dtype: str) -> Array:
 
 
 def random_rows(count: int, length: int, dtype: str) -> Array:
-    """The first rows of one sequence, of about unit length. A basis that is too narrow takes its further rows there."""
+    """Returns the first `count` rows of a fixed random sequence, each of about unit length, for widening a basis."""
     return _drawn(1 << int(count).bit_length(), length, dtype)[:count]
 
 
 def shrink_by_subspace(
     a: Array, start: Array | None, shrinker: Shrinker, index: Array, looseness: float
 ) -> Found | None:
-    """Map a wide or square matrix in place. None, with `a` untouched, if the dense path should take over."""
+    """Shrinks the singular values of a wide or square matrix in place, by subspace iteration from `start`.
+
+    Returns None, with `a` untouched, if the dense path should take over.
+    """
     (side, length), real = a.shape, a.real.dtype
 
     def widened(rows: Array, count: int) -> Array:

@@ -1,4 +1,4 @@
-"""The plain SVD, and the spectral map through it: the fast path's oracle and fallback."""
+"""The plain SVD, and the spectral map through it, which is the fast path's reference in tests and its fallback."""
 
 from collections.abc import Callable
 

@@ -29,7 +29,7 @@ class Spectrum(NamedTuple):
 
 
 class Transform:
-    """The identity, and the interface of the others.
+    """The identity transform, which is also the base class of the other transforms.
 
     `gain` is ℓ in LᵀL = ℓI. `weights[k]` is slice k's share of a norm: the number of slices that
     it stands for, over ℓ. `slice_of[j]` is the kept slice that stands for slice j of the full spectrum.
@@ -47,7 +47,7 @@ class Transform:
         return np.bincount(self.slice_of) / self.gain
 
     def adapt(self, stack: Array) -> None:
-        """Shown each new estimate. Only a learned transform takes notice."""
+        """Adapts the transform to a new estimate. This does nothing unless the transform is learned."""
 
     def empty(self, rows: int, columns: int, dtype: npt.DTypeLike) -> Spectrum:
         pairs = (self.length - self.real_count) // 2
@@ -128,7 +128,10 @@ class Fourier(Transform):
 
 
 class Tabulated(Transform):
-    """Another transform as one real matrix product. The rows give the real slices, then re, im, re, im, ..."""
+    """Another transform, applied as one real matrix product.
+
+    The matrix's rows give the real slices, and then the real and imaginary part of each complex slice in turn.
+    """
 
     def __init__(self, like: Transform) -> None:
         super().__init__(like.tube)
@@ -164,12 +167,12 @@ class Learned(Tabulated):
         tubes = stack.reshape(self.length, -1)
         parts = [slice(None)] if is_tensor(tubes) else self._pieces(tubes.shape[1])
         gram = np.sum(spread_pass(lambda s: to_host(tubes[:, s] @ tubes[:, s].T), parts), axis=0, dtype=float)
-        if energy := np.trace(gram):  # what the estimate leaves open stays as in the DCT
+        if energy := np.trace(gram):  # directions that the estimate does not determine stay as in the DCT
             self._set(np.linalg.eigh(gram / energy + 1e-6 * self._tie_break)[1].T[::-1])
 
 
 class Given(Tabulated):
-    """Any orthonormal matrix."""
+    """A transform by an orthonormal matrix that the caller supplies."""
 
     def __init__(self, tube: Shape, matrix: Array) -> None:
         super().__init__(Transform(tube))
@@ -193,7 +196,7 @@ def make_transform(name: str, tube: Shape) -> Transform:
 
 
 def transform_from(value: object, tube: Shape) -> Transform:
-    """From a name, an orthogonal matrix, or the file of one."""
+    """Makes a transform from a name, an orthogonal matrix, or the path of a file that holds such a matrix."""
     chosen = as_transform(np.asarray(value) if isinstance(value, list | tuple) else value, TRANSFORMS)
     if isinstance(chosen, str):
         return make_transform(chosen, tube)

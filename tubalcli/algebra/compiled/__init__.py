@@ -13,14 +13,17 @@ from types import ModuleType
 
 from tubalcli.base.arrays import vector_width
 
-MOST_SQUARINGS = 13  # in the exponential of a group's filter; each doubles the rounding error
-FLAT_GROUP = 0.5  # its squared norm over the cut's, under which its filter would keep next to nothing, and is skipped
-WIDTH = vector_width()  # matrices that the eigensolver takes at once, one in each lane of a vector
-ROWS_AT_ONCE = 4  # that it rotates; its bases are padded to a multiple
+# The most squarings in the matrix exponential of a patch group's filter; each doubles the rounding error.
+MOST_SQUARINGS = 13
+# A patch group is flat if its squared norm is under this share of cut². Its filter would keep next to nothing, so it is
+# skipped.
+FLAT_GROUP = 0.5
+WIDTH = vector_width()  # the number of matrices that the eigensolver takes at once, one in each SIMD lane
+ROWS_AT_ONCE = 4  # the number of basis rows that the eigensolver rotates at once; bases are padded to a multiple of it
 
-_WORTH_LOADING = 2e6  # of work. On less, loading the eigensolver takes longer than it saves
-_BEST_SIDE = 40  # beyond it, LAPACK catches up, so the same saving takes more work
-_MOST_COST = 4  # that counts; what a method costs beyond it is seldom in decompositions
+_WORTH_LOADING = 2e6  # the work, as `work_of` counts it, under which loading the eigensolver takes longer than it saves
+_BEST_SIDE = 40  # beyond this shorter side of a slice, LAPACK catches up, so the same saving takes more work
+_MOST_COST = 4  # the cap on a method's cost in `work_of`. Any cost beyond it is seldom spent in decompositions
 _work: ContextVar[float] = ContextVar("work", default=0.0)
 _loading_times: list[float] = []
 _loaded: dict[str, ModuleType] = {}
@@ -28,13 +31,13 @@ _loading = Lock()
 
 
 def work_of(entries: int, cost: float) -> float:
-    """Of one solve, by a method whose `cost` is a multiple of `tnn`'s."""
+    """Returns the work of one solve: its entries times the method's `cost` relative to `tnn`, which is capped."""
     return entries * min(cost, _MOST_COST)
 
 
 @contextmanager
 def job_of(work: float) -> Iterator[None]:
-    """What runs meanwhile is a part of so much work, or of more if it lies within a larger job, such as a sweep."""
+    """Declares the total work of the enclosed job. Inside a larger job, such as a sweep, the larger work counts."""
     token = _work.set(max(work, _work.get()))
     try:
         yield
@@ -43,12 +46,12 @@ def job_of(work: float) -> Iterator[None]:
 
 
 def is_worth_loading(side: int) -> bool:
-    """The eigensolver, for slices with this shorter side."""
+    """Returns whether the current job is large enough to load the eigensolver, for slices with this shorter side."""
     return _work.get() >= _WORTH_LOADING * max(1, side / _BEST_SIDE)
 
 
 def kernels(name: str) -> ModuleType:
-    """One of the modules here, compiled or loaded from the cache."""
+    """Returns the named module of this package, whose kernels are compiled or loaded from the cache on first use."""
     with _loading:
         if name not in _loaded:
             start = perf_counter()
@@ -58,5 +61,8 @@ def kernels(name: str) -> ModuleType:
 
 
 def solving_clock() -> float:
-    """Seconds, without those of loading. A process pays them once, and no method should be charged with them."""
+    """Returns a clock in seconds that leaves out the time spent loading kernels.
+
+    A process loads them only once, and that time should not count against any method.
+    """
     return perf_counter() - sum(_loading_times)

@@ -17,15 +17,16 @@ from tubalcli.algebra.compiled.wide import all_within, filled, load, root, size_
 from tubalcli.base.arrays import Array
 from tubalcli.base.kernels import part
 
-TINY = 1e-15  # beside a trace of 1. It keeps a divisor from 0, and its square is still a normal number
-FACTORS = ", ".join(3 * ["f4[:, :, ::1]"])  # in a signature: each group's reflections, their τ, and its basis
+TINY = 1e-15  # prevents division by zero, for matrices scaled to unit trace. Its square is still a normal float32
+# The Numba types of three arguments: each group's reflections, their τ, and its basis.
+FACTORS = ", ".join(3 * ["f4[:, :, ::1]"])
 _EPSILON = float(np.finfo(np.float32).eps)
-_MOST_SWEEPS = 40  # for one eigenvalue; two or three are usual
+_MOST_SWEEPS = 40  # the most QL sweeps for one eigenvalue; two or three are usual
 
 
 @part
 def column_at(n: int, j: int) -> int:
-    """Entry (i, j) of a triangle lies 2·i after this."""
+    """Returns the offset of column j in a packed triangle. Entry (i, j) lies at this offset plus 2·i."""
     return j * (2 * n - j - 1)
 
 
@@ -53,7 +54,7 @@ def _make_reflection(packed: Array, n: int, k: int) -> tuple[Any, Any, Any]:
 
 @part
 def _times_vector(out: Array, packed: Array, n: int, k: int) -> None:
-    """out = A·v, for the matrix after column k, and the v in that column."""
+    """Sets out = A·v, where A is the trailing submatrix after column k, and v is stored in column k."""
     v, zero = column_at(n, k), filled(0)
     for i in range(2 * k + 2, 2 * n):
         store(out, i, zero)
@@ -100,7 +101,7 @@ def _reflect_matrix(packed: Array, w: Array, n: int, k: int, tau_re: Any, tau_im
 
 @part
 def _rotate_rows(basis: Array, cosines: Array, sines: Array, n: int, first: int) -> None:
-    """Applies a sweep's rotations to four rows at once, so that none waits for its own last result."""
+    """Applies a sweep's rotations to the basis, four rows at a time to hide the latency of each row's updates."""
     for row in range(0, n, ROWS_AT_ONCE):
         r0, r1, r2, r3 = row * n, (row + 1) * n, (row + 2) * n, (row + 3) * n
         z0, z1, z2, z3 = (
@@ -121,7 +122,7 @@ def _rotate_rows(basis: Array, cosines: Array, sines: Array, n: int, first: int)
 
 @part
 def _rotate(basis: Array, at: int, later: Any, c: Any, s: Any) -> Any:
-    """Turns the entry at `at` with the `later` one. It stores the second result, and returns the first."""
+    """Applies a Givens rotation to the entry at `at` and `later`. Stores the second result, and returns the first."""
     entry = load(basis, at)
     store(basis, at + 1, s * entry + c * later)
     return c * entry - s * later
@@ -165,7 +166,10 @@ def _diagonalise(d: Array, e: Array, basis: Array, work: Array, n: int) -> bool:
 
 @part
 def decompose_group(packed: Array, taus: Array, basis: Array, work: Array, traces: Array, values: Array) -> bool:
-    """From triangles with a trace of 1, to their reflections, the `basis` of the rest, and their `values`.
+    """Decomposes a group of packed triangles with unit trace, and returns whether the QL sweeps converged.
+
+    The reflections are left in `packed` and `taus`, and the tridiagonal form's eigenvectors in `basis`. `values` gets
+    the eigenvalues, multiplied by `traces`.
 
     The tridiagonal matrix is taken in reverse. Its small end then converges first, under small shifts.
     """
@@ -211,7 +215,10 @@ def _reflect_two(z: Array, packed: Array, n: int, k: int, tau_re: Any, tau_im: A
 
 @part
 def two_vectors(z: Array, order: Array, start: int, packed: Array, taus: Array, basis: Array) -> None:
-    """`z` becomes each matrix's eigenvectors number order[lane, start] and the next, or the same again at the end."""
+    """Writes each matrix's eigenvectors order[lane, start] and order[lane, start + 1] to `z`.
+
+    If `start` is the last position, that eigenvector is written twice.
+    """
     n = order.shape[1]
     z[: 4 * n] = 0
     for j in range(2):

@@ -1,4 +1,7 @@
-"""`eigen` for Gram matrices that BLAS has made. The last axis of a matrix holds an entry's one or two parts."""
+"""The eigensolver of `eigen.py`, for Gram matrices that BLAS has formed.
+
+The last axis of each matrix holds an entry's real part and any imaginary part.
+"""
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from tubalcli.base.kernels import kernel, part
 
 @part
 def _gather(packed: Array, grams: Array, first: int, traces: Array) -> None:
-    """The matrices' conjugates, each over its trace. Spare lanes repeat the last matrix."""
+    """Packs the conjugate of each matrix, divided by its trace, into a lane. Spare lanes repeat the last matrix."""
     n, parts = grams.shape[1], grams.shape[3]
     for lane in range(WIDTH):
         gram = grams[min(first + lane, len(grams) - 1)]
@@ -27,7 +30,7 @@ def _gather(packed: Array, grams: Array, first: int, traces: Array) -> None:
 
 @kernel(f"b1(f4[:, :, :, ::1], {FACTORS}, f4[:, ::1], f4[:, ::1])")
 def decompose(grams: Array, packed: Array, taus: Array, bases: Array, values: Array, work: Array) -> bool:
-    """False if the sweeps did not converge."""
+    """Decomposes the Gram matrices, `WIDTH` at a time. Returns False if the QL sweeps did not converge."""
     for group in range(len(packed)):
         first, traces = group * WIDTH, work[-1]
         _gather(packed[group], grams, first, traces)

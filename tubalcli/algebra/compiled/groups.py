@@ -1,8 +1,8 @@
-"""Gathering, filtering and overlay for groups of 6x6 patches, as `algebra/patches/plain.py` states them.
+"""Gathering, filtering and overlay for groups of 6x6 patches, as defined in `algebra/patches/plain.py`.
 
 A patch is a row of 40 numbers, five vectors, whose last four are zero. A group never leaves the first-level cache.
-Planes are flat, a patch is named by the position of its corner, and each plane ends in some slack, since a vector
-reaches past a patch's row.
+Planes are flattened, and a patch is identified by the position of its corner. Each plane ends in some padding, since a
+vector load reaches past a patch's row.
 """
 
 import numpy as np
@@ -13,17 +13,18 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.kernels import kernel, part
 
 SIDE = 6  # pixels along a patch's side
-PIXELS = 36  # in a patch
+PIXELS = 36  # pixels in a patch
 ROW = 40  # numbers in a patch's row of memory, padded to whole vectors
 SLACK = 8 * LANES
 _IN_BLOCKS = PIXELS // LANES * LANES  # the rows of a filter that fill whole 8x8 blocks
-_NEGLIGIBLE = 1e-18  # an entry of a matrix that is squared. Smaller ones would become subnormal, which is slow
-_NO_FILTER = -1.0  # in the first entry of a flat group's filter, which is otherwise a square
+# Entries under this are zeroed before a matrix is squared. They would become subnormal, which is slow.
+_NEGLIGIBLE = 1e-18
+_NO_FILTER = -1.0  # marks a flat group in the first entry of its filter, which is otherwise never negative
 
 
 @part
 def _product(out: Array, left: Array, across: int, down: int, right: Array, first: int, rows: int, inner: int) -> None:
-    """out = left·right in an even number of `rows` from `first`. left[i, k] lies at i·down + k·across."""
+    """Sets out = left·right, for an even number of `rows` from row `first`. left[i, k] lies at i·down + k·across."""
     for i in range(first, first + rows, 2):
         a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = filled(0)
         for k in range(inner):
@@ -86,7 +87,7 @@ def _gram(out: Array, matrix: Array, count: int) -> None:
 
 @part
 def _aligned(size: int) -> Array:
-    """Zeros that start on a cache line."""
+    """Returns an array of zeros that starts on a cache line."""
     room = np.zeros(size + 16, np.float32)
     start = np.int64(-np.int64(room.ctypes.data) % 64) // 4
     return room[start : start + size]
@@ -94,7 +95,7 @@ def _aligned(size: int) -> Array:
 
 @part
 def _gather(members: Array, mean: Array, plane: Array, width: int, corners: Array) -> None:
-    """The patches less their mean."""
+    """Copies a group's patches into `members`, subtracts their mean patch, and stores that in `mean`."""
     count, zero = corners.size, filled(0)
     for m in range(count):
         for row in range(SIDE):
@@ -112,7 +113,7 @@ def _gather(members: Array, mean: Array, plane: Array, width: int, corners: Arra
 
 @part
 def _filter(out: Array, members: Array, count: int, cut: float, e: Array, spare: Array) -> None:
-    """(I − exp(−GᵀG/cut²))², by repeated squaring."""
+    """Writes the filter (I − exp(−GᵀG/cut²))² of the group G to `out`, by repeated squaring, or marks G as flat."""
     squares = filled(0)
     for at in range(0, count * ROW, LANES):
         squares = plus_product(squares, load(members, at), load(members, at))
@@ -159,7 +160,8 @@ def shrink(total: Array, plane: Array, width: int, groups: Array, filters: Array
             _product(shrunk, members, 1, ROW, own, 0, count + count % 2, PIXELS)
         for m in range(count):
             for row in range(SIDE):
-                prefetch(filters, (group + 1) * PIXELS * ROW + (m * SIDE + row) * SIDE)  # the next one, bit by bit
+                # Prefetches the next group's filter, a little at a time.
+                prefetch(filters, (group + 1) * PIXELS * ROW + (m * SIDE + row) * SIDE)
                 at = corners[m] + row * width
                 added = plus_product(load(total, at), inside, load(shrunk, m * ROW + row * SIDE))
                 store(total, at, plus_product(added, inside, load(mean, row * SIDE)))
@@ -167,7 +169,7 @@ def shrink(total: Array, plane: Array, width: int, groups: Array, filters: Array
 
 @kernel("void(f4[::1], i8, i4[:, ::1])")
 def cover(total: Array, width: int, groups: Array) -> None:
-    """Adds 1 for each copy of a pixel."""
+    """Adds to each pixel of `total` the number of patches that cover it."""
     for corner in groups.ravel():
         for row in range(SIDE):
             for column in range(SIDE):

@@ -60,7 +60,7 @@ def store(typing: Any, array: Any, position: Any, lanes: Any) -> Any:
 
 @intrinsic
 def spread(typing: Any, array: Any, position: Any) -> Any:
-    """One entry, in every lane."""
+    """Loads one entry into every lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _repeated(builder, builder.load(_address(context, builder, signature, values)))
@@ -101,7 +101,7 @@ def plus_product(typing: Any, total: Any, first: Any, second: Any) -> Any:
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Swaps the corners of blocks of 2x2, then of 4x4, then of 8x8."""
+    """Transposes an 8x8 block, by swapping the off-diagonal quarters of its 2x2, 4x4 and 8x8 blocks in turn."""
 
     def mixed(upper: Any, lower: Any, lanes: list[int]) -> Any:
         return builder.shuffle_vector(upper, lower, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))

@@ -1,6 +1,7 @@
-"""The search for groups of 6x6 patches, as `algebra/patches/plain.py` states it.
+"""The search for groups of 6x6 patches, as defined in `algebra/patches/plain.py`.
 
-Each guide is flat, and a patch is named by the position of its corner.
+Each guide (an image on which patches are compared) is flattened, and a patch is identified by the position of its
+corner.
 """
 
 import numpy as np
@@ -10,13 +11,13 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.kernels import kernel, part
 
 _SIDE = 6  # pixels along a patch's side
-_ROWS, _COLUMNS = 4, 2 * LANES  # of a window, whose distances are summed at once
-_BINS = 64  # of the distances, to find the nearest without a sort
+_ROWS, _COLUMNS = 4, 2 * LANES  # the size of the block of window positions whose distances are summed at once
+_BINS = 64  # the number of histogram bins that select the nearest patches without a sort
 _FAR = np.float32(3e38)
 
 
 def slack(width: int) -> int:
-    """The numbers that a guide needs after its end, since a block of distances reaches past a window's."""
+    """Returns the padding that a guide needs at its end, since a block of distances can overrun its window."""
     return _ROWS * width + _COLUMNS
 
 
@@ -34,7 +35,10 @@ def _store_pair(out: Array, at: int, left: Array, right: Array) -> None:
 
 @part
 def _distances(out: Array, guides: Array, width: int, own: int, start: int, rows: int, stride: int) -> None:
-    """From the patch at `own` to those in the window whose corner is at `start`. Its rows in `out` have this stride."""
+    """Writes the squared distances from the patch at `own` to each patch in the window whose corner is at `start`.
+
+    The window's rows lie `stride` apart in `out`.
+    """
     for row in range(0, rows, _ROWS):
         for column in range(0, stride, _COLUMNS):
             a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = filled(0)
@@ -102,7 +106,10 @@ def _keep_least(keys: Array, corners: Array, size: int, count: int, bins: Array)
 def match(
     groups: Array, guides: Array, references: Array, pans: Array, shape: Shape, window: Shape, ageing: float
 ) -> None:
-    """`shape` has a guide's runs, height and width, and `window` the runs, rows and columns that are searched."""
+    """Writes the corners of each reference patch's group to a row of `groups`, with the reference first.
+
+    `shape` has a guide's runs, height and width, and `window` the runs, rows and columns that are searched.
+    """
     (runs, height, width), (searched, rows, columns), others = shape, window, groups.shape[1] - 1
     stride, last_row, last_column = -(-columns // _COLUMNS) * _COLUMNS, height - _SIDE, width - _SIDE
     distances, bins = np.empty((rows + _ROWS) * stride, np.float32), np.empty(_BINS, np.int32)
@@ -129,7 +136,8 @@ def match(
                 if run == own_run:  # the reference is put into its group below
                     distances[(y - top) * stride + x - left] = _FAR
                 distances *= np.float32(1 + ageing * abs(run - own_run))
-                best = np.int64(np.iinfo(np.int64).max)  # a key, and in its lower half its place in the window
+                # Packs a key into the upper 32 bits, and its position in the window into the lower 32.
+                best = np.int64(np.iinfo(np.int64).max)
                 for row in range(rows):
                     for column in range(columns):
                         key = bits[row * stride + column]

@@ -1,4 +1,7 @@
-"""ADMM's element-wise update, in one pass over the memory. `optim/damped.py` has its equations and its oracle."""
+"""ADMM's element-wise update, in one pass over the memory.
+
+`optim/damped.py` has the equations and the NumPy version.
+"""
 
 import numpy as np
 

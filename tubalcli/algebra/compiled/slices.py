@@ -1,4 +1,4 @@
-"""The whole spectral map of complex slices so small that a call of BLAS for each would cost more than its work.
+"""The whole spectral map, for complex slices so small that the overhead of a BLAS call would exceed its work.
 
 A group's slices are copied into the lanes. B is a slice or its transpose, whichever is wide. Entry (i, k) of B lies at
 i·down + k·across, and its imaginary part after it.
@@ -17,7 +17,7 @@ _RUN = 128  # numbers of a slice that are copied at a time, so that their vector
 
 @part
 def _into_lanes(b: Array, slices: Array) -> None:
-    """Spare lanes repeat the last slice."""
+    """Copies one slice into each SIMD lane of `b`. Spare lanes repeat the last slice."""
     for start in range(0, len(b), _RUN):
         for lane in range(WIDTH):
             numbers = slices[min(lane, len(slices) - 1)]
@@ -35,10 +35,10 @@ def _out_of_lanes(slices: Array, b: Array) -> None:
 
 @part
 def _gram(packed: Array, traces: Array, b: Array, n: int, down: int, across: int) -> None:
-    """The triangle of B·Bᴴ, over its trace."""
+    """Writes the lower triangle of B·Bᴴ, divided by its trace, to `packed`, and the trace to `traces`."""
     length, trace = len(b) // (2 * n), filled(0)
     for j in range(n):
-        for first in range(j, n, 2):  # two entries at a time, so that no sum waits for its own last result
+        for first in range(j, n, 2):  # two entries at a time, to hide the latency of each running sum
             second = min(first + 1, n - 1)
             x_rr = x_ii = x_ir = x_ri = y_rr = y_ii = y_ir = y_ri = filled(0)
             for k in range(0, length * across, across):
@@ -70,7 +70,7 @@ def decompose(
     values: Array,
     work: Array,
 ) -> bool:
-    """False if the sweeps did not converge."""
+    """Decomposes the slices' Gram matrices, `WIDTH` at a time. Returns False if the QL sweeps did not converge."""
     for group in range(len(packed)):
         own, traces = slice(group * WIDTH, (group + 1) * WIDTH), work[-1]
         _into_lanes(b[group], slices[own])

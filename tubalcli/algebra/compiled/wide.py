@@ -65,7 +65,7 @@ def filled(typing: Any, number: Any) -> Any:
 
 @intrinsic
 def all_within(typing: Any, value: Any, limit: Any) -> Any:
-    """Whether value ≤ limit in every lane. A NaN is not."""
+    """Returns whether value ≤ limit in every lane. A NaN in any lane gives False."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<=", *values), ir.IntType(WIDTH))

@@ -1,1 +1,1 @@
-"""The spectral map in PyTorch. Only a solve on one of its devices imports these modules."""
+"""The spectral map in PyTorch. These modules are imported only by a solve on a PyTorch device."""

@@ -1,4 +1,4 @@
-"""The subspaces that a device follows, for all slices in one padded stack."""
+"""The subspaces that subspace iteration tracks on a device, for all slices in one padded stack."""
 
 from typing import Any
 
@@ -12,12 +12,15 @@ from tubalcli.base.backend.tensors import as_tensor
 
 
 def index_of(slices: Array, stack: Tensor) -> Any:
-    """Picks these slices of the stack, without a copy if they are all of them."""
+    """Returns an index that selects these slices of the stack. If they are all of its slices, it makes no copy."""
     return slice(None) if len(slices) == len(stack) else as_tensor(slices, stack.device)
 
 
 class Bases:
-    """Slice k follows `widths[k]` rows: the leading ones of its last Vᴴ, as far as they are known, then random ones."""
+    """The starting basis of each slice.
+
+    Slice k has `widths[k]` rows: the leading rows of its last Vᴴ, as far as they are known, and then random rows.
+    """
 
     def __init__(self, matrices: Tensor) -> None:
         self.widths, self._known = np.full(len(matrices), FIRST_WIDTH), np.zeros(len(matrices), int)
@@ -32,7 +35,7 @@ class Bases:
             self._rows = torch.cat([self._rows, self._rows.new_zeros((count, more, length))], 1)
 
     def starts(self, slices: Array) -> tuple[Tensor, Tensor]:
-        """Their rows, padded with zeros to one width, and where that padding is."""
+        """Returns the starting rows of these slices, padded with zeros to one width, and a mask of the padding."""
         self._make_room(width := int(self.widths[slices].max()))
         ends = np.stack([self._known[slices], self.widths[slices]])
         is_unknown, is_padding = as_tensor(np.arange(width) >= ends[:, :, None], self._rows.device)

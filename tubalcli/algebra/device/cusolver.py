@@ -19,13 +19,13 @@ from tubalcli.base.threads import pieces
 _TYPES = {torch.float32: 0, torch.float64: 1, torch.complex64: 4, torch.complex128: 5}  # cudaDataType
 _WITH_VECTORS = 1  # cusolverEigMode_t
 _LOWER = 0  # cublasFillMode_t
-_MOST_MATRICES = 256  # in one call. So many fill a GPU, and each needs a large workspace
-_MOST_ENTRIES = 1 << 26  # likewise
-_ON_ONE_PROCESSOR = 128  # rows. For a batch of larger matrices, cuSOLVER launches kernels for each row ...
-_WORTH_A_BATCH = 8  # ... which takes as long as so many matrices one by one
-_WORTH_A_REPLAY = 4  # likewise, once those launches are recorded
-_RECORDING_CUDA = 13  # cuSOLVER does not promise that it can be recorded. We have seen it work from this version on ...
-_LARGEST_RECORDED = 512  # ... and up to so many rows. At 1024 it fails
+_MOST_MATRICES = 256  # the most matrices in one call. This many fill a GPU, and each needs a large workspace
+_MOST_ENTRIES = 1 << 26  # the most entries in one call, over all its matrices, which also limits the workspace
+_ON_ONE_PROCESSOR = 128  # for a batch of matrices with more rows than this, cuSOLVER launches kernels for each row
+_WORTH_A_BATCH = 8  # the fewest large matrices worth a batch: its launches take as long as solving this many one by one
+_WORTH_A_REPLAY = 4  # the fewest large matrices worth a batch when its launches are replayed from a CUDA graph
+_RECORDING_CUDA = 13  # the first CUDA version in which cuSOLVER is seen to work in a CUDA graph. It does not promise to
+_LARGEST_RECORDED = 512  # the most rows of a matrix for which that graph capture is seen to work. At 1024 it fails
 _calling = threading.RLock()  # a handle serves one thread at a time
 
 
@@ -35,10 +35,10 @@ def _cuda_version() -> int:
 
 @cache
 def _library() -> ctypes.CDLL | None:
-    """None for a build of PyTorch, such as ROCm's, that has no such routine."""
+    """Loads cuSOLVER. Returns None for a build of PyTorch, such as ROCm's, that lacks the batched eigensolver."""
     if not _cuda_version():
         return None
-    torch.linalg.eigvalsh(torch.eye(2, device="cuda"))  # loads it
+    torch.linalg.eigvalsh(torch.eye(2, device="cuda"))  # makes PyTorch load cuSOLVER
     version = _cuda_version() - 1
     try:
         library = ctypes.CDLL(f"cusolver64_{version}.dll" if sys.platform == "win32" else f"libcusolver.so.{version}")
@@ -59,7 +59,7 @@ def _call(routine: str, *arguments: object) -> None:
 
 @cache
 def _context(device: torch.device) -> tuple[c_void_p, c_void_p]:
-    """A handle on the current device, and the default options."""
+    """Returns a cuSOLVER handle on the current device, and the default options."""
     handle, options = c_void_p(), c_void_p()
     _call("Create", byref(handle))
     _call("CreateParams", byref(options))
@@ -90,7 +90,10 @@ def _batch_size(count: int, side: int) -> int:
 
 
 def eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
-    """Like `torch.linalg.eigh`, but it uses the matrices up, and one that does not converge gets NaN for values."""
+    """Works like `torch.linalg.eigh`, but may overwrite `matrices`.
+
+    A matrix that does not converge gets NaN eigenvalues.
+    """
     matrices = matrices.resolve_conj().contiguous()
     count, side, _ = matrices.shape
     values = matrices.new_empty((count, side), dtype=matrices.dtype.to_real())
@@ -98,11 +101,14 @@ def eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
     with _calling, torch.cuda.device(matrices.device):
         for part in pieces(count, _batch_size(count, side)):
             _solve(matrices[part], values[part], failures[part])
-    return values.masked_fill_(failures != 0, torch.nan), matrices.mH  # it reads and writes by columns
+    return values.masked_fill_(failures != 0, torch.nan), matrices.mH  # cuSOLVER is column-major
 
 
 class RepeatedEigh:
-    """`eigh` for a sequence of stacks, each of up to `count` matrices of one size. A result lasts until the next."""
+    """Runs `eigh` on a sequence of stacks, each of up to `count` matrices of one size.
+
+    It replays a CUDA graph where that pays, so a result is valid only until the next call.
+    """
 
     def __init__(self, count: int) -> None:
         self._count = count

@@ -1,6 +1,7 @@
 """The decompositions of a stack of wide matrices, in forms that a GPU does for the whole stack at once.
 
-A matrix whose decomposition fails gets NaN for its values. So the host learns of it without a wait of its own.
+A matrix whose decomposition fails gets NaN singular values, so the host learns of the failure without an extra
+synchronisation.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ def _decomposable(matrices: Tensor, *, double: bool = False) -> Tensor:
 
 
 def gram_values(wide: Tensor, eigh: Eigh) -> Tensor:
-    """The singular values alone, descending."""
+    """Returns the singular values, descending, from the Gram matrices."""
     gram = _decomposable(wide @ wide.mH)
     squares = eigh(gram)[0] if cusolver.takes(gram) else torch.linalg.eigvalsh(gram)
     return squares.flip(-1).clamp(min=0).sqrt()
@@ -45,9 +46,10 @@ def left_factors(wide: Tensor, route: int, eigh: Eigh = cusolver.eigh) -> tuple[
 
 
 def orthonormalised(rows: Tensor, is_padding: Tensor) -> tuple[Tensor, Tensor]:
-    """Like `lapack.orthonormalise`, by Cholesky's QR. Rows of padding are zeros, and stay so.
+    """Orthonormalises rows like `lapack.orthonormalise`, but by Cholesky QR. Rows of padding are zero, and stay zero.
 
-    Their Gram matrix loses half of the digits. Rows in single precision get double for it, and others a second round.
+    Forming the Gram matrix loses half of the digits. So single-precision rows are processed in double precision, and
+    double-precision rows are orthonormalised twice.
     """
     q = _decomposable(rows, double=True)
     ones, distances = torch.diag_embed(is_padding.to(q)), q.real.new_ones(())

@@ -1,7 +1,7 @@
 """The spectral map on a device. The slices that take one route go in one batch, and no loop goes over them.
 
-Each takes the route that it would take on the host, from the same start. A nonconvex solve remembers the small errors
-of its routes, so only this makes the results agree. Singular values alone go to the host, where the shrinkers are.
+Each slice takes the route that it would take on the host, from the same start. The two would not agree otherwise, since
+small errors of a route persist in a nonconvex solve. Only singular values go to the host, where the shrinkers run.
 """
 
 from typing import Any
@@ -23,7 +23,7 @@ from tubalcli.base.backend.tensors import as_tensor, to_host
 
 
 def _scaled(vectors: Tensor, kept: Array, values: Array) -> Tensor:
-    """The columns that survive, each times its gain."""
+    """Returns the singular vectors that survive, each multiplied by the ratio of its new value to its old one."""
     rank = int(surviving(kept).max())
     gains = gains_of(kept, values)[:, None, :rank].astype(f"f{vectors.dtype.to_real().itemsize}")
     return vectors[:, :, :rank] * as_tensor(gains, vectors.device)
@@ -72,7 +72,7 @@ class DeviceSpectralMap(SpectralMap):
         return spectrum.mT if self._rows > self._columns else spectrum
 
     def _densely(self, matrices: Tensor, pending: Array, shrinker: Shrinker, mapped: Tensor) -> None:
-        """Each slice takes its last route. One for which that is no longer accurate enough also takes the next."""
+        """Shrinks each pending slice by the route that it last took, and again by the next if that is too coarse."""
         if matrices.dtype.to_real() == torch.float64:
             self._route = np.maximum(self._route, DOUBLE)
         for route in (SINGLE, DOUBLE, PLAIN):
@@ -100,7 +100,7 @@ class DeviceSpectralMap(SpectralMap):
                 self._followed.keep(slices, far[:, : widths.max()], widths, widths)
 
     def _by_subspace(self, bases: Bases, matrices: Tensor, slices: Array, shrinker: Shrinker, mapped: Tensor) -> Array:
-        """The passes of `shrink_by_subspace`. Returns the slices that settled."""
+        """Runs the passes of `shrink_by_subspace` on all `slices` at once. Returns those whose result is accepted."""
         count, side = self.values.shape
         spent, is_done = np.zeros(count, int), np.zeros(count, bool)
         while (slices := slices[subspace.can_afford(spent[slices], bases.widths[slices], side)]).size:

@@ -23,7 +23,10 @@ class Tubes(NamedTuple):
 
 
 def _by_matrix(transform: Tabulated) -> Tubes:
-    """It asks for the matrices at each call, since a learned transform changes them."""
+    """Returns the transform as matrix products.
+
+    The matrices are read at each call, since a learned transform changes them.
+    """
     real, length = transform.real_count, transform.length
 
     def forward(tubes: Tensor) -> Tensor:
@@ -63,7 +66,10 @@ def _by_fft(transform: Fourier) -> Tubes:
 
 
 def _by_cosines(transform: Cosine) -> Tubes:
-    """PyTorch has no DCT. Along each axis, it is the real part of a phase times the FFT of twice the length."""
+    """Returns the DCT, which PyTorch lacks.
+
+    Along each axis, it is the real part of a phase times the FFT of twice the length.
+    """
 
     def phase_of(n: int) -> Constant:
         scale = np.sqrt(np.where(np.arange(n), 2, 1) / n)

@@ -1,4 +1,4 @@
-"""An array as a clip, and the tiles in which its groups are worked out."""
+"""Conversion of an array to a clip, and the tiles in which a clip's patch groups are processed."""
 
 from itertools import pairwise, product
 from math import isqrt, prod
@@ -9,16 +9,18 @@ import numpy as np
 from tubalcli.base.arrays import TINY, Array, Box, Shape, norm
 from tubalcli.base.threads import pieces
 
-_MARGIN = 8  # pixels that a tile sees beyond its own. Its borders in time move in each turn instead
-_LONGEST_SIDE = 256  # pixels
+# The pixels of overlap on each side of a tile. In time there is no overlap; the borders move in each step instead.
+_MARGIN = 8
+_LONGEST_SIDE = 256  # the longest side of a tile, in pixels
 _MOST_CHANNELS = 6
-_FRAMES = 12  # in a tile, give or take a half
-_MOST_ENTRIES = 1_000_000  # in a tile of so many frames. Its filters take about 100 bytes for each
-_MOVE = 0.382  # of a tile's frames, by which those borders move
+_FRAMES = 12  # the number of frames in a tile, give or take a half of that
+# The most entries in a tile of `_FRAMES` frames. Its filters take about 100 bytes for each entry.
+_MOST_ENTRIES = 1_000_000
+_MOVE = 0.382  # how far the tiles' borders in time move in each step, as a share of `_FRAMES`
 
 
 def as_clip(tensor: Array, *, has_frames: bool) -> Array:
-    """From height x width x any channels, with the frames last if there are any."""
+    """Rearranges height x width x any channels x any frames into a clip: frames x channels x height x width."""
     height, width = (*tensor.shape, 1)[:2]
     frames = tensor.shape[-1] if has_frames else 1
     return np.ascontiguousarray(tensor.reshape(height, width, -1, frames).transpose(3, 2, 0, 1))
@@ -29,14 +31,14 @@ def as_tensor(clip: Array, shape: Shape) -> Array:
 
 
 def gradient_size(clip: Array) -> float:
-    """The unit in which a filter's strength is set."""
+    """Returns a multiple of the clip's root mean square gradient, which is the unit of a filter's strength."""
     return float(max(norm(np.diff(clip, axis=axis)) for axis in (2, 3)) * (3 / clip.size) ** 0.5 + TINY)
 
 
 class Tile(NamedTuple):
     own: Box
-    seen: Box  # with its margins
-    inner: Box  # its own entries, among those that it sees
+    seen: Box  # the tile with its margins
+    inner: Box  # the position of `own` within `seen`
 
     @classmethod
     def of(cls, own: Box) -> "Tile":

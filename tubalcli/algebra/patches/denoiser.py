@@ -8,7 +8,7 @@ from tubalcli.base.threads import spread
 
 
 class GroupDenoiser:
-    """Each call matches on the last one's result, and shifts the grid of references."""
+    """Denoises by patch groups. Each call matches patches on the previous result, and shifts the grid of references."""
 
     def __init__(self, search: Search, stride: int, *, has_frames: bool) -> None:
         self._search, self._stride, self._has_frames, self._turn = search, stride, has_frames, 0

@@ -10,7 +10,7 @@ from tubalcli.base.arrays import Array, on_cache_lines
 from tubalcli.base.threads import pieces, spread
 
 _SIDE = 6
-_REFERENCES_AT_ONCE = 1024  # that one thread matches
+_REFERENCES_AT_ONCE = 1024  # the number of reference patches in one thread's piece of the matching
 
 
 def can_compile(clip: Array, search: Search) -> bool:
@@ -35,7 +35,7 @@ class FastGroups:
         self._kernels.cover(flat_cover, self._shape[2], self._groups)
 
     def _blank(self) -> tuple[Array, Array]:
-        """Planes of zeros, and the same memory as the kernels take it: flat, with some slack at the end."""
+        """Returns planes of zeros, and the flat view of the same memory, padded at the end, that the kernels take."""
         flat = np.zeros(prod(self._shape) + self._kernels.SLACK, np.float32)
         return flat[: prod(self._shape)].reshape(self._shape), flat
 

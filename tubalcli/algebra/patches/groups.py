@@ -20,11 +20,11 @@ from tubalcli.algebra.patches.search import Search, pans_of
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.threads import spread
 
-WORTH_COMPILING = 15_000  # entries; on fewer, loading the kernels takes longer than they save
-_GUIDES = 2  # the strongest slices, on which patches are matched
+WORTH_COMPILING = 15_000  # the number of entries under which loading the kernels takes longer than they save
+_GUIDES = 2  # the number of strongest slices on which patches are matched
 _LEAST_STRENGTH = 1e-10
 _WEAK_SMOOTHING = 0.4  # the share of a checkerboard that the weakest component loses in a step
-_WEAK_STRENGTH = 0.7  # its τ, over that of the strongest
+_WEAK_STRENGTH = 0.7  # the weakest component's filter strength τ, relative to the strongest component's
 
 
 def _mixed(matrix: Array, clip: Array) -> Array:
@@ -32,9 +32,9 @@ def _mixed(matrix: Array, clip: Array) -> Array:
 
 
 def _components(clip: Array) -> tuple[Array, Array]:
-    """The channels' principal components as rows, the strongest first, and each one's variance over the first's.
+    """Returns the channels' principal components as rows, and their variances relative to the first.
 
-    They are those of the differences between neighbours.
+    The strongest comes first. They are computed from the differences between neighbouring pixels.
     """
     if clip.shape[1] == 1:
         return np.ones((1, 1), clip.dtype), np.ones(1)
@@ -44,7 +44,7 @@ def _components(clip: Array) -> tuple[Array, Array]:
 
 
 def _smoothed(planes: Array, share: float) -> Array:
-    """Less that share of their Laplacian, which is scaled to be 1 on a checkerboard."""
+    """Returns the planes minus `share` times their Laplacian, which is scaled to have the gain 1 on a checkerboard."""
     result = planes.copy()
     for axis in (1, 2):
         flow, moved = np.diff(planes, axis=axis).swapaxes(0, axis), result.swapaxes(0, axis)
@@ -64,7 +64,8 @@ class Groups:
         self._slices = list(product(range(clip.shape[1]), range(depth)))
         turned = _mixed(self._basis, clip)
         strongest = (self._slice(turned[:, channel], frequency) for channel, frequency in self._slices[:_GUIDES])
-        guides = np.array([_smoothed(planes, 1) for planes in strongest])  # a fill's finest detail is the least sure
+        # The finest detail of an estimate is the least reliable.
+        guides = np.array([_smoothed(planes, 1) for planes in strongest])
         kind = FastGroups if compiled and can_compile(clip, search) else PlainGroups
         self._groups = kind(guides, references, pans_of(turned[:, 0])[self._runs[0]], search)
         self._cover = np.zeros_like(clip[:, :1])
@@ -72,12 +73,15 @@ class Groups:
             self._cover[run, 0] += self._groups.cover
 
     def _slice(self, frames: Array, frequency: int) -> Array:
-        """For each run of frames that a patch can span, one coefficient of its DCT."""
+        """Returns one temporal DCT coefficient for each run of frames that a patch can span."""
         first, *others = (frames[run] * w for run, w in zip(self._runs, self._in_time[frequency], strict=True))
         return sum(others, first)
 
     def shrunk(self, clip: Array, strength: float) -> Array:
-        """Each pixel as the mean of its filtered copies, if it has any. The filters are those of the first call."""
+        """Returns the clip with each pixel replaced by the mean of its filtered copies, if any patch covers it.
+
+        The filters are computed in the first call, and reused in later calls.
+        """
         turned = _mixed(self._basis, clip)
 
         def copies(number: int) -> Array:

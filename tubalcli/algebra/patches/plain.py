@@ -1,6 +1,8 @@
-"""Matching, filtering and overlay in NumPy, for any patch and precision. `fast.py` does the same for the usual ones.
+"""Patch matching, filtering and aggregation in NumPy, for any patch size and precision.
 
-Both take planes of runs x height x width, where a run is the frames that a patch spans.
+`fast.py` does the same for 6x6 patches in single precision.
+
+Both modules take planes of runs x height x width, where a run is the frames that a patch spans.
 """
 
 from math import prod
@@ -15,7 +17,7 @@ from tubalcli.base.arrays import Array, Shape
 
 
 def _group(patches: Array, reference: Shape, pans: Array, window: Shape, count: int, ageing: float) -> Array:
-    """The flat positions of one reference's group. `patches` is runs x rows x columns x a patch's numbers."""
+    """Returns the flat positions of one reference's group. `patches` is runs x rows x columns x a patch's values."""
     own, places = patches[reference], patches.shape[:3]
     first = min(max(reference[0] - window[0] // 2, 0), places[0] - window[0])
     sides, ends = np.array(window[1:]), np.array(places[1:])
@@ -38,7 +40,7 @@ def _group(patches: Array, reference: Shape, pans: Array, window: Shape, count: 
 
 
 class PlainGroups:
-    """`cover` counts each pixel's copies."""
+    """Groups of matched patches, in NumPy. `cover` holds the number of patches that cover each pixel."""
 
     def __init__(self, guides: Array, references: Array, pans: Array, search: Search) -> None:
         self._shape, self._patch = guides.shape[1:], search.patch(guides.shape[1:])[1:]
@@ -54,7 +56,7 @@ class PlainGroups:
         self.cover = self._overlay(np.repeat((self._adder @ ones)[:, None], prod(self._patch), axis=1))
 
     def copies(self, planes: Array, channel: int, strength: float) -> Array:
-        """The sum of each pixel's filtered copies. A channel keeps the filters of its first call."""
+        """Returns the sum of each pixel's filtered copies. Each channel reuses the filters from its first call."""
         patches = sliding_window_view(planes, self._patch, (1, 2)).reshape(-1, prod(self._patch))
         members = patches.take(self._index, axis=0)
         mean = np.full((1, members.shape[1]), 1 / members.shape[1], members.dtype) @ members

@@ -7,10 +7,12 @@ import scipy.fft
 
 from tubalcli.base.arrays import TINY, Array, Shape
 
-_SHIFTS = (0.618, 0.382)  # of a stride, down and across, in each turn. By the golden ratio, no place comes up twice
-_WHITENING = 0.6  # the power of the cross spectrum's size that is divided out; 1 would be phase correlation
+# The shift of the reference grid in each step, down and across, as a share of the stride. The golden ratio keeps the
+# offsets from repeating.
+_SHIFTS = (0.618, 0.382)
+_WHITENING = 0.6  # the cross spectrum is divided by its magnitude to this power; 1 would be phase correlation
 _DEPTH = 2  # frames in a patch
-_REACH = 8  # with it, a window's row fills the kernel's vectors
+_REACH = 8  # the default search radius, in pixels. At this value a row of the window exactly fills the kernel's vectors
 
 
 class Search(NamedTuple):
@@ -24,23 +26,24 @@ class Search(NamedTuple):
     members: int = 40
     reach: int = _REACH  # pixels, to each side of a window's centre
     span: int = 5  # frames, before and after the reference's own
-    ageing: float = 0.0  # the share by which a patch counts as less alike, for each frame in between
+    # The share by which a patch's squared distance grows, for each frame between it and the reference.
+    ageing: float = 0.0
 
     def patch(self, shape: Shape) -> Shape:
-        """Its frames, rows and columns, in a clip of so many frames, rows and columns."""
+        """Returns a patch's frames, rows and columns, for a clip whose frames, rows and columns are `shape`."""
         return min(_DEPTH, shape[0]), min(self.size, shape[1]), min(self.size, shape[2])
 
     def places(self, shape: Shape) -> Shape:
-        """The number of positions that a patch can take along each of those axes."""
+        """Returns the number of positions that a patch can take along the frames, rows and columns of `shape`."""
         return tuple(n - side + 1 for n, side in zip(shape, self.patch(shape), strict=True))
 
     def window(self, places: Shape) -> Shape:
-        """The frames that are searched, and the rows and columns of the window in each."""
+        """Returns the number of frames that are searched, and the rows and columns of the window in each."""
         return min(2 * self.span + 1, places[0]), min(2 * self.reach, places[1]), min(2 * self.reach, places[2])
 
 
 def usual_reach(*, has_frames: bool) -> int:
-    """A picture has one window, so that is a wider one."""
+    """Returns the default search radius in pixels. It is doubled for a picture, which has only one window to search."""
     return _REACH if has_frames else 2 * _REACH
 
 
@@ -49,7 +52,10 @@ def _along(places: int, stride: int, first: float) -> Array:
 
 
 def references_in(places: Shape, stride: int, turn: int) -> Array:
-    """The frame, row and column of a patch every `stride` pixels. The grid shifts with the `turn` and the frame."""
+    """Returns the frame, row and column of each reference patch, on a grid with a spacing of `stride` pixels.
+
+    The grid shifts with the `turn` and with the frame.
+    """
     grids = []
     for number, frame in enumerate(_along(places[0], _DEPTH, turn), turn):
         rows, columns = (_along(n, stride, number * step * stride) for n, step in zip(places[1:], _SHIFTS, strict=True))
@@ -58,7 +64,10 @@ def references_in(places: Shape, stride: int, turn: int) -> Array:
 
 
 def pans_of(frames: Array) -> Array:
-    """For each of frames x height x width, the whole pixels by which its scene lies down and right of the first's."""
+    """Returns each frame's shift from the first, down and to the right, in whole pixels.
+
+    `frames` is frames x height x width.
+    """
     if len(frames) < 2:
         return np.zeros((len(frames), 2), np.int64)
     plane = frames.shape[1:]
