@@ -20,9 +20,11 @@ from tubalcli.optim.start import Start, warm_start
 from tubalcli.optim.terms import Model, Term
 from tubalcli.optim.workspace import Workspace
 
-_RATE_POWER = 0.7  # differences carry a reading to its neighbours, so few of them act as this power of their rate
-_START_TOL = 0.02  # of a solve that only gives a start
-_START_STEPS = 200  # likewise, at most
+# With a difference term, the effective sampling rate is the local rate to this power, since differences carry a reading
+# to its neighbours.
+_RATE_POWER = 0.7
+_START_TOL = 0.02  # the tolerance of the total variation solve that gives a starting estimate
+_START_STEPS = 200  # the most steps of the total variation solve that gives a starting estimate
 
 SCHEDULE_NOTE = (
     "The threshold starts at the data's top singular value and falls at a pace set by the iterates' progress, "
@@ -44,13 +46,13 @@ def _bound(term: Term, space: Workspace) -> BoundTerm:
 
 
 def _top(terms: Sequence[BoundTerm], centred: Array) -> float:
-    """The threshold under which detail appears."""
+    """Returns the threshold under which detail starts to survive, as a weighted mean over the terms."""
     tops = [term.prox.top(term.of.apply(centred)) * term.prox.slope for term in terms]
     return float(np.average(tops, weights=[term.share for term in terms])) or 1.0
 
 
 def _first_estimate(terms: Sequence[BoundTerm], space: Workspace) -> Array:
-    """The mean in the gaps, or the estimate of total variation for a term that needs a smooth one."""
+    """Returns the data with their mean in the gaps, or a total variation estimate if a term needs a smooth start."""
     if not any(term.prox.refines for term in terms):
         return space.mean_filled()
     variation = Model([Term(L1(), Difference(axis)) for axis in long_axes(space.problem.shape)[:2]])
@@ -91,12 +93,16 @@ def _together(
 
 
 def minimise(model: Model, data: DataTerm, tol: float) -> Iterator[Iterate]:
-    """A convex model balances its residuals, and any other lowers its threshold."""
+    """Yields the iterates of ADMM on the model, without end.
+
+    For a convex model the threshold balances the primal and dual residuals. For any other, it falls on a schedule.
+    """
     space, given = data.space, [term for term in model.terms if term.weight]
     if not (terms := [_bound(term, space) for term in given]):
         raise InputError("every term of the model has the weight 0; give one a weight")
     is_alone = len(terms) == 1 and given[0].of is None and not terms[0].prox.is_convex
-    is_alone &= not data.sigma or space.sensing.bound is None  # its schedule takes the noise in X to be white
+    # The single-term schedule assumes that the noise in X is white.
+    is_alone &= not data.sigma or space.sensing.bound is None
     warm = warm_start(space) if _is_convex(terms) and model.starts_warm and not data.outliers else None
     admm, thresholds = _alone(terms[0], model, data, tol) if is_alone else _together(terms, warm, data, tol)
     is_warm = warm is not None

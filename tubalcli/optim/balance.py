@@ -6,14 +6,18 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.optim.schedule import DETERMINED, EXACT_TOL, FIRST_THRESHOLD, Movement, Pace, Schedule, Spectra
 from tubalcli.optim.workspace import AnyProblem, Workspace
 
-_DUAL = 8.0  # the dual residual's tolerance, over tol and the sampling rate. It gave the fewest steps from 2% to 50%
-ACCURACY = 0.3  # of the dual residual: what the spectral map must resolve. At 2, rounding can stall a solve
-_PACE = Pace(drift=0.2, momentum=0.0)  # of a falling threshold
-_POWER = 0.1  # of the residuals' imbalance: the factor on the threshold in one step
-_SETTLING = 60  # steps, after which that power has halved. ADMM is sure to converge only if the threshold does
-_DENSE_RATES = (0.3, 0.5, 0.7, 0.9)  # from the first on, the error left in the gaps comes near the residuals ...
-_CARES = (1, 0.6, 0.18, 0.08)  # ... so these must fall to such a share of tol
-_FACTORS = (0.75, 1.1)  # the least and the most that this factor may be
+# The dual residual's tolerance, in units of tol times the sampling rate. This value takes the fewest steps at rates
+# from 2% to 50%.
+_DUAL = 8.0
+# The accuracy asked of the spectral map, as a share of the dual residual. At 2, rounding can stall a solve.
+ACCURACY = 0.3
+_PACE = Pace(drift=0.2, momentum=0.0)  # the pace of the falling threshold in `falling`
+_POWER = 0.1  # each step multiplies the threshold by the ratio of the dual to the primal residual, to this power
+_SETTLING = 60  # the steps after which `_POWER` has halved. ADMM is sure to converge only if the threshold converges
+# Sampling rates. From the first one on, the error left in the gaps comes near the residuals.
+_DENSE_RATES = (0.3, 0.5, 0.7, 0.9)
+_CARES = (1, 0.6, 0.18, 0.08)  # the share of tol that the residuals must fall to, at each of `_DENSE_RATES`
+_FACTORS = (0.75, 1.1)  # the least and the greatest factor on the threshold in one step
 
 BALANCE_NOTE = (
     "The penalty μ starts from the data's top singular value. It then keeps the primal and the dual residual in "
@@ -23,16 +27,20 @@ BALANCE_NOTE = (
 
 
 class Balance:
-    """The primal residual is the constraints' misfit, as a share of the data's deviation. The dual residual is the
+    """Sets the threshold of a convex model by residual balancing, and decides when to stop.
+
+    The primal residual is the constraints' misfit, as a share of the data's deviation. The dual residual is the
     estimate's change, as a share of the scaled multiplier: the part of the optimality condition that is not met.
 
-    A lower threshold makes the first smaller and the second larger, so it moves until both are equally far from their
-    tolerances. A small change alone never ends a solve: at a low threshold, an estimate is frozen wherever it is.
-    Fewer readings beside them pull the gaps more slowly, so the same dual residual is then further from the minimum.
+    A lower threshold makes the primal residual smaller and the dual one larger, so the threshold moves until both are
+    equally far from their tolerances. A small change alone never ends a solve: at a low threshold, an estimate is
+    frozen wherever it is.
+
+    At a lower sampling rate the gaps move more slowly, so the same dual residual is further from the minimum.
     """
 
     def __init__(self, problem: AnyProblem, top: float, tol: float, rate: float) -> None:
-        """`top` is the threshold under which detail appears. `rate` is the sampling rate, as the terms feel it."""
+        """`top` is the threshold under which detail appears. `rate` is the terms' effective sampling rate."""
         self.threshold, self.damping, self._steps = FIRST_THRESHOLD * top, 1.0, 0
         self.record: dict[str, float] = {}
         self._problem, self._tol, self._rate = problem, tol, rate
@@ -59,5 +67,5 @@ class Balance:
 
 
 def falling(space: Workspace, top: float, tol: float) -> Schedule:
-    """In place of a `Balance` for a model that is not convex. Only a falling threshold brings that to rest."""
+    """Returns the schedule that replaces `Balance` for a nonconvex model, which settles only if the threshold falls."""
     return Schedule(space, top, tol, pace=_PACE)

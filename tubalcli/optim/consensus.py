@@ -28,8 +28,10 @@ from tubalcli.optim.systems import system_of
 
 R = TypeVar("R")
 
-RELAXATION = 1.7  # γ. Over 1, it saves about a third of the steps
-_DATA_SHARE = 8.0  # over the root of the local rate, and the mean share of the terms that need a system
+RELAXATION = 1.7  # the over-relaxation γ. A value over 1 saves about a third of the steps
+# The data term's share of the penalty, in units of √(local rate) times the mean share of the terms whose maps are not
+# isometries.
+_DATA_SHARE = 8.0
 
 
 class BoundTerm(NamedTuple):
@@ -39,7 +41,7 @@ class BoundTerm(NamedTuple):
 
     @property
     def share(self) -> float:
-        """Shares in proportion to the terms' slopes give all multipliers one size."""
+        """The term's share β of the penalty. It is proportional to the slope, so all multipliers have one size."""
         return self.weight * self.prox.slope
 
 
@@ -64,7 +66,7 @@ class _Block:
         return cls(prox, bound_map(None, data.space.layout), share, start)
 
     def pull(self, damping: float) -> tuple[Array, float]:
-        """β·Lᵀ(Y − c·U), and β·‖U‖². To save memory, it leaves c·U in `point` and β·(Y − c·U) in `copy`."""
+        """Returns β·Lᵀ(Y − c·U) and β·‖U‖². To save memory, it leaves c·U in `point` and β·(Y − c·U) in `copy`."""
 
         def update(u: Array, y: Array) -> float:
             u -= y
@@ -78,7 +80,7 @@ class _Block:
         return self.of.adjoint(self.copy), self.share * force
 
     def follow(self, x: Array) -> float:
-        """The next Z. Returns β·‖L·X − Y‖²."""
+        """Updates Z from the new X, and returns β·‖L·X − Y‖²."""
 
         def update(z: Array, y: Array, image: Array) -> float:
             y *= 1 / self.share
@@ -95,7 +97,7 @@ class _Block:
 
 class Consensus:
     def __init__(self, terms: Sequence[BoundTerm], data: DataTerm, start: Array) -> None:
-        """It overwrites `start`."""
+        """Overwrites `start`."""
         self.x, self._data, self._count, space = start, data, len(terms), data.space
         self._blocks = [_Block.of_term(term, start) for term in terms]
         self._system, self._total = None, sum(term.share for term in terms)
@@ -127,7 +129,11 @@ class Consensus:
         return Movement(change, residual, force, self._data.unmet)
 
     def _each(self, work: Callable[[_Block], R]) -> Iterator[R]:
-        """Terms go side by side where they fill the threads or have one slice each. The rest go in turn."""
+        """Yields `work` of each block.
+
+        Terms run in parallel as far as they fill all the threads, or if each has only one slice. The other blocks run
+        in turn.
+        """
         if is_tensor(self.x):  # a device has its own threads
             yield from map(work, self._blocks)
             return
@@ -137,7 +143,7 @@ class Consensus:
         yield from map(work, self._blocks[whole:])
 
     def _move(self, pull: Array, threshold: float) -> float:
-        """The next X. Returns Σ β_k·‖L_k·(its change)‖²."""
+        """Updates X, and returns Σ β_k·‖L_k·ΔX‖², where ΔX is the change in X."""
         before = self.x
         if self._system:
             self.x, pulled = self._system(pull, before), pull - self._last_pull

@@ -7,7 +7,8 @@ With the threshold t, the damping c and the momentum β, a step on a mask Ω is
 
 On Ω, A − M is the scaled multiplier. Its damping makes a fixed point stationary for
 ½‖P_Ω(X − M)‖² + (1 − c)/c·Ψ_t(X), where f is the shrinkage of Ψ_t, and X meets M as t falls to zero.
-For another operator, Ω is the space that it sees. With outliers, M gives way as the data term allows.
+For an operator other than a mask, Ω stands for its row space. With outliers, M may change as far as the data term
+allows.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,7 @@ from tubalcli.optim.regularisers import Prox
 from tubalcli.optim.schedule import Movement
 from tubalcli.optim.sensing import Masking
 
-_WORTH_COMPILING = 1e7  # entries. On fewer, loading the kernel takes longer than it saves
+_WORTH_COMPILING = 1e7  # the number of entries under which loading the kernel takes longer than it saves
 
 
 def _settle_piece(
@@ -47,7 +48,7 @@ def _settle_piece(
 
 
 def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping: float, momentum: float) -> Movement:
-    """Turns `a` into the next A, in one pass over contiguous arrays. `before` is used up as scratch space."""
+    """Turns `a` into the next A, in one pass over contiguous arrays. Overwrites `before`."""
     is_compiled = not is_tensor(a) and a.size >= _WORTH_COMPILING and a.dtype == np.float32
     update: Callable[..., Any] = kernels("passes").settle_piece if is_compiled else _settle_piece
     squares = in_pieces(lambda *piece: update(*piece, damping, momentum), a, x, before, data, mask)
@@ -56,7 +57,7 @@ def settle(a: Array, x: Array, before: Array, data: Array, mask: Array, damping:
 
 class Damped:
     def __init__(self, prox: Prox, weight: float, data: DataTerm, momentum: Callable[..., float], start: Array) -> None:
-        """`start` has the measurements, and is overwritten."""
+        """`start` must agree with the measurements, and is overwritten."""
         self._prox, self._weight, self._data, self._momentum = prox, weight, data, momentum
         self._sensing = data.space.sensing
         self._a = start
@@ -81,7 +82,10 @@ class Damped:
         return self._settle(threshold / self._weight, damping, momentum)
 
     def _settle(self, step: float, damping: float, momentum: float) -> Movement:
-        """`settle` for any operator and data term. The multiplier is Φᵀ of a vector among the measurements."""
+        """Does what `settle` does, for any operator and data term.
+
+        The multiplier is stored as a vector z in the space of the measurements, and stands for Φᵀz.
+        """
         sensing, earlier = self._sensing, (self._measured, self._tolerated)
         self._measured = sensing.apply(self.x)
         misfit = self._measured - sensing.gram(self._multiplier) - sensing.values

@@ -1,4 +1,4 @@
-"""What the measurements ask of X: Φ·X + N + E = y, where N is noise within a bound and E holds the outliers.
+"""The constraint that the measurements put on X: Φ·X + N + E = y, with bounded noise N and outliers E.
 
 Either may be absent. Without both, the measurements are exact.
 """
@@ -16,20 +16,21 @@ from tubalcli.optim.workspace import Workspace
 Outliers = Callable[[Array, float], Array]
 """The proximal map of the penalty on E, at a step size."""
 
-_ALTERNATIONS = 3  # between N and E. Each call goes on from the last one's E
-_DUAL_STEPS = 40  # at most, where ΦΦᵀ is not the identity. Likewise
-_DUAL_TOL = 0.05  # of the first dual step's length
+_ALTERNATIONS = 3  # the rounds of alternation between N and E in one call. Each call starts from the previous call's E
+# The most dual steps in one call, where ΦΦᵀ is not the identity. Each call starts from the previous call's result.
+_DUAL_STEPS = 40
+_DUAL_TOL = 0.05  # the dual steps stop when one is shorter than this share of the first
 
 
 def sparse(lam: float, exponent: float = 1) -> Outliers:
-    """λ‖E‖₁, or with an `exponent` under 1 the penalty of p-shrinkage."""
+    """Returns the proximal map of λ‖E‖₁, or p-shrinkage if `exponent` is under 1."""
     if exponent == 1:
         return lambda misfit, step: soft(misfit, lam * step)
     return lambda misfit, step: p_shrink(misfit, lam * step, exponent)
 
 
 def within_ball(radius: float, p: float) -> Outliers:
-    """‖E‖_p ≤ radius."""
+    """Returns the map that brings E into the ball ‖E‖_p ≤ radius."""
     return lambda misfit, _: project_ball(misfit, radius, p)
 
 
@@ -44,7 +45,10 @@ class DataTerm:
         self._dual: Array | None = None
 
     def hand_over_noise(self) -> float:
-        """Leaves the noise to a schedule, which stops lowering its threshold there. Returns its deviation."""
+        """Removes the noise from this term and returns its deviation.
+
+        The caller passes that to a schedule, which stops lowering its threshold at the noise level.
+        """
         sigma, self.sigma, self.is_exact = self.sigma, 0.0, self.outliers is None
         return sigma
 
@@ -57,25 +61,28 @@ class DataTerm:
 
     @property
     def state(self) -> tuple[Array, ...]:
-        """The arrays that a result is read from."""
+        """The arrays that a result is read from: the outliers E, once there are any."""
         return () if isinstance(self._errors, float) else (self._errors,)
 
     def corrupted(self) -> Array:
-        """The observed entries that the model takes for outliers, in the data's shape. It stays on the device."""
+        """Returns a mask, in the data's shape and on the device, of the readings that the model takes for outliers."""
         masking = self.space.masking
         mask = namespace(masking.mask).zeros_like(masking.mask)
         mask.reshape(-1)[masking.index] = self._errors != 0
         return self.space.layout.tensor(mask)
 
     def allow_for(self, freedom: float) -> None:
-        """The more degrees of freedom the estimate has, the less of the noise stays in its misfit."""
+        """Sets the bound on N for an estimate with `freedom` degrees of freedom.
+
+        The more it has, the less noise is left.
+        """
         problem = self.space.problem
         fitted = problem.effective_count if isinstance(problem, Measured) else problem.count
-        share = fitted / max(self._count, 1)  # of the noise's energy, that a fit can take up at all
+        share = fitted / max(self._count, 1)  # the largest share of the noise's energy that a fit can absorb
         self._radius = self._noise * max(1 - share * (1 - noise_left(freedom / fitted) ** 2), 0) ** 0.5
 
     def _tolerated(self, misfit: Array, step: float) -> Array:
-        """The term's proximal map among the measurements: the part of Φ·X − y that it puts down to N and E."""
+        """Returns the part of the misfit Φ·X − y that is attributed to N and E, by their proximal maps."""
         noise: Any = 0.0
         for _ in range(_ALTERNATIONS if self.sigma and self.outliers else 1):
             if self.sigma:
@@ -86,7 +93,7 @@ class DataTerm:
         return noise + self._errors
 
     def correction(self, misfit: Array, step: float) -> Array:
-        """The z for which X − Φᵀz is the term's proximal map of an X with this misfit."""
+        """Returns the z for which X − Φᵀz is the term's proximal map at X, where `misfit` is Φ·X − y."""
         sensing = self.space.sensing
         if self.is_exact:
             return sensing.solve_gram(misfit)
@@ -105,7 +112,7 @@ class DataTerm:
         return z
 
     def impose(self, x: Array, step: float) -> None:
-        """The proximal map, in place."""
+        """Applies the term's proximal map to `x`, in place."""
         sensing = self.space.sensing
         if self.is_exact:
             sensing.project(x)

@@ -17,16 +17,16 @@ from tubalcli.base.backend.devices import to_device
 from tubalcli.base.backend.tensors import beside, for_any_array, namespace, permuted, to_host
 from tubalcli.base.errors import InputError, shape_text
 
-_ADJOINT_TOL = 1e-4  # of the sizes in ⟨Lx, y⟩ = ⟨x, Lᵀy⟩. It allows for single precision
+_ADJOINT_TOL = 1e-4  # the relative tolerance of the test ⟨Lx, y⟩ = ⟨x, Lᵀy⟩. It allows for single precision
 _POWER_STEPS = 10
 
 
 class BoundMap(NamedTuple):
-    """L, from the estimate's stack to another. Its results may be views of their arguments."""
+    """A linear map L from the estimate's stack to another stack. Its results may be views of their arguments."""
 
     apply: Callable[[Array], Array]
     adjoint: Callable[[Array], Array]
-    image: Layout  # of L·X
+    image: Layout  # the layout of L·X
     is_isometry: bool = True  # whether LᵀL is the identity
     differenced: int | None = None  # the axis of `Layout.unmerged` along which it is a periodic difference
     norm: float = 1.0  # ‖L‖
@@ -84,7 +84,8 @@ class Unfolding:
     axis : int
         The axis of the rows.
     columns : tuple of int, optional
-        The axes of the columns. Any others then make one tube, of a tensor with these matrices as its slices.
+        The axes of the columns. Any remaining axes are merged into the tube of a tensor whose slices are these
+        matrices.
 
     Examples
     --------
@@ -122,7 +123,7 @@ def _checked_axis(axis: int, shape: tuple[int, ...]) -> int:
 
 
 def require_adjoint(apply: Callable[[Array], Array], adjoint: Callable[[Array], Array], shape: tuple[int, ...]) -> None:
-    """Refuse a user's pair of functions unless ⟨Lx, y⟩ = ⟨x, Lᵀy⟩. A false adjoint would mislead."""
+    """Refuses a user's pair of functions unless ⟨Lx, y⟩ = ⟨x, Lᵀy⟩. A wrong adjoint would give misleading results."""
     rng = np.random.default_rng(0)
     x = rng.standard_normal(shape)
     image = np.asarray(apply(x.copy()))
@@ -138,7 +139,7 @@ def require_adjoint(apply: Callable[[Array], Array], adjoint: Callable[[Array], 
 
 
 def largest_eigenvalue(gram: Callable[[Array], Array], start: Array) -> float:
-    """Of a Gram matrix, from below, by a few power steps."""
+    """Estimates the largest eigenvalue of a Gram matrix from below, by a few power steps."""
     for _ in range(_POWER_STEPS):
         start = gram(start / norm(start))
     return norm(start)
@@ -149,7 +150,10 @@ def _unchanged(stack: Array) -> Array:
 
 
 def _followed_by(first: BoundMap, of: Any) -> BoundMap:
-    """An isometry after a difference leaves its Gram matrix as it is."""
+    """Returns the composition of `first` and then `of`.
+
+    An isometry after a difference leaves the Gram matrix unchanged.
+    """
     then = bound_map(of, first.image)
     return BoundMap(
         lambda stack: then.apply(first.apply(stack)),
@@ -173,14 +177,14 @@ def bound_map(of: Any, layout: Layout) -> BoundMap:
 
 
 def _own_map(of: Any, layout: Layout) -> BoundMap:
-    """A user's own map works on arrays in the data's order of axes."""
+    """Checks a user's own map, which works on arrays in the data's order of axes, and wraps it to work on stacks."""
 
     def on_any_array(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
         call = for_any_array(function, takes_tensors=getattr(of, "tensors", False))
         return lambda x: beside(x, call(x))
 
     def on_the_host(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        """The checks are made in NumPy. A map of tensors gets them on the device, in single precision."""
+        """Wraps a function for the checks, which use NumPy. A map of tensors gets float32 on the device."""
         return function if not getattr(of, "tensors", False) else lambda x: to_host(function(to_device(x.astype("f4"))))
 
     apply, adjoint = on_any_array(of.apply), on_any_array(of.adjoint)

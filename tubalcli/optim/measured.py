@@ -1,4 +1,4 @@
-"""The problem of measurements y = Φx. It has what the solver needs of a `Problem`, whose operator is a mask."""
+"""The recovery problem for measurements y = Φx. It offers the solver the same interface as a masked `Problem`."""
 
 from math import prod
 
@@ -9,14 +9,18 @@ from tubalcli.base.arrays import TINY, Array, inner, norm
 from tubalcli.base.errors import InputError
 from tubalcli.optim.operators import Operator
 
-_LEAST_RIDGE = 1e-10  # of the Gram matrix's mean eigenvalue. It lets measurements repeat each other
+# The least ridge, as a share of the Gram matrix's mean eigenvalue. It allows for repeated measurements.
+_LEAST_RIDGE = 1e-10
 _SEEN = 1e-6  # the least share of a constant array that the operator must see, for the mean to be known
-_PEAK = 2.0  # deviations above the mean: about where the largest entry of natural data lies
-_MOST_MISFIT = 0.2  # of the measurements' spread, that no array explains
+_PEAK = 2.0  # about how many standard deviations above the mean the largest entry of natural data lies
+_MOST_MISFIT = 0.2  # the largest share of the measurements' spread that may be left unexplained by every real array
 
 
 class Measured:
-    """All sizes are those of arrays, and not of measurements, so that the operator's own scale does not matter."""
+    """Measurements with their operator.
+
+    All magnitudes refer to the array, not to the measurements, so that the operator's own scale does not matter.
+    """
 
     def __init__(
         self, measured: npt.ArrayLike, operator: Operator, sigma: float = 0.0, *, is_scored: bool = False
@@ -31,16 +35,18 @@ class Measured:
         self.operator, self.shape, self.count = operator, operator.shape, operator.count
         self.is_scored = is_scored  # as for a `Problem`
         self.rate = self.local_rate = self.count / prod(self.shape)
-        self.numbers = values.size * (1 + operator.is_complex)  # real ones, repeated or not
+        # The number of real values measured, including any repeats.
+        self.numbers = values.size * (1 + operator.is_complex)
 
         noise = np.random.default_rng(0).standard_normal(self.numbers).view(values.dtype).reshape(values.shape)
         self.gain = norm(operator.adjoint(noise)) ** 2 / self.numbers  # the mean eigenvalue of ΦΦᵀ
-        # How many of those eigenvalues matter. A blur has few, so a sound fit leaves nearly all of the noise.
+        # The effective number of eigenvalues of ΦΦᵀ. A blur has few, so a good fit leaves nearly all of the noise.
         self.effective_count = min(self.count, (self.gain * self.numbers) ** 2 / norm(operator.gram(noise)) ** 2)
         # Under noise, a ridge keeps the directions that Φ hardly sees from swamping the start.
         noise_share = sigma**2 * self.numbers / float(np.vdot(values, values).real)
         self.solve_gram = operator.gram_solver(self.gain * max(noise_share, _LEAST_RIDGE))
-        self.noise_gain = norm(self._least_norm(noise)) / self.count**0.5  # from noise in y to that in the array
+        # The factor from noise in y to noise in the array.
+        self.noise_gain = norm(self._least_norm(noise)) / self.count**0.5
 
         ones = np.ones(self.shape)
         nearest, seen = self._least_norm(values), self._least_norm(operator.apply(ones))
@@ -55,7 +61,7 @@ class Measured:
         self.misfit = float(np.linalg.norm(values - operator.apply(nearest)) / spread)
 
     def _least_norm(self, values: Array) -> Array:
-        """The smallest array that has these measurements."""
+        """Returns the array of least norm that has these measurements."""
         return self.operator.adjoint(self.solve_gram(values))
 
     def require_consistent(self) -> None:

@@ -20,12 +20,12 @@ from tubalcli.optim.systems import conjugate_gradients
 
 Solve = Callable[[Array], Array]
 
-_GRAM_TOL = 1e-7  # of a solve by conjugate gradients
-_GRAM_STEPS = 300  # at most, likewise
+_GRAM_TOL = 1e-7  # the relative tolerance of a solve with the Gram matrix by conjugate gradients
+_GRAM_STEPS = 300  # the most conjugate gradient steps in a solve with the Gram matrix
 
 
 class Operator(ABC):
-    """From a real array of `shape` to measurements of `measured_shape`, which may be complex.
+    """A linear map from a real array of `shape` to measurements of `measured_shape`, which may be complex.
 
     Its methods take NumPy's arrays or PyTorch's tensors, and give the same kind back.
     """
@@ -33,7 +33,7 @@ class Operator(ABC):
     shape: Shape
     measured_shape: Shape
     is_complex = False
-    summed_axes: tuple[int, ...] = ()  # those along which it adds the entries up
+    summed_axes: tuple[int, ...] = ()  # the axes along which the operator sums entries
 
     @abstractmethod
     def apply(self, x: Array) -> Array:
@@ -45,7 +45,7 @@ class Operator(ABC):
 
     @abstractmethod
     def gram_solver(self, ridge: float) -> Solve:
-        """Gives the function that applies (ΦΦᵀ + ridge·I)⁻¹. It need only be right where Φᵀ can see it."""
+        """Returns a function that applies (ΦΦᵀ + ridge·I)⁻¹. Its result may be wrong in the null space of Φᵀ."""
 
     @property
     def count(self) -> int:
@@ -56,7 +56,7 @@ class Operator(ABC):
         return self.apply(self.adjoint(y))
 
     def checked(self, measured: Array) -> Array:
-        """A user's measurements, in their shape."""
+        """Returns a user's measurements in `measured_shape`, or refuses them if their shape does not match."""
         if measured.squeeze().shape != tuple(n for n in self.measured_shape if n > 1):
             shapes = f"{shape_text(measured.shape)}, and the operator gives {shape_text(self.measured_shape)}"
             raise InputError(f"the measurements are {shapes} from {shape_text(self.shape)} data; they must match")
@@ -81,7 +81,7 @@ def _times(diagonal: Array) -> Solve:
 
 
 def dense_bytes(rows: int, columns: int) -> int:
-    """The memory of a dense matrix of measurements, with its Gram matrix and that one's factor."""
+    """Returns the bytes taken by a dense measurement matrix, its Gram matrix and the Cholesky factor."""
     return 8 * rows * (columns + 2 * rows)
 
 
@@ -95,7 +95,7 @@ class Linear(Operator):
     Parameters
     ----------
     matrix : array, sparse matrix or LinearOperator
-        SciPy's or PyLops's. An operator needs its adjoint, which is tested.
+        The matrix Φ. A LinearOperator may be SciPy's or PyLops's. It must have an adjoint, which is tested.
     shape : sequence of int
         The shape of the array that is measured.
 
@@ -132,7 +132,10 @@ class Linear(Operator):
             raise InputError(f"the operator: {error}") from None
 
     def apply(self, x: Array) -> Array:
-        """Only a real array goes to a device. Any other matrix is SciPy's, and works on the host."""
+        """Returns the measurements of `x`.
+
+        Only a real dense matrix works on a device; any other uses SciPy on the host.
+        """
         vector = contiguous(self._given(x), float).reshape(-1)
         return self._dense.beside(vector) @ vector if self._dense else hosted(self._matrix.matvec)(vector).ravel()
 
@@ -165,13 +168,13 @@ class Snapshot(Operator):
     Parameters
     ----------
     masks : array_like
-        One for each frame or band, in the shape of the data.
+        One mask for each frame or band, stacked in the shape of the data.
     shift : int
-        Before the sum, each band moves so many columns further than the last, as in CASSI. The snapshot is wider by
-        as much.
+        Before the sum, each band is shifted this many columns further than the one before, as in CASSI. The snapshot is
+        wider by the total shift.
     snapshots : int
-        The number of runs of frames, one after the other, that the same masks code. Several snapshots lie along a
-        last axis.
+        The number of snapshots. Each codes the next run of frames with the same masks. Several snapshots are stacked
+        along a last axis.
 
     Examples
     --------
@@ -234,7 +237,7 @@ class Fourier(Operator):
     observed : array_like of bool
         True where a coefficient is known, in the shape of the data. The zero frequency is at index 0.
     axes : sequence of int
-        Those that are transformed.
+        The axes that are transformed.
 
     Examples
     --------
@@ -257,7 +260,10 @@ class Fourier(Operator):
 
     @cached_property
     def _mirrored(self) -> Array:
-        """Where the opposite frequency is observed. A real array has the conjugate there."""
+        """A mask of the frequencies whose opposite is observed.
+
+        For a real array, the two coefficients are conjugate.
+        """
         return np.roll(np.flip(self._observed, self._axes), 1, self._axes)
 
     @property

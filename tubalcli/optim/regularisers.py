@@ -25,8 +25,9 @@ from tubalcli.base.threads import in_pieces
 from tubalcli.optim.measured import Measured
 from tubalcli.optim.workspace import Workspace
 
-_FIRST_OF_GROUPS = 5.0  # the first strength of `Nonlocal`, over the root mean square gradient of its start
-# A group hides motion that is finer than a pixel, and a sum of frames hardly shows it. So near frames are preferred.
+_FIRST_OF_GROUPS = 5.0  # the first strength of `Nonlocal`, as a multiple of the root mean square gradient of its start
+# How strongly a snapshot's patch search prefers near frames (see `Search.ageing`). A group hides motion that is finer
+# than a pixel, and a sum of frames hardly shows it.
 _AGEING_IN_A_SNAPSHOT = 0.6
 
 
@@ -43,17 +44,17 @@ class Prox(ABC):
         """Writes the minimiser of level·f(z) + ½‖z − point‖² to `out`."""
 
     def top(self, centred: Array) -> float:
-        """The level under which detail of this stack survives."""
+        """Returns the level under which detail of this centred stack survives the proximal step."""
         return rms(centred)
 
 
 def lowering(threshold: float) -> Shrinker:
-    """Singular value thresholding."""
+    """Returns the shrinker for soft thresholding of singular values."""
     return lambda s, _: np.maximum(s - threshold, 0)
 
 
 class Shrinkage(Prox):
-    """A function of the singular values, by a `rule` that gives their shrinker at each threshold."""
+    """A proximal step that shrinks singular values. `rule` returns the shrinker for a given threshold."""
 
     spectral: SpectralMap
 
@@ -81,7 +82,7 @@ class Spectral:
         A name as for `--penalty`, or a function that gives the penalty of each singular value in an array. The
         values are in units of the threshold. With none, the term is the tensor nuclear norm, and convex.
     transform : str or array_like
-        Along the tubes: "fft", "dct", "learned", or an orthogonal matrix or its file.
+        The transform along the tubes: "fft", "dct", "learned", or an orthogonal matrix or its file.
     gamma : float, optional
         The shape of a named penalty.
 
@@ -118,7 +119,7 @@ class _Soft(Prox):
 
 @dataclass(frozen=True)
 class L1:
-    """The sum of the entries' sizes. Of differences, that is total variation.
+    """The ℓ1 norm: the sum of the entries' absolute values. Applied to differences, it gives total variation.
 
     Examples
     --------
@@ -194,17 +195,17 @@ class _Grouped(_Own):
 class Nonlocal:
     """Groups of similar patches, each of low tubal rank: the prior of the method `nonlocal`.
 
-    It takes height x width, then any colours, then any frames. In a clip, the groups follow the motion. It is not
-    convex, and works on the host. A model that has it starts from the estimate of total variation.
+    The data's axes must be height x width, then any colours, then any frames. In a clip, the groups follow the motion.
+    The term is not convex, and runs on the host. A model that includes it starts from a total variation estimate.
 
     Parameters
     ----------
     patch, group, stride : int
         A patch's side, the patches in a group, and the pixels between reference patches.
     reach : int, optional
-        The pixels within which similar patches are sought: 16, or 8 in a clip.
+        The radius in pixels within which similar patches are sought. The default is 16, or 8 in a clip.
     span : int
-        The frames before and after, in which they are sought too.
+        The number of frames before and after a patch's own that are also searched.
 
     Examples
     --------

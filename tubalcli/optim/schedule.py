@@ -11,40 +11,41 @@ from tubalcli.base.backend.tensors import copied
 from tubalcli.optim.workspace import AnyProblem, Workspace
 
 DEFAULT_TOL = 5e-3
-_FASTEST = 0.75  # factor on the threshold in one step
-_SLOWEST = 0.985  # likewise
-_DAMPING = 0.85  # of the multiplier
-_NOISY_DAMPING = 0.4  # the same, where noise is cleaned
-PLENTY = 0.1  # the sampling rate from which the paces hold as they are
+_FASTEST = 0.75  # the factor on the threshold in one step, when it falls fastest
+_SLOWEST = 0.985  # the factor on the threshold in one step, when it falls slowest
+_DAMPING = 0.85  # the factor on the scaled multiplier in one step
+_NOISY_DAMPING = 0.4  # the factor on the scaled multiplier in one step, when noise is being removed
+PLENTY = 0.1  # the sampling rate from which a pace is used unchanged. Under it, the pace is slowed
 _RATES = (0, 0.05, PLENTY)
-_SUPPLIES = (0, 0.25, 1)  # at those rates
-EXACT_TOL = 1e-2  # of tol, while the data determine the estimate
+_SUPPLIES = (0, 0.25, 1)  # the supply (see `supply_of`) at each of `_RATES`
+EXACT_TOL = 1e-2  # the factor on tol while the data determine the estimate
 DETERMINED = 0.95  # degrees of freedom for each observed entry, under which the data determine the estimate
-FIRST_THRESHOLD = 0.8  # of the centred data's top singular value
-_GENTLE = 0.9  # the first factor, and the fastest one near the noise
-_LAST_THRESHOLD = 1e-15  # of the first
-_PATIENT_TOL = 0.1  # of tol, after the threshold has gone back up
-_CARE_RANGE = (0.02, 8)  # of tol over its default, within which the pace follows its cube root
+FIRST_THRESHOLD = 0.8  # the first threshold, as a share of the centred data's top singular value
+_GENTLE = 0.9  # the factor on the threshold in the first step, and the least one when the residual is near the noise
+_LAST_THRESHOLD = 1e-15  # the lowest threshold, as a share of the first
+_PATIENT_TOL = 0.1  # the factor on tol after a restart has raised the threshold again
+_CARE_RANGE = (0.02, 8)  # the range of tol/DEFAULT_TOL within which the pace scales with the cube root of that ratio
 _LEAST_NOISE_LEFT = 0.25  # the share of the noise's energy that a fit leaves in its residual, at least
-_DRIFT_POWER = 0.5  # of the supply, in an eased pace
-_MOMENTUM_POWER = 0.3  # likewise
-_GAP_LOADS = (0.25, 1)  # the degrees of freedom for each observed entry at which a gap is looked for
+_DRIFT_POWER = 0.5  # `Pace.eased` multiplies the drift by the supply to this power
+_MOMENTUM_POWER = 0.3  # `Pace.eased` multiplies 1 − momentum by the supply to this power
+_GAP_LOADS = (0.25, 1)  # the range of degrees of freedom for each observed entry in which a spectral gap is sought
 _GAP_DROP = 1.3  # the least ratio of singular values across a gap
-_GAP_SHARPNESS = 1.25  # the power of the two ratios before it that a gap must beat
-_CLEAR_DROP = 2.0  # that ratio after a restart, if the gap is real. A photo's stays about where it was
-_TRIAL = 0.7  # of a restart's first threshold: by then a real gap is clear
-_REFINING_STEPS = 60
-_REFINED = 0.06  # the last of their thresholds, over the first
+# The ratio across a gap must exceed the product of the two ratios before it, raised to this power.
+_GAP_SHARPNESS = 1.25
+_CLEAR_DROP = 2.0  # the ratio that a real gap reaches after a restart. In a photo, the ratio stays about where it was
+_TRIAL = 0.7  # a real gap is clear once the threshold has fallen to this share of the gap's level
+_REFINING_STEPS = 60  # the number of thresholds in a `Refinement`
+_REFINED = 0.06  # the last threshold of a `Refinement`, as a share of the first
 _REFINING_MOMENTUM = 0.8
-_VANISHED = 2e-3  # a misfit, as a share of the deviation
+_VANISHED = 2e-3  # the floor on the misfit in `settled`, as a share of the data's deviation
 
 
 class Movement(NamedTuple):
     """Frobenius norms after one step."""
 
-    change: float  # of the estimate, off Ω
-    residual: float  # of the constraint on Ω
-    force: float  # of what the shrinkage took away on Ω: the scaled multiplier
+    change: float  # the norm of the estimate's change off Ω
+    residual: float  # the norm of the constraint's violation on Ω
+    force: float  # the norm of the scaled multiplier, which is what the shrinkage took away on Ω
     unmet: int = 0  # the number of readings that the model need not meet
 
     @property
@@ -54,7 +55,7 @@ class Movement(NamedTuple):
 
 
 class Spectra(NamedTuple):
-    """What a step's singular values say of the estimate. A model that has none counts as of full rank."""
+    """A step's singular values and degrees of freedom. A model with no spectral term counts as having full rank."""
 
     values: Array = np.zeros((1, 0))
     freedom: float = np.inf  # its degrees of freedom
@@ -69,7 +70,7 @@ class Spectra(NamedTuple):
 
 
 class Thresholds(Protocol):
-    """What sets ADMM's threshold, and ends its solve."""
+    """The interface of a rule that sets ADMM's threshold and decides when to stop."""
 
     threshold: float
     record: dict[str, float]  # the last step's row of the history
@@ -81,7 +82,8 @@ class Thresholds(Protocol):
     def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
         """Take note of a step and set the next threshold. True when it is time to stop.
 
-        `state` is the estimate, and any other array that the result is read from. They may be set back in place.
+        `state` is the estimate, and any other array that the result is read from. The rule may restore these arrays in
+        place to earlier values.
         """
 
 
@@ -91,11 +93,14 @@ def noise_left(load: float) -> float:
 
 
 class Pace(NamedTuple):
-    drift: float  # the change/force at which the threshold falls at half speed
+    drift: float  # the ratio change/force at which the threshold falls at half speed
     momentum: float
 
     def eased(self, supply: float) -> "Pace":
-        """The pace for a `supply` under 1. Few samples pull the gaps slowly, so they get more time and momentum."""
+        """Returns the pace slowed for a `supply` under 1.
+
+        With few samples the gaps move slowly, so they get more steps and more momentum.
+        """
         if supply == 1:
             return self
         momentum = 1 - (1 - self.momentum) * supply**_MOMENTUM_POWER if self.momentum else 0.0
@@ -103,7 +108,7 @@ class Pace(NamedTuple):
 
 
 def supply_of(problem: AnyProblem) -> float:
-    """1 where samples are plentiful, and falling with their rate where they are few."""
+    """Returns the supply of samples: 1 at sampling rates from `PLENTY` up, and falling to 0 with the rate below it."""
     return float(np.interp(problem.rate, _RATES, _SUPPLIES))
 
 
@@ -121,7 +126,7 @@ class Gap(NamedTuple):
 
 
 def _profile(values: Array) -> Array:
-    """The root mean square over the slices of each singular value."""
+    """Returns the root mean square of each singular value over the slices."""
     return np.asarray(np.sqrt((values**2).mean(axis=0)))
 
 
@@ -134,7 +139,10 @@ class _Restart(NamedTuple):
     values: tuple[Array, Array]  # the spectral map's own array, from which ranks are read, and what it held
 
     def has_failed(self, values: Array, threshold: float, *, is_over: bool) -> bool:
-        """Where the data are of low rank, the better estimate has the wider gap. No truth is needed to see that."""
+        """Returns whether the restart has failed to widen the gap.
+
+        For data of low rank, the better estimate has the wider gap, so this test needs no ground truth.
+        """
         above, below = np.r_[_profile(values), np.zeros(self.gap.rank + 1)][self.gap.rank - 1 : self.gap.rank + 1]
         if is_over:
             return bool(above < max(self.gap.drop, _CLEAR_DROP) * below)
@@ -177,7 +185,7 @@ class Schedule:
         return min(self.factor, _DAMPING + (1 - _DAMPING) * (1 - self._supply))
 
     def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
-        """As in `Thresholds`."""
+        """Records a step, sets the next threshold, and returns whether to stop. See `Thresholds.advance`."""
         done = self._advance(moved, spectral)
         if done and not self._restart and not self._is_settled and (gap := gap_in(spectral.values, self._space)):
             values = spectral.values, spectral.values.copy()
@@ -215,7 +223,7 @@ class Schedule:
 
 
 class Refinement:
-    """A threshold that falls evenly, for a denoiser that chooses its groups anew in each step.
+    """A threshold that falls geometrically for a fixed number of steps, for a denoiser that keeps regrouping patches.
 
     Its estimate never comes to rest, so the change would tell nothing of its progress.
     """
@@ -228,7 +236,7 @@ class Refinement:
         self._problem, self._exact = space.problem, space.sensing if is_exact else None
 
     def advance(self, moved: Movement, spectral: Spectra, *state: Array) -> bool:
-        """As in `Thresholds`."""
+        """Records a step, sets the next threshold, and returns whether to stop. See `Thresholds.advance`."""
         change, residual = moved.change / self._problem.unit, moved.residual / self._problem.unit
         self.record = {"change": change, "residual": residual, "threshold": self.threshold * self._problem.scale}
         if not self._left:
@@ -240,14 +248,14 @@ class Refinement:
 
 
 def gap_in(values: Array, space: Workspace) -> Gap | None:
-    """The widest gap in the singular values, at a tubal rank that the data can just determine."""
+    """Returns the widest gap in the singular values at a tubal rank that the data can just determine, or None."""
     profile = _profile(values)
     length, rows, columns = space.layout.stack_shape
     rank = np.arange(3, np.count_nonzero(profile))
     load = length * rank * (rows + columns - rank) / space.count
     rank = rank[(load > _GAP_LOADS[0]) & (load < _GAP_LOADS[1])]
     drop, before = profile[rank - 1] / profile[rank], profile[rank - 3] / profile[rank - 1]
-    sharp = (drop > _GAP_DROP) & (drop > before**_GAP_SHARPNESS)  # out of a plateau, not one more step down a slope
+    sharp = (drop > _GAP_DROP) & (drop > before**_GAP_SHARPNESS)  # a gap ends a plateau, unlike a steady decay
     if not sharp.any():
         return None
     at = int(rank[np.argmax(drop * sharp)])
@@ -255,7 +263,7 @@ def gap_in(values: Array, space: Workspace) -> Gap | None:
 
 
 def settled(record: Mapping[str, float], tol: float) -> bool:
-    """The stop for models of bounded rank: the change is small beside the misfit, or both have vanished.
+    """Returns whether a model of bounded rank should stop: its change is small beside its misfit, or both are tiny.
 
     Where such a model cannot fit the data, going on only fits the observed entries at the others' cost.
     """

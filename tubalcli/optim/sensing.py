@@ -13,19 +13,19 @@ from tubalcli.base.threads import in_pieces
 from tubalcli.optim.maps import largest_eigenvalue
 from tubalcli.optim.measured import Measured
 
-_SAFETY = 1.1  # on an eigenvalue that power steps have found from below
+_SAFETY = 1.1  # a safety factor on the largest eigenvalue, which power steps underestimate
 
 
 class Sensing(Protocol):
-    """Measurements are real vectors here."""
+    """The interface of an operator Φ with its measurements y, which are held as one real vector."""
 
     @property
     def values(self) -> Array:
-        """y."""
+        """The measurements y."""
 
     @property
     def bound(self) -> float | None:
-        """On the eigenvalues of ΦΦᵀ. None if that is the identity."""
+        """An upper bound on the eigenvalues of ΦΦᵀ, or None if ΦΦᵀ is the identity."""
 
     def apply(self, x: Array) -> Array: ...
 
@@ -34,7 +34,7 @@ class Sensing(Protocol):
     def solve_gram(self, z: Array) -> Array: ...
 
     def size(self, z: Array) -> Any:
-        """‖Φᵀz‖. A device keeps it until it is `fetched`."""
+        """Returns ‖Φᵀz‖. On a device, the result stays there until it is `fetched`."""
 
     def subtract(self, x: Array, z: Array) -> None:
         """x ← x − Φᵀz."""
@@ -44,7 +44,7 @@ class Sensing(Protocol):
 
 
 class Masking:
-    """`data` is zero off the mask."""
+    """Sensing by a mask of observed entries. `data` must be zero off the mask."""
 
     bound = None
 

@@ -17,28 +17,30 @@ from tubalcli.base.threads import BLOCK, pieces, spread_pass
 from tubalcli.optim.workspace import Workspace
 from tubalcli.problem.problem import Problem
 
-_SAMPLE = 1 << 14  # entries, on which an axis is judged
-_LEAST_ERROR = 0.01  # of the deviation
-_USEFUL = 0.9  # of the deviation: the largest error at which interpolation is any help
-_REACH = 1.0  # `top` over the norm of that error. Less saves a few more steps, and ends further from the minimum
-_SCATTERED = 0.98  # the least share of readings beside the gaps, over that which chance would put there
+_SAMPLE = 1 << 14  # about how many entries are sampled to judge interpolation along an axis
+_LEAST_ERROR = 0.01  # the least interpolation error that is assumed, as a share of the data's deviation
+_USEFUL = 0.9  # the largest error at which interpolation is any help, as a share of the data's deviation
+# The ratio of `top` to the norm of the interpolation error. A smaller one saves a few more steps, but ends further from
+# the minimum.
+_REACH = 1.0
+_SCATTERED = 0.98  # gaps count as scattered if they border on readings at least this often, relative to chance
 
 WARM_NOTE = "Where the gaps are scattered entries, it starts from their linear interpolation, and with a larger μ."
 
 
 class Start(NamedTuple):
     stack: Array
-    top: float  # for `Balance`
+    top: float  # the threshold under which detail appears, which `Balance` starts from
 
 
 class _Fit(NamedTuple):
     error: float  # the root mean square of a reading less its prediction
-    weight: float  # of the interpolated value, beside the mean
+    weight: float  # the weight of the interpolated value; the mean gets the rest
     axis: int
 
 
 def _judge(centred: Array, observed: Array, axis: int) -> _Fit:
-    """Predicts each reading of some lines along the axis from the two beside it."""
+    """Measures how well each reading is predicted from its two neighbours along `axis`, on a sample of lines."""
     others = (*observed.shape[:axis], *observed.shape[axis + 1 :], 1)
     count = observed.size // observed.shape[axis]
     chosen = np.random.default_rng(0).choice(count, min(count, -(-_SAMPLE // observed.shape[axis])), replace=False)
@@ -52,7 +54,7 @@ def _judge(centred: Array, observed: Array, axis: int) -> _Fit:
 
 
 def _interpolate(centred: Array, observed: Array, fit: _Fit) -> None:
-    """In place. Lines are laid end to end, so the ends of one lean on the next."""
+    """Fills the gaps in place by linear interpolation. Lines are joined end to end, so their ends affect each other."""
     values, seen = (np.moveaxis(each, fit.axis, -1)[..., None, :] for each in (centred, observed))
 
     def fill(piece: slice) -> None:
@@ -66,14 +68,14 @@ def _interpolate(centred: Array, observed: Array, fit: _Fit) -> None:
 
 
 def _are_scattered(observed: Array, rate: float) -> bool:
-    """Whether the gaps are single entries, which lie beside each other along no axis more often than by chance."""
+    """Returns whether the gaps are scattered: along every axis, they adjoin each other no more often than by chance."""
     lines = (np.moveaxis(observed, axis, 0) for axis, n in enumerate(observed.shape) if n > 1)
     by_chance = 2 * rate * (1 - rate)
     return all(np.count_nonzero(each[1:] != each[:-1]) > _SCATTERED * by_chance * each[1:].size for each in lines)
 
 
 def warm_start(space: Workspace) -> Start | None:
-    """Interpolation along the axis on which it predicts best. None where it would not help."""
+    """Returns a start by interpolation along the axis that predicts best, or None if that would not help."""
     problem = space.problem
     if not isinstance(problem, Problem) or not _are_scattered(problem.observed, problem.rate):
         return None

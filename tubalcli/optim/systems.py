@@ -12,14 +12,18 @@ from tubalcli.base.threads import thread_count
 from tubalcli.optim.maps import BoundMap
 
 System = Callable[[Array, Array], Array]
-"""From the pull and the last X to the next X."""
+"""A solver of the system, which takes the right-hand side (the pull) and the last X, and returns the next X."""
 
-_REDUCTION = 0.03  # of the residual in one step of ADMM. The next one starts from that result
+# The factor by which conjugate gradients reduce the residual in one ADMM step. The next step starts from that result.
+_REDUCTION = 0.03
 _MOST_STEPS = 50
 
 
 def conjugate_gradients(matrix: Callable[[Array], Array], right: Array, start: Array, tol: float, steps: int) -> Array:
-    """Solves until the residual is `tol` of the start's. Complex vectors count as pairs of real ones."""
+    """Solves matrix(x) = right, until the residual falls to `tol` times its initial norm, or for `steps` steps.
+
+    Complex vectors count as pairs of real ones.
+    """
     x, residual = copied(start), right - matrix(start)
     direction, square = copied(residual), inner(residual, residual)
     enough = tol**2 * square
@@ -36,7 +40,10 @@ def conjugate_gradients(matrix: Callable[[Array], Array], right: Array, start: A
 
 
 def _circulant(layout: Layout, diagonal: float, differences: dict[int, float], dtype: type[np.floating]) -> System:
-    """`differences` has the share of the periodic differences along each axis. The FFT makes them diagonal."""
+    """Returns a solver that diagonalises the system by the FFT.
+
+    `differences` maps each axis to the share β of the periodic differences along it.
+    """
     axes, shape = sorted(differences), (*layout.tube, *layout.stack_shape[1:])
     lengths = [shape[axis] for axis in axes]
     spectra = [differences[axis] * 4 * np.sin(np.pi * np.arange(shape[axis]) / shape[axis]) ** 2 for axis in axes]
@@ -54,7 +61,7 @@ def _circulant(layout: Layout, diagonal: float, differences: dict[int, float], d
 
 
 def system_of(maps: Sequence[tuple[BoundMap, float]], share: float, layout: Layout, dtype: type[np.floating]) -> System:
-    """Each map comes with its share β."""
+    """Returns the quickest solver for the system. `maps` pairs each map with its share β."""
     diagonal = share + sum(beta for each, beta in maps if each.is_isometry)
     others = [(each, beta) for each, beta in maps if not each.is_isometry]
     if all(each.differenced is not None for each, _ in others):

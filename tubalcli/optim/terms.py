@@ -18,10 +18,10 @@ class Term:
     Parameters
     ----------
     regulariser : Spectral, L1, Denoiser or object
-        Any object will do that has a method `prox(x, strength)`, which returns the minimiser of
+        You may also pass any object with a method `prox(x, strength)` that returns the minimiser of
         strength·f(z) + ½‖z − x‖². Give it an attribute `is_convex = True` if f is convex.
     of : Difference, Unfolding or object, optional
-        Any object will do that has the methods `apply` and `adjoint`. A list of maps is applied in its order.
+        You may also pass any object with the methods `apply` and `adjoint`. A list of maps is applied in order.
         By default the regulariser takes the estimate itself. An object of your own, here or as the regulariser, gets
         NumPy arrays. Give it an attribute `tensors = True` to get PyTorch's, on the solve's device.
     weight : float
@@ -55,5 +55,6 @@ class Model:
     terms: Sequence[Term]
     details: Mapping[str, Any] = field(default_factory=dict)  # what was worked out from the data, for the record
     starts_warm: bool = True  # whether a convex solve may start from an interpolation
-    pace: Pace = QUICK  # of the falling threshold, for one nonconvex term
-    momentum: Callable[[Array, Array, float], float] | None = None  # in place of the pace's: from X, the last X and t
+    pace: Pace = QUICK  # the pace of the falling threshold, for a model of one nonconvex term
+    # Overrides the pace's momentum with a function of X, the previous X and the threshold.
+    momentum: Callable[[Array, Array, float], float] | None = None

@@ -19,7 +19,7 @@ AnyProblem = Problem | Measured
 
 
 class Numerics(Protocol):
-    """What a method's parameters say of the arrays."""
+    """The part of a method's parameters that sets the arrays' precision, layout and transform."""
 
     @property
     def precision(self) -> str: ...
@@ -32,7 +32,10 @@ class Numerics(Protocol):
 
 
 def _in_place(problem: Problem, dtype: type[np.floating]) -> tuple[Array, Array]:
-    """The values with zeros in the gaps, and the mask. A device is sent the readings alone, and places them itself."""
+    """Returns the values with zeros in the gaps, and the mask.
+
+    A device is sent only the readings and the mask, and scatters the readings itself.
+    """
     if current_device() == CPU:
         return problem.filled(dtype=dtype), problem.observed
     values, mask = to_device(problem.values_as(dtype)), to_device(problem.observed)
@@ -40,7 +43,10 @@ def _in_place(problem: Problem, dtype: type[np.floating]) -> tuple[Array, Array]
 
 
 class Workspace:
-    """All its arrays are stacks of slices, in the problem's scale, on the current device."""
+    """A problem prepared for the solver.
+
+    Its arrays are stacks of slices, in the problem's scale, on the current device.
+    """
 
     def __init__(self, problem: AnyProblem, p: Numerics) -> None:
         self.problem, self.count = problem, problem.count
@@ -59,17 +65,17 @@ class Workspace:
         return self.layout.stack(to_device(array))
 
     def estimate(self, x: Array) -> Array:
-        """The reverse of `stack`."""
+        """Converts a stack to a NumPy array in the data's shape, which reverses `stack`."""
         return to_host(self.layout.tensor(x))
 
     @property
     def masking(self) -> Masking:
-        """For the methods that take only a mask."""
+        """The sensing as a `Masking`, for methods that accept no other operator."""
         assert isinstance(self.sensing, Masking)
         return self.sensing
 
     def new_map(self, layout: Layout, transform: Transform) -> SpectralMap:
-        """A spectral map learns from the sequence that it sees, so each sequence needs its own."""
+        """Makes a new spectral map. A map keeps state between calls, so each sequence of iterates needs its own."""
         kind = SpectralMap
         if not self._is_on_host:
             from tubalcli.algebra.device.spectral import DeviceSpectralMap as kind
@@ -77,30 +83,30 @@ class Workspace:
 
     @cached_property
     def spectral(self) -> SpectralMap:
-        """That of the estimate itself."""
+        """The spectral map for the estimate itself."""
         return self.new_map(self.layout, self.transform)
 
     def centred(self) -> Array:
-        """What is measured of the data less their mean. For a mask, that is zero in the gaps."""
+        """Returns the measured part of the data minus their mean. For a mask, it is zero in the gaps."""
         if isinstance(self.problem, Measured):
             return self.stack(self.problem.centred.astype(self.dtype))
         return self.masking.data - self.masking.mask * self._mean
 
     def mean_filled(self) -> Array:
-        """The array that has the measurements, and is otherwise nearest to their mean."""
+        """Returns the array nearest to the data's mean among those that agree with the measurements."""
         if isinstance(self.problem, Measured):
             return self.centred() + self._mean
         return self.masking.data + ~self.masking.mask * self._mean
 
     def projected(self, x: Array, box: Any = ...) -> Array:
-        """A box of the nearest array to `x` that has the measurements."""
+        """Projects `x` onto the arrays that agree with the measurements, and returns the part `box` of the result."""
         if isinstance(self.sensing, Masking):
             return self.sensing.data[box] + ~self.sensing.mask[box] * x[box]
         self.sensing.project(x := copied(x))
         return x[box]
 
     def noise_norm(self, sigma: float) -> float:
-        """The norm that measurements with noise of this deviation, in the data's units, put into the array."""
+        """Returns the norm of the error in the array that measurement noise causes. `sigma` is in the data's units."""
         gain = self.problem.noise_gain if isinstance(self.problem, Measured) else 1.0
         return float(sigma / self.problem.scale * gain * np.sqrt(self.count))
 
