@@ -15,20 +15,24 @@ Box = tuple[slice, ...]
 
 _CACHE_LINE = 64  # bytes
 TINY = 1e-30  # keeps a ratio of norms finite; solvers work on data of order one
-_FREED_BLOCK = 16 << 20  # bytes
+_FREED_BLOCK = 16 << 20  # the size in bytes of the block that `keep_freed_memory` allocates and frees
 
 
 @cache
 def keep_freed_memory() -> None:
-    """glibc keeps twice the largest block that it has seen freed, and returns the rest to the system.
+    """Allocates and frees one large block, so that glibc keeps freed memory for reuse.
 
-    A small solve would spend a tenth of its time on taking its temporary arrays back, page by page.
+    glibc keeps up to twice the largest block that it has seen freed, and returns the rest to the system. Without this,
+    a small solve would spend a tenth of its time on page faults for its temporary arrays.
     """
     np.empty(_FREED_BLOCK, np.uint8)
 
 
 def shrunk(shape: Shape, entries: int, factor: float, shortest: int = 1) -> Shape:
-    """With its longest side cut by `factor`, again and again, down to so many entries or to the `shortest` side."""
+    """Returns a smaller shape, by multiplying the longest side by `factor` repeatedly.
+
+    It stops once the shape has at most `entries` entries, or no side is longer than `shortest`.
+    """
     sides = list(shape)
     while prod(sides) > entries and max(sides) > shortest:
         sides[int(np.argmax(sides))] = int(max(sides) * factor)
@@ -36,7 +40,7 @@ def shrunk(shape: Shape, entries: int, factor: float, shortest: int = 1) -> Shap
 
 
 def pending_inner(a: Array, b: Array) -> Any:
-    """The real inner product of two arrays of one shape. A device keeps it until it is `fetched`."""
+    """Returns the real inner product of two arrays of one shape. On a device, it stays there until `fetched`."""
     a, b = a.reshape(-1), b.reshape(-1)
     if is_tensor(a):
         return namespace(a).vdot(a, b).real
@@ -49,7 +53,7 @@ def inner(a: Array, b: Array) -> float:
 
 
 def pending_norm(a: Array) -> Any:
-    """The Frobenius norm. A device keeps it until it is `fetched`."""
+    """Returns the Frobenius norm. On a device, it stays there until `fetched`."""
     flat = a.ravel() if is_tensor(a) else a.ravel(order="K")
     return namespace(a).sqrt(pending_inner(flat, flat))
 
@@ -75,14 +79,14 @@ def lp_norm(a: Array, p: float) -> float:
 
 
 def vector_width() -> int:
-    """Single-precision numbers in one of the processor's registers: 16 with AVX-512, and else taken as 8."""
+    """Returns how many float32 numbers fit in a SIMD register: 16 with AVX-512, and otherwise 8 is assumed."""
     extensions = np.show_config(mode="dicts").get("SIMD Extensions", {})
     names = [*extensions.get("baseline", ()), *extensions.get("found", ())]
     return 16 if any(name.startswith(("AVX512", "X86_V4")) for name in names) else 8
 
 
 def on_cache_lines(*shape: int) -> Array:
-    """An empty single-precision array that starts on a cache line, so that no vector of a kernel lies across two."""
+    """Returns an uninitialised float32 array that starts on a cache line, so that no SIMD vector straddles two."""
     spare = np.empty(prod(shape) + _CACHE_LINE // 4, np.float32)
     start = -spare.ctypes.data % _CACHE_LINE // 4
     return spare[start : start + prod(shape)].reshape(shape)

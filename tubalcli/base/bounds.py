@@ -18,7 +18,11 @@ class Bounds(NamedTuple):
 
 
 def bounds_of(values: Array) -> Bounds:
-    """8- and 16-bit data span their type. Other data in [0, 1], or whole numbers to 255, count as pictures."""
+    """Returns the range of values that the data can take.
+
+    Unsigned 8- and 16-bit data span their type. Other data count as pictures if they lie in [0, 1], or are whole
+    numbers from 0 to 255. Otherwise the bounds are the data's own extremes, extended to include 0, and are not `firm`.
+    """
     if values.dtype in (np.uint8, np.uint16):
         return Bounds(0.0, float(np.iinfo(values.dtype).max))
     values = values if np.isfinite(values).all() else values[np.isfinite(values)]

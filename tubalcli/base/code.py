@@ -12,7 +12,8 @@ from pathlib import Path
 
 from tubalcli.base.errors import InputError
 
-_NEVER_A_HELPER = "tubalcli"  # a plugin may lie in our own checkout
+# This package never counts as a plugin's helper, although a plugin may lie beside it in the checkout.
+_NEVER_A_HELPER = "tubalcli"
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,10 @@ class Code:
 
     @classmethod
     def of_package(cls, entry: str, module: str, files: Iterable[str]) -> "Code":
-        """All the Python files of a module that is imported, or of its package, which may lie in several folders."""
+        """Collects the Python files of an imported module, or of its whole package, and the extra `files`.
+
+        The package may lie in several folders.
+        """
         top = sys.modules[module.partition(".")[0]]
         folders = [Path(part).parent for part in getattr(top, "__path__", None) or [str(top.__file__)]]
         own = [file for folder in folders for file in module_files(top.__name__, folder)]
@@ -64,7 +68,10 @@ def _files(members: Iterable[Path]) -> list[Path]:
 
 
 def _digest(folder: Path, members: tuple[Path, ...], plugin: Path) -> str:
-    """The plugin's own name is left out, as a dataset's is."""
+    """Hashes the files' names and contents.
+
+    The plugin's own file name is left out, as a dataset's name is from its hash.
+    """
     lines = []
     for path in _files(members):
         name = "" if path == plugin else path.relative_to(folder).as_posix()
@@ -75,7 +82,7 @@ def _digest(folder: Path, members: tuple[Path, ...], plugin: Path) -> str:
 def _imported_names(source: bytes) -> Iterator[str]:
     try:
         nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):  # importing it says so
+    except (SyntaxError, ValueError):  # importing the file will report the error
         return
     for node in nodes:
         if isinstance(node, ast.Import):
@@ -85,7 +92,7 @@ def _imported_names(source: bytes) -> Iterator[str]:
 
 
 def module_files(name: str, folder: Path) -> list[Path]:
-    """The file of a module in `folder`, or a package's Python files."""
+    """Returns the file of a module in `folder`, or all the Python files of a package there."""
     spec = PathFinder.find_spec(name, [str(folder)])
     if spec is None:
         return []
@@ -93,7 +100,10 @@ def module_files(name: str, folder: Path) -> list[Path]:
 
 
 def helpers_of(plugin: Path) -> dict[str, list[Path]]:
-    """The modules beside a plugin that it imports, directly or not, at its top or in a function; and their files."""
+    """Finds the modules beside a plugin that it imports, and maps each one's name to its files.
+
+    Indirect imports count, as do imports inside functions.
+    """
     found: dict[str, list[Path]] = {}
     unread = [plugin]
     while unread:
@@ -105,7 +115,7 @@ def helpers_of(plugin: Path) -> dict[str, list[Path]]:
 
 
 def companions(folder: Path, names: Iterable[str]) -> Iterator[Path]:
-    """The files or folders that a method says it needs."""
+    """Yields the paths of the files or folders that a method says it needs. Refuses any that is not in `folder`."""
     for name in names:
         path = folder / name
         if ".." in Path(name).parts or not path.is_relative_to(folder) or path == folder:

@@ -24,7 +24,7 @@ class InputError(ValueError):
 
 
 class MethodError(RuntimeError):
-    """A user's own method has failed, or has given what cannot be used."""
+    """A user's own method has failed, or has returned a result that cannot be used."""
 
 
 class DeviceMemoryError(MemoryError):
@@ -40,7 +40,7 @@ class WriteError(RuntimeError):
 
 
 def reason_of(error: Exception) -> str:
-    """Of a failure that is no refusal, in one line."""
+    """Describes a failure that is not an `InputError` in one line. An unexpected error is prefixed with its type."""
     return (
         str(error)
         if isinstance(error, MethodError | WriteError | FloatingPointError | DeviceMemoryError)
@@ -49,7 +49,7 @@ def reason_of(error: Exception) -> str:
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The refusal of a name that is not among `valid`, with the nearest one."""
+    """Returns the error for a name that is not among `valid`. It suggests the nearest valid name."""
     names = list(valid)
     nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
@@ -61,13 +61,16 @@ def shape_text(shape: Sequence[int]) -> str:
 
 
 def listed_text(items: Sequence[object], most: int = _MOST_LISTED) -> str:
-    """The first few, for a message."""
+    """Lists the first `most` items for a message, and says how many more there are."""
     named = ", ".join(map(str, items[:most]))
     return f"{named} and {len(items) - most} more" if len(items) > most else named
 
 
 def broken_library(error: BaseException) -> InputError | None:
-    """The refusal for an error that came while a library loaded. One built for another NumPy raises any kind."""
+    """Returns an `InputError` if `error` arose while a library was being imported, and otherwise None.
+
+    A library that was built for another NumPy can raise an exception of any type.
+    """
     loading = [
         frame.f_globals.get("__name__", "")
         for frame, _ in walk_tb(error.__traceback__)

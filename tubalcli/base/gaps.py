@@ -21,7 +21,7 @@ def real_array(array: npt.ArrayLike) -> Array:
 
 
 def fit_mask(mask: Array, shape: Shape) -> Array:
-    """A boolean mask broadcast to `shape`. A mask of fewer axes gives the leading ones."""
+    """Broadcasts a boolean mask to `shape`. If the mask has fewer axes, they match the data's leading axes."""
     if len(shape) == 4 and mask.shape == (*shape[:2], shape[3]) and shape[2] != shape[3]:
         mask = mask[:, :, None]  # one plane for each frame of a colour video
     padded = (*mask.shape, *[1] * (len(shape) - mask.ndim))
@@ -37,7 +37,7 @@ def fit_mask(mask: Array, shape: Shape) -> Array:
 
 
 def binary(mask: Array) -> Array:
-    """True where a mask is on: above half its range, which for two levels means non-zero."""
+    """Converts a mask to booleans: True above half of its largest magnitude, which for two levels means non-zero."""
     if np.isnan(mask).any():
         raise InputError("the mask holds NaN; give one of zeros and ones")
     return np.abs(mask) > np.abs(mask).max() / 2

@@ -1,7 +1,8 @@
 """Compiles kernels with Numba, and keeps them between runs.
 
-There is a folder for each processor, each Numba and each state of the source, and one signature for each kernel. Jobs
-that start at once therefore write the same files, each by a rename, and none can load what another machine built.
+The cache has one folder for each combination of processor, Numba version and source code, and each kernel has one
+signature. Jobs that start at once therefore write the same files, each by an atomic rename, and none can load code that
+was built for another machine.
 """
 
 import hashlib
@@ -31,7 +32,7 @@ def _places() -> Iterator[Path]:
 
 
 def _is_ours(place: Path) -> bool:
-    """A cache holds code, so nobody else may be able to write to it."""
+    """Creates the folder if needed, and returns whether only this user can write to it, since a cache holds code."""
     try:
         place.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=place).close()
@@ -43,7 +44,10 @@ def _is_ours(place: Path) -> bool:
 
 @cache
 def folder(sources: Path) -> Path | None:
-    """For the kernels in the folder `sources`. None where nothing can be written: each process then compiles."""
+    """Returns the cache folder for the kernels in the folder `sources`.
+
+    Returns None if no safe place is writable. Each process then compiles the kernels again.
+    """
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), vector_width()
     machine = processor, numba.__version__, sys.version
     source = b"".join(path.read_bytes() for path in sorted(sources.glob("*.py")))
@@ -52,12 +56,15 @@ def folder(sources: Path) -> Path | None:
 
 
 def part(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call."""
+    """Marks a function for compilation as a helper that only kernels can call."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
-    """Compiles or loads a function at once. It runs without the GIL, so our own threads can share the work."""
+    """Returns a decorator that compiles a function at once, or loads it from the cache.
+
+    The function runs without the GIL, so our own threads can share the work.
+    """
 
     def build(function: Callable[..., Any]) -> Any:
         place = folder(Path(function.__code__.co_filename).parent)

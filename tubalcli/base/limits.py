@@ -7,11 +7,11 @@ from tubalcli.base.errors import InputError
 
 _CGROUP = Path("/sys/fs/cgroup")
 _BASE = 420e6  # bytes that the libraries take
-_LEAST_SHARE = 0.4  # of a small limit, that is left all the same
+_LEAST_SHARE = 0.4  # the least share of the memory limit that counts as spare, however small the limit is
 
 
 def _cgroup_files(name: str) -> list[list[str]]:
-    """The words of the control file `name` in this process's cgroup and in each parent."""
+    """Reads the control file `name` of this process's cgroup and of each parent, and returns each file's words."""
     try:
         lines = Path("/proc/self/cgroup").read_text().splitlines()
     except OSError:
@@ -28,14 +28,14 @@ def _cgroup_files(name: str) -> list[list[str]]:
 
 
 def usable_cpus() -> int:
-    """The CPUs that the affinity mask, a container's quota and a SLURM allocation all allow.
+    """Returns the number of CPUs that the affinity mask, a container's quota and a SLURM allocation all allow.
 
-    joblib's count misses SLURM's, and the quota of any cgroup but the root.
+    joblib's count ignores SLURM's allocation, and the quota of any cgroup but the root.
     """
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits += [-(-int(quota) // int(period)) for quota, period in _cgroup_files("cpu.max") if quota.isdigit()]
     for (quota,), (period,) in zip(*map(_cgroup_files, ("cpu.cfs_quota_us", "cpu.cfs_period_us")), strict=False):
-        if quota.isdigit():  # version 1 writes -1 for none
+        if quota.isdigit():  # cgroup v1 writes -1 when there is no quota
             limits.append(-(-int(quota) // int(period)))
     if (allocated := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
         limits.append(int(allocated))
@@ -43,7 +43,11 @@ def usable_cpus() -> int:
 
 
 def memory_limit() -> int:
-    """Bytes: `TUBAL_MEMORY_GB` if set, else the least of the machine's, the cgroup's, SLURM's and `ulimit -v`."""
+    """Returns the memory limit in bytes.
+
+    It is `TUBAL_MEMORY_GB` if that is set. Otherwise it is the least of the machine's memory and the limits from the
+    cgroup, SLURM and `ulimit -v`.
+    """
     if setting := os.environ.get("TUBAL_MEMORY_GB"):
         try:
             return int(float(setting) * 1e9)
@@ -55,7 +59,7 @@ def memory_limit() -> int:
     for name in ("memory.max", "memory.limit_in_bytes"):
         limits += [int(words[0]) for words in _cgroup_files(name) if words[0].isdigit()]
     for name, count in (("SLURM_MEM_PER_NODE", "1"), ("SLURM_MEM_PER_CPU", os.environ.get("SLURM_CPUS_ON_NODE", "1"))):
-        if (megabytes := os.environ.get(name, "")).isdigit() and int(megabytes) and count.isdigit():  # 0 is all of it
+        if (megabytes := os.environ.get(name, "")).isdigit() and int(megabytes) and count.isdigit():  # 0 means no limit
             limits.append(int(megabytes) * int(count) * 2**20)
     if hasattr(psutil, "RLIMIT_AS") and (soft := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(soft)

@@ -20,7 +20,7 @@ from tubalcli.base.errors import InputError, shape_text, unknown
 
 _SUFFIXES = (".npy", ".mat", ".csv", ".txt")
 _PINNED = re.compile(r"(.*)#sha256:([0-9a-f]{16})", re.DOTALL)
-_ROUNDING = 1e-3  # in an entry of LLᵀ: a text file may have only four decimals
+_ROUNDING = 1e-3  # the largest error allowed in an entry of LLᵀ, since a text file may have only four decimals
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,17 @@ def names_a_file(value: Any) -> bool:
 
 
 def without_path(value: Any) -> Any:
-    """A parameter's value for a hash."""
+    """Returns a parameter's value for hashing: a matrix from a file is reduced to its digest, without the path."""
     return f"#sha256:{pinned[2]}" if isinstance(value, str) and (pinned := _PINNED.fullmatch(value)) else value
 
 
 def pinned_file(value: Any) -> str | None:
-    """The path in a parameter's value, if that is a matrix from a file."""
+    """Returns the path in a parameter's value if the value is a matrix from a file, and otherwise None."""
     return pinned[1] if isinstance(value, str) and (pinned := _PINNED.fullmatch(value)) else None
 
 
 def file_name(value: Any) -> Any:
-    """A parameter's value for a label."""
+    """Returns a parameter's value for a label: a matrix from a file is reduced to the file's name."""
     return value if (path := pinned_file(value)) is None else Path(path).name
 
 
@@ -95,7 +95,7 @@ def _read(path: Path) -> Array:
 
 
 def _checked(matrix: Array, path: str) -> Orthogonal:
-    """Any multiple of an orthogonal matrix will do. Its rounding is taken out."""
+    """Checks that `matrix` is a multiple of an orthogonal matrix, and returns the nearest exactly orthogonal one."""
     name = path or "the transform"
     if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] > 0:
         raise InputError(f"{name} is {shape_text(matrix.shape)}; give a square matrix, with a side as long as a tube")

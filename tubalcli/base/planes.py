@@ -7,16 +7,16 @@ import numpy as np
 from tubalcli.base.arrays import Array, Shape
 
 GREY = np.array([0.2989, 0.5870, 0.1140])  # the weights of red, green and blue in luma
-MOST_COLOURS = 4  # a longer axis holds bands or frames
+MOST_COLOURS = 4  # the most channels that count as colours; a longer axis holds bands or frames
 
 
 def is_colour(shape: Shape) -> bool:
-    """Height x width x 3, with or without frames after that."""
+    """Returns whether the shape is height x width x 3, with or without frames after that."""
     return len(shape) in (3, 4) and shape[2] == 3
 
 
 def has_several_planes(shape: Shape) -> bool:
-    """Video or a cube, as opposed to one grey or colour picture."""
+    """Returns whether the shape is that of a video or a cube, as opposed to one grey or colour picture."""
     return prod(shape[3:] if is_colour(shape) else shape[2:]) > 1
 
 

@@ -1,4 +1,4 @@
-"""What each axis of an array is."""
+"""The role of each axis of an array, such as space or time."""
 
 from typing import Any, NamedTuple
 
@@ -11,18 +11,21 @@ Hints = tuple[str | None, ...]
 
 ROLES = ("space", "time", "band", "item", "variable")
 ORDERED = ("space", "time", "band")  # neighbours along these are alike
-MOST_TIMES = 256  # uneven ones that a method takes as they are. More are laid on an even grid
+MOST_TIMES = 256  # the most unevenly spaced times that a method takes as they are. More are laid on an even grid
 
 
 class Axes(NamedTuple):
     """What a file's coordinates say beyond the roles."""
 
-    variables: tuple[str, ...] = ()  # their names, or that of the only one
-    times: Array | None = None  # of the frames, where they are unevenly spaced
-    around: int | None = None  # the axis of longitude, where that goes round the globe
+    variables: tuple[str, ...] = ()  # the names of the variables, or the name of the only one
+    times: Array | None = None  # the times of the frames, if they are unevenly spaced
+    around: int | None = None  # the axis of longitude, if it goes all the way round the globe
 
     def part(self, box: Box, roles: Roles) -> "Axes":
-        """Of a box, which is no globe."""
+        """Returns the axes of a box within the array.
+
+        Only its times are kept, since a box does not go round the globe.
+        """
         times = None if self.times is None else self.times[box[roles.index("time")]]
         return Axes(times=times if times is not None and times.size > 2 else None)
 
@@ -31,7 +34,7 @@ NO_AXES = Axes()
 
 
 def parse_roles(value: Any) -> Roles:
-    """From `time,item`, or from a list of those words."""
+    """Parses roles from text such as `time,item`, or from a list of such words."""
     words = value.split(",") if isinstance(value, str) else value
     if not isinstance(words, list | tuple):
         raise InputError(f"roles is {value!r}; name one for each axis, such as time,item")
@@ -54,12 +57,15 @@ def axes_of(roles: Roles, *wanted: str) -> list[int]:
 
 
 def picture_roles(order: int, *, colour: bool) -> Roles:
-    """Height x width, then colours if there are any, then frames."""
+    """Returns the roles of a picture with `order` axes: height, width, then any colours, then frames."""
     return ("space", "space", *(["band"] if colour else []), *["time"] * order)[:order]
 
 
 def picture_order(roles: Roles) -> list[int]:
-    """The axes with space first and bands next, as pictures are drawn and scored. Other data stays as it is."""
+    """Returns the order of axes in which pictures are drawn and scored: space first, and bands next.
+
+    Data that do not have exactly two space axes, or that have them first already, keep their order.
+    """
     space = axes_of(roles, "space")
     if len(space) != 2 or space == [0, 1]:
         return list(range(len(roles)))

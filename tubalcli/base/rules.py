@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from tubalcli.base.errors import InputError, unknown
 
-RULE_JOINT = ";"  # between rules in one text
-OF_VALUES = ("angle", "rising", "classes", "free")  # what a column's values can be, beside bounds
-OF_COLUMNS = ("id", "time", "skip")  # what a column is, if it is not data
+RULE_JOINT = ";"  # separates the rules in one string
+OF_VALUES = ("angle", "rising", "classes", "free")  # the kinds of rule, other than bounds, on a column's values
+OF_COLUMNS = ("id", "time", "skip")  # the kinds of rule that mark a column as not being data
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
 _DOMAIN = re.compile(rf"(?P<word>[a-z]+)?\s*(?P<range>(?P<low>{_NUMBER})?\s*\.\.\s*(?P<high>{_NUMBER})?)?")
 _EXAMPLES = "'wind: angle', 'meter: rising', 'rh: 0..100', 'a + b = total' or 'low <= high'"
@@ -18,8 +18,8 @@ _EXAMPLES = "'wind: angle', 'meter: rising', 'rh: 0..100', 'a + b = total' or 'l
 
 class ColumnRule(NamedTuple):
     name: str | None  # None for the whole array
-    kind: str  # one of the words above, or "bounds"
-    low: float | None = None  # of bounds, or of an angle's full turn
+    kind: str  # a word from `OF_VALUES` or `OF_COLUMNS`, or "bounds"
+    low: float | None = None  # the lower bound, or the start of an angle's full turn
     high: float | None = None
 
 
@@ -34,7 +34,10 @@ Rule = ColumnRule | RowRule
 
 
 def rules_text(value: Any) -> str:
-    """One text from a text, a mapping of names to rules, or a list of either. It refuses what is no rule."""
+    """Joins rules into one string, and refuses any that is invalid.
+
+    `value` is a string, a mapping of names to rules, or a list of either.
+    """
     if isinstance(value, Mapping):
         value = [f"{name}: {rule}" for name, rule in value.items()]
     if isinstance(value, list | tuple):
@@ -79,14 +82,14 @@ def _column_rule(name: str | None, domain: re.Match[str], text: str) -> ColumnRu
 
 
 def _terms(side: str) -> list[tuple[int, str]]:
-    """A minus needs spaces round it, since names have hyphens."""
+    """Splits one side of a rule into signed terms. A minus needs spaces round it, since names can have hyphens."""
     pieces = re.split(r"(\+|\s-\s)", side)
     signs = [1, *(1 if sign == "+" else -1 for sign in pieces[1::2])]
     return list(zip(signs, map(str.strip, pieces[::2]), strict=True))
 
 
 def position_of(name: str, names: Sequence[str]) -> int:
-    """Of the column that a rule names. Case counts only where it has to."""
+    """Returns the position of the column that a rule names. Case is ignored unless there is an exact match."""
     for spelling in (str.strip, lambda each: each.strip().casefold()):
         places = [place for place, other in enumerate(names) if spelling(other) == spelling(name)]
         if len(places) > 1:
@@ -99,7 +102,7 @@ def position_of(name: str, names: Sequence[str]) -> int:
 
 
 def number_in(term: str, names: Iterable[str]) -> float | None:
-    """None if the term is a name."""
+    """Returns the number that a term stands for, or None if the term is a name."""
     if term not in names and re.fullmatch(_NUMBER, term.lower()):
         with suppress(ValueError):
             return float(term)

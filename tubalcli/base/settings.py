@@ -10,7 +10,7 @@ from tubalcli.base.errors import InputError, unknown
 
 
 class SettingError(InputError):
-    """A refusal that knows which key it is about."""
+    """An input error that records which setting's key it is about."""
 
     def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
@@ -18,11 +18,11 @@ class SettingError(InputError):
 
 
 class PlacedError(InputError):
-    """A refusal that says already where the fault is."""
+    """An input error whose message already says where the fault is."""
 
 
 class Settings(BaseModel):
-    """Frozen and strict about names. Values may be given as text, as on a command line."""
+    """A frozen group of settings that refuses unknown names. Values may be given as text, as on a command line."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -56,7 +56,7 @@ class Settings(BaseModel):
 
 
 def whole(value: Any) -> Any:
-    """Text with an exponent as the number that it means. The field's own check refuses a fraction."""
+    """Converts text with an exponent, such as `1e3`, to a number. The field's own check then refuses a fraction."""
     if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d{1,2}", value.strip()):
         return float(value)
     return value
@@ -83,7 +83,7 @@ def written_as(pattern: str, name: str, example: str) -> BeforeValidator:
 
 
 def share(value: Any, name: str) -> float:
-    """A share in (0, 1], from `0.3` or `30%`."""
+    """Parses a share in (0, 1] from a value such as `0.3` or `30%`."""
     text = str(value).strip()
     try:
         number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)

@@ -1,11 +1,11 @@
-"""How far a long solve has come, for whoever shows it. Numerical code reports here, and never prints."""
+"""Progress reports from a long solve, for a listener to display. Numerical code reports here, and never prints."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 Listener = Callable[[str, float], None]
-"""Gets the stage that begins, and the share of all the work that is done."""
+"""A callback that gets the name of the stage that is starting, and the share of all the work that is done."""
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 

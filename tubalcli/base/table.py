@@ -8,22 +8,24 @@ from tubalcli.base.arrays import Array
 
 HOUR = 3600.0  # seconds
 DAY = 86400.0  # seconds
-_ALIKE = 0.15  # steps that differ by less than this share are one step, as months are
-_JITTER = 0.25  # of a step: a row so near its slot is on time
-_ON_TIME = 0.95  # the share of the rows that must be, for a regular table
-_SPARSEST = 6  # slots for each row, in a grid that is worth laying out
-_LONGEST_SKIP = 4  # slots between two rows, where there is no such grid
+_ALIKE = 0.15  # time steps that differ by less than this share count as equal, as the lengths of months do
+_JITTER = 0.25  # a row is on time if it is within this share of a step of its slot on the grid
+_ON_TIME = 0.95  # the share of its rows that must be on time for a table to count as regular
+_SPARSEST = 6  # the most slots for each row at which an even grid is worth laying out
+_LONGEST_SKIP = 4  # the most slots between two rows, when the times fit no even grid that is worth laying out
 
 
 @dataclass(frozen=True)
 class Table:
-    names: tuple[str, ...] = ()  # of the array's columns; none for a bare grid of numbers
-    times: Array | None = None  # of each row, in any order
+    names: tuple[str, ...] = ()  # the names of the array's columns; empty for a bare grid of numbers
+    times: Array | None = None  # the time of each row; they need not be sorted
     dated: bool = False  # whether the times are seconds since 1970
     series: Array | None = None  # in long form, each row's sensor, as a position in `series_names`
     series_names: tuple[str, ...] = ()
     kinds: tuple[str | None, ...] = ()  # "classes" or "free" for each column whose kind is settled
-    groups: tuple[int, ...] = ()  # for each column, the first of those that share their evidence, if any do
+    # For each column, the first column of its group, if short series are grouped so that their errors are judged
+    # together.
+    groups: tuple[int, ...] = ()
     censored: Array | None = None  # for each cell: −1 if it is only known to lie under its value, and 1 if over it
 
     def part(self, rows: slice, columns: slice) -> "Table":
@@ -33,7 +35,7 @@ class Table:
         return replace(self, names=names, times=times, series=series, kinds=kinds, censored=censored)
 
     def kind(self, column: int) -> str | None:
-        """In long form, the columns of one sensor follow those of another."""
+        """Returns a column's kind, if it is settled. In long form, the kinds repeat for each sensor's columns."""
         return self.kinds[column % len(self.kinds)] if self.kinds else None
 
 
@@ -49,7 +51,7 @@ def usual_step(times: Array) -> float:
 
 
 def slots_of(times: Array) -> Array | None:
-    """For sorted `times`, each one's number of usual steps from the first. None if they keep to no step."""
+    """Returns how many usual steps each of the sorted `times` lies from the first, or None if they are irregular."""
     steps = np.diff(times) / usual_step(times)
     whole = np.rint(steps)
     on_time = (np.abs(steps - whole) < _JITTER) & (whole > 0)
@@ -59,13 +61,16 @@ def slots_of(times: Array) -> Array | None:
 
 
 def uneven(times: Array) -> Array | None:
-    """The times of frames, which rise or fall, unless they are evenly spaced."""
+    """Returns the frames' `times`, which may rise or fall, if they are unevenly spaced, and otherwise None."""
     slots = slots_of(np.sort(times))
     return None if slots is not None and slots[-1] == times.size - 1 else times
 
 
 def grid_rows(times: Array) -> Array:
-    """A row of an even grid for each of the sorted `times`. Long pauses are shortened if they keep to no step."""
+    """Assigns each of the sorted `times` a row of an even grid.
+
+    Long pauses are shortened if the times are irregular, or if the full grid would be too sparse.
+    """
     slots = slots_of(times)
     if slots is not None and slots[-1] < _SPARSEST * times.size:
         return np.r_[0, np.cumsum(np.maximum(np.diff(slots), 1))]

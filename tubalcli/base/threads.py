@@ -22,11 +22,13 @@ from tubalcli.base.limits import usable_cpus
 T = TypeVar("T")
 R = TypeVar("R")
 
-BLOCK = 1 << 17  # entries in one piece of an element-wise pass: it stays in the cache
-_SMALL_SOLVE = 4 * BLOCK  # entries
-_SHORT_PASS = 4  # pieces
+BLOCK = 1 << 17  # the most entries in one piece of an element-wise pass, chosen so that the piece stays in the cache
+_SMALL_SOLVE = 4 * BLOCK  # solves with fewer entries than this run in parallel with each other
+_SHORT_PASS = 4  # a pass of at most this many pieces stays on one thread
 _PRODUCT_BLOCK = 1 << 25  # multiplications in one piece of a matrix product
-_NARROWEST_PRODUCT = 256  # rows or columns in one; BLAS packs the other factor anew for each
+# A product is split among threads only if it has more rows or columns than this, since BLAS repacks the other factor
+# for each piece.
+_NARROWEST_PRODUCT = 256
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 _idle: ContextVar[threading.Semaphore | None] = ContextVar("idle", default=None)
 
@@ -41,7 +43,7 @@ def _blas() -> Any:
 
 @cache
 def _helpers(process: int) -> ThreadPoolExecutor:
-    """One pool a process: threads do not survive a fork."""
+    """Returns the thread pool of this process. Each process needs its own, since threads do not survive a fork."""
     return ThreadPoolExecutor(max_workers=256, thread_name_prefix=f"tubal-{process}")
 
 
@@ -84,7 +86,7 @@ def thread_count() -> int:
 
 
 def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`[work(item) for item in items]`, shared among the threads. A nested call gets those that are out of work."""
+    """Returns `[work(item) for item in items]`, computed on the threads. A nested call borrows any idle threads."""
     if len(items) < 2:
         return [work(item) for item in items]
     if thread_count() > 1:
@@ -102,7 +104,7 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 
 def _shared(work: Callable[[T], R], items: Sequence[T], helpers: int, idle: threading.Semaphore | None) -> list[R]:
-    """`idle` counts the threads that have nothing more to do."""
+    """Runs `work` on the items, on this thread and `helpers` others. `idle` counts the threads that have finished."""
     results: dict[int, R] = {}
     queue = iter(range(len(items)))
 
@@ -130,7 +132,7 @@ def _shared(work: Callable[[T], R], items: Sequence[T], helpers: int, idle: thre
 
 
 def spread_pass(work: Callable[[T], R], parts: Sequence[T]) -> list[R]:
-    """`spread` for the pieces of an element-wise pass. A short pass stays on this thread.
+    """Works like `spread`, for the pieces of an element-wise pass. A short pass stays on this thread.
 
     Threads hand the GIL over at each of NumPy's calls, and waking one takes as long as such a call on one piece.
     """
@@ -149,29 +151,32 @@ def in_pieces(work: Callable[..., R], *arrays: Array) -> list[R]:
 
 
 def spread_solves(work: Callable[[T], R], items: Sequence[T], entries: int) -> list[R]:
-    """`spread` for whole solves. Large ones go in turn: they can use the threads themselves, and need the memory."""
+    """Works like `spread`, for whole solves of `entries` entries each.
+
+    Large solves run in turn, since each can use the threads itself, and needs the memory.
+    """
     return spread(work, items) if entries < _SMALL_SOLVE else [work(item) for item in items]
 
 
 def blas_threads() -> AbstractContextManager[Any]:
-    """Gives the threads to BLAS for a while."""
+    """Returns a context in which BLAS may use all of the solve's threads."""
     return nullcontext() if thread_count() == 1 else _blas().limit(limits=thread_count())
 
 
 def one_by_one(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """The same as `spread`, with the threads inside BLAS: for items so large that only one should be in hand."""
+    """Runs `work` on each item in turn, with the threads given to BLAS. It suits items too large to process at once."""
     with blas_threads():
         return [work(item) for item in items]
 
 
 def pieces(length: int, size: int = BLOCK) -> list[slice]:
-    """`range(length)` cut evenly into slices of at most `size`."""
+    """Cuts `range(length)` evenly into slices of at most `size`."""
     count = -(-length // max(size, 1))
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
 def matmul(a: Array, b: Array) -> Array:
-    """The product of two matrices, on the threads. Its pieces follow the shapes alone, and so does its rounding."""
+    """Multiplies two matrices on the threads. The split depends only on the shapes, so the rounding does too."""
     if is_tensor(a):
         return a @ b
     out = np.empty((len(a), b.shape[1]), np.result_type(a, b))

@@ -10,7 +10,7 @@ from typing import Any
 from tubalcli.base.backend.tensors import as_tensor, is_tensor
 from tubalcli.base.errors import InputError, require_extra
 
-CPU = "cpu"  # NumPy. Every other device is PyTorch's
+CPU = "cpu"  # the device that uses NumPy. Every other device uses PyTorch
 TORCH_CPU = "torch-cpu"
 ANY_GPU = "cuda"
 _device: ContextVar[str] = ContextVar("device", default=CPU)
@@ -24,7 +24,7 @@ def device_name(spelling: object) -> str:
 
 
 def device_of(value: Any) -> str:
-    """Where a user's data lie. A tensor on the CPU is solved by NumPy, which is the faster there."""
+    """Returns the device on which a user's data lie. A tensor on the CPU is solved by NumPy, which is faster there."""
     return str(value.device) if is_tensor(value) else CPU
 
 
@@ -53,7 +53,7 @@ def require_device(name: str) -> None:
 
 @contextmanager
 def use_device(spelling: object) -> Iterator[None]:
-    """The solves that start meanwhile are on this device."""
+    """Runs the solves that start within this context on the given device."""
     require_device(name := device_name(spelling))
     token = _device.set(name)
     try:
@@ -72,26 +72,29 @@ def torch_device() -> str:
 
 
 def to_device(array: Any) -> Any:
-    """A NumPy array, as the current device holds it."""
+    """Moves a NumPy array to the current device. On the device cpu, it is returned unchanged."""
     return array if current_device() == CPU else as_tensor(array, torch_device())
 
 
 def device_model() -> str | None:
-    """The make of the current GPU, such as NVIDIA H100."""
+    """Returns the model name of the current CUDA GPU, such as NVIDIA H100, or None on any other device."""
     if not current_device().startswith(ANY_GPU):
         return None
     return str(pytorch("a GPU").cuda.get_device_name(torch_device()))
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """PyTorch has a class for this error only on CUDA. Its other allocators raise a plain RuntimeError."""
+    """Returns whether the error reports a lack of memory.
+
+    PyTorch has a class for this error only on CUDA. Its other allocators raise a plain RuntimeError.
+    """
     is_of_torch = isinstance(error, RuntimeError) and re.search("out of memory|can't allocate memory", str(error))
     return isinstance(error, MemoryError) or bool(is_of_torch)
 
 
 @cache
 def _wake(torch: Any, device: str) -> None:
-    """A GPU loads each library on its first use, which takes seconds. No method should be charged with those."""
+    """Warms up a GPU, which takes seconds to load each library on first use, so that no method is timed with that."""
     if device.startswith(ANY_GPU):
         matrices = torch.fft.fft(torch.eye(64, device=device).expand(2, -1, -1))
         lower = torch.linalg.cholesky_ex(matrices @ matrices.mH).L
@@ -99,7 +102,7 @@ def _wake(torch: Any, device: str) -> None:
 
 
 def load_optimisers() -> None:
-    """The first of PyTorch's optimisers imports its compiler, which likewise takes seconds."""
+    """Creates an optimiser in advance, since PyTorch's first one takes seconds to import its compiler."""
     torch = pytorch("a network")
     torch.optim.Adam([torch.zeros(1, requires_grad=True)])
 

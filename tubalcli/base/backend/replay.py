@@ -1,4 +1,4 @@
-"""Work of many small calls, recorded once as a CUDA graph. Launching each call takes longer than a GPU needs for it."""
+"""Records many small GPU calls once as a CUDA graph, since launching each call takes longer than running it."""
 
 import threading
 from collections.abc import Callable
@@ -18,7 +18,7 @@ def _side_stream(device: Any) -> Any:
 
 
 class Replayed(Generic[R]):
-    """Does `work` once at each call. From the second call on, a GPU replays the kernels that it launched then.
+    """Runs `work` at each call. On CUDA, the second call records it as a graph, which is replayed from then on.
 
     So `work` must take its input from the same tensors each time, and never wait for the device. The tensors that it
     returns are overwritten by the next call.

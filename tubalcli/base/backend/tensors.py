@@ -1,4 +1,4 @@
-"""What lets one step serve NumPy's arrays and PyTorch's tensors.
+"""Helpers that let the same code work on NumPy's arrays and PyTorch's tensors.
 
 The two libraries share their operators, and most functions that take positional arguments and `out=`. A step calls
 those through `namespace`. The few that differ are here. Nothing here imports PyTorch before it has a tensor to make.
@@ -14,12 +14,12 @@ from tubalcli.base.errors import InputError, require_extra
 
 
 def is_tensor(value: object) -> bool:
-    """A library that is not loaded has made no object."""
+    """Returns whether the value is a PyTorch tensor. It imports nothing: no tensor exists until PyTorch is loaded."""
     return not isinstance(value, np.ndarray) and isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
 def namespace(array: Any) -> Any:
-    """The module whose functions take this array."""
+    """Returns the module, `numpy` or `torch`, whose functions take this array."""
     return sys.modules["torch"] if is_tensor(array) else np
 
 
@@ -35,7 +35,7 @@ def to_host(array: Any) -> Any:
 
 
 def _torch_type(dtype: Any, device: Any) -> Any:
-    """PyTorch's name for a type that may be given by NumPy's."""
+    """Returns PyTorch's dtype for a NumPy or PyTorch dtype. Refuses double precision on the device mps."""
     import torch
 
     dtype = dtype if isinstance(dtype, torch.dtype) else getattr(torch, np.dtype(dtype).name)
@@ -45,20 +45,20 @@ def _torch_type(dtype: Any, device: Any) -> Any:
 
 
 def as_tensor(values: Any, device: Any) -> Any:
-    """The values on one of PyTorch's devices. They are copied, unless they are a tensor that lies there."""
+    """Returns the values as a tensor on `device`. They are copied, unless they are a tensor on that device already."""
     import torch
 
     if is_tensor(values):
         return values.to(device)
     array = np.asarray(values, order="C")
     dtype = _torch_type(array.dtype, device)
-    if str(device).startswith("cuda") and array.flags.writeable:  # CUDA stages the values, and need not be waited for
+    if str(device).startswith("cuda") and array.flags.writeable:  # CUDA stages the values, so there is no need to wait
         return torch.from_numpy(array).to(device, non_blocking=True)
     return torch.tensor(array, dtype=dtype, device=device)
 
 
 def beside(other: Any, values: Any) -> Any:
-    """The values, moved to where the array `other` lies."""
+    """Returns the values as the same kind of array as `other`, and on the same device."""
     return as_tensor(values, other.device) if is_tensor(other) else to_host(values)
 
 
@@ -71,7 +71,7 @@ def copied(array: Any, dtype: Any = None) -> Any:
 
 
 def contiguous(array: Any, dtype: Any = None) -> Any:
-    """The same as `copied`, but an array that is already as asked for comes back itself."""
+    """Returns a contiguous array of the given dtype, which is a copy only if one is needed."""
     if not is_tensor(array):
         return np.ascontiguousarray(array, dtype)
     return (array if dtype is None else array.to(_torch_type(dtype, array.device))).contiguous()
@@ -83,19 +83,19 @@ def permuted(array: Any, axes: Sequence[int]) -> Any:
 
 
 def square(vector: Any) -> Any:
-    """A real vector's squared norm. A device keeps it until it is `fetched`."""
+    """Returns a real vector's squared norm. On a device, it stays there until `fetched`."""
     return vector @ vector if is_tensor(vector) else float(vector @ vector)
 
 
 def fetched(*numbers: Any) -> list[float]:
-    """Numbers that were worked out on one device. Fetching them together waits for that device only once."""
+    """Converts scalars on one device to floats. Fetching them together waits for that device only once."""
     if not is_tensor(numbers[0]):
         return list(map(float, numbers))
     return list(namespace(numbers[0]).stack(numbers).tolist())
 
 
 def fft(name: str, array: Any, *arguments: Any, **for_scipy: Any) -> Any:
-    """A function of `scipy.fft`, or the one of that name in `torch.fft`, whose positional arguments are the same."""
+    """Calls the function `name` of `scipy.fft`, or of `torch.fft` for a tensor. Only SciPy gets the keywords."""
     import scipy.fft
 
     if is_tensor(array):
@@ -124,7 +124,10 @@ def hosted(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def for_any_array(function: Callable[..., Any], *, takes_tensors: bool) -> Callable[..., Any]:
-    """Gives a user's function a copy of its argument, of the kind that it takes. Its answer is left where it is."""
+    """Wraps a user's function so that it gets a copy of its argument: a tensor if `takes_tensors`, else a NumPy array.
+
+    The function's result is returned unconverted.
+    """
     if not takes_tensors:
         return lambda array, *rest: function(copied(to_host(array)), *rest)
 
