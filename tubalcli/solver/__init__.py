@@ -1,1 +1,1 @@
-"""What methods share: the problem, parameters, the driver, ADMM, the schedule, and held-out entries."""
+"""What methods share: their description and parameters, the driver that runs them, and checks on their results."""

@@ -44,11 +44,16 @@ from tubalcli.validation.uncertainty.statements import (
 )
 
 Callback = Callable[[dict[str, float], Callable[[], Array]], None]
-"""Gets each row of the history, which it may add to, and a function that returns the current estimate."""
+"""A callback that gets each row of the history, which it may add to, and a function giving the current estimate."""
 Bound = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
-"""From plain lower and upper bounds, the estimate and the half widths, to bounds that the data can take."""
-_CONSTANT = 1e-8  # a deviation under this share of the mean is the rounding of a solve with the Gram matrix
-UNCONVERGED = "before converging"  # how the warning ends
+"""A function that adjusts an interval to values that the data can take.
+
+It gets the plain lower and upper bounds, the estimate and the half widths, and returns the new bounds.
+"""
+# Data count as constant if their deviation is under this share of their mean: so little is only the rounding of a solve
+# with the Gram matrix.
+_CONSTANT = 1e-8
+UNCONVERGED = "before converging"  # the last words of the warning that a solve did not converge
 
 
 def admit(method: Method, shape: Shape, parameters: Parameters) -> None:
@@ -76,7 +81,10 @@ def solve(
 def solve_measured(
     method: Method, problem: Measured, parameters: Parameters, *, threads: int | None, callback: Callback | None
 ) -> Result:
-    """From other measurements than a mask's. No entry is known, so none is put back or held out."""
+    """Solves from the measurements of an operator other than a mask.
+
+    No entry is known, so none is restored or held out.
+    """
     if parameters.holdout:
         raise InputError("holdout sets observed entries aside, and these measurements are no entries; leave it out")
     if not parameters.noise_level and getattr(parameters, "outliers", None) != "replace":
@@ -139,7 +147,7 @@ def _solve(
 
 
 def doubts_of_readings(problem: Problem, method: Method) -> list[str]:
-    """The warnings that a solve would give of the readings themselves, for data that needs none."""
+    """Returns the warnings that a solve would give about the readings themselves, for data that need no solve."""
     cells = Cells(problem, is_table=_is_table(problem, method))
     if cells.pivot is None:
         return unread_variables(problem)
@@ -147,7 +155,7 @@ def doubts_of_readings(problem: Problem, method: Method) -> list[str]:
 
 
 def _is_table(problem: Problem, method: Method) -> bool:
-    """A user's own function gets a bare array as it lies."""
+    """Returns whether to treat the data as a table. A user's own function gets a bare array unchanged."""
     return is_table(problem, even_if_bare=not method.gets_raw_data)
 
 
@@ -191,7 +199,7 @@ def _solve_by_rules(
     admit(method, layered.problem.shape, parameters)
     watch = _through(layered.estimate, callback)
     solved, assessment, _ = _solve_plainly(method, layered.problem, parameters, threads, watch)
-    if assessment is None and not layered.problem.gaps.any():  # sums have settled every gap
+    if assessment is None and not layered.problem.gaps.any():  # the rules on sums have determined every gap
         assessment = no_error(layered.problem)
     estimate = layered.estimate(solved.estimate, assessment)
     assessment = layered.assessment(assessment) if assessment and layered.has_errors else None
@@ -219,7 +227,7 @@ def _solve_array(
     else:
         warnings = unfillable_slabs(method, problem)
     result, step = drive(steps, parameters, finish, warnings, threads, callback)
-    if not method.gets_raw_data:  # a user's function is checked as it answers
+    if not method.gets_raw_data:  # a user's function is checked when it returns
         result.warnings.extend(divergence(method, problem, result.estimate, step, solve_again))
     wanted = getattr(parameters, "interval", None) or parameters.holdout
     if step.assessment is None and wanted and problem.gaps.any():
@@ -228,7 +236,10 @@ def _solve_array(
 
 
 def _steps(method: Method, problem: Problem, parameters: Parameters) -> Iterator[Step]:
-    """The method's steps, with the help that it needs for offsets and units. A table's view has seen to its own."""
+    """Returns the method's steps, on standardised data if their offsets or units call for it.
+
+    The columns of a table are not standardised for their units here, since its view has done that already.
+    """
     has_variables = problem.variables.size > 1 and not method.gets_raw_data and not problem.is_in_columns
     if not has_variables and not (method.needs_centring and lies_far_from_zero(problem)):
         return method.iterate(problem, parameters)
@@ -245,7 +256,7 @@ def _converted(
 
 
 def _through(convert: Callable[[Array], Array], callback: Callback | None) -> Callback | None:
-    """A callback that sees each estimate in the user's own form."""
+    """Wraps a callback so that each estimate is converted to the user's own form first."""
     return callback and (lambda row, estimate: callback(row, lambda: convert(estimate())))
 
 
@@ -253,7 +264,7 @@ def _solve_table(
     view: TableView, method: Method, parameters: Parameters, threads: int | None, callback: Callback | None
 ) -> tuple[Result, Assessment | None]:
     solved, assessment = _solve_array(method, view.problem, parameters, threads, _through(view.estimate, callback))
-    if assessment is None and not view.problem.gaps.any():  # only constants have gaps
+    if assessment is None and not view.problem.gaps.any():  # only constant columns have gaps
         assessment = no_error(view.problem)
     assessment = assessment and view.assessment(assessment)
     changed = view.problem.mask_of(solved.estimate[view.problem.observed] != view.problem.entries)
@@ -267,7 +278,7 @@ def _solve_table(
 
 
 def _estimate_of(method: Method, parameters: Parameters, threads: int | None, problem: Problem) -> Array:
-    """For a problem of which some readings are held out."""
+    """Returns the estimate for a problem with some readings held out, without any further holdout or interval."""
     plain = parameters.model_copy(update={"holdout": None, "interval": None})
     return _solve_array(method, replace(problem, empty=None), plain, threads, None)[0].estimate
 
@@ -279,7 +290,7 @@ def _assess_by_solving(
     estimate: Array,
     threads: int | None,
 ) -> Assessment:
-    """For a method that holds nothing out itself: solve again without each fold."""
+    """Estimates the error by solving again without each fold, for a method that holds nothing out itself."""
     gaps, residuals = Gaps.of(problem), []
     for fold in split(problem, gaps, parameters.holdout):
         residuals.append(Residuals.of(problem, fold, solve_again(problem.without(fold.hidden)) / problem.scale))
@@ -310,7 +321,7 @@ def drive(
             if step.converged:
                 break
         if isinstance(steps, Generator):
-            steps.close()  # its buffers make room for the result
+            steps.close()  # frees the method's buffers, to make room for the result
         estimate, outliers = finish(step)
     if not np.isfinite(estimate).all():
         raise FloatingPointError("the iteration diverged; try precision=double or the default parameters")
@@ -338,7 +349,10 @@ def drive(
 
 
 def _constant_levels(problem: Problem) -> Array | None:
-    """The value of each variable, or of all the data, if none has two different readings. It broadcasts to the data."""
+    """Returns the constant value of each variable, or of all the data, in a shape that broadcasts to the data.
+
+    Returns None if any variable has two different readings.
+    """
     axes = axes_of(problem.roles, "variable")
     variables = problem.by_slab(axes, problem.entries)
     if any(readings.size and readings.min() < readings.max() for readings in variables):
@@ -352,7 +366,10 @@ def _constant(estimate: Array) -> Iterator[Step]:
 
 
 def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: Step) -> tuple[Array, Array | None]:
-    """The step's estimate with the observed entries put back exactly, but for those that it cleaned."""
+    """Returns the step's estimate in the data's units, and the outliers if the step has a mask of cleaned entries.
+
+    The observed entries are restored exactly, except those that the step cleaned.
+    """
     scaled, estimate = step.estimate(), np.empty(problem.shape)
 
     def convert(rows: slice) -> None:

@@ -1,6 +1,6 @@
-"""Axes that are no plain row of even steps: longitude, which comes round, and many dates with pauses between them.
+"""Axes that are not evenly spaced lines: longitude, which wraps round, and dates with uneven pauses between them.
 
-Each is laid out anew for the method, as positions to take along the axis, and its answers are taken back.
+The data are re-indexed along such an axis for the method, and its results are mapped back to the original layout.
 """
 
 from collections.abc import Callable
@@ -20,16 +20,20 @@ from tubalcli.solver.method import Method
 
 Solved = tuple[Result, Assessment | None]
 Back = Callable[[Array], Array] | None
-"""Gives a problem's estimates in the user's layout, if they have one."""
+"""A function that converts a problem's estimate to the user's layout, or None if there is no such conversion."""
 Solve = Callable[[Problem, Back], Solved]
 
 _UNEVEN = "its times are unevenly spaced, and the model of {} knows only their order; auto and kriging follow them"
-_SEAM_REACH = 1 / 8  # of the globe: gaps within this of the seam feel it
-_MOST_FRAMES = 3  # times the data's own, with the empty ones that stand for pauses
+_SEAM_REACH = 1 / 8  # gaps within this share of the globe's circumference from the cut are affected by it
+# The most frames in an even grid, including the empty ones that stand for pauses, as a multiple of the data's frames.
+_MOST_FRAMES = 3
 
 
 def solve_on_a_grid(method: Method, problem: Problem, solve: Solve, precision: str) -> Solved:
-    """Methods that take no account of neighbours, and the papers' models, get the axes as they lie."""
+    """Solves the problem, with uneven times laid on an even grid and longitude wrapped, where the method needs that.
+
+    Methods that take no account of neighbours, and the papers' models, get the axes unchanged.
+    """
     times, around = problem.axes.times, problem.axes.around if method.is_local else None
     has_time = times is not None and [problem.shape[a] for a in axes_of(problem.roles, "time")] == [times.size]
 
@@ -55,7 +59,10 @@ def solve_on_a_grid(method: Method, problem: Problem, solve: Solve, precision: s
 
 
 def _slots(times: Array, most: int) -> Array:
-    """Each time's frame on an even grid of at most so many. Its step is the shortest pause, or as short as fits."""
+    """Returns each time's frame number on an even grid of at most `most` frames.
+
+    The grid's step is the shortest pause, or else the shortest step with which the grid fits.
+    """
     pauses = np.abs(np.diff(times))
     for step in np.geomspace(pauses.min(), pauses.max()):
         slots = np.r_[0, np.maximum(np.rint(pauses / step), 1).cumsum()].astype(int)
@@ -65,9 +72,10 @@ def _slots(times: Array, most: int) -> Array:
 
 
 def _round_the_globe(problem: Problem, axis: int, solve: Solve, back: Back) -> Solved:
-    """The globe is cut where it has the fewest gaps. Any near the cut are solved again, in a strip across it.
+    """Solves with the globe cut where it has the fewest gaps.
 
-    To repeat a margin at both ends would be simpler, but a held-out reading's copy would give it away.
+    Any gaps near the cut are solved again, in a strip across it. Repeating a margin at both ends would be simpler, but
+    the copy of a held-out reading would leak its value.
     """
     n, gaps = problem.shape[axis], problem.gaps.sum(axis=tuple(a for a in range(len(problem.shape)) if a != axis))
     reach = max(round(_SEAM_REACH * n), 1)
@@ -89,7 +97,7 @@ def _round_the_globe(problem: Problem, axis: int, solve: Solve, back: Back) -> S
 
 
 def _taken(problem: Problem, positions: Array, axis: int) -> Problem:
-    """Position −1 is a slab that stays empty."""
+    """Returns the problem with the slabs at `positions` along `axis`. The position −1 gives a slab that stays empty."""
     is_there = np.reshape(positions >= 0, [-1 if a == axis else 1 for a in range(len(problem.shape))])
     observed, gaps = (mask.take(positions, axis) & is_there for mask in (problem.observed, problem.gaps))
     entries, empty = problem.dense().take(positions, axis)[observed], ~(observed | gaps)

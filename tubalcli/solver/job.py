@@ -1,4 +1,4 @@
-"""What is set up round one solve: its share of the compiled kernels' work, and PyTorch if it is needed."""
+"""The context of one solve: it declares the work that decides on compiled kernels, and sets up PyTorch if needed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext

@@ -17,8 +17,8 @@ from tubalcli.optim.terms import Model
 from tubalcli.problem.assessment import Assessment
 from tubalcli.solver.parameters import Parameters
 
-WARM_START = {"start": "interpolation"}  # in the details of a solve that had one
-_COUNTED_THREADS = 2  # those whose memory is in a method's `copies`
+WARM_START = {"start": "interpolation"}  # added to the details of a solve that had a warm start
+_COUNTED_THREADS = 2  # the number of threads whose memory a method's `copies` already includes
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Step:
     details: Mapping[str, Any] = field(default_factory=dict)  # what the method worked out from the data
     assessment: Assessment | None = None  # the expected error in the gaps, where the method has measured it
     choice: Any = None  # what `auto` chose, so that other pieces of the same data get the same blend
-    run_away: str | None = None  # why this estimate is no fill, if the method can tell that it has diverged
+    run_away: str | None = None  # why this estimate is unusable, if the method can tell that it has diverged
     is_settled: bool = False  # whether it counts as converged, if the method has no further step
 
 
@@ -48,7 +48,7 @@ def last_step(steps: Iterator[Step], max_iter: int) -> Step:
 
 
 def steps_of(model: Model, data: DataTerm, tol: float) -> Iterator[Step]:
-    """Those of the shared solver. Under noise, every observed entry takes the estimate's value."""
+    """Yields the steps of the shared ADMM solver. Under noise, every observed entry takes the estimate's value."""
     is_noisy = data.sigma > 0
     for x, converged, record, is_warm in minimise(model, data, tol):
         details = {**model.details, **(WARM_START if is_warm else {})}
@@ -56,13 +56,19 @@ def steps_of(model: Model, data: DataTerm, tol: float) -> Iterator[Step]:
 
 
 class Departure(str):
-    """A departure from the paper that concerns only some runs. A study's paper leaves it out if it has none of them."""
+    """A departure from a method's paper that concerns only some runs.
+
+    A study's paper omits it if it has no such run.
+    """
 
     applies: Callable[[Mapping[str, Any]], object]
 
     @classmethod
     def when(cls, applies: Callable[[Mapping[str, Any]], object], text: str) -> Self:
-        """`applies` gets a run's parameters. Those that its release did not have yet are None."""
+        """Makes a departure that concerns the runs for which `applies` is true.
+
+        `applies` gets a run's parameters. A parameter that did not exist in the release that made the run is None.
+        """
         departure = cls(text)
         departure.applies = applies
         return departure
@@ -73,7 +79,7 @@ def _any_shape(shape: Shape, parameters: Any) -> None:
 
 
 def _suited(shape: Shape) -> None:
-    """For a method that is meant for any data."""
+    """The default for `Method.unsuited`, which accepts data of any shape."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,7 @@ class Method:
     reference: str
     departures: tuple[str, ...]
     parameters: type[Parameters]
-    iterate: Callable[[Any, Any], Iterator[Step]]  # from a problem and the parameters
+    iterate: Callable[[Any, Any], Iterator[Step]]  # yields the steps, given a problem and the parameters
     revision: int = 1  # raise it when results change, so that sweeps run the method again
     fills_slabs: bool = False  # whether it can fill a row, column or frame of which nothing is observed
     keeps_limits: bool = False  # whether its estimate is clipped to the data's natural limits
@@ -92,31 +98,33 @@ class Method:
     reads_times: bool = False  # whether it takes a table's time stamps, and not only the order of its rows
     follows_dates: bool = False  # whether it takes the uneven times of an array's frames
     needs_centring: bool = False  # whether its fit suffers from an offset, which the driver then takes off
-    if_noisy: Mapping[str, Any] = field(default_factory=dict)  # its defaults where an experiment adds noise
+    if_noisy: Mapping[str, Any] = field(default_factory=dict)  # the defaults that apply when an experiment adds noise
     copies: int = 10  # peak memory, in single-precision copies of the data
     cost: float = 1.0  # time relative to tnn, roughly; it balances shards
     check: Callable[[Shape, Any], None] = _any_shape  # raises InputError to decline a problem
     unsuited: Callable[[Shape], str | None] = _suited  # why `method: all` leaves it out for data of this shape
     follows_seed: bool = False  # whether its `seed` is the run's, unless that is given
-    files: tuple[str, ...] = ()  # those that a user's own method needs beside its plugin
+    files: tuple[str, ...] = ()  # the files that a user's own method needs beside its plugin
     is_own: bool = False  # whether it is a user's, and is recorded and cited as theirs
-    gets_raw_data: bool = False  # whether it is a user's function, which gets the data as they lie, in their own units
-    splits: bool = False  # whether its usual task is to split whole data, so that `complete` hides nothing unasked
-    takes_operators: bool = False  # whether it can also solve from other measurements than a mask's
+    gets_raw_data: bool = False  # whether it is a user's function, which gets the data in their own layout and units
+    # Whether its usual task is to decompose fully observed data, so that `complete` hides no entries unless asked.
+    splits: bool = False
+    takes_operators: bool = False  # whether it can also solve from the measurements of an operator other than a mask
     has_device_path: bool = False  # whether it can solve on PyTorch's devices
     needs_torch: bool = False  # whether it is written in PyTorch, which it then uses on the device cpu too
-    is_of_low_rank_alone: Callable[[Any], bool] | None = None  # whether given parameters undo `fills_slabs`
+    # Tells whether the given parameters leave only a low-rank model, which cancels `fills_slabs`.
+    is_of_low_rank_alone: Callable[[Any], bool] | None = None
     code: Code | None = None  # where a user's own method was loaded from
-    thread_bytes: int = 0  # the memory of each further thread, if it runs whole solves side by side
+    thread_bytes: int = 0  # the bytes that each further thread needs, if the method runs whole solves in parallel
 
     def resolve(self, given: Mapping[str, Any]) -> Parameters:
-        """All parameters, from the given ones and the defaults."""
+        """Returns all the parameters, from the given ones and the defaults."""
         if "interval" in given and not self.takes("interval"):
             raise SettingError(f"{self.name} gives no interval; use auto or kriging", "interval")
         return self.parameters.parse(given, f"{self.name} parameter")
 
     def defaults(self, *, noisy: bool = False, seed: int | None = None) -> dict[str, Any]:
-        """The parameters whose default depends on the run."""
+        """Returns the defaults that depend on the run: those for added noise, and the seed."""
         found = dict(self.if_noisy) if noisy else {}
         if seed is not None and self.follows_seed:
             found["seed"] = seed
@@ -124,7 +132,7 @@ class Method:
 
     @property
     def digest(self) -> str | None:
-        """For a user's own method, what `revision` is for ours."""
+        """The hash of a user's own code, which does for their method what `revision` does for a built-in one."""
         return self.code.digest if self.code else None
 
     def takes(self, parameter: str) -> bool:
@@ -139,7 +147,7 @@ class Method:
         return prod(shape) * self.copies * (8 if precision == "double" else 4)
 
     def threads(self, asked: int | None, shape: Shape, precision: str) -> int:
-        """Those asked for, by default one for each usable CPU, as far as memory holds them."""
+        """Returns the thread count: as `asked`, or one for each usable CPU, but no more than memory allows."""
         count = asked or usable_cpus()
         if not self.thread_bytes or count <= _COUNTED_THREADS:
             return count

@@ -13,7 +13,7 @@ from tubalcli.base.settings import Settings, share
 from tubalcli.optim.workspace import AnyProblem
 from tubalcli.solver.sigma import Sigma
 
-OFF_IF_UNSET = "off if unset"  # marks a parameter for which None is no automatic choice
+OFF_IF_UNSET = "off if unset"  # marks a parameter for which None means off, and not an automatic choice
 
 Tolerance = Annotated[
     float,
@@ -39,7 +39,8 @@ Outliers = Annotated[
 ]
 Seed = Annotated[int, Field(ge=0, description="seed of the method's own random choices")]
 
-_SINGLE_RESOLUTION = 1e-4  # of tol, relative to the data's size: exact problems go on to tol/100
+# The least tol, relative to the data's magnitude, that single precision resolves. Exact problems go on to tol/100.
+_SINGLE_RESOLUTION = 1e-4
 
 
 class Parameters(Settings):
@@ -51,7 +52,7 @@ class Parameters(Settings):
 
     holdout: Holdout = None
 
-    unused_fields: ClassVar[tuple[str, ...]] = ()  # fields that it has from its base, and that cannot be set
+    unused_fields: ClassVar[tuple[str, ...]] = ()  # the inherited fields that cannot be set
 
     def admit_shape(self, shape: Shape) -> None:
         """Refuse data to which these parameters do not fit."""
@@ -71,20 +72,20 @@ class Parameters(Settings):
 
     @property
     def are_in_data_units(self) -> bool:
-        """Whether one of them is, so that all of the data must stay in one unit."""
+        """Whether any parameter is in the data's units, so that all of the data must stay in one unit."""
         return bool(self.noise_level)
 
     @property
     def keeps_readings(self) -> bool:
-        """Whether they ask for every observed entry to come back as it is."""
+        """Whether the parameters ask for every observed entry to be returned unchanged."""
         return getattr(self, "outliers", None) == "keep" and not self.noise_level
 
     def layout(self, shape: Shape) -> Layout:
-        """For a model that has no tubes. It leaves a tensor of three axes as it lies."""
+        """Returns the layout for a model that has no tubes. It keeps a tensor of three axes in its own order."""
         return Layout(shape, 0)
 
     def transform_of(self, tube: Shape) -> Transform:
-        """Without one, every slice is a matrix of its own."""
+        """Returns the transform along the tubes. The default is the identity, so each slice is a matrix of its own."""
         return Transform(tube)
 
     def dtype(self, problem: AnyProblem) -> type[np.floating]:
@@ -130,13 +131,16 @@ class Noisy(Parameters):
 
 
 class Cleaning(Noisy):
-    """For a model on the shared solver that has no sparse part of its own."""
+    """The parameters of a model on the shared solver that has no sparse part of its own."""
 
     outliers: Outliers = Field("keep", description="replace takes what log-norm's detector finds as gaps")
 
 
 class OptionallyRobust(Noisy):
-    """For a model that gets a sparse part with `robust`. Without that, `outliers` is as for `Cleaning`."""
+    """The parameters of a model that gets a sparse part if `robust` is set.
+
+    Otherwise `outliers` acts as in `Cleaning`.
+    """
 
     robust: bool = False
     outliers: Outliers | None = Field(
@@ -151,7 +155,7 @@ class OptionallyRobust(Noisy):
 
 
 class Robust(Noisy):
-    """For a model with a sparse part, which takes in the fine detail of clean data too."""
+    """The parameters of a model with a sparse part. That part also absorbs the fine detail of clean data."""
 
     outliers: Outliers = "replace"
     cleans: bool | None = Field(

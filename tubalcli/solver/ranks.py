@@ -13,28 +13,28 @@ from tubalcli.optim.terms import Model, Term
 from tubalcli.optim.workspace import Workspace
 from tubalcli.solver.method import last_step, steps_of
 
-_PILOT_STEPS = 300  # at most, where samples are plentiful
-_ROUNDING = 1e-4  # of the largest singular value: what an exact pilot leaves of those that are zero
+_PILOT_STEPS = 300  # the most steps of a pilot solve when samples are plentiful. It gets more when they are few
+_ROUNDING = 1e-4  # in an exact pilot solve, a singular value under this share of the largest counts as zero
 
 
 def fit_plainly(data: DataTerm, tol: float, max_iter: int) -> Array:
-    """A completion by p-shrinkage at p = ½, which is ir-ttnn's default, for other methods to start from."""
+    """Completes the data by p-shrinkage at p = ½, which is ir-ttnn's default, for other methods to start from."""
     half = Shrinkage(data.space.spectral, lambda threshold: lambda s, _: p_shrink(s, threshold, 0.5))
     return last_step(steps_of(Model([Term(half)]), data, tol), max_iter).estimate()
 
 
 def piloted(space: Workspace) -> Workspace:
-    """Completes it plainly, which leaves the singular values in the workspace, and settles a learned transform."""
+    """Runs a pilot completion, which leaves its singular values in the workspace and fits any learned transform."""
     fit_plainly(DataTerm(space), DEFAULT_TOL, round(_PILOT_STEPS / supply_of(space.problem) ** 0.5))
     return space
 
 
 def estimate_multi_rank(space: Workspace, budget: float, ratio: float = 0.0) -> Array:
-    """Each slice's rank in a `piloted` workspace.
+    """Estimates each slice's rank from a workspace that has been `piloted`.
 
-    If the data determine the pilot, it is of exactly low rank and that is the answer. Otherwise the
-    largest singular values are kept, while they are above `ratio` of their slice's first and their
-    degrees of freedom stay within `budget` of the observed entries.
+    If the data determine the pilot estimate, it is of exactly low rank, and its ranks are returned. Otherwise the
+    largest singular values are kept, while they are above `ratio` times their slice's largest and their degrees of
+    freedom stay within `budget` times the number of observed entries.
     """
     spectral = space.spectral
     values = spectral.values
@@ -50,7 +50,7 @@ def estimate_multi_rank(space: Workspace, budget: float, ratio: float = 0.0) -> 
 
 
 def check_tubal_rank(shape: Shape, tube_axis: int, rank: int | None) -> None:
-    """Refuse a rank at which any filling fits."""
+    """Refuses a tubal rank so high that every completion would satisfy it."""
     full = min(Layout(shape, tube_axis).stack_shape[1:])
     if rank is not None and rank >= full:
         raise InputError(f"rank {rank} leaves nothing to complete in {shape_text(shape)} data; give one under {full}")

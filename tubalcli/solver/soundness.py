@@ -1,4 +1,4 @@
-"""Stops fills that a method cannot make, and those with which it has diverged.
+"""Checks that stop a run if the method cannot fill the gaps, or has diverged.
 
 A scored run goes on with a warning, since its score tells how bad the fill is.
 """
@@ -14,14 +14,17 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.validation.held_out import Validation
 
 # How far a fill may lie outside the readings' range, in lengths of that range.
-_WILD = 2.0  # further than this, the method must show that it can predict held-out readings
-_ABSURD = 1000.0  # further than this, not even a score is worth keeping
+_WILD = 2.0  # beyond this distance, the method must show that it can predict held-out readings
+_ABSURD = 1000.0  # beyond this distance, the run fails even if it is scored
 _REMEDY = "Try its default parameters, or another method"
-_CLUELESS = 0.8  # a held-out error, over the readings' deviation
+_CLUELESS = 0.8  # a held-out error above this share of the readings' deviation confirms that wild fills have diverged
 
 
 def unfillable_slabs(method: Method, problem: Problem) -> list[str]:
-    """Refuses the rows, columns or frames with no reading, of which a low-rank model learns nothing."""
+    """Refuses rows, columns or frames with no reading, if the method cannot fill them, as no low-rank model can.
+
+    For a scored run, it returns them as warnings instead.
+    """
     faults = []
     for axis, positions in {} if method.fills_slabs else problem.empty_slabs().items():
         if problem.empty is not None:
@@ -38,7 +41,7 @@ def unfillable_slabs(method: Method, problem: Problem) -> list[str]:
 
 
 def run_away(method: Method, step: Step, *, is_scored: bool) -> list[str]:
-    """Fails a run whose method says in its last step that it has diverged."""
+    """Fails a run whose last step reports that it has diverged. For a scored run, it returns a warning instead."""
     if step.run_away and not is_scored:
         raise FloatingPointError(f"{method.name} has diverged: {step.run_away}")
     return [f"{method.name} has diverged, as its score shows: {step.run_away}"] * bool(step.run_away)
@@ -47,7 +50,7 @@ def run_away(method: Method, step: Step, *, is_scored: bool) -> list[str]:
 def divergence(
     method: Method, problem: Problem, estimate: Array, step: Step, solve_again: Callable[[Problem], Array]
 ) -> list[str]:
-    """Fails a run whose fills have run away from the readings. `step` is its last.
+    """Fails a run whose fills lie far outside the range of the readings. `step` is the run's last step.
 
     A gap may hide a true peak, which a model that fits the data finds. So wild fills alone prove nothing.
     """

@@ -1,4 +1,4 @@
-"""What a user must be told about a solve: variables that stay empty, readings that changed, errors not known."""
+"""The warnings about a solve: variables that stay empty, readings that were changed, and errors that are not known."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ def replacements(outliers: Array | None, p: Parameters) -> list[str]:
 
 
 def withheld_columns(columns: list[dict[str, Any]]) -> list[str]:
-    """One warning for each reason."""
+    """Returns warnings about the columns whose error cannot be estimated, one for each reason."""
     names: dict[str, list[str]] = {}
     for column in columns:
         if column["withheld"]:
