@@ -1,4 +1,4 @@
-"""Which file is read back, by which inventory, and how its readings are compared."""
+"""Finds the written file, and compares its metadata and its readings with the input's."""
 
 from collections.abc import Iterable, Iterator
 from importlib import import_module
@@ -16,7 +16,7 @@ from tubalcli.formats.options import MARKER_JOINT, ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.formats.stores import open_store, reading
 
-_MOST_NAMED = 5  # facts in a message
+_MOST_NAMED = 5  # the most lost facts that a message names
 
 
 class Piece(NamedTuple):
@@ -24,11 +24,11 @@ class Piece(NamedTuple):
 
     data: Data
     gaps: Array  # the entries that a fill may change
-    box: Box | None = None  # None for all of it
+    box: Box | None = None  # the part's position in the array, or None for the whole array
 
 
 def written_at(stem: Path) -> Path:
-    """The file or the folder that a writer has made of this stem, as opposed to a world file or a bare array."""
+    """Returns the file or folder that a writer made from this stem, in preference to a world file or a .npy copy."""
     suffixes = tuple(suffix for form in FORMATS for suffix in form.suffixes)
     found = sorted(path for path in stem.parent.iterdir() if path.name.partition(".")[0] == stem.name)
     found = [path for path in found if path.suffix != ".npy"] or found
@@ -44,7 +44,7 @@ def _inventory(given: Path, form: Format, later: Format) -> Inventory | None:
 
 
 def lost_facts(given: Path, written: Path, data: Data) -> list[str]:
-    """What the input holds beside its array, and the output does not."""
+    """Names what the input holds beside its array that the output has lost."""
     form = identify(given)
     if form.name == "folder":
         outputs = {file.stem: file for file in members(written)}
@@ -61,7 +61,7 @@ def listed(facts: list[str]) -> str:
 
 
 def loss_warnings(facts: list[str]) -> list[str]:
-    return [f"the output cannot carry {listed(facts)}; the input keeps that"] * bool(facts)
+    return [f"the output cannot carry {listed(facts)}; only the input has that"] * bool(facts)
 
 
 def _opacity(data: Data, shape: tuple[int, ...]) -> Array:
@@ -87,12 +87,12 @@ def _differences(before: Data, after: Data, gaps: Array) -> Iterator[str]:
 
 
 def changed_readings(written: Path, options: ReadOptions, pieces: Iterable[Piece]) -> str | None:
-    """The first thing outside the gaps that does not read back as it was."""
+    """Names the first thing outside the gaps that reads back differently from the input, or returns None."""
     store = None
     for data, gaps, box in pieces:
         options = options.model_copy(
             update={"var": MARKER_JOINT.join(data.members) or None}
-        )  # flags may have joined it
+        )  # name the variables, since the output may also hold flag variables
         if data.changed_cells:
             changes = data.changed_cells(written, gaps)
         elif box is None:

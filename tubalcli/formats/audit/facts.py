@@ -11,13 +11,17 @@ import numpy as np
 from tubalcli.base.threads import pieces
 
 _PIECE = 1 << 22  # entries or bytes that are read at a time
-_GROWING = {"history": "\n", "ancillary_variables": " "}  # attributes to which flags add, by what joins their items
+# The attributes that writing flags appends to, each with the separator of its items.
+_GROWING = {"history": "\n", "ancillary_variables": " "}
 
 Facts = Iterator[tuple[str, object]]
-"""Each fact's name, as a message gives it, and its value. A set may gain members, and None a value."""
+"""Pairs of a fact's name, as messages give it, and its value.
+
+A set that gains members still counts as kept, and so does None that becomes a value.
+"""
 
 Inventory = Callable[[Path, Collection[str]], Facts]
-"""Lists the facts of a file, without the values of the arrays that are named."""
+"""A function that lists a file's facts, leaving out the values of the named arrays."""
 
 
 def not_kept(before: Facts, after: Facts) -> list[str]:
@@ -44,7 +48,7 @@ def file_checksum(path: Path) -> int:
 
 
 def exactly(value: Any) -> bytes:
-    """An array or an attribute, with its type and its shape. The byte order does not count."""
+    """Serialises an array or an attribute for exact comparison, with its type and shape but not its byte order."""
     array = np.asarray(value)
     if array.dtype.names:  # field by field, since the bytes between them are arbitrary
         return b"".join(name.encode() + exactly(array[name]) for name in array.dtype.names)
@@ -55,7 +59,7 @@ def exactly(value: Any) -> bytes:
 
 
 def values_checksum(array: Any) -> int | None:
-    """Of an array in a file, which is read in pieces. None if it needs a filter that the library lacks."""
+    """Returns the checksum of an array in a file, read in pieces, or None if the library lacks a filter to read it."""
     shape = array.shape or ()
     axis = next((axis for axis in range(len(shape)) if prod(shape[axis + 1 :]) <= _PIECE), None)
     try:

@@ -1,4 +1,4 @@
-"""The facts of files that hold arrays, each as its own library reads them."""
+"""Lists the facts (metadata and other contents) of array files, using each format's own library."""
 
 import json
 import zipfile
@@ -14,7 +14,7 @@ from tubalcli.formats.kinds import files_of, header_pair
 
 _ZARR_ATTRIBUTES = ".zattrs"
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", _ZARR_ATTRIBUTES)
-_ZARR_SUMMARY = ".zmetadata"  # it only repeats the others
+_ZARR_SUMMARY = ".zmetadata"  # consolidated metadata, which only repeats the other metadata files
 _NIFTI_LAYOUT = ("vox_offset", "scl_slope", "scl_inter")  # nibabel moves these out of the header
 
 
@@ -59,7 +59,7 @@ def netcdf(path: Path, filled: Collection[str]) -> Facts:
 
 
 def zarr(path: Path, filled: Collection[str]) -> Facts:
-    """A store is a folder, so its other arrays are compared without unpacking them."""
+    """Lists a Zarr store's facts. The arrays that were not filled are compared file by file, without decompression."""
     import zarr as library
 
     root = library.open(path.absolute(), mode="r")
@@ -130,7 +130,7 @@ def nifti(path: Path, filled: Collection[str]) -> Facts:
 
 
 def segy(path: Path, filled: Collection[str]) -> Facts:
-    """Traces may be added, and a dead one comes to life."""
+    """Lists a SEG-Y file's headers, allowing for added traces and for dead traces that become live when filled."""
     from tubalcli.formats.grids.segy import KIND, TRACE_HEADER, first_trace_at, open_segy
 
     with open_segy(path) as file:

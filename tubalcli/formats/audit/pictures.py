@@ -1,4 +1,4 @@
-"""The facts of pictures and videos, each as its own library reads them."""
+"""Lists the facts (metadata and other contents) of pictures and videos, using each format's own library."""
 
 import re
 import warnings
@@ -11,7 +11,7 @@ import numpy as np
 from tubalcli.formats.audit.facts import Facts, checksum
 from tubalcli.formats.kinds import sidecars, world_suffixes
 
-_ORIENTATION = 0x0112  # the output is upright
+_ORIENTATION = 0x0112  # the Exif orientation tag, which is not compared because the output is upright
 _EXIF_POINTERS = (34665, 34853, 40965)
 _SAID_BY_PICTURES = {"icc_profile": "colour profile", "xmp": "XMP", "photoshop": "IPTC and Photoshop data"}
 _BOXES = {b"uuid": "place on a map", b"xml ": "XML", b"asoc": "GML", b"res ": "resolution", b"colr\2": "colour profile"}
@@ -19,7 +19,7 @@ _NEW_IN_DICOM = ("PixelData", "SOPInstanceUID", "MediaStorageSOPInstanceUID", "I
 _OF_THE_ENCODER = re.compile(
     r"encoder|software|duration|major_brand|minor_version|compatible_brands|vendor_id|handler_name"
 )
-_HEAD = 1 << 16  # bytes
+_HEAD = 1 << 16  # the most bytes that are read to find a header
 
 
 def beside(path: Path, filled: Collection[str]) -> Facts:
@@ -29,7 +29,7 @@ def beside(path: Path, filled: Collection[str]) -> Facts:
 
 
 def any_picture(path: Path, filled: Collection[str]) -> Facts:
-    """Those that every format can be asked for, since a picture may come back in another."""
+    """Lists the facts that any picture format can have, since a picture may be written back in another format."""
     from PIL import ExifTags, Image
 
     with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
@@ -109,7 +109,7 @@ def _tags(path: Path, left_out: Collection[int]) -> Facts:
     from tubalcli.formats.pictures.tiff_graft import OF_THE_STORAGE
 
     def plain(value: Any) -> object:
-        """tifffile gives the tags that a pointer leads to as a dictionary."""
+        """Makes a tag's value comparable. Tags behind a pointer come from tifffile as a dictionary."""
         if isinstance(value, dict):
             return {key: plain(each) for key, each in value.items() if key != "InteroperabilityTag"}
         return value.tobytes() if isinstance(value, np.ndarray) else repr(value)
@@ -139,7 +139,11 @@ def tiff(path: Path, filled: Collection[str]) -> Facts:
 
 
 def geotiff(path: Path, filled: Collection[str]) -> Facts:
-    """GDAL may spell a place with other tags, and takes in the files beside it. So its own view is compared."""
+    """Lists a GeoTIFF's facts as GDAL sees them.
+
+    The raw tags would not do, since GDAL may write the same georeferencing with other tags, and merges in the sidecar
+    files.
+    """
     from tubalcli.formats.grids.geotiff import metadata_of, opened
     from tubalcli.formats.pictures.tiff_graft import OF_GDAL
 

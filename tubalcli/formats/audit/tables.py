@@ -1,4 +1,4 @@
-"""Compares a written table with the given one, cell by cell, and lists the facts of those that have any."""
+"""Compares a written table with the input, cell by cell, and lists the facts of Parquet files and workbooks."""
 
 import zipfile
 from collections import deque
@@ -21,10 +21,13 @@ class Layout(NamedTuple):
     """Where a table's data lies in its file."""
 
     lines: Array  # for each row of the data, its line, from 1; or 0 for a row that is added
-    columns: Sequence[int]  # for each column of the data, its place among all
+    columns: Sequence[int]  # for each column of the data, its index among the file's columns
 
     def paired(self, given: Iterable[tuple[int, Row]], written: Iterable[Row]) -> Iterator[tuple[int, Row, Row | None]]:
-        """Each line of the input with its row in the output. A new row follows the row of data before it."""
+        """Pairs each line of the input with its row in the output, skipping added rows.
+
+        An added row follows the row of data before it.
+        """
         first = self.lines[self.lines > 0].min()
         added = deque(np.maximum.accumulate(np.maximum(self.lines, first - 1))[self.lines == 0].tolist())
         rows, line, row = iter(written), 0, None
@@ -37,7 +40,7 @@ class Layout(NamedTuple):
             yield line + 1, row, None
 
     def changed_cells(self, rows: Iterable[tuple[int, Sequence[Any], Any]], gaps: Array) -> Iterator[str]:
-        """Of these pairs of rows, the cells that differ and are no gaps."""
+        """Names the cells that differ between the paired rows and are not gaps."""
         places, columns = {line: row for row, line in enumerate(self.lines.tolist())}, np.array(self.columns)
         for line, before, after in rows:
             if after is None:
@@ -49,7 +52,7 @@ class Layout(NamedTuple):
                     yield f"line {line}, column {column + 1}"
 
     def changed_columns(self, given: Any, written: Any, gaps: Array) -> Iterator[str]:
-        """Of two Arrow tables, the columns that differ elsewhere than in the gaps."""
+        """Names the columns that differ between two Arrow tables outside the gaps."""
         own = self.lines > 0
         if written.shape != (own.size, given.num_columns):
             yield "its rows and columns"
@@ -69,7 +72,7 @@ class Layout(NamedTuple):
 
 
 def _rows_of(column: Any, chosen: Array) -> Any:
-    """By slices, which every Arrow type has."""
+    """Selects rows from an Arrow column. It uses slices, which every Arrow type supports."""
     import pyarrow
 
     runs = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
@@ -77,7 +80,7 @@ def _rows_of(column: Any, chosen: Array) -> Any:
 
 
 def _are_equal(old: Any, new: Any) -> bool:
-    """Arrow's own test is quick, but fails on NaN and on a dictionary in another order."""
+    """Whether two columns are equal. Arrow's own test is quick, but fails on NaN and on a reordered dictionary."""
     if isinstance(old, np.ndarray):
         return np.array_equal(old, new, equal_nan=True)
     return bool(old.equals(new)) or repr(old.to_pylist()) == repr(new.to_pylist())
@@ -97,7 +100,7 @@ def parquet(path: Path, filled: Collection[str]) -> Facts:
 
 
 def workbook(path: Path, filled: Collection[str]) -> Facts:
-    """The filled sheet's cells are compared apart."""
+    """Lists a workbook's parts. The cells of the filled sheet are compared separately."""
     from tubalcli.formats.tables.worksheet import CHAIN, rewritten_parts
 
     with zipfile.ZipFile(path) as archive:
