@@ -17,7 +17,7 @@ from tubalcli.formats.options import ReadOptions
 
 
 def npy_header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
-    """The shape, whether the order is Fortran's, and the type."""
+    """Reads a .npy header, and returns the shape, whether the order is Fortran's, and the type."""
     major, _ = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     return read(file)
@@ -43,7 +43,7 @@ def read_npz(path: Path, options: ReadOptions) -> Data:
         array = np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
 
     def write(stem: Path, estimate: Array, part: Part | None = None) -> None:
-        """A part is written alone."""
+        """Writes the archive with the array filled. If only a part was read, the other arrays are left out."""
         with zipfile.ZipFile(path) as old, zipfile.ZipFile(stem.with_suffix(".npz"), "w") as new:
             new.comment = old.comment
             for member in old.infolist():

@@ -14,7 +14,7 @@ from tubalcli.formats.codes import holds_any, with_fills
 
 
 def numbers_in(attributes: Mapping[Any, Any], *keys: str) -> list[float]:
-    """An attribute may hold several, or one as text."""
+    """Returns the numbers in these attributes. An attribute may hold several numbers, or one as text."""
     found = []
     for key in keys:
         for value in np.ravel(attributes.get(key, [])).tolist():
@@ -42,7 +42,10 @@ class Encoding:
         default_fill: float | None = None,
         packed: np.dtype | None = None,
     ) -> "Encoding":
-        """`packed` is the type in the file, if the values have been taken out of that."""
+        """Reads the encoding from a variable's attributes.
+
+        `packed` is the type in the file, if the values have already been converted from it.
+        """
         unsigned = dtype.kind == "i" and str(attributes.get("_Unsigned", "")).lower() == "true"
 
         def meant(*keys: str) -> list[float]:
@@ -53,7 +56,10 @@ class Encoding:
             codes.append(default_fill)
 
         def usable(key: str) -> list[float]:
-            """The library passes over a whole attribute that the stored type cannot hold, such as a physical range."""
+            """Returns an attribute's numbers, or none if the stored type cannot hold them all.
+
+            The netCDF4 library also ignores such an attribute, for example a range in physical units.
+            """
             numbers = np.array(numbers_in(attributes, key))
             with np.errstate(invalid="ignore", over="ignore"):
                 return meant(key) if (numbers.astype(packed or dtype) == numbers).all() else []
@@ -81,7 +87,7 @@ class Encoding:
         return values, known
 
     def encode(self, estimate: Array, raw: Array) -> Array:
-        """Readings keep their very bits."""
+        """Converts an estimate to the stored type and packing. Readings keep their exact bits."""
         values, known = self.decode(raw)
         packed = (estimate - self.offset) / self.scale
         filled = with_fills(raw.astype(self.meant), known, packed, self.codes, self.limits, same=values == estimate)

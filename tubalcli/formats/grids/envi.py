@@ -1,4 +1,4 @@
-"""ENVI cubes. The header comes back byte for byte, since programs differ in what they take for the same."""
+"""ENVI cubes. The header is copied byte for byte, since programs disagree on which spellings are equivalent."""
 
 import re
 from math import prod
@@ -14,7 +14,8 @@ from tubalcli.formats.kinds import header_pair
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.text import decode
 
-_INTERLEAVES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}  # of lines, samples, bands
+# Each layout's order of the axes (lines, samples, bands).
+_INTERLEAVES = {"bip": (0, 1, 2), "bil": (0, 2, 1), "bsq": (2, 0, 1)}
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _FIELD = re.compile(r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", re.MULTILINE)
 

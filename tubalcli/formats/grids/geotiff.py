@@ -30,15 +30,16 @@ from tubalcli.formats.maps import Coordinate, Map, Part
 from tubalcli.formats.pictures.tiff_graft import OF_GDAL, graft
 
 _LOSSY = ("jpeg", "webp", "jxl")
-_CACHE_MB = 64  # GDAL's own default is a twentieth of the machine's memory
-_HUGE = 50_000_000  # entries
-_BLOCK = 256  # pixels a side
+_CACHE_MB = 64  # GDAL's block cache; its default is a twentieth of the machine's memory
+_HUGE = 50_000_000  # a file in strips with more entries than this is written in tiles
+_BLOCK = 256  # the side of such an output tile, in pixels
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _LEGENDS = ("CategoryNames", "GDALRasterAttributeTable")
 _COUNTING_FIELDS = {"oid", "rowid", "objectid", "value", "count", "histogram"}
 _OUTDATED = re.compile("STATISTICS_|OVR_RESAMPLING")
-_HALF = 16  # bits of a float that GDAL gives as a whole one
-_OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")  # of metadata that GDAL makes itself
+_HALF = 16  # the bits in a half-precision float, which GDAL returns in single precision
+# The metadata domains that GDAL generates itself.
+_OWN_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")
 
 
 @contextmanager
@@ -52,7 +53,7 @@ def opened(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
 
 
 def metadata_of(file: Any) -> dict[tuple[int, str | None], dict[str, str]]:
-    """By band and domain. Statistics are left out, since the fills put them out of date."""
+    """Returns a file's metadata by band and domain. Statistics are left out, since the fills make them out of date."""
     return {
         (band, domain): {key: text for key, text in file.tags(band, ns=domain).items() if not _OUTDATED.match(key)}
         for band in (0, *file.indexes)
@@ -77,7 +78,10 @@ def _copy_metadata(old: Any, new: Any, photometric: str) -> None:
 
 
 def _legends(path: Path) -> dict[str, bytes]:
-    """The names or the attribute table of its classes, by their file's suffix. Other facts there may be outdated."""
+    """Returns the class names or attribute tables in a GeoTIFF's sidecar files, by suffix.
+
+    The rest of an .aux.xml file is dropped, since the fills may make it out of date.
+    """
     beside = {other.name.removeprefix(path.name).lower(): other for other in sidecars(path)}
     legends = {".vat.dbf": beside[".vat.dbf"].read_bytes()} if ".vat.dbf" in beside else {}
     if ".aux.xml" in beside:
@@ -91,12 +95,15 @@ def _legends(path: Path) -> dict[str, bytes]:
 
 
 def _names_classes(suffix: str, legend: bytes) -> bool:
-    """ArcGIS gives every raster of whole numbers a table. One that only counts the values says nothing of them."""
+    """Whether a legend shows that the values are classes.
+
+    ArcGIS gives every integer raster a table, so one that only counts the values is no evidence.
+    """
     if suffix == ".aux.xml":
         root = fromstring(legend)
         fields = [str(name.text) for name in root.iterfind(".//FieldDefn/Name")]
         fields += [each.tag for each in root.iter("CategoryNames")]
-    else:  # dBASE describes each field in 32 bytes, after 32 of its own
+    else:  # dBASE has a header of 32 bytes, and then 32 bytes for each field
         ends = int.from_bytes(legend[8:10], "little") - 1
         fields = [legend[at : at + 11].partition(b"\0")[0].decode("latin-1") for at in range(32, ends - 31, 32)]
     return bool({field.lower() for field in fields} - _COUNTING_FIELDS)
@@ -113,7 +120,7 @@ def _checksum(bands: Array) -> int:
 
 
 def _read_back(path: Path, sums: list[_Sum], overviews: int) -> None:
-    """GDAL only logs the writes that fail while it closes a file."""
+    """Checks that a written file reads back correctly, since GDAL only logs writes that fail as it closes a file."""
     with opened(path) as file:
         is_whole = len(file.overviews(1)) == overviews
         for bands, window, checksum in sums:
@@ -154,7 +161,7 @@ class GeoTiff:
         step, crs = file.transform, file.crs
         in_degrees = bool(crs and crs.is_geographic)
         names = ("latitude", "longitude") if in_degrees else ("y", "x")
-        if step.b or step.d or step.is_identity:  # turned, or placed by control points
+        if step.b or step.d or step.is_identity:  # the grid is rotated, or georeferenced only by control points
             step, names, crs = Affine.scale(1, -1), ("row", "column"), None
         unit = f" ({crs.linear_units})" if crs and crs.is_projected else ""
         quantity = (file.descriptions[0] or "") if len(self._bands) == 1 else ""
@@ -183,7 +190,7 @@ class GeoTiff:
         return tuple(changes)
 
     def _stored(self, file: Any, box: Box) -> tuple[Array, Array]:
-        """Rows x columns x bands, and where they are known."""
+        """Returns a box's stored values, as rows x columns x bands, and where they are known."""
         window = Window.from_slices(*box[:2])
         values = np.moveaxis(file.read(self._bands, window=window), 0, -1)
         known = ~holds_any(values, self._codes)
@@ -231,7 +238,7 @@ class GeoTiff:
                 ~moved * (rpcs.samp_off + 0.5, rpcs.line_off + 0.5), 0.5
             ).tolist()
             rpcs.samp_scale, rpcs.line_scale = rpcs.samp_scale / part.scale(1), rpcs.line_scale / part.scale(0)
-        if prod(part.shape) > _HUGE and not self._is_tiled:  # pieces would write each strip many times
+        if prod(part.shape) > _HUGE and not self._is_tiled:  # writing in pieces would rewrite each strip many times
             profile |= {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK}
         if profile.get("compress") in _LOSSY:
             profile["compress"] = "deflate"
@@ -239,7 +246,7 @@ class GeoTiff:
         profile["photometric"] = "palette" if palette else "rgb" if file.colorinterp[:3] == _RGB else "minisblack"
         if self._is_white_at_zero:
             profile["photometric"] = "miniswhite"
-        if file.count == 1:  # GDAL calls that "band", which not every reader can take
+        if file.count == 1:  # GDAL would choose "band" interleaving, which not every reader accepts
             profile["interleave"] = "pixel"
         profile["endianness"] = "big" if self._is_big_endian else "little"
         profile |= {key.lower(): self._structure[key] for key in ("PREDICTOR", "NBITS") if key in self._structure}

@@ -18,12 +18,12 @@ from tubalcli.formats.grids.netcdf import read_netcdf
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
-_SPARSE = "MATLAB_sparse"  # it holds the number of rows
-_PREAMBLE = 512  # bytes
+_SPARSE = "MATLAB_sparse"  # the attribute that marks a sparse matrix, and holds its number of rows
+_PREAMBLE = 512  # bytes in MATLAB's header, before the HDF5 content
 
 
 def _arrays(file: h5py.File, *, matlab: bool) -> dict[str, Shape]:
-    """A user's own, and not the parts in which MATLAB keeps a sparse matrix, a text or an object."""
+    """Returns the shapes of the user's arrays, leaving out MATLAB's internals for sparse matrices, text and objects."""
     shapes: dict[str, Shape] = {}
 
     def note(name: str, item: Any) -> None:
@@ -76,7 +76,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Data:
         admit_shape(shapes[name])
         item = file[name]
         array = _values(item, shapes[name], matlab=matlab)
-        # Writing to one that is stored in other files would change those.
+        # Writing in place to an external or virtual dataset would change the other files that store it.
         in_place = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
         attributes = {k: v for k, v in item.attrs.items() if not np.asarray(v).dtype.hasobject or isinstance(v, str)}
     codes = numbers_in(attributes, "_FillValue", "missing_value")

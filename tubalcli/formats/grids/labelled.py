@@ -29,7 +29,8 @@ _SPACE = ("north", "east", "up")
 
 
 def _kind(variable: Any, dimension: str) -> str | None:
-    coordinate = dict(variable.coords).get(dimension)  # xarray would make one up
+    # `coords.get` would invent a coordinate for a dimension with none.
+    coordinate = dict(variable.coords).get(dimension)
     attributes = {} if coordinate is None else coordinate.attrs
     if coordinate is not None and coordinate.dtype.kind in "Mm":
         return "time"
@@ -43,7 +44,7 @@ def _kind(variable: Any, dimension: str) -> str | None:
         for kind, pattern in patterns.items():
             if re.fullmatch(pattern, str(text).lower()):
                 return kind
-    for other in variable.coords.values():  # a curvilinear grid has its latitudes and longitudes as maps
+    for other in variable.coords.values():  # a curvilinear grid has two-dimensional latitudes and longitudes
         marks = (str(other.attrs.get("units")), _UNITS), (str(other.attrs.get("standard_name", other.name)), _NAMES)
         if (
             other.ndim == 2
@@ -55,7 +56,7 @@ def _kind(variable: Any, dimension: str) -> str | None:
 
 
 def roles_of(variable: Any) -> Hints:
-    """An axis of length 1 has no neighbours, so it is no part of space."""
+    """Returns the role of each axis. A spatial axis of length 1 has no neighbours, so its role is "item"."""
     kinds = [_kind(variable, dimension) for dimension in variable.dims]
     roles = [("space" if n > 1 else "item") if k in _SPACE else k for k, n in zip(kinds, variable.shape, strict=True)]
     return tuple(roles) if any(roles) else ()
@@ -119,7 +120,7 @@ def holds_classes(variable: Any) -> bool:
 
 
 def described(variable: Any, values: Array, known: Array) -> Data:
-    """Its decoded values, with all that its coordinates say."""
+    """Builds a variable's `Data` from its decoded values and what its coordinates say."""
     return Data(
         values,
         present=known,
@@ -134,7 +135,7 @@ def described(variable: Any, values: Array, known: Array) -> Data:
 
 
 def describes_others(group: Any) -> set[str]:
-    """A dataset's coordinates, their bounds, quality flags and the like."""
+    """Returns the names of a dataset's auxiliary variables: coordinates, their bounds, quality flags and the like."""
     variables = group.variables.values()
     texts = (str(v.attrs.get(key) or v.encoding.get(key, "")) for v in variables for key in _REFERENCES)
     named = {word for text in texts for word in text.split()}

@@ -22,14 +22,14 @@ from tubalcli.formats.options import ReadOptions
 NUMBERS = {"double", "single", "logical"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 _CONTAINERS = ("struct", "cell")
 _HEADER = 128  # bytes
-_OBJECTS_AT = slice(116, 124)  # where the header says that the objects' contents start
+_OBJECTS_AT = slice(116, 124)  # the header's bytes that hold the offset of the objects' contents
 _COMPRESSED = 15
 
 
 class _Found(NamedTuple):
-    piece: int  # of the file
+    piece: int  # the index of the piece of the file that holds the variable
     variable: str
-    steps: tuple[Any, ...]  # the indices that lead to it within the variable
+    steps: tuple[Any, ...]  # the indices that lead to the array within the variable
     shape: tuple[int, ...]
 
 
@@ -48,7 +48,7 @@ def _pieces(content: bytes) -> tuple[bytes, list[bytes]]:
 
 
 def _load(content: bytes, variable: str) -> Any:
-    """In the types that MATLAB shows, and not the smaller ones in which it stores whole numbers."""
+    """Loads a variable in the types that MATLAB shows, and not the smaller ones in which it stores whole numbers."""
     with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
         try:
             return scipy.io.loadmat(io.BytesIO(content), variable_names=[variable], mat_dtype=True)[variable]
@@ -57,7 +57,7 @@ def _load(content: bytes, variable: str) -> Any:
 
 
 def _inside(name: str, value: Any, steps: tuple[Any, ...]) -> Iterator[tuple[str, tuple[Any, ...], Any]]:
-    """What a struct or a cell holds, under the names that MATLAB would use."""
+    """Yields each value nested in a struct or a cell, with its MATLAB name and the indices that lead to it."""
     if type(value) is not np.ndarray or not value.dtype.hasobject:
         yield name, steps, value
     else:
@@ -114,7 +114,11 @@ def _saved(variables: dict[str, Any], **options: Any) -> bytes:
 
 
 def _spliced(header: bytes, pieces: list[bytes], place: int, variables: dict[str, Any]) -> bytes:
-    """The file with one piece replaced. SciPy cannot write objects, nor another byte order."""
+    """Returns the file's bytes with one piece replaced.
+
+    The other pieces are copied, since SciPy cannot write objects. A version 4 or big-endian file is saved afresh as a
+    whole, since SciPy cannot write another byte order.
+    """
     if header[126:128] != b"IM":
         every = scipy.io.loadmat(io.BytesIO(header + b"".join(pieces)), mat_dtype=True) | variables
         return _saved({k: v for k, v in every.items() if not k.startswith("__")}, format="5" if header else "4")

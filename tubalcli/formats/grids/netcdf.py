@@ -26,7 +26,7 @@ from tubalcli.formats.grids.variables import Stack, left_out, on_the_main_grid, 
 from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 
-ALL = "all"  # in place of a variable's name
+ALL = "all"  # the value of --var that selects every variable on the main grid
 _RAW = dict.fromkeys(  # `decode_cf=False` does not reach the groups
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters", "cache"), False
 )
@@ -37,7 +37,10 @@ _CHUNKING = ("chunks", "shards", "preferred_chunks")
 
 
 class _Labelled(ABC):
-    """The raw values are read, since xarray's own decoding passes over valid ranges and the default fill."""
+    """A NetCDF or Zarr store.
+
+    It reads raw values, since xarray's decoding ignores valid ranges and the default fill.
+    """
 
     suffix: str
 
@@ -85,11 +88,11 @@ class _Labelled(ABC):
 
     @abstractmethod
     def _raw_variable(self, target: Path) -> AbstractContextManager[Any]:
-        """That of a duplicate, open for raw values."""
+        """Opens the chosen variable in a copy of the file, for writing raw values."""
 
     @abstractmethod
     def _save_part(self, cuts: dict[str, slice], values: Array, target: Path) -> None:
-        """The variable's group, cut along these dimensions, with these raw values for the variable."""
+        """Saves the variable's group, cut along these dimensions, with these raw values for the variable."""
 
     @abstractmethod
     def _find_encoding(self) -> Encoding: ...
@@ -122,7 +125,10 @@ class _Labelled(ABC):
         return self._putting(stem.with_suffix(self.suffix))
 
     def read_all(self) -> Data:
-        """The chosen variables. One alone comes with readers of the others on its grid, which may help to fill it."""
+        """Reads the chosen variables.
+
+        A single variable comes with readers of the others on its grid, which may help to fill it.
+        """
 
         def read(key: str) -> Data:
             return read_whole(self._other(key))
@@ -145,7 +151,7 @@ class _Labelled(ABC):
         return replace(stack.data, write=write, notes=(note,), members=tuple(wanted)).warned(*warnings)
 
     def _part_writer(self, part: Part) -> Writer | None:
-        """The variable's group, cut alike."""
+        """Returns a writer that cuts the whole dataset to the part, or None if it is resized or the file has groups."""
         if part.is_resized or self._has_groups:
             return None
 
@@ -170,7 +176,10 @@ class NetCdf(_Labelled):
 
     @contextmanager
     def _closing(self) -> Iterator[None]:
-        """xarray opens the file again whenever values are read, and Windows cannot replace one that is open."""
+        """Closes the file afterwards.
+
+        It is reopened by xarray on every read, and Windows cannot replace an open file.
+        """
         try:
             yield
         finally:
@@ -181,7 +190,7 @@ class NetCdf(_Labelled):
         return Encoding.of(self._variable.dtype, self._variable.attrs, self._default_fill())
 
     def _default_fill(self) -> float | None:
-        """Bytes have one only where the file was filled beforehand."""
+        """Returns the type's default fill value. A byte variable has one only if it was written in fill mode."""
         with self._library.Dataset(self._path.absolute()) as file:
             self._model, variable = file.data_model, file[self._key]
             if self._model.startswith("NETCDF3"):
@@ -191,7 +200,7 @@ class NetCdf(_Labelled):
             return self._library.default_fillvals.get(variable.dtype.str[1:])
 
     def _refuse_if_short(self, file: Any) -> None:
-        """The library would read zeros past the end."""
+        """Refuses a truncated NetCDF 3 file, for which the library would read zeros past the end."""
         if self._path.stat().st_size < sum(v.size * v.dtype.itemsize for v in file.variables.values()):
             raise EOFError("it is shorter than its variables")
 
@@ -220,7 +229,10 @@ class NetCdf(_Labelled):
 
     @contextmanager
     def _raw_variable(self, target: Path) -> Any:
-        """Attributes that would have the readings rounded go by another name meanwhile."""
+        """Opens the variable for raw writing.
+
+        Attributes that make the library round values are renamed until it closes.
+        """
         hidden = {name: f"x{name[1:]}" for name in self._variable.attrs if _ROUNDING.fullmatch(name)}
         hidden |= {name: f"x{name[1:]}" for name in self._variable.encoding if _ROUNDING.fullmatch(name)}
         if hidden:
@@ -259,7 +271,7 @@ def _group_paths(group: Any) -> Iterator[str]:
 
 
 def _packing(filters: Mapping[str, Any]) -> dict[str, Any]:
-    """A variable's filters, as the library is asked for them."""
+    """Converts a variable's filters to the arguments that `createVariable` takes."""
     packing = {key: filters[key] for key in ("complevel", "shuffle", "fletcher32") if key in filters}
     packing["compression"] = next((name for name in ("zlib", "zstd", "bzip2") if filters.get(name)), None)
     if blosc := filters.get("blosc"):
@@ -270,14 +282,14 @@ def _packing(filters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class _Unchecked:
-    """A variable that takes raw values. The library would refuse an enum's own fill value."""
+    """Wraps a variable to write raw values, bypassing the library's check that refuses an enum's own fill value."""
 
     def __init__(self, variable: Any) -> None:
         self._variable = variable
 
     def __setitem__(self, box: Any, values: Array) -> None:
         members = list(getattr(self._variable.datatype, "enum_dict", {}).values())
-        if members:  # it checks the array as filled, and writes what lies under the mask
+        if members:  # the library checks the array with masked entries replaced, but writes the values under the mask
             values = np.ma.masked_array(values, ~np.isin(values, members), fill_value=members[0])
         self._variable[box] = values
 
@@ -300,7 +312,7 @@ class Zarr(_Labelled):
 
         def variable(name: str, array: Any) -> tuple[list[str], Any, dict[str, Any]]:
             dimensions = [f"{name} {axis}" for axis in range(array.ndim)]
-            fill = {"_FillValue": array.fill_value} if array.fill_value else {}  # for a part, which xarray writes
+            fill = {"_FillValue": array.fill_value} if array.fill_value else {}  # xarray needs this to write a part
             return dimensions, LazilyIndexedArray(ZarrArrayWrapper(array)), dict(array.attrs) | fill
 
         members = [("array", root)] if self._is_bare else root.members(max_depth=None)
@@ -311,7 +323,10 @@ class Zarr(_Labelled):
         return self._library.open_array(store.absolute(), path=None if self._is_bare else self._key, mode=mode)
 
     def _find_encoding(self) -> Encoding:
-        """The array's own fill value is a code, unless it is 0: that is only Zarr's default."""
+        """Returns the encoding.
+
+        The array's own fill value marks a gap, unless it is 0, which is only Zarr's default.
+        """
         array = self._array_in(self._path, "r")
         declared = array.attrs.get("_FillValue", [])
         if isinstance(declared, str) and _BASE64_DOUBLE.fullmatch(declared):

@@ -9,7 +9,7 @@ from tubalcli.base.errors import InputError, require_extra
 from tubalcli.formats.data import Data, admit_shape, to_type
 from tubalcli.formats.options import ReadOptions
 
-_LABELS = (1002, 1003)  # the intent codes of a label map, and of one by NeuroNames
+_LABELS = (1002, 1003)  # the intent codes for a label map and for NeuroNames labels
 
 
 def read_nifti(path: Path, options: ReadOptions) -> Data:

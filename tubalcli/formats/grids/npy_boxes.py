@@ -1,4 +1,4 @@
-"""A `.npy` file, read and written a box at a time. A memory map would count against a job's limit."""
+"""A `.npy` file, read and written a box at a time. A memory map would count against a job's memory limit."""
 
 import shutil
 from collections.abc import Iterator
@@ -65,7 +65,10 @@ class NpyBoxes:
 
     @contextmanager
     def copy(self, stem: Path) -> Putting:
-        """The fills take the file's own type. Every other entry keeps its very bits."""
+        """Opens a copy of the file for filling.
+
+        Fills take the file's type, and every other entry keeps its exact bits.
+        """
         copy = NpyBoxes(Path(shutil.copyfile(self._path, stem.with_suffix(".npy"))))
 
         def put(box: Box, estimate: Array) -> None:

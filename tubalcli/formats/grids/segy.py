@@ -1,4 +1,4 @@
-"""SEG-Y, through segyio. Dead traces are gaps, and so are those that the survey's grid lacks."""
+"""SEG-Y, through segyio. Dead traces are gaps, and so are positions on the survey's grid that have no trace."""
 
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ from tubalcli.formats.options import ReadOptions
 
 # Fields of a trace's header, by their first byte.
 KIND = 29  # the trace identification code
-_LIVE = 1  # its value for a trace with data
-_DEAD = (2, 3)  # and for a dead or a dummy one
+_LIVE = 1  # the identification code of a trace with data
+_DEAD = (2, 3)  # the identification codes of dead and dummy traces
 _LAYOUTS = {
     "inline and crossline": (189, 193),
     "CDP": (21,),
@@ -25,7 +25,7 @@ _SEQUENCES = (1, 5)
 _FILE_HEADER = 3600  # bytes
 _TEXT_HEADER = 3200  # bytes
 TRACE_HEADER = 240  # bytes
-_DENSE = 0.1  # the least share of its grid that a layout fills
+_DENSE = 0.1  # the least share of a layout's grid that must have traces
 
 
 def open_segy(path: Path, mode: str = "r") -> Any:
@@ -40,10 +40,10 @@ def first_trace_at(file: Any) -> int:
 
 
 class _Grid:
-    """The first layout in which each trace has a place of its own, or else the file's order."""
+    """Arranges the traces by the first layout that gives each its own position, or else in the file's order."""
 
     def __init__(self, file: Any) -> None:
-        self.numbers: dict[int, Array] = {}  # along each axis, by the field that holds them
+        self.numbers: dict[int, Array] = {}  # the header values along each axis, by the field that holds them
         self.shape: tuple[int, ...] = (file.tracecount,)
         for name, fields in _LAYOUTS.items():
             self.name = name
@@ -67,7 +67,10 @@ class _Grid:
         return bool(np.unique(self.places).size == count)
 
     def order(self, added: Array) -> Array:
-        """Of the file's traces and then the `added` places. In a sorted file, these go where they belong."""
+        """Returns the order in which to write the file's traces and the `added` ones, which are numbered after them.
+
+        In a sorted file the added traces go in their sorted positions, and otherwise at the end.
+        """
         places = np.r_[self.places, added]
         index = np.array(np.unravel_index(places, self.shape))
         for ranks in (places, -places, np.asarray(np.ravel_multi_index(tuple(index[::-1]), self.shape[::-1]))):
@@ -76,7 +79,7 @@ class _Grid:
         return np.arange(places.size)
 
     def headers(self, file: Any, added: Array) -> dict[int, Array]:
-        """The fields of new traces that follow from their place: its numbers, and coordinates on a fitted plane."""
+        """Returns the added traces' header fields: their numbers on the grid, and coordinates from a fitted plane."""
         old, new = (np.column_stack([np.ones(p.size), *np.unravel_index(p, self.shape)]) for p in (self.places, added))
         fields = {}
         for field in (*_POSITIONS, *_LAYOUTS["inline and crossline"]):
@@ -129,6 +132,6 @@ def read_segy(path: Path, options: ReadOptions) -> Data:
         any_shape=False,
         notes=(note,),
         takes_nan=True,
-        roles=("space",) * len(shape),  # a trace is a line into the ground, and no place that time passes at
+        roles=("space",) * len(shape),  # a trace's samples run down into the ground, so that axis is space and not time
         readings=True,
     )

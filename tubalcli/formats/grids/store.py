@@ -11,7 +11,7 @@ from tubalcli.formats.data import Data, admit_shape
 from tubalcli.formats.maps import Part
 
 Put = Callable[[Box, Array], None]
-"""Writes an estimate's box into a copy of the file. NaN is written as a gap."""
+"""A function that writes one box of an estimate into a copy of the file. NaN is written as a gap."""
 Putting = Iterator[Put]
 
 
@@ -20,10 +20,10 @@ class Store(Protocol):
     def shape(self) -> Shape: ...
 
     def read(self, box: Box) -> Data:
-        """That box's values and gaps, with all that the file says of the whole array."""
+        """Reads a box's values and gaps, with the metadata of the whole array."""
 
     def copy(self, stem: Path) -> AbstractContextManager[Put]:
-        """The same file under another name, open for its fills. Every box must be put."""
+        """Opens a copy of the file under another name, for filling. Every box must be written."""
 
 
 def read_whole(store: Store) -> Data:

@@ -12,24 +12,26 @@ from tubalcli.formats.data import Data, admit_shape
 
 
 def on_the_main_grid(variables: Mapping[str, Any]) -> list[str]:
-    """Of xarray's variables, those that have the dimensions of the largest."""
+    """Returns the names of the xarray variables that have the same dimensions as the largest."""
     largest = max(variables.values(), key=lambda variable: variable.size)
     return [name for name, variable in variables.items() if set(variable.dims) == set(largest.dims)]
 
 
 def left_out(names: Sequence[str], read: Callable[[str], Data]) -> list[str]:
-    """The warning of other variables that have gaps."""
+    """Returns a warning if any of these variables, which are not being filled, has gaps."""
     unfilled = [name for name in names if not read(name).known.all()]
-    return [f"the gaps in {', '.join(unfilled)} stay, as the dimensions differ; fill those apart"] * bool(unfilled)
+    return [f"the gaps in {', '.join(unfilled)} stay, as their dimensions differ; fill them separately"] * bool(
+        unfilled
+    )
 
 
 def _like(data: Data, array: Array, first: Data) -> Array:
-    """An array of `data`, with its axes in the order of the first variable's."""
+    """Transposes an array from the axis order of `data` to that of `first`."""
     return array.transpose([data.dimensions.index(dimension) for dimension in first.dimensions])
 
 
 def turned_like(data: Data, first: Data) -> Data:
-    """A variable on the grid of the first, with its axes in that one's order."""
+    """Returns a variable that shares the grid of `first`, with its axes in the same order."""
     array, known = (_like(data, each, first) for each in (data.array, data.known))
     return replace(first, array=array, present=known, classes=data.classes)
 
@@ -60,6 +62,6 @@ class Stack:
         )
 
     def apart(self, array: Array) -> dict[str, Array]:
-        """Each variable's part of an array like the stack's, in its own order of axes."""
+        """Splits an array shaped like the stack into its variables, each in its own order of axes."""
         parts = zip(self._variables.items(), np.moveaxis(array, -1, 0), strict=True)
         return {name: _like(self._first, part, data) for (name, data), part in parts}
