@@ -1,4 +1,4 @@
-"""What a picture says beside its pixels, as the chunks of a PNG: colour profile, resolution, texts, and timing."""
+"""A picture's metadata as the chunks of a PNG: colour profile, resolution, texts, and timing."""
 
 import io
 import struct
@@ -13,13 +13,13 @@ import png
 from tubalcli.base.arrays import Array
 
 Chunk = tuple[bytes, bytes]
-OF_THE_PIXELS = (b"IHDR", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT", b"iDOT")  # a writer makes these anew
-_OF_THEIR_TYPE = (b"sBIT", b"PLTE", b"tRNS", b"bKGD", b"hIST")  # these hold for one type of pixel only
+OF_THE_PIXELS = (b"IHDR", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT", b"iDOT")  # chunks that the encoder writes afresh
+_OF_THEIR_TYPE = (b"sBIT", b"PLTE", b"tRNS", b"bKGD", b"hIST")  # chunks that are valid for one type of pixel only
 _OF_THE_COLOURS = (b"iCCP", b"sRGB", b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"sPLT", b"tIME")
-_GREY, _PALETTE = 0, 3  # types of pixel
+_GREY, _PALETTE = 0, 3  # PNG's codes for these colour types
 _XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
 _INCH = 0.0254  # metres
-_LONGEST_DELAY = 65535  # of a frame, in the fraction's numerator
+_LONGEST_DELAY = 65535  # the largest numerator that a frame's delay can have in an animated PNG
 
 
 def all_chunks(content: bytes) -> list[Chunk]:
@@ -27,13 +27,16 @@ def all_chunks(content: bytes) -> list[Chunk]:
 
 
 def own_chunks(content: bytes) -> list[Chunk]:
-    """Those that stay true of other pixels. Of any chunk, the case of its last letter tells that."""
+    """Returns the chunks that stay valid when the pixels change.
+
+    These are the colour chunks, and those that PNG marks as safe to copy by a lower-case last letter. Exif is left out.
+    """
     kept = ((kind, body) for kind, body in all_chunks(content) if kind in _OF_THE_COLOURS or kind[3:].islower())
     return [(kind, body) for kind, body in kept if kind not in (*OF_THE_PIXELS, b"eXIf")]
 
 
 def _packed(colours: Array) -> Array:
-    """Each colour of up to four bytes as one number."""
+    """Packs each colour of up to four bytes into one number."""
     return colours.astype(np.uint32) @ 256 ** np.arange(colours.shape[-1], dtype=np.uint32)
 
 
@@ -45,7 +48,10 @@ def _in_the_palette(pixels: Array, reader: png.Reader) -> Array | None:
 
 
 def in_its_own_type(pixels: Array, given: bytes) -> bytes | None:
-    """The pixels with the palette or the clear colour of the `given` PNG. None if it has neither, or they differ."""
+    """Encodes the pixels as a PNG with the palette or the transparent colour of the `given` PNG.
+
+    Returns None if it has neither, or if the pixels do not fit them.
+    """
     reader = png.Reader(bytes=given)
     reader.preamble()
     if reader.color_type == _PALETTE:
@@ -64,12 +70,12 @@ def in_its_own_type(pixels: Array, given: bytes) -> bytes | None:
 
 
 def type_chunks(given: bytes, written: bytes) -> list[Chunk]:
-    """The palette, the background and the like of the `given` PNG, if the `written` has its type of pixel."""
+    """Returns the palette, background and similar chunks of `given`, if `written` has the same type of pixel."""
     return [chunk for chunk in all_chunks(given) if chunk[0] in _OF_THEIR_TYPE] * (given[24:26] == written[24:26])
 
 
 def chunks_for(facts: Mapping[str, Any]) -> list[Chunk]:
-    """From the `icc_profile`, `dpi`, `exif`, `xmp` and `comment` that Pillow would save."""
+    """Builds PNG chunks from Pillow's save options `icc_profile`, `dpi`, `exif`, `xmp` and `comment`."""
     chunks = []
     if profile := facts.get("icc_profile"):
         chunks.append((b"iCCP", b"ICC Profile\0\0" + zlib.compress(profile)))
@@ -91,7 +97,11 @@ def _delay(milliseconds: float) -> bytes:
 
 
 def save_png(path: Path, content: bytes, extra: Sequence[Chunk], delays: Sequence[float] = (), plays: int = 0) -> None:
-    """`delays` are an animation's, in milliseconds. It `plays` so many times, or with 0 for ever."""
+    """Saves an encoded PNG with `extra` chunks.
+
+    For an animation, `delays` are the frames' durations in milliseconds, and `plays` is how often it plays, with 0 for
+    ever.
+    """
     header, *rest = all_chunks(content)
     chunks, frame = [header, *extra], 0
     rest = [chunk for chunk in rest if chunk[0] not in dict(extra)]

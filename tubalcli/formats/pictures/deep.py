@@ -1,4 +1,4 @@
-"""Pictures of any depth that Pillow would stretch or cut: PNM and JPEG 2000."""
+"""PNM and JPEG 2000 pictures, read at their true bit depth, which Pillow would rescale or truncate."""
 
 import re
 import struct
@@ -29,7 +29,7 @@ def pnm_comments(content: bytes) -> bytes:
 def read_pnm(path: Path, options: ReadOptions) -> Data:
     content = path.read_bytes()
     if not (header := _PNM.match(content)):
-        return read_picture(path, options)  # of one bit
+        return read_picture(path, options)  # a 1-bit picture, which Pillow can read
     kind, width, height, top = map(int, header.groups())
     shape, stored = (height, width, 3)[: 3 if kind in (3, 6) else 2], np.dtype(">u2" if top > 255 else "u1")
     admit_shape(shape)

@@ -17,11 +17,11 @@ from tubalcli.formats.codes import with_fills
 from tubalcli.formats.data import Data, admit_shape
 from tubalcli.formats.options import ReadOptions
 
-_ACROSS = (1, 0, 0, 0, 1, 0)  # the orientation of a slice that gives none
+_ACROSS = (1, 0, 0, 0, 1, 0)  # the default orientation, for a slice that gives none
 
 
 def _rescale(file: Any, frame: int) -> tuple[float, float]:
-    """The slope and the intercept: a frame's own, or those that all share, or the file's."""
+    """Returns a frame's rescale slope and intercept: its own, or else the shared ones, or else the file's."""
     groups = [*file.get("PerFrameFunctionalGroupsSequence", ())[frame : frame + 1]]
     groups += file.get("SharedFunctionalGroupsSequence", ())
     facts = next((each for group in groups for each in group.get("PixelValueTransformationSequence", ())), file)
@@ -29,14 +29,17 @@ def _rescale(file: Any, frame: int) -> tuple[float, float]:
 
 
 def _padding(file: Any, stored: Array) -> Array:
-    """The pixels that are no part of the picture."""
+    """Returns a mask of the padding pixels, which are not part of the picture."""
     ends = [file.get(key) for key in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
     ends = [np.frombuffer(end, stored.dtype)[0] if isinstance(end, bytes) else end for end in ends if end is not None]
     return (min(ends) <= stored) & (stored <= max(ends)) if ends else np.zeros(stored.shape, bool)
 
 
 def _mark_as_derived(file: Any) -> None:
-    """Other pixels make another picture (PS3.3, C.7.6.1.1.2). Its UID follows from them, so that a rerun repeats it."""
+    """Marks a file as a derived image with a new UID, as changed pixels require (PS3.3, C.7.6.1.1.2).
+
+    The UID is computed from the old UID and the pixels, so a rerun gives the same one.
+    """
     uid = generate_uid(entropy_srcs=[str(file.get("SOPInstanceUID")), sha256(file.PixelData).hexdigest()])
     file.SOPInstanceUID = file.file_meta.MediaStorageSOPInstanceUID = uid
     file.ImageType = file.get("ImageType") or ["DERIVED", "SECONDARY"]
@@ -45,7 +48,7 @@ def _mark_as_derived(file: Any) -> None:
 
 
 def slice_position(path: Path) -> float | None:
-    """Along the slice's own normal."""
+    """Returns a slice's position along its own normal, or None if the file gives no position."""
     with warnings.catch_warnings(action="ignore"):
         file = pydicom.dcmread(path, stop_before_pixels=True)
     if not file.get("ImagePositionPatient"):
@@ -71,7 +74,7 @@ def read_dicom(path: Path, options: ReadOptions) -> Data:
     limits = (-top * file.PixelRepresentation, top - 1)
 
     def write(stem: Path, estimate: Array) -> None:
-        """A reading keeps its very bits, unused ones too."""
+        """Writes the filled file. Each reading keeps its exact bits, including the unused ones."""
         estimate = np.atleast_3d(estimate)
         raw = np.moveaxis(np.frombuffer(content, stored.dtype, stored.size).reshape(shape), 0, -1)
         same = (values == estimate) | np.isnan(estimate)

@@ -23,7 +23,7 @@ _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:([-_.]?)(\d\d)\2(\d\d)(?:T?(\d\d)(
 
 
 def _date(file: Path) -> datetime | None:
-    """The first in a scene's name, such as 2024-03-04, 20240304T1030 or 2024064."""
+    """Returns the first date in a TIFF's name, such as 2024-03-04, 20240304T1030 or 2024064, or else None."""
     for year, _, month, day, hour, minute, ordinal in _DATE.findall(file.stem) if "tif" in file.suffix.lower() else ():
         try:
             if ordinal:
@@ -63,7 +63,7 @@ def _frames(files: Sequence[Path]) -> list[Data]:
 
 
 def _by_position(files: list[Path]) -> list[Path]:
-    """DICOM slices lie where they say, whatever their names."""
+    """Sorts DICOM slices by position, whatever their names, if each has its own. Other files keep their order."""
     if not all(is_dicom(file) for file in files):
         return files
     from tubalcli.formats.pictures.dicom import slice_position
@@ -73,7 +73,10 @@ def _by_position(files: list[Path]) -> list[Path]:
 
 
 def _stacked(frames: Sequence[Data], mask: str, usual: Any) -> Array | None:
-    """A frame that lacks this mask has the `usual` value everywhere."""
+    """Stacks the frames' attribute named `mask`, with `usual` for a frame that lacks it.
+
+    Returns None if all lack it.
+    """
     masks = [getattr(frame, mask) for frame in frames]
     if all(each is None for each in masks):
         return None

@@ -21,20 +21,21 @@ from tubalcli.formats.maps import Part
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.pictures.chunks import Chunk, chunks_for, in_its_own_type, own_chunks, save_png, type_chunks
 
-Image.MAX_IMAGE_PIXELS = None  # `admit_shape` sets the limit, from the memory that there is
+Image.MAX_IMAGE_PIXELS = None  # `admit_shape` sets the limit instead, from the available memory
 
 _ORIENTATION = 0x0112
 _GREY_MODES = ("1", "L", "LA", "P")  # a palette may hold greys only
 _FORMATS = ["JPEG", "BMP", "GIF", "WEBP", "PPM", "TGA", "PCX"]
 _FRAME_MS = 40
-_OWN_OUTPUT = {"BMP": (2, 4), "TGA": (2, 4), "PCX": (2, 4), "PPM": (2,), "GIF": (2,), "WEBP": (4,)}  # by channels
+# The channel counts, with alpha, at which a picture is written back in its own format.
+_OWN_OUTPUT = {"BMP": (2, 4), "TGA": (2, 4), "PCX": (2, 4), "PPM": (2,), "GIF": (2,), "WEBP": (4,)}
 
 
 @dataclass(frozen=True)
 class Extras:
-    """What a picture says beside its pixels."""
+    """A picture's metadata, which is kept for the output."""
 
-    facts: Mapping[str, Any] = field(default_factory=dict)  # as Pillow saves them
+    facts: Mapping[str, Any] = field(default_factory=dict)  # options for Pillow's `save`
     chunks: Sequence[Chunk] = ()
     delays: Sequence[float] = ()
     plays: int = 0
@@ -42,13 +43,13 @@ class Extras:
 
 
 def upright(array: Array, orientation: int) -> Array:
-    """An array whose first axes are rows and columns, turned as an EXIF or TIFF orientation says."""
+    """Rotates and flips an array, whose first axes are rows and columns, as an EXIF or TIFF orientation says."""
     array = array.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else array
     return array[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
 def _split_alpha(pixels: Array) -> tuple[Array, Array | None]:
-    """Height x width x channels as its grey or RGB values, and its alpha."""
+    """Splits height x width x channels into the grey or RGB values and the alpha, which may be None."""
     pixels = np.atleast_3d(pixels)
     alpha = pixels[:, :, -1] if pixels.shape[2] in (2, 4) else None
     return (pixels[:, :, :3] if pixels.shape[2] > 2 else pixels[:, :, 0]), alpha
@@ -76,7 +77,7 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
     elif suffix != ".png":
         options = {"lossless": True, "exact": True, **extras.facts}
         path.write_bytes(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, is_batch=False, **options))
-    elif depth:  # such a file has no alpha channel, but it may name one level that is clear
+    elif depth:  # a PNG of under 8 bits has no alpha channel, but it may name one transparent level
         grey, alpha = _split_alpha(pixels)
         clear = None if alpha is None or alpha.all() else int(grey[alpha == 0][0])
         file = io.BytesIO()
@@ -87,12 +88,15 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
 
 
 def _new_alpha(old: Array, is_left: Array, top: int) -> Array:
-    """A clear pixel that is filled turns opaque. `is_left` has an axis of channels."""
+    """Returns the alpha with each filled transparent pixel made opaque.
+
+    `is_left` marks what stays unfilled, and has an axis of channels.
+    """
     return np.where((old == 0) & ~is_left.all(axis=2), top, old).astype(old.dtype)
 
 
 def _write_animation(stem: Path, pixels: Array, extras: Extras) -> None:
-    """`pixels` are height x width x channels x frames."""
+    """Writes `pixels`, which are height x width x channels x frames, as an animated PNG."""
     import imagecodecs
 
     frames = np.ascontiguousarray(np.moveaxis(pixels, -1, 0))
@@ -176,7 +180,7 @@ def picture(pixels: Array, suffix: str, extras: Extras, depth: int | None = None
 
 
 def cmyk_as_rgb(image: Image.Image, profile: bytes | None) -> Array:
-    """As a viewer shows it: through its profile to sRGB, if it has one that can be used."""
+    """Converts a CMYK picture to sRGB as a viewer would, through its colour profile if that is usable."""
     from PIL import ImageCms
 
     if profile:
@@ -187,9 +191,9 @@ def cmyk_as_rgb(image: Image.Image, profile: bytes | None) -> Array:
 
 
 def _facts(image: Image.Image, orientation: int) -> dict[str, Any]:
-    """For the picture once it is upright. A CMYK profile does not describe its RGB."""
+    """Returns the metadata to save with the upright picture. A CMYK profile is dropped, since the output is RGB."""
     facts = {key: image.info[key] for key in ("icc_profile", "dpi", "xmp", "comment") if image.info.get(key)}
-    if orientation != 1:  # XMP may repeat it
+    if orientation != 1:  # the XMP may repeat the orientation
         facts.pop("xmp", None)
     if image.mode == "CMYK":
         facts.pop("icc_profile", None)
@@ -214,7 +218,7 @@ def _timing(image: Image.Image) -> tuple[list[float], int]:
 
 
 def read_png(path: Path, options: ReadOptions) -> Data:
-    """Through libpng, because Pillow cuts 16-bit colour to 8 bits."""
+    """Reads a PNG through libpng, because Pillow cuts 16-bit colour to 8 bits."""
     import imagecodecs
 
     content = path.read_bytes()
@@ -237,7 +241,7 @@ def read_png(path: Path, options: ReadOptions) -> Data:
 
 
 def read_picture(path: Path, options: ReadOptions) -> Data:
-    """8-bit formats, through imageio. Those that cannot hold the result without loss come back as PNG."""
+    """Reads an 8-bit format through imageio. If the format cannot hold the result without loss, the output is a PNG."""
     import imageio.v3 as iio
 
     with Image.open(path, formats=_FORMATS) as image:

@@ -21,11 +21,11 @@ from tubalcli.formats.pictures.tiff_tags import Tags, is_on_a_map, with_black_at
 
 _KIND = tifffile.PHOTOMETRIC
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
-_SAMPLE = 4_000_000  # bytes of a page, from which its last band is judged
+_SAMPLE = 4_000_000  # the largest page, in bytes, whose last band is inspected to see whether it really is alpha
 
 
 def _samples(page: tifffile.TiffPage) -> Array:
-    """Rows x columns x samples, however the page is laid out."""
+    """Returns a page as rows x columns x samples, however it is stored."""
     return np.moveaxis(page.asarray(squeeze=False), 0, -1).reshape(page.imagelength, page.imagewidth, -1)
 
 
@@ -48,7 +48,7 @@ def _as_shown(page: tifffile.TiffPage, *, classes: bool) -> Array:
 
 
 def _pages(file: tifffile.TiffFile, path: Path) -> tuple[list[tifffile.TiffPage], list[tifffile.TiffPage]]:
-    """Those of the picture at full size, and its masks."""
+    """Returns the full-size picture pages and the mask pages, after checking that the file is complete."""
     full = [page for page in (each.aspage() for each in file.pages) if not page.is_reduced]
     pages = [page for page in full if not page.is_mask]
     first = pages[0]
@@ -66,10 +66,13 @@ def _pages(file: tifffile.TiffFile, path: Path) -> tuple[list[tifffile.TiffPage]
 
 
 def _has_alpha(page: tifffile.TiffPage) -> bool:
-    """Writers call any fourth band alpha. One that is nowhere opaque, and hides nothing, is data, such as infrared."""
+    """Whether a page's last band is really alpha, since writers label any fourth band as alpha.
+
+    A band that varies, and is nowhere fully opaque or fully transparent, is data such as infrared.
+    """
     if not page.extrasamples or page.extrasamples[-1] not in _ALPHA or page.samplesperpixel not in (2, 4):
         return False
-    if NO_DATA in page.tags:  # for GDAL it comes first, and the band masks nothing
+    if NO_DATA in page.tags:  # GDAL gives the no-data value priority, so the band masks nothing
         return False
     if page.nbytes > _SAMPLE or page.dtype is None:
         return True
@@ -79,7 +82,7 @@ def _has_alpha(page: tifffile.TiffPage) -> bool:
 
 
 def is_for_gdal(path: Path) -> bool:
-    """Whether it has a place on the Earth, and one page."""
+    """Whether a TIFF should be read through GDAL: it has one page, and GeoTIFF tags or sidecar files."""
     with tifffile.TiffFile(path) as file:
         pages, _ = _pages(file, path)
         return len(pages) == 1 and bool(is_on_a_map(pages[0]) or sidecars(path))

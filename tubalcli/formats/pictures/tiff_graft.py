@@ -8,19 +8,20 @@ from typing import IO, Any
 
 import tifffile
 
-NO_DATA = 42113  # GDAL's
+NO_DATA = 42113  # GDAL's tag for the no-data value
 PLACE = (33550, 33922, 34264, 34735, 50844)  # GeoTIFF's scale, tie points, matrix and keys, and the RPCs
-OF_GDAL = {*PLACE, 34736, 34737, 42112, NO_DATA, 320}  # and the keys' values, its metadata and the palette
-POINTERS = (34665, 34853, 40965)  # to the Exif, GPS and interoperability tags, elsewhere in the file
+# The tags that GDAL writes: georeferencing, the GeoTIFF keys' values, metadata, no-data and the palette.
+OF_GDAL = {*PLACE, 34736, 34737, 42112, NO_DATA, 320}
+POINTERS = (34665, 34853, 40965)  # tags that point to the Exif, GPS and interoperability tables
 
 # These say how the pixels are stored: their size, type and order, their strips or tiles, and their compression.
 OF_THE_STORAGE = {*range(254, 260), 262, 266, 273, 274, 277, 278, 279, 282, 283, 284, 292, 293, 296, 317}
 OF_THE_STORAGE |= {*range(322, 326), 338, 339, 347, *range(512, 533), 32997, 32998, 50674}
-NOT_MOVABLE = {288, 289, 330, 34412}  # they hold places in the file: of free bytes, of smaller copies, of LSM's data
+NOT_MOVABLE = {288, 289, 330, 34412}  # tags that hold file offsets: of free bytes, of sub-images and of LSM's data
 
 
 def _append(file: IO[bytes], content: bytes) -> int:
-    """Returns its place, which TIFF wants to be even."""
+    """Appends `content` at an even offset, as TIFF requires, and returns that offset."""
     file.write(bytes(file.seek(0, os.SEEK_END) % 2))
     place = file.tell()
     file.write(content)
@@ -28,7 +29,10 @@ def _append(file: IO[bytes], content: bytes) -> int:
 
 
 class _Graft:
-    """Both files have the same byte order. Values and tables are appended, so that nothing in the file moves."""
+    """Copies tags from one TIFF to another with the same byte order.
+
+    Values and tables are appended, so that nothing in the file moves.
+    """
 
     def __init__(self, old: tifffile.TiffFile, file: IO[bytes], form: Any) -> None:
         self._old, self._file, self._form = old, file, form
@@ -51,7 +55,7 @@ class _Graft:
         return struct.pack(form.tagformat1, tag.code, kind) + struct.pack(form.tagformat2, count, value)
 
     def table(self, entries: Iterable[bytes]) -> int:
-        """Appends a table of tags that no other follows, and returns its place."""
+        """Appends a table of tags with no link to a next table, and returns its offset."""
         form = self._form
         ordered = sorted(entries, key=lambda entry: struct.unpack_from(form.tagformat1, entry)[0])
         return _append(
@@ -60,13 +64,19 @@ class _Graft:
 
 
 def _lacking(old: tifffile.TiffPage, new: tifffile.TiffPage, unwanted: Collection[int]) -> list[tifffile.TiffTag]:
-    """A page may have a tag twice, such as a description of its own and one of its shape."""
+    """Returns the tags of `old` that `new` lacks.
+
+    Repeats count, since a page may have a tag twice, such as one description of its content and one of its shape.
+    """
     codes = (code for code in dict.fromkeys(tag.code for tag in old.tags) if code not in unwanted)
     return [tag for code in codes for tag in (old.tags.getall(code) or [])[len(new.tags.getall(code) or []) :]]
 
 
 def graft(given: Path, written: Path, pages: Sequence[int], left_out: Collection[int]) -> None:
-    """`pages` has, for each of the first pages of the written file, the page of the given one that it was made from."""
+    """Copies the tags that `written` lacks from `given`, except those in `left_out`.
+
+    `pages` holds, for each of the first pages of the written file, the index of the given page that it was made from.
+    """
     unwanted = {*OF_THE_STORAGE, *NOT_MOVABLE, *left_out}
     with tifffile.TiffFile(given) as old, written.open("r+b") as file:
         with tifffile.TiffFile(written) as new:

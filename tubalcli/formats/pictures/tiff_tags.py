@@ -1,4 +1,4 @@
-"""What a TIFF says beside its pixels, kept for its output: resolution, descriptions and colour profile."""
+"""A TIFF's metadata, kept for its output: resolution, descriptions and colour profile."""
 
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ from tubalcli.formats.pictures.tiff_graft import NO_DATA, PLACE, graft
 
 _KIND = tifffile.PHOTOMETRIC
 _COMPRESSION = tifffile.COMPRESSION
-_MOVING = _TIE_POINTS, _MATRIX, _RPCS = 33922, 34264, 50844  # with a crop
-_OF_THE_COLOURS = {_KIND.SEPARATED: (332, 333, 334, 336, 34675), _KIND.PALETTE: (320,)}  # untrue once they are RGB
+_MOVING = _TIE_POINTS, _MATRIX, _RPCS = 33922, 34264, 50844  # the tags whose values change with a crop
+# Tags that become invalid once the pixels are converted to RGB.
+_OF_THE_COLOURS = {_KIND.SEPARATED: (332, 333, 334, 336, 34675), _KIND.PALETTE: (320,)}
 _DESCRIPTION = 270
 _LOSSLESS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
 
@@ -23,7 +24,10 @@ def is_on_a_map(page: tifffile.TiffPage) -> bool:
 
 
 def with_black_at_zero(values: Array, page: tifffile.TiffPage) -> Array:
-    """Turns the levels of a picture whose zero is white, and turns them back. Alpha and measurements stay."""
+    """Inverts the levels of a picture whose zero is white; a second call restores them.
+
+    Alpha and measurements are left alone.
+    """
     if page.photometric != _KIND.MINISWHITE or values.dtype.kind not in "bu" or is_on_a_map(page):
         return values
     values = values.astype(np.result_type(values.dtype, np.uint8))
@@ -33,15 +37,15 @@ def with_black_at_zero(values: Array, page: tifffile.TiffPage) -> Array:
 
 
 def _moved_place(tags: dict[int, Any], part: Part) -> list[tuple[Any, ...]]:
-    """The tags that place a crop on the map, as tifffile takes them."""
+    """Returns the georeferencing tags, shifted for a crop, in the form that tifffile takes."""
     start = np.array([part.box[1].start, part.box[0].start, 0])
     moved = {code: np.array(values, float).ravel() for code, values in tags.items()}
-    if _TIE_POINTS in moved:  # a column, a row and a height, and then their place
+    if _TIE_POINTS in moved:  # each tie point is a column, a row and a height, followed by their map coordinates
         moved[_TIE_POINTS].reshape(-1, 6)[:, :3] -= start
     if _MATRIX in moved:
         matrix = moved[_MATRIX].reshape(4, 4)
         matrix[:, 3] += matrix[:, :3] @ start
-    if _RPCS in moved:  # after two errors come the offsets of the row and the column
+    if _RPCS in moved:  # the row and column offsets follow two error estimates
         moved[_RPCS][2:4] -= start[1::-1]
     return [(code, "d", values.size, values.ravel().tolist(), False) for code, values in moved.items()]
 
@@ -71,14 +75,17 @@ class Tags:
         self._left_out = () if classes else _OF_THE_COLOURS.get(_KIND(first.photometric), ())
 
     def _description(self, page: int, values: Array) -> str | None:
-        """One that gives the array's shape holds for that shape only. ImageJ's counts only the pages."""
+        """Returns a page's description, or None if it states a shape that the output does not have.
+
+        For ImageJ's description, only the number of pages must match.
+        """
         text, shape = self._descriptions[page], (*values.shape[:2], values.shape[3])
         gives_shape = text.lstrip().startswith(("{", "<", "shape=", "ImageJ="))
         fits = shape == self._shape or (self._is_imagej and shape[2] == self._shape[2])
         return text if text and (fits or not gives_shape) else None
 
     def write(self, path: Path, values: Array, part: Part, mask: Array | None) -> None:
-        """`values` are rows x columns x samples x pages, and so is any `mask`."""
+        """Writes a TIFF with the input's tags. `values` and any `mask` are rows x columns x samples x pages."""
         samples, is_rgb = values.shape[2], self.is_rgb and values.shape[2] >= 3
         extra, grey = samples - (3 if is_rgb else 1), "miniswhite" if self._is_white_at_zero else "minisblack"
         origins = self._pages[part.box[-1]] if len(self._pages) > 1 else self._pages
@@ -96,7 +103,8 @@ class Tags:
             "software": False,
             "metadata": None,
         }
-        in_one_block = self._is_imagej and self._compression == _COMPRESSION.NONE  # as ImageJ reads them
+        # ImageJ reads the pages as one contiguous block.
+        in_one_block = self._is_imagej and self._compression == _COMPRESSION.NONE
         with tifffile.TiffWriter(path, byteorder=self._order, bigtiff=values.nbytes > 2**32 - 2**25) as file:
             for page in range(values.shape[3]):
                 pixels = values[..., page].astype(bool) if self.depth == 1 else values[..., page]
