@@ -1,4 +1,4 @@
-"""From the cells of a text table or a worksheet to its data, and from an estimate back to the cells that change."""
+"""Turns the cells of a text table or a worksheet into data, and an estimate back into changes to those cells."""
 
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -25,9 +25,9 @@ Cells = dict[int, object]
 
 @dataclass(frozen=True)
 class Change:
-    """To one row of a table, or a new row that is modelled on it."""
+    """A change to one row of a table, or a new row that is modelled on an existing one."""
 
-    origin: int  # among the rows of data
+    origin: int  # the index of the existing row, among the rows of data
     cells: Cells
     is_new: bool
 
@@ -37,12 +37,12 @@ def _cells_of(body: Body, column: int) -> list[str]:
 
 
 def _parsed(cells: list[str], mark: str) -> Array | int:
-    """The numbers, or else the first row that holds something else."""
+    """Returns the cells as numbers, or else the index of the first cell that is neither a number nor a gap."""
     if mark == "." and not "".join(cells).strip("0123456789.-+e"):
         try:
             return np.array([cell or "nan" for cell in cells], float)
         except ValueError:
-            pass  # the slow way knows a dash for a gap, and finds the row
+            pass  # the slower parser below reads a dash as a gap, and finds any bad row
     values = {cell: np.nan if is_gap(text := plain(cell)) else value_of(text, mark) for cell in set(cells)}
     if None in values.values():
         return next(row for row, cell in enumerate(cells) if values[cell] is None)
@@ -104,7 +104,11 @@ def table_data(
     notes: tuple[str, ...] = (),
     outside: Array | None = None,
 ) -> Data:
-    """The three functions get rows x columns, however the data is folded. Cells `outside` are not to be filled."""
+    """Builds a table's `Data`, folded if the options ask for that.
+
+    The three functions always receive rows x columns, however the data is folded. Cells marked in `outside` are not to
+    be filled.
+    """
 
     def unfolded(array: Array) -> Array:
         table = np.empty(meaning.values.shape, array.dtype)
@@ -137,7 +141,10 @@ def table_data(
 
 
 class Sheet:
-    """Rows of cells, understood. Only its `meaning` and its records' places outlive the reading."""
+    """A table's rows of cells, interpreted as data.
+
+    After reading, only `meaning` and the records' positions are needed, so the cells may be freed.
+    """
 
     def __init__(self, records: list[Record], options: ReadOptions, delimiter: str) -> None:
         self.body = body = find_body(records, options)
@@ -158,14 +165,14 @@ class Sheet:
         return Layout(lines, [self._places[column] for column in self.meaning.columns])
 
     def holds(self, cells: Collection[tuple[int, int]]) -> Array:
-        """Where the data has these cells, which are given by their line and their column."""
+        """Returns a mask of the data that is true at these cells, which are given as (line, column)."""
         meaning, lines = self.meaning, [record.line for record in self.body.rows]
         found = np.array([[(lines[row], self._places[c]) in cells for c in meaning.columns] for row in meaning.origins])
         found[list(meaning.added)] = False
         return found
 
     def changes(self, values: Array) -> Iterator[Change]:
-        """One for each row, in order, with the cells that differ from the file's."""
+        """Yields a `Change` for each row, in order, with the cells that differ from the file's."""
         return self._changes(self.meaning.spelt(values), self.meaning.differ_from(values))
 
     def _changes(self, values: Array, chosen: Array) -> Iterator[Change]:

@@ -50,7 +50,7 @@ def is_gap(text: str) -> bool:
 
 
 def censored(text: str) -> tuple[int, str]:
-    """−1 and the limit for a reading such as <0.25, 1 for one over its limit, and else 0 and the text."""
+    """Splits a censored reading into its side and its limit: −1 for <0.25, and 1 for >5. Other text has the side 0."""
     side = _SIDES.get(text[:1], 0)
     return side, text[1:].removeprefix("=").lstrip() if side else text
 
@@ -61,19 +61,27 @@ def is_number(text: str) -> bool:
 
 
 def has_a_unit(text: str) -> bool:
-    """Such as 12% or $3.50: data, not a label, though it cannot be read."""
-    return bool(_WITH_A_UNIT.fullmatch(text)) and not re.fullmatch(r"\d+(\.\d+){2,}.*", text)  # that is a date
+    """Whether the text is a number with a unit, such as 12% or $3.50.
+
+    Such a cell is data and not a label, though it cannot be read.
+    """
+    # The second pattern excludes dates.
+    return bool(_WITH_A_UNIT.fullmatch(text)) and not re.fullmatch(r"\d+(\.\d+){2,}.*", text)
 
 
 def value_of(text: str, mark: str) -> float | None:
-    """None where `text` is not a number with this decimal mark."""
+    """Returns the number that `text` spells with this decimal mark, or None if it spells none."""
     if not _NUMBERS[mark].fullmatch(text := censored(text)[1]):
         return None
     return float(re.sub("[, ']" if mark == "." else "[. ']", "", text).replace(",", "."))
 
 
 def decimal_mark(numbers: Iterable[str], delimiter: str) -> str:
-    """The mark that reads the first number which only one mark can read. Refused if they all have two readings."""
+    """Infers the decimal mark from the first number that only one mark can read.
+
+    If no number settles it, the mark is a point, unless the first ambiguous number has a comma or the delimiter is a
+    semicolon: that is an error.
+    """
     doubtful = None
     for text in numbers:
         if "." in text or "," in text:

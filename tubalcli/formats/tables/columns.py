@@ -16,24 +16,28 @@ from tubalcli.base.rules import OF_COLUMNS, ColumnRule, parse_rules, position_of
 from tubalcli.formats.tables.cells import censored, is_gap, is_number, plain
 from tubalcli.formats.tables.times.stamps import Stamps
 
-_SLIPS = 4  # a spelling in another case is a slip if the usual one is more than so many times as common
+_SLIPS = 4  # a spelling in another case is a typo if the usual spelling is more than this many times as common
 
 
 @dataclass
 class Column:
-    """It has numbers, texts or stamps. A label may have both numbers and their texts."""
+    """One column of a table, which holds numbers, texts or time stamps.
+
+    A label column may have both numbers and their texts.
+    """
 
     name: str
     numbers: Array | None = None  # NaN in the gaps
     texts: Sequence[str] | None = None
     stamps: Stamps | None = None
     role: str | None = None  # "label", "data", "id", "time" or "skip", where the user or the file has settled it
-    sides: Array | None = None  # −1 where a reading is only known to lie under its number, and 1 where over it
+    # −1 where a reading is below a detection limit, 1 where it is above one, and otherwise 0.
+    sides: Array | None = None
     classes: Sequence[str] | None = None  # the texts for which its numbers stand
     exact: Any = None  # its cells as the file has them, for whole numbers that double precision rounds
 
     def as_classes(self) -> "Column":
-        """A column of text as numbers, so that its gaps can be filled."""
+        """Converts a column of text to class numbers, so that its gaps can be filled."""
         names, positions = self.levels
         numbers = np.where([is_gap(plain(name)) for name in names], np.nan, np.arange(len(names)))[positions]
         return Column(self.name, numbers, role="data", classes=names)
@@ -55,7 +59,10 @@ class Column:
 
     @property
     def whole_numbers(self) -> Array:
-        """Those of a count, to the last digit. Nanoseconds since 1970 have more digits than double precision."""
+        """The column's values as exact integers.
+
+        Nanoseconds since 1970 have more digits than double precision holds.
+        """
         with suppress(ValueError, TypeError, OverflowError):
             return np.array(self.exact, np.int64)
         return np.asarray(self.numbers).astype(np.int64)
@@ -73,7 +80,7 @@ class Column:
 
     @cached_property
     def levels(self) -> tuple[list[str], Array]:
-        """Its different values, sorted, and each row's position among them."""
+        """The column's distinct values, sorted, and each row's index among them."""
         if self.numbers is not None:
             numbers, positions = np.unique(self.numbers, return_inverse=True)
             return [f"{number:.15g}" for number in numbers], positions
@@ -83,7 +90,7 @@ class Column:
 
     @cached_property
     def spellings(self) -> dict[str, str]:
-        """What each text stands for. Other spaces, or now and then another case, are a slip of the hand."""
+        """Maps each text to its usual spelling. Different spacing, or a rare difference in case, counts as a typo."""
         counts, usual, meant = Counter(text.strip() for text in self.texts or ()), dict[str, str](), {}
         for text, count in counts.most_common():
             first = usual.setdefault(" ".join(plain(text).split()), text)
@@ -99,13 +106,13 @@ class Column:
 
 
 def sides_of(cells: Sequence[str]) -> Array | None:
-    """None where no reading lies beyond a detection limit."""
+    """Returns −1 for each cell below a detection limit, 1 for each above, and 0 for the rest; or None if all are 0."""
     sides = {cell: censored(text)[0] * is_number(text) for cell in set(cells) if (text := plain(cell))}
     return np.array([sides.get(cell, 0) for cell in cells], np.int8) if any(sides.values()) else None
 
 
 def told_roles(names: Sequence[str], rules: str | None) -> dict[int, str]:
-    """What the rules make of these columns: an id, the time, skipped, classes, or else data."""
+    """Returns, by index, the role that the rules give each column they name: id, time, skip, classes or data."""
     roles: dict[int, str] = {}
     for rule in parse_rules(rules):
         if isinstance(rule, ColumnRule) and rule.name is not None:

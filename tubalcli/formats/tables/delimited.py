@@ -15,7 +15,7 @@ from tubalcli.formats.tables.body import Change, Sheet, table_data
 from tubalcli.formats.tables.sheet import Record, find_delimiter, records
 from tubalcli.formats.text import decode
 
-_BYTES_FOR_A_BYTE = 30  # of memory, for the cells as Python strings
+_BYTES_FOR_A_BYTE = 30  # bytes of memory for each byte of the file, once its cells are Python strings
 _PIECE = 1 << 24  # bytes that are unpacked at a time
 GZIP = ".gz"
 _QUOTED = r'"(?:[^"]|"")*"'
@@ -28,10 +28,10 @@ def _quoted(text: str, delimiter: str) -> str:
 
 
 def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:
-    """Every other cell keeps its very text, quotes and padding too."""
+    """Returns a line with some cells replaced. Every other cell keeps its exact text, with its quotes and padding."""
     quoted = {column: _quoted(text, delimiter) for column, text in changes.items()}
     if delimiter == " ":
-        pieces = re.split(rf"({_QUOTED}\S*|\S+)", content)  # the cells are at the odd places
+        pieces = re.split(rf"({_QUOTED}\S*|\S+)", content)  # the cells are at the odd indices
         for column, text in quoted.items():
             pieces[2 * column + 1 : 2 * column + 2] = [text or "NA"] * (2 * column + 1 < len(pieces))
         return "".join(pieces)
@@ -40,7 +40,7 @@ def _rewritten(content: str, changes: dict[int, str], delimiter: str) -> str:
 
 
 def _split(content: str, delimiter: str) -> list[str]:
-    """The cells with their quotes, which the csv module would take off."""
+    """Splits a line into cells and keeps their quotes, which the csv module would remove."""
     if '"' not in content:
         return content.split(delimiter)
     mark = re.escape(delimiter)
@@ -48,7 +48,7 @@ def _split(content: str, delimiter: str) -> list[str]:
 
 
 def _lines(table: list[Record], sheet: Sheet, changes: Iterable[Change], delimiter: str) -> Iterator[str]:
-    """Titles, comments and empty lines stay where they are."""
+    """Yields the lines of the output. Titles, comments and empty lines stay where they are."""
     rows, others = sheet.body.rows, iter(table)
     ending = next((end for record in table if (end := record.raw[len(record.raw.rstrip("\r\n")) :])), "\n")
     reached, unfinished = 0, False
@@ -67,7 +67,7 @@ def _lines(table: list[Record], sheet: Sheet, changes: Iterable[Change], delimit
 
 
 def _content(path: Path, *, is_packed: bool) -> bytes:
-    """A packed file does not say its size, so that is checked as it grows."""
+    """Reads a file's bytes. A gzipped file does not give its full size, so memory is checked as it is decompressed."""
     require_memory(_BYTES_FOR_A_BYTE * path.stat().st_size, "reading this table")
     if not is_packed:
         return path.read_bytes()
@@ -85,7 +85,7 @@ def read_table(path: Path, options: ReadOptions) -> Data:
     given = decode(content)
     delimiter = find_delimiter(given.text)
     table = list(records(given.text, delimiter))
-    given = given._replace(text="")  # the records hold it
+    given = given._replace(text="")  # frees the text, which the records also hold
     sheet = Sheet(table, options, delimiter)
     for record in table:
         record.forget_cells()

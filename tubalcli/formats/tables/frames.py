@@ -18,11 +18,15 @@ from tubalcli.formats.tables.columns import Column, sides_of, told_roles
 from tubalcli.formats.tables.meaning import interpret
 from tubalcli.formats.tables.times.stamps import Stamps, goes_by_the_clock, moment, seconds_of
 
-NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")  # as pandas infers them
+# The numeric kinds that pandas' `infer_dtype` returns.
+NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 
 
 def _stamps(index: pd.Index) -> Stamps | None:
-    """Of an index of times, periods, dates or durations."""
+    """Returns the time stamps of an index of times, periods, dates or durations.
+
+    Returns None for any other index, or for one with missing values.
+    """
     kind = types.infer_dtype(index)
     if isinstance(index, pd.PeriodIndex):
         times = index.to_timestamp()
@@ -76,7 +80,7 @@ def _column(name: str, values: pd.Series, role: str | None, told: str | None) ->
 
 
 def _decimals(values: Array, like: pd.Series) -> Array:
-    """With the places that the column has, and no more digits than its type holds."""
+    """Converts values to `Decimal`, with the column's decimal places and no more digits than its type holds."""
     kind = getattr(like.dtype, "pyarrow_dtype", None)
     places = kind.scale if kind else max(-int(each.as_tuple().exponent) for each in like.dropna())
     top = 10.0 ** (kind.precision - places) - 10.0**-places if kind else np.inf
@@ -106,7 +110,7 @@ def with_values(old: pd.Series, changed: Array, values: Array, classes: Sequence
 
 
 class Frame:
-    """A `DataFrame` or a `Series`, understood. Its index's levels count as its first columns."""
+    """A `DataFrame` or a `Series`, interpreted as a table. The levels of its index count as its first columns."""
 
     def __init__(
         self, given: pd.DataFrame | pd.Series, options: ReadOptions, stored_index: Collection[str] = ()
@@ -132,7 +136,7 @@ class Frame:
         self.meaning = interpret(self._columns, options, named=named)
 
     def with_all_numbers(self, values: Array) -> Array:
-        """The data's `values` among the frame's other columns of numbers, as `to_numpy` would give them."""
+        """Returns the frame's numeric columns as an array, as `to_numpy` would, with `values` in the data columns."""
         own = enumerate(self._with_added_rows()[self._levels :], self._levels)
         data = dict(zip(self.meaning.columns, values.T, strict=True))
         numeric = ((index, column) for index, column in own if self._columns[index].numbers is not None)
@@ -140,7 +144,7 @@ class Frame:
         return np.column_stack(columns)[:, 0 if isinstance(self._given, pd.Series) else slice(None)]
 
     def data_part(self, mask: Array) -> Array:
-        """Of a mask for all the frame's columns, or for all those of numbers."""
+        """Selects the data columns from a mask that covers all the frame's columns, or all its numeric ones."""
         own = range(self._levels, len(self._columns))
         for columns in (list(own), [index for index in own if self._columns[index].numbers is not None]):
             if mask.shape == (len(self._given), len(columns)):

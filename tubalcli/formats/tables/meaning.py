@@ -29,35 +29,37 @@ _SENSOR = re.compile(
     r"(sensor|station|site|device|node|meter|channel|probe|logger|detector|variable|parameter|metric|tag|series|entity)"
     r" ?(id|name|no|nr|number|code)?|id|name|location"
 )
-_LIKE_A_STAMP = re.compile(r"\d+\D+\d+")  # under a name such as `date`
+_LIKE_A_STAMP = re.compile(r"\d+\D+\d+")  # a loose pattern, used only for a column with a name such as `date`
 _LIKE_A_DATE = re.compile(r"^\d\d?\w{0,2}\W+[^\W\d]{3,}\W+(19|20)\d\d\b|^[^\W\d]{3,}\W+\d\d?\w{0,2}\W+(19|20)\d\d\b")
 _EVEN_STEPS = "Write the stamps like 2024-03-04 15:30, or add --rule 'NAME: skip' if the rows are evenly spaced"
-_REPEATED = 0.2  # the share of the rows whose stamp an earlier one has
-_UNIQUE = 0.97  # the share whose stamp and sensor no other has
-_MOST_KEYS = 3  # columns that together name a sensor
-_FEWEST_IN_A_SERIES = 4  # rows, on average
+_REPEATED = 0.2  # if a greater share of the rows repeat an earlier time stamp, the repeats are not accidental
+_UNIQUE = 0.97  # the least number of distinct (time stamp, sensor) pairs, as a share of the rows
+_MOST_KEYS = 3  # the most columns that together may name a sensor
+_FEWEST_IN_A_SERIES = 4  # the fewest rows that a series may have, on average
 
 
 @dataclass(frozen=True)
 class Meaning:
     values: Array  # rows x data columns, with any added rows
-    columns: list[int]  # the data columns, among all
-    origins: Array  # for each row, the file's row that it is, or that it is modelled on
+    columns: list[int]  # the indices of the data columns among all the columns
+    origins: Array  # for each row, the index of the file's row that it comes from or is modelled on
     table: Table
     roles: Hints
-    added: dict[int, dict[int, object]] = field(default_factory=dict)  # the new rows' stamps
-    copied: Sequence[int] = ()  # the columns that a new row has in common with its model
+    # The time stamps of the added rows, by row and column.
+    added: dict[int, dict[int, object]] = field(default_factory=dict)
+    copied: Sequence[int] = ()  # the columns that an added row copies from the row it is modelled on
     lacks_rows: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    unread_times: str | None = None  # the refusal of stamps that cannot be read, should the rows' times matter
-    classes: Mapping[int, Sequence[str]] = field(default_factory=dict)  # the texts of some data columns' numbers
+    unread_times: str | None = None  # the error to raise if times are needed and the time stamps cannot be read
+    # The class names of each data column that holds classes.
+    classes: Mapping[int, Sequence[str]] = field(default_factory=dict)
 
     def differ_from(self, values: Array) -> Array:
         return np.asarray((self.values != values) & ~(np.isnan(self.values) & np.isnan(values)))
 
     def spelt(self, values: Array) -> Array:
-        """With each class as its text."""
+        """Returns the values with each class number replaced by its name."""
         cells = values.astype(object) if self.classes else values
         for column, texts in self.classes.items():
             known = ~np.isnan(values[:, column])
@@ -90,7 +92,7 @@ def _names_a_sensor(column: Column) -> bool:
 
 
 def _sensor_columns(columns: Sequence[Column], labels: Sequence[int], clocks: Sequence[Clock]) -> list[int]:
-    """In long form, the columns that tell apart the rows of one time."""
+    """Returns the columns that distinguish rows with the same time, in a table in long form."""
     _, moments, crowds = np.unique(clocks[0].times, return_inverse=True, return_counts=True)
     rows, timing = moments.size, {index for clock in clocks for index in clock.columns}
 
@@ -117,7 +119,10 @@ def _sensor_columns(columns: Sequence[Column], labels: Sequence[int], clocks: Se
 
 
 def _clock_of_a_panel(columns: Sequence[Column], keys: list[int], labels: Sequence[int]) -> list[Clock]:
-    """A count such as `Week` that no subject has twice. For subjects that a rule names, else their rows' order."""
+    """Finds the time in panel data: a count such as `Week` that hardly any subject has twice.
+
+    If there is none and a rule names the subjects' columns (`keys`), the order of each subject's rows is the time.
+    """
     named = [[index] for index in labels if columns[index].role != "skip" and _names_a_sensor(columns[index])]
     for subjects in (_series(columns, each)[0] for each in ([keys] if keys else named)):
         for index, column in enumerate(columns):
@@ -147,7 +152,7 @@ def _text_warnings(columns: Sequence[Column], clocks: Sequence[Clock]) -> list[s
             name = repr(column.name) if column.name else index + 1
             warnings.append(
                 f"the text column {name} has {column.text_gaps} gaps, which stay: only numbers are filled, "
-                "and text under the rule 'NAME: classes'"
+                "unless a text column has the rule 'NAME: classes'"
             )
     return warnings
 
@@ -165,7 +170,7 @@ def _counts_evenly(texts: Sequence[str]) -> bool:
 
 def _unread_stamps(columns: Sequence[Column]) -> list[str]:
     return [
-        f"the time stamps in {column.name!r}, such as {column.texts[0]!r}, are in no form that is known"
+        f"the time stamps in {column.name!r}, such as {column.texts[0]!r}, are in a form that is not recognised"
         for column in columns
         if column.role not in ("skip", "id", "data")
         and column.texts
@@ -180,7 +185,7 @@ def _is_an_axis(names: Sequence[str]) -> bool:
 
 
 def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -> Meaning:
-    """`named` says whether the columns have a header."""
+    """Works out which columns are data, time and labels. `named` says whether the columns have a header."""
     labels = [index for index, column in enumerate(columns) if _is_identifier(column, index, named=named)]
     folded = bool(options.fold or options.fold_rows)
     try:
@@ -188,7 +193,7 @@ def interpret(columns: Sequence[Column], options: ReadOptions, *, named: bool) -
     except InputError:
         if not folded or options.add_rows:
             raise
-        clocks, doubts = [], []  # folded rows go by their order alone
+        clocks, doubts = [], []  # folding uses only the rows' order, so the time stamps are not needed
     keys = [index for index, column in enumerate(columns) if column.role == "id"]
     if not clocks and not folded:
         clocks = _clock_of_a_panel(columns, keys, labels)
@@ -273,9 +278,11 @@ def _timed(
 
 
 def _by_coarse_stamps(meaning: Meaning, times: Array, repeats: str, *, dated: bool) -> Meaning:
-    """Many rows share a stamp, and no column names a sensor. `repeats` says so.
+    """Handles a table in which many rows share a time stamp and no column names a sensor.
 
-    Stamps in order are only coarse, such as the dates of hourly rows, so their rows are spread over their step.
+    If the stamps are in order they are merely coarse, such as dates on hourly rows, and the rows that share one are
+    spread evenly over its step. Otherwise the times are marked as unreadable. `repeats` describes the repeated stamps,
+    for the message.
     """
     steps, text = np.diff(times), f"{repeats}, and no column names a sensor"
     if (steps < 0).any() and (steps > 0).any():
@@ -286,7 +293,10 @@ def _by_coarse_stamps(meaning: Meaning, times: Array, repeats: str, *, dated: bo
     shares = (np.arange(times.size) - firsts[moments]) / np.maximum(crowds[moments], np.median(crowds))
     shares += (moments == moments[0]) * (1 - crowds[moments[0]] / max(crowds[moments[0]], np.median(crowds)))
     spread = times + shares * usual_step(np.unique(times)) * (-1 if steps.sum() < 0 else 1)
-    table, warning = replace(meaning.table, times=spread, dated=dated), f"{text}; they are spread evenly over its step"
+    table, warning = (
+        replace(meaning.table, times=spread, dated=dated),
+        f"{text}; such rows are spread evenly over one time step",
+    )
     return replace(meaning, table=table, roles=("time", "variable"), warnings=(*meaning.warnings, warning))
 
 

@@ -1,4 +1,4 @@
-"""Parquet files. One comes back with its schema, its metadata and its compression."""
+"""Parquet files. The output keeps the input's schema, metadata and compression."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,8 +15,9 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.body import table_data
 from tubalcli.formats.tables.frames import Frame
 
-_BYTES_FOR_A_CELL = 100  # of memory, as Arrow, pandas and the solver hold it
-_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}  # as they are read, and as they are asked for
+_BYTES_FOR_A_CELL = 100  # bytes of memory for each cell, across Arrow, pandas and the solver
+# Maps the codec names that Arrow reports to the names that its writer takes.
+_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
 _SPARKS_STAMPS = "INT96"
 _ARROWS_SCHEMA = b"ARROW:schema"
 
@@ -28,7 +29,10 @@ def _libraries() -> tuple[Any, Any]:
 
 
 def _read(path: Path, facts: Any) -> Any:
-    """Spark's stamps have nanoseconds and any year, and Arrow's have only one or the other."""
+    """Reads the file as an Arrow table, with Spark's INT96 time stamps in a unit that loses nothing.
+
+    INT96 holds both nanoseconds and any year, whereas Arrow's time stamps hold only one or the other.
+    """
     arrow, parquet = _libraries()
 
     def in_units(unit: str) -> Any:
@@ -49,7 +53,7 @@ def _read(path: Path, facts: Any) -> Any:
 
 
 def _write(table: Any, path: Path, like: Any) -> None:
-    """With the storage of the file whose facts are `like`."""
+    """Writes an Arrow table with the storage settings in `like`, the Parquet metadata of another file."""
     stored, metadata = list(like.schema), dict(like.metadata or {})
     first = like.row_group(0) if like.num_row_groups else None
     codec = first.column(0).compression if first else "SNAPPY"
@@ -66,7 +70,7 @@ def _write(table: Any, path: Path, like: Any) -> None:
 
 
 def _with_added_rows(column: Any, origins: Array, added: list[int], *, are_copies: bool) -> Any:
-    """By slices, which every Arrow type has."""
+    """Inserts the added rows into a column, as copies or nulls. It uses slices, which every Arrow type supports."""
     arrow, chunks, start = _libraries()[0], [], 0
     for count, row in enumerate(added):
         chunks += column[start : row - count].chunks
@@ -83,7 +87,11 @@ def read_parquet(path: Path, options: ReadOptions) -> Data:
     table = _read(path, facts)
 
     def exact(kind: Any) -> Any:
-        """Whole numbers with gaps would become floats, long identifiers lose digits, and decimals their type."""
+        """Keeps Arrow's integer and decimal types.
+
+        Otherwise integers with gaps would become floats, long identifiers would lose digits, and decimals would lose
+        their type.
+        """
         return pd.ArrowDtype(kind) if arrow.types.is_integer(kind) or arrow.types.is_decimal(kind) else None
 
     frame = Frame(table.to_pandas(types_mapper=exact, ignore_metadata=True), options, stored_index=_index_of(table))

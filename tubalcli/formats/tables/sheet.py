@@ -16,15 +16,15 @@ from tubalcli.base.errors import InputError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.tables.cells import censored, has_a_unit, is_gap, is_number, plain
 
-_SAMPLE = 200  # rows that decide the separator and the columns
-_MOST_REMARKS = 20  # per cent of the rows, in a column beside the table
-_LAST_ROWS = 20  # that show whether the labels are time stamps
+_SAMPLE = 200  # the most rows that are sampled to find the separator and the columns
+_MOST_REMARKS = 20  # the highest percentage of rows that a column of remarks beside the table may fill
+_LAST_ROWS = 20  # the number of final rows that are checked to see whether the labels are time stamps
 _INDEX_NAMES = re.compile(
     r"(|#|t|id|idx|no\.?|nr\.?|row|index|unnamed: 0|time|time ?stamp|epoch|date|datetime|year|step)"
 )
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
-_SHORTEST_SCALE = 3  # numbers in a header, and rows under it
-_LONG_SCALE = 8  # so many numbers in order are no chance, if the other rows are rarely so
+_SHORTEST_SCALE = 3  # the fewest numbers in a numeric header, and the fewest rows under it
+_LONG_SCALE = 8  # a monotonic row of this many numbers is not chance, if the other rows are rarely monotonic
 _RARELY = 0.05
 _TOTALS = re.compile(r"(grand )?(total|sum|summe|mean|average)s?:?")
 
@@ -40,11 +40,11 @@ class Record:
         return list(map(plain, self.cells))
 
     def has(self, test: Callable[[str], object]) -> bool:
-        """Whether any cell's text passes. It stops at the first, so a long table need not keep its `texts`."""
+        """Whether any cell's text passes `test`. It does not cache `texts`, which would be large for a long table."""
         return any(test(plain(cell)) for cell in self.cells)
 
     def forget_cells(self) -> None:
-        """They take most of a large table's memory."""
+        """Frees the cells, which take most of a large table's memory."""
         self.cells = []
         vars(self).pop("texts", None)
 
@@ -82,15 +82,15 @@ def records(text: str, delimiter: str) -> Iterator[Record]:
 
 class Body(NamedTuple):
     rows: list[Record]
-    columns: list[int]  # those of numbers
+    columns: list[int]  # the indices of the numeric columns
     labels: list[int]
-    names: list[str]  # of every column; empty without a header
+    names: list[str]  # the name of every column; empty strings if there is no header
     note: str
     aside: list[int]  # columns of remarks beside the table
 
 
 def find_body(table: list[Record], options: ReadOptions) -> Body:
-    """The rows and columns that hold data. What it leaves out is in the note, so that no guess is silent."""
+    """Finds the rows and columns that hold data. The body's note says what was left out, so that no guess is silent."""
     _empty_markers(table, options)
     filled = [record for record in table if record.has(bool)]
     rows = filled[options.header_rows or 0 :]
@@ -142,7 +142,7 @@ def find_body(table: list[Record], options: ReadOptions) -> Body:
 
 
 def _aside(rows: list[Record], names: list[str], width: int) -> list[int]:
-    """The nearly empty columns at the right, from the first that has no name."""
+    """Returns the columns of remarks: the nearly empty ones at the right, starting at the first that has no name."""
 
     def is_sparse(column: int) -> bool:
         filled = (row for row in rows if "".join(row.cells[column : column + 1]).strip())
@@ -154,21 +154,24 @@ def _aside(rows: list[Record], names: list[str], width: int) -> list[int]:
 
 
 def _empty_markers(table: list[Record], options: ReadOptions) -> None:
-    """Words that the user names as gaps, such as ERR, read as NA."""
+    """Replaces the words that the user names as gaps, such as ERR, with NA, in place."""
     if words := {text for text in map(plain, options.markers) if not is_number(text) or censored(text)[0]}:
         for record in table:
             record.cells = ["NA" if plain(cell) in words else cell for cell in record.cells]
 
 
 def _has_row_names(filled: list[Record], width: int, options: ReadOptions) -> bool:
-    """R writes no name above its rows' names, so its header is one cell short."""
+    """Whether the first column holds row names as R writes them, under a header that is one cell short."""
     first = filled[0]
     short = len(first.cells) == width - 1 and all(map(_is_text, first.texts))
     return options.label_columns is None and short and (width > 2 or first.raw.startswith('"'))
 
 
 def _header(above: list[Record], columns: list[int]) -> Record | None:
-    """Of the rows above the numbers, the first that names most columns differently; units and titles name fewer."""
+    """Picks the header from the rows above the numbers: the first with the most distinct names.
+
+    Rows of units and titles have fewer.
+    """
     if not above:
         return None
     return max(above, key=lambda record: len({text for c in columns for text in record.texts[c : c + 1] if text}))
@@ -204,7 +207,7 @@ def _first_data_row(rows: list[Record], columns: list[int], labels: list[int], w
 
 
 def _labelled_unlike(record: Record, later: list[Record], labels: list[int]) -> bool:
-    """A first label such as `time` or nothing, above labels that are all time stamps."""
+    """Whether a row's first label, such as `time` or a blank, stands above labels that are all time stamps."""
     last = later[-_LAST_ROWS:] if len(later) >= _LAST_ROWS else later[1:]  # the next row may be a header too
     stamps = [other.texts[labels[0]] for other in last if labels and len(other.texts) > labels[0]]
     stamped = stamps and all(re.match(r"\d+[-/:.]\d+", text) or _TOTALS.fullmatch(text) for text in stamps)
@@ -219,7 +222,10 @@ def _steps(texts: list[str]) -> set[int] | None:
 
 
 def _counts_columns(values: list[str], later: list[Record], columns: list[int], *, labelled: bool) -> bool:
-    """A header such as 0,1,2 as pandas writes it, or years beside a label column, above rows that are not like it."""
+    """Whether a row of consecutive whole numbers is a header, judging by the row under it.
+
+    Examples are 0,1,2 as pandas writes it, and years beside a label column.
+    """
     if values[0] == "":
         values = values[1:]
     if len(values) < 2 or _steps(values) != {1} or not (labelled or values[0] == "0") or not later:
@@ -234,7 +240,10 @@ def _has_names(above: list[Record], columns: list[int]) -> bool:
 
 
 def _numbers(record: Record, columns: list[int]) -> list[float]:
-    """NaN for any other cell. The decimal mark is not settled yet, so a comma counts as one."""
+    """Returns a row's cells as numbers, with NaN for other text.
+
+    The decimal mark is not yet known, so a comma counts as one.
+    """
     texts = ("".join(record.texts[c : c + 1]).replace(",", ".") for c in columns)
     return [float(text) if _DECIMAL.fullmatch(text) else np.nan for text in texts]
 
@@ -262,7 +271,7 @@ def _is_a_scale(record: Record, later: list[Record], columns: list[int]) -> bool
 
 
 def _is_footer(record: Record, first: Record, width: int) -> bool:
-    """A total, or a remark that stands alone in its row and does not look like the rows' labels."""
+    """Whether a row is a footer: a total, or a lone remark that does not look like the rows' labels."""
     words = [text for text in record.texts if text]
     remark = not any(map(is_number, words)) and _is_text(words[0]) and len(words) == 1
     unlike = len(record.cells) < width or not _is_text(first.texts[0]) or first.texts[0][:1].isdigit()

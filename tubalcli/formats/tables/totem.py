@@ -31,7 +31,10 @@ def _matrix(file: Path) -> tuple[datetime, dict[tuple[str, str], float]]:
 
 
 def _emptied(file: Path, date: datetime | None) -> ElementTree.Element:
-    """A file's root with all but its flows, such as its AS number and its units. A new slot gets its own `date`."""
+    """Returns a file's XML root without its flows, but with the rest, such as its AS number and its units.
+
+    If `date` is given, for a time slot that has no file, it replaces the file's date.
+    """
     from defusedxml.ElementTree import parse
 
     root = parse(file, forbid_dtd=True).getroot()

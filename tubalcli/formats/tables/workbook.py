@@ -22,13 +22,13 @@ from tubalcli.formats.tables.body import Change, Sheet, table_data
 from tubalcli.formats.tables.sheet import Record
 from tubalcli.formats.tables.worksheet import Edit, has_references, merged_away, rewrite_sheet, transitional
 
-_BYTES_FOR_A_BYTE = 400  # of memory, for a compressed sheet as XML nodes
+_BYTES_FOR_A_BYTE = 400  # bytes of memory for each byte of the compressed workbook, once it is parsed as XML
 _FORMULAS_TEXT = "str"  # the type that openpyxl leaves on a formula whose result is ""
-_BYTES_FOR_A_CELL = 80  # likewise, for the cells as texts
+_BYTES_FOR_A_CELL = 80  # bytes of memory for each cell that is held as text
 
 
 def _text(value: Any) -> str:
-    """Excel's errors, such as #DIV/0!, are gaps."""
+    """Returns a cell's value as text. Excel's errors, such as #DIV/0!, become gaps."""
     if isinstance(value, str):
         return "NA" if value.startswith("#") and value.endswith(("!", "?")) else value
     if isinstance(value, datetime):
@@ -37,7 +37,7 @@ def _text(value: Any) -> str:
 
 
 def _trimmed(cells: Iterable[Any], nothing: Any) -> tuple[Any, ...]:
-    """Without those at the end that only have a style."""
+    """Drops the trailing items that equal `nothing`, such as cells that have a style and no value."""
     kept = list(cells)
     while kept and kept[-1] == nothing:
         kept.pop()
@@ -46,10 +46,10 @@ def _trimmed(cells: Iterable[Any], nothing: Any) -> tuple[Any, ...]:
 
 @contextmanager
 def _opened(content: bytes, *, calculated: bool) -> Iterator[Any]:
-    """With each formula's result as last `calculated`, or with the formula itself."""
+    """Opens a workbook with each formula's last result if `calculated`, and otherwise with the formula itself."""
     from openpyxl import load_workbook
 
-    with warnings.catch_warnings(action="ignore"):  # about parts that it would not keep
+    with warnings.catch_warnings(action="ignore"):  # openpyxl warns about parts that it would not keep
         book = load_workbook(io.BytesIO(transitional(content)), read_only=True, data_only=calculated)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs write wrong ones
@@ -69,7 +69,7 @@ class _Worksheet(NamedTuple):
         return cls(list(_trimmed(values, ())), styles)
 
     def cells(self) -> Iterator[list[object]]:
-        """Row by row, what each cell holds with its style. An array formula counts by its text and its range."""
+        """Yields each row's cells as (value, style). An array formula is represented by its text and its range."""
         for row in zip(self.values, self.styles, strict=False):
             pairs = zip(*row, strict=False)
             yield [None if value is None else (getattr(value, "__dict__", value), style) for value, style in pairs]
@@ -103,7 +103,7 @@ def _choose(sheets: dict[str, list[tuple[Any, ...]]], wanted: str | None) -> str
 
 
 def _typed(cell: object, like: object, epoch: datetime) -> object:
-    """A new row's stamp as Excel's count of days, where the row that it is modelled on has one."""
+    """Converts a new row's time stamp to Excel's serial number, if the cell `like` holds a date or a time."""
     from openpyxl.utils.datetime import to_excel
 
     if isinstance(cell, str) and isinstance(like, date | time):
@@ -113,7 +113,7 @@ def _typed(cell: object, like: object, epoch: datetime) -> object:
 
 def _write_marks(path: Path, rows: list[tuple[Any, ...]], sheet: Sheet, changes: Iterable[Change]) -> None:
     def guarded(value: object) -> str:
-        """So that a spreadsheet does not take a user's text for a formula."""
+        """Returns a cell's text, escaped so that a spreadsheet does not take it for a formula."""
         return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else _text(value)
 
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -170,8 +170,8 @@ def read_workbook(path: Path, options: ReadOptions) -> Data:
     )
     if uncalculated and (count := sheet.holds(uncalculated).sum()):
         data = data.warned(
-            f"{count} formulas have no result in the file. They stay, and take no part; "
-            "to have them count, open and save it in a spreadsheet"
+            f"{count} formulas have no result in the file. They are kept, and not used as data; "
+            "to use them, open and save the file in a spreadsheet"
         )
     if sheet.meaning.added and has_references(content):
         raise InputError(

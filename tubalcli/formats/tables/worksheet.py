@@ -20,7 +20,8 @@ from openpyxl.utils import column_index_from_string, get_column_letter, range_bo
 _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
 _TYPES = "[Content_Types].xml"
-CHAIN = "xl/calcChain.xml"  # Excel makes it again, and calls a file damaged whose chain is out of date
+# The calculation chain is dropped from the output: Excel rebuilds it, and calls a file with a stale one damaged.
+CHAIN = "xl/calcChain.xml"
 _STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
 _MOVING = {"calcPr": ("fullCalcOnLoad",)}  # by element, the attributes that a fill may change
 _MOVING |= dict.fromkeys(("dimension", "comment", "threadedComment", "hyperlink"), ("ref",))
@@ -59,7 +60,7 @@ def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
 
 
 def _cells(row: Node) -> dict[int, Node]:
-    """By column. A cell may leave its place unsaid, and then follows the one before."""
+    """Returns a row's cells by column. A cell with no reference follows the one before it."""
     cells, column = {}, -1
     for cell in _all(row, "c"):
         letters = cell.getAttribute("r").rstrip("0123456789")
@@ -69,7 +70,7 @@ def _cells(row: Node) -> dict[int, Node]:
 
 
 def _unshare_formulas(document: Node) -> None:
-    """A shared formula's text stands in one cell only, which may be a gap."""
+    """Gives each cell of a shared formula its own copy, since the one cell that holds the text may be overwritten."""
     shared = [f for f in _all(document, "f") if f.getAttribute("t") == "shared"]
     sources = {
         f.getAttribute("si"): Translator(f"={f.firstChild.data}", f.parentNode.getAttribute("r"))
@@ -93,7 +94,10 @@ def _set(cell: Node, value: object) -> None:
 
 
 def _edit_row(row: Node, changes: dict[int, object], number: int, styles: dict[int, str]) -> None:
-    """A cell that the file leaves out gets the style of the numbers in its column."""
+    """Applies changes to a row and renumbers it.
+
+    A cell that has to be created gets its column's style from `styles`.
+    """
     cells = _cells(row)
     for column in changes.keys() - cells.keys():
         cells[column] = _new(row, "c")
@@ -110,7 +114,7 @@ def _edit_row(row: Node, changes: dict[int, object], number: int, styles: dict[i
 
 
 def _moved_line(line: int, edits: Sequence[Edit]) -> int:
-    """Where a row of the file is, once the new ones are in."""
+    """Returns the line that one of the file's rows moves to once the new rows are inserted."""
     added, last = 0, edits[0].line - 1
     for edit in edits:
         last = last if edit.is_new else edit.line
@@ -119,7 +123,7 @@ def _moved_line(line: int, edits: Sequence[Edit]) -> int:
 
 
 def _move_along(document: Node, edits: Sequence[Edit]) -> bytes:
-    """Comments and links go with their cells. A comment's box counts its row from 0."""
+    """Moves comments and links with their cells, and returns the XML. A comment's box counts its row from 0."""
     for node in (node for name in ("comment", "threadedComment", "hyperlink") for node in _all(document, name)):
         node.setAttribute(
             "ref", re.sub(r"\d+", lambda at: str(_moved_line(int(at[0]), edits)), node.getAttribute("ref"))
@@ -189,7 +193,7 @@ def _recalculating(workbook: bytes) -> bytes:
 
 
 def rewrite_sheet(content: bytes, name: str, edits: Sequence[Edit]) -> bytes:
-    """The workbook with these edits, which come in the order of the rows."""
+    """Returns the workbook with the edits applied to one sheet. The edits must be in row order."""
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as new:
         sheet = _sheet_part(old, name)
@@ -210,7 +214,7 @@ def rewrite_sheet(content: bytes, name: str, edits: Sequence[Edit]) -> bytes:
 
 
 def _lasting_elements(part: bytes) -> Iterator[object]:
-    """Those that a fill leaves alone: all but the cells, and the places of what moves with added rows."""
+    """Yields the XML elements that a fill must keep: all but the cells, and the positions that added rows shift."""
     text = re.sub(rb"(?s)<(\w+:)?sheetData>.*</(\w+:)?sheetData>", b"", part).replace(b"<br>", b"<br/>")
     for element in fromstring(text).iter():
         tag = element.tag.rpartition("}")[2]
@@ -237,7 +241,7 @@ def merged_away(content: bytes, name: str, lines: int, width: int) -> Iterator[t
 
 
 def transitional(content: bytes) -> bytes:
-    """A workbook in Strict Open XML with the usual names for its parts, which are all that openpyxl knows."""
+    """Converts a Strict Open XML workbook to the transitional namespaces, which are the only ones openpyxl knows."""
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
         if _WORKBOOK not in old.namelist() or b"purl.oclc.org/ooxml" not in old.read(_WORKBOOK):
@@ -248,7 +252,7 @@ def transitional(content: bytes) -> bytes:
 
 
 def has_references(content: bytes) -> bool:
-    """Whether anything in the workbook names cells by their place."""
+    """Whether anything in the workbook refers to cells by position, as formulas and merged ranges do."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = [part for part in archive.namelist() if part.endswith(".xml")]
         pattern = re.compile(rb"<(\w+:)?(f|mergeCell|conditionalFormatting|autoFilter|table|definedName)[ >]")

@@ -41,16 +41,18 @@ _PARTS = {
     "minute": ("minute", "mn"),
     "second": ("second", "ss"),
 }
-_AFTER = {"minute": ("hour", ("mm", "min")), "second": ("minute", ("sec", "s"))}  # names that count only in their place
+# Short names that count only in the column after the next larger unit.
+_AFTER = {"minute": ("hour", ("mm", "min")), "second": ("minute", ("sec", "s"))}
 _SECONDS = {"doy": DAY, "day": DAY, "hour": HOUR, "minute": 60.0, "second": 1.0}
-_NO_TIME = ("data", "id", "skip")  # a column's roles
-_DENSE = 0.5  # the share of its slots that an unsorted column of numbers fills, if it is the time
+_NO_TIME = ("data", "id", "skip")  # the roles that rule out a column as the time
+_DENSE = 0.5  # the share of its regular grid that an unsorted numeric column must cover to count as the time
 
 
 class Clock(NamedTuple):
     columns: list[int]
     times: Array
-    later: Callable[[int, float], dict[int, object]]  # its cells for a time so much after a row's
+    # Given a row and a delay, returns the time cells for that much later.
+    later: Callable[[int, float], dict[int, object]]
     dated: bool = True  # whether the times are seconds
     absolute: bool = False
 
@@ -83,7 +85,10 @@ def _stamps(column: Column, order: str | None, *, first: bool) -> Stamps | None:
 
 
 def _date_parts(columns: Sequence[Column]) -> dict[str, int]:
-    """Only the hour may have a fraction. `mm` may be the minute, the month, or millimetres of rain."""
+    """Finds the columns that hold the year, the month, the day and so on.
+
+    Only the hour may have a fraction. A column named `mm` may be the minute, the month, or millimetres of rain.
+    """
     usable = {
         index: column.words
         for index, column in enumerate(columns)
@@ -100,7 +105,7 @@ def _date_parts(columns: Sequence[Column]) -> dict[str, int]:
 
 
 def _from_parts(columns: Sequence[Column], parts: dict[str, int], date: tuple[int, Stamps] | None) -> Clock | None:
-    """A year, a month and so on in columns of their own, or an hour beside a date."""
+    """Builds a clock from separate columns for the year, the month and so on, or from an hour column beside a date."""
     numbers = {part: np.asarray(columns[index].numbers) for part, index in parts.items()}
     used: list[str]
     if date:
@@ -145,7 +150,7 @@ def _joined(date: tuple[int, Stamps], time: tuple[int, Stamps]) -> Clock:
 
 
 def _counting(columns: Sequence[Column]) -> Clock | None:
-    """Plain numbers under a name such as `time` or `year`."""
+    """Finds a clock of plain numbers, in a column with a name such as `time` or `year`."""
     for index, column in enumerate(columns):
         named = _AXIS_NAME.fullmatch(column.words) or (index == 0 and _FIRST_AXIS_NAME.fullmatch(column.words))
         if named and column.is_full and column.role not in _NO_TIME and _is_an_axis(column):
@@ -158,7 +163,11 @@ def counted(index: int, numbers: Array) -> Clock:
 
 
 def _is_an_axis(column: Column) -> bool:
-    """Sorted; or on a grid, with each value about equally often, unlike the years in which houses were built."""
+    """Whether a numeric column can be a time axis.
+
+    It must be sorted, or lie on a regular grid with each value about equally common, which excludes data such as the
+    years in which houses were built.
+    """
     if column.is_monotone:
         return True
     values, counts = np.unique(np.asarray(column.numbers), return_counts=True)
@@ -168,14 +177,17 @@ def _is_an_axis(column: Column) -> bool:
 
 
 def find_clocks(columns: Sequence[Column], order: str | None) -> tuple[list[Clock], list[str]]:
-    """The rows' own clock first, and then any others, such as the end of each interval. Also any warnings."""
+    """Returns the table's clocks and any warnings.
+
+    The rows' own clock is first; others, such as the end of each interval, follow.
+    """
     if told := [index for index, column in enumerate(columns) if column.role == "time"]:
         return [_told_clock(columns, told, order)], []
     return _found_clocks(columns, order)
 
 
 def _told_clock(columns: Sequence[Column], told: list[int], order: str | None) -> Clock:
-    """From all the columns that rules call the time, and no others."""
+    """Builds one clock from exactly the columns that the rules declare to be the time."""
     alone = [column if index in told else Column("", role="skip") for index, column in enumerate(columns)]
     clocks, warnings = _found_clocks(alone, order)
     if clocks and sorted(clocks[0].columns) == told:

@@ -21,31 +21,34 @@ _LANGUAGES = (
     "januar februar marts april maj juni juli august september oktober november december",
     "januar februar mars april mai juni juli august september oktober november desember",
 )
-_SHORTEST = 3  # letters in an abbreviation
+_SHORTEST = 3  # the fewest letters in a month's abbreviation
 _WORD = re.compile(rf"[^\W\d_]{{{_SHORTEST},}}\.?")
 
 
 def _bare(word: str) -> str:
-    """In lower case, without accents or a full stop."""
+    """Returns a word in lower case, without accents or a full stop."""
     return unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower().rstrip(".")
 
 
 def _month(word: str, names: Sequence[str]) -> int | None:
-    """From 0. None unless the word starts exactly one of the names."""
+    """Returns the index, from 0, of the one month whose name starts with this word; None if not exactly one does."""
     fitting = [number for number, name in enumerate(names) if _bare(word) and _bare(name).startswith(_bare(word))]
     return fitting[0] if len(fitting) == 1 else None
 
 
 @dataclass(frozen=True)
 class MonthNames:
-    """How one column of dates spells the months. Dates are read and written with English abbreviations in between."""
+    """How one column of dates spells the months.
 
-    spellings: dict[str, int]  # those that the column has
-    names: Sequence[str]  # of its language
+    The names are translated to and from English abbreviations for pandas.
+    """
+
+    spellings: dict[str, int]  # each spelling in the column, with its month from 0
+    names: Sequence[str]  # the twelve names in the column's language
 
     @classmethod
     def of(cls, dates: Sequence[str]) -> "MonthNames":
-        """The language that has most of the column's words."""
+        """Detects the column's language, as the one that recognises the most of its words."""
         words = dict.fromkeys(word for date in dates for word in _WORD.findall(date))
         found = []
         for names in map(str.split, _LANGUAGES):
@@ -59,7 +62,10 @@ class MonthNames:
         return _WORD.sub(abbreviation, date) if self.spellings else date
 
     def as_spelt(self, date: str) -> str:
-        """A month that the column lacks is abbreviated if the others are, and gets their case."""
+        """Translates a date's English month into the column's spelling.
+
+        A month that the column lacks is abbreviated if the others are, and gets their case.
+        """
 
         def spelling(word: re.Match[str]) -> str:
             month = _month(word[0], _ENGLISH.split())

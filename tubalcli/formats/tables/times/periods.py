@@ -15,9 +15,9 @@ from tubalcli.formats.tables.times.stamps import YEARS, Stamps, moment, seconds_
 
 class _Period(NamedTuple):
     letter: str
-    digits: int  # of the count, in a plain number
-    start: Callable[[int, int], datetime]  # from the year and the count
-    of: Callable[[datetime], tuple[int, int]]  # and back
+    digits: int  # the digits that the count takes in a plain number such as 201801
+    start: Callable[[int, int], datetime]  # converts a year and a count to the period's start
+    of: Callable[[datetime], tuple[int, int]]  # converts a time to its year and count
 
 
 _PERIODS = (
@@ -36,7 +36,7 @@ _SPELLINGS = tuple(re.compile(each, re.IGNORECASE) for each in (rf"{_YEAR}[-_/: 
 
 
 def _seconds(period: _Period, counts: Sequence[tuple[int, int]]) -> Array | None:
-    """None unless the calendar has every one of these years and counts."""
+    """Returns the start of each (year, count) in seconds since 1970, or None if any is not a valid period."""
     try:
         starts = {each: period.start(*each) for each in set(counts)}
     except (ValueError, OverflowError):
@@ -63,9 +63,9 @@ def _steps_spanned(stamps: Stamps) -> int:
 
 
 def numbered_periods(numbers: Array) -> Stamps | None:
-    """Whole numbers such as 20101 for a quarter, 201801 for a month or a week, and 2019017 or 190117 for a day.
+    """Reads whole numbers as periods: 20101 as a quarter, 201801 as a month or a week, 2019017 or 190117 as a day.
 
-    Of several readings, it is the one by which the fewest rows are absent.
+    If several interpretations fit, it takes the one that leaves the fewest rows absent.
     """
     readings = [*(_numbered(period, numbers) for period in _PERIODS), short_dates(numbers)]
     return min(filter(None, readings), key=_steps_spanned, default=None)

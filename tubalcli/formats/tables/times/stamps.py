@@ -1,4 +1,4 @@
-"""Dates and times as people write them. pandas reads each form, and a new stamp is written in its neighbour's."""
+"""Dates and times as people write them. pandas parses each form, and a new stamp is spelt like its neighbour."""
 
 import re
 from collections import Counter
@@ -44,26 +44,29 @@ _TIMES = [
     for hour, half in (("%H", ""), ("%I", " %p"), ("%I", "%p"))
     for rest in ("", f"{colon}%S", f"{colon}%S.%f", f"{colon}%S,%f")
 ]
-_MIDNIGHT = -2208988800.0  # of 1 January 1900, on which pandas puts a time with no date
+# The start of 1 January 1900 in seconds since 1970; pandas puts a time with no date on that day.
+_MIDNIGHT = -2208988800.0
 _COMPACT_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-YEARS = (1850, 2100)  # in which a plain number may be a date
+YEARS = (1850, 2100)  # the range of years within which a plain number may be a date
 _CENTURY = 36525 * DAY
-_SHORTEST_DATE = 100101  # smaller numbers are likelier to be counts
+_SHORTEST_DATE = 100101  # the smallest number that is read as YYMMDD; smaller ones are more likely counts
 _SERIAL_EPOCH = 25569  # the serial number of 1 January 1970
-_SERIAL_DAYS = (29221, 55153)  # 1980 to 2050
-_ON_A_STEP = 0.05  # of a step
-_EPOCH_SECONDS = (2e8, 4.2e9)  # 1976 to 2103
+_SERIAL_DAYS = (29221, 55153)  # the range of serial numbers that are read as dates: 1980 to 2050
+_ON_A_STEP = 0.05  # a delay within this fraction of a step is rounded to whole steps
+_EPOCH_SECONDS = (2e8, 4.2e9)  # the range of seconds since 1970 that are read as times: 1976 to 2103
 
 
 class Stamps(NamedTuple):
     seconds: Array  # since 1970, or since midnight where there is no date
-    later: Callable[[int, float], object]  # the cell for so many seconds after a row, spelt as that row is
-    absolute: bool = False  # with a zone, or counted from an epoch, so that no clock change shows
+    # Given a row and a delay in seconds, returns the later stamp, spelt as that row's is.
+    later: Callable[[int, float], object]
+    # Whether the stamps have a zone or count from an epoch, so that clock changes do not affect them.
+    absolute: bool = False
     has_date: bool = True
 
 
 class Unreadable(InputError):
-    """Most of a column's cells are time stamps, and one is not."""
+    """Raised when a column appears to hold time stamps, but some of them cannot be read."""
 
 
 def moment(seconds: float) -> datetime:
@@ -71,17 +74,20 @@ def moment(seconds: float) -> datetime:
 
 
 def seconds_of(times: pd.DatetimeIndex) -> Array:
-    """Since 1970 on their own clock, or NaN."""
+    """Converts times to seconds since 1970 in their own local time, with NaN for a missing one."""
     return np.asarray((times.tz_localize(None).to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
 
 def goes_by_the_clock(local: Array, universal: Array) -> bool:
-    """Whether rows keep to times of day on the wall, such as midnight, across a clock change."""
+    """Whether the rows keep to the same local times of day, such as midnight, across a clock change."""
     return np.unique(local % DAY).size < np.unique(universal % DAY).size and usual_step(np.sort(local)) > HOUR
 
 
 def _in_one_run(times: pd.DatetimeIndex) -> Array:
-    """Years of two digits take the centuries in which they lie closest together. pandas starts them all from 1969."""
+    """Converts times with two-digit years to seconds, in the centuries that put them closest together.
+
+    By itself, pandas puts all such years between 1969 and 2068.
+    """
     seconds = seconds_of(times)
     ordered = np.sort(seconds[np.isfinite(seconds)])
     pauses = np.diff(ordered)
@@ -96,7 +102,7 @@ def _read(texts: Sequence[str], form: str) -> Array:
 
 
 def _date_form(dates: Sequence[str], order: str | None) -> tuple[str, Array] | None:
-    """The one form that reads all these different dates, and their seconds."""
+    """Returns the format that reads all these distinct dates, and their seconds since 1970; or None if none fits."""
     usual = [*_ORDERED_DATES["day-first"], *_ORDERED_DATES["month-first"]]
     forms = [*_ORDERED_DATES[order], *_PLAIN_DATES] if order else [*_PLAIN_DATES, *usual]
     readings = {form: _read(dates, form) for form in forms if np.isfinite(_read(dates[:1], form)).all()}
@@ -110,7 +116,11 @@ def _date_form(dates: Sequence[str], order: str | None) -> tuple[str, Array] | N
 
 
 def _refuse_doubt(dates: Sequence[str], readings: list[Array]) -> None:
-    """A year may come first too, if the dates would then lie closer together and are no years' ends."""
+    """Raises an error if the order of day, month and year is ambiguous.
+
+    The year could come first if the dates would then lie closer together, unless they are all 1 January or all 31
+    December.
+    """
     if (differ := readings[0] != readings[-1]).any():
         raise InputError(
             f"the date {dates[int(differ.argmax())]!r} is ambiguous: the day or the month could come first. "
@@ -126,7 +136,7 @@ def _refuse_doubt(dates: Sequence[str], readings: list[Array]) -> None:
 
 
 def _times_of_day(times: Sequence[str]) -> tuple[Array, Array]:
-    """Their seconds, and each one's form. 24:00 ends a day."""
+    """Returns each time's seconds since midnight, and its format. 24:00 is the end of the day."""
     plain = [re.sub(r"^24(?=:?00)", "00", re.sub(r"([AP])\.?M\.?", r"\1M", time.upper())) for time in times]
     seconds, forms = np.where([time == "" for time in times], 0.0, np.nan), np.full(len(times), "", object)
     for form in _TIMES:
@@ -151,7 +161,7 @@ def _offset(zone: str) -> float:
 
 
 def _zones_that_fit(universal: Array, offsets: Array) -> list[ZoneInfo]:
-    """Those of the world's that have the stamps' offsets, on both sides of each change."""
+    """Returns the time zones whose UTC offsets match the stamps' on both sides of each change of offset."""
     order = np.argsort(universal)
     changes = np.flatnonzero(np.diff(offsets[order]))
     known = [(moment(universal[r]).replace(tzinfo=UTC), offsets[r]) for r in order[np.r_[changes, changes + 1]]]
@@ -170,7 +180,7 @@ def _parts(text: str) -> tuple[str, str, str, str]:
 
 
 def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
-    """None if the column holds something else."""
+    """Reads a column of text as time stamps, or returns None if it holds something else."""
     date, _, time, _ = _parts(next((text for text in texts if text.strip()), ""))
     date = MonthNames.of([date]).in_english(date)
     if not ((_date_form([date], None) or (order and _date_form([date], order))) if date else time):
@@ -195,7 +205,7 @@ def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
     known, fitting = set(offsets.tolist()), cache(partial(_zones_that_fit, local - offsets, offsets))
 
     def later(row: int, delay: float) -> str:
-        """In the offset that most of the fitting zones have then."""
+        """Spells the stamp `delay` seconds after a row, in the UTC offset that most matching zones have then."""
         wall, universal = moment(local[row] + delay), moment(local[row] - offsets[row] + delay).replace(tzinfo=UTC)
         there = (wall.replace(tzinfo=zone) if by_the_clock else universal.astimezone(zone) for zone in fitting())
         votes = Counter(ahead for ahead in map(_seconds_ahead, there) if ahead in known)
@@ -215,7 +225,7 @@ def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
 
 
 def compact_stamps(numbers: Array) -> Stamps | None:
-    """Such as 202403040030."""
+    """Reads numbers such as 202403040030 as time stamps, or returns None if they are not."""
     digits = len(f"{numbers[0]:.0f}")
     if digits not in _COMPACT_FORMS or (numbers % 1).any():
         return None
@@ -231,7 +241,7 @@ def compact_stamps(numbers: Array) -> Stamps | None:
 
 
 def short_dates(numbers: Array) -> Stamps | None:
-    """Such as 240304."""
+    """Reads numbers such as 240304 as YYMMDD dates, or returns None if they are not."""
     seconds = _read([f"{number:06}" for number in numbers.tolist()], "%y%m%d")
     if np.isnan(seconds).any() or numbers.min() < _SHORTEST_DATE:
         return None
@@ -239,7 +249,7 @@ def short_dates(numbers: Array) -> Stamps | None:
 
 
 def epoch_stamps(numbers: Array) -> Stamps | None:
-    """Seconds since 1970, or thousandths, millionths or billionths of one."""
+    """Reads numbers as seconds, milliseconds, microseconds or nanoseconds since 1970, or returns None if none fits."""
     for unit in (1, 1e3, 1e6, 1e9):
         if _EPOCH_SECONDS[0] < numbers.min() / unit and numbers.max() / unit < _EPOCH_SECONDS[1]:
             break
@@ -248,7 +258,10 @@ def epoch_stamps(numbers: Array) -> Stamps | None:
     step = cache(lambda: usual_step(np.sort(numbers - numbers.min())))
 
     def later(row: int, delay: float) -> object:
-        """Seconds in double precision are too coarse for the last digits, so the delay is counted in steps."""
+        """Returns a later stamp.
+
+        Integer stamps advance in steps, since seconds in double precision lose the last digits.
+        """
         if numbers.dtype.kind == "f":
             return numbers[row] + delay * unit
         steps = delay * unit / step()
@@ -258,12 +271,12 @@ def epoch_stamps(numbers: Array) -> Stamps | None:
 
 
 def serial_stamps(numbers: Array) -> Stamps | None:
-    """A spreadsheet's count of days, to the second."""
+    """Reads numbers as a spreadsheet's serial dates, to the second, or returns None if they are out of range."""
     if not _SERIAL_DAYS[0] < numbers.min() <= numbers.max() < _SERIAL_DAYS[1]:
         return None
     return Stamps(np.rint((numbers - _SERIAL_EPOCH) * DAY), lambda row, delay: numbers[row] + delay / DAY)
 
 
 def over_midnights(seconds: Array) -> Array:
-    """Times of day with no date, in the file's order: each jump of over half a day crosses a midnight."""
+    """Unwraps times of day that have no date: in the file's order, each jump of over half a day crosses a midnight."""
     return np.unwrap(seconds, period=DAY)

@@ -10,16 +10,18 @@ from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of, time_text, usual_step
 from tubalcli.formats.tables.times.stamps import moment, seconds_of
 
-_CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which the world's clocks are put on or back
-_CHANGE_HOURS = (23, 0, 1, 2, 3)  # likewise
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)  # the months in which clocks are put forward or back, anywhere in the world
+_CHANGE_HOURS = (23, 0, 1, 2, 3)  # the hours of the day at which clocks are put forward or back
 _SUNDAY = 6
 _SHORTEST_MONTH = 28 * DAY
-_MOSTLY = 3  # times as many steps back as forward: the newest row comes first
-_NEARLY = 0.85  # of the usual step: the least mean step of a calendar that fits the rows
-_MOST_NAMED = 3  # stretches in a warning
-_MOST_ADDED = 20  # rows, times those that there are
-_STRAYS = 50  # at most one row in so many is a stray
-_FEW = 100_000  # so many rows can always be added
+# A table is in reverse order if its steps back in time outnumber its steps forward by more than this factor.
+# The same factor limits how many dates a fitted calendar may have for each row.
+_MOSTLY = 3
+_NEARLY = 0.85  # the least mean step of a calendar that fits the rows, as a share of the usual step
+_MOST_NAMED = 3  # the most stretches or stamps that a warning names
+_MOST_ADDED = 20  # the most rows that may be added, as a multiple of the existing rows
+_STRAYS = 50  # about one row in this many, at each end, may be a stray time stamp
+_FEW = 100_000  # this many rows may always be added, however short the table
 
 
 def rows_by_series(series: Array) -> list[Array]:
@@ -33,7 +35,7 @@ def _at_a_change(seconds: float) -> bool:
 
 
 def _repeated_hours(times: Array) -> list[float]:
-    """The starts of the night hours that one sensor's stamps pass twice, where they repeat at no other time."""
+    """Returns the start of each night hour that a sensor's stamps pass twice, with no other repeat within 30 days."""
     stamps, counts = np.unique(times, return_counts=True)
     hours = np.unique(stamps[counts > 1] // HOUR) * HOUR
     alone = np.diff(hours, prepend=-np.inf, append=np.inf) > 30 * DAY
@@ -43,13 +45,16 @@ def _repeated_hours(times: Array) -> list[float]:
 
 
 def _skipped_hours(stamps: Array) -> Array:
-    """The first stamps after an hour that a Sunday night lacks."""
+    """Returns the first stamp after each hour that is missing from a Sunday night when clocks may change."""
     after = stamps[1:][np.abs(np.diff(stamps) - usual_step(stamps) - HOUR) < 1]
     return np.array([time for time in after if _at_a_change(time - HOUR) and moment(time).weekday() == _SUNDAY])
 
 
 def elapsed(times: Array, series: Array) -> tuple[Array, list[str]]:
-    """Local times with their clock changes taken out, and a note on each. Only a repeated hour proves one."""
+    """Removes clock changes from local times, and returns the times with a note that names the changes.
+
+    Only a repeated hour proves that the clock changes; without one, the times are returned as they are.
+    """
     groups = rows_by_series(series)
     hours = sorted({hour for rows in groups for hour in _repeated_hours(times[rows])})
     if not hours:
@@ -68,14 +73,21 @@ def elapsed(times: Array, series: Array) -> tuple[Array, list[str]]:
 
 
 class Absent(NamedTuple):
-    """For each absent row, the nearest earlier row of its sensor, or else the first, and the time from that one."""
+    """The absent rows.
+
+    For each, `beside` is its sensor's nearest earlier row, or else its first row, and `delays` is the time from that
+    row.
+    """
 
     beside: Array
     delays: Array
 
 
 def _absent_months(stamps: Array, step: float) -> Array | None:
-    """Where the step is months, quarters or years: the same day of each that is absent, or its last."""
+    """Returns the absent times of a monthly, quarterly or yearly series, or None for any other series.
+
+    Each falls on the same day of the month as the stamps, or on the month's last day.
+    """
     if step < _SHORTEST_MONTH:
         return None
     times = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
@@ -90,7 +102,10 @@ def _absent_months(stamps: Array, step: float) -> Array | None:
 
 
 def _absent_days(stamps: Array, step: float) -> Array | None:
-    """Where a step of days starts afresh each year or each month, as 16-day composites and half months do."""
+    """Returns the absent times of a series whose step of days restarts each year or month, or None for any other.
+
+    Examples are 16-day composites and half months.
+    """
     if not DAY < step < _SHORTEST_MONTH or np.ptp(stamps % DAY) or not (np.diff(stamps) % step).any():
         return None
     own = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
@@ -107,14 +122,17 @@ def _day_or_last(days: pd.DatetimeIndex) -> pd.Index:
 
 
 def _counts(stamps: Array, span: tuple[float, float], step: float) -> Array:
-    """Of the rows that are absent before the first stamp, and after each."""
+    """Counts the rows that are absent before the first stamp, and after each stamp."""
     between = np.maximum(np.rint(np.diff(stamps) / step) - 1, 0)
     before, after = np.floor(np.array([stamps[0] - span[0], span[1] - stamps[-1]]) / step + 0.25)
     return np.r_[before, between, after].astype(np.int64)
 
 
 def absent_rows(times: Array, series: Array, *, dated: bool) -> Absent | None:
-    """None where the rows keep to no step, or where so many would be absent that a stamp must be wrong."""
+    """Finds the absent rows.
+
+    Returns None if the rows have no regular step, or if so many would be absent that a stamp must be wrong.
+    """
     beside, delays, span = [], [], (times.min(), times.max())
     for rows in rows_by_series(series):
         stamps, firsts = np.unique(times[rows], return_index=True)
@@ -135,7 +153,7 @@ def absent_rows(times: Array, series: Array, *, dated: bool) -> Absent | None:
 
 
 def stray_stamps(times: Array, *, dated: bool) -> list[str]:
-    """The warning of a few that lie far from all the others, as a mistyped year does."""
+    """Returns a warning if a few stamps lie far from all the others, as one with a mistyped year does."""
     stamps = np.sort(times)
     low, high = stamps[[stamps.size // _STRAYS + 1, -2 - stamps.size // _STRAYS]] if stamps.size > 3 else (0, 0)
     strays = stamps[np.maximum(low - stamps, stamps - high) > _MOST_ADDED * (high - low)] if high > low else stamps[:0]
@@ -154,7 +172,7 @@ def no_step(times: Array, *, dated: bool) -> InputError:
 
 
 def absence_text(absent: Absent, stamps: Array, *, dated: bool) -> str:
-    """Names the first stretches, by the clock's own `stamps`."""
+    """Describes the first few stretches of absent rows, in the times that the file's own `stamps` use."""
     times = np.unique(stamps[absent.beside] + absent.delays)
     stretches = np.split(times, 1 + np.flatnonzero(np.diff(times) > 1.5 * usual_step(np.unique(stamps))))
     named = [
@@ -166,10 +184,14 @@ def absence_text(absent: Absent, stamps: Array, *, dated: bool) -> str:
 
 
 def order_with(absent: Absent, times: Array, series: Array) -> Array:
-    """Where the absent rows, numbered on from the file's own, go among them. The file's rows keep their order."""
+    """Returns the order that merges the absent rows, numbered after the file's own, into the file's rows.
+
+    The file's rows keep their order.
+    """
     added, steps = times[absent.beside] + absent.delays, np.diff(times)
     direction = -1 if (steps < 0).sum() > _MOSTLY * (steps > 0).sum() else 1
-    if (direction * steps >= 0).all():  # among the rows of their time, after the sensors that the file lists earlier
+    # The file is sorted by time: a new row joins the rows of its time, in the file's order of sensors.
+    if (direction * steps >= 0).all():
         listed = np.argsort(np.argsort(np.unique(series, return_index=True)[1]))[series]
         starts, ends = (np.searchsorted(direction * times, direction * added, side=side) for side in ("left", "right"))
         own = listed[absent.beside]
