@@ -8,11 +8,14 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.formats.maps import Part
 
-_TRUSTED = 0.1  # at least this share of the samples stays, however many lie beside a gap
+_TRUSTED = 0.1  # the least share of the chroma samples that are kept as known, however many cover a gap
 
 
 class Chroma(NamedTuple):
-    """A writer takes filled colour planes beside the luma, as one array of height x width x 3 x frames."""
+    """A video's two colour planes, and the sample that covers each pixel.
+
+    To write filled colour planes, pass a writer the luma and both planes as one array of height x width x 3 x frames.
+    """
 
     read: Callable[[], Array]  # gives the samples, as rows x columns x 2 x frames
     rows: Array  # for each row of pixels, its row of samples
@@ -24,17 +27,20 @@ class Chroma(NamedTuple):
         return Chroma(self.read, self.rows[rows], self.columns[columns], part.box[2])
 
     def samples(self) -> Array:
-        """Those that these pixels use."""
+        """Returns the chroma samples that cover the selected pixels and frames."""
         return self.read()[np.ix_(np.unique(self.rows), np.unique(self.columns))][..., self.frames]
 
     def spoilt_by(self, gaps: Array) -> Array:
-        """The samples that cover any of the luma's gaps. Where nearly all do, those that cover the most."""
+        """Marks the samples that cover a gap in the luma.
+
+        If nearly all do, it marks only those that cover the most gaps.
+        """
         counts = gaps.astype(np.uint16)
         for axis, places in enumerate((self.rows, self.columns)):
             counts = np.add.reduceat(counts, np.unique(places, return_index=True)[1], axis, np.uint16)
         return np.asarray(counts > np.quantile(counts, _TRUSTED))[:, :, None].repeat(2, axis=2)
 
     def beside(self, luma: Array, samples: Array) -> Array:
-        """The luma and these samples as one array, with each sample repeated over its pixels."""
+        """Stacks the luma and the chroma samples in one array, with each sample repeated over its pixels."""
         places = (np.unique(each, return_inverse=True)[1] for each in (self.rows, self.columns))
         return np.concatenate([luma[:, :, None], samples[np.ix_(*places)]], axis=2, dtype=np.float32)

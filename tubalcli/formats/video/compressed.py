@@ -20,11 +20,14 @@ from tubalcli.formats.video.chroma import Chroma
 from tubalcli.formats.video.lossless import open_video, write_lossless
 from tubalcli.formats.video.planes import depth_of, has_own_luma, pixels_of, plane, sample_places, turned
 
-_WHOLE = 0.9  # of the length that a file claims
+_WHOLE = 0.9  # the share of its declared duration that a file must reach to count as complete
 
 
 def _claimed_seconds(container: Any) -> float:
-    """AVI's own figure follows the file's size, so its count of frames is used."""
+    """Returns the duration that a file declares.
+
+    For AVI it uses the frame count, since the reported duration shrinks with a truncated file.
+    """
     stream = container.streams.video[0]
     if container.format.name == "avi":
         return float(stream.frames * stream.time_base)
@@ -32,7 +35,11 @@ def _claimed_seconds(container: Any) -> float:
 
 
 def _frames(container: Any) -> Iterator[Any]:
-    """A file is whole if any of its streams runs to its end: the sound may be longer, and the frame rate may vary."""
+    """Yields the decoded frames, and raises EOFError if the file is cut short.
+
+    A file is complete if any of its streams reaches the declared end, since the sound may outlast the picture and the
+    frame rate may vary.
+    """
     stream, end = container.streams.video[0], Fraction(0)
     step = 1 / (stream.average_rate or Fraction(25))
     for packet in container.demux():

@@ -1,4 +1,4 @@
-"""A video again with new pixels, without loss. Its timing, sound, chroma, range and pixel shape are the input's."""
+"""Writes a video losslessly with new pixels, keeping the input's timing, sound, chroma, range and pixel shape."""
 
 from fractions import Fraction
 from itertools import chain, islice
@@ -24,7 +24,7 @@ def open_video(path: Path) -> Any:
 
 
 class _Encoder:
-    """H.264 with no quantisation, or FFV1 for more than 8 bits. `first` is the input's first frame."""
+    """Encodes frames as H.264 with no quantisation, or as FFV1 above 8 bits. `first` is the input's first frame."""
 
     def __init__(self, first: Any, part: Part) -> None:
         self._part, self._colour, self._own = part, len(part.shape) == 4, has_own_luma(first)
@@ -80,7 +80,7 @@ class _Encoder:
 
 
 def write_lossless(path: Path, wanted: slice, part: Part, stem: Path, estimate: Array) -> None:
-    """`estimate` has the `wanted` frames of the input. They keep their times."""
+    """Writes `estimate`, which holds the `wanted` frames of the video at `path`. The frames keep their timing."""
     av, count = require_extra("av", "formats", "video"), estimate.shape[-1]
     with open_video(path) as old, open_video(path) as sound:
         source = old.streams.video[0]

@@ -1,4 +1,4 @@
-"""A decoded frame's planes as arrays, turned as a player shows them."""
+"""A decoded frame's planes as arrays, rotated and flipped as a player shows them."""
 
 import re
 from typing import Any
@@ -15,12 +15,15 @@ def depth_of(frame: Any) -> int:
 
 
 def has_own_luma(frame: Any) -> bool:
-    """Whether its first plane is the luma, as stored."""
+    """Whether a frame stores the luma as its first plane."""
     return bool(_PLANAR.fullmatch(frame.format.name))
 
 
 def turn_of(frame: Any) -> tuple[bool, int, int]:
-    """From its display matrix: whether rows and columns swap, and then the direction of each."""
+    """Reads a frame's display matrix.
+
+    Returns whether rows and columns swap, and then the direction (1 or -1) of each.
+    """
     for kind in frame.side_data:
         if getattr(kind, "type", kind).name == "DISPLAYMATRIX":
             side = kind if hasattr(kind, "type") else frame.side_data[kind]
@@ -42,7 +45,10 @@ def plane(frame: Any, index: int) -> Array:
 
 
 def pixels_of(frame: Any, *, colour: bool) -> Array:
-    """The stored luma itself, where there is one: converting it to grey would stretch its range."""
+    """Returns a frame's RGB or grey pixels.
+
+    Stored luma is used as it is, since converting it would stretch its range.
+    """
     deep = depth_of(frame) > 8
     if colour:
         pixels = frame.to_ndarray(format="gbrp16le" if deep else "rgb24")  # av 17 gets rgb48le wrong
@@ -52,7 +58,7 @@ def pixels_of(frame: Any, *, colour: bool) -> Array:
 
 
 def sample_places(frame: Any) -> tuple[Array, Array]:
-    """For each row and each column of the turned frame, its place among the turned chroma samples."""
+    """Returns the index of the chroma sample for each row and each column of the frame as it is displayed."""
     (swaps, *directions), sides = turn_of(frame), zip((frame.height, frame.width), plane(frame, 1).shape, strict=True)
     stored = [np.arange(pixels) // -(-pixels // samples) for pixels, samples in sides][:: -1 if swaps else 1]
     rows, columns = (each if way > 0 else each[-1] - each[::-1] for each, way in zip(stored, directions, strict=True))
@@ -60,5 +66,5 @@ def sample_places(frame: Any) -> tuple[Array, Array]:
 
 
 def full_chroma(frame: Any, index: int) -> Array:
-    """With each sample repeated over its pixels."""
+    """Returns one chroma plane at full size, with each sample repeated over its pixels."""
     return turned(plane(frame, index), frame)[np.ix_(*sample_places(frame))]

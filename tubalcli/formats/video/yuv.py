@@ -18,7 +18,8 @@ from tubalcli.formats.selection import checked
 from tubalcli.formats.video.chroma import Chroma
 
 _NAMED_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "4cif": (704, 576), "cif": (352, 288)}
-_CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "mono": None}  # down, across
+# Pixels for each chroma sample, down and across.
+_CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "mono": None}
 _SAMPLING = re.compile(r"(?<!\d)(420|422|444|411)(?![\dx]|fps|f)|(?<=yuv)400|(?<![a-z])(?:gray|mono)(?![a-z])")
 _DEPTH = re.compile(r"(?<!\d)(9|10|12|14|16)[-_]?(?:bits?|b(?![a-z])|le)|4\d\dp(9|10|12|14|16)(?!\d)")
 _PACKED = "yuyv|uyvy|yuy2|p010"  # layouts whose planes cannot be read apart
@@ -37,7 +38,7 @@ class _Planes:
     is_interleaved: bool = False  # whether the two colours' samples alternate, as in NV12
 
     def as_planes(self, stored: Array) -> Array:
-        """From frames x their chroma as stored, to rows x columns x 2 x frames."""
+        """Rearranges the stored chroma, one row a frame, into rows x columns x 2 x frames."""
         if self.is_interleaved:
             return np.moveaxis(stored.reshape(-1, *self.chroma, 2), 0, -1)
         return stored.reshape(-1, 2, *self.chroma).transpose(2, 3, 1, 0)
@@ -57,7 +58,7 @@ class _Planes:
 
 
 def _rgb(luma: Array, chroma: Array, planes: _Planes, *, full_range: bool) -> Array:
-    """BT.601, with each chroma sample repeated over its pixels."""
+    """Converts a frame to RGB by BT.601, with each chroma sample repeated over its pixels."""
     down, across = _CHROMA_STEPS[planes.sampling] or (1, 1)
     uv = chroma.reshape(2, *planes.chroma).repeat(down, 1).repeat(across, 2)[:, : planes.height, : planes.width]
     levels = np.dstack([luma, *uv]).astype(np.float32) / 2 ** (planes.depth - 8)
@@ -91,7 +92,7 @@ def _read(path: Path, options: ReadOptions, planes: _Planes, starts: range | lis
     )
 
     def write(part: Part, stem: Path, estimate: Array) -> None:
-        """Luma alone gets the input's own chroma."""
+        """Writes the frames. An estimate that has only luma is written with the input's chroma."""
         out, own = replace(planes, height=estimate.shape[0], width=estimate.shape[1]), chroma.of(part)
         if estimate.ndim == 3 and planes.sampling != "mono":
             estimate = own.beside(estimate, own.samples())
@@ -158,6 +159,6 @@ def read_yuv(path: Path, options: ReadOptions) -> Data:
         )
     data = _read(path, options, planes, starts := range(0, length, planes.size), b"")
     if data.depth and data.array.max() >= 2**data.depth:
-        raise InputError(f"its values pass {planes.depth} bits, so it is not {described}; give --pixel-format")
+        raise InputError(f"its values exceed {planes.depth} bits, so it is not {described}; give --pixel-format")
     read_back = None if data.colour else partial(_read, options=options, planes=planes, starts=starts, header=b"")
     return replace(data, notes=(f"it is read as {described}",), read_back=read_back)
