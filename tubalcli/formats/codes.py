@@ -1,4 +1,4 @@
-"""Values that a file uses as codes for a gap: where they stand, and how a fill stays clear of them."""
+"""Finds the values that a file uses as codes for a gap, and keeps filled values from being mistaken for them."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,16 @@ import numpy.typing as npt
 from tubalcli.base.arrays import Array
 from tubalcli.formats.data import to_type
 
-_HUGE = 1e20  # a reading of this size is a code
-_SIX_DIGITS = 5e-6  # a code such as -3.40282e38 is often written to six digits only
-_CLEAR = 1e-5  # of a float code: GDAL takes nearer values for it
+_HUGE = 1e20  # a code of at least this magnitude is matched to six digits, since no reading is so large
+_SIX_DIGITS = 5e-6  # the relative tolerance for a huge code: -3.40282e38 is often written to six digits only
+_CLEAR = 1e-5  # the relative distance that a fill keeps from a float code; GDAL takes nearer values for the code
 
 
 def holds(values: Array, code: float) -> Array:
-    """A code that the type cannot hold, such as -9999 in unsigned data, stands nowhere."""
+    """Returns where the values equal a code.
+
+    A code that the type cannot hold, such as -9999 in unsigned data, matches nothing.
+    """
     if np.isnan(code):
         return np.isnan(values)
     if values.dtype.kind != "f":
@@ -38,7 +41,10 @@ def holds_any(values: Array, codes: Sequence[float]) -> Array:
 def clear_of(
     estimate: Array, dtype: npt.DTypeLike, codes: Sequence[float], limits: tuple[float, float] = (-np.inf, np.inf)
 ) -> Array:
-    """The estimate in a file's type and within its limits. What would read as a gap takes the nearest free value."""
+    """Converts the estimate to a file's type, within `limits`.
+
+    A value that would read as a gap's code is moved to the nearest value that does not.
+    """
     values = to_type(np.nan_to_num(estimate).clip(*limits), dtype)
     for code in (code for code in codes if np.isfinite(code)):
         if not (hit := holds(values, code)).any():
@@ -53,7 +59,7 @@ def clear_of(
 
 
 def mark_for(dtype: npt.DTypeLike, codes: Sequence[float]) -> float | None:
-    """What a gap is written as, if this type has any way."""
+    """Returns the value that marks a gap in this type, or None if the type can hold neither NaN nor a code."""
     kind: np.dtype = np.dtype(dtype)
     usable = [code for code in codes if np.isnan(code) or holds(to_type(np.array([code], float), kind), code)[0]]
     if kind.kind == "f":
@@ -69,7 +75,11 @@ def with_fills(
     limits: tuple[float, float] = (-np.inf, np.inf),
     same: Array | None = None,
 ) -> Array:
-    """The `stored` values with the `estimate` wherever it is not the `same`, and a gap's mark where it is NaN."""
+    """Returns a copy of `stored` with the estimate written into it.
+
+    A known entry is left alone where `same` is true (by default, where the estimate equals it). A known entry whose
+    estimate is NaN gets the mark for a gap, if the type has one.
+    """
     empty = np.isnan(estimate)
     changed = ~empty & ~(known & (stored == estimate if same is None else same))
     result = stored.copy()

@@ -1,4 +1,4 @@
-"""What a reader is asked, and what it returns."""
+"""The `Data` that every reader returns, and the helpers that readers and writers share."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,10 +19,10 @@ from tubalcli.base.table import Table
 from tubalcli.formats.maps import Map, Part
 from tubalcli.formats.video.chroma import Chroma
 
-_MOST_LISTED = 8  # variables in a note
+_MOST_LISTED = 8  # the most variables that a note lists
 
 Writer = Callable[[Path, Array], None]
-"""(path without its suffix, estimate). It writes the estimate in the form of the file that was read."""
+"""A function of (path without its suffix, estimate) that writes the estimate in the format of the input."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Data:
     roles: Hints = ()  # what the format says of its axes
     readings: bool = False  # whether it is a table or a map of measurements
     warnings: tuple[str, ...] = ()  # what the user should know of how it was read
-    lacks_rows: bool = False  # whether times are absent: gaps, though the array has no entry for them
+    lacks_rows: bool = False  # whether rows are absent for some times; these are gaps that the array has no entry for
     write_part: Callable[[Part], Writer | None] | None = None  # a writer for a part of the array, if it can have one
     top: int | None = None  # the largest value, where the file names it
     classes: bool = False  # whether the file declares that its values name classes
@@ -47,18 +47,22 @@ class Data:
     dimensions: tuple[str, ...] = ()  # the axes' names
     table: Table | None = None
     write_marks: Writer | None = None  # writes which cells were filled, in a table's own layout
-    uncut: "Data | None" = None  # what this is a part of
+    uncut: "Data | None" = None  # the whole data, if this is a part cut from it
     variables: tuple[str, ...] = ()  # the variable's name, or those of several along the last axis
-    apart: Callable[[Array], dict[str, Array]] | None = None  # for several: each one's part of an array like this
-    others: Mapping[str, Callable[[], "Data"]] = field(default_factory=dict)  # readers of the variables on its grid
-    times: Array | None = None  # of the frames, where they are unevenly spaced
-    opacity: Array | None = None  # of a picture's pixels, from 0 to 1, if any is not opaque. It broadcasts to the array
-    chroma: Chroma | None = None  # of a video that is read as luma
-    unread_times: str | None = None  # the refusal of a table's time stamps that cannot be read, should they matter
+    apart: Callable[[Array], dict[str, Array]] | None = None  # splits an array of stacked variables by name
+    # Readers of the other variables on the same grid.
+    others: Mapping[str, Callable[[], "Data"]] = field(default_factory=dict)
+    times: Array | None = None  # the frames' times, if they are unevenly spaced
+    # Each pixel's opacity, from 0 to 1, broadcastable to the array; None if all are opaque.
+    opacity: Array | None = None
+    chroma: Chroma | None = None  # the colour planes of a video that is read as luma
+    unread_times: str | None = None  # the error to raise if times are needed and a table's time stamps cannot be read
     outside: Array | None = None  # entries that are neither readings nor gaps to fill
     members: tuple[str, ...] = ()  # the arrays or the sheet that were read, by their names in the file
-    read_back: "Callable[[Path], Data] | None" = None  # reads its output, if that needs what the input's name says
-    changed_cells: Callable[[Path, Array], Iterator[str]] | None = None  # of a table's output, given the gaps
+    # Reads the output, for a format whose layout is given by the input's name or the options.
+    read_back: "Callable[[Path], Data] | None" = None
+    # Given a written table and the gaps, names the other cells that have changed.
+    changed_cells: Callable[[Path, Array], Iterator[str]] | None = None
 
     @property
     def known(self) -> Array:
@@ -72,7 +76,7 @@ class Data:
 
     @property
     def is_a_picture(self) -> bool:
-        """Or a video, as opposed to measurements and to an array of which its format says nothing."""
+        """Whether the data is a picture or a video, and not measurements or an array of unknown meaning."""
         return self.colour is not None and not self.readings
 
     def warned(self, *warnings: str) -> "Data":
@@ -113,7 +117,7 @@ def to_type(estimate: Array, dtype: npt.DTypeLike, top: int | None = None) -> Ar
 
 
 def with_readings(stored: Array, estimate: Array) -> Array:
-    """The estimate in the type of the `stored` values. Readings are copied, since double precision may round them."""
+    """Converts the estimate to the type of `stored`. Readings are copied, since double precision may round them."""
     is_new = (estimate != stored) & (~np.isnan(estimate) | (stored.dtype.kind == "f"))
     values = stored.copy(order="K")
     values[is_new] = to_type(estimate[is_new], stored.dtype)
@@ -125,7 +129,7 @@ def part_with_readings(stored: Array, estimate: Array, part: Part) -> Array:
 
 
 def choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:
-    """The variable that the user named, or else the only one with the most axes."""
+    """Returns the variable that the user named, or else the only one with the most axes (counting up to three)."""
     if wanted is not None:
         if wanted.lstrip("/") not in shapes:
             raise unknown("variable", wanted, shapes)
@@ -141,7 +145,7 @@ def choose_variable(shapes: Mapping[str, Shape], wanted: str | None) -> str:
 
 
 def choice_notes(name: str, shapes: Mapping[str, Shape]) -> tuple[str, ...]:
-    """Says which variable was read, wherever there were several."""
+    """Returns a note that says which variable was read, if the file has several."""
     others = [other for other, shape in shapes.items() if other != name and prod(shape) > 1]
     if not others:
         return ()

@@ -1,4 +1,4 @@
-"""Which entries of a written file were filled: in a variable of its own, or in a file beside it."""
+"""Records which entries of a written file were filled, in a flag variable or in a file beside it."""
 
 import warnings
 from collections import defaultdict
@@ -29,7 +29,7 @@ def _free_name(name: str, taken: Any) -> str:
 
 
 def _attributes(name: str, of_data: Mapping[str, Any]) -> dict[str, Any]:
-    """By the CF conventions, section 3.5."""
+    """Returns a flag variable's attributes, following section 3.5 of the CF conventions."""
     shared = {key: of_data[key] for key in _PLACES if key in of_data}
     return {"long_name": f"whether {name} was filled", "flag_meanings": _MEANINGS, **shared}
 
@@ -58,7 +58,7 @@ def flag_netcdf(path: Path, filled: Mapping[str, Array], method: str) -> None:
 
 
 def flag_zarr(path: Path, filled: Mapping[str, Array], method: str) -> bool:
-    """False for a bare array, which has no room for another."""
+    """Adds flag arrays to a Zarr store. Returns False if the store is a bare array, which cannot hold another."""
     import zarr
 
     if isinstance(zarr.open(path.absolute(), mode="r"), zarr.Array):
@@ -82,13 +82,14 @@ def flag_zarr(path: Path, filled: Mapping[str, Array], method: str) -> bool:
         data.attrs["ancillary_variables"] = _added(own.get("ancillary_variables"), name.rpartition("/")[2], " ")
     root.attrs["history"] = _history(root.attrs.get("history"), list(filled), method)
     if is_consolidated:
-        with warnings.catch_warnings(action="ignore"):  # that version 3 does not specify it yet
+        # Zarr warns that version 3 does not specify consolidated metadata.
+        with warnings.catch_warnings(action="ignore"):
             zarr.consolidate_metadata(path.absolute())
     return True
 
 
 def write_geotiff_flags(stem: Path, filled: Array, like: Path) -> None:
-    """A byte for each entry, in the same place on the map."""
+    """Writes the flags as a GeoTIFF with one byte for each entry, georeferenced as the file `like` is."""
     import rasterio
     from rasterio.crs import CRS
 
@@ -107,14 +108,14 @@ def write_geotiff_flags(stem: Path, filled: Array, like: Path) -> None:
 
 
 def write_picture_flags(stem: Path, filled: Array) -> None:
-    """White where any channel of a pixel was filled, so that it serves as a mask for --missing."""
+    """Writes a PNG that is white where any channel of a pixel was filled, and so can be a mask for --missing."""
     from PIL import Image
 
     Image.fromarray(filled.any(axis=2) if is_colour(filled.shape) else filled).save(stem.with_suffix(".png"))
 
 
 def _rows_of(table: Table) -> list[tuple[str, float, int]]:
-    """What tells each row of a table with times from the others: its series, its time, and its turn among equals."""
+    """Returns a unique key for each row: its series, its time, and how many earlier rows share both."""
     assert table.times is not None
     series = [""] * table.times.size if table.series is None else [table.series_names[n] for n in table.series]
     turns: defaultdict[tuple[str, float], Iterator[int]] = defaultdict(count)
@@ -122,7 +123,7 @@ def _rows_of(table: Table) -> list[tuple[str, float, int]]:
 
 
 def read_flags(path: Path, data: Data, options: ReadOptions, shape: Shape) -> Array:
-    """Those beside a file that was filled before. A table may have gained or lost rows since."""
+    """Reads the flags that an earlier fill left beside a file. A table may have gained or lost rows since then."""
     earlier = read(str(path), options.model_copy(update={"var": None, "missing_value": None, "add_rows": False}))
     flags = earlier.array != 0
     if data.table and earlier.table and data.table.names == earlier.table.names and flags.shape[1] == shape[1]:

@@ -1,4 +1,4 @@
-"""The table of formats, and how a file's kind is told."""
+"""The table of formats, and the functions that identify a file's format and call its reader."""
 
 import logging
 import re
@@ -18,7 +18,7 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     signature: bytes | None  # a pattern for the start of the file
     reader: str  # module.function, imported when needed
-    inventory: str | None  # likewise, in `audit`: it lists what such a file holds beside its array
+    inventory: str | None  # the module.function in `audit` that lists what such a file holds beside its array
     picks_frames: bool = False  # whether the reader applies `frames` itself, to spare memory
 
 
@@ -42,11 +42,12 @@ PICTURES = (
 )
 ENVI_DATA = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq")
 _ENVI = Format("ENVI", (".hdr",), rb"\s*ENVI", "grids.envi.read_envi", "grids.envi")
-_NIFTI_HEADER = rb"\x5c\x01\0\0|\0\0\x01\x5c|\x1c\x02\0\0|\0\0\x02\x1c"  # its own length
+_NIFTI_HEADER = rb"\x5c\x01\0\0|\0\0\x01\x5c|\x1c\x02\0\0|\0\0\x02\x1c"  # a NIfTI header starts with its own length
 _LINES_OF_TEXT = rb"([^\0-\x08\x0b-\x1f\n]*\r?\n)+[^\0-\x08\x0b-\x1f\n]*\r?"
 _NIFTI_PAIR = Format("NIfTI", (), None, "grids.nifti.read_nifti", "grids.nifti")
-_NOT_DATA = (".xml", ".sta", ".enp", ".ovr", ".prj", ".json", ".log")  # beside an ENVI cube
-_OF_A_SCENE = (".ovr", ".msk")  # TIFFs that hold its overviews and its mask
+# Suffixes of files beside an ENVI cube that are not its data.
+_NOT_DATA = (".xml", ".sta", ".enp", ".ovr", ".prj", ".json", ".log")
+_OF_A_SCENE = (".ovr", ".msk")  # suffixes of the TIFFs that hold a scene's overviews and its mask
 NETCDF = Format(
     "NetCDF", (".nc", ".nc4", ".cdf"), rb"CDF[\x01\x02\x05]|\x89HDF", "grids.netcdf.read_netcdf", "grids.netcdf"
 )
@@ -84,7 +85,8 @@ FORMATS = (
 _FRAMES = Format("folder", (), None, "pictures.folder.read_frames", None, picks_frames=True)
 _TOTEM = Format("TOTEM", (), None, "tables.totem.read_totem", "grids.totem")
 
-for _library in ("tifffile", "nibabel.global", "imagecodecs"):  # they log what they then raise or mend
+# These libraries log faults that they then raise or repair.
+for _library in ("tifffile", "nibabel.global", "imagecodecs"):
     logging.getLogger(_library).setLevel(logging.CRITICAL)
 
 
@@ -129,7 +131,10 @@ def is_traffic_matrix(path: Path) -> bool:
 
 
 def header_pair(path: Path) -> tuple[Path, Path]:
-    """An ENVI cube's or a NIfTI pair's header and data file, from either. The data file may have any suffix."""
+    """Returns the header and the data file of an ENVI cube or a NIfTI pair, given either.
+
+    The data file may have any suffix.
+    """
     is_header = path.suffix.lower() == ".hdr"
     names = (
         [path.stem + suffix for suffix in ("", *ENVI_DATA)] if is_header else [f"{path.name}.hdr", f"{path.stem}.hdr"]
@@ -146,7 +151,11 @@ def header_pair(path: Path) -> tuple[Path, Path]:
 
 
 def _by_header(path: Path) -> Format | None:
-    """ENVI or NIfTI, for a file that is a header or has one beside it. Without one, a logger's text is a table."""
+    """Identifies a file as ENVI or NIfTI if it is a .hdr header or has one beside it.
+
+    With no header, a file with one of ENVI's suffixes is a table if it holds text, as a data logger's .dat does, and
+    ENVI otherwise. Returns None for any other file.
+    """
     names = [path] if path.suffix.lower() == ".hdr" else [path.with_name(f"{path.name}.hdr"), path.with_suffix(".hdr")]
     for head in (_head(name) for name in names if name.is_file()):
         return _NIFTI_PAIR if re.match(_NIFTI_HEADER, head) else _ENVI
@@ -165,7 +174,7 @@ def world_suffixes(path: Path) -> tuple[str, ...]:
 
 
 def sidecars(path: Path) -> list[Path]:
-    """The files beside a picture in which GDAL looks for its place, its classes, its no-data value or its mask."""
+    """Returns the files beside a picture that give GDAL its georeferencing, classes, no-data value or mask."""
     if not path.name.lower().endswith(tuple(suffix for form in PICTURES for suffix in form.suffixes)):
         return []
     ends = [(path.stem, end) for end in (*world_suffixes(path), ".prj", ".rpb", "_rpc.txt")]
@@ -194,14 +203,15 @@ def identify(path: Path) -> Format:
         raise InputError(f"its name says {named[-1].name}, but {actual or 'its content is not; export it again'}")
     if paired := _by_header(path):
         return paired
-    if found and (found[0].name == "DICOM" or not _head(path).startswith((b"PK", b"\0"))):  # these two say little
+    # A ZIP signature or a leading zero byte is too weak to identify a format.
+    if found and (found[0].name == "DICOM" or not _head(path).startswith((b"PK", b"\0"))):
         return found[0]
     suffixes = " ".join(sorted({form.suffixes[0] for form in FORMATS}))
     raise InputError(f"its format is not known; convert it to one of {suffixes}")
 
 
 def files_of(path: Path) -> list[Path]:
-    """Every file whose content decides what `path` reads as."""
+    """Returns every file whose content affects what is read from `path`."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file()) if is_zarr(path) else members(path)
     return list(header_pair(path)) if identify(path) in (_ENVI, _NIFTI_PAIR) else [path, *sidecars(path)]
@@ -209,7 +219,7 @@ def files_of(path: Path) -> list[Path]:
 
 @contextmanager
 def refusing(kind: str) -> Iterator[None]:
-    """Every failure in reading a file of this kind becomes a refusal."""
+    """Turns any failure in reading a file of this kind into an error that the user can act on."""
     try:
         yield
     except InputError:

@@ -9,13 +9,13 @@ import numpy as np
 from tubalcli.base.arrays import Array, Box, Shape
 
 _TURN = 360.0  # degrees
-_FEWEST_LONGITUDES = 8  # for a globe
+_FEWEST_LONGITUDES = 8  # the fewest columns that a grid needs to count as global
 
 
 class Part(NamedTuple):
     """What a user has cut out of an array."""
 
-    box: Box  # with its starts and stops written out
+    box: Box  # the slices of the original array, with explicit starts and stops
     shape: Shape  # after any resizing
 
     @classmethod
@@ -32,14 +32,14 @@ class Part(NamedTuple):
         return any(self.scale(axis) != 1 for axis in range(len(self.shape)))
 
     def centres(self, axis: int) -> Array:
-        """Each new position, in the old ones."""
+        """Returns the centre of each of the part's cells along an axis, as a fractional index in the original array."""
         side = self.box[axis]
         return side.start + ((np.arange(self.shape[axis]) + 0.5) * self.scale(axis) - 0.5) * (side.step or 1)
 
 
 class Coordinate(NamedTuple):
     axis: int
-    values: Array  # of the cells' centres
+    values: Array  # the coordinates of the cells' centres
     label: str
 
     def of(self, part: Part) -> "Coordinate":
@@ -50,17 +50,17 @@ class Coordinate(NamedTuple):
 class Map:
     north: Coordinate
     east: Coordinate
-    quantity: str = ""  # with its unit
+    quantity: str = ""  # the name of what is measured, with its unit
     in_degrees: bool = False
     crs: str = ""
-    scale: float = 1.0  # from the array's values to that unit
+    scale: float = 1.0  # the factor that converts the array's values to the quantity's unit
     offset: float = 0.0
     frames: Mapping[int, Sequence[str]] = field(default_factory=dict)  # the names of positions along other axes
     palette: Mapping[int, tuple[int, ...]] | None = None  # each class's colour
 
     @property
     def is_global(self) -> bool:
-        """Whether the first longitude comes next after the last, or is the same."""
+        """Whether the grid goes round the globe: the first longitude follows the last, or coincides with it."""
         east = self.east.values
         if not self.in_degrees or east.size < _FEWEST_LONGITUDES:
             return False

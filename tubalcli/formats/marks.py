@@ -9,7 +9,7 @@ from tubalcli.formats.data import Data
 
 
 def marked(data: Data, marker: str) -> Array:
-    """True where the data holds a number, or where a whole pixel has a colour.
+    """Returns where the data equals the marker, which is a number or the colour of a whole pixel.
 
     In a colour picture, a number means that value in all three channels.
     """

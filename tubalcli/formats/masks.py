@@ -13,19 +13,19 @@ from tubalcli.formats.data import Data
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 
-_LOUDEST_NOISE = 0.4  # of a mask's range: the ringing round a stroke in a JPEG stays under this
-_FEWEST_RIPPLES = 8  # local maxima, to count as noise
-_WIDEST_RIPPLE = 4  # pixels on one's crest, in the median. A faint stroke has a long one
-_SPECKLED = 0.1  # the share of the coloured neighbours that differ, above which each channel is a mask of its own
+_LOUDEST_NOISE = 0.4  # the highest JPEG ringing round a stroke, as a share of the mask's range
+_FEWEST_RIPPLES = 8  # the fewest faint local maxima that count as noise
+_WIDEST_RIPPLE = 4  # the largest median size of a noise peak, in pixels; a faint stroke has a longer ridge
+_SPECKLED = 0.1  # if a greater share of neighbouring coloured pixels differ, each channel is a mask of its own
 _WHITES = (255, 65535)
-_DARK = 64  # a picture whose brightest level is under this is no drawing
+_DARK = 64  # the grey level, of 255, that a picture's brightest pixel must reach for it to count as a drawing
 _FEW_CLASSES = 8
-_MOST_LISTED = 12  # classes in a message
-_BITS = 63  # in a whole number with a sign
+_MOST_LISTED = 12  # the most classes that a message lists
+_BITS = 63  # the usable bits of a signed 64-bit integer
 
 
 def _whole_numbers(value: Any) -> str:
-    """The one spelling of `3,8,9`, or of a list of such."""
+    """Normalises whole numbers, given as a list or as text such as `3,8,9`, to sorted text with commas."""
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     try:
         return ",".join(map(str, sorted({int(number) for number in text.split(",")})))
@@ -60,7 +60,7 @@ class Mask(NamedTuple):
 
 
 def _is_speckled(on: Array) -> bool:
-    """Whether colours change from pixel to pixel, as in a mask of entries. A pen keeps its colour."""
+    """Whether the colour changes from pixel to pixel, as in a mask for each channel and unlike a pen's strokes."""
     colours = np.tensordot(on, [1, 2, 4], (2, 0)) % 7  # black and white are 0
     pairs = [(colours[1:], colours[:-1]), (colours[:, 1:], colours[:, :-1]), (colours[1:, 1:], colours[:-1, :-1])]
     differ = np.concatenate([(a != b)[(a > 0) & (b > 0)] for a, b in pairs])
@@ -68,7 +68,11 @@ def _is_speckled(on: Array) -> bool:
 
 
 def _brightness(pixels: Array, shape: Shape) -> Array:
-    """Of a mask in colour. Any pen counts as white on a black ground, and as black on a white one."""
+    """Reduces a colour mask to one level a pixel.
+
+    A stroke of any colour counts as white on a black background, and as black on a white one. A mask that marks each
+    channel separately keeps its channels.
+    """
     on = binary(pixels)
     if pixels.shape == shape and ((pixels == 0) | (pixels == pixels.max())).all() and _is_speckled(on):
         return on
@@ -81,13 +85,16 @@ def _levels(data: Data, shape: Shape) -> Array:
     levels = data.array
     if not data.is_a_picture:
         return np.where(data.present, levels, 0) if data.present is not None else levels
-    if data.opacity is not None:  # the drawing shows on a black ground
+    if data.opacity is not None:  # transparent pixels count as black
         levels = np.where(data.known, levels, 0)
     return (_brightness(levels, shape) if data.colour else levels).astype(float)
 
 
 def _noise(shares: Array) -> float:
-    """The level of a mask's ground, or of the highest ripple on it. A soft edge only slopes, so it has no crests."""
+    """Returns the level of a mask's background, or of the highest noise peak on it.
+
+    A soft brush edge only slopes, so it has no peaks and is not taken for noise.
+    """
     from scipy.ndimage import label
     from skimage.morphology import local_maxima
 
@@ -107,7 +114,7 @@ def _touched(levels: Array, *, white_is_damaged: bool) -> Array:
 
 
 def _advice_on_classes(data: Data) -> str | None:
-    """For a mask whose levels are codes, and no shades between black and white."""
+    """Returns advice for the user if a mask's levels look like class codes and not shades of grey, or else None."""
     values, is_a_picture = np.unique(data.array[data.known]), data.colour is False and not data.readings
     if data.colour or (values % 1).any() or np.count_nonzero(values) < 2:
         return None
@@ -121,23 +128,28 @@ def _advice_on_classes(data: Data) -> str | None:
 
 
 def _is_drawn_in_alpha(data: Data) -> bool:
-    """Whether its colours say nothing: all that shows is black, or the clear pixels have the same colour."""
+    """Whether the drawing is in the alpha channel alone: all visible pixels are black, or all pixels share a colour."""
     if data.opacity is None:
         return False
     return not data.array[data.known].any() or not np.ptp(data.array, axis=(0, 1)).any()
 
 
 def _smaller_side(opacity: Array) -> Array:
-    """Strokes may be painted on a clear ground, or erased from an opaque one. A soft edge is part of them."""
+    """Returns the strokes in an alpha channel, with their soft edges.
+
+    They may be painted on a transparent background or erased from an opaque one, so the smaller area is taken for the
+    strokes.
+    """
     is_painted = np.mean(opacity > (opacity.min() + opacity.max()) / 2) < 1 / 2
     return opacity > opacity.min() if is_painted else opacity < opacity.max()
 
 
 def mask_in(data: Data, shape: Shape, options: MaskOptions, white_is_damaged: bool | None) -> Mask:
-    """True where the mask is white.
+    """Returns a mask that is true where `data` is white.
 
-    In a mask of damage, `white_is_damaged` says which side that is. A soft edge then counts as damaged, and classes
-    must be named. Any other mask is true wherever it is not zero.
+    For a mask of damage, `white_is_damaged` says whether white or black marks the damage. A soft edge then counts as
+    damaged, and a map of classes needs its classes named. For any other mask it is None, and the mask is true wherever
+    it is not zero.
     """
     if white_is_damaged is not None and options.names_classes:
         if data.colour:
@@ -166,7 +178,7 @@ def read_mask(
     white_is_damaged: bool | None = None,
     fit: Callable[[Array, Shape], Array] = fit_mask,
 ) -> Mask:
-    """As `mask_in`, from a file. `fit` broadcasts it to the shape."""
+    """Reads a mask from a file and interprets it with `mask_in`. `fit` broadcasts the mask to `shape`."""
     data = read(name, ReadOptions(var=options.mask_var))
     try:
         mask = mask_in(data, shape, options, white_is_damaged)

@@ -28,13 +28,14 @@ def _plain_mask(mask: npt.ArrayLike) -> Array:
 @dataclass(frozen=True)
 class Given:
     data: Data
-    typed: Callable[[Array], Any] = lambda estimate: None  # an estimate as the given type, unless that is an array
-    shaped: Callable[[Array], Array] = np.asarray  # an estimate in the shape of the given object's own numbers
-    mask: Callable[[npt.ArrayLike], Array] = _plain_mask  # a mask for the given object, with its axes as in `data`
+    # Converts an estimate to the given object's type, or returns None if a plain array will do.
+    typed: Callable[[Array], Any] = lambda estimate: None
+    shaped: Callable[[Array], Array] = np.asarray  # gives an estimate the shape of the given object's numbers
+    mask: Callable[[npt.ArrayLike], Array] = _plain_mask  # converts a mask for the given object to the axes of `data`
 
 
 def _is(value: object, library: str, *kinds: str) -> bool:
-    """It imports nothing: a library that is not loaded has made no object."""
+    """Tests a value's type without importing its library: a library that is not loaded cannot have made the value."""
     return library in sys.modules and isinstance(value, tuple(getattr(sys.modules[library], kind) for kind in kinds))
 
 
@@ -54,14 +55,14 @@ def _from_pandas(given: Any, options: ReadOptions) -> Given:
 
 
 def _from_xarray(given: Any) -> Given:
-    """Its attributes may still hold codes, a valid range, or the packing, if xarray was told to leave them."""
+    """Reads a `DataArray`, applying any gap codes, valid range or packing that xarray left in its attributes."""
     from tubalcli.formats.grids.cf import Encoding
     from tubalcli.formats.grids.labelled import described
 
     raw = real_array(given.to_numpy())
     encoding = Encoding.of(raw.dtype, given.attrs, packed=given.encoding.get("dtype"))
     unpacked = Encoding.of(raw.dtype, given.encoding)
-    if unpacked.is_packed:  # by xarray, which leaves the valid range in stored units
+    if unpacked.is_packed:  # xarray has unpacked the values, but leaves the valid range in stored units
         low, high = sorted(end * unpacked.scale + unpacked.offset for end in encoding.limits)
         encoding = replace(encoding, limits=(low - abs(unpacked.scale) / 2, high + abs(unpacked.scale) / 2))
     values, known = encoding.decode(raw)
@@ -77,7 +78,7 @@ def _mask_for(variable: Any, mask: Any) -> Array:
 
 
 def _from_dataset(given: Any) -> Given:
-    """The variables on its main grid lie along a last axis."""
+    """Reads a `Dataset`, stacking the variables on its main grid along a last axis."""
     from tubalcli.formats.grids.labelled import describes_others
     from tubalcli.formats.grids.variables import Stack, left_out, on_the_main_grid
 
@@ -101,7 +102,10 @@ def _from_dataset(given: Any) -> Given:
 
 
 def _with_exact_readings(given: Any, estimate: Array) -> Any:
-    """Readings that double precision would round come back in their own type, with any gaps that stay masked."""
+    """Returns the estimate in the given array's type if double precision would round its readings, or else None.
+
+    Any gaps that remain are masked.
+    """
     stored = np.ma.getdata(given)
     with np.errstate(invalid="ignore"):
         if (

@@ -1,4 +1,4 @@
-"""How to read a file, where the file cannot say, and which part of it."""
+"""Options that say which part of a file to read, and how to read it where the file itself does not say."""
 
 from typing import Annotated, Literal
 
@@ -7,19 +7,19 @@ from pydantic import BeforeValidator, Field
 from tubalcli.base.rules import rules_text
 from tubalcli.base.settings import Settings, written_as
 
-MARKER_JOINT = ";"  # a colour may hold commas, and in a spec a list is a grid
+MARKER_JOINT = ";"  # separates several markers; a colour may hold commas, and in a spec a list means a grid
 _SPAN = r"\d{0,12}:\d{0,12}"
 _STEP = r"(:[1-9]\d{0,11})?"
 _SIZE = r"[1-9]\d{0,8}x[1-9]\d{0,8}"
 
 
 def span(text: str | None) -> slice:
-    """`A:B` or `A:B:STEP` as a slice."""
+    """Parses `A:B` or `A:B:STEP` into a slice."""
     return slice(*(int(end) if end.strip() else None for end in (text or ":").split(":")))
 
 
 def sizes(text: str) -> tuple[int, ...]:
-    """`AxB` as numbers."""
+    """Parses `AxB` into its numbers."""
     return tuple(map(int, text.split("x")))
 
 
@@ -40,11 +40,11 @@ class ReadOptions(Settings):
     add_rows: bool = False
     missing_value: str | None = None  # several are joined by MARKER_JOINT
     rules: Annotated[str, BeforeValidator(rules_text)] | None = None
-    filling: bool = False  # as `tubal fill` does: every reading is kept, and nothing is hidden for an experiment
+    filling: bool = False  # true for `tubal fill`, which keeps every reading and hides none for an experiment
 
     @property
     def variables(self) -> list[str]:
-        """Several are joined as markers are."""
+        """The names in `var`, which are separated by `MARKER_JOINT`, without repeats."""
         return [] if self.var is None else list(dict.fromkeys(self.var.split(MARKER_JOINT)))
 
     @property

@@ -1,4 +1,4 @@
-"""Reads any supported input, and names it in every refusal."""
+"""Reads any supported input, and names the input in every error."""
 
 import hashlib
 from dataclasses import replace
@@ -62,12 +62,12 @@ def read(name: str, options: ReadOptions | None = None) -> Data:
 
 
 def content_hash(name: str) -> str:
-    """SHA-256 of a file. For a folder or a pair of files, that of their hashes."""
+    """Returns the SHA-256 of a file. For a folder or a set of files, returns the SHA-256 of their hashes."""
     path, hashes = locate(name), []
     for member in files_of(path):
         hashes.append(sha256(member))
         if is_traffic_matrix(member) or (path.is_dir() and is_zarr(path)):
             hashes.append(
                 member.relative_to(path).as_posix() if path.is_dir() else member.name
-            )  # its time or its place
+            )  # the name matters: it gives a matrix's time, or a Zarr chunk's position
     return hashes[0] if len(hashes) == 1 and path.is_file() else hashlib.sha256(" ".join(hashes).encode()).hexdigest()

@@ -15,7 +15,7 @@ from tubalcli.formats.options import ReadOptions, sizes, span
 
 
 def checked(text: str | None, length: int, name: str) -> slice:
-    """The span `text`, which must lie within `length` positions."""
+    """Parses the span `text` into a slice, and refuses one that is empty or runs past `length`."""
     part = span(text)
     if (part.stop or 0) > length or not range(length)[part]:
         raise InputError(f"{name} is {text}, but there are {length}; give a range within 0:{length}")
@@ -58,7 +58,7 @@ def _part(shape: Shape, options: ReadOptions) -> Part:
 
 
 def _resized(data: Data, array: Array, shape: Shape) -> Array:
-    """Plane by plane: a spline across the planes too gives the same, in ten times the time."""
+    """Resizes each plane separately. A spline across the planes too gives the same result, but is ten times slower."""
     from skimage.transform import resize
 
     admit_shape(shape)

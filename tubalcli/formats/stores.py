@@ -12,7 +12,7 @@ from tubalcli.formats.reader import locate
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Every failure becomes a refusal that names the file."""
+    """Turns any failure in reading into an error that names the file."""
     try:
         with refusing("file"):
             yield
@@ -21,7 +21,10 @@ def reading(name: str) -> Iterator[None]:
 
 
 def open_store(name: str, var: str | None) -> Store | None:
-    """None for any other format, and for several variables. Only the header is read."""
+    """Opens a file for reading box by box, and reads only its header.
+
+    Returns None if its format does not allow that, or if several variables are chosen.
+    """
     path = locate(name)
     with reading(name):
         form = identify(path)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from tubalcli.base.errors import InputError
 
 # Digits and punctuation are the same in every code page, so that only names can be misread in a Western one.
-# They go in this order, since a table has too few letters to be judged by: statistics take some UTF-8 for cp1252.
+# Encodings are preferred in this order, since a table has too few letters for statistical detection, which takes some
+# UTF-8 for cp1252.
 _NARROW = {"utf_8": 0, "cp1252": 1, "latin_1": 2}
 _WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32")
 _BYTE_ORDER_MARK = "\ufeff"
@@ -17,7 +18,7 @@ class Text(NamedTuple):
     mark: str  # the byte order mark, or nothing
 
     def encode(self, text: str) -> bytes:
-        """Another text, as this one was saved."""
+        """Encodes another text with this one's encoding and byte order mark."""
         return (self.mark + text).encode(self.encoding)
 
 
