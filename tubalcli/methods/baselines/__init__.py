@@ -1,1 +1,1 @@
-"""The published methods that the four papers, or we, compare against."""
+"""The published methods that serve as baselines, in the four papers or in this project."""

@@ -29,9 +29,9 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
 
 _PRIOR = 1e-6  # the shape and the rate of the gamma priors
-_FIRST_TAU = 1e4  # the authors', for pictures
+_FIRST_TAU = 1e4  # the first noise precision τ, as the authors set it for pictures
 _DEAD = 1e-4  # a component whose means hold under this share of its second moments is dropped
-_MOMENT_COPIES = 3  # of the factors' second moments, in memory at once
+_MOMENT_COPIES = 3  # the number of copies of the factors' second moments that are in memory at once
 
 
 class Bcpf(Parameters):
@@ -42,7 +42,7 @@ class Bcpf(Parameters):
 
 
 def _contracted(tensor: Array, factors: Sequence[Array], mode: int) -> Array:
-    """The unfolding `mode` times the Khatri–Rao product of the other factors, which is never formed."""
+    """Returns the unfolding along `mode` times the other factors' Khatri–Rao product, without forming that product."""
     others = sorted((k for k in range(tensor.ndim) if k != mode), key=lambda k: tensor.shape[k])
     if not others:
         return np.outer(tensor, np.ones(factors[0].shape[1], tensor.dtype))
@@ -75,7 +75,7 @@ class _Posterior:
         return np.triu_indices(self.rank)
 
     def _fit_factor(self, k: int) -> float:
-        """Returns the expected squared misfit."""
+        """Updates the posterior of factor `k`, and returns the expected squared misfit."""
         sums, pull = _contracted(self._mask, self._moments, k), _contracted(self._data, self.means, k).astype(float)
         rows, columns = self._upper
         place = np.empty((self.rank, self.rank), int)
@@ -113,7 +113,7 @@ class _Posterior:
 
 
 def _first_means(x: Array, rank: int, rng: np.random.Generator) -> list[Array]:
-    """U·√Σ of each unfolding, and normal columns after those."""
+    """Returns each factor's first mean: U·√Σ from the SVD of its unfolding, then random normal columns up to `rank`."""
     means = [rng.standard_normal((n, rank), x.dtype) for n in x.shape]
     for k, mean in enumerate(means):
         u, s, _ = (part[0] for part in svd(unfold(x, k)[None]))
@@ -148,9 +148,10 @@ METHOD = Method(
         "IEEE Trans. Pattern Analysis and Machine Intelligence, 2015"
     ),
     departures=(
-        "It has the authors' noise precision for pictures, and their start from each unfolding's SVD for other data. "
-        "The first second moments include the means.",
-        "It stops on the change of X, and not on the lower bound or after their demo's 20 steps.",
+        "The initial noise precision is the one that the authors use for pictures, and the factors start from the SVD "
+        "of each unfolding, as the authors' do for other data. The initial second moments include the means.",
+        "The iteration stops on the change in X, not on the variational lower bound or after the 20 steps of the "
+        "authors' demo.",
     ),
     parameters=Bcpf,
     iterate=iterate,

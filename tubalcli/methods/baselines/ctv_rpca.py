@@ -17,14 +17,16 @@ from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust
 
-_LAM_MULTIPLE = 3  # of robust PCA's λ
-_VIDEO_WEIGHT = 10.0  # the authors', on the differences in time
+_LAM_MULTIPLE = 3  # the default λ, as a multiple of robust PCA's usual λ
+_VIDEO_WEIGHT = 10.0  # the authors' weight on the differences in time
 
 
 class CtvRpca(Robust):
     lam: float | None = Field(None, gt=0, description="λ; by default 3/√(SR·n1·n2)")
     weight: float | None = Field(
-        None, gt=0, description="of the differences along the last axis; by default 1 for a spectral cube, and else 10"
+        None,
+        gt=0,
+        description="the weight of the differences along the last axis; by default 1 for a spectral cube, and else 10",
     )
 
 
@@ -46,7 +48,8 @@ METHOD = Method(
         "matrices, IEEE Trans. Pattern Analysis and Machine Intelligence, 2023"
     ),
     departures=(
-        "The authors' model has no gaps. With them, λ is divided by the root of the sampling rate.",
+        "The authors' model has no missing entries. When entries are missing, λ is divided by the square root of the "
+        "sampling rate.",
         CLEANING_NOTE,
         BALANCE_NOTE,
     ),

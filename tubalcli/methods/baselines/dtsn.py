@@ -24,12 +24,12 @@ from tubalcli.solver.parameters import FitTolerance, MaxIter, Outliers, Spectral
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.weighing import best_weight
 
-_MULTIPLES = np.array([0.7, 0.8, 0.9, 1.0, 1.15])  # of the strength, tried where there are outliers
-_BUDGET = 0.4  # the pilot's degrees of freedom for each observed entry
-_ROBUST_BUDGET = 0.5  # likewise, with outliers
-_LEAST_NORM = 1e-2  # of the largest slice's: it bounds a weak slice's step
+_MULTIPLES = np.array([0.7, 0.8, 0.9, 1.0, 1.15])  # the multiples of `strength` that are tried with `robust`
+_BUDGET = 0.4  # the degrees of freedom per observed entry that the rank from the pilot completion may use
+_ROBUST_BUDGET = 0.5  # replaces _BUDGET with `robust`
+_LEAST_NORM = 1e-2  # a floor on a slice's norm, as a fraction of the largest slice's, which bounds a weak slice's step
 _HUBER_MEDIANS = 2  # the loss turns linear at this many median errors, plus a margin
-_HUBER_DECAY = 0.95  # of that margin, in a step
+_HUBER_DECAY = 0.95  # the factor by which the Huber loss's margin shrinks in each step
 _MOST_EXTRAPOLATION = 0.98
 
 
@@ -37,7 +37,9 @@ class Dtsn(SpectralParameters):
     tol: FitTolerance = 0.01
     max_iter: MaxIter = 1000
     rank: int | None = Field(None, ge=1, description="the factors' inner size")
-    strength: float = Field(1.0, gt=0, description="λ^(2/3), over the spectral norm of noise of the residual's size")
+    strength: float = Field(
+        1.0, gt=0, description="sets λ: the ratio of λ^(2/3) to the spectral norm of noise as large as the residual"
+    )
     robust: bool = Field(False, description="use the Huber loss, for data with outliers")
     outliers: Outliers = "replace"
 
@@ -72,7 +74,7 @@ def _space(problem: Problem, p: Dtsn) -> Workspace:
 
 def _steps(space: Workspace, p: Dtsn, strength: float) -> Iterator[Step]:
     problem = space.problem
-    # Every slice gets the pilot's largest rank, which few samples cannot afford.
+    # Every slice gets the pilot's largest rank, which few samples cannot support, so their budget is smaller.
     budget = (_ROBUST_BUDGET if p.robust else _BUDGET) * supply_of(problem) ** 0.5
     rank = p.rank or int(estimate_multi_rank(space, budget).max())
     transform, x = space.transform, space.mean_filled()
@@ -113,12 +115,14 @@ METHOD = Method(
         "IEEE J. Selected Topics in Signal Processing, 2018"
     ),
     departures=(
-        "This is the case p1 = p2 = 1 that the log-norm paper uses. It was not checked against the authors' code, "
-        "and their λ and rank are not known: the rank comes from a pilot completion, and λ follows the residual.",
+        "This implementation covers the case p1 = p2 = 1, which the log-norm paper uses. It was not checked against "
+        "the authors' code, and their λ and rank are not known: the rank comes from a pilot completion, and λ is set "
+        "from the size of the residual.",
         "The factors start from the t-SVD of the mean-filled data, and each slice has its own step size.",
         Departure.when(
             lambda p: p["robust"],
-            "`robust` is our addition for tables with outliers. Held-out entries then adjust the strength.",
+            "The Huber loss (`robust`) is an addition of this implementation, for tables with outliers. With it, the "
+            "strength of the penalty is tuned on held-out entries.",
         ),
     ),
     parameters=Dtsn,

@@ -22,7 +22,7 @@ class Fctn(NetworkParameters):
     rank: RankList | None = Field(
         None,
         description="one rank for all pairs of axes, or one for each of (0,1), (0,2) … (1,2) …, such as 30,2,6,2,6,2; "
-        "by default they grow while held-out entries gain",
+        "by default they grow while the held-out error falls",
     )
     rho: float = Field(0.1, ge=0, description="ρ, the weight that holds a core near its last value")
 
@@ -33,7 +33,7 @@ class _Proximal:
     is_regularised: ClassVar[bool] = False
 
     def restart(self, network: Network) -> None:
-        """It keeps no state."""
+        """Does nothing, since this update keeps no state."""
 
     def solve(self, reach: float, k: int, core: Array, pull: Array, gram: Array) -> Array:
         return core + ridge_solution(pull - core @ gram, gram, self.rho * reach)
@@ -60,8 +60,9 @@ METHOD = Method(
         "higher-order tensor completion, AAAI, 2021"
     ),
     departures=(
-        "The authors tune the ranks by hand, against the truth. Here they grow from 1, each time where the residual "
-        "gains most for each parameter, for as long as held-out entries gain, or up to `rank`.",
+        "The authors tune the ranks by hand, against the ground truth. In this implementation they grow from 1, for "
+        "as long as the error on held-out entries falls, or up to `rank`. Each stage raises the rank that lowers the "
+        "residual most per added parameter.",
         "New components are fitted to the residual, not drawn at random, and the residual is over-relaxed.",
     ),
     parameters=Fctn,

@@ -20,7 +20,7 @@ from tubalcli.solver.parameters import Cleaning, TubeParameters
 
 
 class Ftnn(Cleaning, TubeParameters):
-    levels: int = Field(4, ge=1, le=8, description="of the framelet transform; each adds four bands")
+    levels: int = Field(4, ge=1, le=8, description="the levels of the framelet transform; each adds four bands")
 
 
 def unsuited(shape: Shape) -> str | None:
@@ -51,10 +51,11 @@ METHOD = Method(
         "IEEE Trans. Image Processing, 2020"
     ),
     departures=(
-        "As in the authors' code, a band's weight is the norm of its filter, times that of the low-pass filters before "
-        "it. With equal weights it would lose up to 6 dB. That code also cuts negative values, and this does not.",
-        "It was checked against none of the paper's figures. The frame has cubic B-spline filters, and wraps round. "
-        "Each colour of a video is transformed by itself.",
+        "As in the authors' code, a band's weight is the norm of its filter, times that of the low-pass filters "
+        "before it. Equal weights would lose up to 6 dB. The authors' code also clips negative values, and this "
+        "implementation does not.",
+        "This implementation was not checked against any of the paper's results. The frame has cubic B-spline filters "
+        "and periodic boundaries. Each colour of a video is transformed separately.",
         BALANCE_NOTE,
     ),
     parameters=Ftnn,

@@ -3,8 +3,8 @@
 A sweep fits the cores to Φ + ω·P_Ω(M − Φ), where Φ is the network. With ω = 1 that is the data with Φ in its gaps. A
 larger ω has the same fixed points, and makes up for the gaps, which hold Φ where it is.
 
-When the fit stalls, each link is offered a few more components, fitted to the residual. The link that takes up the most
-of it for each parameter keeps them.
+When the fit stalls, a few more components are fitted to the residual on each link (an index that two cores share).
+Only the link that explains the most of the residual per added parameter keeps them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,16 +28,16 @@ from tubalcli.solver.method import Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
 from tubalcli.validation.held_out import Validation
 
-_GROWTH = 0.25  # of a link's rank, in one stage
-_STALL = 0.02  # a sweep that lowers the misfit by less ends a stage
-_GAIN = 0.995  # a stage misses if its held-out error is not under this share of the best
-_MOST_MISSES = 3  # growth ends after so many in a row
+_GROWTH = 0.25  # the fraction by which a link's rank grows in one stage
+_STALL = 0.02  # a stage ends when a sweep changes the misfit by less than this fraction
+_GAIN = 0.995  # a stage is a miss unless its held-out error is under this fraction of the best so far
+_MOST_MISSES = 3  # growth ends after this many misses in a row
 _PROBE_SWEEPS = 2
-_PROBE_RIDGE = 1e-6  # of the Gram matrix's mean eigenvalue
+_PROBE_RIDGE = 1e-6  # the ridge for fitting new components, as a fraction of the Gram matrix's mean eigenvalue
 _LONGER = 1.25  # the factor on ω after a sweep that lowered the misfit
-_REACH = 0.7  # ω is at most this over the sampling rate
-_WORKING_COPIES = 8  # of the data: the most that ranks which are not given may need
-_SMALL_WORK = 4_000_000  # entries, which they may always have
+_REACH = 0.7  # ω is at most this divided by the sampling rate
+_WORKING_COPIES = 8  # the most working memory that automatic ranks may need, in copies of the data
+_SMALL_WORK = 4_000_000  # the working memory, in entries, that automatic ranks may use however small the data is
 
 RankList = Annotated[tuple[Annotated[int, Field(ge=1)], ...], BeforeValidator(numbers)]
 
@@ -50,13 +50,14 @@ class NetworkParameters(Parameters):
 
 
 class CoreUpdate(Protocol):
-    is_regularised: ClassVar[bool]  # if not, the last sweeps have ω = 1: a closer fit would only cost the gaps
+    # Without regularisation the last sweeps have ω = 1, since a closer fit would only make the fills worse.
+    is_regularised: ClassVar[bool]
 
     def restart(self, network: Network) -> None:
-        """Called with each new network."""
+        """Resets the update's state for a new network."""
 
     def solve(self, reach: float, k: int, core: Array, pull: Array, gram: Array) -> Array:
-        """A `CoreSolver`, after the ω of this sweep."""
+        """Returns the new core `k`. `reach` is this sweep's ω, and the other arguments are those of a `CoreSolver`."""
 
 
 def given_ranks(shape: Shape, links: Sequence[Link], given: tuple[int, ...] | None) -> Ranks | None:
@@ -66,7 +67,7 @@ def given_ranks(shape: Shape, links: Sequence[Link], given: tuple[int, ...] | No
 
 
 def ridge_solution(pull: Array, gram: Array, ridge: float) -> Array:
-    """pull·(gram + ridge·I)⁻¹. The ridge is at least what rounding has left of the Gram matrix."""
+    """Returns pull·(gram + ridge·I)⁻¹. The ridge is raised to at least the Gram matrix's rounding error."""
     ridge = max(ridge, np.finfo(float).eps * len(gram) * np.trace(gram), TINY)
     factor = scipy.linalg.cho_factor(gram + ridge * np.eye(len(gram)), overwrite_a=True, check_finite=False)
     return np.asarray(scipy.linalg.cho_solve(factor, pull.T, check_finite=False)).T
@@ -104,7 +105,7 @@ class _Fit:
 
 
 def _probe(network: Network, link: Link, rank: int, residual: Array, rng: np.random.Generator) -> tuple[float, Network]:
-    """The network with `link` grown to `rank`, and the share of the residual's energy that it takes up."""
+    """Returns the residual energy that growing `link` to `rank` explains, and the network so grown."""
     cores, energy = network.cores, 0.0
     for k in link:
         shape = list(cores[k].shape)
@@ -130,7 +131,7 @@ def _probe(network: Network, link: Link, rank: int, residual: Array, rng: np.ran
 
 
 def _offers(network: Network, caps: Ranks | None, readings: int) -> dict[Link, int]:
-    """The next rank of each link that may still grow."""
+    """Returns the next rank of each link that may still grow."""
     shape, ranks = network.shape, network.ranks
     offers = {link: rank + max(1, round(_GROWTH * rank)) for link, rank in ranks.items()}
     if caps:
@@ -152,7 +153,7 @@ def _grown(fit: _Fit, offers: Ranks, rng: np.random.Generator) -> Network:
 
 
 def _first_network(problem: Problem, links: Sequence[Link], dtype: type[np.floating]) -> Network:
-    """Constant, with cores of one norm."""
+    """Returns a network of rank 1 whose tensor is constant, and whose cores have equal norms."""
     shape = padded(problem.shape)
     length = (np.hypot(problem.mean, problem.deviation) * problem.observed.size**0.5) ** (1 / len(shape))
     cores = [np.full((n, *(1 for link in links if k in link)), length / n**0.5, dtype) for k, n in enumerate(shape)]
@@ -161,7 +162,11 @@ def _first_network(problem: Problem, links: Sequence[Link], dtype: type[np.float
 
 
 def grow(problem: Problem, p: NetworkParameters, links: Sequence[Link], update: CoreUpdate) -> Iterator[Step]:
-    """Up to the ranks that are given; or for as long as held-out entries gain, which then join the others."""
+    """Yields the sweeps of a network whose ranks grow from 1.
+
+    They grow up to `p.rank` if that is given, and otherwise for as long as the error on held-out entries falls. The
+    last sweeps fit the best network to all observed entries, including the held-out ones.
+    """
     caps, rng = given_ranks(problem.shape, links, p.rank), np.random.default_rng(p.seed)
     if caps:
         require_memory(3 * 8 * working_entries(padded(problem.shape), caps), "a network of those ranks")

@@ -10,17 +10,17 @@ from tubalcli.methods.baselines.training import Gamma, Rate, Tensor, Trained, Up
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 
-_COLUMNS_PER_RANK = 5  # the authors'
-_PICTURE_EXPANSION = 10  # theirs for colour pictures
+_COLUMNS_PER_RANK = 5  # the authors' default rank is the number of columns divided by this
+_PICTURE_EXPANSION = 10  # the authors' number of latent slices per channel of a colour picture
 
 
 class Hlrtf(Trained):
     updates: Updates = 4000
     rate: Rate = 3e-3
     gamma: Gamma = 1e-9
-    rank: int | None = Field(None, ge=1, description="of the latent slices; by default a fifth of the columns")
+    rank: int | None = Field(None, ge=1, description="the rank of the latent slices; by default a fifth of the columns")
     expansion: int | None = Field(
-        None, ge=1, description="latent slices for each of the data's; by default 10 for a picture, and else 1"
+        None, ge=1, description="latent slices for each slice of the data; by default 10 for a picture, and else 1"
     )
 
 

@@ -20,7 +20,8 @@ METHOD = Method(
         "norm, IEEE Trans. Image Processing, 2016"
     ),
     departures=(
-        "The reweighted step runs inside ADMM, not proximal gradient, and all slices share one λ. γ is as in ir-ttnn.",
+        "The reweighted step runs inside ADMM, not proximal gradient, and all slices share one λ. The penalty's "
+        "parameter γ is in units of the threshold, as in ir-ttnn.",
         SCHEDULE_NOTE,
     ),
     parameters=Irnn,

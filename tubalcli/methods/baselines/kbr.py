@@ -28,7 +28,7 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import MaxIter, Parameters
 
 _LOG_FLOOR = 36.04  # −ln ε, for the authors' ε of 2.2e-16
-_LOG_SPAN = 43.04  # their divisor, with which a singular value of 1100 counts as 1
+_LOG_SPAN = 43.04  # the authors' divisor of the logarithms, with which a singular value of 1100 counts as 1
 _CORE_SHARE = 0.01  # ν/μ
 _FIRST_MU = 1e-5  # the authors' μ₀
 
@@ -37,25 +37,25 @@ class Kbr(Parameters):
     max_iter: MaxIter = 1000
     lam: float = Field(0.01, gt=0, description="λ, the weight of the ranks' product beside the core's sparsity")
     growth: float = Field(
-        1.04, gt=1, le=2, description="the factor on μ in a step. 1.1 saves half the time, and can cost 3 dB"
+        1.04, gt=1, le=2, description="the factor on μ in a step; 1.1 halves the time, but can cost 3 dB"
     )
 
 
 def log_shrink(a: Array, c: float) -> Array:
-    """The larger stationary point of c·log|x| + ½(x − a)², wherever there is one."""
+    """Returns the larger stationary point of c·log|x| + ½(x − a)², or 0 where there is none."""
     discriminant = a * a - 4 * c
     return (a + np.copysign(np.sqrt(np.maximum(discriminant, 0)), a)) * (discriminant > 0) / 2
 
 
 def _times(tensor: Array, matrices: Mapping[int, Array]) -> Array:
-    """Those that make it smallest come first."""
+    """Multiplies the tensor by each mode's matrix, starting with the matrices that shrink it most."""
     for mode in sorted(matrices, key=lambda mode: matrices[mode].shape[0] / matrices[mode].shape[1]):
         tensor = mode_product(tensor, matrices[mode], mode)
     return tensor
 
 
 class _Tucker:
-    """Only the slices of the core that are not zero are kept. `_used` holds their places along each axis."""
+    """A Tucker model that stores only its core's nonzero slices. `_used` holds their indices along each axis."""
 
     def __init__(self, x: Array, c: float) -> None:
         self._factors = [svd(unfold(x, k)[None])[0][0] for k in range(x.ndim)]
@@ -72,7 +72,10 @@ class _Tucker:
         return self._factors[k][:, self._used[k]]
 
     def _turn(self, k: int, target: Array) -> None:
-        """Columns that the core does not use are free. Householder's QR completes them, as the authors' SVD does."""
+        """Fits the orthogonal factor `k` to `target`.
+
+        The columns that the core does not use are arbitrary. Householder's QR completes them, as the authors' SVD does.
+        """
         reduced = _times(target, {j: self._columns(j).T for j in range(target.ndim) if j != k})
         left, _, right = (part[0] for part in svd(matmul(unfold(reduced, k), unfold(self._core, k).T)[None]))
         used = left @ right
@@ -137,11 +140,11 @@ METHOD = Method(
         "recovery, IEEE Trans. Pattern Analysis and Machine Intelligence, 2018"
     ),
     departures=(
-        "All unfoldings are shrunk side by side, with the last step's ranks. To make up for that, μ grows by 1.04, not "
-        "by 1.05.",
-        "With more than three axes, an unfolding's weight is the product of all the other ranks, as the model has it. "
-        "The authors' code takes two of them, so the first μ is scaled to the size of such a product.",
-        "It stops when the copies agree with X too, and not on the change of X alone.",
+        "All unfoldings are shrunk in parallel, with the ranks of the previous step. To compensate, μ grows by a "
+        "factor of 1.04 in each step, not 1.05.",
+        "With more than three axes, an unfolding's weight is the product of all the other ranks, as in the model. The "
+        "authors' code multiplies only two of them, so the initial μ is scaled to the size of a product of two ranks.",
+        "The iteration stops only when the auxiliary variables also agree with X, and not on the change in X alone.",
     ),
     parameters=Kbr,
     iterate=iterate,

@@ -36,7 +36,10 @@ METHOD = Method(
         "Xu, Zhao, Ji, Miao, Ma, Wang and Huang, Laplace function based nonconvex surrogate for low-rank "
         "tensor completion, Signal Processing: Image Communication, 2019"
     ),
-    departures=("ε is relative to the data; the published runs' ε is not known.", SCHEDULE_NOTE),
+    departures=(
+        "ε is set relative to the data's largest singular value; the ε of the published runs is not known.",
+        SCHEDULE_NOTE,
+    ),
     parameters=Laplace,
     iterate=solving(model),
     has_device_path=True,

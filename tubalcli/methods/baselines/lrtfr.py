@@ -1,4 +1,4 @@
-"""LRTFR: X = C ×₁ U₁ ×₂ U₂ …, where row i of a factor is a small network's answer to the index i:
+"""LRTFR: X = C ×₁ U₁ ×₂ U₂ …, where row i of a factor is a small network's output for the index i:
 
     U[i] = W₃·sin(ω·(W₂·sin(ω·(w₁·i + b₁)) + b₂)) + b₃
 
@@ -21,31 +21,30 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters, Seed
 from tubalcli.validation.held_out import Validation
 
-_UPDATES = 20  # in one step
+_UPDATES = 20  # the number of Adam updates in one step
 _MEAN_RATE = 0.1  # Adam's 1 − β1
-_SQUARE_RATE = 0.001  # its 1 − β2
+_SQUARE_RATE = 0.001  # Adam's 1 − β2
 _ADAM_EPSILON = 1e-8
-_DECAY = 0.01  # at first, over ‖M‖ on Ω. The authors' 3 is about this on their picture
-_MISFIT = 0.4  # of the held-out error: the decay is steered toward this error on the other entries
-_STEERING = 0.05  # the power of their ratio by which it moves in a step
-_DECAY_FACTORS = (0.97, 1.1)  # the least and the most that it is multiplied by then
-_WIDTHS = (64, 512)  # the least and the most, unless one is given
-_PATIENCE = 0.25  # of the steps so far: the stretch over which held-out entries must gain
-_LEAST_PATIENCE = 20  # steps. The first ones can pass through a plateau
-_LAST_STEPS = 3  # with the held-out entries back in
+# The first weight decay, as a fraction of ‖M‖ on Ω. The authors' decay of 3 is about this on their picture.
+_DECAY = 0.01
+_MISFIT = 0.4  # the decay is adjusted until the training error is this fraction of the held-out error
+_STEERING = 0.05  # each step multiplies the decay by (target training error / actual training error) to this power
+_DECAY_FACTORS = (0.97, 1.1)  # the least and the greatest factor on the decay in one step
+_WIDTHS = (64, 512)  # the least and the greatest default width of the hidden layers
+_PATIENCE = 0.25  # training stops if the held-out error has not fallen within this last fraction of the steps
+_LEAST_PATIENCE = 20  # the fewest steps to wait for a lower held-out error, since early steps can cross a plateau
+_LAST_STEPS = 3  # the number of final steps, which also fit the held-out entries
 
 
 class Lrtfr(Parameters):
-    tol: float = Field(
-        1e-2, ge=0, lt=1, description="stop when held-out entries gain less than this share of their error"
-    )
+    tol: float = Field(1e-2, ge=0, lt=1, description="stop when the held-out error falls by less than this share")
     omega: float = Field(2.0, gt=0, description="ω, the sines' frequency")
     decay: float | None = Field(
-        None, ge=0, description="the weight of the parameters' squares; by default it is steered"
+        None, ge=0, description="the weight of the parameters' squares; by default it is adjusted on held-out entries"
     )
     rate: float = Field(1e-4, gt=0, description="Adam's learning rate")
     width: int | None = Field(
-        None, ge=1, description="of the hidden layers; by default the length of axis 1, from 64 to 512"
+        None, ge=1, description="the width of the hidden layers; by default the length of axis 1, kept within 64 to 512"
     )
     seed: Seed = 0
 
@@ -55,9 +54,9 @@ class Adam:
         self._parameters, self._count = parameters, 0
         self._means, self._squares = ([np.zeros_like(each) for each in parameters] for _ in range(2))
 
-    @np.errstate(over="ignore")  # at too high a rate; the driver then says that the run has diverged
+    @np.errstate(over="ignore")  # too high a learning rate overflows; the driver then reports divergence
     def update(self, gradients: list[Array], rate: float, decay: float) -> None:
-        """It uses the gradients up."""
+        """Takes one Adam step on the parameters, in place. Overwrites `gradients`."""
         self._count += 1
         mean_bias, square_bias = (1 - (1 - each) ** self._count for each in (_MEAN_RATE, _SQUARE_RATE))
         for parameter, g, mean, square in zip(self._parameters, gradients, self._means, self._squares, strict=True):
@@ -94,7 +93,7 @@ class SineNetwork:
         return self._second @ w3 + b3
 
     def gradients(self, of_factor: Array) -> list[Array]:
-        """From the gradient of the last `factor()`."""
+        """Returns the parameters' gradients, given the gradient with respect to the last result of `factor()`."""
         _, _, w2, _, w3, _ = self.parameters
         second = (of_factor @ w3.T) * (self._omega * np.cos(self._second_phase))
         first = (second @ w2.T) * (self._omega * np.cos(self._first_phase))
@@ -106,7 +105,7 @@ class SineNetwork:
 
 
 def tucker_stages(core: Array, factors: list[Array]) -> list[Array]:
-    """The core, and what it becomes as one factor after another is applied, from the last. The last stage is X."""
+    """Returns the core, and the product after each factor is applied, last mode first. The final product is X."""
     stages = [core]
     for mode in reversed(range(core.ndim)):
         stages.append(mode_product(stages[-1], factors[mode], mode))
@@ -114,7 +113,7 @@ def tucker_stages(core: Array, factors: list[Array]) -> list[Array]:
 
 
 def tucker_gradients(stages: list[Array], factors: list[Array], gradient: Array) -> tuple[Array, list[Array]]:
-    """Of the core and of each factor, from that of X."""
+    """Returns the gradients with respect to the core and to each factor, given the gradient with respect to X."""
     of_factors = []
     for mode, stage in enumerate(reversed(stages[:-1])):
         of_factors.append(unfold(gradient, mode) @ unfold(stage, mode).T)
@@ -182,10 +181,11 @@ METHOD = Method(
         "IEEE Trans. Pattern Analysis and Machine Intelligence, 2024"
     ),
     departures=(
-        "The authors take 3001 updates with a decay of 3, which suits the size of their picture and shrinks smaller "
-        "data to nothing. Here the decay is steered, so that the error on the readings is 0.4 of that on held-out "
-        "ones, and the updates go on for as long as those gain.",
-        "A step is 20 updates. The readings are put back, and zeros are no gaps.",
+        "The authors take 3001 updates with a weight decay of 3, which suits the size of their picture but shrinks "
+        "smaller data to zero. This implementation adjusts the decay so that the training error is 0.4 of the error "
+        "on held-out entries, and continues for as long as the held-out error falls.",
+        "One step consists of 20 updates. The observed entries keep their values in the result, and zeros are not "
+        "treated as missing.",
     ),
     parameters=Lrtfr,
     iterate=iterate,

@@ -13,7 +13,7 @@ from tubalcli.methods.baselines.training import Gamma, Rate, Tensor, Trained, Up
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 
-_COLUMNS_PER_RANK = 7  # the authors' for a cube
+_COLUMNS_PER_RANK = 7  # the authors' rank for a spectral cube is the number of columns divided by this
 _COLUMNS_PER_RANK_IN_VIDEO = 6
 
 
@@ -27,7 +27,7 @@ class Otlrm(Trained):
 
 
 def reflections(normals: Tensor) -> Tensor:
-    """The product of I − 2·u·uᵀ/‖u‖² over the rows u of a matrix, or of each matrix in a stack.
+    """Returns the product of I − 2·u·uᵀ/‖u‖² over the rows u of a matrix, or of each matrix in a stack.
 
     With U for those rows, that is I − Uᵀ·T⁻¹·U, where T is the upper triangle of U·Uᵀ with its diagonal halved.
     """
@@ -68,8 +68,8 @@ METHOD = Method(
         "inverse problems, AAAI 2025"
     ),
     departures=(
-        "The authors tune the rank and γ for each data set, and save the steps whose PSNR is high. The defaults are "
-        "those of their two demos, and the truth chooses nothing.",
+        "The authors tune the rank and γ for each data set, and save the steps whose PSNR is high. This "
+        "implementation takes its defaults from their two demos, and makes no choice based on the ground truth.",
         training.TRAINING_NOTE,
     ),
     parameters=Otlrm,

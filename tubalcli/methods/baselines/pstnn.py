@@ -15,7 +15,7 @@ from tubalcli.solver.parameters import Cleaning, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 
 _BUDGET = 0.1  # unpenalised degrees of freedom for each observed entry
-_RATIO = 0.01  # of a slice's largest singular value
+_RATIO = 0.01  # only singular values above this fraction of their slice's largest count towards N
 
 
 class Pstnn(Cleaning, SpectralParameters):
@@ -43,10 +43,10 @@ METHOD = Method(
         "of tubal nuclear norm, J. Computational and Applied Mathematics, 2020"
     ),
     departures=(
-        "The authors count N in the ground truth, with a ratio of 0.01, by code that is not readable. We take that "
-        "to mean the singular values above 1% of a slice's largest, which is unverified. They are counted in a "
-        "pilot completion, and capped at what the observed entries can support.",
-        "The gaps start at the mean, not at random.",
+        "The authors count N in the ground truth, with a ratio of 0.01, by code whose source cannot be read. This "
+        "implementation takes that to mean the singular values above 1% of a slice's largest, which is unverified. It "
+        "counts them in a pilot completion, and caps N at what the observed entries can support.",
+        "The missing entries start at the mean, not at random values.",
         SCHEDULE_NOTE,
     ),
     parameters=Pstnn,

@@ -21,7 +21,7 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust
 from tubalcli.solver.weighing import best_weight
 
-_MULTIPLES = (1.0, 1.5, 2.5, 4.0)  # of the usual λ
+_MULTIPLES = (1.0, 1.5, 2.5, 4.0)  # the multiples of the usual λ that are compared on held-out entries
 
 
 class Rpca(Robust):
@@ -59,8 +59,9 @@ METHOD = Method(
     model="minimise ‖L‖∗ + λ‖S‖₁ with L + S = M on Ω, for the matrix that has each frame as a column",
     reference="Candès, Li, Ma and Wright, Robust principal component analysis?, Journal of the ACM, 2011",
     departures=(
-        "With gaps and few frames, the model would pull the fills toward zero. Without `lam`, it then takes the data "
-        "less their mean, and held-out entries choose among four λ.",
+        "With missing entries and few frames, the model would pull the filled values toward zero. So when entries are "
+        "missing and `lam` is not given, the data's mean is subtracted, and λ is chosen from four values on held-out "
+        "entries.",
         CLEANING_NOTE,
         BALANCE_NOTE,
     ),

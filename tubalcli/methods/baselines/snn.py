@@ -22,8 +22,8 @@ from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import OptionallyRobust
 from tubalcli.solver.weighing import best_weight
 
-_MULTIPLES = (0.7, 0.85, 1.0, 1.3, 1.7, 2.2)  # of the usual weight on outliers
-_ROUGH_TOL = 0.01  # while that weight is chosen
+_MULTIPLES = (0.7, 0.85, 1.0, 1.3, 1.7, 2.2)  # the multiples of the usual weight on outliers that are tried
+_ROUGH_TOL = 0.01  # the tolerance of the trial solves that choose the weight on outliers
 _COLOUR_ALPHA = 1e-3
 
 
@@ -40,7 +40,7 @@ def check(shape: Shape, p: Snn) -> None:
 
 
 def _sides(shape: Shape) -> list[float]:
-    """Robust PCA's theory weighs each unfolding by the root of its longer side."""
+    """Returns the square root of each unfolding's longer side, which is its weight in robust PCA's theory."""
     return [max(n, prod(shape) / n) ** 0.5 for n in shape]
 
 
@@ -78,8 +78,8 @@ METHOD = Method(
         BALANCE_NOTE,
         Departure.when(
             lambda p: p["robust"],
-            "With `robust`, α_i is the root of the unfolding's longer side, "
-            "and held-out entries choose the weight of the outliers.",
+            "With `robust`, α_i is the square root of the unfolding's longer side, and the weight of the outliers is "
+            "chosen on held-out entries.",
         ),
     ),
     parameters=Snn,

@@ -28,11 +28,11 @@ from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters, Seed
 from tubalcli.validation.held_out import Validation
 
 _MOMENTUM = 0.7
-_STALL = 0.02  # a smaller relative gain in a sweep adds components
+_STALL = 0.02  # components are added when a sweep changes the misfit by less than this fraction
 _GROWTH = 1.3
 _MOST_COMPONENTS = 400
-_GAIN = 0.995  # a round misses if its error is not under this share of the best
-_MOST_MISSES = 3  # growth ends after so many
+_GAIN = 0.995  # a round is a miss unless its error is under this fraction of the best so far
+_MOST_MISSES = 3  # growth ends after this many misses in a row
 _RIDGE = 1e-5
 
 
@@ -78,7 +78,7 @@ class _Model:
         self._before, self.z = self.z, np.ascontiguousarray(fold(a @ rest.T, n, self.shape))
 
     def _contract(self, x: Array, n: int) -> tuple[Array, Array]:
-        """V for mode n, and the Khatri–Rao product of the factors other than the longest mode's."""
+        """Returns V for mode `n`, and the Khatri–Rao product of all factors but that mode's and the longest mode's."""
         longest = int(np.argsort(self.shape, kind="stable")[-1])
         shorter = [factor for m, factor in enumerate(self.factors) if m != longest]
         ones = np.ones((1, self.rank), self._dtype)
@@ -128,10 +128,10 @@ METHOD = Method(
         "IEEE Trans. Signal Processing, 2016"
     ),
     departures=(
-        "Only the quadratic variation (QV) is built, not the total variation.",
-        "A sweep solves for a whole factor at once, with momentum in the gaps, where the authors descend on one "
-        "vector at a time. The rank grows by 30% at once, to at most 400.",
-        "Unless `sdr` is given, the rank stops growing when held-out entries no longer gain.",
+        "Only the quadratic variation (QV) form is implemented, not the total variation form.",
+        "Each sweep solves for a whole factor at once, with momentum on the missing entries, whereas the authors "
+        "descend on one vector at a time. The rank grows by 30% at a time, to at most 400.",
+        "Unless `sdr` is given, the rank stops growing when the error on held-out entries stops falling.",
     ),
     parameters=Spc,
     iterate=iterate,

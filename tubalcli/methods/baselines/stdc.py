@@ -27,10 +27,10 @@ from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import FitTolerance, MaxIter, Parameters
 
-_FEWEST_STEPS = 50  # the authors' fixed count; before it, a small change does not mean convergence
+_FEWEST_STEPS = 50  # the authors' fixed number of steps; before it, a small change does not mean convergence
 _AFFINITY = np.exp(-np.abs(np.arange(-12.0, 13)))
 _LAPLACIAN_NORM = float(_AFFINITY.sum() - _AFFINITY @ (-1.0) ** np.arange(_AFFINITY.size))
-_ETA_GROWTH = 1.1  # of the multiplier's weight, in a step
+_ETA_GROWTH = 1.1  # the factor on the penalty parameter η in each step
 _LARGEST_ETA = 1e12
 _STALLED = 0.95  # a misfit above this share of the last one is no longer falling fast
 
@@ -44,7 +44,7 @@ class Stdc(Parameters):
 
 
 def _laplacian(v: Array) -> Array:
-    """V·L/‖L‖₂, without forming L."""
+    """Returns V·L/‖L‖₂, without forming the graph Laplacian L."""
     degree = correlate1d(np.ones(v.shape[1], v.dtype), _AFFINITY, mode="constant")
     return (v * degree - correlate1d(v, _AFFINITY, mode="constant")) / _LAPLACIAN_NORM
 
@@ -56,13 +56,13 @@ def _times(tensor: Array, matrices: Mapping[int, Array]) -> Array:
 
 
 def _first_factor(x: Array, mode: int) -> Array:
-    """A square factor, unless that would be larger than the data."""
+    """Returns the identity as a first factor, or a thin one from the SVD if the identity would outsize the data."""
     n = x.shape[mode]
     return np.eye(n) if n**2 <= x.size else svd(unfold(x, mode).T[None])[2][0]
 
 
 def _core(pull: Array, v: Mapping[int, Array], eta: float, gamma: float) -> Array:
-    """Z. In the eigenvectors of each V_i·V_iᵀ, its equation is diagonal."""
+    """Solves for the core Z, whose equation is diagonal in the eigenvectors of each V_i·V_iᵀ."""
     bases, diagonal = {}, np.ones([1] * pull.ndim)
     for i in v:
         values, bases[i] = np.linalg.eigh(v[i] @ v[i].T)
@@ -110,10 +110,11 @@ METHOD = Method(
     ),
     departures=(
         "The core's equation is solved exactly, not by conjugate gradients, and always in double precision.",
-        "It goes on past the authors' 50 steps only while the misfit falls fast, as on exact data. "
-        "An axis longer than all the others together gets a thin factor, not a square one.",
-        "The start, with zeros in the gaps, and the growth of η are the authors'. Under about 10% of samples the "
-        "estimate stays near that start, whatever `tol` is, and is worse than the mean.",
+        "The iteration continues past the authors' 50 steps only while the misfit falls fast, as it does on exact "
+        "data. An axis longer than the product of all the others gets a thin factor, not a square one.",
+        "As in the authors' method, the missing entries start at zero, and η grows by their factor. At sampling rates "
+        "under about 10%, the estimate stays near that start, whatever `tol` is, and is worse than filling with the "
+        "mean.",
     ),
     parameters=Stdc,
     iterate=iterate,

@@ -23,8 +23,8 @@ from tubalcli.solver.parameters import FitTolerance, SpectralParameters
 from tubalcli.solver.ranks import check_tubal_rank, estimate_multi_rank, piloted
 from tubalcli.solver.weighing import best_weight
 
-_BUDGETS = (0.02, 0.06, 0.15, 0.3)  # degrees of freedom for each observed entry
-_ROUGH_TOL = 0.05  # while the budget is chosen
+_BUDGETS = (0.02, 0.06, 0.15, 0.3)  # the degrees of freedom per observed entry that are tried, to set the ranks
+_ROUGH_TOL = 0.05  # the tolerance of the trial solves that choose among _BUDGETS
 # The paper's rank reduction: the least size of a gap, and the energy that is kept at first, and its growth.
 _GAP = 10
 _FIRST_SHARE = 0.95
@@ -37,7 +37,7 @@ class Tctf(SpectralParameters):
 
 
 def _reduced(energies: Array, ranks: Array, share: float) -> Array | None:
-    """The ranks that hold `share` of the pooled energy, if one gap between neighbours stands out."""
+    """Returns the ranks that hold `share` of all slices' energy, or None if the spectrum has no clear gap."""
     pooled = np.sort(energies[np.arange(energies.shape[1]) < ranks[:, None]])[::-1] + 1e-20
     ratios = pooled[:-1] / pooled[1:]
     if ratios.size < 2 or ratios.size * ratios.max() <= _GAP * (ratios.sum() - ratios.max()):
@@ -84,10 +84,11 @@ METHOD = Method(
         "IEEE Trans. Image Processing, 2018"
     ),
     departures=(
-        "The authors set the starting and the least ranks by hand. Here the least come from a pilot completion, "
-        "cut where held-out entries prefer, "
-        "and are also the start unless `rank` is given, in which case the paper's rank reduction runs.",
-        "The gaps start at the mean, and the iteration stops by its progress, not after a fixed count.",
+        "The authors set the initial and the minimum ranks by hand. In this implementation the minimum ranks come "
+        "from a pilot completion, truncated where the error on held-out entries is least. They are also the initial "
+        "ranks, unless `rank` is given, in which case the paper's rank reduction runs.",
+        "The missing entries start at the mean, and the iteration stops according to its progress, not after a fixed "
+        "number of steps.",
     ),
     parameters=Tctf,
     iterate=iterate,

@@ -25,11 +25,15 @@ from tubalcli.solver.parameters import Cleaning, SpectralParameters
 class Directed(SpectralParameters):
     directions: Annotated[tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(numbers)] | None = Field(
         None,
-        description="the axes of the differences, such as 0,1; by default all but colour or a snapshot's last",
+        description="the axes of the differences, such as 0,1; by default all but colour and a snapshot's last axis",
     )
 
     def axes_for(self, problem: AnyProblem) -> Sequence[int]:
-        """A snapshot does not see differences between its frames. A penalty on those would freeze them."""
+        """Returns the axes along which differences are penalised.
+
+        By default, an axis that a snapshot sums over is left out. The measurements say nothing of the differences
+        between its frames, so a penalty on them would make the frames equal.
+        """
         unseen = problem.operator.summed_axes if isinstance(problem, Measured) else ()
         return self.directions or [axis for axis in long_axes(problem.shape) if axis not in unseen]
 
@@ -67,10 +71,12 @@ METHOD = Method(
     departures=(
         BALANCE_NOTE,
         WARM_NOTE,
-        "The authors' code takes axes 0 and 1 by default, and they name a third for cubes and video.",
+        "The authors' code takes differences along axes 0 and 1 by default, and the authors add a third axis for "
+        "spectral cubes and video.",
         Departure.when(
             lambda p: p["p"] != 1 or p["sigma"],
-            "`p` under 1 and `sigma` are our additions. With `p`, the threshold follows the shared schedule.",
+            "An exponent `p` under 1 and the noise level `sigma` are additions of this implementation. With `p` under "
+            "1, the threshold follows the schedule that its nonconvex methods share.",
         ),
     ),
     parameters=Tctv,

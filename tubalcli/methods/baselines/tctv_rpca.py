@@ -33,7 +33,8 @@ METHOD = Method(
     model="minimise the mean TNN of the differences of X along each axis but colour, plus λ‖N‖₁, with X + N = M on Ω",
     reference=tctv.REFERENCE,
     departures=(
-        "The authors' robust form has no gaps. With them, λ is divided by the root of the sampling rate.",
+        "The authors' robust model has no missing entries. When entries are missing, λ is divided by the square root "
+        "of the sampling rate.",
         CLEANING_NOTE,
         BALANCE_NOTE,
     ),

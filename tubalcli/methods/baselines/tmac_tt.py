@@ -24,9 +24,10 @@ from tubalcli.validation.held_out import Validation
 
 _MOMENTUM = 0.6
 _STAGE_STEPS = 15
-_CUTS = 0.3 * 0.65 ** np.arange(20)  # the authors' `th`, from coarse to fine
-_FINE_CUT = 0.05  # under this cut, the search may end
-_GAIN = 0.99  # it does once two stages leave this share of the error
+# The cut-offs on σ/σ_max that set the ranks (the authors' `th`), from coarse to fine.
+_CUTS = 0.3 * 0.65 ** np.arange(20)
+_FINE_CUT = 0.05  # the search for ranks may end only once the cut-off is under this value
+_GAIN = 0.99  # the search ends when two more stages leave over this fraction of the best earlier held-out error
 
 
 class TmacTt(TrainParameters):
@@ -52,7 +53,7 @@ class Fit:
         return [len(basis) for basis in self._bases]
 
     def _unfolding(self, x: Array, link: int) -> Array:
-        """X_[k], turned so that it is wide."""
+        """Returns the unfolding X_[k], transposed if it is taller than it is wide."""
         matrix = x.reshape(prod(self.train.modes[: link + 1]), -1)
         return matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
 
@@ -69,9 +70,10 @@ class Fit:
         self._bases = spread(basis, range(len(self.train.full_ranks)))
 
     def step(self) -> tuple[float, float]:
-        """The norms of the change and of the misfit."""
+        """Takes one step, and returns the norms of the change and of the misfit."""
         x, full = self.x + _MOMENTUM * (self.x - self._before), self.train.full_ranks
-        links = [k for k, rank in enumerate(self.ranks) if rank < full[k]] or [0]  # a full rank says nothing
+        # A link of full rank constrains nothing.
+        links = [k for k, rank in enumerate(self.ranks) if rank < full[k]] or [0]
 
         def product(link: int) -> tuple[Array, Array]:
             matrix = self._unfolding(x, link)
@@ -91,12 +93,12 @@ class Fit:
 
 
 def search(problem: Problem, p: TrainParameters, trains: list[Train]) -> Fit:
-    """The train and the ranks that predict held-out entries best, as the cut falls stage by stage."""
+    """Returns the fit whose train and ranks predict held-out entries best, as the cut-off falls stage by stage."""
     check = Validation.of_entries(problem, seed=p.seed)
     found: list[tuple[float, Fit]] = []
     for train in trains:
         fit, errors = Fit(check.train, train, p.dtype(problem)), {}
-        widest = int(np.argmax(train.full_ranks))  # it has the most weight, so its rank marks the stages
+        widest = int(np.argmax(train.full_ranks))  # this link has the most weight, so its rank marks the stages
         for cut in _CUTS:
             fit.start(cut=cut)
             for _ in range(_STAGE_STEPS):
@@ -133,10 +135,12 @@ METHOD = Method(
         "tensor train, IEEE Trans. Image Processing, 2017"
     ),
     departures=(
-        "The authors count the ranks in the ground truth, above a cut. Here they are counted in the estimate, and "
-        "the cut falls for as long as held-out entries gain. With `rank` given, `tensorise=auto` means none.",
-        "Ket augmentation takes any shape: the first two axes are mirrored out to a multiple of a power of two.",
-        "The gaps start at the mean and move with momentum, and the factors start from the SVD.",
+        "The authors take the ranks from the ground truth, by counting singular values above a cut-off. This "
+        "implementation counts them in the estimate, and lowers the cut-off for as long as the error on held-out "
+        "entries falls. When `rank` is given, `tensorise=auto` means no tensorisation.",
+        "Ket augmentation accepts any shape: the first two axes are padded by mirroring to a multiple of a power of "
+        "two.",
+        "The missing entries start at the mean and are updated with momentum, and the factors start from the SVD.",
     ),
     parameters=TmacTt,
     iterate=iterate,

@@ -28,7 +28,7 @@ METHOD = Method(
         WARM_NOTE,
         Departure.when(
             lambda p: p["outliers"] == "replace",
-            "`outliers=replace` is our addition, to set beside log-norm without δ.",
+            "`outliers=replace` is an addition of this implementation, for comparison with log-norm without δ.",
         ),
     ),
     parameters=Tnn,

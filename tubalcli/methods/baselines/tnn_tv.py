@@ -18,14 +18,14 @@ from tubalcli.solver.method import Method, Step, steps_of
 from tubalcli.solver.parameters import Cleaning
 from tubalcli.solver.weighing import best_weight
 
-# The usual weight between TNN and an ℓ1 norm is 1/√(max(n1, n2)·n3). Video does best far under it.
+# The multiples of the usual λ, 1/√(max(n1, n2)·n3), that are tried. Video does best far under the usual λ.
 _MULTIPLES = (0.1, 0.3, 1.0)
-_ROUGH_TOL = 0.02  # while λ is chosen
+_ROUGH_TOL = 0.02  # the tolerance of the trial solves that choose λ
 
 
 class TnnTv(Cleaning, Directed):
     lam: float | None = Field(
-        None, gt=0, description="λ; by default up to 1/√(max(n1, n2)·n3), as held-out entries prefer"
+        None, gt=0, description="λ; by default up to 1/√(max(n1, n2)·n3), chosen on held-out entries"
     )
 
 
@@ -42,7 +42,11 @@ def _rough_steps(problem: Problem, p: TnnTv, multiple: float) -> Iterator[Step]:
 
 
 def _chosen_model(space: Workspace, p: TnnTv) -> Model:
-    """Held-out entries say nothing of a row that has no reading, which only the variation can fill."""
+    """Returns the model, with λ chosen on held-out entries unless it is given or cannot be chosen so.
+
+    The largest candidate is used for other measurements than entries, and if a row, column or frame is wholly missing.
+    Only the total variation can fill such a gap, and held-out entries say nothing about it.
+    """
     if p.lam or not isinstance(space.problem, Problem) or space.problem.empty_slabs():
         return model(space, p, _MULTIPLES[-1])
     return model(space, p, best_weight(space.problem, _MULTIPLES, lambda part: partial(_rough_steps, part, p)))
@@ -53,7 +57,7 @@ METHOD = Method(
     title="tensor nuclear norm with total variation",
     model="minimise TNN(X) + λ·Σ‖differences of X along each axis but colour‖₁ with X = M on Ω",
     reference="this project's own form of the usual sum of the two terms",
-    departures=("The variation is anisotropic, and its differences wrap round.", BALANCE_NOTE, WARM_NOTE),
+    departures=("The total variation is anisotropic, and its differences are periodic.", BALANCE_NOTE, WARM_NOTE),
     parameters=TnnTv,
     iterate=solving(_chosen_model),
     has_device_path=True,

@@ -18,27 +18,27 @@ from tubalcli.solver.method import Step
 from tubalcli.solver.parameters import MaxIter, Seed, Tolerance, TubeParameters
 
 _UPDATES_IN_A_STEP = 50
-_LONGEST_TUBE = 1024  # the networks have square layers of a tube's length
+_LONGEST_TUBE = 1024  # the most entries in a tube, since the networks have square layers of that size
 
 Tensor = Any
 Forward = Callable[[], tuple[Tensor, Sequence[Tensor]]]
-"""Gives the estimate as a stack of slices, and the differences whose ℓ1 norm is penalised."""
+"""A forward pass, which returns the estimate as a stack of slices and the differences whose ℓ1 norm is penalised."""
 
 Updates = Annotated[int, Field(ge=1, description="the number of Adam's updates")]
 Rate = Annotated[float, Field(gt=0, description="Adam's learning rate")]
 Gamma = Annotated[float, Field(ge=0, description="γ, the weight of the factors' total variation")]
 
 TRAINING_NOTE = (
-    f"A step is {_UPDATES_IN_A_STEP} updates. The result is that of the step with the least loss, since Adam's loss "
-    "has spikes, and one in the last update can cost 2 dB. The data are divided by their largest reading, and zeros "
-    "are no gaps. All axes after the second make one tube."
+    f"One step consists of {_UPDATES_IN_A_STEP} updates. The result is that of the step with the least loss, since "
+    "Adam's loss has spikes, and a spike in the last update can cost 2 dB. The data are divided by their largest "
+    "observed value, and zeros are not treated as missing. All axes after the second are merged into one tube."
 )
 
 
 class Trained(TubeParameters):
     tol: Tolerance = 0.0
     max_iter: MaxIter = 1000
-    precision: Literal["single", "double"] = Field("single", description="of the weights")
+    precision: Literal["single", "double"] = Field("single", description="the precision of the weights")
     updates: Updates
     rate: Rate
     gamma: Gamma
@@ -54,7 +54,7 @@ class Trained(TubeParameters):
 
 
 def left_out_of_all(shape: Shape) -> str:
-    """A spec must mean the same runs with and without PyTorch."""
+    """Returns why `method: all` leaves out a neural method: a spec must mean the same runs with and without PyTorch."""
     return "it needs PyTorch, so it runs only where it is named"
 
 
@@ -66,7 +66,7 @@ class Weights:
         self._rng, self._dtype = np.random.default_rng(p.seed), p.dtype(problem)
 
     def uniform(self, fan_in: int, *shape: int) -> Tensor:
-        """Within ±1/√fan_in, which is how PyTorch starts a linear layer."""
+        """Adds and returns weights drawn uniformly within ±1/√fan_in, as PyTorch initialises a linear layer."""
         return self._added(self._rng.uniform(-1, 1, shape) / fan_in**0.5)
 
     def normal(self, *shape: int) -> Tensor:
@@ -80,7 +80,10 @@ class Weights:
 def trained(
     problem: Problem, p: Trained, weights: Weights, forward: Forward, details: dict[str, int]
 ) -> Iterator[Step]:
-    """As in the authors' code, the squared misfit is divided by the number of all entries, observed or not."""
+    """Trains the weights by Adam, and yields a step after each block of updates.
+
+    As in the authors' code, the squared misfit is divided by the number of all entries, observed or not.
+    """
     import torch
 
     layout, device = p.layout(problem.shape), torch_device()

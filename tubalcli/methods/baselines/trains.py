@@ -25,8 +25,9 @@ class TrainParameters(Parameters):
 class Train:
     """Reshapes a tensor to a train's modes and back.
 
-    With `ket`, the first two axes are mirrored out to q·2^L, with q under 8. One mode takes the
-    coarse grid of q's, and each further one a row bit and a column bit, the coarsest first.
+    With `ket`, each of the first two axes is padded by mirroring to a length q·2^L, with q at most 8 for the shorter
+    axis. The first mode indexes the coarse grid of the two q's. Each of the next L modes holds one bit of the row
+    index and one of the column index, the coarsest first.
     """
 
     def __init__(self, shape: Shape, *, ket: bool) -> None:
@@ -45,7 +46,7 @@ class Train:
         return [min(prod(self.modes[:k]), prod(self.modes[k:])) for k in range(1, len(self.modes))]
 
     def ranks(self, given: tuple[int, ...]) -> list[int]:
-        """The user's ranks, capped at the full ones. Refused if no link is left with a low rank."""
+        """Returns the user's ranks, capped at the full ones. Refuses them if every link would have full rank."""
         full = self.full_ranks
         if len(given) not in (1, len(full)):
             raise InputError(f"a {shape_text(self.modes)} train has {len(full)} ranks; give that many, or one")

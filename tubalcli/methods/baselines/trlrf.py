@@ -21,14 +21,14 @@ from tubalcli.optim.regularisers import lowering
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 
-_UNFOLDINGS = 3  # of a core
+_UNFOLDINGS = 3  # the number of unfoldings of a core
 
 
 class Trlrf(NetworkParameters):
     rank: RankList | None = Field(
         None,
         description="one rank for the whole ring, or one for each of (0,1), (1,2) … (last,0); "
-        "by default they grow while held-out entries gain",
+        "by default they grow while the held-out error falls",
     )
     lam: float = Field(5.0, gt=0, description="λ, the weight of the fit, for data of at most 1 in size")
     mu: float = Field(10.0, gt=0, description="μ, the weight that ties a core to its copies")
@@ -79,8 +79,10 @@ METHOD = Method(
         "efficient approach for tensor completion, AAAI, 2019"
     ),
     departures=(
-        "The authors set the ranks by hand, and start from random cores. Here the ranks grow as in `fctn`.",
-        "μ is constant, the residual is over-relaxed, and the stop is on the change of X, not of its norm.",
+        "The authors set the ranks by hand, and start from random cores. In this implementation the ranks grow from "
+        "1, as in `fctn`.",
+        "μ is constant, the residual is over-relaxed, and the iteration stops on the change in X, not on the change "
+        "in its norm.",
     ),
     parameters=Trlrf,
     iterate=iterate,

@@ -17,13 +17,13 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Robust, SpectralParameters
 from tubalcli.solver.weighing import best_weight
 
-_MULTIPLES = (0.7, 0.85, 1.0, 1.2, 1.5, 2.0)  # of the usual λ
-_ROUGH_TOL = 0.01  # while λ is chosen
+_MULTIPLES = (0.7, 0.85, 1.0, 1.2, 1.5, 2.0)  # the multiples of the usual λ that are compared on held-out entries
+_ROUGH_TOL = 0.01  # the tolerance of the trial solves that choose λ
 
 
 class Trpca(Robust, SpectralParameters):
     lam: float | None = Field(
-        None, gt=0, description="λ; by default near 1/√(SR·max(n1, n2)·n3), as held-out entries prefer"
+        None, gt=0, description="λ; by default near 1/√(SR·max(n1, n2)·n3), chosen on held-out entries"
     )
 
 
@@ -34,7 +34,10 @@ def _steps(problem: Problem, p: Trpca, multiple: float, *, cleans: bool = False)
 
 
 def iterate(problem: Problem, p: Trpca) -> Iterator[Step]:
-    """Held-out entries choose the λ that fills or cleans best. A split of whole data takes the usual one."""
+    """Yields the steps, with the λ that fills or cleans held-out entries best unless `lam` is given.
+
+    Data without gaps is split with the usual λ, unless `cleans` is true.
+    """
     rough, multiple = p.model_copy(update={"tol": _ROUGH_TOL}), 1.0
     if not p.lam and (problem.gaps.any() or p.cleans):
         multiple = best_weight(problem, _MULTIPLES, lambda part: partial(_steps, part, rough))
@@ -50,7 +53,8 @@ METHOD = Method(
         "nuclear norm, IEEE Trans. Pattern Analysis and Machine Intelligence, 2020"
     ),
     departures=(
-        "The usual λ costs several dB on natural data, and papers tune it. Here held-out entries choose among six.",
+        "The usual λ costs several dB on natural data, and papers tune it. This implementation chooses λ from six "
+        "values on held-out entries.",
         CLEANING_NOTE,
         BALANCE_NOTE,
     ),

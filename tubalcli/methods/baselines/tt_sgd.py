@@ -18,14 +18,14 @@ from tubalcli.methods.baselines.trains import Train, TrainParameters, check_rank
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 
-_BATCHES = 50  # in one step
-_LARGEST_MATRIX = 512  # entries in one matrix of a core, which is the cost of one sample
+_BATCHES = 50  # the number of mini-batches in one step
+_LARGEST_MATRIX = 512  # the most entries in one matrix of a core with automatic ranks, which bounds a sample's cost
 _MEAN_RATE = 0.1  # Adam's 1 − β1
-_SQUARE_RATE = 0.001  # its 1 − β2
+_SQUARE_RATE = 0.001  # Adam's 1 − β2
 _ADAM_EPSILON = 1e-8
-_FIRST_SIZE = 0.01  # of the entries that the random cores give
+_FIRST_SIZE = 0.01  # the typical size of the entries that the first, random cores give, relative to the data's
 _STALLED = 0.995  # a misfit above this share of the best halves the learning rate
-_LAST_RATE = 10  # times tol, as a share of the first learning rate
+_LAST_RATE = 10  # the run ends once the learning rate is under _LAST_RATE·tol times its first value
 
 
 class TtSgd(TrainParameters):
@@ -44,7 +44,7 @@ class TtSgd(TrainParameters):
 
 
 def _gradients(cores: list[Array], index: Array, values: Array) -> tuple[list[Array], float]:
-    """Each core's gradient over a batch, and the batch's mean squared error."""
+    """Returns each core's gradient over a batch, and the batch's mean squared error."""
     matrices = [core[rows] for core, rows in zip(cores, index, strict=True)]
     lefts = [np.ones((len(values), 1, 1), values.dtype)]
     for matrix in matrices:
@@ -107,11 +107,11 @@ METHOD = Method(
         "train format, Signal Processing: Image Communication, 2019"
     ),
     departures=(
-        "Updates take mini-batches, where the authors take one entry at a time, and a step is 50 of them. "
-        "One component starts as the mean, and the learning rate halves when the loss stalls.",
-        "The ranks come from tmac-tt's search on held-out entries, where the authors set them by hand. "
-        f"They are then lowered until no two neighbours' product exceeds {_LARGEST_MATRIX}, which bounds the cost "
-        "of a sample. A `rank` that you give is not.",
+        "Each update uses a mini-batch, whereas the authors use one entry at a time, and one step consists of 50 "
+        "updates. One component starts as the mean, and the learning rate halves when the loss stalls.",
+        "The ranks come from tmac-tt's search on held-out entries, whereas the authors set them by hand. "
+        f"They are then lowered until no product of two adjacent ranks exceeds {_LARGEST_MATRIX}, which bounds the "
+        "cost of a sample. Ranks given by `rank` are not lowered in this way.",
         "Ket augmentation puts the coarsest scale first.",
     ),
     parameters=TtSgd,

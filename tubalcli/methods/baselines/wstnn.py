@@ -22,7 +22,7 @@ from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Departure, Method, Step
 from tubalcli.solver.parameters import OptionallyRobust
 
-_CUBE_ALPHA = (0.001, 1.0, 1.0)  # the authors', for spectral cubes
+_CUBE_ALPHA = (0.001, 1.0, 1.0)  # the authors' weights α for spectral cubes
 
 
 class Wstnn(OptionallyRobust):
@@ -32,7 +32,7 @@ class Wstnn(OptionallyRobust):
         "a spectral cube, and else equal",
     )
     robust: bool = Field(False, description="add λ‖N‖₁ for outliers, with X + N = M on Ω")
-    lam: float | None = Field(None, gt=0, description="λ, with `robust`; by default the authors', over √SR")
+    lam: float | None = Field(None, gt=0, description="λ, with `robust`; by default the authors' value divided by √SR")
 
 
 def _unfoldings(shape: Shape) -> list[Unfolding]:
@@ -83,7 +83,8 @@ METHOD = Method(
         BALANCE_NOTE,
         Departure.when(
             lambda p: p["robust"],
-            "The authors' robust form has no gaps. With them, λ is divided by the root of the rate.",
+            "The authors' robust model has no missing entries. When entries are missing, λ is divided by the square "
+            "root of the sampling rate.",
         ),
     ),
     parameters=Wstnn,

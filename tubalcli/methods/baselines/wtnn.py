@@ -19,10 +19,11 @@ from tubalcli.optim.workspace import Workspace
 from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
-_PACE = Pace(drift=0.16, momentum=0.0)  # quick, like the authors' own schedule; the exact minimiser is worse
-_EASING = 0.5  # the power of the supply by which it slows: it has no momentum to make up for few samples
-_EPSILON = -0.02  # times e^SR, as in the released code
-_LEAST_DIVISOR = 1e-3  # of the largest c
+# The threshold falls quickly, as in the authors' schedule, because the exact minimiser is a worse estimate.
+_PACE = Pace(drift=0.16, momentum=0.0)
+_EASING = 0.5  # with few samples the pace slows by `supply_of` to this power, since no momentum makes up for them
+_EPSILON = -0.02  # ε is this times e^SR, as in the authors' code
+_LEAST_DIVISOR = 1e-3  # the lower bound on c + ε, as a fraction of the largest c
 
 
 class Wtnn(Cleaning, SpectralParameters):
@@ -58,8 +59,9 @@ METHOD = Method(
         "tensor-SVD, Pattern Recognition Letters, 2020"
     ),
     departures=(
-        "The weights and the rank cut are those of the released code, on data divided by its largest entry. "
-        "Its ε is negative, so c + ε is kept above a thousandth of the largest c. An empty first slice is passed over.",
+        "The weights and the rank truncation are those of the authors' released code, on data divided by its largest "
+        "entry. That code's ε is negative, so c + ε is kept above a thousandth of the largest c, where c holds the "
+        "singular values of the first frontal slice. If that slice is empty, the first non-empty one is used.",
         SCHEDULE_NOTE,
     ),
     parameters=Wtnn,
