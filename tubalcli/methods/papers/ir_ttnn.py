@@ -53,7 +53,9 @@ class Reweighting(TubeParameters):
 class IrTtnn(Cleaning, Reweighting, SpectralParameters):
     max_iter: MaxIter = 1000
     scheme: Literal["admm", "monotone"] = Field("admm", description="monotone is the paper's Algorithm 3")
-    lam_ratio: float = Field(0.0, ge=0, le=1, description="monotone: λ stops at this share of its first value")
+    lam_ratio: float = Field(
+        0.0, ge=0, le=1, description="with scheme=monotone: λ stops falling at this share of its first value"
+    )
 
     @model_validator(mode="after")
     def _fits_scheme(self) -> Any:
@@ -98,16 +100,18 @@ METHOD = Method(
         "tensor recovery, IEEE Trans. Neural Networks and Learning Systems, 2022"
     ),
     departures=(
-        "λ falls by continuation, as in the authors' code; the paper gives no λ. γ is in units of the "
-        "threshold, so it moves with λ and does not depend on the data's scale.",
+        "The paper gives no λ, so λ is lowered by continuation, as in the authors' code. The penalty's parameter γ is "
+        "in units of the threshold, so it moves with λ and does not depend on the data's scale.",
         Departure.when(
             lambda p: p["scheme"] != "monotone",
-            "The default scheme takes weights at the point being shrunk, as the authors' code does, but inside ADMM.",
+            "The default scheme computes the weights at the point being shrunk, as the authors' code does, but inside "
+            "ADMM.",
         ),
         Departure.when(
             lambda p: p["scheme"] == "monotone",
-            "scheme=monotone starts from the mean fill, floors the Barzilai–Borwein value, and shifts lp by one "
-            "threshold, without which a zero singular value could never grow back.",
+            "With `scheme=monotone`, the missing entries start at the mean, and the Barzilai–Borwein value has a lower "
+            "bound. The lp penalty is shifted by one threshold, since a zero singular value could otherwise never grow "
+            "back.",
         ),
     ),
     parameters=IrTtnn,

@@ -28,8 +28,8 @@ from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Departure, Method, Step, steps_of
 from tubalcli.solver.parameters import MaxIter, Noisy, Outliers, SpectralParameters
 
-# ε, as a share of the top singular value. With a ball to hide in, small singular values must cost more,
-# or outliers stay in X.
+# ε, as a share of the top singular value. When δ > 0, small singular values must cost more,
+# or the outliers stay in X instead of moving to N.
 _EPSILON = 0.05
 _EPSILON_WITH_BALL = 0.006
 
@@ -43,10 +43,10 @@ class LogNorm(Noisy, SpectralParameters):
     epsilon: float | None = Field(
         None, gt=0, description="ε, as a share of the centred data's top singular value: 0.05, or 0.006 where δ > 0"
     )
-    p: float = Field(1.0, description="the ball's norm: above 0 and up to 1, or 2")
+    p: float = Field(1.0, description="the exponent of the ℓp ball that bounds the noise: above 0 and up to 1, or 2")
     delta: Annotated[Annotated[float, Field(ge=0)] | Literal["true"] | None, BeforeValidator(_delta)] = Field(
         None,
-        description="the ball's radius in the data's units; `true` takes it from an experiment's own noise",
+        description="δ, the ℓp ball's radius in the data's units; `true` takes it from an experiment's own noise",
     )
     outliers: Outliers = "replace"
 
@@ -67,7 +67,8 @@ def model(space: Workspace, p: LogNorm) -> Model:
     epsilon = share * space.top / space.problem.rate
 
     def shrinker_at(t: float) -> Shrinker:
-        return lambda s, _: log_prox(s, t * (epsilon + t / 4), epsilon)  # this weight cuts near t
+        # With this weight, values under about t become zero.
+        return lambda s, _: log_prox(s, t * (epsilon + t / 4), epsilon)
 
     return Model([Term(Shrinkage(space.spectral, shrinker_at))], {"delta": p.delta or 0.0, "epsilon": share})
 
@@ -107,13 +108,13 @@ METHOD = Method(
     departures=(
         Departure.when(
             lambda p: p["delta"] is None,
-            "The authors take δ from the true noise, and a δ that is 10% off costs up to 13 dB. Without `delta`, "
-            "outliers are located by our own detector and are then treated as gaps, and the record gives their ℓp norm "
-            "as δ. The gain over the true δ is the detector's, not the log norm's: "
-            "`tnn` has it too with `outliers=replace`.",
+            "The authors take δ from the true noise, and a δ that is 10% off costs up to 13 dB. Without `delta`, this "
+            "implementation locates the outliers with its own detector, treats them as missing, and records their ℓp "
+            "norm as δ. The gain over using the true δ is due to the detector, not to the log norm: `tnn` has the same "
+            "gain with `outliers=replace`.",
         ),
         Departure.when(lambda p: p["delta"] is None, DETECTOR_NOTE),
-        "ε is relative to the data, where the authors tune it for each data set.",
+        "ε is set relative to the data's largest singular value, whereas the authors tune it for each data set.",
         SCHEDULE_NOTE,
     ),
     parameters=LogNorm,

@@ -20,13 +20,13 @@ Loss = Callable[[Array], tuple[float, Array]]
 """X -> (ℓ(X), ∇ℓ(X))"""
 
 _RHO = 2.0  # the factor on μ when a step is refused
-_ALPHA = 0.01  # the share of the promised fall that a step must reach
-_MU_FLOOR = 0.02  # for a loss whose curvature is about 1
-_MU_CEILING = 1e4  # likewise
-_STAGE_FACTOR = 0.7  # on λ, from stage to stage
-_SETTLED = 0.1  # a stage ends when the pull is this share of the gradient
-_LONGEST_STAGE = 40  # steps
-_LEAST_LAM = 1e-12  # of its first value
+_ALPHA = 0.01  # α: a step must lower F by at least (αμ/2)·‖ΔX‖²
+_MU_FLOOR = 0.02  # the lower bound on μ, for a loss whose curvature is about 1
+_MU_CEILING = 1e4  # the μ at which backtracking gives up, for a loss whose curvature is about 1
+_STAGE_FACTOR = 0.7  # the factor on λ from one stage to the next
+_SETTLED = 0.1  # a stage ends when μ‖ΔX‖ falls to this fraction of the gradient's norm
+_LONGEST_STAGE = 40  # the most steps in one stage
+_LEAST_LAM = 1e-12  # the descent ends once λ is under this fraction of its first value
 
 
 class Descent:
@@ -46,9 +46,9 @@ class Descent:
         unit: float | None,
         enough: float = 0.0,
     ) -> Iterator[tuple[dict[str, float], bool]]:
-        """(record, converged) for each step. λ stops falling at `lam_ratio`, or once ℓ is under `enough`.
+        """Yields (record, converged) for each step. λ stops falling at `lam_ratio`, or once ℓ is under `enough`.
 
-        `count` is the number of measurements, and `unit` the size against which a change is small.
+        `count` is the number of measurements. Changes are measured relative to `unit`, or to ‖X‖ if that is None.
         """
         lam, taken, stage_start = 1.0, 0, self.x
         while True:
@@ -80,7 +80,7 @@ class Descent:
         return self._value + self._spectral.total(psi.value(self._sigma))
 
     def _step(self, psi: Scaled, before: float) -> tuple[float, float]:
-        """One accepted step: ‖ΔX‖, and μ‖ΔX‖, which is zero at a stationary point."""
+        """Takes one step with backtracking. Returns ‖ΔX‖, and μ‖ΔX‖, which is zero at a stationary point."""
         w, mu = psi.weight(self._sigma), self._mu
         while mu < _MU_CEILING:
             x = self._shrink(self.x - self._gradient / mu, w / mu)

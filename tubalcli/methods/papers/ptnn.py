@@ -44,8 +44,8 @@ _FIRST_BETA = 0.01
 _BETA_GROWTH = 1.1
 _LARGEST_BETA = 1e5
 
-_PATIENCE = 40  # steps, after which Algorithm 1 ends ...
-_LEAST_GAIN = 0.01  # ... if they took less than this share off the residual
+_PATIENCE = 40  # the number of recent steps over which Algorithm 1 is tested for a stall
+_LEAST_GAIN = 0.01  # Algorithm 1 has stalled if its recent steps lower the residual by less than this fraction
 _TESTED_SIDE = 32  # the most rows and columns that the momentum test looks at
 
 
@@ -53,7 +53,9 @@ class Ptnn(Cleaning, SpectralParameters):
     max_iter: MaxIter = 1000
     p: float = Field(-1.0, le=1, description="the exponent: 1 is tnn, and lower is closer to the rank")
     lam: Annotated[float | None, OFF_IF_UNSET] = Field(
-        None, gt=0, description="a constant λ, for data divided by its largest entry: runs the paper's Algorithm 1"
+        None,
+        gt=0,
+        description="a constant λ, for data divided by its largest entry; setting it runs the paper's Algorithm 1",
     )
     beta: float | None = Field(None, gt=0, description="with `lam`: the first β, by default the paper's 0.01")
 
@@ -71,7 +73,10 @@ def _shrinker(threshold: float, p: float) -> Shrinker:
 
 
 class _Momentum:
-    """The paper's rule for γ. Its test needs two more decompositions, so it looks at evenly spaced rows and columns."""
+    """Adapts the momentum γ by the paper's rule.
+
+    The rule's test needs two more decompositions, so it uses only a sample of evenly spaced rows and columns.
+    """
 
     def __init__(self, space: Workspace, p: float) -> None:
         self._p, self._gamma = p, _FIRST_GAMMA
@@ -79,15 +84,15 @@ class _Momentum:
         down, across = (-(-n // _TESTED_SIDE) for n in sides)
         self.sample = np.s_[:, ::down, ::across]
         self._spectral = space.new_map(Layout((-(-sides[0] // down), -(-sides[1] // across))), space.transform)
-        self._gain = (down * across) ** 0.5  # from the sample's singular values to those of the whole
+        self._gain = (down * across) ** 0.5  # scales the sample's singular values to those of the whole array
 
     def penalty(self, sample: Array, threshold: float) -> float:
-        """(1/n3)·Σf(σ) of the array that this is the sample of."""
+        """Estimates (1/n3)·Σf(σ) for the whole array from its `sample`."""
         values = self._spectral.singular_values(contiguous(sample))
         return self._spectral.total(p_shrink(self._gain * values, threshold, self._p))
 
     def accepted(self, x: Array, before: Array, objective: Callable[[Array], float]) -> float:
-        """γ if a push by it does not raise the objective, and else 0."""
+        """Returns γ if extrapolating by it does not raise the objective, and else 0. Adapts γ for the next step."""
         gamma = self._gamma
         is_better = objective(x + gamma * (x - before)) <= objective(x)
         self._gamma = min(1.0, gamma * _GAMMA_FACTOR) if is_better else gamma / _GAMMA_FACTOR
@@ -147,16 +152,18 @@ METHOD = Method(
     departures=(
         Departure.when(
             lambda p: p["lam"],
-            "The paper gives neither λ nor the data's scale. With `lam`, the steps are its Algorithm 1 as printed, "
-            "which shrinks by λ and not by the λ/β of its subproblem. On natural data they end in a cycle that never "
-            "meets the paper's stop, so they also stop once 40 steps have not lowered the residual by 1%.",
+            "The paper gives neither λ nor the data's scale. With `lam`, this implementation runs the paper's "
+            "Algorithm 1 as printed, which shrinks by λ and not by the λ/β of its subproblem. On natural data the "
+            "iterates end in a cycle that never meets the paper's stopping criterion, so the iteration also stops once "
+            "40 steps have not lowered the residual by 1%.",
         ),
         Departure.when(
             lambda p: not p["lam"],
             "Without `lam`, the shrinkage takes its dimensionally consistent form, s − t^(2−p)·s^(p−1), which cuts at "
             "the threshold t. " + SCHEDULE_NOTE,
         ),
-        "On slices over 32x32, the momentum's test takes the singular values of evenly spaced rows and columns.",
+        "On slices larger than 32x32, the test that accepts the momentum uses the singular values of a sample of "
+        "evenly spaced rows and columns.",
     ),
     parameters=Ptnn,
     iterate=iterate,

@@ -29,13 +29,17 @@ from tubalcli.optim.workspace import AnyProblem, Workspace
 from tubalcli.solver.method import Method, Step, last_step, steps_of
 from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
-_MU_GROWTH = 1.1  # the paper's
-_LARGEST_MU = 1e10  # the paper's
-_PAPERS_INNER = 3  # steps
-_MU1_SHARE = 0.2  # of μ1 + μ2. μ1 holds X back at H, so with this share two inner steps go as far as three with a half
-_INNER = 2  # steps
-_LONGEST_GROWTH = 1000  # steps; it keeps the power finite
-_MOST_GROWTH = 1.25  # of the estimate's norm, over that of a whole tensor of such readings
+_MU_GROWTH = 1.1  # the paper's factor on μ1 and μ2 in each outer step
+_LARGEST_MU = 1e10  # the paper's upper bound on μ1 and μ2
+_PAPERS_INNER = 3  # the paper's number of inner steps in each outer step
+# μ1 as a fraction of μ1 + μ2. μ1 holds X near H, so two inner steps at this fraction go as far as three steps at one
+# half.
+_MU1_SHARE = 0.2
+_INNER = 2  # the default number of inner steps in each outer step
+_LONGEST_GROWTH = 1000  # the most steps for which μ grows, which keeps the power of its factor finite
+# The estimate has run away if its norm is over this multiple of the norm that the readings suggest for the whole
+# tensor.
+_MOST_GROWTH = 1.25
 _RUN_AWAY = (
     "the estimate is {:.1f} times as large as the readings suggest. With too few of them, tnf lowers its ratio by "
     "putting large values in the gaps; tnn does not"
@@ -55,7 +59,7 @@ class Tnf(Cleaning, SpectralParameters):
 
 
 def h_step(k: Array, nuclear: float, mu1: float) -> Array:
-    """H = t·K, where t is the real root of t³ − t² = TNN(X)/(μ1·‖K‖³)."""
+    """Returns H = t·K, where t is the real root of t³ − t² = TNN(X)/(μ1·‖K‖³)."""
     if (size := norm(k)) < 1e-12:
         return namespace(k).full_like(k, np.cbrt(nuclear / mu1) / np.sqrt(prod(k.shape)))
     d = 27 * nuclear / (mu1 * size**3)
@@ -71,7 +75,7 @@ def _start(space: Workspace, p: Tnf) -> Array:
 
 
 def iterate(problem: AnyProblem, p: Tnf) -> Iterator[Step]:
-    """It holds B/μ2 as `u`."""
+    """Yields the outer steps of the nested ADMM. The variable `u` holds the scaled multiplier B/μ2."""
     space = Workspace(problem, p)
     data, given = data_term(space, p), [mu * problem.scale**2 for mu in (p.mu1 or p.mu2, p.mu2 or p.mu1) if mu]
     inner = p.inner or (_PAPERS_INNER if given else _INNER)
@@ -122,11 +126,14 @@ METHOD = Method(
         "application to tensor completion, SIAM J. Imaging Sciences, 2024"
     ),
     departures=(
-        "The paper tunes μ1 and μ2 for each data set. Unless they are given, they follow the shared threshold "
-        "schedule, which does not depend on the data's scale. μ2 is then four times μ1, and two inner steps suffice.",
-        "The paper starts from the `tnn` solution, and so do we when μ is given. The shared schedule's first "
-        "threshold would erase that start, so by default it is not computed, and the gaps start at the mean.",
-        "The stop is relative, where the paper's is absolute. The starts of Y, A and B, which it omits, are X, 0, 0.",
+        "The paper tunes μ1 and μ2 for each data set. Unless they are given, this implementation derives them from "
+        "the threshold schedule that its methods share, which does not depend on the data's scale. μ2 is then four "
+        "times μ1, and two inner steps suffice.",
+        "The paper starts from the `tnn` solution, as does this implementation when μ is given. The first threshold "
+        "of the shared schedule would erase that start, so by default it is not computed, and the missing entries "
+        "start at the mean.",
+        "The stopping criterion is relative, whereas the paper's is absolute. The paper gives no initial values for "
+        "Y, A and B; they start at X, 0 and 0.",
     ),
     parameters=Tnf,
     iterate=with_detector(iterate),
