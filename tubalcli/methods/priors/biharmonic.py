@@ -1,4 +1,4 @@
-"""The fill of a picture's gaps with which its Laplacian is least, at a cost that follows their number."""
+"""Fills a picture's gaps so as to minimise the norm of its Laplacian. The cost depends on the number of gaps."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -6,12 +6,12 @@ from scipy.sparse.linalg import splu
 
 from tubalcli.base.arrays import Array, Shape
 
-_STEPS = np.array([(-1, 0), (0, -1), (0, 0), (0, 1), (1, 0)])  # a pixel's neighbours, and itself
+_STEPS = np.array([(-1, 0), (0, -1), (0, 0), (0, 1), (1, 0)])  # the offsets of the five-point stencil
 _LAPLACIAN = np.array([1.0, 1, -4, 1, 1])
 
 
 def biharmonic(picture: Array, observed: Array) -> Array:
-    """The picture with its gaps filled. It is height x width x any channels; one with no reading stays as it is."""
+    """Returns the picture (height x width x any channels) with its gaps filled. A wholly missing channel is kept."""
     plane = picture.shape[:2]
     values, gaps = picture.reshape(plane[0] * plane[1], -1).copy(), ~observed.reshape(plane[0] * plane[1], -1)
     alike = bool((gaps == gaps[:, :1]).all())
@@ -24,13 +24,13 @@ def biharmonic(picture: Array, observed: Array) -> Array:
 
 
 def _stencils(pixels: Array, plane: Shape) -> Array:
-    """Pixels x `_STEPS`, as flat positions, with the edge repeated."""
+    """Returns the flat indices of each pixel's stencil, as pixels x `_STEPS`. The picture's edge is repeated."""
     rows, columns = np.divmod(pixels[:, None], plane[1])
     return np.ravel_multi_index((rows + _STEPS[:, 0], columns + _STEPS[:, 1]), plane, mode="clip")
 
 
 def _solved(values: Array, gaps: Array, plane: Shape) -> Array:
-    """`values` is pixels x channels, with zeros at the sorted `gaps`."""
+    """Returns the fills, as gaps x channels. `values` is pixels x channels, with zeros at the sorted indices `gaps`."""
     stencils = _stencils(np.unique(_stencils(gaps, plane)), plane)
     unknown = np.searchsorted(gaps, stencils).clip(0, gaps.size - 1)
     rows, steps = np.nonzero(gaps[unknown] == stencils)

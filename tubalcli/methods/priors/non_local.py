@@ -1,7 +1,8 @@
-"""Groups of similar patches, which follow motion in a clip. `algebra/patches/groups.py` has their filter.
+"""Completion by filtering groups of similar patches, which follow motion in a clip.
 
-That filter is the shrinkage of the shared ADMM, and its strength τ falls from round to round. Gaps start from `smooth`.
-Their tiles are independent within a round, which bounds the memory and lets one set of filters serve several steps.
+The filter, in `algebra/patches/groups.py`, is the shrinkage step of the shared ADMM, and its strength τ falls from
+round to round. The gaps start from the estimate of `smooth`. The data is cut into tiles that are independent within a
+round, which bounds the memory and lets one set of filters serve several steps.
 """
 
 from collections.abc import Iterator
@@ -29,12 +30,12 @@ from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step, last_step, steps_of
 from tubalcli.solver.parameters import Cleaning, SpectralParameters
 
-_FIRST = 3.2  # τ in the first round, in units of the start's root mean square gradient
-_LAST = 0.25  # and in the last
-_STEEPEST_FALL = 1.45  # of τ in a round: a short run cannot come back from a strong start
-_NOISE_STRENGTH = 1.1  # the τ that noise adds, in its deviations
-_DAMPING = 0.9  # of the multiplier
-_NOISY_DAMPING = 0.2  # the same, where noise is cleaned
+_FIRST = 3.2  # τ in the first round, in units of the starting estimate's root mean square gradient
+_LAST = 0.25  # τ in the last round, in units of the starting estimate's root mean square gradient
+_STEEPEST_FALL = 1.45  # limits the factor by which τ falls per round: a short run cannot recover from a strong start
+_NOISE_STRENGTH = 1.1  # the τ that noise adds in quadrature, in standard deviations of the noise
+_DAMPING = 0.9  # the damping of the ADMM multiplier
+_NOISY_DAMPING = 0.2  # the damping of the ADMM multiplier when `sigma` is given
 _MOMENTUM = 0.6
 _USUAL = optim.Nonlocal()
 
@@ -51,9 +52,12 @@ class Nonlocal(Cleaning):
         default=None, ge=2, le=50, description="pixels within which similar patches are sought: 16, or 8 in a clip"
     )
     span: int = Field(
-        default=_USUAL.span, ge=0, le=8, description="frames before and after, in which they are sought too"
+        default=_USUAL.span,
+        ge=0,
+        le=8,
+        description="frames before and after a patch's own, in which similar patches are also sought",
     )
-    rounds: int = Field(default=14, ge=1, description="times that the groups' filters are worked out")
+    rounds: int = Field(default=14, ge=1, description="the number of times that the groups' filters are computed")
     inner: int = Field(default=2, ge=1, description="steps with each set of filters")
 
     @property
@@ -62,12 +66,15 @@ class Nonlocal(Cleaning):
 
 
 def has_frames(problem: Problem) -> bool:
-    """For a problem whose first two axes are the picture's. Bands do not move, so they are channels."""
+    """Returns whether the last axis holds frames, given that the first two axes are the picture's.
+
+    Spectral bands show no motion, so they count as channels.
+    """
     return has_several_planes(problem.shape) and problem.roles[-1] in ("time", "item")
 
 
 def _any_in_patch(flags: Array, patch: Shape) -> Array:
-    """For each place of a patch, whether it holds a flag in any channel."""
+    """Returns, for each position of a patch, whether the patch holds a True flag in any channel."""
     found = np.asarray(flags.any(axis=1))
     for axis, side in enumerate(patch):
         lines = found.swapaxes(0, axis)
@@ -79,9 +86,10 @@ def _any_in_patch(flags: Array, patch: Shape) -> Array:
 
 
 def _useful(references: Array, observed: Array, search: Search) -> Array:
-    """The references that have something to fill, or whose window comes near a patch without any reading.
+    """Returns the reference patches that have gaps, or whose search window comes near a wholly missing patch.
 
-    Such a patch has only the start's smooth fill to be matched on. Texture reaches it from the groups round its hole.
+    A wholly missing patch can be matched only on its smooth starting fill. It gets its texture from the groups round
+    its hole.
     """
     patch = search.patch((len(observed), *observed.shape[2:]))
     is_useful = _any_in_patch(~observed, patch)
@@ -93,7 +101,7 @@ def _useful(references: Array, observed: Array, search: Search) -> Array:
 def _round(
     a: Array, x: Array, data: Array, mask: Array, strength: float, turn: int, p: Nonlocal, *, compiled: bool
 ) -> None:
-    """A few steps on one tile, in place."""
+    """Takes `p.inner` ADMM steps on one tile. Overwrites `a` and `x`."""
     search = p.regulariser.search(has_frames=len(x) > 1)
     references = references_in(search.places((len(x), *x.shape[2:])), p.stride, turn)
     references = references if p.sigma else _useful(references, mask, search)
@@ -107,7 +115,7 @@ def _round(
 
 
 def strengths(rounds: int) -> Array:
-    """τ for each round."""
+    """Returns the filter's strength τ for each round."""
     return np.geomspace(min(_FIRST, _LAST * _STEEPEST_FALL**rounds), _LAST, rounds)
 
 
@@ -116,7 +124,10 @@ def _restored(x: Array, shape: Shape, offset: float) -> Array:
 
 
 def refine(problem: Problem, p: Nonlocal, start: Array, strengths: Array, entries: int) -> Iterator[Step]:
-    """A round for each of the `strengths`, from the estimate `start`. The data has `entries` in all its parts."""
+    """Refines the estimate `start`, and yields a step for each of the `strengths`.
+
+    `entries` is the size of the whole data, of which `problem` may be a part. It decides whether compiling pays.
+    """
     dtype, offset, clip = p.dtype(problem), problem.mean, partial(as_clip, has_frames=has_frames(problem))
     mask, data = clip(problem.observed), clip(problem.filled(offset, dtype) - dtype(offset))
     x = clip((start - offset).astype(dtype))
@@ -160,8 +171,10 @@ METHOD = Method(
     model="shrink the singular values of groups of similar patches, which follow motion, with X = M on Ω",
     reference="this project's own, in the line of BM3D and of weighted nuclear norm minimisation",
     departures=(
-        "It takes `rounds` steps; `tol` only affects its start. A cube's bands go six at a time.",
-        "From other measurements than a mask's, it starts from total variation and always takes 60 steps.",
+        "The method always takes `rounds` steps; `tol` affects only its starting estimate. The bands of a spectral "
+        "cube are processed six at a time.",
+        "For measurements other than observed entries, the method starts from a total variation estimate and always "
+        "takes 60 steps.",
     ),
     parameters=Nonlocal,
     iterate=with_detector(iterate),

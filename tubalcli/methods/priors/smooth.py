@@ -31,34 +31,35 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.sigma import Sigma
 
-MOST_BANDS = 1024  # beyond this, bands count as independent
+MOST_BANDS = 1024  # with more bands than this, the bands are treated as independent
 _FIRST = 3.0  # t at the first step, for scattered gaps
-_LAST = 3e-3  # and at the last
-_HOLE_REACH = 1.5  # for holes: the first filter is as wide as the deepest one over this
+_LAST = 3e-3  # t stops falling once it is under this value
+_HOLE_REACH = 1.5  # with holes, the first filter's width is the deepest hole's depth divided by this
 _FALL = 0.24  # log t falls by this in a step
-_FEW_BANDS = 1.6  # and more slowly once log(bands) is above this
-_DECAY = 1.25  # q, along several axes
-_SERIES_DECAY = 0.6  # and along one
+_FEW_BANDS = 1.6  # the value of log(bands) above which t falls more slowly
+_DECAY = 1.25  # the default q when several axes are smooth
+_SERIES_DECAY = 0.6  # the default q when one axis is smooth
 _FLAT = 1e-3  # the eigenvalue of the Laplacian under which the spectrum is flat
-_LEAST_SPREAD = 1e-3  # of a band, as a share of the bands' mean
-_FIRST_CORRELATION = 0.95  # between the bands
-# Estimates understate weak components, and would starve them step by step. So a component's variance gets a floor
-# and a power under 1. The second figure of each is added at full doubt, where the bands have too few samples.
+_LEAST_SPREAD = 1e-3  # a floor on each band's standard deviation, as a fraction of their mean over the bands
+_FIRST_CORRELATION = 0.95  # the correlation assumed between the bands before their covariance is learned
+# Estimates understate weak components, which would shrink further at each step. So a component's variance gets a floor
+# and is raised to a power under 1. Each _IN_DOUBT value is added to its constant, with a weight that rises from 0 to 1
+# as the bands' samples become too few.
 _FLOOR = 1e-4
 _FLOOR_IN_DOUBT = 0.3
 _POWER = 0.72
 _POWER_IN_DOUBT = -0.22
-_MOST_ADAPT = 0.5  # the largest power of P
-_ADAPT_FROM = 0.05  # the sampling rate above which that power grows, at twice the rate
-_SPECTRUM_WINDOW = 13  # frequencies a side, over which P is a mean
-_SPECTRUM_FLOOR = 0.02  # added to that mean
-_LEARN_EVERY = 3  # steps
-_DAMPING = 0.85  # of the multiplier
-_NOISY_DAMPING = 0.4  # the same, where noise is cleaned
+_MOST_ADAPT = 0.5  # the largest default for `adapt`, the exponent of the spectrum's shape P
+_ADAPT_FROM = 0.05  # the default `adapt` is twice the excess of the sampling rate over this value
+_SPECTRUM_WINDOW = 13  # the side, in frequencies, of the window over which the power is averaged to give P
+_SPECTRUM_FLOOR = 0.02  # a floor added to the averaged power in P, as a fraction of the mean power
+_LEARN_EVERY = 3  # the number of steps between updates of the covariance and of P
+_DAMPING = 0.85  # the damping of the ADMM multiplier
+_NOISY_DAMPING = 0.4  # the damping of the ADMM multiplier when `sigma` is given
 _MOMENTUM = 0.4
 _NOISE_LEFT = 0.8  # t stops falling once the residual is this share of the noise
-_LONG = 128  # entries along an axis
-_TOL_FACTOR = 4  # the estimate settles earlier than a spectral method's does
+_LONG = 128  # an axis with at least this many entries is padded to a fast length for the DCT
+_TOL_FACTOR = 4  # the factor on `tol`, since the estimate settles earlier than a spectral method's does
 
 
 class Smooth(Parameters):
@@ -67,7 +68,10 @@ class Smooth(Parameters):
     )
     q: float | None = Field(default=None, gt=0, le=4, description="the spectrum's decay: 1.25, or 0.6 along one axis")
     adapt: float | None = Field(
-        default=None, ge=0, le=0.8, description="how far the spectrum follows the data; by default it grows with SR"
+        default=None,
+        ge=0,
+        le=0.8,
+        description="how far the spectrum follows the data; by default it grows with the sampling rate",
     )
     sigma: Sigma = 0.0
 
@@ -78,7 +82,7 @@ def check(shape: Shape, p: Smooth) -> None:
 
 
 def _fast_length(n: int) -> int:
-    """The DCT of a long axis with a large prime factor takes several times as long."""
+    """Returns the padded length of an axis. A large prime factor makes a long DCT several times slower."""
     return n if n < _LONG or scipy.fft.next_fast_len(n) == n else int(scipy.fft.next_fast_len(n, real=True))
 
 
@@ -98,13 +102,13 @@ class _Bands:
         self.data = (data / self.size).astype(dtype)
 
     def _rows(self, tensor: Array) -> Array:
-        """What is added to reach a fast length counts as gaps."""
+        """Returns the tensor with one row for each band, padded to fast lengths. The padding counts as gaps."""
         padded = np.zeros((*self._moved[: -len(self.plane)], *self.plane), tensor.dtype)
         padded[tuple(map(slice, self._moved))] = tensor.transpose(self._order)
         return padded.reshape(-1, prod(self.plane))
 
     def tensor(self, x: Array) -> Array:
-        """Bands of which nothing is observed are bridged from their neighbours."""
+        """Returns `x` in the data's shape and scale. Wholly missing bands are interpolated from their neighbours."""
         others = len(self._moved) - len(self.plane)
         tensor = (x * self.size + self._mean).reshape(*self._moved[:others], *self.plane)[
             tuple(map(slice, self._moved))
@@ -168,7 +172,7 @@ def _smooth_axes(problem: Problem) -> list[int]:
 
 
 def _first_noise(problem: Problem, bands: _Bands, axes: list[int], q: float) -> float:
-    """The first t: the filter must start as wide as the widest hole."""
+    """Returns the first t, which makes the filter start as wide as the widest hole."""
     seen = np.asarray(bands.mask.any(axis=0)).reshape(bands.plane)
     reach = distance_transform_cdt(~seen[tuple(slice(problem.shape[axis]) for axis in axes)]).max()
     return float(max(_FIRST, (max(reach, 0) / _HOLE_REACH) ** (2 * q)))
@@ -178,12 +182,13 @@ def iterate(problem: Problem, p: Smooth) -> Iterator[Step]:
     axes = list(p.axes or _smooth_axes(problem))
     bands, q = _Bands(problem, axes, p.dtype(problem)), p.q or (_SERIES_DECAY if len(axes) == 1 else _DECAY)
     adapt = 0.0
-    if len(axes) > 1:  # few samples only confirm their own errors
+    if len(axes) > 1:  # with few samples, an adapted spectrum would only reinforce the estimate's errors
         adapt = min(_MOST_ADAPT, max(2 * (problem.rate - _ADAPT_FROM), 0.0))
     adapt = adapt if p.adapt is None else p.adapt
     details = {"axes": axes, "q": q, "adapt": adapt}
     prior, t = _Prior(bands, q, adapt), _first_noise(problem, bands, axes, q)
-    factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))  # many bands share samples slowly
+    # With many bands, information takes more steps to pass between them.
+    factor = float(np.exp(-_FALL / max(1, log(len(bands.data)) / _FEW_BANDS)))
     unit = float(np.sqrt(problem.entries.size))
     noise = p.sigma / problem.scale * float(np.sqrt((bands.mask.sum(axis=1) / bands.size[:, 0] ** 2).sum()))
     a, x = bands.data.copy(), np.zeros_like(bands.data)

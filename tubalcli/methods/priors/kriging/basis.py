@@ -1,7 +1,7 @@
 """The orthonormal basis in which the covariance is diagonal: a factor for each axis.
 
 Long, ordered axes get the FFT, on a grid that is padded so that their ends do not meet. The others get the
-eigenvectors of their covariance, which start as cosines, or as their like for uneven times.
+eigenvectors of their covariance, which start as cosines, or as the analogue of cosines for unevenly spaced times.
 """
 
 from collections.abc import Sequence
@@ -17,13 +17,14 @@ from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.roles import MOST_TIMES, ORDERED, Roles
 from tubalcli.base.threads import BLOCK, pieces, spread, thread_count
 
-_PADDING = 0.25  # of an axis's length
-_MOST_PADDING = 128  # entries
-_LONGEST_ORDERED = 256  # entries along an ordered axis whose covariance is learned
-_LONGEST_UNORDERED = 1024  # likewise, along items and variables
-_MEMORY = 0.25  # of the times' span: the length of that process
-FEW_ITEMS = 128  # theirs is learned from any number of lines
-_LINES = {"space": 100, "time": 4, "band": 2, "item": 4, "variable": 4}  # to learn from, for each position
+_PADDING = 0.25  # the padding of a Fourier axis, as a fraction of its length
+_MOST_PADDING = 128  # the most entries of padding, before the length is rounded up to a fast one
+_LONGEST_ORDERED = 256  # the most entries along an ordered axis whose covariance is learned
+_LONGEST_UNORDERED = 1024  # the most entries along an axis of items or variables whose covariance is learned
+_MEMORY = 0.25  # the correlation length of the process in `_waves_at`, as a fraction of the times' span
+FEW_ITEMS = 128  # the covariance of up to this many items or variables is learned however few fibres there are
+# The number of fibres needed to learn an axis's covariance, per entry along the axis, by the axis's role.
+_LINES = {"space": 100, "time": 4, "band": 2, "item": 4, "variable": 4}
 
 
 def _is_learned(shape: Shape, n: int, role: str) -> bool:
@@ -34,7 +35,7 @@ def _is_learned(shape: Shape, n: int, role: str) -> bool:
 
 
 def _waves_at(times: Array) -> Array:
-    """What cosines are for even steps: the eigenvectors of a smooth process at these times, as rows."""
+    """Returns, as rows, the eigenvectors of a smooth process at uneven `times`. They take the place of cosines."""
     lags = np.abs(times[:, None] - times) / (_MEMORY * np.ptp(times))
     return np.linalg.eigh((1 + lags) * np.exp(-lags))[1].T[::-1]
 
@@ -44,13 +45,14 @@ def _padded(n: int) -> int:
 
 
 class Basis:
-    """A grid has the learned axes first, and then the Fourier ones, with padding at both ends.
+    """Transforms between tensors, padded grids and coefficients.
 
-    Coefficients have the learned axes, and then one axis of frequencies.
+    A grid has the learned axes first, and then the Fourier axes, which are padded at both ends. Coefficients have the
+    learned axes, and then one axis of frequencies.
     """
 
     def __init__(self, shape: Shape, roles: Roles, dtype: type[np.floating], times: Array | None = None) -> None:
-        """`times` are those of the axis of time, if they are uneven."""
+        """`times` gives the positions along the time axis, if they are unevenly spaced."""
         self._shape, self.dtype = shape, dtype
         timed = {} if times is None or times.size > MOST_TIMES else {roles.index("time"): _waves_at(times)}
         axes = [axis for axis, n in enumerate(shape) if n > 1]
@@ -64,7 +66,8 @@ class Basis:
         sides = zip(self._waves, (shape[axis] for axis in fourier), strict=True)
         self._box: tuple[Any, ...] = (..., *(slice((padded - n) // 2, (padded + n) // 2) for padded, n in sides))
         self.grid_shape = (*self.sizes, *self._waves)
-        # Rows are basis vectors. None stands for the DCT of a long axis of items, all but whose mean are alike.
+        # Rows are basis vectors. None stands for the DCT of a long axis of items, in which all components but the mean
+        # share one variance.
         self.vectors = [
             scipy.fft.dct(np.eye(n, dtype=dtype), axis=0, norm="ortho") if _is_learned(shape, n, role) else None
             for n, role in zip(self.sizes, self.roles, strict=True)
@@ -80,7 +83,10 @@ class Basis:
         return other
 
     def _frequencies(self) -> tuple[Array, Array]:
-        """Each frequency in cycles a step, as Fourier axes x frequencies, and how many it stands for."""
+        """Returns the frequencies in cycles per step, as Fourier axes x frequencies, and their multiplicities.
+
+        A frequency counts twice if the real FFT leaves out its conjugate.
+        """
         if not self._waves:
             return np.zeros((0, 1)), np.ones(1, self.dtype)
         each = [*map(np.fft.fftfreq, self._waves[:-1]), np.fft.rfftfreq(self._waves[-1])]
@@ -112,12 +118,12 @@ class Basis:
     def filter(self, grid: Array, gains: Array) -> Array:
         if self.sizes[1:] and not self._waves:
             return self._filter_by_slabs(grid, gains.reshape(self.sizes))
-        coefficients = self.forward(grid if grid.ndim else grid.copy())  # a single entry has no axis to turn
+        coefficients = self.forward(grid if grid.ndim else grid.copy())  # a single entry has no axis to transform
         coefficients *= gains
         return self.inverse(coefficients)
 
     def _filter_by_slabs(self, grid: Array, gains: Array) -> Array:
-        """Once the first axis is turned, each slab along it goes there and back while it is in the cache."""
+        """Transforms the first axis, and then filters one slab at a time, so that each slab stays in the cache."""
         turned, others = self._turn(grid, 0, back=False), range(1, len(self.sizes))
 
         def filter_slab(piece: slice) -> None:
@@ -139,7 +145,7 @@ class Basis:
 
 
 def along(tensor: Array, matrix: Array, axis: int) -> Array:
-    """The matrix times each of the tensor's lines along `axis`."""
+    """Returns the mode product: the matrix times each of the tensor's fibres along `axis`."""
     shape = (*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
     lines = tensor.reshape(prod(shape[:axis]), matrix.shape[1], -1)
     result = np.empty((len(lines), len(matrix), lines.shape[2]), np.result_type(tensor, matrix))

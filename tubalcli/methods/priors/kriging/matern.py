@@ -1,7 +1,7 @@
 """A field's spectrum as a nugget and two Matérn terms, fitted by Whittle's likelihood.
 
-Each term has its own range, exponent and anisotropy, with the diagonal part. A few parameters say more
-about the lowest frequencies, which decide a deep hole, than their few coefficients do.
+Each term has its own range, exponent and anisotropy, which may lie along a diagonal. The lowest frequencies decide
+the fill of a deep hole, and a model with few parameters estimates them better than their few coefficients do.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from tubalcli.base.arrays import TINY, Array
 
-_CELLS_AN_OCTAVE = 3  # the power is pooled over cells in rings
-_ANGLES = 12  # cells in a ring
-# A term is its log variance at frequency 0, log 1/range², exponent, log stretch, and tilt.
+_CELLS_AN_OCTAVE = 3  # the rings of frequencies per octave; the power is pooled over each ring's cells
+_ANGLES = 12  # the number of cells in each ring of frequencies
+# A term's parameters are its log variance at frequency 0, log 1/range², exponent, log stretch, and tilt.
 _TERM_BOUNDS = [(-25, 30), (-16, 4), (0.5, 4), (-2.5, 2.5), (-1.5, 1.5)]
 _BOUNDS = [(-25, 5), *_TERM_BOUNDS, *_TERM_BOUNDS]
 _FIRST = np.array([-6, 8, -7, 1.4, 0, 0, 0, -1, 2, 0, 0], float)
@@ -19,7 +19,7 @@ _MOST_STEPS = 60
 
 
 def _spectrum(parameters: Array, squares: Array) -> Array:
-    """`squares` holds u², v² and u·v."""
+    """Returns the spectrum at the frequencies (u, v), for which `squares` holds u², v² and u·v."""
     total = np.full(squares.shape[1], np.exp(parameters[0]))
     for level, scale, exponent, stretch, tilt in parameters[1:].reshape(2, -1):
         down, across, mixed = squares * np.exp([stretch - scale, -stretch - scale, -scale])[:, None]
@@ -28,7 +28,7 @@ def _spectrum(parameters: Array, squares: Array) -> Array:
 
 
 def _with_slopes(parameters: Array, squares: Array) -> tuple[Array, Array]:
-    """The spectrum, and its derivative by each parameter. On a whole grid those would take too much memory."""
+    """Returns the spectrum and its derivative by each parameter. For a whole grid they need too much memory."""
     total = np.full(squares.shape[1], np.exp(parameters[0]))
     slopes = [total.copy()]
     for level, scale, exponent, stretch, tilt in parameters[1:].reshape(2, -1):
@@ -44,7 +44,7 @@ def _with_slopes(parameters: Array, squares: Array) -> tuple[Array, Array]:
 
 class Matern:
     def __init__(self, frequencies: Array, copies: Array) -> None:
-        # The grid's own differences in place of derivatives, so that the spectrum is smooth across its edges.
+        # Finite differences replace derivatives, so that the spectrum is smooth across the frequency grid's edges.
         angles = 2 * np.pi * frequencies
         self._squares = np.stack([*(2 - 2 * np.cos(angles)), np.sin(angles).prod(axis=0)])
         ring = np.floor(_CELLS_AN_OCTAVE * np.log2(np.hypot(*frequencies) + TINY))
@@ -58,9 +58,9 @@ class Matern:
         return np.bincount(self._cell, values * self._copies) / self._counts
 
     def fit(self, power: Array) -> Array:
-        """The spectrum that explains `power` best. Each fit goes on from the last."""
+        """Returns the spectrum that explains `power` best. Each fit starts from the previous one."""
         size = float(power.mean()) + TINY
-        # Relative to the last fit, so that the spectrum's slope across a cell is not taken for power.
+        # Pool relative to the last fit, so that the spectrum's slope across a cell is not mistaken for power.
         relative = self._pooled(power / size / _spectrum(self._parameters, self._squares))
         pooled = relative * _spectrum(self._parameters, self._centres)
         weights = self._counts / np.sqrt(self._counts.sum())

@@ -20,29 +20,33 @@ from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Interval, Parameters, Seed
 from tubalcli.solver.sigma import Sigma
 
-_DENSE = 0.35  # the share of readings under which the solver needs more steps, by the square root of the ratio
-_AVERAGED = 3  # the last rounds, whose means are averaged
-_SETTLED = 0.15  # the change in the variances' mean logarithm, if all were observed, ...
-_CALM_ROUNDS = 3  # ... over so many rounds
-_ITEM_SCALING = 0.3  # the power of an item's spread by which it is divided. A variable's is 1
-_PRIOR_ENTRIES = 2  # an item's mean and spread lean on those of all as on this many entries
+_DENSE = 0.35  # the sampling rate under which the solver takes more steps, by the factor √(_DENSE / rate)
+_AVERAGED = 3  # the number of final rounds whose posterior means are averaged
+_SETTLED = 0.15  # EM has settled once the variances' mean logarithm varies by less than this times the sampling rate
+_CALM_ROUNDS = 3  # the number of rounds over which the variances must have settled
+_ITEM_SCALING = 0.3  # each item is divided by its standard deviation to this power. For a variable the power is 1
+_PRIOR_ENTRIES = 2  # the weight, in entries, of the overall mean and variance within each item's own
 
 
 class Kriging(Parameters):
     rounds: int = Field(default=12, ge=1, description="rounds of EM")
-    steps: int = Field(default=14, ge=1, description="of the solver in a round, where a third or more is observed")
+    steps: int = Field(
+        default=14,
+        ge=1,
+        description="the solver's steps in a round; it takes more where under about a third is observed",
+    )
     sigma: Sigma = 0.0
     interval: Interval = None
     seed: Seed = 0
 
 
 def _standardisation(problem: Problem) -> tuple[Array, Array]:
-    """A centre and a signed unit for each variable or item. They broadcast to the data."""
+    """Returns a centre and a signed scale for each variable or item, shaped to broadcast to the data."""
     variables = axes_of(problem.roles, "variable")
     items = sorted(axes_of(problem.roles, "item"), key=lambda axis: problem.shape[axis])[-1:]
     axes, power, prior = (variables, 1.0, TINY) if variables else (items, _ITEM_SCALING, _PRIOR_ENTRIES)
     if axes_of(problem.roles, "space") and not variables:
-        axes = []  # frames that clouds cover in part have no mean of their own
+        axes = []  # a frame that clouds partly cover gives no reliable mean of its own
     centres, units = [], []
     for values in problem.by_slab(axes, problem.values):
         centres.append((values.sum() + prior * problem.mean) / (values.size + prior))
@@ -53,7 +57,10 @@ def _standardisation(problem: Problem) -> tuple[Array, Array]:
 
 
 def _roles(problem: Problem) -> Roles:
-    """Beside the hours, days count as items: a Monday is more like another Monday than like its Sunday."""
+    """Returns the axes' roles, with a short secondary time axis, such as days beside hours, treated as items.
+
+    A Monday is more like another Monday than like the Sunday before it. Data with space axes keeps its roles.
+    """
     if "space" in problem.roles:
         return problem.roles
     days = [a for a in axes_of(problem.roles, "time") if a not in problem.main_axes and problem.shape[a] <= FEW_ITEMS]
@@ -61,7 +68,7 @@ def _roles(problem: Problem) -> Roles:
 
 
 class Covariance:
-    """What kriging learns from readings. It holds none of their values, and serves for any others of the same array."""
+    """The covariance that kriging learns. It stores no readings, and can serve other readings of the same array."""
 
     def __init__(self, problem: Problem, p: Kriging) -> None:
         self._p, self._steps = p, round(p.steps * max(_DENSE / problem.rate, 1) ** 0.5)
@@ -71,7 +78,7 @@ class Covariance:
         self.model.rescale(self.readings(problem), self._steps)
 
     def carried_over(self, problem: Problem) -> "Covariance":
-        """A copy for other readings of the same array, which can learn without changing this one.
+        """Returns a copy for other readings of the same array, which can learn without changing this one.
 
         Variables are standardised anew, because a few readings of one may have shown none of its spread.
         """
@@ -82,7 +89,7 @@ class Covariance:
         return other
 
     def readings(self, problem: Problem) -> Readings:
-        """The problem's readings, standardised."""
+        """Returns the problem's readings, standardised."""
         return Readings(self.model.basis, (problem.filled() - self._centre) / self._unit, problem.observed)
 
     def rounds(self, readings: Readings, count: int) -> Iterator[Array]:
@@ -103,11 +110,11 @@ class Covariance:
                 break
 
     def mean(self, readings: Readings) -> Array:
-        """The posterior mean, on the grid."""
+        """Returns the posterior mean, on the padded grid."""
         return self.model.mean(readings, self._steps)
 
     def estimate(self, mean: Array, scale: float) -> Array:
-        """A mean as a tensor in the problem's `scale`, with the noise taken out if `sigma` is given."""
+        """Converts a posterior mean to a tensor in the problem's `scale`, and removes the noise if `sigma` is given."""
         basis = self.model.basis
         if self._p.sigma:
             noise = np.mean((self._p.sigma / scale / self._unit) ** 2)
@@ -136,12 +143,13 @@ METHOD = Method(
     model="the posterior mean under a covariance that is diagonal in a basis with one factor for each axis",
     reference="this project's own; it is kriging, with the covariance fitted by stochastic EM",
     departures=(
-        "Long, ordered axes get the FFT on a padded grid, and the others the eigenvectors of their covariance. "
-        "A field's spectrum is a nugget and two anisotropic Matérn terms; a series' is smooth but for its cycles.",
-        "It takes `rounds` steps, and `tol` has no effect. `change` is the distance between two random draws, "
-        "so it does not fall to zero.",
-        "`interval` comes from further solves without held-out entries, not from the model's own variances, "
-        "which are too narrow where the data is not Gaussian.",
+        "Long, ordered axes are transformed by the FFT on a padded grid, and other axes by the eigenvectors of their "
+        "covariance. The spectrum of a field is a nugget plus two anisotropic Matérn terms. The spectrum of a series "
+        "is smooth, except for peaks at its cycles.",
+        "The method always takes `rounds` steps, and `tol` has no effect. The recorded `change` is the distance "
+        "between two random draws, so it does not fall to zero.",
+        "`interval` is derived from further solves in which some entries are held out. The model's own variances are "
+        "not used, because they give too narrow an interval where the data is not Gaussian.",
     ),
     parameters=Kriging,
     iterate=iterate,

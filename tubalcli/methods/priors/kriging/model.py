@@ -16,12 +16,17 @@ from tubalcli.methods.priors.kriging.basis import Basis, along
 from tubalcli.methods.priors.kriging.posterior import Readings, annealed, refined
 from tubalcli.methods.priors.kriging.spectrum import Spectrum
 
-_MEAN_STEPS = 2  # a mean takes this many times the steps of a draw, in annealing
-_MOST_GRADIENT_STEPS = 12  # and in conjugate gradients, at most
-_FIRST_SCALE = 0.3  # of the likeliest variance. EM raises a variance quickly, and lowers one slowly
-_WHITENING = 0.8  # the power of the other axes' profiles by which lines are divided, to learn a covariance
-_SHRINKAGE = 9.0  # of a covariance towards a simple one, times the axis's length over the number of lines
-_TIMED_SHRINKAGE = 40.0  # likewise for uneven times, whose pauses explain most of how frames differ
+_MEAN_STEPS = 2  # the annealing steps for a posterior mean, as a multiple of those for a draw
+_MOST_GRADIENT_STEPS = 12  # the most conjugate gradient steps for a mean, as a multiple of a draw's steps
+# The first overall variance, as a fraction of the likeliest one. It starts low, because EM raises a variance quickly
+# and lowers one slowly.
+_FIRST_SCALE = 0.3
+# To learn an axis's covariance, its fibres' power is divided by the other axes' variance profiles, raised to this
+# exponent.
+_WHITENING = 0.8
+# A sample covariance is shrunk towards a simple one with the weight _SHRINKAGE · axis length / number of fibres.
+_SHRINKAGE = 9.0
+_TIMED_SHRINKAGE = 40.0  # replaces _SHRINKAGE for uneven times, whose intervals explain most of how frames differ
 _MOST_SHRINKAGE = 0.9
 
 
@@ -31,21 +36,25 @@ class Gaussian:
         self.spectrum = Spectrum(self.basis)
 
     def copy(self) -> "Gaussian":
-        """One that can learn without changing this one."""
+        """Returns a copy that can learn without changing this model."""
         other = copy(self)
         other.basis = self.basis.copy()
         other.spectrum = self.spectrum.copy(other.basis)
         return other
 
     def mean(self, readings: Readings, steps: int) -> Array:
-        """The posterior mean. Deep holes move the fit little and slowly, so they get a step for each entry of depth."""
+        """Returns the posterior mean, by annealing and then conjugate gradients.
+
+        Deep holes change the objective little and slowly, so the least number of conjugate gradient steps grows with
+        them: one step for each entry of depth, up to the number of annealing steps.
+        """
         basis, variances = self.basis, self.spectrum.variances
         x = annealed(basis, variances, readings.values, readings.observed, _MEAN_STEPS * steps)
         least = min(_MEAN_STEPS * steps, int(basis.tensor(readings.depth).max()))
         return refined(basis, variances, readings, x, least, _MOST_GRADIENT_STEPS * steps)
 
     def rough_mean(self, readings: Readings, steps: int) -> Array:
-        """By annealing alone."""
+        """Returns an approximate posterior mean, by annealing without conjugate gradients."""
         return annealed(self.basis, self.spectrum.variances, readings.values, readings.observed, steps)
 
     def draw(self, readings: Readings, steps: int, rng: np.random.Generator) -> Array:
@@ -85,10 +94,10 @@ class Gaussian:
 
 
 def _covariance(lines: Array, vectors: Array, role: str, waves: Array | None) -> Array:
-    """That of the columns of `lines`, in the basis `vectors`, drawn towards one with far fewer parameters.
+    """Returns the covariance of the columns of `lines`, in the basis `vectors`, shrunk towards a simpler one.
 
-    Along an ordered axis that one is stationary: diagonal in cosines, or in the `waves` of uneven times. Along items
-    it is the noise that each has for itself.
+    Along an ordered axis, the simpler covariance is stationary: it is diagonal in cosines, or in the `waves` of uneven
+    times. Along items it is diagonal, and holds each item's variance given all the others.
     """
     sample, n = (lines @ lines.T).astype(float), len(lines)
     turn = vectors.astype(float).T

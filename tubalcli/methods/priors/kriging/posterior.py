@@ -18,13 +18,16 @@ from tubalcli.optim.damped import settle
 
 # These gave the least distance from the exact mean after 14 and 28 steps, on fields, sensors, traffic and pictures.
 _FIRST_NOISE = 0.025  # t at the first step, as a share of the largest variance
-_LAST_NOISE = 12  # t at the last step, in harmonic means of the variances, times the number of steps
+_LAST_NOISE = 12  # t at the last step is this times the variances' harmonic mean, divided by the number of steps
 _DAMPING = 0.58
-_MOMENTUM = 0.56  # where it and the damping sum to more than about 1.3, sparse readings make the steps diverge
-_TAPER_DEPTH = 30  # entries from a reading, at which the posterior is about as wide as the prior
-_TAPER_BLUR = 1.5  # entries. A kink in the taper would cost more than its smooth part gains
-_SETTLED = 2e-5  # for each gap: conjugate gradients end once a step lowers xᵀQx by less, ...
-_CALM_STEPS = 4  # ... in the mean of so many. Rough data takes about ten steps to that, and smooth data a hundred
+_MOMENTUM = 0.56  # if this and _DAMPING sum to more than about 1.3, the steps diverge on sparse readings
+_TAPER_DEPTH = 30  # the distance from a reading, in entries, at which the posterior is about as wide as the prior
+# The width, in entries, of the taper's Gaussian blur. A kink in the taper would cost more than its smooth part gains.
+_TAPER_BLUR = 1.5
+_SETTLED = 2e-5  # conjugate gradients end once the mean fall of xᵀQx in a step is under this value per gap
+# The number of steps over which the fall of xᵀQx is averaged. Rough data settles in about ten steps, and smooth data in
+# a hundred.
+_CALM_STEPS = 4
 
 
 class Readings:
@@ -37,7 +40,7 @@ class Readings:
 
     @cached_property
     def depth(self) -> Array:
-        """The steps along the Fourier axes to the nearest reading. It is 0 where they lead to none."""
+        """Each entry's distance along the Fourier axes to the nearest reading, or 0 if they lead to none."""
         neighbours = np.zeros([3] * self.observed.ndim, bool)
         neighbours[(1,) * len(self._basis.sizes)] = True
         return distance_transform_cdt(~self.observed, neighbours).clip(0)
@@ -51,12 +54,12 @@ class Readings:
 
 
 def _harmonic_mean(variances: Array) -> float:
-    """The variance of one entry, given all the others."""
+    """Returns the variances' harmonic mean, which is the variance of one entry given all the others."""
     return 1 / float(np.mean(1 / variances))
 
 
 def annealed(basis: Basis, variances: Array, values: Array, observed: Array, steps: int) -> Array:
-    """The grid `values`, which holds zeros in its gaps, with those near their posterior mean."""
+    """Returns the grid `values` with its gaps, which must hold zeros, filled with nearly their posterior mean."""
     last = _LAST_NOISE / steps * _harmonic_mean(variances)
     a, x, gains = values.copy(), values.copy(), np.empty_like(variances)
     for noise in np.geomspace(max(_FIRST_NOISE * float(variances.max()), last), last, steps).tolist():
@@ -67,10 +70,10 @@ def annealed(basis: Basis, variances: Array, values: Array, observed: Array, ste
 
 
 def refined(basis: Basis, variances: Array, readings: Readings, start: Array, least: int, most: int) -> Array:
-    """`start`, after conjugate gradients have settled, within these numbers of steps.
+    """Returns `start` refined by conjugate gradients, which take from `least` to `most` steps to settle.
 
-    The best preconditioner would be the posterior covariance. This one imitates it: the prior's, tapered towards the
-    readings, plus the variance that an entry has beside its neighbours.
+    The best preconditioner would be the posterior covariance. This one imitates it: it is the prior covariance, tapered
+    towards the readings, plus the variance of one entry given all the others.
     """
     precisions, own_variance, gaps = 1 / variances, _harmonic_mean(variances), ~readings.observed
     settled = _SETTLED * np.count_nonzero(gaps)

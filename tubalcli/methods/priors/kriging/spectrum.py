@@ -1,6 +1,7 @@
-"""The variance of each coefficient, from the squared coefficients of one draw.
+"""Estimates the variance of each coefficient from the squared coefficients of one draw.
 
-It is a product of one profile for each axis, times what is left, smoothed over the logarithm of each index.
+The variance is a product of one profile for each axis, times a remaining factor that is smoothed over the logarithm of
+each index.
 """
 
 from copy import copy
@@ -13,17 +14,18 @@ from tubalcli.methods.priors.kriging.basis import Basis, along, outer
 from tubalcli.methods.priors.kriging.matern import Matern
 
 _KNOTS_AN_OCTAVE = 1.5
-_PRIOR_COUNT = 3.0  # a smoothed ratio is drawn towards 1 as by this many coefficients
-_PEAK = 14.0  # a frequency is a cycle if its power is this unlikely, as a logarithm, under the smooth spectrum
+_PRIOR_COUNT = 3.0  # the weight, in coefficients, of the prior that draws a smoothed ratio towards 1
+# A frequency is a cycle if its power's negative log likelihood ratio under the smooth spectrum exceeds this.
+_PEAK = 14.0
 _SERIES_DECAY = 1.0  # before any fit, a series' variance falls as this power of the squared frequency
-_FIELD_DECAY = 1.25  # likewise for a field
-_LEARNED_DECAY = 0.6  # likewise along a learned, ordered axis
-_REFINEMENTS = 2  # passes of each smoothing
-_RANGE = 1e-9  # of the variances, from the largest down
+_FIELD_DECAY = 1.25  # before any fit, a field's variance falls as this power of the squared frequency
+_LEARNED_DECAY = 0.6  # before any fit, variance along a learned, ordered axis falls as this power of the squared index
+_REFINEMENTS = 2  # the number of passes of each smoothing
+_RANGE = 1e-9  # the least variance, as a fraction of the largest
 
 
 def _hats(places: Array, knots_an_octave: float) -> Array:
-    """Knots x places: the weights of linear interpolation over the logarithm of `places`, which start at 1."""
+    """Returns knots x places: the weights of linear interpolation over the logarithm of `places`, which start at 1."""
     position = np.log2(places) * knots_an_octave
     hats = np.empty((int(np.ceil(position.max())) + 1, position.size), np.float32)
     for knot, hat in enumerate(hats):
@@ -69,7 +71,7 @@ class Spectrum:
         self.profiles[axis] = np.maximum(variances / (variances.mean() + TINY), _RANGE)
 
     def others(self, axis: int) -> Array:
-        """The product of the profiles of all axes but one, shaped to broadcast."""
+        """Returns the product of the profiles of all axes but `axis`, shaped to broadcast."""
         return outer([np.ones(1) if a == axis else profile for a, profile in enumerate(self.profiles)])
 
     def fit(self, power: Array) -> None:
@@ -105,9 +107,9 @@ class Spectrum:
         return self._smoothed(power, np.prod(basis.sizes) * basis.copies / 2)
 
     def _smoothed(self, power: Array, freedom: Array) -> Array:
-        """Smooth over the logarithm of the frequency, but for the peaks of cycles."""
+        """Returns `power` smoothed over the logarithm of the frequency, with the peaks of cycles kept."""
         hats, smooth = self._fine_hats, self._smooth * np.median(power / self._smooth)
-        # Components differ too much in size to count as that many independent ones.
+        # The components differ too much in size to count as independent samples, so reduce the degrees of freedom.
         freedom = np.sqrt(freedom)
         for _ in range(2 * _REFINEMENTS):
             ratio = power / smooth
