@@ -3,7 +3,8 @@
 A plain fit and a robust one are compared on entries that neither saw. Natural data always has
 some entries that a low-rank model fits badly, so nothing counts as an outlier unless the robust
 fit predicts clearly better. The entries far from it are then suspects. Each entry is predicted
-without itself and without them, and `mixture` decides. The result counts only if it is scattered.
+by fits that saw neither it nor the suspects, and `mixture` decides which entries are wrong. They
+count as outliers only if they are scattered, not clustered.
 """
 
 from collections.abc import Callable
@@ -26,23 +27,23 @@ from tubalcli.solver.parameters import SpectralParameters
 from tubalcli.solver.ranks import fit_plainly
 from tubalcli.validation.held_out import Validation
 
-_FEWEST = 200  # observed entries; fewer prove nothing
-_SHARE = 0.03  # of the readings, that is held out
-_PART_SHARE = 0.12  # the same, of a small part
-_PART_TOL = 4 * DEFAULT_TOL  # a part need only show that there are outliers
-_ROUGH_TOL = 8 * DEFAULT_TOL  # of a first look, which only spares clean data the full fits
-_STRUCTURE = 0.5  # of a constant's error: a plain fit has found structure if its own is smaller
+_FEWEST = 200  # the fewest observed entries that can give evidence of outliers
+_SHARE = 0.03  # the fraction of the observed entries that is held out
+_PART_SHARE = 0.12  # the fraction that is held out when only a small part of the data is tested
+_PART_TOL = 4 * DEFAULT_TOL  # the fits' tolerance on a small part, which need only show that outliers exist
+_ROUGH_TOL = 8 * DEFAULT_TOL  # the tolerance of the first, rough fits, which spare clean data the full ones
+_STRUCTURE = 0.5  # a plain fit has found structure if its median error is under this fraction of a constant's
 _CLEARLY = 0.15  # the share of the plain fit's absolute error that the robust one must save
-_CLUSTERED = 0.4  # the correlation between neighbours above which errors are no accidents
-_FAR = 6.0  # median errors from the robust fit, for a first suspicion
-_NEAR = 2.0  # and for none
-_FOLDS = 5  # with which each entry is predicted without itself
+_CLUSTERED = 0.4  # the correlation between neighbours above which errors count as structure, not as outliers
+_FAR = 6.0  # an entry is a first suspect if it lies more than this many median errors from the robust fit
+_NEAR = 2.0  # an entry at an impulse's level is cleared if it lies within this many median errors of the robust fit
+_FOLDS = 5  # the number of cross-validation folds, by which each entry is predicted from the others
 _REFITS = 2
-_FEW_VALUES = 4  # impulses of so few values are all found at once, and a refit would change nothing
-_RESOLUTION = 1e-4  # of the deviation: an exact fit is this close
-_ROUNDING = 0.25  # of the step between the data's levels: the median error that rounding to them makes
-_EXACT = 2e-3  # of the deviation: a plain fit with a smaller median error leaves no room for outliers
-_CERTAINTY = 4.0  # standard errors by which the robust fit must win
+_FEW_VALUES = 4  # impulses with at most this many distinct values are all found at once, so no refit follows
+_RESOLUTION = 1e-4  # the error of an exact fit, as a fraction of the data's standard deviation
+_ROUNDING = 0.25  # the median quantisation error, as a fraction of the step between the data's levels
+_EXACT = 2e-3  # a plain fit whose median error is under this fraction of the standard deviation rules out outliers
+_CERTAINTY = 4.0  # the number of standard errors by which the robust fit must beat the plain one
 _STEPS = 300
 # (multiple of the usual λ, exponent of the outliers' shrinkage), for exactly low-rank and for natural data
 _ROBUST = ((1.0, 0.0), (1.3, 0.5))
@@ -57,15 +58,15 @@ def _fit(
 
 
 def shows_outliers(part: Problem, p: SpectralParameters) -> bool:
-    """For a small part of the data, which must hold out more to prove anything."""
+    """Returns whether a small part of the data shows outliers. It holds out a larger share, to get enough evidence."""
     evidence = _robust_fit(part, p, _PART_SHARE, _PART_TOL)
     return evidence is not None and _scattered(part.mask_of(_distances(part, *evidence) > _FAR), part.observed)
 
 
 def find_outliers(problem: Problem, p: SpectralParameters) -> Array:
-    """The mask of the wrong entries, which is empty if there is no evidence of any.
+    """Returns the mask of the wrong entries, which is all False if there is no evidence of any.
 
-    Most data has none, and rough fits show that in half the time.
+    Rough fits come first: most data has no outliers, and they show that in half the time.
     """
     rough = _trial(problem, p, _SHARE, _ROUGH_TOL)
     if rough and not rough.is_clearly_clean and (evidence := _robust_fit(problem, p)):
@@ -85,24 +86,28 @@ class _Trial(NamedTuple):
 
     @property
     def is_clearly_clean(self) -> bool:
-        """The plain fit has found the structure, and the robust one predicts no better."""
+        """Whether the plain fit has found structure and the robust one predicts no better."""
         has_structure = np.median(self.plain) < _STRUCTURE * np.median(self.constant)
         return bool(has_structure and self.robust.mean() >= self.plain.mean())
 
     @property
     def shows_outliers(self) -> bool:
         if np.median(self.robust) > (1 - _CLEARLY) * np.median(self.constant):
-            return False  # it has found no structure from which an entry could stand out
+            return False  # the robust fit has found no structure from which an entry could stand out
         gain = self.plain - self.robust
         return bool(gain.mean() >= max(_CLEARLY * self.plain.mean(), _CERTAINTY * gain.std() / np.sqrt(gain.size)))
 
 
 def _trial(problem: Problem, p: SpectralParameters, share: float, tol: float) -> _Trial | None:
-    """None where the entries can prove nothing, or a plain fit is exact."""
+    """Compares a plain fit, a robust fit and a constant on held-out entries.
+
+    Returns None if the entries are too few or too uniform to give evidence, or if the plain fit is exact.
+    """
     if problem.entries.size < _FEWEST:
         return None
     check = Validation.of_entries(problem, share)
-    # A fit that ignores all but the commonest value, such as the zero of sparse counts, is right about that one.
+    # Leave out the commonest value, such as the zero of sparse counts: a fit that ignored all other values would still
+    # predict it well.
     levels, counts = np.unique(check.values, return_counts=True)
     telling = check.values != levels[counts.argmax()]
     if not check.train.deviation or not telling.any():
@@ -121,13 +126,16 @@ def _trial(problem: Problem, p: SpectralParameters, share: float, tol: float) ->
 def _robust_fit(
     problem: Problem, p: SpectralParameters, share: float = _SHARE, tol: float = DEFAULT_TOL
 ) -> tuple[Array, float] | None:
-    """A robust fit and its median error, if it predicts clearly better than a plain one and than a constant."""
+    """Returns a robust fit and its median error, or None unless it clearly beats both a plain fit and a constant."""
     trial = _trial(problem, p, share, tol)
     return (trial.fit, float(np.median(trial.robust))) if trial and trial.shows_outliers else None
 
 
 def _scattered(wrong: Array, observed: Array) -> bool:
-    """False if an entry's neighbour tends to be wrong when it is: that is structure, such as a busy traffic link."""
+    """Returns whether there are `wrong` entries and they are scattered.
+
+    If the neighbours of wrong entries tend to be wrong too, they are structure, such as a busy traffic link.
+    """
     base = wrong.sum() / observed.sum()
     for axis in long_axes(wrong.shape):
         marked, seen = np.moveaxis(wrong, axis, 0), np.moveaxis(observed, axis, 0)
@@ -143,7 +151,7 @@ def _smooth_fit(problem: Problem) -> Array:
 
 
 def _unseen_errors(problem: Problem, fit: Callable[[Problem], Array], suspects: Array) -> Array:
-    """Each observed entry less its prediction by a fit that saw neither it nor the suspects."""
+    """Returns each observed entry minus its prediction by a fit that saw neither it nor the suspects."""
     errors, fold_of = problem.values, np.random.default_rng(0).integers(_FOLDS, size=suspects.size)
     for fold in (fold_of == number for number in range(_FOLDS)):
         errors[fold] -= fit(problem.without(problem.mask_of(suspects | fold)))[problem.observed][fold]
@@ -151,25 +159,26 @@ def _unseen_errors(problem: Problem, fit: Callable[[Problem], Array], suspects: 
 
 
 def _floor(problem: Problem) -> float:
-    """An error under this means nothing."""
+    """Returns the smallest meaningful error, given the data's quantisation and the accuracy of an exact fit."""
     return max(_RESOLUTION * problem.deviation, _ROUNDING * float(np.median(np.diff(np.unique(problem.values)))))
 
 
 def _distances(problem: Problem, robust_fit: Array, typical: float) -> Array:
-    """Of the observed entries from a robust fit, in units of its median error, which is `typical`."""
+    """Returns each observed entry's distance from a robust fit, in units of the fit's median error `typical`."""
     return np.abs(problem.values - robust_fit[problem.observed]) / max(typical, _floor(problem))
 
 
 def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typical: float) -> Array:
-    """The mask of the wrong entries, starting from a robust fit."""
+    """Returns the mask of the wrong entries, refining the first suspects that a robust fit gives."""
     floor, distance = _floor(problem), _distances(problem, robust_fit, typical)
     wrong = distance > _FAR
     for _ in range(_REFITS):
-        if _scattered(problem.mask_of(wrong), problem.observed):  # structure is not worth the further fits
+        if _scattered(problem.mask_of(wrong), problem.observed):  # clustered suspects do not merit further fits
             errors = [_unseen_errors(problem, fit, wrong) for fit in (partial(_fit, p=p), _smooth_fit)]
             wrong = wrong_entries(problem, errors, wrong, floor)
         if (impulses := at_impulse_levels(problem.values, wrong)) is not None:
-            # The other entries are merely hard to predict, and a black border is as the robust fit has it.
+            # Suspects at other levels are merely hard to predict. Entries near the robust fit, such as a black border,
+            # are right even at an impulse's level.
             wrong &= impulses & (distance > _NEAR)
             if np.unique(problem.entries[wrong]).size <= _FEW_VALUES:
                 break
@@ -177,12 +186,13 @@ def _disowned(problem: Problem, p: SpectralParameters, robust_fit: Array, typica
 
 
 CLEANING_NOTE = (
-    "The model puts fine detail of clean data into N too. So observed entries are replaced only as `cleans` says. "
-    "The gaps always come from the model."
+    "The model also puts fine detail of clean data into its sparse part, so the parameter `cleans` decides "
+    "whether observed entries are replaced. Missing entries are always filled from the model."
 )
 DETECTOR_NOTE = (
-    "The detector acts only if a robust fit predicts held-out entries clearly better than a plain one and than "
-    "a constant, leaving aside the commonest value. It then "
-    "weighs each entry's error, against its neighbours', with how common its value is among the suspects, in 256 "
-    "levels. So it finds impulses at or near any level, and noise that spreads over the range."
+    "The outlier detector acts only if a robust fit predicts held-out entries clearly better than both a plain "
+    "fit and a constant, not counting entries that have the commonest value. It then judges each entry by its "
+    "prediction error, relative to its neighbours' errors, and by how common its value is among the suspected "
+    "outliers, in a histogram of 256 levels. It therefore finds impulses at or near any level, and noise that "
+    "spreads over the range."
 )

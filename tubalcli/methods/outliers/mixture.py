@@ -1,7 +1,7 @@
 """Tells wrong entries from those that are merely hard to predict.
 
-A wrong entry's value has a density of its own. That density is a histogram, so it finds impulses at any
-level and of any spread, and noise that covers the whole range. A right entry lies near its prediction, at the
+The entries are modelled as a mixture. The density of the wrong values is a histogram, which can describe impulses at
+any level and of any spread, and noise over the whole range. A right entry lies near its prediction, at the
 scale of the errors round it, or else near one of its neighbours. The neighbours rescue fine detail, of which
 a fit without the suspects knows nothing. EM fits the histogram and the scales.
 """
@@ -17,26 +17,27 @@ from scipy.special import poch
 from tubalcli.base.arrays import Array
 from tubalcli.problem.problem import Problem
 
-_LEVELS = 256  # bins over the range of the values
-_NEARBY_LEVELS = 25  # over which their median is taken: noise fills that many, and an impulse does not
-_FREEDOM = 5.0  # of Student's t, the density of an error
-_SCALE_SHARE = 0.7  # of the largest of an entry's local mean errors, which overstates their scale
-_SIDE = 5  # of the squares over which errors are averaged
-_GLOBAL_WEIGHT = 3.0  # a local mean leans on the global one as on this many entries
-_STEPS_AWAY = (-3, -2, -1, 1, 2, 3)  # the neighbours along each axis
+_LEVELS = 256  # the number of histogram bins over the range of the values
+# The width, in bins, of the histogram's median filter: noise fills that many, and an impulse does not.
+_NEARBY_LEVELS = 25
+_FREEDOM = 5.0  # the degrees of freedom of Student's t, which is the density of a right entry's error
+_SCALE_SHARE = 0.7  # the errors' scale, as a fraction of an entry's largest local mean error, which overstates it
+_SIDE = 5  # the side, in entries, of the square windows over which errors are averaged
+_GLOBAL_WEIGHT = 3.0  # the weight, in entries, of the global mean error within each local mean
+_STEPS_AWAY = (-3, -2, -1, 1, 2, 3)  # the offsets of an entry's neighbours along each axis
 _ROUNDS = 8
-_CROWDED = 10.0  # an impulse's level has this many times the median count
-_FEWEST_IMPULSES = 5  # and this many at least
-_IMPULSES_SHARE = 0.9  # of the wrong entries, that the impulses' levels hold
-_WIDEST_IMPULSES = 0.1  # of the levels, that they take at most
+_CROWDED = 10.0  # a bin holds impulses if its count of wrong entries is over this multiple of the median count
+_FEWEST_IMPULSES = 5  # a bin that holds impulses must have more than this number of wrong entries
+_IMPULSES_SHARE = 0.9  # the bins of impulses must hold more than this fraction of the wrong entries
+_WIDEST_IMPULSES = 0.1  # the largest fraction of all bins that impulses may occupy
 
 
 class _Neighbour(NamedTuple):
-    """For every observed entry, the one a fixed step away."""
+    """The neighbour of each observed entry, at one fixed offset along one axis."""
 
-    number: Array  # among the observed entries
-    density: Array  # of the entry's value given the neighbour's; 0 where that is a gap
-    precision: float  # the frames of a still scene count for more than its rows
+    number: Array  # the neighbour's index among the observed entries, or -1 for a gap
+    density: Array  # the density of the entry's value given the neighbour's; 0 where the neighbour is a gap
+    precision: float  # the weight of this offset: in a still scene, adjacent frames count for more than adjacent rows
 
 
 def _student(errors: Array, scale: Array | float) -> Array:
@@ -60,7 +61,10 @@ def _neighbours(problem: Problem, suspects: Array, floor: float) -> list[_Neighb
 
 
 def _local_scale(errors: Array, trust: Array, observed: Array) -> Array:
-    """From the mean absolute error of the trusted entries round each one, in the plane where that is largest."""
+    """Returns the scale of each entry's error, from the mean absolute error of the trusted entries round it.
+
+    That mean is taken in each plane of two axes, and the largest is used.
+    """
     weighted = trust * np.abs(errors)
     overall = weighted.sum() / trust.sum()
 
@@ -82,7 +86,7 @@ def _levels(values: Array) -> Array:
 
 
 def at_impulse_levels(values: Array, wrong: Array) -> Array | None:
-    """Which values lie at the few levels that hold nearly all the `wrong` ones. None if those are spread out."""
+    """Returns a mask of the values in the few bins that hold nearly all `wrong` ones, or None if those are spread."""
     level = _levels(values)
     counts = np.bincount(level[wrong], minlength=_LEVELS)
     crowded = counts > max(_CROWDED * np.median(counts), _FEWEST_IMPULSES)
@@ -96,10 +100,11 @@ def _precision(errors: Array, floor: float) -> float:
 
 
 def wrong_entries(problem: Problem, errors: Sequence[Array], suspects: Array, floor: float) -> Array:
-    """Which observed entries are more likely wrong than right.
+    """Returns a mask of the observed entries that are more likely wrong than right.
 
-    `errors` has, for each kind of prediction, those of fits that did not see the entry. `suspects` is a first
-    guess, and an error under `floor` means nothing. Predictions and neighbours count by their precision.
+    `errors` holds one array for each kind of prediction: each entry's error under a fit that did not see it. `suspects`
+    is a first guess, and `floor` is the smallest meaningful error. Predictions and neighbours are weighted by their
+    precision.
     """
     values, neighbours = problem.values, _neighbours(problem, suspects, floor)
     precisions = [_precision(each[~suspects], floor) for each in errors]
@@ -109,11 +114,13 @@ def wrong_entries(problem: Problem, errors: Sequence[Array], suspects: Array, fl
     for _ in range(_ROUNDS):
         right_share = 1 - wrong.mean()
         counts = np.bincount(level, wrong, _LEVELS)
-        counts = np.maximum(counts, median_filter(counts, _NEARBY_LEVELS))  # or a level that chance left bare stays so
+        # Without this median, a bin that is empty by chance would stay empty.
+        counts = np.maximum(counts, median_filter(counts, _NEARBY_LEVELS))
         if_wrong = counts[level] / (width * values.size)
         densities = [_student(each, _local_scale(each, 1 - wrong, problem.observed) + floor) for each in errors]
         if_right = right_share * np.average(densities, axis=0, weights=precisions)
-        trust = if_right / (if_wrong + if_right)  # by the predictions alone, so that two cannot vouch for each other
+        # Trust comes from the predictions alone, so that two wrong neighbours cannot vouch for each other.
+        trust = if_right / (if_wrong + if_right)
         vouched = sum(trust[each.number] * each.density * each.precision for each in neighbours)
         vouched /= problem.rate * sum(each.precision for each in neighbours) or 1.0
         if_right += neighbours_share * (right_share * vouched - if_right)
