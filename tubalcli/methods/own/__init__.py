@@ -1,1 +1,1 @@
-"""Users' own methods: from a plain function, in a plugin's file or an installed package."""
+"""Builds users' own methods from plain functions, in a plugin file or an installed package."""

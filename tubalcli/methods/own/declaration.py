@@ -21,16 +21,16 @@ from tubalcli.solver.method import Method
 Declared = Method | OwnPenalty | OwnMetric
 F = TypeVar("F", bound=Callable[..., Any])
 
-_NAME = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"  # it becomes a part of folders' names
-DECLARED: dict[str, Method] = {}  # in this process, by their plain spelling
-DECLARED_PENALTIES: dict[str, OwnPenalty] = {}  # likewise
-DECLARED_METRICS: dict[str, OwnMetric] = {}  # in this process, by their keys
+_NAME = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"  # the pattern of a valid name, which becomes part of folder names
+DECLARED: dict[str, Method] = {}  # the methods declared in this process, by normalised name
+DECLARED_PENALTIES: dict[str, OwnPenalty] = {}  # the penalties declared in this process, by normalised name
+DECLARED_METRICS: dict[str, OwnMetric] = {}  # the metrics declared in this process, by lower-case name
 _collected: ContextVar[list[Declared] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
 def collecting() -> Iterator[list[Declared]]:
-    """What is declared meanwhile. It stays out of the tables, until its loader adds it."""
+    """Collects the declarations made inside the block in a list, and leaves it to the caller to register them."""
     declared: list[Declared] = []
     token = _collected.set(declared)
     try:
@@ -70,7 +70,7 @@ def _declarer(kind: str, name: str, make: Callable[[Callable[..., Any]], Declare
             raise InputError(f"{kind} {name}: {error}") from None
         if (collected := _collected.get()) is not None:
             collected.append(declared)
-        else:  # in place of any earlier one, as when a cell is run again
+        else:  # replaces any earlier declaration of the name, as when a notebook cell is run again
             DECLARED.update(methods_in([declared]))
             DECLARED_PENALTIES.update(penalties_in([declared]))
             DECLARED_METRICS.update(metrics_in([declared]))
@@ -96,7 +96,7 @@ def method(name: str, *, files: Iterable[str | PathLike[str]] = (), cleans: bool
     files : iterable of paths
         The other files or folders that it needs, beside its own. They count in a run's hash.
     cleans : bool
-        Whether the observed entries take its values too. Otherwise they are put back.
+        Whether the estimate replaces the observed entries too. Otherwise they keep their observed values.
 
     Returns
     -------
@@ -148,7 +148,7 @@ def model(name: str, *, files: Iterable[str | PathLike[str]] = ()) -> Callable[[
     needed, beside = _paths(files), _collected.get()
 
     def own_penalty(wanted: str) -> OwnPenalty:
-        """One of the same plugin, so that it is in the model's hash and on every worker."""
+        """Finds a penalty in the model's own plugin, so that it is in the model's hash and on every worker."""
         penalties = DECLARED_PENALTIES if beside is None else penalties_in(beside)
         if plain(wanted) not in penalties:
             raise unknown("penalty", wanted, [*PENALTIES, *(each.name for each in penalties.values())])
@@ -169,7 +169,7 @@ def penalty(
     name : str
         The name for `--penalty`, for specs and for `complete`.
     slope : callable, optional
-        Its derivative, with the same arguments. By default that is a difference quotient.
+        The penalty's derivative, with the same arguments. By default a finite difference is used.
     files : iterable of paths
         The other files or folders that it needs, beside its own. They count in a run's hash.
 
@@ -210,7 +210,7 @@ def metric(name: str, *, higher_is_better: bool, files: Iterable[str | PathLike[
     name : str
         The name for records, for a report's `metrics`, and for the heads of its tables.
     higher_is_better : bool
-        Which way a table ranks it.
+        Whether tables rank a higher value first.
     files : iterable of paths
         The other files or folders that it needs, such as a network's weights.
 

@@ -1,4 +1,4 @@
-"""A user's function as a `Method`. It gets the observed entries alone, and whatever it gives back is checked."""
+"""Wraps a user's function as a `Method`. The function sees only the observed entries, and its output is checked."""
 
 import inspect
 import signal
@@ -19,15 +19,19 @@ from tubalcli.methods.own.options import Own, keywords, parameters_of
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import Method, Step
 
-_INTERRUPTED = (128 + signal.SIGINT, 128 + signal.SIGTERM)  # the statuses with which the command itself unwinds
-_RUNNERS = ("step", "seconds", "change", "rel_error")  # the history's columns that a method cannot give
-_SETTLED = 1e-4  # a last change under this share of the deviation counts as converged
-_DIVERGED = 1e15  # times the largest reading. The square of a larger value is soon no number in single precision
-_COST = 10.0  # unknown, so between tnn's and auto's
+# The exit statuses that tubal itself raises on these signals.
+_INTERRUPTED = (128 + signal.SIGINT, 128 + signal.SIGTERM)
+# The history columns that the runner fills, which a method may not supply.
+_RUNNERS = ("step", "seconds", "change", "rel_error")
+_SETTLED = 1e-4  # a last change under this fraction of the data's standard deviation counts as converged
+# An estimate beyond this multiple of the largest reading has diverged. The squares of much larger values overflow in
+# single precision.
+_DIVERGED = 1e15
+_COST = 10.0  # the run time relative to tnn's. It is unknown, so this guess lies between tnn's and auto's
 
 
 def fault_in(error: BaseException, file: str) -> str:
-    """The error in one line, with the last line of `file` that it passed through."""
+    """Describes the error in one line, with the last line of `file` in its traceback."""
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     place = f" at line {lines[-1]} of {basename(file)}" if lines else ""
     return f"{type(error).__name__}{place}: {' '.join(str(error).split())}".removesuffix(": ")
@@ -55,7 +59,7 @@ def running(name: str, function: Callable[..., Any]) -> Iterator[None]:
 
 
 def described(function: Callable[..., Any], otherwise: str) -> tuple[str, str]:
-    """A method's title and its model, from the first line and the rest of the function's docstring."""
+    """Returns a method's title and model text, from the first line and the rest of the function's docstring."""
     title, _, rest = (inspect.getdoc(function) or otherwise).partition("\n")
     return title, " ".join(rest.split()) or title
 
@@ -67,12 +71,12 @@ class _Function:
 
     @contextmanager
     def _running(self) -> Iterator[None]:
-        """It gets the run's threads, as our own methods do."""
+        """Runs the user's code with its errors reported, and with the run's BLAS threads, as for a built-in method."""
         with running(self._name, self._function), blas_threads():
             yield
 
     def _answers(self, problem: Problem, p: Own) -> Iterator[tuple[Any, bool]]:
-        """Each with whether it is known to be the last."""
+        """Calls the user's function, and yields each of its results with whether that is known to be the last."""
         data = np.full(problem.shape, np.nan, np.float32 if p.precision == "single" else np.float64)
         data[problem.observed] = problem.entries
         with self._running():
@@ -94,7 +98,7 @@ class _Function:
             yield estimate, True
 
     def _split(self, answer: Any, *, is_last: bool) -> tuple[Any, dict[str, float]]:
-        """The estimate and its figures. A step may give a bare number beside it, which is its objective."""
+        """Splits a result into its estimate and its history values. A step's bare number is its objective."""
         if not isinstance(answer, tuple) or len(answer) != 2 or (is_last and not isinstance(answer[1], Mapping)):
             return answer, {}
         estimate, given = answer
@@ -111,7 +115,7 @@ class _Function:
         return estimate, figures
 
     def _checked(self, answer: Any, problem: Problem) -> Array:
-        """In the problem's scale."""
+        """Checks the user's estimate, and returns it divided by the problem's scale."""
         if answer is None or isinstance(answer, tuple | dict):
             what = "nothing" if answer is None else f"a {type(answer).__name__}"
             raise MethodError(f"{self._name} gave {what}; return the estimate alone, or yield one for each step")
@@ -139,7 +143,11 @@ class _Function:
         return estimate
 
     def iterate(self, problem: Problem, p: Own) -> Iterator[Step]:
-        """A generator that just ends has converged only if it left some of its `max_iter`, or had stopped moving."""
+        """Yields a step for each estimate that the user's function gives.
+
+        A generator that ends without reporting convergence has converged only if it stopped before its own `max_iter`,
+        if its estimate had stopped changing, or if it gave a single estimate.
+        """
         tol, before = 0.0 if "tol" in self._keywords else p.tol, problem.filled(problem.mean)
         is_limited = "max_iter" in self._keywords and isinstance(p.max_iter, int)
         for taken, (answer, is_last) in enumerate(self._answers(problem, p), 1):
@@ -147,7 +155,7 @@ class _Function:
             estimate, says = self._checked(answer, problem), figures.pop("converged", None)
             change = rms(estimate - before) / problem.deviation
             is_settled = taken == 1 or change < _SETTLED or (is_limited and taken < p.max_iter)
-            if is_last and taken > 1 and not change and says is None:  # it only returns its last step again
+            if is_last and taken > 1 and not change and says is None:  # the return value only repeats the last step
                 return
             is_one_answer = is_last and taken == 1 and says is None
             done, record = is_one_answer or bool(says) or 0 < change < tol, {"change": change, **figures}

@@ -1,4 +1,4 @@
-"""Installed packages' methods and penalties. They name their modules in the entry point group `tubalcli.methods`."""
+"""Loads methods, penalties and metrics from the modules listed in the entry point group `tubalcli.methods`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -28,9 +28,10 @@ def _methods_of(entry: EntryPoint) -> list[Declared]:
 
 @cache
 def installed_methods(name: str | None = None) -> tuple[list[Declared], list[str]]:
-    """With the faults of those that do not load. If the entry point of this `name` has it, the rest are left alone.
+    """Returns what installed packages declare, and an error message for each package that fails to load.
 
-    It may not: a module declares its methods once, for whichever entry point loads it first.
+    If the entry point called `name` declares that name, or fails to load, no other is loaded. It may not declare it,
+    because a module declares its methods only once, for whichever entry point loads it first.
     """
     entries = entry_points(group=GROUP)
     methods, faults = _loaded([entry for entry in entries if entry.name == name])

@@ -18,16 +18,16 @@ class OwnMetric:
     name: str
     function: Callable[..., Any]
     higher_is_better: bool
-    files: tuple[str, ...] = ()  # those that it needs beside its plugin
+    files: tuple[str, ...] = ()  # the files that the metric needs besides its plugin
     code: Code | None = None  # where it was loaded from
 
     @property
     def key(self) -> str:
-        """Its name in records and specs, where letter case does not matter."""
+        """The metric's name in lower case, as records and specs use it."""
         return self.name.lower()
 
     def value(self, truth: Array, estimate: Array) -> float:
-        """The function gets copies, so that it cannot change what is stored or scored after it."""
+        """Returns the metric's value. The function gets copies, so it cannot change what is stored or scored later."""
         with running(f"the metric {self.name}", self.function):
             answer = np.asarray(self.function(np.array(truth, float), np.array(estimate, float)))
             if answer.size != 1 or answer.dtype.kind not in "biuf":
@@ -36,7 +36,7 @@ class OwnMetric:
 
 
 def add_own_scores(scores: Scores, metrics: Iterable[OwnMetric], truth: Array | None, estimate: Array) -> list[str]:
-    """Returns a warning for each metric that fails. That must not cost a finished solve."""
+    """Adds each metric's value to `scores`. Returns failures as warnings, so that no finished solve is lost."""
     warnings = []
     for metric in metrics:
         try:
@@ -49,5 +49,5 @@ def add_own_scores(scores: Scores, metrics: Iterable[OwnMetric], truth: Array | 
 
 
 def digests_of(metrics: Iterable[OwnMetric]) -> dict[str, str]:
-    """For a record, which a sweep scores again when a metric's code has changed."""
+    """Returns a digest of each metric's code, by which a sweep knows to score a record again when the code changes."""
     return {metric.key: metric.code.digest for metric in metrics if metric.code}

@@ -1,4 +1,4 @@
-"""A user's list of terms as a `Method` on the shared solver."""
+"""Wraps a user's list of terms as a `Method` that runs on the shared solver."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -16,8 +16,8 @@ from tubalcli.optim.workspace import AnyProblem
 from tubalcli.solver.method import Method, Step
 from tubalcli.solver.parameters import Cleaning, MaxIter, TubeParameters
 
-_COPIES = 30  # of the data, for about three terms
-_COST = 4.0  # likewise
+_COPIES = 30  # the peak memory in copies of the data, for a model of about three terms
+_COST = 4.0  # the run time relative to tnn's, for a model of about three terms
 
 
 class Declared(Cleaning, TubeParameters):
@@ -25,7 +25,10 @@ class Declared(Cleaning, TubeParameters):
 
 
 def _with_its_curve(term: Term, find_penalty: Callable[[str], OwnPenalty]) -> Term:
-    """A penalty that is a function, or a plugin's by its name, is checked as those of `ir-ttnn` are."""
+    """Returns the term with any user's penalty, given as a function or by name, turned into a `Curve`.
+
+    The curve gets the same checks as a user's penalty for `ir-ttnn`.
+    """
     penalty = term.regulariser.penalty if isinstance(term.regulariser, Spectral) else None
     if penalty is None or isinstance(penalty, Curve) or (isinstance(penalty, str) and table_name(penalty)):
         return term
@@ -38,7 +41,7 @@ def _with_its_curve(term: Term, find_penalty: Callable[[str], OwnPenalty]) -> Te
 
 
 def _is_of_low_rank_alone(terms: Sequence[Term]) -> bool:
-    """Such a model learns nothing of a row, a column or a frame that has no reading."""
+    """Returns whether the model has only low-rank terms, and so cannot fill a wholly missing row, column or frame."""
     return all(isinstance(each.regulariser, Spectral) and isinstance(each.of, Unfolding | None) for each in terms)
 
 

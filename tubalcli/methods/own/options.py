@@ -1,4 +1,4 @@
-"""A function's keyword parameters as typed options."""
+"""Turns a function's keyword parameters into typed options."""
 
 import inspect
 from collections.abc import Callable, Collection, Sequence
@@ -15,27 +15,31 @@ from tubalcli.solver.sigma import Sigma
 
 P = TypeVar("P", bound=Parameters)
 
-_TAKEN = ("name", "label", "holdout", "interval", "outliers", "precision")  # a spec or the runner reads these
+_TAKEN = ("name", "label", "holdout", "interval", "outliers", "precision")  # names reserved for specs and the runner
 _OF_A_METHOD = ("data", "observed")
 _PLAIN = (type(None), bool, int, float, str, tuple, list)
 _NONE = inspect.Parameter.empty
 
 
 class Own(Parameters):
-    """What the runner adds to a function's own parameters. It does not stop another's method early unless asked."""
+    """The parameters that the runner adds to a function's own. By default they do not stop a user's method early."""
 
-    tol: float = Field(0.0, ge=0, lt=1, description="stop when a step changes less than this share of the deviation")
+    tol: float = Field(
+        0.0, ge=0, lt=1, description="stop when a step changes less than this share of the data's standard deviation"
+    )
     max_iter: MaxIter = 100_000
-    precision: Literal["auto", "single", "double"] = Field("auto", description="of `data`; auto is double")
+    precision: Literal["auto", "single", "double"] = Field(
+        "auto", description="the precision of `data`; auto is double"
+    )
 
     @property
     def noise_level(self) -> float:
-        """Its `sigma` may mean anything."""
+        """Always 0, because a user's `sigma` need not be a noise level."""
         return 0.0
 
 
 class _OwnLimit(Own):
-    """The function has a `max_iter`, and keeps to it itself."""
+    """The parameters of a function that takes `max_iter` and enforces that limit itself."""
 
     @property
     def step_limit(self) -> None:
@@ -43,7 +47,7 @@ class _OwnLimit(Own):
 
 
 def _as_written(value: Any) -> Any:
-    """Without a type, text is the number that it looks like."""
+    """Converts text that looks like a number to that number, for a parameter without a type annotation."""
     for kind in (int, float) if isinstance(value, str) else ():
         with suppress(ValueError):
             return kind(value)
@@ -74,7 +78,10 @@ def _kind(parameter: inspect.Parameter, namespace: dict[str, Any]) -> Any:
 
 
 def keywords(function: Callable[..., Any], first: Sequence[str] = _OF_A_METHOD) -> list[inspect.Parameter]:
-    """Those after the `first` arguments. One whose default is no plain value, such as a function, keeps it."""
+    """Returns the function's parameters after the `first` ones, which become the method's options.
+
+    A parameter whose default is not a plain value (a function, say) is left out, and so keeps its default.
+    """
     signature = inspect.signature(function)
     try:
         given = signature.bind_partial(*first).arguments
@@ -90,7 +97,7 @@ def keywords(function: Callable[..., Any], first: Sequence[str] = _OF_A_METHOD) 
 
 
 def fields_of(function: Callable[..., Any], first: Sequence[str], taken: Collection[str]) -> dict[str, Any]:
-    """A typed field for each keyword."""
+    """Returns a typed pydantic field for each of the function's keywords."""
     fields: dict[str, Any] = {}
     for each in keywords(function, first):
         if each.name in (*_TAKEN, *taken) or each.name.startswith(("_", "model_")):
@@ -98,7 +105,8 @@ def fields_of(function: Callable[..., Any], first: Sequence[str], taken: Collect
         if isinstance(each.default, float) and not isfinite(each.default):
             raise InputError(f"the default of {each.name} is {each.default}, which a record cannot hold; use None")
         kind = _kind(each, getattr(inspect.unwrap(function), "__globals__", {}))
-        if each.name == "sigma" and first == _OF_A_METHOD and kind is float:  # it can then be 10% or true, as ours
+        # A user's `sigma` then accepts 10% or true, as a built-in method's does.
+        if each.name == "sigma" and first == _OF_A_METHOD and kind is float:
             kind = Sigma
         fields[each.name] = kind, Field(... if each.default is _NONE else each.default, validate_default=True)
     return fields

@@ -20,12 +20,12 @@ from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
 
 _FIRST = ("sigma",)
-_STEP = 1e-5  # of a difference quotient, as a share of σ
-_LEAST = 1e-9  # σ, at which the slope stands for that at zero
-_PROBES = np.r_[0, np.geomspace(1e-4, 1e6, 801)]  # σ, at which a penalty is checked
-_ROUNDING = 1e-12  # of a penalty's value
-_SLOPES_AGREE = 1e-3  # as a share of the slope, on all but a few probes at kinks
-_KINKS = 8
+_STEP = 1e-5  # the finite-difference step, as a fraction of σ
+_LEAST = 1e-9  # the slope at this σ stands in for the slope at zero
+_PROBES = np.r_[0, np.geomspace(1e-4, 1e6, 801)]  # the values of σ at which a penalty is checked
+_ROUNDING = 1e-12  # the relative rounding error allowed in a penalty's value
+_SLOPES_AGREE = 1e-3  # the relative tolerance between a user's slope and the finite difference
+_KINKS = 8  # the number of probes at which the two slopes may disagree, to allow for kinks
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class OwnPenalty:
 
     @property
     def fields(self) -> dict[str, Any]:
-        """Its keywords, which stand beside the method's parameters."""
+        """The typed fields for the penalty's keywords, which are added to the method's parameters."""
         taken = {*dir(IrTtnn), *IrTtnn.model_fields, "seed"} - {"gamma"}
         return fields_of(self.function, _FIRST, taken)
 
@@ -136,6 +136,6 @@ def _parameters(base: type[Reweighting], own: OwnPenalty) -> type[Reweighting]:
 
 
 def with_penalty(method: Method, own: OwnPenalty) -> Method:
-    """The method with this penalty's keywords among its parameters, and its code in the hash."""
+    """Returns the method with this penalty's keywords among its parameters, and the penalty's code in its hash."""
     assert issubclass(method.parameters, Reweighting)
     return replace(method, parameters=_parameters(method.parameters, own), code=own.code)
