@@ -1,1 +1,1 @@
-"""The completion methods, and `table`, which names them all."""
+"""The completion methods. The module `table` finds any of them by name."""

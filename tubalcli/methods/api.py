@@ -43,7 +43,7 @@ from tubalcli.solver.method import Step
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.sigma import Unmeasured, in_data_units
 
-_PROBE = 1e-3  # the share of the loss that the step which measures its curvature takes off
+_PROBE = 1e-3  # the trial step that measures the loss's curvature aims to lower the loss by this fraction
 
 
 def complete(
@@ -81,7 +81,7 @@ def complete(
         A mask of the gaps that stay NaN. By default those are land and dead stations. "none" fills these too,
         "unobserved" leaves every place that is never observed, and "outside" the gaps joined to a map's border.
     max_gap : int, optional
-        Runs of more than so many steps along time stay NaN too.
+        Gaps that last more than this number of time steps stay NaN too.
     add_rows : bool
         Whether a table gets a row for each time that it lacks.
     dates : str, optional
@@ -89,18 +89,18 @@ def complete(
     rules : str, sequence or mapping, optional
         What every fill must obey, such as ["wind: angle", "a + b = total"].
     scored : bool
-        Whether you will compare the fills with a truth, as in an experiment. Then neither a row that the method
-        cannot fill nor a run-away stops it, since your score tells.
+        Whether you will compare the fills with a truth, as in an experiment. If so, neither a row that the method
+        cannot fill nor a run-away estimate raises an error, since your score will show the fault.
     threads : int, optional
         The most threads to use. By default there is one for each CPU that the process may use.
     device : str, optional
-        Where to solve: "cpu", "cuda", "cuda:1", "mps" or "torch-cpu". By default that is where a tensor lies, and
-        else "cpu". All but "cpu" need PyTorch, and a method that has a device path.
+        Where to solve: "cpu", "cuda", "cuda:1", "mps" or "torch-cpu". The default is the device of a PyTorch
+        tensor, and "cpu" for other data. All but "cpu" need PyTorch, and a method that supports its devices.
     callback : callable, optional
         It is called after each step with the new row of the history, and a function that returns the current
         estimate.
     **parameters
-        The method's own, as `tubal methods NAME` lists them, such as `interval=0.95`.
+        The method's parameters, as `tubal methods NAME` lists them, such as `interval=0.95`.
 
     Returns
     -------
@@ -192,7 +192,7 @@ def reconstruct(
     measured : array_like
         The measurements, as `operator.apply` gives them.
     operator : Linear, Snapshot or Fourier
-        How they were taken. These are in `tubalcli.optim`.
+        The operator that took the measurements. These classes are in `tubalcli.optim`.
     method : str
         One of the four papers' methods, `tctv`, a declared model, or another that takes operators.
     scored : bool
@@ -204,7 +204,8 @@ def reconstruct(
     callback : callable, optional
         It is called after each step, as in `complete`.
     **parameters
-        The method's own. `sigma` is the deviation of the noise in each measurement, or in each of its two parts.
+        The method's parameters. `sigma` is the standard deviation of the noise in each measurement, or in each of
+        the real and imaginary parts of a complex one.
 
     Returns
     -------
@@ -251,7 +252,7 @@ def recover(
     Parameters
     ----------
     loss : callable
-        Given a tensor, it returns the value and the gradient of any smooth function.
+        Takes a tensor, and returns the value and the gradient of the loss, which may be any smooth function.
     shape : sequence of int
         The shape of that tensor.
     threads : int, optional
@@ -259,7 +260,7 @@ def recover(
     callback : callable, optional
         It is called after each step, as in `complete`.
     **parameters
-        Those of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum, needs `lam_ratio`.
+        The parameters of `ir-ttnn`. A loss that noise keeps above zero, or that has no minimum, needs `lam_ratio`.
 
     Returns
     -------
@@ -306,7 +307,7 @@ def _descend(loss: Loss, layout: Layout, p: ir_ttnn.IrTtnn) -> Iterator[Step]:
 
 
 def _with_sigma(p: Parameters, readings: Array) -> Parameters:
-    """With `sigma` in the data's units."""
+    """Returns the parameters with `sigma` converted to the data's units."""
     if not isinstance(sigma := getattr(p, "sigma", 0.0), Unmeasured) and not p.noise_level:
         return p
     return p.model_copy(update={"sigma": in_data_units(sigma, bounds_of(readings))})

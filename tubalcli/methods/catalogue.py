@@ -7,7 +7,7 @@ from tubalcli.solver.parameters import OFF_IF_UNSET, Parameters, SpectralParamet
 
 
 def parameter_rows(parameters: type[Parameters]) -> list[tuple[str, str, str]]:
-    """(name, default, meaning)."""
+    """Returns the name, the default and the meaning of each parameter, as text."""
     rows = []
     for name, field in parameters.model_fields.items():
         choices = (

@@ -1,4 +1,4 @@
-"""From the declaration of a model to a method's steps, with the data term that the parameters ask for."""
+"""Turns a declared model into a method's steps, with the data term that the parameters ask for."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,7 +14,7 @@ from tubalcli.solver.method import Step, steps_of
 from tubalcli.solver.parameters import Noisy, Robust, SpectralParameters
 
 Declaration = Callable[[Workspace, Any], Model]
-"""Gives the model for a problem and the parameters."""
+"""A function that builds the model from a problem's workspace and the parameters."""
 
 Iterating = Callable[[AnyProblem, Any], Iterator[Step]]
 
@@ -26,7 +26,7 @@ def _for_the_detector(p: Noisy) -> SpectralParameters:
 
 
 def with_detector(iterate: Iterating) -> Iterating:
-    """With `outliers=replace`, the entries that the detector finds are gaps for `iterate`."""
+    """Wraps `iterate` so that, with `outliers=replace`, it treats the detected outliers as gaps."""
 
     def detecting(problem: AnyProblem, p: Any) -> Iterator[Step]:
         if p.outliers == "keep" or not isinstance(problem, Problem):
@@ -41,13 +41,16 @@ def with_detector(iterate: Iterating) -> Iterating:
 
 
 def data_term(space: Workspace, p: Any) -> DataTerm:
-    """The detector needs entries. Among other measurements, outliers are a sparse term."""
+    """Returns the data term that `sigma` and `outliers` ask for.
+
+    The outlier detector works only on observed entries. For other measurements, a sparse term models the outliers.
+    """
     is_robust = p.outliers == "replace" and not isinstance(space.problem, Problem)
     return DataTerm(space, p.sigma, sparse(space.entry_weight) if is_robust else None)
 
 
 def solving(declare: Declaration) -> Iterating:
-    """The steps of a model that has no sparse part of its own."""
+    """Returns the `iterate` function for a declared model that has no sparse part of its own."""
 
     def iterate(problem: AnyProblem, p: Any) -> Iterator[Step]:
         space = Workspace(problem, p)
@@ -57,7 +60,10 @@ def solving(declare: Declaration) -> Iterating:
 
 
 def as_printed(algorithm: Iterating) -> Iterating:
-    """For a paper's own algorithm, which has a loop of its own and no data term."""
+    """Adds outlier detection to a paper's algorithm, which runs its own loop and has no data term.
+
+    The result refuses `sigma` and `outliers=replace` unless the measurements are observed entries.
+    """
 
     def iterate(problem: AnyProblem, p: Any) -> Iterator[Step]:
         if (p.sigma or p.outliers == "replace") and not isinstance(problem, Problem):
@@ -70,7 +76,7 @@ def as_printed(algorithm: Iterating) -> Iterating:
 def robust_steps(
     space: Workspace, model: Model, outliers: Outliers, p: Noisy, *, cleans: bool = True
 ) -> Iterator[Step]:
-    """The steps of a model with a sparse part. If it `cleans`, the entries in that part take the estimate's value."""
+    """Yields the steps of a model with a sparse part. With `cleans`, entries in that part take the estimate's value."""
     data = DataTerm(space, p.sigma, outliers)
     for step in steps_of(model, data, p.tol):
         cleaned = step.cleaned or (cleans and isinstance(space.problem, Problem) and data.corrupted())
@@ -78,7 +84,11 @@ def robust_steps(
 
 
 def should_clean(problem: Problem, p: Robust, lam: float | None) -> bool:
-    """On whole data there is nothing else to do than to split it."""
+    """Returns whether a robust method should replace the observed entries that it puts in its sparse part.
+
+    Unless `cleans` is set, it should if λ is given, if the detector finds outliers, or if the data has no gaps, since
+    splitting the data is then the only task.
+    """
     if p.cleans is not None:
         return p.cleans
     return bool(lam or not problem.gaps.any() or find_outliers(problem, _for_the_detector(p)).any())

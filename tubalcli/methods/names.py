@@ -8,7 +8,7 @@ from importlib import import_module
 from tubalcli.base.errors import InputError
 from tubalcli.solver.method import Method
 
-ALL = "all"  # in a spec, each of ours
+ALL = "all"  # the name that stands for every built-in method in a spec
 
 # name: (module, the papers' other spellings). Case and punctuation never matter.
 _TABLE = {
@@ -65,14 +65,14 @@ def built_in(spelling: str) -> Method | None:
 
 
 def ours(name: str) -> Method:
-    """The built-in method of this name, even if a user's own has taken the name."""
+    """Returns the built-in method of this name, even if a user's method has taken the name."""
     method = built_in(name)
     assert method, name
     return method
 
 
 def by_spelling(methods: Iterable[Method]) -> dict[str, Method]:
-    """A name that meant two methods would put one's figures under the other's."""
+    """Returns the methods by normalised name. Refuses a duplicate, which would mix up two methods' results."""
     found: dict[str, Method] = {}
     for method in methods:
         if plain(method.name) == ALL:

@@ -1,4 +1,4 @@
-"""`tubalcli.score`."""
+"""Scores an estimate against the truth from Python, as `tubalcli.score`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -43,15 +43,15 @@ def score(
     Parameters
     ----------
     truth : array_like
-        It is NaN where it is not known. Its type and values set the range for PSNR, SSIM and FSIM.
+        The true values, with NaN where they are not known. Its type and values set the range for PSNR, SSIM and FSIM.
     estimate : array_like
-        It has the same shape and units.
+        The values to score, with the shape and the units of `truth`.
     observed : array_like of bool, optional
         The entries that the method was given. The metrics that end in `_missing` need it.
     roles : str or sequence, optional
         What each axis is, as for `complete`. SAM and ERGAS need an axis of bands.
     peak, psnr, ssim, clip
-        The conventions, as the options of those names have them.
+        The metrics' conventions, as for the command-line options of the same names.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Finds a method by its name, among ours and the user's own. The CLI, the specs and the docs all come here."""
+"""Finds a built-in or a user's method by its name. The CLI, the specs and the docs all use this look-up."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,9 +27,9 @@ DEFAULT = "auto"
 DEFAULT_FOR_OPERATORS = "tctv"
 _HINT = "For your own, add --plugin FILE.py"
 
-_of_plugins: dict[str, Method] = {}  # those of the command's `--plugin` files, by their plain spelling
-_penalties_of_plugins: dict[str, OwnPenalty] = {}  # likewise
-_metrics_of_plugins: dict[str, OwnMetric] = {}  # by their keys
+_of_plugins: dict[str, Method] = {}  # the methods from `--plugin` files, by normalised name
+_penalties_of_plugins: dict[str, OwnPenalty] = {}  # the penalties from `--plugin` files, by normalised name
+_metrics_of_plugins: dict[str, OwnMetric] = {}  # the metrics from `--plugin` files, by lower-case name
 
 
 def set_plugin_methods(declared: Sequence[Declared]) -> None:
@@ -42,7 +42,10 @@ def set_plugin_methods(declared: Sequence[Declared]) -> None:
 
 
 def own_methods(wanted: str | None = None) -> tuple[dict[str, Method], list[str]]:
-    """Users' own, and why any installed one does not load. A plugin's file wins over an installed package."""
+    """Returns the user's methods, and an error message for each installed plugin that fails to load.
+
+    A method from a plugin file takes precedence over one from an installed package.
+    """
     installed, faults = installed_methods(wanted)
     return methods_in(installed) | DECLARED | _of_plugins, faults
 
@@ -57,7 +60,7 @@ def own_metrics() -> list[OwnMetric]:
 
 
 def find_method(spelling: str, parameters: Mapping[str, Any] | None = None) -> Method:
-    """If the `parameters` name a user's own penalty, the method has that one's keywords and code."""
+    """Returns the method of this name. If `parameters` name a user's penalty, adds its keywords and code to it."""
     return with_any_own_penalty(_named(spelling), parameters or {})
 
 
@@ -68,7 +71,7 @@ def require_operators(method: Method) -> None:
 
 
 def require_device_path(method: Method, device: str) -> None:
-    """Refuses a method that cannot solve on this kind of device. Whether the device is there is another matter."""
+    """Refuses a method that cannot solve on this kind of device. Does not check that the device is available."""
     if device != CPU and not method.has_device_path:
         able = ", ".join(name for name in NAMES if ours(name).has_device_path)
         raise InputError(
@@ -87,7 +90,10 @@ def with_any_own_penalty(method: Method, parameters: Mapping[str, Any]) -> Metho
 
 
 def _named(spelling: str) -> Method:
-    """A user's own method goes before ours. It takes our other spellings too, so that a name means one method."""
+    """Returns the method of this name, preferring a user's method to a built-in one.
+
+    A user's method also takes over the aliases of the built-in one that it replaces, so that a name means one method.
+    """
     key, built = plain(spelling), built_in(spelling)
     if method := _of_plugins.get(key) or DECLARED.get(key):
         return method

@@ -20,7 +20,7 @@ from tubalcli.validation.folds.splitter import split
 
 Choices = Mapping[str, Sequence[Any]]
 
-_MOST_FOLDS = 2  # each costs a solve for every choice
+_MOST_FOLDS = 2  # the most validation folds; each costs one solve for every choice of parameters
 
 
 def combinations(choices: Choices) -> list[dict[str, Any]]:
@@ -31,7 +31,7 @@ def combinations(choices: Choices) -> list[dict[str, Any]]:
 class Tuning:
     chosen: dict[str, Any]
     seconds: float
-    trials: list[dict[str, Any]]  # each one's `values`, and its `error` or its `failure`
+    trials: list[dict[str, Any]]  # each trial's parameter `values`, and its `error` or its `failure`
 
     @property
     def warnings(self) -> list[str]:
@@ -40,7 +40,7 @@ class Tuning:
 
 
 def _units(problem: Problem) -> Array:
-    """Each variable's deviation, or that of all the data. It broadcasts to the data."""
+    """Returns the standard deviation of each variable, or else of all the data, shaped to broadcast to the data."""
     axes = axes_of(problem.roles, "variable")
     deviations = [slab.std() if slab.size else 0.0 for slab in problem.by_slab(axes, problem.entries.astype(float))]
     units = np.reshape(deviations, problem.slab_shape(axes))
@@ -48,7 +48,10 @@ def _units(problem: Problem) -> Array:
 
 
 def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
-    """The mean absolute one, which outliers and peaks among the held-out entries sway least."""
+    """Returns the mean absolute error on the `hidden` entries, in standard deviations, or the error rate for classes.
+
+    Outliers and peaks among the held-out entries sway an absolute error less than a squared one.
+    """
     misses = np.abs(estimate - problem.dense())
     has_classes = problem.classes in ("patches", "colours") or ColumnRule(None, "classes") in problem.rules
     sizes = (misses > 0 if has_classes else misses / _units(problem))[hidden]
@@ -63,7 +66,10 @@ def tune(
     threads: int | None,
     measure: Callable[[dict[str, Any]], dict[str, Any]] = dict,
 ) -> Tuning:
-    """A choice with which the method fails is left out. `measure` puts parameters such as 10% in the data's units."""
+    """Tries every combination of `choices`, and chooses the one with the least error on held-out entries.
+
+    A combination with which the method fails is left out. `measure` converts values such as 10% to the data's units.
+    """
     start, trials = solving_clock(), []
     folds = split(problem, Gaps.of(problem))[:_MOST_FOLDS]
     plain = {key: value for key, value in given.items() if key not in ("holdout", "interval")}
