@@ -21,12 +21,12 @@ _RANKS = {"space": 0, "band": 1, "item": 2, "variable": 2, "time": 3}
 
 class Arrangement:
     def __init__(self, problem: Problem, p: Auto, axes: Sequence[int] = ()) -> None:
-        """`axes` is the order of another piece of the same data."""
+        """Arrange the problem. `axes`, if given, is the order of axes chosen for another piece of the same data."""
         roles, shape = problem.roles, problem.shape
         table = problem.table if roles in (("time", "variable"), ("item", "variable")) and not p.sigma else None
         self.axes = list(range(len(shape)))  # the user's axis at each place
         self._sorted: dict[int, Array] = {}
-        # Exactly low-rank data shows no order along its tubes, and yet has one. So it is left as it is.
+        # Exactly low-rank data shows no order along its tubes, yet their order matters, so it is not rearranged.
         if axes_of(roles, *ORDERED) and not table:
             self.axes.sort(key=lambda axis: (_RANKS[roles[axis]] if shape[axis] > 1 else len(_RANKS), shape[axis]))
             self.axes = list(axes or self.axes)
@@ -54,14 +54,14 @@ class Arrangement:
         return np.flip(tensor, self._flipped).transpose(self.axes)
 
     def back(self, tensor: Array) -> Array:
-        """In the user's order. Axes of length 1 stay so."""
+        """Return the tensor in the user's order of axes and items. It may have length 1 along any axis."""
         tensor = np.flip(tensor.transpose(np.argsort(self.axes)), self._flipped)
         for axis, order in self._sorted.items():
             tensor = tensor.take(np.argsort(order), axis) if tensor.shape[axis] > 1 else tensor
         return tensor
 
     def assessment(self, found: Assessment) -> Assessment:
-        """In the user's order."""
+        """Return the assessment in the user's order of axes and items."""
         usual, lost, unseen = map(self.back, (found.gaps.usual, found.gaps.lost, found.gaps.unseen))
         return replace(found, rms=self.back(found.rms), gaps=Gaps(usual, lost, unseen), groups=self.back(found.groups))
 
@@ -71,7 +71,7 @@ def _by_mean(problem: Problem, axis: int) -> Array:
 
 
 def _runs_backwards(problem: Problem, dense: Array, axis: int) -> bool:
-    """Whether the readings' centre lies past the middle of the axis or, in a tie, that of their sizes."""
+    """Return whether the readings' centroid lies past the middle of the axis. A tie is settled by their magnitudes."""
 
     def lean(weights: Array) -> float:
         lines = weights.reshape(-1, *weights.shape[axis:]) if axis else weights[None]

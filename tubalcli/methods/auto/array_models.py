@@ -21,21 +21,25 @@ from tubalcli.methods.priors.kriging import method as kriging
 from tubalcli.problem.problem import Problem
 from tubalcli.solver.method import last_step
 
-_OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # of auto. No model gets these
-_SHORTEST = 8  # entries along an axis, to tell how smooth it is
-_THIN = 9  # pixels a side: a thin gap holds no such square
-_KRIGING_ROUNDS = 9  # at most, and those that take no time
+_OWN_PARAMETERS = {"holdout", "interval", "outliers"}  # the parameters of `auto` that no model gets
+_SHORTEST = 8  # the fewest entries along an axis to tell how smooth it is
+_THIN = 9  # a gap is thin if it holds no square with this side, in pixels
+_KRIGING_ROUNDS = 9  # the base number of kriging rounds. Small data gets more, since they take no noticeable time
 _MOST_KRIGING_ROUNDS = 24
-_FREE_ENTRIES = 6e5  # rounds over so many entries take no time that anybody notices
-_SHORT_RUN = 0.5  # the share of its rounds that a model takes for a fit that only races, or that goes on from another
-_RETOUCHING = {"rounds": 7, "stride": 5}  # thin gaps are soon filled, and each round has its price in every region
-_FEWEST_NONLOCAL_ROUNDS = 5  # fewer neither show what it can do, nor take in a few more readings
-_TCTV_STEPS = 40  # at most, over the root of the sampling rate. In deep holes it would take ten times its usual time
-_PATCH_PIXELS = 8  # a gap keeps so many times its pixels busy, in the patches that hold it
+_FREE_ENTRIES = 6e5  # the entries, summed over extra rounds, that take no noticeable time
+# The share of its usual rounds that a model takes for a trial fit, or for one that continues an earlier fit.
+_SHORT_RUN = 0.5
+# The settings of nonlocal for thin gaps, which are soon filled, while each round costs time in every region.
+_RETOUCHING = {"rounds": 7, "stride": 5}
+_FEWEST_NONLOCAL_ROUNDS = 5  # fewer rounds neither show what nonlocal can do, nor take in a few more readings
+# The step limit of tctv is this over the square root of the sampling rate. In deep holes it would otherwise take ten
+# times its usual time.
+_TCTV_STEPS = 40
+_PATCH_PIXELS = 8  # the pixels that nonlocal works on for each missing pixel, in the patches that hold it
 
 
 def _parameters(method: str, budget: Budget, **settings: Any) -> Any:
-    """The user's, as far as the method takes them, and the model's own `settings`."""
+    """Return a method's parameters: those of the user's that it takes, overridden by the model's own `settings`."""
     found, given = ours(method), budget.parameters.model_dump(exclude=_OWN_PARAMETERS)
     return found.resolve({key: value for key, value in given.items() if found.takes(key)} | settings)
 
@@ -58,7 +62,7 @@ def _unobserved(problem: Problem) -> int:
 
 @dataclass(frozen=True)
 class Interpolation(Model):
-    """Along one axis. Lines with no reading are then bridged along the other ordered axes, or stay at the mean."""
+    """Interpolates along one axis. Lines with no reading are filled along other ordered axes, or stay at the mean."""
 
     axis: int
 
@@ -81,7 +85,7 @@ class Interpolation(Model):
 
 
 def _solved(method: str, problem: Problem, budget: Budget, **settings: Any) -> Fit:
-    """By a method as it stands. Slabs that it cannot fill are taken from their neighbours, or from the other items."""
+    """Fit by running a method unchanged. Slabs that it cannot fill are taken from neighbours or from other items."""
     found, p = ours(method), _parameters(method, budget, **settings)
     estimate = last_step(found.iterate(problem, p), p.max_iter).estimate()
     for axis, positions in {}.items() if found.fills_slabs else problem.empty_slabs().items():
@@ -95,7 +99,7 @@ def _solved(method: str, problem: Problem, budget: Budget, **settings: Any) -> F
 
 @dataclass(frozen=True)
 class Smooth(Model):
-    """Over space, or along one other `axis`."""
+    """The method `smooth`, applied over space or along one other `axis`."""
 
     axis: int | None = None
 
@@ -112,7 +116,7 @@ class Smooth(Model):
     def cost(self, problem: Problem) -> float:
         axes = problem.main_axes if self.axis is None else [self.axis]
         bands = problem.observed.size // prod(problem.shape[axis] for axis in axes)
-        learned = bands if bands <= smooth.MOST_BANDS else 0  # their covariance is taken apart again and again
+        learned = bands if bands <= smooth.MOST_BANDS else 0  # the bands' covariance is decomposed repeatedly
         return (0.6 + 0.004 * learned) * problem.observed.size + 0.008 * learned**3
 
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit:
@@ -120,7 +124,7 @@ class Smooth(Model):
 
 
 def _spectral_cost(problem: Problem, tube_axis: int | None) -> float:
-    """Each slice takes its time, however small it is."""
+    """Return the cost of a t-SVD method, which includes a fixed time for each slice, however small."""
     slices = prod(problem.shape[2:]) if tube_axis is None else problem.shape[tube_axis]
     return 0.8 * problem.observed.size + 1500 * slices
 
@@ -129,7 +133,7 @@ def _spectral_cost(problem: Problem, tube_axis: int | None) -> float:
 class LowRank(Model):
     method: str = "ir-ttnn"
     tube_axis: int | None = None
-    learned: bool = False  # whether the transform is
+    learned: bool = False  # whether the transform along the tubes is learned from the data
 
     @property
     def is_local(self) -> bool:
@@ -173,7 +177,7 @@ class Tctv(Model):
 
 @dataclass(frozen=True)
 class Biharmonic(Model):
-    """For a picture. Its cost follows the gaps, and among few, thin ones it does as well as `Smooth`."""
+    """Biharmonic inpainting of a picture. Its cost grows with the gaps, and on few, thin gaps it matches `Smooth`."""
 
     def name(self, axes: Sequence[int] = SAME_AXES) -> str:
         return "biharmonic"
@@ -193,7 +197,7 @@ class Biharmonic(Model):
 
 @dataclass(frozen=True)
 class Nonlocal(Model):
-    """It works only on the patches in and round the gaps."""
+    """The method `nonlocal`, which works only on the patches in and round the gaps."""
 
     goes_on = True
 
@@ -213,7 +217,7 @@ class Nonlocal(Model):
         p = _parameters("nonlocal", budget, **(_RETOUCHING if isinstance(self.refines, Biharmonic) else {}))
         rounds = budget.rounds(p.rounds * (1 if start.is_kept else _SHORT_RUN))
         strengths = non_local.strengths(max(rounds, _FEWEST_NONLOCAL_ROUNDS))
-        if start.earlier:  # what it had added to the rough fit still holds
+        if start.earlier:  # the earlier fit's correction to the rough fit still holds
             first = start.earlier.estimate + (rough - start.earlier.state)
         if start.novelty < WORTH_A_FIT:
             strengths = strengths[-_FEWEST_NONLOCAL_ROUNDS:]

@@ -1,4 +1,4 @@
-"""What the stack has chosen, and how it fills regions: those that it was chosen on, or more of the same data."""
+"""The blend that `auto` has chosen, and how it fills the regions it was chosen on, or more of the same data."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,25 +24,25 @@ from tubalcli.problem.regions import Region, around, within
 from tubalcli.solver.method import Step
 from tubalcli.validation.uncertainty.error_model import ErrorModel
 
-_ACQUITTED = 2  # typical errors: a reading this near the blend is no outlier after all
+_ACQUITTED = 2  # a suspected outlier is kept if it lies within this many times the held-out RMS error of the blend
 
 
 def regions_of(problem: Problem, wrong: Array, p: Auto) -> list[Region]:
-    """Round the gaps and the outliers, those with the most first. Noise is cleaned everywhere."""
+    """Return regions round the gaps and outliers, those with the most first. With `sigma`, one region covers all."""
     wanted = problem.gaps | wrong
     regions = around(wanted, [] if p.sigma else axes_of(problem.roles, "space"))
     return sorted(regions, key=lambda region: -np.count_nonzero(wanted[region.core]))
 
 
 def without_outliers(problem: Problem, wrong: Array) -> Problem:
-    """They are no readings, and no gaps whose error is stated."""
+    """Return the problem with the outliers counted neither as readings nor as gaps whose error is stated."""
     if not wrong.any():
         return problem
     return replace(problem.without(wrong), empty=wrong if problem.empty is None else problem.empty | wrong)
 
 
 def joined(parts: Sequence[Array], regions: Sequence[Region], shape: tuple[int, ...]) -> Array:
-    """Each part in its region's core, and zeros elsewhere."""
+    """Return one array with each part in its region's core, and zeros elsewhere."""
     if parts[0].shape == shape and len(parts) == 1:
         return parts[0]
     whole = np.zeros(shape, parts[0].dtype)  # only the pages that hold a core cost anything
@@ -53,14 +53,14 @@ def joined(parts: Sequence[Array], regions: Sequence[Region], shape: tuple[int, 
 
 @dataclass(frozen=True)
 class Blend:
-    axes: list[int]  # the user's, in the order that the stack had them
-    weights: dict[str, list[float]]  # for each model, by its name for those axes
-    is_local: bool  # whether every model is
+    axes: list[int]  # the user's axes, in the order in which the stack arranged them
+    weights: dict[str, list[float]]  # each model's weight for each variable, by the model's name for `axes`
+    is_local: bool  # whether every model in the blend is local
     has_outliers: bool
     errors: ErrorModel
 
     def iterate(self, given: Problem, p: Auto) -> Iterator[Step]:
-        """For more of the same data, which must have the same scale."""
+        """Apply the blend to more of the same data, which must have the same scale."""
         arrangement = Arrangement(given, p, self.axes)
         problem, p = arrangement.problem, arrangement.parameters
         wrong = find_outliers(problem, p) if self.has_outliers else np.zeros(problem.shape, bool)
@@ -76,7 +76,7 @@ class Blend:
     def fill(
         self, arrangement: Arrangement, wrong: Array, regions: Sequence[Region], fits: Sequence[Fits], weights: Weights
     ) -> Step:
-        """The last step: the blend on all the readings, and its expected errors."""
+        """Fit the blend to all the readings, and return the last step, with its expected errors."""
         problem = arrangement.problem
         for generation in generations(with_rough(list(weights))):
             fit_all(generation[::-1], fits, lambda _: [ALL_READINGS])

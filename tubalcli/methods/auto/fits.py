@@ -1,4 +1,4 @@
-"""The models' fits to one region: without each fold, and with all its readings. Each is made once.
+"""Makes and caches the models' fits to one region: without each fold, and with all its readings.
 
 A fit only ever starts from one that has seen fewer readings, so nothing of a held-out value reaches its own estimate.
 """
@@ -22,12 +22,12 @@ from tubalcli.validation.folds.splitter import Fold
 Weights = Mapping[Model, Array]
 """Each model's share of each variable."""
 
-ALL_READINGS = -1  # in place of a fold's number
-_NO_FOLD = -2  # likewise: the readings that are in none of the folds, from which those folds' fits learn
+ALL_READINGS = -1  # the fold number that stands for a fit to all the readings
+_NO_FOLD = -2  # the fold number that stands for a fit to the readings in no fold, from which the folds' fits learn
 
 
 class Fits:
-    """`failed` holds the models that raised a numerical error, or gave values that are not finite, in some fit."""
+    """The fits to one region. `failed` holds the models that raised a numerical error or gave non-finite values."""
 
     def __init__(self, problem: Problem, folds: Sequence[Fold], budget: Budget) -> None:
         self.problem, self.folds, self._budget = problem, folds, budget
@@ -74,7 +74,7 @@ class Fits:
         return self._stand_in(model, fold)
 
     def _stand_in(self, model: Model, fold: int) -> Fit:
-        """The fit that takes a failed one's place. A model that fails only in the last fit keeps its fit to a fold."""
+        """Return a substitute for a failed fit. A model that fails only on all the readings keeps its fit to fold 0."""
         self.failed.add(model)
         if fold != ALL_READINGS:
             return Fit(self._problems[fold].filled(self._problems[fold].mean))
@@ -88,14 +88,14 @@ class Fits:
 
     @cached_property
     def codes(self) -> dict[int, Array]:
-        """For each of a table's columns that holds codes, those."""
+        """The distinct codes in each of a table's columns that holds codes, by column."""
         if not (table := self.problem.table):
             return {}
         columns = enumerate(self.problem.by_slab([1], self.problem.values))
         return {index: np.unique(column) for index, column in columns if table.kind(index) == "classes"}
 
     def residuals(self, model: Model, fold: int) -> Array:
-        """At the fold's usual entries. That of a code is 1 if it is wrong."""
+        """Return the model's residuals at the fold's usual entries. For a code it is 1 if wrong, and otherwise 0."""
         hidden = self.folds[fold].usual
         residuals = self.fit(model, fold).estimate[hidden] - self._truths[fold]
         for index, codes in self.codes.items():
@@ -116,7 +116,10 @@ class Fits:
 
 
 def _limits(problem: Problem) -> tuple[Array, Array]:
-    """A variable of one sign keeps it, and a table's column keeps to its level in the hours at which it rests."""
+    """Return the lower and upper limits of the fills.
+
+    A variable of one sign keeps that sign, and a table's column keeps to its level in the hours at which it rests.
+    """
     variables = problem.by_slab(axes_of(problem.roles, "variable"), problem.entries)
     low = [0 if each.min(initial=0) >= 0 else -np.inf for each in variables]
     high = [0 if each.max(initial=0) <= 0 else np.inf for each in variables]
@@ -128,7 +131,7 @@ def _limits(problem: Problem) -> tuple[Array, Array]:
 
 
 def fit_all(models: Sequence[Model], regions: Sequence[Fits], folds: Callable[[Fits], Iterable[int]]) -> None:
-    """Makes the models' fits to those folds of each region, side by side where that is faster."""
+    """Fit the models to the `folds` of each region, in parallel where that is faster."""
 
     def work(job: tuple[Model, Fits]) -> None:
         for fold in folds(job[1]):
@@ -139,7 +142,7 @@ def fit_all(models: Sequence[Model], regions: Sequence[Fits], folds: Callable[[F
 
 
 def generations(models: Sequence[Model]) -> Iterator[list[Model]]:
-    """In groups whose members can be fitted side by side, each after the groups that it depends on."""
+    """Yield the models in groups that can be fitted in parallel, each after the groups that it depends on."""
     left = list(models)
     while left:
         ready = [model for model in left if model.parent not in left and model.refines not in left]
@@ -148,6 +151,6 @@ def generations(models: Sequence[Model]) -> Iterator[list[Model]]:
 
 
 def with_rough(models: Sequence[Model]) -> list[Model]:
-    """The models, after all that they start from."""
+    """Return the models, preceded by all the models that they refine, directly or indirectly."""
     rough = [model.refines for model in models if model.refines]
     return list(dict.fromkeys([*(with_rough(rough) if rough else []), *models]))

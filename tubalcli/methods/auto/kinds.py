@@ -1,4 +1,4 @@
-"""The kinds of data, and the blend that `auto` starts from for each. `python -m benchmarks.priors` works these out."""
+"""The kinds of data, and `auto`'s prior blend for each. `python -m benchmarks.priors` computes the priors."""
 
 from collections import defaultdict
 
@@ -21,14 +21,15 @@ PRIORS = {
     "table": {"interpolation": 0.14, "kriging": 0.4, "regression": 0.46},
 }
 
-_EVENNESS = (0.55, 0.7)  # up to the first, data is a picture or video, and from the second on it is a field
-_JUDGED = 512  # pixels a side, on which that is measured
+# Data is a picture or video up to the first value of `_evenness`, and a field from the second on.
+_EVENNESS = (0.55, 0.7)
+_JUDGED = 512  # the side, in pixels, of the patch on which evenness is measured
 
 
 def _evenness(problem: Problem) -> float:
-    """The mean size of the steps between neighbouring readings, over their root mean square.
+    """Return the mean size of the steps between neighbouring readings, over their root mean square.
 
-    Normal steps have 0.8. In a picture most are small, and a few are edges.
+    Normally distributed steps give 0.8. A picture gives less, since most of its steps are small and a few are edges.
     """
     lengths = [min(n, _JUDGED) if axis < 2 else 1 for axis, n in enumerate(problem.shape)]
     plane = centred(sample(problem.observed, 1)[:, 0].tolist(), lengths, problem.shape)[:2]
@@ -42,7 +43,7 @@ def _evenness(problem: Problem) -> float:
 
 
 def kinds_of(problem: Problem) -> dict[str, float]:
-    """How far the arranged data is of each kind."""
+    """Return the degree, from 0 to 1, to which the arranged data is of each kind."""
     if problem.table:
         return {"table": 1.0}
     if problem.roles[:2] != ("space", "space"):
@@ -54,7 +55,7 @@ def kinds_of(problem: Problem) -> dict[str, float]:
 
 
 def prior_of(kinds: dict[str, float]) -> dict[str, float]:
-    """The weight of each family of models. Any other name has a weight of 0."""
+    """Return the prior weight of each family of models, for a mix of `kinds`. Any other name has a weight of 0."""
     weights = defaultdict[str, float](float)
     for kind, share in kinds.items():
         for family, weight in PRIORS[kind].items():

@@ -10,50 +10,53 @@ from tubalcli.methods.auto.budget import Budget
 from tubalcli.problem.problem import Problem
 
 SAME_AXES = range(32)
-WORTH_A_FIT = 0.02  # the share of new readings, from which an earlier fit no longer serves
+# The share of new readings from which an earlier fit no longer serves, and the model is fitted again.
+WORTH_A_FIT = 0.02
 
 
 class Fit(NamedTuple):
-    estimate: Array  # in the problem's scale. It need only be right where nothing is observed, unless noise is cleaned
-    state: Any = None  # what a later fit can go on from. It is never changed
+    estimate: Array  # in the problem's scale. It need only be right in the gaps, unless noise is being removed
+    state: Any = None  # what a later fit can continue from. It is never modified
 
 
 class Start(NamedTuple):
     """What a fit may use beside its problem. None of it has seen a reading that the problem lacks."""
 
-    earlier: Fit | None = None  # the same model's, on fewer readings
+    earlier: Fit | None = None  # the same model's fit to fewer readings
     novelty: float = 1.0  # the share of the problem's readings that the earlier fit has not seen
-    rough: Fit | None = None  # that of the model which this one refines
-    is_kept: bool = True  # whether the fit will fill the gaps, much as it is. If not, it only races, and may be cheaper
+    rough: Fit | None = None  # the fit of the model that this one refines
+    # Whether the fit will fill the gaps much as it is. If not, it is only a trial, and may be cheaper.
+    is_kept: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
-    parent: "Model | None" = None  # a cheaper relative. This model is only tried where that one shows promise
+    parent: "Model | None" = None  # a cheaper related model. This one is tried only where the parent shows promise
     refines: "Model | None" = None  # a model whose fit this one starts from
     family: str = field(default="", compare=False)  # the name under which `kinds.py` has its prior, if it has one
-    prior: float = field(default=0.0, compare=False)  # its weight where the evidence says nothing, beside the others'
+    prior: float = field(default=0.0, compare=False)  # the model's prior weight, relative to the other models'
 
-    goes_on: ClassVar[bool] = False  # whether it gains from an earlier fit
-    learns: ClassVar[bool] = False  # whether that fit serves as it is for other readings, so that folds can share one
+    goes_on: ClassVar[bool] = False  # whether the model gains from continuing an earlier fit
+    # Whether an earlier fit applies unchanged to other readings, so that folds can share one.
+    learns: ClassVar[bool] = False
     is_screened: ClassVar[bool] = True  # whether a window of the data can rule it out
 
     @property
     def is_local(self) -> bool:
-        """Whether a part of the data shows what it can do. Exact low rank only shows on the whole."""
+        """Whether the model can be judged on a part of the data. Exact low rank shows only on the whole."""
         return True
 
     @abstractmethod
     def name(self, axes: Sequence[int] = SAME_AXES) -> str:
-        """For the record. `axes` has the user's number for each axis."""
+        """Return the model's name for the record. `axes` has the user's number for each axis."""
 
     def suits(self, problem: Problem) -> bool:
-        """Whether the problem has the roles and the shape that the model needs."""
+        """Return whether the problem has the roles and the shape that the model needs."""
         return True
 
     @abstractmethod
     def cost(self, problem: Problem) -> float:
-        """The time of a fit, in about microseconds on two cores. Only its ratio to other models' counts."""
+        """Return a fit's rough time in microseconds on two cores, for comparison with other models' costs."""
 
     @abstractmethod
     def fit(self, problem: Problem, start: Start, budget: Budget) -> Fit: ...
@@ -61,7 +64,7 @@ class Model(ABC):
 
 @dataclass(frozen=True)
 class Adapter(Model):
-    """Another model, on the problem in a changed form."""
+    """A model that applies another `model` to a changed form of the problem."""
 
     model: Model
 

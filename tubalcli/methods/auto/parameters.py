@@ -1,4 +1,4 @@
-"""What a user can set of `auto`."""
+"""The parameters of `auto` that a user can set."""
 
 from typing import Literal
 

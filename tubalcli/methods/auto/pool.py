@@ -21,13 +21,16 @@ from tubalcli.problem.problem import Problem
 
 
 def all_models(problem: Problem, p: Auto) -> list[Model]:
-    """For a table, or for any other arranged array. `sigma` is in the data's units, so it allows no transform."""
+    """Return every model for a table or an arranged array.
+
+    With `sigma`, which is in the data's units, the `Stabilised` models are left out.
+    """
     models = _for_a_table(problem) if problem.table else _for_an_array(problem)
     return [model for model in models if not (p.sigma and isinstance(model, Stabilised))]
 
 
 def suited_models(problem: Problem, part: Problem, p: Auto) -> list[Model]:
-    """The models that suit a part of the problem. Those of one family share that family's prior equally."""
+    """Return the models that suit a part of the problem. The models of a family share its prior weight equally."""
     models = [model for model in all_models(problem, p) if model.suits(part)]
     prior = prior_of({"picture": 1.0} if Biharmonic() in models else kinds_of(problem))
     sizes = Counter(model.family for model in models)

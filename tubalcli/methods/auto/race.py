@@ -17,18 +17,21 @@ from tubalcli.methods.auto.weights import Evidence
 from tubalcli.methods.auto.window import PREDICTABLE
 from tubalcli.problem.problem import Problem
 
-_PROMISING = 1.12  # times the best error: a parent within this has its dearest variants tried
-_PROMISING_IF_CHEAP = 1.65  # and within this, those whose trial is cheap
-_NEAR = 0.3  # the share by which a cheap model may pass the best error, and still go on to the next rung
-_CHEAP = 1e5  # microseconds
-_TIE = 1e-9  # a smaller gain is rounding, which must not decide
-_DOUBT = 0.5  # of the price, for as long as more evidence is to come
-_OVERHEAD = 1.0  # microseconds for each entry that go to other things than fits
-_NO_TIME = 5e5  # microseconds that nobody notices
+_PROMISING = 1.12  # a model's costliest variants are tried if its error is within this factor of the best
+_PROMISING_IF_CHEAP = 1.65  # a model's cheap variants are tried if its error is within this factor of the best
+_NEAR = 0.3  # the share by which a cheap model may exceed the best error, and still go on to the next rung
+_CHEAP = 1e5  # a fit counts as cheap up to this many microseconds
+_TIE = 1e-9  # a smaller gain is rounding error, which must not decide between models
+_DOUBT = 0.5  # the share of the price of time that is charged while more evidence is still to come
+_OVERHEAD = 1.0  # the microseconds for each entry that are spent on work other than fits
+_NO_TIME = 5e5  # a time too short to notice, in microseconds
 
 
 class Race:
-    """`models` are those that are still in it. It `is_open` while dear ones stay only for lack of evidence."""
+    """Selects models by successive halving.
+
+    `models` are those still in the race. `is_open` is true while costly ones remain only for lack of evidence.
+    """
 
     def __init__(
         self, models: Sequence[Model], regions: Sequence[Problem], budget: Budget, axes: Sequence[int]
@@ -39,7 +42,7 @@ class Race:
         self.models, self.is_open, self._groups = list(models), True, regions[0].groups.ravel()
 
     def screen(self, window: Fits, stage: tuple[float, float], *, is_ample: bool) -> Evidence:
-        """On a window. The models that it cannot judge stay in, and so do those of the prior.
+        """Try the models on a window, and drop the poor ones. Those it cannot judge stay, as do those of the prior.
 
         An ample window decides on local models. A global one gains from more data, so it gets the benefit of doubt.
         """
@@ -58,7 +61,7 @@ class Race:
         return evidence
 
     def run(self, regions: Sequence[Fits], folds: int, stage: tuple[float, float]) -> Evidence:
-        """On so many of each region's folds."""
+        """Try the models on the first `folds` folds of each region, and drop those that do not pay for their time."""
         evidence = self._try(self.models, regions, folds, stage)
         is_last = all(len(fits.folds) <= folds for fits in regions)
         self.models = self._survivors(evidence) if is_last else self._hopefuls(evidence)
@@ -94,7 +97,7 @@ class Race:
         return evidence
 
     def _affordable(self, models: Sequence[Model], regions: Sequence[Fits]) -> list[Model]:
-        """Those that have earned their trial on an earlier rung, or whose trial costs little more than the prior's."""
+        """Return the models that earned a trial on an earlier rung, or that cost little more than the prior's."""
 
         def cost(model: Model) -> float:
             return sum(each.cost(fits.problem) for each in with_rough([model]) for fits in regions)
@@ -109,7 +112,7 @@ class Race:
         return _shows_promise(model.parent, evidence, _PROMISING + cheapness * (_PROMISING_IF_CHEAP - _PROMISING))
 
     def _hopefuls(self, evidence: Evidence) -> list[Model]:
-        """The survivors, those that would survive if the evidence held as it grows, and cheap models that are near.
+        """Return the survivors, the models that would survive if more evidence agreed, and cheap ones near the best.
 
         The models of the prior stay too, since only all of the evidence may overturn it.
         """
@@ -118,11 +121,11 @@ class Race:
         return [model for model in evidence.models if model in kept + near or model.prior]
 
     def _work(self, models: Sequence[Model]) -> float:
-        """The time of a solve with these models."""
+        """Return the estimated time of a solve with these models, in microseconds."""
         return self._overhead + sum(self._costs[model] for model in with_rough(models))
 
     def _survivors(self, evidence: Evidence, *, is_final: bool = True) -> list[Model]:
-        """Stepwise selection: takes a model in or out, for as long as that makes the better bargain.
+        """Select models stepwise, adding or removing one for as long as that improves the balance of error and time.
 
         A dear model that paid at first may no longer do so once several cheap ones are in.
         """

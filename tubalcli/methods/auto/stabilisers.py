@@ -1,4 +1,4 @@
-"""Transforms under which counts and concentrations vary about equally at every level."""
+"""Variance-stabilising transforms, under which counts and concentrations vary about equally at every level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,12 +12,16 @@ from tubalcli.methods.auto.model import SAME_AXES, Adapter, Fit, Start
 from tubalcli.problem.problem import Problem
 
 TRANSFORMS = {"sqrt": 1.3, "log": 4.0}  # the skewness from which each is worth a trial
-_LOG_OFFSET = 0.5  # of the median, so that zeros stay near the other small values
-_OVERSHOOT = 2  # times the largest reading. A small overshoot would come back from the transform as a huge one
+# The offset added before the logarithm, as a share of the median non-zero reading, so that zeros stay near the other
+# small values.
+_LOG_OFFSET = 0.5
+# Fills are capped at this many times the largest reading, since the inverse transform would make a small overshoot
+# huge.
+_OVERSHOOT = 2
 
 
 def transforms_for(values: Array) -> list[str]:
-    """For data of one sign with a long tail."""
+    """Return the names of the transforms worth trying. There are none unless the data has one sign and a long tail."""
     if not values.size or not np.ptp(values) or values.min() < 0 < values.max():
         return []
     sizes = np.abs(values)
@@ -31,7 +35,7 @@ def _variables(problem: Problem) -> list[Array]:
 
 
 class Transform:
-    """The one of this name. It leaves alone the variables that have no long tail."""
+    """The square root or the logarithm, by `name`. Among several variables, it skips those with no long tail."""
 
     def __init__(self, name: str, problem: Problem) -> None:
         variables = [values if values.any() else np.ones(1) for values in _variables(problem)]
@@ -55,7 +59,7 @@ class Transform:
 
 @dataclass(frozen=True)
 class Stabilised(Adapter):
-    """A model of the transformed readings."""
+    """Applies a model to the transformed readings, and transforms its estimate back."""
 
     transform: str
 
@@ -63,7 +67,7 @@ class Stabilised(Adapter):
         return f"{self.model.name(axes)} on the {self.transform}"
 
     def suits(self, problem: Problem) -> bool:
-        """If the transform suits the data, or at least half of its variables."""
+        """Return whether the model suits the problem, and the transform suits at least half of its variables."""
         suited = [self.transform in transforms_for(values) for values in _variables(problem)]
         return 2 * sum(suited) >= len(suited) and self.model.suits(problem)
 

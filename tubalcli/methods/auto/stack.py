@@ -1,4 +1,4 @@
-"""The stack: the one way that `auto` takes, for pictures, fields, series and tables alike.
+"""The stack: the steps that `auto` takes, for pictures, fields, series and tables alike.
 
 1. Arrange the data, set any outliers aside, and cut regions round the gaps.
 2. Split the regions into folds.
@@ -35,7 +35,7 @@ from tubalcli.solver.method import Step
 from tubalcli.validation.folds.splitter import split
 from tubalcli.validation.uncertainty.error_model import ErrorModel, Residuals
 
-_WINDOW_SHARE = 0.12  # of a window's readings, that are held out
+_WINDOW_SHARE = 0.12  # the share of a window's readings that are held out
 # The usual share of the time that has passed when each stage begins and ends.
 _SCREENING = ((0.05, 0.1), (0.1, 0.2))
 _FIRST_FOLD = (0.2, 0.6)
@@ -43,7 +43,7 @@ _ALL_FOLDS = (0.6, 0.7)
 
 
 def stack(given: Problem, p: Auto) -> Iterator[Step]:
-    """Two steps: the blend without the held-out readings, and with them."""
+    """Yield two steps: the blend fitted without the held-out readings, and then with them."""
     arrangement = Arrangement(given, p)
     problem, p, axes = arrangement.problem, arrangement.parameters, arrangement.axes
     budget = Budget.of(problem.observed.size, p)
@@ -89,14 +89,17 @@ def _entries(regions: Sequence[Region]) -> int:
 
 
 def _entries_for_a_gap(validated: Sequence[Fits]) -> float:
-    """How many entries of a window it takes to hold out one whole gap."""
+    """Return how many entries a window needs in order to hold out one whole gap."""
     numbers = [each.folds[0].gap_numbers for each in validated]
     size = sum(each.size for each in numbers) / sum(np.unique(each).size for each in numbers)
     return size / (_WINDOW_SHARE * validated[0].problem.rate)
 
 
 def _split_regions(problem: Problem, regions: Sequence[Region], budget: Budget) -> list[Fits]:
-    """Of very many regions, an even sample gets folds, each in proportion to its gaps."""
+    """Return a `Fits` for each region, with its folds.
+
+    If there are very many regions, only an evenly spaced sample gets folds. Each holds out in proportion to its gaps.
+    """
     parts = list(problem.parts(region.box for region in regions))
     every = ceil(_entries(regions) / budget.validated)
     counts = {number: 1 + int(parts[number].gaps.sum()) for number in range(0, len(parts), every)}
@@ -122,7 +125,7 @@ def _early_estimate(
 
 
 def _errors(evidence: Evidence, axes: Sequence[int], problem: Problem) -> dict[str, float]:
-    """Each model's held-out RMSE, over the data's deviation."""
+    """Return each model's held-out RMSE over the data's standard deviation, by name."""
     each = zip(evidence.models, evidence.residuals, strict=True)
     return {model.name(axes): rms(residuals) / problem.deviation for model, residuals in each}
 
@@ -132,7 +135,7 @@ def _in_words(weights: dict[str, float]) -> str:
 
 
 def _details(blend: Blend, problem: Problem, places: int, held_out: int, outliers: int) -> dict[str, Any]:
-    """For the record."""
+    """Return the details for the record: the chosen weights, the reason in words, and each column's models."""
     filled = [number for number, slab in enumerate(problem.variable_slabs()) if problem.gaps[slab].any()] or [0]
     chosen = {name: round(float(np.take(shares, filled).mean()), 3) for name, shares in blend.weights.items()}
     reason = f"{_in_words(chosen)} predicted {held_out} held-out entries best"

@@ -15,24 +15,27 @@ from scipy.optimize import nnls
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.model import Model
 
-_CAPPED = 0.97  # the quantile of the gaps' errors above which they count no more, so that a few peaks do not decide
+_CAPPED = 0.97  # the gaps' errors are capped at this quantile, so that a few peaks do not decide the weights
 _HALFWAY = 2.0  # h: the t statistic at which the weights have gone half of the way
 _HALFWAY_AMONG_PRIORS = 1.0
-_LEAST_VARIANCE = 0.1  # of the gain, over the squared number of gaps: one or two cannot show how much gaps differ
+# This over the squared number of gaps is added to the gain's variance, since one or two gaps cannot show how much gaps
+# differ.
+_LEAST_VARIANCE = 0.1
 
 
 class Weighed(NamedTuple):
     weights: Array  # variables x models
-    excess: float  # the logarithm of the factor by which their RMSE is expected to pass that of all the models' blend
+    # The log of the factor by which this blend's RMSE is expected to exceed that of the blend of all models.
+    excess: float
 
 
 class Evidence:
-    """The models' residuals at the same held-out readings, each of which has a gap's number and a variable's."""
+    """The models' residuals at the same held-out readings, each of which has a gap number and a variable number."""
 
     def __init__(
         self, residuals: Mapping[Model, Array], gap_numbers: Array, variables: Array, count: int, codes: Collection[int]
     ) -> None:
-        """There are `count` variables. Those in `codes` name classes, which cannot be averaged."""
+        """Take the residuals of `count` variables. Those in `codes` hold classes, which cannot be averaged."""
         self.models, self._count, self._codes = list(residuals), count, codes
         self.residuals = np.array(list(residuals.values()), float)
         self._prior = np.array([model.prior for model in self.models], float)
@@ -42,12 +45,12 @@ class Evidence:
         }
 
     def error(self, model: Model) -> float:
-        """The geometric mean of the variables' RMSE, with the peaks capped."""
+        """Return the geometric mean of the model's RMSE over the variables, with the peaks capped."""
         at = self.models.index(model)
         return float(np.exp(np.mean([np.log(each.products[at, at] + TINY) for each in self._variables.values()]) / 2))
 
     def weigh(self, models: Sequence[Model], *, shrunk: bool = True) -> Weighed:
-        """The blend of these `models` that is nearest to that of all. A variable with no evidence has the prior."""
+        """Return the blend of `models` nearest to the blend of all. A variable with no evidence gets the prior."""
         at = [self.models.index(model) for model in models]
         prior = self._prior[at] if self._prior[at].any() else np.ones(len(at))
         weights, excesses = np.tile(prior / prior.sum(), (self._count, 1)), []
@@ -75,7 +78,7 @@ class _Variable:
 
 
 def _damping(residuals: Array, gap: Array) -> Array:
-    """For each gap, a weight that caps the models' median squared error there."""
+    """Return a weight for each gap that caps the models' median squared error there."""
     sizes = np.bincount(gap)
     typical = np.median([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
     cap = np.quantile(np.repeat(typical, sizes), _CAPPED)
@@ -83,27 +86,27 @@ def _damping(residuals: Array, gap: Array) -> Array:
 
 
 def shrunk_toward(best: Array, prior: Array, residuals: Array, gap: Array, halfway: float) -> Array:
-    """Weights between the `prior` and the `best`, as far as their gain in whole gaps bears that out."""
+    """Return weights between `prior` and `best`, as near to `best` as its gain over whole gaps bears out."""
     t = _t_statistic(*(np.bincount(gap, (weights @ residuals) ** 2) + TINY for weights in (prior, best)))
     return prior + t**4 / (t**4 + halfway**4) * (best - prior)
 
 
 def _t_statistic(before: Array, after: Array) -> float:
-    """Of the logarithm of the ratio of two sums of squared errors, from each gap's."""
+    """Return the t statistic of the log ratio of two total squared errors, given each gap's part of them."""
     first, second = before / before.sum(), after / after.sum()
-    gaps = 4 / np.sum((first + second) ** 2)  # their effective number, by Kish's formula
+    gaps = 4 / np.sum((first + second) ** 2)  # the effective number of gaps, by Kish's formula
     variance = np.sum((first - second) ** 2) * gaps / max(gaps - 1, 1) + _LEAST_VARIANCE / gaps**2
     return float(np.log(before.sum() / after.sum()) / np.sqrt(variance))
 
 
 def _distances(residuals: Array, weights: Array) -> Array:
-    """The quadratic form that gives another blend's squared distance from this one, over this one's squared error."""
+    """Return the quadratic form of another blend's squared distance from this one, over this one's squared error."""
     blend = weights @ residuals
     return (residuals - blend) @ (residuals - blend).T / (blend @ blend + TINY)
 
 
 def least_on_the_simplex(form: Array) -> Array:
-    """The weights, not negative and summing to 1, with the least wᵀ·form·w."""
+    """Return the non-negative weights w, summing to 1, that minimise wᵀ·form·w."""
     unit = np.sqrt(np.diag(form) + TINY)
     values, vectors = np.linalg.eigh(form / np.outer(unit, unit))
     root = np.sqrt(values.clip(0))[:, None] * vectors.T

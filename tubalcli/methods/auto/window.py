@@ -16,17 +16,21 @@ from tubalcli.problem.regions import centred
 from tubalcli.validation.folds.splitter import cell_of
 from tubalcli.validation.held_out import Validation
 
-_LEAST_SAVING = 3  # times fewer entries than the work that it screens for
-_SHORTEST = 32  # entries. No side is cut below this
-_SHRINK = 0.9  # the longest side is cut by this factor, again and again
-_PLACES = 8  # that are looked at
-_SECOND_LOOK = 6  # times the first window's entries, for one that checks an alarm
+_LEAST_SAVING = 3  # a window must have this many times fewer entries than the data that it stands for
+_SHORTEST = 32  # no side of a window is cut below this many entries
+_SHRINK = 0.9  # the factor by which the longest side is cut repeatedly, until the window is small enough
+_PLACES = 8  # the number of candidate places for a window
+_SECOND_LOOK = 6  # a second window, this many times as large, is checked if the first does not rule out outliers
 _FEWEST_READINGS = 300
-PREDICTABLE = 0.8  # of the deviation: a window with a larger held-out error shows no local structure
+# A window shows no local structure if its held-out error exceeds this share of its standard deviation.
+PREDICTABLE = 0.8
 
 
 def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
-    """The hardest of a few parts round gaps, of so many entries. None if it would save little of the `work`."""
+    """Return the hardest of a few windows round gaps, of about `entries` entries each.
+
+    Return None if a window would save little of the `work`, or if none has enough varying readings.
+    """
     gaps = problem.gaps
     sides = _sides(problem, cell_of(gaps, problem.observed), entries)
     if _LEAST_SAVING * prod(sides) > work:
@@ -41,13 +45,13 @@ def window_on(problem: Problem, entries: int, work: int) -> Problem | None:
 
 
 def _roughness(part: Problem) -> float:
-    """The mean squared step from a reading to the next, along the axis where that is least."""
+    """Return the mean squared step from a reading to the next, along the axis where that is least."""
     along_each = (steps_between_readings(part.filled(), part.observed, axis)[0] for axis in long_axes(part.shape))
     return min((float(np.mean(steps**2)) for steps in along_each if steps.size), default=0.0)
 
 
 def _sides(problem: Problem, cell: Shape, entries: int) -> Shape:
-    """Longer where the gaps are. Variables stay whole."""
+    """Return a window's sides, which are longer along axes where the gaps are long. Axes of variables are not cut."""
     sides = list(problem.shape)
     while prod(sides) > entries:
         long = [axis for axis, n in enumerate(sides) if n > _SHORTEST and problem.roles[axis] != "variable"]
@@ -59,7 +63,10 @@ def _sides(problem: Problem, cell: Shape, entries: int) -> Shape:
 
 
 def outliers_in(problem: Problem, budget: Budget) -> Array:
-    """The mask of the readings that look wrong. A window with structure and no outliers spares the search of all."""
+    """Return a mask of the readings that look wrong.
+
+    The full search is skipped if a window shows structure and no outliers.
+    """
     p, none = budget.parameters, np.zeros(problem.shape, bool)
     if p.outliers == "keep":
         return none
@@ -68,7 +75,7 @@ def outliers_in(problem: Problem, budget: Budget) -> Array:
         if window and _is_predictable(window, budget) and not shows_outliers(window, p):
             return none
     wrong = find_outliers(problem, p)
-    for slab in problem.variable_slabs():  # a variable of which most looks wrong is only unlike the others
+    for slab in problem.variable_slabs():  # if most of a variable looks wrong, it is merely unlike the others
         wrong[slab] &= 2 * wrong[slab].sum() < problem.observed[slab].sum()
     return wrong
 

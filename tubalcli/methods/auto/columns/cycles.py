@@ -8,20 +8,21 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.table import DAY
 
 _WEEK = 7  # days
-_CALENDAR = ((DAY, 16), (_WEEK * DAY, 56), (365.2425 * DAY, 6))  # each period, and its most harmonics
-_FEWEST_TURNS = 1.5  # of a calendar's cycle in the table. One that is searched for needs twice as many
-_HARMONICS = 8  # of a cycle, that are offered to the fit
-_MOST_FOUND = 2  # cycles of any shape, whose harmonics are offered too
-_MOST_PEAKS = 8  # in one look at the spectrum. Tides have several, close together
-_LOOKS = 2  # the second is at what the first one's waves leave
-_REFINEMENTS = 3  # Gauss-Newton steps on their frequencies
-_MOST_FITTED = 12_000  # readings
-_SPARSEST = 10  # steps for each row, above which nothing is searched for
-_BACKGROUND = 25  # bins round a peak
-_PEAK = 4.0  # a peak is this much, and the logarithm of the number of bins, over the background's mean
+_CALENDAR = ((DAY, 16), (_WEEK * DAY, 56), (365.2425 * DAY, 6))  # each period in seconds, and its most harmonics
+# The fewest repeats of a calendar cycle that a table must span. A cycle found in the spectrum needs twice as many.
+_FEWEST_TURNS = 1.5
+_HARMONICS = 8  # the most harmonics of a found cycle that are offered to the fit
+_MOST_FOUND = 2  # the most found cycles that may have any shape, so that their harmonics are offered too
+_MOST_PEAKS = 8  # the most peaks taken in one pass over the spectrum. Tides have several, close together
+_LOOKS = 2  # the passes over the spectrum. The second looks at the residuals of the first one's waves
+_REFINEMENTS = 3  # the Gauss-Newton steps that refine the peaks' frequencies
+_MOST_FITTED = 12_000  # the most readings to which the waves are fitted
+_SPARSEST = 10  # no cycles are searched for if there are more time steps than this for each reading
+_BACKGROUND = 25  # the width, in bins, of the window that estimates the background round a peak
+_PEAK = 4.0  # a peak must exceed the background's mean by a factor of this plus the logarithm of the number of bins
 _PADDING = 8
-_ENDS = 8  # parts of a series. The line through the means of the first and the last is taken off
-_WHOLE = 0.2  # turns in the table: a period that is this near another cannot be told from it
+_ENDS = 8  # a series is cut into this many parts, and detrended by the line through the means of the first and last
+_WHOLE = 0.2  # two frequencies cannot be told apart if they differ by less than this many cycles over the table
 
 
 def _harmonics(period: float, most: int) -> list[float]:
@@ -29,13 +30,13 @@ def _harmonics(period: float, most: int) -> list[float]:
 
 
 def calendar_frequencies(step: float, span: float) -> list[float]:
-    """In turns for each step of so many seconds, in a table of `span` steps."""
+    """Return the calendar's frequencies in cycles a step, for a table of `span` steps of `step` seconds each."""
     periods = [(period / step, most) for period, most in _CALENDAR if _FEWEST_TURNS * period <= span * step]
     return list(dict.fromkeys(round(each, 12) for period, most in periods for each in _harmonics(period, most)))
 
 
 def _peaks(steps: Array, readings: Array, span: int) -> Array:
-    """The frequencies of the strongest peaks that stand out from the readings' spectrum."""
+    """Return the frequencies of the strongest peaks that stand out from the readings' spectrum."""
     series = np.interp(steps[0] + np.arange(span), steps, readings)
     first, *_, last = np.array_split(series, _ENDS)
     series -= np.linspace(first.mean(), last.mean(), span)
@@ -56,9 +57,9 @@ def _waves(frequencies: Array, steps: Array) -> Array:
 
 
 def _refined(frequencies: Array, steps: Array, readings: Array) -> tuple[Array, Array]:
-    """The nearby frequencies whose waves fit the readings best together, and their complex amplitudes.
+    """Return the nearby frequencies whose waves together fit the readings best, and their complex amplitudes.
 
-    A spectrum gives a frequency only to a fraction of a turn, which a long gap would show.
+    A spectrum gives a frequency only to a fraction of a cycle, and that error would show across a long gap.
     """
     span, some = np.ptp(steps), np.random.default_rng(0).permutation(steps.size)[:_MOST_FITTED]
     times, count = (steps[some] - steps.mean()) / span, frequencies.size
@@ -74,7 +75,7 @@ def _refined(frequencies: Array, steps: Array, readings: Array) -> tuple[Array, 
 
 
 def _found(steps: Array, readings: Array, span: int) -> list[float]:
-    """Strong peaks hide weak ones beside them, so their waves are taken off before it looks again."""
+    """Return the frequencies found in the readings. Strong waves hide weak ones, so each pass subtracts those found."""
     frequencies, left = np.zeros(0), readings
     for _ in range(_LOOKS):
         new = [peak for peak in _peaks(steps, left, span) if (np.abs(frequencies - peak) * span > 1).all()]
@@ -88,7 +89,7 @@ def _found(steps: Array, readings: Array, span: int) -> list[float]:
 
 
 def own_frequencies(steps: Array, readings: Array, known: list[float]) -> list[float]:
-    """Those of the peaks in the readings' spectrum that are not `known`, and the harmonics of the strongest."""
+    """Return the frequencies of spectral peaks that are not already `known`, and the harmonics of the strongest."""
     span = int(steps[-1] - steps[0]) + 1
     if not _BACKGROUND <= span <= _SPARSEST * steps.size:
         return []

@@ -1,4 +1,4 @@
-"""A Gaussian process in real time with noise on its readings, at a cost in proportion to the rows.
+"""A Gaussian process in continuous time with noisy readings, at a cost in proportion to the rows.
 
 A Matérn process of order 1 (rough) or 2 (smooth) is Markov in its value, or in its value and slope. Its precision Q
 is therefore banded, and the posterior mean solves (Q + D/noise)·x = D·y/noise, where D marks the readings.
@@ -15,20 +15,22 @@ from scipy.special import gammainc
 
 from tubalcli.base.arrays import TINY, Array
 
-_LENGTH_FACTOR = 1.6  # between neighbours on the grid of settings
-_NOISE_FACTOR = 2.0  # likewise
-_LONGEST = {1: 20, 2: 13}  # powers of the length's factor, by order. A longer smooth process loses too many digits
+_LENGTH_FACTOR = 1.6  # the ratio between neighbouring length scales on the search grid
+_NOISE_FACTOR = 2.0  # the ratio between neighbouring noise levels on the search grid
+# The longest length scale for each order, as a power of `_LENGTH_FACTOR`. A longer smooth process loses too many
+# digits.
+_LONGEST = {1: 20, 2: 13}
 _SHORTEST = -2
-_LEAST_NOISE = -26  # as a power of its factor
+_LEAST_NOISE = -26  # the least noise, as a power of `_NOISE_FACTOR`
 _MOST_NOISE = 6
-_NEAREST = 1e-3  # of the length: rows that are nearer in time count as this far apart
-_STRIDES = (3, 1)  # on the grid, in the search
+_NEAREST = 1e-3  # the least distance between rows, as a share of the length scale; nearer rows count as this far apart
+_STRIDES = (3, 1)  # the step sizes of the search on the grid, coarse and then fine
 
 
 class Kernel(NamedTuple):
     order: int
-    length: int  # in steps, as a power of its factor
-    noise: int  # over the process's variance, as a power of its factor
+    length: int  # the length scale in steps, as a power of `_LENGTH_FACTOR`
+    noise: int  # the noise variance over the process's variance, as a power of `_NOISE_FACTOR`
 
 
 FIRST_GUESS = Kernel(1, 3, -1)
@@ -42,7 +44,7 @@ class Spacing:
 
 
 def _transitions(order: int, u: Array) -> tuple[Array, Array]:
-    """From one state to the next, `u` lengths later: the matrix, and the covariance of what is new."""
+    """Return the state transition matrices and the innovation covariances, for steps of `u` length scales."""
     if order == 1:
         return np.exp(-u)[:, None, None], -np.expm1(-2 * u)[:, None, None]
     fading, value = np.exp(-u), gammainc(3, 2 * u)
@@ -52,7 +54,7 @@ def _transitions(order: int, u: Array) -> tuple[Array, Array]:
 
 
 def _precision(kernel: Kernel, spacing: Spacing) -> tuple[Array, float]:
-    """Its lower bands, and the logarithm of its determinant."""
+    """Return the lower bands of the process's precision matrix, and the logarithm of its determinant."""
     order, which = kernel.order, spacing.which
     step, fresh = _transitions(order, np.maximum(spacing.distances / _LENGTH_FACTOR**kernel.length, _NEAREST))
     weight = np.linalg.inv(fresh)
@@ -69,7 +71,7 @@ def _precision(kernel: Kernel, spacing: Spacing) -> tuple[Array, float]:
 
 
 class Smoother:
-    """For one kernel and one set of readings. With no kernel, the rows are independent."""
+    """Computes posterior means for one kernel and one set of readings. With no kernel, the rows are independent."""
 
     def __init__(self, kernel: Kernel | None, spacing: Spacing, seen: Array) -> None:
         self._kernel, self._seen, self.log_determinant = kernel, seen[:, None], 0.0
@@ -79,10 +81,11 @@ class Smoother:
             bands[0, :: kernel.order] += seen / self._noise
             self._factor, failed = dpbtrf(bands, lower=True, overwrite_ab=True)
             posterior = np.inf if failed else 2 * np.log(self._factor[0]).sum()
-            self.log_determinant = posterior - prior + seen.sum() * np.log(self._noise)  # of the readings' covariance
+            # The log determinant of the readings' covariance.
+            self.log_determinant = posterior - prior + seen.sum() * np.log(self._noise)
 
     def __call__(self, values: Array) -> Array:
-        """The posterior mean at every row, for each column of `values`."""
+        """Return the posterior mean at every row, for each column of `values`."""
         if not self._kernel:
             return np.zeros(values.shape)
         order = self._kernel.order
@@ -91,14 +94,18 @@ class Smoother:
         return np.asarray(dpbtrs(self._factor, right, lower=True, overwrite_b=True)[0][::order])
 
     def weighed(self, values: Array) -> Array:
-        """The inverse of the readings' covariance, times `values`."""
+        """Return the inverse of the readings' covariance, times `values`."""
         if not self._kernel:
             return np.where(self._seen, values, 0)
         return np.where(self._seen, values - self(values), 0) / self._noise
 
 
 def _neighbours(kernel: Kernel, stride: int) -> Iterator[Kernel]:
-    """A longer process of the same roughness has more variance, so its noise is a smaller share."""
+    """Yield the kernels `stride` away on the grid.
+
+    Some moves lengthen the process and lower its noise together: a longer process of the same roughness has more
+    variance, so its noise is a smaller share.
+    """
     for longer, noisier in ((1, 0), (0, 1), (1, -1), (1, -kernel.order)):
         for sign in (stride, -stride):
             length = min(max(kernel.length + sign * longer, _SHORTEST), _LONGEST[kernel.order])
@@ -106,9 +113,9 @@ def _neighbours(kernel: Kernel, stride: int) -> Iterator[Kernel]:
 
 
 def likeliest_kernel(steps: Array, residuals: Array, start: Kernel) -> Kernel:
-    """For readings at the times `steps`, by a climb on the grid. The level is estimated too.
+    """Return the likeliest kernel for readings at the times `steps`, by hill climbing on the grid.
 
-    From the first guess it climbs for each order. From an earlier fit it keeps that one's order.
+    The mean is estimated too. From `FIRST_GUESS` each order is tried; from an earlier fit, that fit's order is kept.
     """
     spacing, seen, count = Spacing(steps), np.ones(len(steps), bool), len(steps)
     columns = np.column_stack([np.ones(count), residuals])

@@ -1,4 +1,4 @@
-"""Models that fill a table a column at a time, in its rows' own times. Each column learns for itself."""
+"""Models that fill a table one column at a time, using the rows' actual times. Each column is fitted separately."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -17,13 +17,13 @@ from tubalcli.methods.auto.model import SAME_AXES, WORTH_A_FIT, Adapter, Fit, Mo
 from tubalcli.methods.auto.stabilisers import transforms_for
 from tubalcli.problem.problem import Problem
 
-_FEWEST_TO_LEARN = 10  # readings
-_MOST_NEIGHBOURS = 24  # columns that a regression is offered
-_SAMPLE = 20_000  # rows that choose them
-_MOST_BENT = 6  # the neighbours that may count differently above each of the knots
-_KNOTS = (0.2, 0.4, 0.6, 0.8)  # quantiles
-_FEWEST_TO_BEND = 100  # readings
-_OVERSHOOT = 0.5  # of the readings' range: no estimate goes further beyond it
+_FEWEST_TO_LEARN = 10  # the fewest readings from which a column's model is learned
+_MOST_NEIGHBOURS = 24  # the most other columns that a regression is offered
+_SAMPLE = 20_000  # the most rows sampled to choose those columns and their knots
+_MOST_BENT = 6  # how many of the most similar columns get a piecewise linear term, whose slope changes at each knot
+_KNOTS = (0.2, 0.4, 0.6, 0.8)  # the quantiles of a column at which the knots lie
+_FEWEST_TO_BEND = 100  # the fewest readings for piecewise linear terms to be offered
+_OVERSHOOT = 0.5  # how far an estimate may go beyond the readings' range, as a share of that range
 
 
 class Column:
@@ -34,14 +34,14 @@ class Column:
         self.seen, values = observed[:, index], others[:, index]
         self.readings = values[self.seen]
         self.codes = np.unique(self.readings) if kind == "classes" else None
-        # Codes have no order, so each gets a column of its own, which then holds its chance.
+        # Codes have no order, so the target has a one-hot column for each, whose estimate is that code's probability.
         self.target = values[:, None] if self.codes is None else (values[:, None] == self.codes).astype(float)
 
     def mean(self) -> Array:
         return np.broadcast_to(self.target[self.seen].mean(axis=0), self.target.shape)
 
     def numbers(self, estimate: Array) -> Array:
-        """From an estimate of the `target`."""
+        """Convert an estimate of `target` to the column's values: the likeliest code, or a clipped number."""
         if self.codes is not None:
             return self.codes[np.round(estimate, 6).argmax(axis=1)]
         margin = _OVERSHOOT * np.ptp(self.readings)
@@ -51,12 +51,13 @@ class Column:
 class Learned(NamedTuple):
     offered: list[Term]
     model: Regression
-    complete: Regression | None = None  # for the rows in which the regressors are all read, whose errors are smaller
+    # The model for rows in which all regressors are observed, whose errors are smaller.
+    complete: Regression | None = None
 
 
 @dataclass(frozen=True)
 class ByColumn(Model):
-    """A subclass says what a column learns, and how it is then predicted."""
+    """A model that fills each column separately. A subclass says what a column learns, and how it is predicted."""
 
     title: str
 
@@ -89,7 +90,7 @@ class ByColumn(Model):
 
     @abstractmethod
     def predict(self, column: Column, learned: Learned | None) -> Array:
-        """The column's `target`, at every row."""
+        """Return an estimate of the column's `target` at every row."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def _interpolated(column: Column) -> Array:
 
 @dataclass(frozen=True)
 class OwnReadings(ByColumn):
-    """A Gaussian process in time, beside a trend and cycles if it `has_cycles`."""
+    """Models a column by its own readings: a Gaussian process in time, plus a trend and cycles if `has_cycles`."""
 
     has_cycles: bool
 
@@ -152,7 +153,7 @@ class OwnReadings(ByColumn):
 
 @dataclass(frozen=True)
 class OtherColumns(ByColumn):
-    """Regression kriging on the other columns, as the model that it refines fills them, and on that one's terms."""
+    """Regression kriging on the other columns, as the model `refines` fills them, and on that model's terms."""
 
     on_the_sqrt: bool = False
 
@@ -193,7 +194,7 @@ class OtherColumns(ByColumn):
         return Learned(terms, model, model.refitted(column.rows, target, clean, column.others))
 
     def predict(self, column: Column, learned: Learned | None) -> Array:
-        if learned is None:  # as the model that it refines
+        if learned is None:  # keep the fills of the model that this one refines
             return column.target
         rows, target, seen, (_, model, complete) = column.rows, self._target(column), column.seen, learned
         estimate = model.predict(rows, target, seen, column.others)
@@ -204,7 +205,7 @@ class OtherColumns(ByColumn):
 
 
 def alike_columns(column: Column) -> list[list[int]]:
-    """For each column of this one's table, the others that are most alike in their levels or in their changes."""
+    """Return, for each column of the table, the others that correlate best with it in their levels or changes."""
     sample = column.others[stretches(np.arange(len(column.others)), _SAMPLE)]
     likeness = np.zeros((sample.shape[1],) * 2)
     for matrix in (sample, np.diff(sample, axis=0)) if column.rows.ordered and len(sample) > 1 else (sample,):
@@ -225,7 +226,7 @@ def terms_of(column: Column, neighbours: Sequence[int]) -> Iterator[Term]:
 
 @dataclass(frozen=True)
 class AllColumns(Adapter):
-    """A model of arrays, on a table's rows as they lie on an even grid. It does well where columns fail together."""
+    """Applies an array model to a table, with its rows on an even grid. It does well where columns fail together."""
 
     def suits(self, problem: Problem) -> bool:
         return problem.shape[1] > 1 and self.model.suits(problem)
@@ -235,7 +236,7 @@ class AllColumns(Adapter):
         places = np.arange(problem.shape[0]) if times is None else grid_rows(times)
         observed = np.zeros((places[-1] + 1, problem.shape[1]), bool)
         observed[places] = problem.observed
-        # The columns come centred on all their readings. Then their sums would give a held-out one away.
+        # The columns were centred on all their readings, so their sums would leak held-out values. Centre them again.
         columns = problem.by_slab([1], problem.values)
         centres = np.array([each.mean() if each.min(initial=0) < 0 < each.max(initial=0) else 0.0 for each in columns])
         entries = problem.entries - problem.scale * centres[np.nonzero(problem.observed)[1]]

@@ -12,22 +12,22 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.columns.kernel import FIRST_GUESS, Kernel, Smoother, Spacing, likeliest_kernel
 from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
 
-_FOR_TERMS = 12_000  # readings, on which terms are chosen and weighed
-_FOR_KERNEL = 2400  # readings, to which the process is fitted
+_FOR_TERMS = 12_000  # the most readings on which terms are chosen and their coefficients fitted
+_FOR_KERNEL = 2400  # the most readings to which the process is fitted
 _READINGS_FOR_A_TERM = 6
-_ROUNDS = 2  # of choosing terms and fitting the process
+_ROUNDS = 2  # the rounds of choosing terms and then fitting the process
 _NOVEL = 1e-4  # the least share of a term that those already chosen must leave unexplained
-_EXACT = 1e-13  # of the column's energy, under which nothing is left to explain
+_EXACT = 1e-13  # selection stops when under this share of the column's energy is left to explain
 
 
 def _products(design: Array, target: Array, steps: Array, kernel: Kernel | None) -> Array:
-    """Of all the design's and the target's columns with each other, under the process."""
+    """Return the Gram matrix of the design's and target's columns, weighted by the process's inverse covariance."""
     both = np.column_stack([design, target])
     return both.T @ Smoother(kernel, Spacing(steps), np.ones(len(steps), bool)).weighed(both)
 
 
 def _chosen(terms: list[Term], products: Array, count: int) -> list[Term]:
-    """Forward selection. A term must beat the best that so many useless ones would do by chance."""
+    """Choose terms by forward selection. A term must beat the best that as many useless ones would do by chance."""
     widths = np.array([term.width for term in terms])
     owner, size = np.repeat(np.arange(len(terms)), widths), 1 + widths.sum()
     first, left = np.diag(products).copy(), products.copy()
@@ -69,12 +69,15 @@ class Regression:
         return sorted({term.column for term in self.terms if term.column is not None})
 
     def coefficients(self, rows: Rows, target: Array, seen: Array, others: Array) -> Array:
-        """The level, and then the terms'."""
+        """Return the intercept and then the terms' coefficients, fitted to the `seen` rows."""
         at = stretches(np.flatnonzero(seen), _FOR_TERMS)
         return _coefficients(rows.design(self.terms, others, at), target[at], rows.steps[at], self.kernel)
 
     def predict(self, rows: Rows, target: Array, seen: Array, others: Array, known: Array | None = None) -> Array:
-        """At every row, by `known` coefficients or by those of the `seen` rows. Each code has a `target` column."""
+        """Predict `target` at every row, using `known` coefficients or else ones fitted to the `seen` rows.
+
+        For a column of codes, `target` has a column for each code.
+        """
         level, *weights = self.coefficients(rows, target, seen, others) if known is None else known
         trend = np.tile(level, (len(target), 1))
         parts = (each for term in self.terms for each in rows.values(term, others, slice(None)))
@@ -83,7 +86,7 @@ class Regression:
         return trend + Smoother(self.kernel, rows.spacing, seen)(target - trend)
 
     def refitted(self, rows: Rows, target: Array, seen: Array, others: Array) -> "Regression":
-        """With the process that suits what its terms leave of the `seen` rows."""
+        """Return this regression with its process refitted to the terms' residuals on the `seen` rows."""
         if not self.kernel:
             return self
         at = stretches(np.flatnonzero(seen), _FOR_TERMS)
@@ -96,9 +99,9 @@ class Regression:
 def learn(
     rows: Rows, terms: list[Term], target: Array, seen: Array, others: Array, earlier: Regression | None
 ) -> Regression:
-    """From the terms on offer, and from an `earlier` fit if there is one.
+    """Learn a regression from the `terms` on offer, starting from an `earlier` fit if there is one.
 
-    The first process is a short one, since a long, smooth one would swallow a cycle.
+    The first process has a short length scale, since a long, smooth one would absorb a cycle.
     """
     model = earlier or Regression([], FIRST_GUESS if rows.ordered else None)
     if not terms:

@@ -1,4 +1,4 @@
-"""The hours at which a column rests, as solar power does at night. Its fills there keep to its readings' level.
+"""Finds the hours at which a column rests, as solar power does at night, and limits fills there to that level.
 
 No sum of waves and smooth processes is flat for half of each day, so this is a limit and not a model.
 """
@@ -9,16 +9,16 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import DAY, usual_step
 
-_MOST_SLOTS = 48  # into which a day is cut
-_DAYS = 30  # that are judged together, at most, since nights change with the seasons
-_FEWEST_DAYS = 3  # that have readings in a slot, for them to limit it
-_SHORTEST_REST = 1 / 6  # of the day. The trough of a sine wave is not flat for so long
-_FLAT = 0.03  # of the daily swing: the range of the readings throughout a rest
+_MOST_SLOTS = 48  # the most time slots into which a day is cut
+_DAYS = 30  # the most days that are judged together, since nights change with the seasons
+_FEWEST_DAYS = 3  # the fewest days with readings in a slot, for those readings to limit its fills
+_SHORTEST_REST = 1 / 6  # the shortest rest, as a share of the day. The trough of a sine wave is not flat for so long
+_FLAT = 0.03  # the largest range of the readings throughout a rest, as a share of the daily swing
 _DAILY = 0.5  # the least share of the variance that the time of day explains. Dry hours between showers are no rest
 
 
 def _by_slot(slots: Array, days: Array, readings: Array, count: int) -> tuple[Array, Array]:
-    """The least and the greatest fill in each of `count` slots."""
+    """Return the least and the greatest allowed fill in each of `count` slots of the day."""
     free, sizes = np.full(count, np.inf), np.bincount(slots, minlength=count)
     if readings.size <= np.count_nonzero(sizes):
         return -free, free
@@ -42,7 +42,10 @@ def _by_slot(slots: Array, days: Array, readings: Array, count: int) -> tuple[Ar
 
 
 def limits_at_rest(times: Array, values: Array, observed: Array) -> tuple[Array, Array] | None:
-    """For each entry of rows x columns at these `times` in seconds, its least and greatest fill. None if none rests."""
+    """Return the least and greatest allowed fill for each entry of rows x columns, or None if no column rests.
+
+    `times` are the rows' times in seconds.
+    """
     count = min(round(DAY / usual_step(times)), _MOST_SLOTS) if times.size > 1 else 0
     if _SHORTEST_REST * count < 2:
         return None

@@ -9,13 +9,13 @@ from tubalcli.base.table import Table, usual_step
 from tubalcli.methods.auto.columns.cycles import calendar_frequencies
 from tubalcli.methods.auto.columns.kernel import Spacing
 
-_STRETCHES = 12  # in a sample of a long table
+_STRETCHES = 12  # the number of contiguous runs in a sample of a long table
 
 
 class Term(NamedTuple):
-    frequency: float | None = None  # a wave's; 0 for the trend
+    frequency: float | None = None  # a wave's frequency in cycles a step, or 0 for the trend
     column: int | None = None  # another column's position
-    knot: float | None = None  # the level above which alone that column counts
+    knot: float | None = None  # if set, only the column's excess over this level counts
 
     @property
     def width(self) -> int:
@@ -23,7 +23,7 @@ class Term(NamedTuple):
 
 
 def stretches(rows: Array, most: int) -> Array:
-    """At most this many of the `rows`, in runs that are spread over them all."""
+    """Return at most `most` of the `rows`, in contiguous runs that are spread evenly over them all."""
     if rows.size <= most:
         return rows
     length = most // _STRETCHES
@@ -32,7 +32,7 @@ def stretches(rows: Array, most: int) -> Array:
 
 
 class Rows:
-    """The rows' times, in usual steps from the first."""
+    """Holds the rows' times, in units of the usual step from the first row, and evaluates terms at them."""
 
     def __init__(self, table: Table, count: int, *, ordered: bool) -> None:
         self.ordered, self.steps, self.frequencies = ordered, np.arange(count, dtype=float), list[float]()
@@ -44,13 +44,13 @@ class Rows:
 
     @classmethod
     def at(cls, steps: Array) -> "Rows":
-        """In steps from an origin that other rows share."""
+        """Return rows at the times `steps`, which count from an origin that other rows share."""
         rows = cls(Table(), 0, ordered=True)
         rows.steps, rows.spacing = steps, Spacing(steps)
         return rows
 
     def values(self, term: Term, others: Array, at: Array | slice) -> list[Array]:
-        """One array for each of the term's coefficients. `others` is the table with its gaps roughly filled."""
+        """Return one regressor for each of the term's coefficients. `others` is the table, roughly filled."""
         if term.column is not None:
             column = others[at, term.column]
             return [column if term.knot is None else np.maximum(column - term.knot, 0)]
@@ -61,5 +61,5 @@ class Rows:
         return [np.cos(angles), np.sin(angles)]
 
     def design(self, terms: list[Term], others: Array, at: Array) -> Array:
-        """A column of ones comes first."""
+        """Return the design matrix of the terms at the rows `at`, with a column of ones first."""
         return np.array([np.ones(at.size), *(each for term in terms for each in self.values(term, others, at))]).T
