@@ -14,11 +14,11 @@ from tubalcli.problem.limits import limits_of
 from tubalcli.problem.problem import Problem
 from tubalcli.validation.folds.splitter import split
 
-_SHARE = 0.1  # of the readings, in a fold
-_ENOUGH = 4000  # held-out readings, after which no further fold is made
+_SHARE = 0.1  # the share of the readings that a fold holds out
+_ENOUGH = 4000  # the number of held-out readings after which no further fold is made
 _MOST_FOLDS = 4
-_POOLED = 100  # a column's own evidence counts beside so many readings' worth of all the columns'
-_NEGLIGIBLE = 0.02  # a filler with no larger weight in any column is left out
+_POOLED = 100  # the weight, in readings, of the errors pooled over all columns, beside a column's own errors
+_NEGLIGIBLE = 0.02  # a filler is left out if its weight is at most this in every column
 _HALFWAY = 1.5  # the t statistic of a gain at which the weights have gone half of the way from the prior
 _PRIORS = ("Gaussian", "shrunk Gaussian")
 _PRIORS_IN_TIME = ("Gaussian", "Gaussian, in time", "regression kriging")
@@ -26,16 +26,17 @@ _PRIORS_IN_TIME = ("Gaussian", "Gaussian, in time", "regression kriging")
 
 @dataclass(frozen=True)
 class RowBlend:
-    centres: Array  # of each column; NaN for one that had no reading
+    centres: Array  # each column's mean, or NaN for a column that had no reading
     units: Array
     limits: Array  # the least and the greatest fill, for each column
     fillers: dict[str, Filler]
     weights: dict[str, Array]  # each filler's share of each column
-    relations: Array = field(default_factory=lambda: np.zeros(0))  # among the columns that vary
+    # The exact linear relations among the columns that vary.
+    relations: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def learn(cls, values: Array, clock: Clock | None, seed: int) -> "RowBlend":
-        """From rows x columns with NaN in the gaps. Those with a `clock` are in order."""
+        """Learn a blend from rows x columns with NaN in the gaps. If there is a `clock`, the rows are in time order."""
         readings = [column[~np.isnan(column)] for column in values.T]
         centres, units = np.array([(each.mean(), each.std()) if each.size else (np.nan, 0) for each in readings]).T
         limits = np.array([limits_of(each) for each in readings]).T
@@ -47,7 +48,7 @@ class RowBlend:
         return cls(centres, units, limits, {name: fillers[name] for name in weights}, weights, exact_relations(scaled))
 
     def _scaled(self, values: Array) -> Array:
-        """The columns that vary."""
+        """Return the columns that vary, standardised."""
         varies = self.units > 0
         return np.asarray((values[:, varies] - self.centres[varies]) / self.units[varies])
 
@@ -61,7 +62,10 @@ class RowBlend:
 
 
 def _folds(values: Array, clock: Clock | None, seed: int) -> list[tuple[Array, Array]]:
-    """Masks of readings to hold out, and the numbers of their whole gaps. A column with no gaps gets scattered ones."""
+    """Return each fold's mask of held-out readings, and their gap numbers.
+
+    A column with no gaps has scattered readings held out.
+    """
     observed, rng = ~np.isnan(values), np.random.default_rng(seed)
     count = int(np.clip(np.ceil(_ENOUGH / (_SHARE * observed.sum())), 1, _MOST_FOLDS))
     folds = []
@@ -75,7 +79,10 @@ def _folds(values: Array, clock: Clock | None, seed: int) -> list[tuple[Array, A
 
 
 def _weights(values: Array, clock: Clock | None, units: Array, names: list[str], seed: int) -> dict[str, Array]:
-    """For each column, from the prior toward those with the least held-out error. All columns help to find those."""
+    """Return each filler's weight in each column, moved from the prior toward the least held-out error.
+
+    Errors pooled over all the columns help to find each column's best weights.
+    """
     priors = np.isin(names, _PRIORS if clock is None else _PRIORS_IN_TIME)
     prior, folds = priors / priors.sum(), _folds(values, clock, seed)
     weights = np.tile(prior, (values.shape[1], 1))
@@ -96,7 +103,7 @@ def _weights(values: Array, clock: Clock | None, units: Array, names: list[str],
 
 
 def _residuals(values: Array, hidden: Array, clock: Clock | None, units: Array, names: list[str], seed: int) -> Array:
-    """Fillers x held-out readings. One that the fold gives no cause for counts as the plain Gaussian."""
+    """Return residuals as fillers x held-out readings. The plain Gaussian stands in for a filler this fold lacks."""
     train = np.where(hidden, np.nan, values)
     fillers = learn_fillers(train, clock, units, seed)
     fills = (fillers.get(name, fillers[_PRIORS[0]]).fill(train, clock.steps if clock else None) for name in names)

@@ -8,10 +8,10 @@ from tubalcli.base.arrays import Array
 class Clock(NamedTuple):
     """The times of the rows that are learned from."""
 
-    steps: Array  # in order, in usual steps from an origin that later rows share
-    frequencies: list[float]  # of the calendar's cycles, in cycles a step
+    steps: Array  # ascending times, in units of the usual step, from an origin that later rows share
+    frequencies: list[float]  # the frequencies of the calendar's cycles, in cycles a step
 
 
 class Filler(Protocol):
     def fill(self, values: Array, steps: Array | None) -> Array:
-        """The rows, with an estimate in each gap. `steps` are their times, in order, if they have any."""
+        """Return the rows with an estimate in each gap. `steps` are their times, ascending, if they have any."""

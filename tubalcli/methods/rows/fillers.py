@@ -11,26 +11,26 @@ from tubalcli.methods.rows.filler import Clock, Filler
 from tubalcli.methods.rows.gaussians import Mixture, Mixtures
 from tubalcli.methods.rows.in_time import fillers_in_time
 
-_MOST_ROWS = 4000  # from which a mixture is learned, and among which neighbours are looked for
-_MIXTURE_WORK = 1e8  # rows times parts times the squared number of columns, at most
-_PARTS = (3, 8, 24)  # of the mixtures
+_MOST_ROWS = 4000  # the most rows from which a mixture is learned, and among which neighbours are looked for
+_MIXTURE_WORK = 1e8  # the largest allowed product of rows, mixture components and the squared number of columns
+_PARTS = (3, 8, 24)  # the numbers of components in the mixtures
 _ROWS_FOR_A_PART = 15
-_RESTARTS = 2  # mixtures of each size, whose fills are averaged
-_SLIGHTLY = 0.1  # rows' worth, by which a covariance that is not shrunk still leans on independent columns
-_NEIGHBOURS = (5, 25)  # rows
-_DISTANCES = 1 << 22  # that are held at a time
+_RESTARTS = 2  # the number of mixtures of each size, whose fills are averaged
+_SLIGHTLY = 0.1  # the weight, in rows, of the prior of independent columns in the covariance that is not shrunk
+_NEIGHBOURS = (5, 25)  # the numbers of nearest rows that are averaged
+_DISTANCES = 1 << 22  # about the most distances between rows that are held in memory at a time
 _SKEWED = 1.0  # the skewness from which a column is also tried on a logarithmic scale
-_LEAST_OFFSET = 0.1  # deviations: how far under its least reading that scale starts
+_LEAST_OFFSET = 0.1  # how far under a column's least reading its logarithmic scale starts, in standard deviations
 
 
 @dataclass(frozen=True)
 class Logarithms:
-    """Another filler, with the skewed columns on a logarithmic scale."""
+    """Applies another filler with the skewed columns on a logarithmic scale."""
 
-    origins: Array  # NaN for the other columns
+    origins: Array  # where each column's logarithmic scale starts, or NaN if it is not skewed
     centres: Array
     units: Array
-    tops: Array  # the greatest readings
+    tops: Array  # each column's greatest reading, after any logarithm
     filler: Filler | None = None
 
     @classmethod
@@ -53,9 +53,9 @@ class Logarithms:
 
 @dataclass(frozen=True)
 class Neighbours:
-    """The mean of the most alike rows that have a reading in the gap's column. `units` weigh the columns."""
+    """Fills a gap with the mean of the nearest rows that have a reading in its column. `units` weigh the columns."""
 
-    rows: Array  # with their own gaps filled
+    rows: Array  # the training rows, with their own gaps filled
     is_read: Array
     units: Array
     count: int
@@ -88,7 +88,7 @@ def _mixtures(values: Array, sizes: Sequence[int], rng: np.random.Generator) -> 
 
 
 def learn_fillers(values: Array, clock: Clock | None, units: Array, seed: int) -> dict[str, Filler]:
-    """By name. `units` are the columns' own, as their deviations."""
+    """Learn every filler, and return them by name. `units` are the columns' original standard deviations."""
     rng = np.random.default_rng(seed)
     sample = values[np.sort(rng.permutation(len(values))[:_MOST_ROWS])]
     sample = np.where(np.isnan(sample).all(axis=0), 0, sample)

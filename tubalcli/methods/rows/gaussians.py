@@ -9,17 +9,18 @@ from scipy.special import softmax
 
 from tubalcli.base.arrays import TINY, Array
 
-_BATCH = 1 << 21  # entries, in the matrices of rows that are solved together
-_ROUNDS = 20  # of EM for one Gaussian, at most
-_MIXTURE_ROUNDS = 5  # for a mixture, which starts from that one's fills
-_SETTLED = 3e-3  # the root mean square change of the fills, in deviations
-_RIDGE = 1e-4  # of a column's variance
-_NEGLIGIBLE = 0.01  # a row's chance to be of a part, under which its uncertainty is left out there
+_BATCH = 1 << 21  # about the most matrix entries in a batch of rows that are solved together
+_ROUNDS = 20  # the most rounds of EM for a single Gaussian
+_MIXTURE_ROUNDS = 5  # the rounds of EM for a mixture, which starts from the single Gaussian's fills
+_SETTLED = 3e-3  # EM stops when the fills' root mean square change is this small, in standard deviations
+_RIDGE = 1e-4  # added to the covariance's diagonal, as a share of a column's variance
+# A row's conditional covariance is left out of a component whose responsibility for it is under this.
+_NEGLIGIBLE = 0.01
 _CLUSTER_ROUNDS = 10
 
 
 class Gaps:
-    """The rows' gaps, in batches of rows that have equally many: the rows, and the columns of each one's gaps."""
+    """Batches the rows that have equally many gaps. A batch holds their indices, and the columns of their gaps."""
 
     def __init__(self, values: Array) -> None:
         self.missing, self.batches = np.isnan(values), list[tuple[Array, Array]]()
@@ -35,7 +36,7 @@ class Gaussian(NamedTuple):
     precision: Array
 
     def given(self, values: Array, gaps: Gaps) -> tuple[Array, Array]:
-        """The rows with their conditional means, and the log density of their readings, but for a constant."""
+        """Return the rows filled with conditional means, and the log density of their readings up to a constant."""
         centred = np.where(gaps.missing, 0, values - self.mean)
         pulls, volumes = centred @ self.precision, np.full(len(values), np.linalg.slogdet(self.precision)[1])
         for rows, columns in gaps.batches:
@@ -45,7 +46,7 @@ class Gaussian(NamedTuple):
         return centred + self.mean, (volumes - np.vecdot(centred, pulls)) / 2
 
     def uncertainty(self, gaps: Gaps, weights: Array) -> Array:
-        """The weighted sum of the rows' conditional covariances."""
+        """Return the weighted sum of the rows' conditional covariances."""
         width = self.mean.size
         total = np.zeros(width**2)
         for rows, columns in gaps.batches:
@@ -57,7 +58,7 @@ class Gaussian(NamedTuple):
 
 
 def _fitted(filled: Array, weights: Array, uncertainty: Array | float, prior: Array, strength: float) -> Gaussian:
-    """The covariance leans on the `prior` as on `strength` rows."""
+    """Fit a Gaussian to weighted rows. Its covariance is shrunk toward `prior`, which counts as `strength` rows."""
     mean = weights @ filled / (weights.sum() + TINY)
     centred = filled - mean
     covariance = ((centred.T * weights) @ centred + uncertainty + strength * prior) / (weights.sum() + strength)
@@ -66,14 +67,14 @@ def _fitted(filled: Array, weights: Array, uncertainty: Array | float, prior: Ar
 
 @dataclass(frozen=True)
 class Mixture:
-    """For columns with a mean of 0 and a deviation of 1."""
+    """A mixture of Gaussians, for columns with a mean of 0 and a standard deviation of 1."""
 
     shares: Array
     parts: tuple[Gaussian, ...]
 
     @classmethod
     def of_one(cls, values: Array, strength: float) -> "Mixture":
-        """Its covariance leans on independent columns as on `strength` rows."""
+        """Fit one Gaussian by EM. Its covariance is shrunk toward the identity, which counts as `strength` rows."""
         gaps, weights, prior = Gaps(values), np.ones(len(values)), np.eye(values.shape[1])
         filled = np.nan_to_num(values)
         part = _fitted(filled, weights, np.diag(gaps.missing.sum(axis=0)), prior, strength)
@@ -85,7 +86,10 @@ class Mixture:
         return cls(np.ones(1), (part,))
 
     def split(self, values: Array, count: int, rng: np.random.Generator) -> "Mixture":
-        """So many parts, from clusters of this one's fills. Each one's covariance leans on their common one."""
+        """Fit a mixture of up to `count` components, starting from clusters of this model's filled rows.
+
+        Each component's covariance is shrunk toward their pooled covariance.
+        """
         gaps, filled, strength = Gaps(values), self.fill(values), values.shape[1] + 2
         chances = np.eye(count)[_clusters(filled, count, rng)].T
         chances = chances[chances.any(axis=1)]
@@ -104,7 +108,7 @@ class Mixture:
         return mixture
 
     def _by_part(self, values: Array, gaps: Gaps) -> tuple[list[Array], Array]:
-        """Each part's fills, and parts x rows of the chances that a row is of that part."""
+        """Return each component's fills, and the responsibilities as components x rows."""
         fills, densities = zip(*(part.given(values, gaps) for part in self.parts), strict=True)
         return list(fills), softmax(np.log(self.shares)[:, None] + densities, axis=0)
 
@@ -115,7 +119,7 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Mixtures:
-    """Their mean, as a filler."""
+    """A filler that averages the fills of several mixtures."""
 
     mixtures: Sequence[Mixture]
 
@@ -124,7 +128,7 @@ class Mixtures:
 
 
 def _clusters(rows: Array, count: int, rng: np.random.Generator) -> Array:
-    """By k-means, from random rows."""
+    """Return each row's cluster by k-means, starting from randomly chosen rows."""
     centres = rows[rng.choice(len(rows), count, replace=False)]
     for _ in range(_CLUSTER_ROUNDS):
         nearest = (np.square(centres).sum(axis=1) - 2 * rows @ centres.T).argmin(axis=1)

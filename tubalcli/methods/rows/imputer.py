@@ -26,7 +26,7 @@ _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finit
 
 
 def _unmasked(X: Any) -> Any:
-    """The hidden entries of a masked array are gaps."""
+    """Return `X` with NaN in place of any masked entries, since those are gaps."""
     return np.where(np.ma.getmaskarray(X), np.nan, X.data) if isinstance(X, np.ma.MaskedArray) else X
 
 
@@ -57,7 +57,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     keep_empty_features : bool
         Whether a column with no reading in `fit` is kept, with 0 in its gaps. Otherwise it is dropped.
     random_state : int, RandomState or None
-        It decides the folds, and where the mixtures start.
+        Seeds the folds and the mixtures' starting points.
 
     Attributes
     ----------
@@ -98,11 +98,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return np.asarray(check_array(pd.DataFrame(columns, range(len(X))), **_NUMBERS))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """The names of the columns that `transform` gives."""
+        """Return the names of the columns that `transform` gives."""
         return np.delete(super().get_feature_names_out(input_features), self._dropped)
 
     def _without_codes(self, values: Array, codes: list[list[float]]) -> Array:
-        """With NaN in place of each column's undeclared codes for a gap. It warns of them."""
+        """Return `values` with NaN in place of each column's undeclared codes for a gap, and warn of any found."""
         coded = np.column_stack([np.isin(column, own) for column, own in zip(values.T, codes, strict=True)])
         if coded.any():
             names, found = super().get_feature_names_out()[self._columns], dict[float, list[str]]()
@@ -113,7 +113,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return np.where(coded, np.nan, values)
 
     def _times(self, X: Any, count: int) -> tuple[Array | None, bool]:
-        """In seconds since 1970 if the rows are dated, and else in rows."""
+        """Return the rows' times, or None unless `rows` is "time", and whether they are dates.
+
+        Dates are in seconds since 1970. Other times are row numbers.
+        """
         index = X.index if isinstance(X, pd.DataFrame) else None
         index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
         if self.rows == "time" and isinstance(index, pd.DatetimeIndex) and not index.hasnans:
@@ -147,13 +150,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
-        """The rows with their gaps filled. No reading is changed."""
+        """Return the rows with their gaps filled. No reading is changed."""
         check_is_fitted(self, "weights_")
         values = self._numbers(X, is_first=False)
         codes = [known.among(column) for known, column in zip(self._known, values.T, strict=True)]
         (times, is_dated), filled = self._times(X, len(values)), self._without_codes(values.astype(float), codes)
         if self._step is not None and is_dated != self._is_dated:
-            raise InputError("either the rows that it was fitted to or these have an index of times; give both one")
+            raise InputError("an index of times was given to only one of fit and transform; give one to both")
         if self._step is None or times is None:
             filled = self._blend.fill(filled, None)
         else:
@@ -173,7 +176,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return frame.iloc[:, np.delete(np.arange(frame.shape[1]), self._dropped)] if self._dropped.size else frame
 
     def _refilled(self, column: pd.Series, gaps: Array, filled: Array) -> pd.Series:
-        """In the column's own type. Whole numbers, and classes that are not snapped, need floats for their fills."""
+        """Return the filled column, in its own type if possible. Whole numbers and unrounded classes become floats."""
         kind = infer_dtype(column)
         if column.dtype.kind == "f" or (column.count() and (kind == "decimal" or (kind == "boolean" and self.classes))):
             return with_values(column, gaps, filled, None)

@@ -12,14 +12,14 @@ from tubalcli.methods.auto.columns.regression import Regression, learn
 from tubalcli.methods.auto.columns.terms import Rows, Term
 from tubalcli.methods.rows.filler import Clock, Filler
 
-_FEWEST = 10  # readings, from which a column learns
+_FEWEST = 10  # the fewest readings from which a column's model is learned
 
 
 @dataclass(frozen=True)
 class InTime:
-    """Each column is a sum of terms and a process in time. The other columns' gaps are as `rough` fills them."""
+    """Models each column as a sum of terms and a process in time. `rough` first fills the other columns' gaps."""
 
-    columns: Sequence[tuple[Regression, Array]]  # with their coefficients
+    columns: Sequence[tuple[Regression, Array]]  # each column's regression, and its coefficients
     rough: Filler | None = None
 
     def fill(self, values: Array, steps: Array | None) -> Array:
@@ -50,7 +50,7 @@ def _learned(column: Column, terms: list[Term]) -> tuple[Regression, Array]:
 
 
 def _with_coefficients(column: Column, coefficients: Array) -> tuple[Regression, Array]:
-    """Only the process is learned."""
+    """Return a regression on the other columns with the given `coefficients`, learning only its process in time."""
     process, left = Regression([], FIRST_GUESS), column.target - (column.others @ coefficients)[:, None]
     if column.readings.size >= _FEWEST:
         process = process.refitted(column.rows, left, column.seen, column.others)
@@ -59,7 +59,10 @@ def _with_coefficients(column: Column, coefficients: Array) -> tuple[Regression,
 
 
 def fillers_in_time(values: Array, clock: Clock, precision: Array) -> dict[str, Filler]:
-    """`precision` is that of one Gaussian, which gives each column a regression on all the others."""
+    """Learn the fillers that use time, and return them by name.
+
+    `precision` is the precision matrix of a single Gaussian, which gives each column a regression on all the others.
+    """
     cycles = [Term(frequency) for frequency in clock.frequencies]
     own = InTime([_learned(column, cycles) for column in _columns(values, clock, None)])
     columns, slopes = _columns(values, clock, own), np.eye(len(precision)) - precision / np.diag(precision)
