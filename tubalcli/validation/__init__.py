@@ -1,1 +1,1 @@
-"""Readings that are set aside: their folds, and the model of a fill's error that they give."""
+"""Validation on held-out readings: how they are split into folds, and the model of a fill's error fitted to them."""

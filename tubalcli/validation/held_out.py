@@ -5,12 +5,12 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.problem.problem import Problem
 
-_FEWEST = 100  # single entries that are held out
-_LARGEST_PART = 6  # but at most one in this many
+_FEWEST = 100  # the fewest single entries to hold out
+_LARGEST_PART = 6  # at most one reading in this many is held out, which overrides `_FEWEST`
 
 
 class Validation:
-    """`train` is the problem without the entries in the mask `hidden`."""
+    """A hold-out split. `train` is the problem without the entries in the mask `hidden`."""
 
     def __init__(self, problem: Problem, hidden: Array) -> None:
         self.hidden = hidden
@@ -19,7 +19,7 @@ class Validation:
 
     @classmethod
     def of_entries(cls, problem: Problem, share: float = 0.03, seed: int = 0) -> "Validation":
-        """Single entries at random. Small problems give up more than `share`, to a sixth."""
+        """Hold out random single entries. A small problem holds out more than `share` of them, up to a sixth."""
         count = problem.entries.size
         size = max(1, min(max(round(share * count), _FEWEST), count // _LARGEST_PART))
         hidden = np.zeros(problem.shape, bool)

@@ -1,1 +1,1 @@
-"""Readings that are held out to measure an error, as hard to predict as the real gaps."""
+"""Chooses readings to hold out for measuring an error, so that they are as hard to predict as the real gaps."""

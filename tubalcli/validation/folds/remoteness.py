@@ -9,15 +9,15 @@ import scipy.fft
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.problem.regions import centred
 
-_PROBED = 600  # entries at which it is measured
+_PROBED = 600  # the most entries at which remoteness is measured
 _REACHES = np.unique(np.rint(1.25 ** np.arange(26)).astype(int))  # the distances that are told apart
-_TRACK_LENGTH = 24  # entries to either side, along which a track is followed
-_PLANE = 256  # entries a side, on which its direction is found
-_LEAST_SHARE = 0.05  # of readings along a track, added before the logarithm is taken
+_TRACK_LENGTH = 24  # how many entries to either side a track is followed
+_PLANE = 256  # the side, in entries, of the patch on which the tracks' direction is found
+_LEAST_SHARE = 0.05  # added to the share of readings along a track before its logarithm is taken
 
 
 def sample(mask: Array, most: int) -> Array:
-    """Axes x entries: the positions of some of the mask's entries, at random."""
+    """Return the positions of up to `most` of the mask's entries, drawn at random, as axes x entries."""
     flat = np.flatnonzero(mask)
     if flat.size > most:
         flat = flat[np.random.default_rng(0).integers(flat.size, size=most)]
@@ -25,7 +25,7 @@ def sample(mask: Array, most: int) -> Array:
 
 
 def plane_of(shape: Shape, ordered: Sequence[int], space: Sequence[int]) -> list[int]:
-    """The axes, two at most, along which a track can run."""
+    """Return the axes, two at most, along which a track can run."""
     return [axis for axis in (space if len(space) > 1 else ordered) if shape[axis] > 1][:2]
 
 
@@ -39,10 +39,10 @@ class Remoteness:
         self._track = _track_offsets(observed, plane) if len(plane) == 2 else None
 
     def of(self, mask: Array, observed: Array) -> Array:
-        """Mean logarithms over the mask's entries.
+        """Return several measures of remoteness, each a mean logarithm over the mask's entries.
 
-        They are those of the distance to a reading along each axis, then along any ordered way, and last that of
-        the rarity of readings in the direction in which they line up.
+        They measure the distance to a reading along each axis, then in any ordered direction, diagonals included, and
+        last the rarity of readings in the direction in which they line up.
         """
         at, means = sample(mask, _PROBED), []
         for steps in self._ways:
@@ -57,18 +57,21 @@ class Remoteness:
         return np.array(means or [0.0])
 
     def depth(self, means: Array) -> float:
-        """From the `means` that `of` returns, the mean log distance in the direction where readings are nearest."""
+        """Return the mean log distance in the direction where readings are nearest, from the result of `of`."""
         return float(means[: len(self._ways) or 1].min())
 
 
 def _is_reading(observed: Array, at: Array, offsets: Array) -> Array:
-    """Entries x offsets. Both `at` and `offsets` have a row for each axis."""
+    """Return whether each offset from each position `at` is a reading, as entries x offsets.
+
+    Both `at` and `offsets` have a row for each axis.
+    """
     there, ends = at[:, :, None] + offsets[:, None], np.reshape(observed.shape, (-1, 1, 1))
     return np.asarray(observed[tuple(there.clip(0, ends - 1))] & ((there >= 0) & (there < ends)).all(axis=0))
 
 
 def _track_offsets(observed: Array, plane: Sequence[int]) -> Array:
-    """Axes x offsets: at each distance, the way in which a reading most often has another."""
+    """Return, for each distance, the offset at which a reading most often has another, as axes x offsets."""
     lengths = [min(n, _PLANE) if axis in plane else 1 for axis, n in enumerate(observed.shape)]
     seen = observed[centred(sample(observed, 1)[:, 0].tolist(), lengths, observed.shape)].squeeze().astype(np.float32)
     padded = [n + _TRACK_LENGTH for n in seen.shape]

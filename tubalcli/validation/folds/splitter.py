@@ -21,35 +21,36 @@ from tubalcli.problem.gap_kinds import Gaps
 from tubalcli.problem.problem import Problem
 from tubalcli.validation.folds.remoteness import Remoteness, plane_of, sample
 
-_ENOUGH_ENTRIES = 2600  # held out in all the folds, or so many pixels. They give a picture's error to about a decibel
+# The entries, or pixels, to hold out over all the folds. They give a picture's error to about a decibel.
+_ENOUGH_ENTRIES = 2600
 _COLOURS = 3  # entries in a pixel
-_ENOUGH_GAPS = 150  # likewise, counted in whole gaps
-FEWEST_GAPS = 3  # whole ones that must be held out, for an error to be stated
-_MOST_SHARE = 0.1  # a larger fold would make the problem harder than it is
+_ENOUGH_GAPS = 150  # the whole gaps to hold out over all the folds
+FEWEST_GAPS = 3  # the fewest whole gaps that must be held out for an error to be stated
+_MOST_SHARE = 0.1  # the largest share of the readings in a fold. More would make the problem harder than it is
 _MOST_FOLDS = 4
-_FOLDS_BUDGET = 320_000  # entries, in all the folds' problems together
-_LOST_SHARE = 0.04  # of the readings, held out for frames or days that are lost whole beside other gaps
-_SHIFTS = 4  # that are tried for a copy, since one that falls on the real gaps has lost their shape
-_MOST_COPIES = 200  # of the gaps, in one fold
+_FOLDS_BUDGET = 320_000  # the most entries in all the folds' problems together, though there is always one fold
+_LOST_SHARE = 0.04  # the share of the readings held out as whole frames or days, where some are lost beside other gaps
+_SHIFTS = 4  # the shifts tried for each copy of the gaps, since a copy that falls on the real gaps loses their shape
+_MOST_COPIES = 200  # the most copies of the gaps in one fold
 
 _INDEPENDENT = 0.1  # the correlation between neighbouring gaps under which they count as scattered
-_LOOSE = 0.25  # a cell is twice as long as the lag at which that correlation falls under this
-_FEWEST_CELLS = 4  # along an axis that the gaps do not span
-_SHORT = 40  # entries: an axis up to this length may be one cell all the same
-_PROBED_CELLS = 20_000  # gaps at which that correlation is measured
-_AS_HARD = 0.15  # a fold will do if no mean log distance falls shorter than this of the gaps'
-_FEWEST_PIECES = 12  # in a fold: cells are cut smaller if it would have fewer
-_PIECE_FACTORS = (1, 2, 4)  # by which a copy's pieces are enlarged, until the fold is hard enough
-_BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # those of the blocks that bound a connected piece of readings
+_LOOSE = 0.25  # a cell is twice as long as the lag at which the gaps' autocorrelation falls under this
+_FEWEST_CELLS = 4  # the fewest cells along an axis that the gaps do not span
+_SHORT = 40  # an axis of up to this many entries may be a single cell, even if the gaps do not span it
+_PROBED_CELLS = 20_000  # the most gap entries at which the gaps' autocorrelation is measured
+_AS_HARD = 0.15  # a fold is hard enough if each of its mean log distances falls short of the gaps' by less than this
+_FEWEST_PIECES = 12  # the fewest pieces in a fold; cells are cut smaller if it would have fewer
+_PIECE_FACTORS = (1, 2, 4)  # the factors by which a copy's pieces are enlarged, until the fold is hard enough
+_BLOCK_SIDES = (2, 4, 8, 16, 64, 1 << 30)  # the sides, in cells, of the blocks that bound a connected piece of readings
 
 
 class _Picked(NamedTuple):
     mask: Array
-    gap_numbers: Array  # for each of its entries, in order
+    gap_numbers: Array  # the gap number of each of the mask's entries, in order
 
 
 Picker = Callable[[int, np.random.Generator], _Picked]
-"""Picks about so many readings."""
+"""A function that picks about the given number of readings to hold out."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Fold:
 
     usual: Array
     lost: Array
-    gap_numbers: Array  # for each of the usual entries, in order. Errors in different gaps count as independent
+    gap_numbers: Array  # the gap number of each `usual` entry, in order. Errors in different gaps count as independent
 
     @property
     def hidden(self) -> Array:
@@ -66,7 +67,7 @@ class Fold:
 
 
 def split(problem: Problem, gaps: Gaps, share: float | None = None, *, part: float = 1.0) -> list[Fold]:
-    """As many folds as it takes for enough evidence, and as the problem's size allows. They may overlap.
+    """Return as many folds as give enough evidence, as far as the problem's size allows. They may overlap.
 
     Each holds out `share` of the readings, if that is given. `part` is the problem's share of all the data that is
     validated. Each variable is split by its own gaps, with the same random numbers, so that those which fail together
@@ -94,7 +95,7 @@ def split(problem: Problem, gaps: Gaps, share: float | None = None, *, part: flo
 
 
 def _lost_like(gaps: Gaps, observed: Array, usual: Array, seed: int) -> Array:
-    """Whole frames or days, if some are lost and the data can spare more."""
+    """Return a mask of whole frames or days to hold out, if some are lost and the data can spare more."""
     if gaps.lost.any():
         frame = tuple(n if axis in gaps.lost_along else 1 for axis, n in enumerate(observed.shape))
         lost = _some_cells(observed, frame, ceil(_LOST_SHARE * observed.sum()), np.random.default_rng(seed))
@@ -104,7 +105,7 @@ def _lost_like(gaps: Gaps, observed: Array, usual: Array, seed: int) -> Array:
 
 
 class _Splitter:
-    """For one variable."""
+    """Picks the readings to hold out for one variable."""
 
     def __init__(self, problem: Problem, kinds: Gaps, slab: Box, part: float) -> None:
         gaps, observed, self.slab = kinds.usual[slab], problem.observed[slab], slab
@@ -112,15 +113,15 @@ class _Splitter:
         self._ordered = axes_of(problem.roles, *ORDERED)
         self._space = axes_of(problem.roles, "space")
         self._places = axes_of(problem.roles, "space", "item")
-        self._shifts = _SHIFTS if problem.variables.size == 1 else 1  # variables must all take the same one
+        self._shifts = _SHIFTS if problem.variables.size == 1 else 1  # all variables must take the same shift
         self.has_gaps = bool(gaps.any())
         self.cell = cell_of(gaps, observed)
         sizes = np.unique(_cell_numbers(gaps, self.cell), return_counts=True)[1] if max(self.cell) > 1 else np.ones(1)
-        size = float(sizes @ sizes / sizes.sum())  # of the gap that an entry usually lies in
+        size = float(sizes @ sizes / sizes.sum())  # the size of the gap that a typical gap entry lies in
         self.needed = part * max(_ENOUGH_ENTRIES * min(size, _COLOURS), _ENOUGH_GAPS * size) / self._count
 
     def matched(self, share: float) -> Callable[[int], _Picked]:
-        """From a seed to a fold, by the first picker that is as hard as the gaps, or else by the nearest."""
+        """Return a function from a seed to a fold, using the first picker as hard as the gaps, or else the closest."""
         wanted = max(round(share * self._count), 1)
         picker = self._best_picker(wanted) if self.has_gaps else self._single_readings
 
@@ -151,7 +152,7 @@ class _Splitter:
         return best[1]
 
     def _pickers(self, wanted: int) -> Iterator[Picker]:
-        """Roughly from the easiest to the hardest."""
+        """Yield the pickers to try, roughly from the easiest folds to the hardest."""
         shape, piece = self._observed.shape, list(self.cell)
         while prod(piece) * self._count / prod(shape) > wanted / _FEWEST_PIECES:
             if not (cut := [axis for axis, side in enumerate(piece) if 1 < side < shape[axis]]):
@@ -169,7 +170,7 @@ class _Splitter:
             yield partial(self._tracks, tracks, block)
 
     def _connected_readings(self) -> Array:
-        """For each reading, the number of its piece. A piece keeps to its lane or frame, but not to one colour."""
+        """Label each reading by its connected piece. A piece stays within one lane or frame, but spans the colours."""
         observed, axes = self._observed, range(self._observed.ndim)
         plane, neighbours = plane_of(observed.shape, self._ordered, self._space), np.zeros([3] * len(axes), bool)
         neighbours[tuple(slice(None) if axis in plane or _spans(observed, axis) else 1 for axis in axes)] = True
@@ -184,7 +185,7 @@ class _Splitter:
         )
 
     def _copies(self, cell: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
-        """Whole copies of the gaps, and some cells of a last one.
+        """Pick readings under whole shifted copies of the gaps, and under some cells of one last copy.
 
         The first copy moves only in time or along the bands. Gaps often favour a place, such as a bright source or
         one sensor, and a model that is good elsewhere may fail there.
@@ -202,7 +203,7 @@ class _Splitter:
         return self._in_cells(hidden)
 
     def _likeness(self, copy: Array) -> int:
-        """Scores a copy of the gaps. It loses for each entry that fell on a gap, and for being cut by the border."""
+        """Score a copy of the gaps. It loses for each entry that fell on a gap, and for being cut by the border."""
         at_borders = (
             abs(np.count_nonzero(copy.take([0, -1], axis)) - np.count_nonzero(self._gaps.take([0, -1], axis)))
             for axis in self._ordered
@@ -210,14 +211,14 @@ class _Splitter:
         return int(np.count_nonzero(copy) - sum(at_borders))
 
     def _tracks(self, tracks: Array, block: Shape, wanted: int, rng: np.random.Generator) -> _Picked:
-        """Some connected pieces of the readings, which `tracks` numbers, each within one block."""
+        """Pick some connected pieces of the readings, as labelled by `tracks`, each cut to lie within one block."""
         pieces = _cell_numbers(self._observed, block) * (int(tracks.max()) + 1) + tracks
         hidden = _some_pieces(self._observed, pieces, wanted, rng)
         return _Picked(hidden, pieces[hidden[self._observed]])
 
 
 def cell_of(gaps: Array, observed: Array) -> Shape:
-    """The lengths over which gaps hang together: 1 along an axis where they are scattered, and at most its length."""
+    """Return the gaps' correlation length along each axis: 1 if they are scattered, and at most the axis's length."""
     if not gaps.any():
         return (1,) * gaps.ndim
     at, counted = sample(gaps, _PROBED_CELLS), gaps | observed
@@ -245,12 +246,12 @@ def cell_of(gaps: Array, observed: Array) -> Shape:
 
 
 def _spans(mask: Array, axis: int) -> bool:
-    """Whether most of the mask's entries lie in lines that run the whole way along the axis."""
+    """Return whether at least half of the mask's entries lie in lines that run the whole way along the axis."""
     return bool(2 * np.count_nonzero(mask & mask.all(axis, keepdims=True)) >= np.count_nonzero(mask))
 
 
 def _cell_numbers(mask: Array, cell: Shape) -> Array:
-    """For each of the mask's entries, the cell that it lies in."""
+    """Return the number of the cell that each of the mask's entries lies in."""
     if max(cell) == 1:
         return np.flatnonzero(mask)
     counts = [max(1, n // side) for n, side in zip(mask.shape, cell, strict=True)]
@@ -259,7 +260,7 @@ def _cell_numbers(mask: Array, cell: Shape) -> Array:
 
 
 def _numbered(pieces: Array) -> Array:
-    """The same pieces, numbered from 0 without a break."""
+    """Renumber the pieces consecutively from 0."""
     return np.unique(pieces, return_inverse=True)[1]
 
 
@@ -268,7 +269,7 @@ def _some_cells(mask: Array, cell: Shape, wanted: int, rng: np.random.Generator)
 
 
 def _some_pieces(mask: Array, pieces: Array, wanted: int, rng: np.random.Generator) -> Array:
-    """About `wanted` of the mask's entries, in one or more random pieces. `pieces` has a number for each entry."""
+    """Return a mask of about `wanted` of the mask's entries, in whole random pieces. `pieces` labels each entry."""
     chosen = np.zeros(mask.shape, bool)
     if wanted and pieces.size:
         if pieces.max() >= mask.size:

@@ -17,37 +17,45 @@ from tubalcli.problem.problem import Problem
 from tubalcli.validation.folds.splitter import FEWEST_GAPS, Fold
 from tubalcli.validation.uncertainty.features import Feature, features
 
-_LOST = -1  # in place of a gap's number, in frames that stand for those lost whole
+_LOST = -1  # the gap number of held-out frames that imitate those lost whole
 TOO_FEW = "too few entries in the pattern of the gaps could be held out"
 _ABOVE_ALL = "many fills lie above every reading, as where peaks are saturated"
-_FEWEST_ENTRIES = 8  # held-out ones, for a figure
-_DEEPER = 1.5  # times the deepest held-out entry: the error of a gap beyond that has not been measured
-_MOST_UNMEASURED = 0.3  # the share of such gaps up to which there is a figure all the same
-_PEAK = 1.1  # in the problem's scale, where the largest reading of all the data is 1. A fill may ring a little
-_NO_ERROR = 1e-12  # in the problem's scale; its square is still a number in single precision
-_ERROR_FLOOR = 1e-3  # of the mean error, added to each so that exact fills do not decide the fit
+_FEWEST_ENTRIES = 8  # the fewest held-out entries for an error to be stated
+# A gap's error counts as unmeasured if it lies over this many times as deep as the deepest held-out entry.
+_DEEPER = 1.5
+_MOST_UNMEASURED = 0.3  # the largest share of gaps with an unmeasured error for which an overall error is still stated
+# A fill above this is a peak. The largest reading of all the data is 1 in this scale, and a fill may overshoot a
+# little.
+_PEAK = 1.1
+_NO_ERROR = 1e-12  # a negligible error, in the problem's scale, whose square does not underflow in single precision
+# The share of the mean error that is added to each error, so that exact fills do not dominate the fit.
+_ERROR_FLOOR = 1e-3
 _PRIOR_GAPS = 3.0  # the features' prior coefficients count as this many whole gaps
-_MOST_FITTED = 30_000  # held-out entries
-_LEAST_SIGNAL = 0.05  # of the held-out squared error, when that of the noise is taken off
-_WIDEST = 1.5  # deviations of the data: far from any reading, the error grows no further than this or than was seen
-_RARE = 0.1  # the share of the held-out entries that hide the highest edges
-_BY_CHANCE = 0.25  # the share of the gaps that may hide as high ones by chance
-_EDGE_ERROR = 0.5  # of an edge's height: that of a step in the middle of the gap, if the true one may lie anywhere
-_LOST_LEVEL = 0.95  # of the interval that sets the figure for frames that are lost whole
+_MOST_FITTED = 30_000  # the most held-out entries to which the model is fitted
+_LEAST_SIGNAL = 0.05  # the least share of the held-out squared error that remains once the noise variance is subtracted
+# Far from any reading, the error is capped at this many standard deviations of the data, or at the largest fitted scale
+# if that is more.
+_WIDEST = 1.5
+_RARE = 0.1  # an edge counts as rare if only this share of the held-out entries hide a higher one
+_BY_CHANCE = 0.25  # the largest share of the gaps that may hide rare edges by chance
+# The error at a hidden edge, as a share of its height: that of a step in the middle of the gap, if the true step may
+# lie anywhere.
+_EDGE_ERROR = 0.5
+_LOST_LEVEL = 0.95  # the level of the interval that sets the error of frames that are lost whole
 
 
 class Residuals(NamedTuple):
-    """A row for each held-out reading."""
+    """The errors at held-out readings, and their features. Each array has a row for each reading."""
 
-    sizes: Array  # of the errors
-    features: Array  # with the logarithm of the depth first
-    priors: Array  # of the features' coefficients
+    sizes: Array  # the absolute errors
+    features: Array  # the first feature is the logarithm of the depth, the distance to a reading
+    priors: Array  # the features' prior coefficients
     variables: Array
-    gaps: Array  # the number of each one's whole gap, or `_LOST`
+    gaps: Array  # the number of each reading's whole gap, or `_LOST`
 
     @classmethod
     def of(cls, problem: Problem, fold: Fold, estimate: Array) -> "Residuals":
-        """For an `estimate` that has not seen the fold."""
+        """Return the residuals on a fold, of an `estimate` that was made without that fold."""
         hidden = fold.hidden
         found = [(f.at(hidden), f.prior) for f in features(problem, problem.observed & ~hidden, estimate)]
         design, priors = np.column_stack([values for values, _ in found]), [prior for _, prior in found]
@@ -59,7 +67,7 @@ class Residuals(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Residuals"]) -> "Residuals":
-        """The gaps of each part stay apart from the others'."""
+        """Concatenate residuals, renumbering the gaps so that those of different parts stay distinct."""
         apart = (
             each._replace(gaps=np.where(each.gaps == _LOST, _LOST, each.gaps * len(parts) + n))
             for n, each in enumerate(parts)
@@ -75,15 +83,15 @@ class Calibration:
     """One variable's error as a function of the features."""
 
     coefficients: Array
-    centre: Array  # of each feature, among the held-out entries
+    centre: Array  # each feature's mean over the held-out entries
     least: Array
     greatest: Array
-    rare: Array  # the value that few of them pass
+    rare: Array  # for each feature, the value that only a share `_RARE` of the held-out entries exceed
     overall: float  # the root mean square of the held-out errors
     typical: float  # the expected root mean square error at the centre
-    largest: float  # and anywhere
+    largest: float  # the cap on the expected root mean square error
     standardised: Array  # the held-out absolute errors, over their expected root mean square
-    lost: float | None  # the figure for frames that are lost whole
+    lost: float | None  # the expected error in frames that are lost whole
     has_evidence: bool
 
     @classmethod
@@ -111,7 +119,7 @@ class Calibration:
         )
 
     def doubt(self, log_depths: Array) -> str | None:
-        """Why no overall figure can be given for gaps of these depths, if so."""
+        """Return the reason why no overall error can be stated for gaps of these depths, or None if one can."""
         if not self.has_evidence:
             return TOO_FEW
         if log_depths.size and np.mean(log_depths > self.greatest[0] + np.log(_DEEPER)) > _MOST_UNMEASURED:
@@ -123,10 +131,10 @@ class Calibration:
 
 
 def _fit_scale(design: Array, sizes: Array, prior: Array, gap: Array) -> tuple[Array, float, Array]:
-    """The coefficients of the centred `design`, and the intercept, that make `sizes` likeliest as exponentials.
+    """Fit a log-linear scale to `sizes` as exponential variates, and return its coefficients and intercept.
 
-    Also each entry's scale as it would be fitted without its whole `gap`, by one Newton step. The fit's own scale
-    would flatter it, and make the intervals too narrow.
+    `design` must be centred. The third result is each entry's scale as it would be fitted without its whole `gap`, by
+    one Newton step. The in-sample scale would be optimistic, and make the intervals too narrow.
     """
     from scipy.optimize import minimize  # slow to load, and most solves never come here
 
@@ -148,12 +156,12 @@ def _fit_scale(design: Array, sizes: Array, prior: Array, gap: Array) -> tuple[A
 
 
 def _lost_figure(sizes: Array, standardised: Array) -> float:
-    """One for all the frames that are lost whole, with which their interval is as wide as it needs to be."""
+    """Return one error for all the frames that are lost whole, large enough to give their interval its coverage."""
     return float(max(rms(sizes), np.quantile(sizes, _LOST_LEVEL) / (np.quantile(standardised, _LOST_LEVEL) + TINY)))
 
 
 class _Prediction:
-    """One variable's expected errors, from its features as they come."""
+    """Accumulates one variable's expected errors, one feature at a time."""
 
     def __init__(self, calibration: Calibration, slab: Box, gaps: Gaps) -> None:
         self._calibration, self._slab, self._gaps, self._added = calibration, slab, gaps, 0
@@ -166,7 +174,7 @@ class _Prediction:
         values = np.broadcast_to(feature.values, self._gaps.usual.shape)[self._slab]
         if not index:
             self.doubt = known.doubt(values[usual])
-        if feature.jumps is not None:  # gaps that follow edges, as a depth camera's do, have no like among the readings
+        if feature.jumps is not None:  # no readings resemble gaps that follow edges, as a depth camera's do
             is_rare = usual & (values > known.rare[index])
             if is_rare.sum() > _BY_CHANCE * usual.sum():
                 self._least = _EDGE_ERROR * feature.jumps[self._slab] * is_rare
@@ -182,17 +190,17 @@ class _Prediction:
 
 
 def _are_peaks(fills: Array) -> bool:
-    """Whether these gaps are there because the values are high. Then no reading is like them."""
+    """Return whether the gaps seem to be missing because their values are high, so that no reading is like them."""
     return bool(np.count_nonzero(np.abs(fills) > _PEAK) > _MOST_UNMEASURED * fills.size)
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    calibrations: Sequence[Calibration | None]  # for each variable; None where nothing of it was held out
+    calibrations: Sequence[Calibration | None]  # one for each variable, or None where nothing of it was held out
 
     @classmethod
     def fit(cls, problem: Problem, residuals: Residuals, noise: float = 0.0) -> "ErrorModel":
-        """`noise` is that of the readings, in the problem's scale, if the estimate is to be cleaned of it."""
+        """Fit the model. `noise` is the readings' noise level in the problem's scale, if the estimate removes it."""
         groups, calibrations = problem.groups.ravel(), {}
         for group in np.unique(groups):
             own = residuals.where(groups[residuals.variables] == group)
@@ -200,7 +208,7 @@ class ErrorModel:
         return cls([calibrations[group] for group in groups])
 
     def assess(self, problem: Problem, gaps: Gaps, estimate: Array) -> Assessment:
-        """For the final `estimate`, from all the readings of this problem or of more data like it."""
+        """Return the expected errors of the final `estimate`, made from all readings of this or of similar data."""
         slabs, sizes = problem.variable_slabs(), np.full(problem.shape, np.inf, np.float32)
         predictions = {
             number: _Prediction(each, slabs[number], gaps) for number, each in enumerate(self.calibrations) if each

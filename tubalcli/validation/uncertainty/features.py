@@ -1,4 +1,4 @@
-"""What makes an entry hard to fill, as logarithms that are known for gaps and for held-out entries alike."""
+"""The features that make an entry hard to fill, as logarithms that are known for gaps and held-out entries alike."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,26 +12,30 @@ from tubalcli.base.roles import ORDERED, axes_of
 from tubalcli.base.table import usual_step
 from tubalcli.problem.problem import Problem
 
-_WINDOWS = (3, 7, 21)  # entries a side
-_FLOOR = 0.05  # of a quantity's mean, added before its logarithm is taken
-_PRIOR_ENTRIES = 1.0  # a local mean leans on the global one as on this many entries
-_NEAREST_TIME = 0.1  # of the usual step: rows that are nearer count as this far apart
-_RELATIVES = 3  # the other variables that are looked at for each one
-_MOST_CORRELATED = 0.9999  # a squared correlation
+_WINDOWS = (3, 7, 21)  # the sides of the local windows, in entries
+_FLOOR = 0.05  # the share of a quantity's mean that is added before its logarithm is taken
+_PRIOR_ENTRIES = 1.0  # the weight, in entries, of the global mean toward which a local mean is shrunk
+# The least distance between rows, as a share of the usual step; nearer rows count as this far apart.
+_NEAREST_TIME = 0.1
+_RELATIVES = 3  # how many of the most correlated other variables are looked at for each variable
+_MOST_CORRELATED = 0.9999  # the cap on a squared correlation
 
 
 class Feature(NamedTuple):
-    values: Array  # it broadcasts to the data's shape
-    prior: float  # its coefficient where the held-out entries say little
-    open_ended: bool = False  # whether it still counts beyond the range that the held-out entries have
-    jumps: Array | None = None  # for the feature of edges that are hidden in gaps, their height
+    values: Array  # the feature at each entry, in an array that broadcasts to the data
+    prior: float  # the feature's coefficient where the held-out entries say little
+    open_ended: bool = False  # whether the feature is extrapolated beyond its range on the held-out entries
+    jumps: Array | None = None  # the heights of edges hidden in gaps, for the feature that measures those
 
     def at(self, mask: Array) -> Array:
         return np.broadcast_to(self.values, mask.shape)[mask]
 
 
 def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Feature]:
-    """For an `estimate` from the problem's entries in `observed`. One at a time, since each is as large as the data."""
+    """Yield the features of an `estimate` made from the entries in `observed`.
+
+    They come one at a time, since each can be as large as the data.
+    """
     axes, seen = problem.main_axes, observed.astype(np.float32)
     x = np.where(observed, problem.filled(dtype=np.float32), estimate.astype(np.float32, copy=False))
     yield Feature(np.log(_depth(problem, observed)), prior=0.3, open_ended=True)
@@ -71,7 +75,7 @@ def _floored_log(values: Array, mean: Array | np.float32) -> Array:
 
 
 def _steps_to_a_reading(observed: Array, axes: list[int]) -> Array:
-    """Along `axes`, and at least 1. Where there is none, it is their longest length."""
+    """Return the steps along `axes` to the nearest reading: at least 1, or the longest axis's length if none exists."""
     reach = np.zeros([3] * observed.ndim, bool)
     reach[tuple(slice(None) if axis in axes else 1 for axis in range(observed.ndim))] = True
     steps = distance_transform_cdt(~observed, reach)
@@ -80,7 +84,7 @@ def _steps_to_a_reading(observed: Array, axes: list[int]) -> Array:
 
 
 def _depth(problem: Problem, observed: Array) -> Array:
-    """The distance to the nearest reading: along the main axes, or in a table's usual steps of time."""
+    """Return the distance to the nearest reading: along the main axes, or in a table's usual steps of time."""
     if problem.table is None or problem.table.times is None or problem.roles[0] != "time":
         return _steps_to_a_reading(observed, problem.main_axes)
     times, depth = problem.table.times / usual_step(problem.table.times), np.empty(observed.shape, np.float32)
@@ -92,7 +96,7 @@ def _depth(problem: Problem, observed: Array) -> Array:
 
 
 def _hidden_jumps(x: Array, observed: Array, axes: list[int]) -> Array:
-    """By how much more the readings on the two sides of a gap differ than the slopes beside it would make them."""
+    """Return how much more the readings on the two sides of each gap differ than the slopes beside it explain."""
     jumps, at = np.zeros_like(x), np.nonzero(~observed)
     for axis in axes:
         last, following = (each[at] for each in nearest_known(observed, axis))
@@ -104,7 +108,7 @@ def _hidden_jumps(x: Array, observed: Array, axes: list[int]) -> Array:
 
 
 def _unexplained(x: Array, observed: Array, axes: list[int]) -> Array:
-    """The share of a variable's variance that is left by the most alike one which has a reading at the same place."""
+    """Return the share of a variable's variance unexplained by the best correlated one read at the same place."""
     first = range(len(axes))
     moved = np.moveaxis(x, axes, first)
     count = int(np.prod(moved.shape[: len(axes)]))

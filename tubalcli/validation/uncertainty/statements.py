@@ -1,4 +1,4 @@
-"""An assessment in the data's units: one overall figure, or why there is none, and bounds for each entry."""
+"""States an assessment in the data's units: an overall error, or why there is none, and bounds for each entry."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,14 +16,14 @@ from tubalcli.problem.problem import Problem
 
 
 def no_error(problem: Problem) -> Assessment:
-    """For data in which no variable has two different readings."""
+    """Return an assessment of zero error, for data in which no variable has two different readings."""
     return Assessment(
         np.zeros(problem.shape), [np.ones(1)] * problem.variables.size, Gaps.of(problem), problem.variables
     )
 
 
 def without_unproven_constants(assessment: Assessment, problem: Problem) -> Assessment:
-    """A variable with a few equal readings seems to have no error. In truth nothing is known of it."""
+    """Withhold the error of each variable whose few readings are all equal: it seems to be zero, but is unknown."""
     readings = problem.by_slab(axes_of(problem.roles, "variable"), problem.entries)
     for slab, values in zip(problem.variable_slabs(), readings, strict=True):
         if not 0 < values.size < ENOUGH_EQUAL or values.min() < values.max():
@@ -40,7 +40,7 @@ def without_unproven_constants(assessment: Assessment, problem: Problem) -> Asse
 def overall_error(
     assessment: Assessment, problem: Problem, estimate: Array
 ) -> tuple[dict[str, float] | None, list[str]]:
-    """The figures of `Result.estimated`, and warnings of what they leave out."""
+    """Return the figures of `Result.estimated`, and warnings of what they leave out."""
     gaps = assessment.gaps
     if assessment.withheld:
         reason = next(iter(assessment.withheld.values()))
@@ -63,7 +63,7 @@ def overall_error(
 
 
 def variable_errors(assessment: Assessment | None, problem: Problem, names: Sequence[str]) -> list[dict[str, Any]]:
-    """For the record, as a table's columns have them: each variable has a unit of its own."""
+    """Return an entry in the record for each variable, as for a table's columns, since each has its own unit."""
     found = []
     for name, slab in zip(names, problem.variable_slabs(), strict=True):
         gaps, error, doubt = problem.gaps[slab], None, None
@@ -76,7 +76,7 @@ def variable_errors(assessment: Assessment | None, problem: Problem, names: Sequ
 
 
 def bounds_at(half: Array, problem: Problem, estimate: Array) -> tuple[Array, Array]:
-    """The lower and the upper bounds, `half` a width from the estimate and within the data's natural limits."""
+    """Return the lower and upper bounds, `half` to either side of the estimate and within the natural limits."""
     low, high = natural_limits(problem)
     if "variable" not in problem.roles and bounds_of(problem.entries) == Bounds(0.0, 1.0):  # shares, or a picture
         high = np.minimum(high, 1.0)
