@@ -1,1 +1,1 @@
-"""What a method is given and what it returns, and the views of that for tables, rules and units."""
+"""A method's input (`Problem`) and output (`Result`), and views of a problem for tables, rules and units."""

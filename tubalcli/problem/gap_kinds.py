@@ -1,4 +1,4 @@
-"""Gaps of a kind of their own: places that are never observed, and frames or days that are lost whole."""
+"""Finds special kinds of gap: places that are never observed, and frames or days that are lost whole."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,22 +10,24 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.roles import Roles, axes_of
 from tubalcli.problem.problem import Problem
 
-_BY_CHANCE = 0.2  # the share of the places that scattered gaps could leave unobserved, above which none is told apart
-_IN_REGIONS = 3  # where under one in this many of those places lie in regions, the regions are chance too
-_RARE = 1e-3  # of the frames or days
-_GLIMPSE = 0.15  # of a usual frame's observed entries
-_MANY = 100  # the least number of those, for that share to count
-_MINOR = 0.12  # other gaps than whole lost frames or regions are the job, unless they are under this share
+# If scattered gaps alone could leave more than this share of the places unobserved, no region counts as never observed.
+_BY_CHANCE = 0.2
+_IN_REGIONS = 3  # regions count as chance unless they hold at least one in this many of the never-observed places
+_RARE = 1e-3  # the least share of the frames or days that must be lost whole, to count as a separate kind of gap
+_GLIMPSE = 0.15  # a frame counts as lost if it has under this share of the median frame's readings
+_MANY = 100  # the fewest readings in the median frame for `_GLIMPSE` to apply
+# Lost frames or unobserved regions are set apart only if the other gaps make up at least this share of all gaps.
+_MINOR = 0.12
 
 
 def unread_variables(observed: Array, roles: Roles) -> Array:
-    """The variables that have no reading, and so no known unit or level. It broadcasts to the data."""
+    """Return a mask of the variables with no reading, and so no known unit or level. It broadcasts to the data."""
     others = tuple(axis for axis, role in enumerate(roles) if role != "variable")
     return np.asarray(~observed.any(axis=others, keepdims=True))
 
 
 def unobserved_regions(observed: Array, roles: Roles) -> Array:
-    """Such as land among sea temperatures: whole regions that are never observed, and not by chance."""
+    """Return a mask of the regions that are never observed, and not by chance, such as land in sea temperatures."""
     space, over = axes_of(roles, "space"), axes_of(roles, "time", "item")
     times = int(np.prod([observed.shape[axis] for axis in over]))
     if not space or times < 2:
@@ -40,7 +42,7 @@ def unobserved_regions(observed: Array, roles: Roles) -> Array:
 
 
 def lost_whole(observed: Array, axes: list[int], roles: Roles) -> Array:
-    """The frames, or the items' days, along these `axes` of which nothing is observed, unless that is chance.
+    """Return a mask of the frames or days, spanning `axes`, that have no reading, unless chance explains them.
 
     A frame of which only a corner shows through the clouds counts too.
     """
@@ -60,7 +62,7 @@ class Gaps:
 
     usual: Array
     lost: Array  # frames or days that are lost whole, where most are not
-    unseen: Array  # regions that are never observed, so that nothing like them can be held out
+    unseen: Array  # regions that are never observed, so that no similar entries can be held out
     lost_along: Sequence[int] = ()  # the axes that a lost frame or day spans
 
     @classmethod

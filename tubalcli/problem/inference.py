@@ -14,49 +14,53 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.planes import MOST_COLOURS
 from tubalcli.base.roles import Hints, Roles
 
-_SAMPLE = 60_000  # observed entries that are compared with others
-_HUGE = 8_000_000  # entries, of which only a random part is looked at
+_SAMPLE = 60_000  # about the most observed entries that are sampled for comparison with others
+_HUGE = 8_000_000  # in an array with more entries than this, only a random part is looked at
 _FEWEST_PAIRS = 12
-_LAGS = (1, 2, 3, 4, 6, 8)  # the first two that have enough pairs are used
-# A neighbour's difference, as a share of that at any distance:
-_STRONG = 0.57  # space lies under this
-_ORDERED = 0.64  # stations that are listed along a road or a line lie above this
-_WEAK = 0.9  # under this, an axis is ordered if the share rises at the next lag
-_RISING = 0.8  # the share over that at the next lag, for it to count as rising
-_CLEAR = 0.45  # if no axis is under this, noise hides the order
-_NOISY = 0.8  # and this is then enough
-_FAINT = 0.95  # grainy space lies under this
-_ALIKE = 2.0  # and its two axes are within this factor of each other
-_LONG = 32  # entries along each of them
-_SPECTRAL = 0.2  # bands are smoother than this
-_VARIED = 0.4  # and hold this share of all variation
-_ALONG_TRACKS = 0.5  # of a neighbour's difference: a diagonal one under this takes its place
+_LAGS = (1, 2, 3, 4, 6, 8)  # the distances to try along an axis; the first two that have enough observed pairs are used
+# Thresholds on `_Order.near`, the difference between neighbours as a share of the difference at any distance:
+_STRONG = 0.57  # an axis of space lies under this
+_ORDERED = 0.64  # an axis of time lies under this; stations listed along a road or a line lie above it
+_WEAK = 0.9  # an axis under this is ordered too, if the share rises at the next lag
+_RISING = 0.8  # the share counts as rising if it is under this fraction of the share at the next lag
+_CLEAR = 0.45  # if no axis is under this, the data counts as noisy, which hides its order
+_NOISY = 0.8  # replaces `_ORDERED` for noisy data
+_FAINT = 0.95  # both axes of a grainy picture lie under this
+_ALIKE = 2.0  # the two axes of a grainy picture are within this factor of each other, unless it is in colour
+_LONG = 32  # the fewest entries along each axis of a grainy picture
+_SPECTRAL = 0.2  # an axis of spectral bands has `_Order.near` under this
+_VARIED = 0.4  # an axis of spectral bands has `_Order.far`, its share of all the variation, over this
+# The diagonal difference replaces the difference between neighbours if it is under this share of it.
+_ALONG_TRACKS = 0.5
 _SHORTEST_SPACE = 5
-_LENGTH_WEIGHT = 0.25  # of their lengths' ratio, in the logarithmic distance between two axes
-_ADJACENT_BONUS = 0.15  # taken off that distance, if they stand side by side
-_OTHER_UNITS = 300.0  # spreads that differ this many times are those of variables
-_OTHER_LEVELS = 30.0  # and so are means that lie this many of the largest spread apart
-_MOST_VARIABLES = 32  # along an axis of up to this length
-_FEWEST_ROWS = 8  # readings in a column, to tell its order
-_BEYOND_CHANCE = 3.0  # standard errors of a correlation
-_FOLLOWING = (0.1, 0.6)  # a correlation between rows under the first never shows an order, and one over the last does
+_LENGTH_WEIGHT = 0.25  # the weight of the log ratio of two axes' lengths, in the distance that pairs the axes of space
+_ADJACENT_BONUS = 0.15  # subtracted from the distance between two axes if they are adjacent
+_OTHER_UNITS = 300.0  # slices whose standard deviations differ by more than this factor are separate variables
+# Slices are separate variables if their means span more than this many times the largest standard deviation.
+_OTHER_LEVELS = 30.0
+_MOST_VARIABLES = 32  # the longest axis that is tested for holding separate variables
+_FEWEST_ROWS = 8  # the fewest readings in a column for its order to be tested
+# Standard errors by which a correlation must exceed zero, before allowing for the number of columns.
+_BEYOND_CHANCE = 3.0
+# A correlation between successive rows under the first value never shows an order, and one over the second always does.
+_FOLLOWING = (0.1, 0.6)
 
 
 class _Order(NamedTuple):
     """Typical differences between entries along one axis."""
 
-    near: float  # of neighbours, as a share of `far`
-    next: float  # one lag further, likewise
-    far: float  # at any distance, as a share of that between any two entries
+    near: float  # the difference between neighbours, as a share of the difference at any distance along the axis
+    next: float  # the difference at the next lag, as a share of the difference at any distance
+    far: float  # the difference at any distance along the axis, as a share of that between any two entries
 
 
 def _typical(differences: Array) -> float:
-    """A mean that a few outliers or busy items do not decide."""
+    """Return a robust mean size of the differences, which a few outliers or highly variable items do not dominate."""
     return float(np.sqrt(np.abs(differences)).mean() ** 2) + TINY
 
 
 def _orders(tensor: Array, observed: Array) -> list[_Order | None]:
-    """None for an axis along which too few pairs are observed."""
+    """Return the typical differences along each axis, or None for an axis with too few observed pairs."""
     rng, numbers, is_seen = np.random.default_rng(0), tensor.ravel(), observed.ravel()
     places = np.flatnonzero(observed) if observed.size <= _HUGE else rng.integers(observed.size, size=_HUGE // 16)
     places = places[is_seen[places]]
@@ -105,7 +109,11 @@ def _space_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]:
 
 
 def _grainy_pair(orders: dict[int, _Order], shape: tuple[int, ...]) -> list[int]:
-    """Grain and noise weaken a picture's order. Its sides are still long, the most ordered, and alike or in colour."""
+    """Return the two axes of space of a grainy or noisy picture, or an empty list.
+
+    Grain and noise weaken a picture's order. Its two sides are still long and the most ordered axes, and either they
+    are about equally ordered or the picture is in colour.
+    """
     pair = sorted((axis for axis in orders if shape[axis] > MOST_COLOURS), key=lambda axis: orders[axis].near)[:2]
     if len(pair) < 2 or min(shape[axis] for axis in pair) < _LONG or orders[pair[1]].near > _FAINT:
         return []
@@ -126,13 +134,17 @@ def _has_other_units(tensor: Array, observed: Array, axis: int) -> bool:
 
 
 def smoothest(tensor: Array, observed: Array, axes: list[int]) -> int:
-    """The axis along which neighbours differ least."""
+    """Return the one of `axes` along which neighbours differ least."""
     orders = _orders(tensor, observed)
     return min(axes, key=lambda axis: order.near * order.far if (order := orders[axis]) else np.inf)
 
 
 def role_of_rows(table: Array, observed: Array) -> str:
-    """Time, if in any column a reading's rank follows the one before it more than by chance. Units play no part."""
+    """Return the role of a table's rows, "time" or "item".
+
+    The rows are time if, in any column, the ranks of successive readings correlate more than by chance, or if no column
+    can be tested. Ranks make the test independent of units.
+    """
     chance = _BEYOND_CHANCE + np.sqrt(np.log(table.shape[1]))
     testable = False
     for column, seen in zip(table.T, observed.T, strict=True):
@@ -146,7 +158,7 @@ def role_of_rows(table: Array, observed: Array) -> str:
 
 
 def infer_roles(tensor: Array, observed: Array, hints: Hints) -> Roles:
-    """`hints` stand, and the rest is inferred. Where there is no evidence, the array is taken for a picture.
+    """Return each axis's role, inferring those not in `hints`. Without evidence, the array is taken for a picture.
 
     `tensor` may have any type and unit: only a sample of a large one is converted.
     """

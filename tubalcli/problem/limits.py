@@ -1,4 +1,4 @@
-"""The values that data cannot pass: its sign, its type's range, and a level at which it saturates."""
+"""The natural limits of data: its sign, its type's range, and any level at which it saturates."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from tubalcli.base.roles import axes_of
 from tubalcli.base.threads import pieces
 from tubalcli.problem.problem import Problem
 
-_FEWEST_SATURATED = 10  # entries
+_FEWEST_SATURATED = 10  # the fewest entries at an extreme value for it to count as saturation
 
 
 def _is_saturated(entries: Array, end: float, other_end: float) -> bool:
-    """Whether more entries sit on this end than on the value next to it, as at 100% humidity."""
+    """Return whether over twice as many entries equal the extreme `end` as the next value, as at 100% humidity."""
     parts = [entries[piece] for piece in pieces(entries.size)]  # each stays in the cache
 
     def count(value: float) -> int:
@@ -42,7 +42,7 @@ def limits_of(entries: Array) -> tuple[float, float]:
 
 
 def natural_limits(problem: Problem) -> tuple[Array, Array]:
-    """The least and the greatest, in the data's units. Each variable has its own; they broadcast to the data."""
+    """Return each variable's lower and upper limits, in the data's units, as arrays that broadcast to the data."""
     axes = axes_of(problem.roles, "variable")
     shape = problem.slab_shape(axes)
     limits = np.array([limits_of(entries) for entries in problem.by_slab(axes, problem.entries)])

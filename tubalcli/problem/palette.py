@@ -7,17 +7,17 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.problem.problem import Problem
 
-_COLOURS = 2  # their axis
-_WEIGHTS = (2.0**32, 2.0**16, 1.0)  # they keep apart all colours of up to 16 bits
+_COLOURS = 2  # the axis of the colour channels
+_WEIGHTS = (2.0**32, 2.0**16, 1.0)  # channel weights that give each colour of up to 16 bits a channel its own number
 
 
 def colour_numbers(pixels: Array) -> Array:
-    """One number for each pixel's colour, on an axis of length 1."""
+    """Return one number for each pixel's colour, keeping the colour axis with length 1."""
     return np.expand_dims(np.tensordot(pixels, _WEIGHTS, (_COLOURS, 0)), _COLOURS)
 
 
 class Palette:
-    """`problem` holds each pixel's place in the palette. A pixel is known whole, or not at all."""
+    """Recodes a picture so that `problem` holds each pixel's palette index. A pixel is known whole, or not at all."""
 
     def __init__(self, given: Problem) -> None:
         pixels, observed = np.moveaxis(given.dense(), _COLOURS, -1), given.observed.take(0, _COLOURS)

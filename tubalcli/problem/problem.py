@@ -19,16 +19,16 @@ from tubalcli.base.table import Table
 from tubalcli.base.threads import pieces, spread_pass
 from tubalcli.problem.inference import infer_roles, role_of_rows, smoothest
 
-_SAMPLE_RUNS = 4096  # stretches of the entries in a sample
-_RUN = 384  # entries in one
+_SAMPLE_RUNS = 4096  # the number of contiguous runs in a sample of the entries
+_RUN = 384  # the number of entries in each such run
 
 ClassKind = Literal["levels", "patches", "colours"]
-"""How values name classes: a few levels that are scattered, as counts are; patches on a map; or a few colours."""
+"""The kinds of categorical data: a few scattered levels, such as counts; patches on a map; or a few colours."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`entries` are the data where `observed` is true. What the gaps held never gets here.
+    """A completion problem. `entries` holds the data where `observed` is true; what the gaps held is never stored.
 
     Solvers work on `values`, the entries over `scale`, so that no setting depends on the data's units.
     """
@@ -39,11 +39,11 @@ class Problem:
     hints: Hints = ()  # the roles that are known; `roles` infers the rest
     empty: Array | None = None  # the entries that stay empty
     table: Table | None = None
-    rules: tuple[Rule, ...] = ()  # those that the user or the file gives
+    rules: tuple[Rule, ...] = ()  # the rules that the user or the file gives
     axes: Axes = NO_AXES
-    is_exact: bool = False  # whether every entry comes back as it is, whatever the method makes of it
+    is_exact: bool = False  # whether every reading is returned unchanged, whatever the method estimates for it
     is_scored: bool = False  # whether its fills will be compared with a truth, so that a bad one misleads nobody
-    classes: ClassKind | None = None  # what the values of the whole array have shown
+    classes: ClassKind | None = None  # the kind of classes that the whole array was found to hold, if any
 
     @classmethod
     def select(cls, array: Array, observed: Array, hints: Hints = (), table: Table | None = None) -> "Problem":
@@ -64,7 +64,7 @@ class Problem:
 
     @property
     def is_in_columns(self) -> bool:
-        """Whether it is rows by named columns. A method gets such a problem only from a table's view."""
+        """Whether the problem is rows by named columns. A method gets such a problem only from a `TableView`."""
         return bool(self.table and self.table.names)
 
     @cached_property
@@ -80,14 +80,14 @@ class Problem:
         return roles
 
     def along(self, axes: Axes) -> "Problem":
-        """The same with other `axes`. What has been worked out so far does not depend on them, and is kept."""
+        """Return a copy with other `axes`. Cached properties do not depend on the axes, so they are kept."""
         other = copy(self)
         object.__setattr__(other, "axes", axes)
         return other
 
     @cached_property
     def main_axes(self) -> list[int]:
-        """Those along which a gap is nearest to its neighbours: space, or else the smoothest ordered one, if any."""
+        """The axes along which gaps are nearest to neighbours: space, or else the smoothest ordered axis, if any."""
         space, ordered = ([a for a in axes_of(self.roles, *kind) if self.shape[a] > 1] for kind in (["space"], ORDERED))
         if space or len(ordered) < 2:
             return space or ordered
@@ -128,7 +128,7 @@ class Problem:
 
     @property
     def _sample(self) -> Array:
-        """The values, or evenly spread runs of them if they are very many."""
+        """The values, or evenly spread runs of them if there are very many."""
         if self.entries.size <= _SAMPLE_RUNS * _RUN * 4:
             return self.values
         starts = np.linspace(0, self.entries.size - _RUN, _SAMPLE_RUNS).astype(int)
@@ -153,17 +153,17 @@ class Problem:
 
     @cached_property
     def unit(self) -> float:
-        """‖M − mean‖ on Ω: the norm against which a change is small."""
+        """The norm ‖M − mean‖ over the observed set Ω, relative to which changes are measured."""
         return max(self.deviation * self.entries.size**0.5, TINY)
 
     def filled(self, fill: float = 0.0, dtype: npt.DTypeLike = float) -> Array:
-        """The values in place, with `fill` in the gaps."""
+        """Return the scaled values as a full array, with `fill` in the gaps."""
         tensor = np.full(self.shape, fill, dtype)
         self.put(tensor, self.values_as(dtype))
         return tensor
 
     def put(self, tensor: Array, values: Array) -> None:
-        """`tensor[observed] = values` for a contiguous tensor. By positions, it is several times as fast."""
+        """Set `tensor[observed] = values` in a contiguous tensor. Indexing by position is several times as fast."""
         assert tensor.flags.c_contiguous
         flat, observed = tensor.reshape(-1), self.observed.reshape(-1)
         parts = pieces(observed.size)
@@ -175,22 +175,22 @@ class Problem:
         spread_pass(put_part, range(len(parts)))
 
     def mask_of(self, chosen: Array) -> Array:
-        """From a flag for each observed entry to a mask of the data's shape."""
+        """Convert one flag for each observed entry into a mask of the data's shape."""
         mask = np.zeros(self.shape, bool)
         mask[self.observed] = chosen
         return mask
 
     def without(self, hidden: Array) -> "Problem":
-        """The same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
+        """Return the same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
         entries = self.entries[~hidden[self.observed]]
         return replace(self, entries=entries, observed=self.observed & ~hidden, hints=self.roles, is_scored=True)
 
     def cut(self, box: Box) -> "Problem":
-        """A part, in the same scale, since `sigma` is in the data's units."""
+        """Return the part of the problem inside `box`. It keeps the scale, since `sigma` is in the data's units."""
         return next(self.parts([box]))
 
     def parts(self, boxes: Iterable[Box]) -> Iterator["Problem"]:
-        """`cut` for each box."""
+        """Yield the part of the problem inside each box, as `cut` returns it."""
         dense = cache(self.dense)
         for box in boxes:
             observed, empty = np.ascontiguousarray(self.observed[box]), None if self.empty is None else self.empty[box]
@@ -199,11 +199,11 @@ class Problem:
             yield Problem(entries, observed, self.scale, self.roles, empty, table, axes=axes)
 
     def values_at(self, mask: Array) -> Array:
-        """Those of the observed entries in the mask."""
+        """Return the scaled values of the observed entries in the mask."""
         return np.divide(self.entries[mask[self.observed]], self.scale, dtype=float)
 
     def dense(self) -> Array:
-        """The entries in place, in their own type and units, with zeros in the gaps."""
+        """Return the entries as a full array, in their own type and units, with zeros in the gaps."""
         tensor = np.zeros(self.shape, self.entries.dtype)
         self.put(tensor, self.entries)
         return tensor
@@ -218,17 +218,17 @@ class Problem:
 
     @cached_property
     def variables(self) -> Array:
-        """Each entry's variable, as a number from 0. It broadcasts to the data. Without that role, there is one."""
+        """Each entry's variable number, from 0, broadcastable to the data. With no variable axis, all are 0."""
         shape = self.slab_shape(axes_of(self.roles, "variable"))
         return np.arange(prod(shape)).reshape(shape)
 
     @cached_property
     def groups(self) -> Array:
-        """Likewise, but one number for all the series that are too short to be judged apart."""
+        """Each entry's group number. It is as `variables`, but series too short to be judged alone share a number."""
         return np.take(self.table.groups, self.variables) if self.table and self.table.groups else self.variables
 
     def variable_slabs(self) -> list[Box]:
-        """The box of each variable, in their order."""
+        """Return the box that each variable occupies, in the variables' order."""
         shape = self.variables.shape
         return [
             tuple(slice(i, i + 1) if n > 1 else slice(None) for i, n in zip(index, shape, strict=True))
@@ -236,11 +236,11 @@ class Problem:
         ]
 
     def slab_shape(self, axes: Sequence[int]) -> Shape:
-        """The shape of one value for each position along `axes`, which broadcasts to the data."""
+        """Return the data's shape with length 1 on every axis but `axes`, so that it broadcasts to the data."""
         return tuple(n if axis in axes else 1 for axis, n in enumerate(self.shape))
 
     def by_slab(self, axes: Sequence[int], values: Array) -> list[Array]:
-        """One value for each observed entry, grouped by its position along `axes`."""
+        """Split `values`, which has one value for each observed entry, into groups by position along `axes`."""
         if not axes:
             return [values]
         counts = self.slab_shape(axes)
@@ -251,7 +251,7 @@ class Problem:
         )
 
     def empty_slabs(self) -> dict[int, list[int]]:
-        """For each axis that has some, the positions along it at which nothing is observed."""
+        """Return the positions at which nothing is observed, for each axis that has any."""
         axes, unobserved = range(self.observed.ndim), self.observed.size - self.entries.size
         possible = [axis for axis in axes if unobserved * self.shape[axis] >= self.observed.size]
         seen = {axis: self.observed.any(axis=tuple(a for a in axes if a != axis)) for axis in possible}

@@ -1,4 +1,4 @@
-"""Boxes in an array: how they are cut round the work, and how their results are joined."""
+"""Boxes in an array: how they are cut round the gaps, and how their results are joined."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -10,15 +10,16 @@ from scipy.ndimage import distance_transform_cdt
 
 from tubalcli.base.arrays import Array, Box, Shape
 
-_BLOCK = 8  # pixels a side. Gaps are located to such a block
-_LEAST_MARGIN = 16  # pixels round a gap: the reach of a search for similar patches
-_MARGIN_BY_DEPTH = 6  # further pixels for each one of a hole's depth: room to hold out holes like it
-_FIXED_COST = 6000  # pixels that take as long as it takes to set up a region
-_LEAST_SAVING = 0.25  # of the whole array's work, for which cutting is worth the loss of context
+_BLOCK = 8  # the side, in pixels, of the blocks to which gaps are located
+_LEAST_MARGIN = 16  # the least margin round a gap, in pixels: the reach of a search for similar patches
+_MARGIN_BY_DEPTH = 6  # extra pixels of margin for each pixel of a hole's depth, to leave room to hold out similar holes
+_FIXED_COST = 6000  # the time to set up a region, as the number of pixels that take as long to solve
+# The least share of the whole array's work that cutting must save, to be worth the loss of context.
+_LEAST_SAVING = 0.25
 
 
 class Region(NamedTuple):
-    """`box` is solved, and its result is used in the `core`."""
+    """A part of an array: all of `box` is solved, and the result is used only in `core`."""
 
     box: Box
     core: Box
@@ -33,30 +34,30 @@ def sides(box: Box) -> Shape:
 
 
 def common(first: Box, second: Box) -> Box | None:
-    """The entries that lie in both, if any."""
+    """Return the intersection of two boxes, or None if it is empty."""
     box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
     return box if all(side.start < side.stop for side in box) else None
 
 
 def within(box: Box, outer: Box) -> Box:
-    """The same entries, counted from the outer box's corner."""
+    """Return `box` in coordinates relative to the corner of `outer`."""
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
 
 
 def grown(box: Box, margins: Sequence[int], shape: Shape) -> Box:
-    """With a margin along each axis, as far as the array reaches."""
+    """Return `box` widened by a margin along each axis, and clipped to the array."""
     each = zip(box, margins, shape, strict=True)
     return tuple(slice(max(side.start - margin, 0), min(side.stop + margin, n)) for side, margin, n in each)
 
 
 def centred(centre: Sequence[int], lengths: Sequence[int], shape: Shape) -> Box:
-    """A box of these `lengths`, as near the `centre` as the array allows."""
+    """Return a box of these `lengths`, as nearly centred on `centre` as the array allows."""
     starts = (min(max(at - length // 2, 0), n - length) for at, length, n in zip(centre, lengths, shape, strict=True))
     return tuple(slice(int(start), int(start + length)) for start, length in zip(starts, lengths, strict=True))
 
 
 def feathering(core: Box, box: Box, widths: Sequence[int], shape: Shape) -> Array:
-    """A core's weights at the entries of `box`. They fall from 1 to 0 over `widths`, across its inner borders."""
+    """Return a core's blending weights over `box`. They fall from 1 to 0 over `widths`, across its inner borders."""
     ramps = []
     for side, part, width, n in zip(core, box, widths, shape, strict=True):
         centres = np.arange(part.start, part.stop) + 0.5
@@ -68,7 +69,7 @@ def feathering(core: Box, box: Box, widths: Sequence[int], shape: Shape) -> Arra
 
 
 def around(gaps: Array, space: Sequence[int]) -> list[Region]:
-    """Regions whose cores hold each gap once, and as little else as is worth a cut along the axes of `space`."""
+    """Return regions whose cores cover each gap once, cut along the axes of `space` where that saves enough work."""
     everything = Region(whole(gaps.shape), whole(gaps.shape))
     if len(space) < 2 or not gaps.any():
         return [everything]
@@ -93,7 +94,7 @@ def _cost(regions: Sequence[Region]) -> int:
 
 
 def _cheapest(depths: Array, blocks: Box, plane: Shape) -> list[Region]:
-    """One region for the gaps in these `blocks`, or those of its two halves, whichever is less work."""
+    """Return one region for the gaps in `blocks`, or the regions of its two halves, whichever is less work."""
     marked = np.nonzero(depths[blocks])
     if not marked[0].size:
         return []

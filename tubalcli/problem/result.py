@@ -17,15 +17,15 @@ class Result:
     estimate : ndarray
         The array in double precision. Observed entries are exact, unless they were cleaned as noise or outliers.
     filled : ndarray, DataFrame, Series, DataArray, Dataset or torch.Tensor
-        The same as the type that was given: with its index and types, its coordinates and attributes, or its device.
+        The estimate as the type that was given, with its index and types, coordinates and attributes, or device.
     lower : ndarray or None
         With `interval`, the lower bound of each entry.
     upper : ndarray or None
-        Its upper bound.
+        With `interval`, the upper bound of each entry.
     estimated : dict or None
-        The error in the gaps, as held-out entries put it.
+        The error in the gaps, as estimated from held-out entries.
     warnings : list of str
-        What to doubt.
+        Reasons to doubt the result.
     iterations : int
         The number of steps.
     converged : bool
@@ -45,7 +45,7 @@ class Result:
     columns : list of dict
         For a table or several variables, each one's kind, model and estimated error.
     rules : list of str
-        The rules that the readings showed, as `rules=` would give them.
+        The rules that were found in the readings, in the form that `rules=` takes.
 
     Examples
     --------
@@ -69,7 +69,7 @@ class Result:
     upper: Array | None = field(default=None, repr=False)
     roles: Roles = ()
     columns: list[dict[str, Any]] = field(default_factory=list)
-    as_given: Any = field(default=None, repr=False)  # read it as `filled`
+    as_given: Any = field(default=None, repr=False)  # the estimate in the input's type; read it through `filled`
     rules: list[str] = field(default_factory=list)
     periods: Array | None = field(default=None, repr=False)  # the full turn of each entry that is an angle, else 0
     choice: Any = field(default=None, repr=False)  # what `auto` chose, so that other tiles get the same blend

@@ -1,4 +1,4 @@
-"""The rows of a table or of a single series that have no reading. A low-rank model learns nothing of those."""
+"""Fills the rows of a table or a single series that have no reading, of which a low-rank model learns nothing."""
 
 from math import prod
 
@@ -10,7 +10,7 @@ from tubalcli.problem.problem import Problem
 
 class UnreadRows:
     def __init__(self, problem: Problem) -> None:
-        """The problem is a table's view, or has a single axis longer than 1."""
+        """Find the rows with no reading. The problem must be a table's view, or have only one axis longer than 1."""
         self._width = problem.shape[1] if problem.is_in_columns else 1
         self._is_read = problem.observed.reshape(-1, self._width).any(axis=1)
         self.count = int(np.count_nonzero(problem.gaps.reshape(-1, self._width)[~self._is_read].any(axis=1)))
@@ -20,13 +20,13 @@ class UnreadRows:
 
     @classmethod
     def of(cls, problem: Problem) -> "UnreadRows | None":
-        """None for any other data, and where there is no such row."""
+        """Return the unread rows of a table or a series, or None for other data and where there are none to fill."""
         is_a_series = prod(problem.shape) == max(problem.shape)
         rows = cls(problem) if problem.is_in_columns or is_a_series else None
         return rows if rows and rows.count else None
 
     def filled(self, estimate: Array) -> Array:
-        """With those rows interpolated between the others. Rows in no order get the others' mean."""
+        """Return `estimate` with the unread rows interpolated, or set to the others' mean if rows have no order."""
         rows, is_read, times = estimate.reshape(-1, self._width).copy(), self._is_read, self._times
         for column in rows.T:
             known = column[is_read]

@@ -9,17 +9,19 @@ from tubalcli.base.roles import axes_of
 from tubalcli.problem.assessment import Assessment
 from tubalcli.problem.problem import Problem
 
-_FAR = 1 / 6  # of the range. In the photos, clips and cubes of the papers, the least reading is nearer to zero
+# Data is far from zero if its nearest reading is further from it than this share of the range. The photos, clips and
+# cubes of the papers all come nearer.
+_FAR = 1 / 6
 
 
 def lies_far_from_zero(problem: Problem) -> bool:
-    """Whether the nearest reading is far from zero beside the readings' range, as in kelvin or pascals."""
+    """Return whether all readings are far from zero relative to their range, as in kelvin or pascals."""
     low, high = float(problem.entries.min()), float(problem.entries.max())
     return max(low, -high) > _FAR * (high - low)
 
 
 class Standardised:
-    """Each variable is centred. It is divided by its deviation too, unless a parameter is `in_data_units`."""
+    """Centres each variable, and divides it by its standard deviation unless a parameter is `in_data_units`."""
 
     def __init__(self, given: Problem, *, in_data_units: bool) -> None:
         variables = given.by_slab(axes_of(given.roles, "variable"), given.values)
@@ -33,7 +35,7 @@ class Standardised:
         self._units = units * largest
 
     def estimate(self, solved: Array) -> Array:
-        """From this problem's scale to the given one's."""
+        """Convert an estimate from the standardised problem's scale to the given problem's."""
         return np.asarray(solved * self._units + self._centres)
 
     def assessment(self, solved: Assessment) -> Assessment:

@@ -7,25 +7,26 @@ from scipy.ndimage import binary_dilation, label, maximum_filter, minimum_filter
 
 from tubalcli.base.arrays import Array
 
-WIDE = 4  # pixels a side. A gap that holds no such square has near neighbours everywhere
-_BY_CHANCE = 0.01  # the expected number of squares that scattered gaps may form
+# The side, in pixels, of the least wide area. In a gap that holds no such square, every pixel is near a reading.
+WIDE = 4
+_BY_CHANCE = 0.01  # a square is beyond chance if scattered gaps are expected to form at most this many of its size
 
 
 def neighbourhood(order: int, plane: Sequence[int]) -> Array:
-    """SciPy's structure for the eight neighbours within the two axes of a `plane`."""
+    """Return SciPy's structuring element for the eight neighbours within the two axes of a `plane`."""
     structure = np.zeros([3] * order, bool)
     structure[tuple(slice(None) if axis in plane else 1 for axis in range(order))] = True
     return structure
 
 
 def labelled(mask: Array, plane: Sequence[int]) -> tuple[Array, int]:
-    """The numbers of the mask's connected parts, from 1, and their count."""
+    """Return the labels of the mask's connected components, from 1, and their count."""
     numbers, count = label(mask, neighbourhood(mask.ndim, plane))
     return numbers, count
 
 
 def parts_touching(mask: Array, seeds: Array, plane: Sequence[int]) -> Array:
-    """The connected parts of the mask that hold any of the `seeds`."""
+    """Return the connected components of the mask that hold any of the `seeds`."""
     numbers, count = labelled(mask, plane)
     is_touched = np.zeros(count + 1, bool)
     is_touched[numbers[seeds & mask]] = True
@@ -44,9 +45,9 @@ def grown_within(seeds: Array, mask: Array, steps: int, plane: Sequence[int]) ->
 
 
 def side_beyond_chance(mask: Array, plane: Sequence[int]) -> int:
-    """The side of the smallest square that the mask's scattered entries would not form by chance.
+    """Return the side of the smallest square that the mask's scattered entries would not form by chance.
 
-    Their density is taken beside the entries that are not in the mask, so that wide areas hardly count in it.
+    Their density is measured next to entries outside the mask, so that wide areas hardly affect it.
     """
     lines = [np.moveaxis(mask, axis, 0) for axis in plane]
     pairs = sum(np.count_nonzero(~each[:-1]) for each in lines)
@@ -55,7 +56,7 @@ def side_beyond_chance(mask: Array, plane: Sequence[int]) -> int:
 
 
 def squares_in(mask: Array, side: int, plane: Sequence[int]) -> Array:
-    """The entries that lie in a whole square of the mask. This is a morphological opening."""
+    """Return the entries that lie in a whole square of the mask. This is a morphological opening."""
     sides = [min(side, n) if axis in plane else 1 for axis, n in enumerate(mask.shape)]
     centres = minimum_filter(mask, sides, mode="constant")
     return np.asarray(maximum_filter(centres, sides, mode="constant", origin=[n % 2 - 1 for n in sides]))

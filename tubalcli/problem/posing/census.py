@@ -18,24 +18,26 @@ from tubalcli.problem.posing.inversion import Sides
 from tubalcli.problem.posing.vacancies import Sightings, part_of
 from tubalcli.problem.problem import ClassKind
 
-_LARGEST = 1e140  # of the readings in one of several series. A single one is scaled as a whole
+# The largest magnitude allowed for readings in one of several series, and the reciprocal of the least. A single series
+# is scaled as a whole, and needs no limit.
+_LARGEST = 1e140
 _CLASS_NOTE = "its values are taken for classes, so gaps get only values that occur; --rule free lifts that"
-_SAMPLE = 200_000  # readings of a series, which show its range beside a code
+_SAMPLE = 200_000  # the readings sampled from each series, to compare its range with a possible code
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The masks broadcast to the data."""
+    """What a census has found in the whole of the data. The masks broadcast to the data."""
 
-    codes: dict[float, Array] = field(default_factory=dict)  # each code, and the series in which it is one
-    names: dict[float, list[str]] = field(default_factory=dict)  # the names of those series
+    codes: dict[float, Array] = field(default_factory=dict)  # for each code, a mask of the series that use it
+    names: dict[float, list[str]] = field(default_factory=dict)  # for each code, the names of those series
     classes: ClassKind | None = None
     vacant: Array | None = None  # the places that stay empty
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     def warnings_with(self, count: int) -> list[str]:
-        """With that of the codes, which so many entries hold."""
+        """Return the warnings, with one more about any codes, which `count` entries hold."""
         return [*self.warnings, *([code_warning(self.names, count)] if self.codes else [])]
 
     @property
@@ -50,7 +52,10 @@ class Findings:
 
 
 class Census:
-    """`first` is any box of the data, for what its file and its user say of the whole."""
+    """Surveys the data, a box at a time, for codes, classes and places that stay empty.
+
+    `first` is any box of the data. It supplies what the file and the user say about the whole.
+    """
 
     def __init__(self, first: Entries, shape: Shape, roles: Roles, *, is_scored: bool) -> None:
         data, self._wishes, self._is_a_picture = first.data, first.wishes, first.data.is_a_picture
@@ -137,7 +142,7 @@ class Census:
 
 
 def _series_of(entries: Entries, shape: Shape, roles: Roles) -> tuple[Array, list[str]]:
-    """Each entry's series, as numbers that broadcast to the data, and their names.
+    """Return each entry's series number, in an array that broadcasts to the data, and the series' names.
 
     A series has a range of its own, and so codes of its own: a variable, or in long form one sensor's variable.
     """

@@ -9,20 +9,20 @@ from tubalcli.base.arrays import Array
 from tubalcli.problem.problem import ClassKind
 from tubalcli.problem.tables.kinds import are_few
 
-_MOST_UNDECLARED = 64  # different values
-_GLANCE = 5000  # readings, which mostly show at once that there are more
-_PAIRS = 200_000  # of neighbours, along each axis of a box
-_PATCHY = 0.5  # neighbours are equal this share of the way from by chance to always
-_JUMPING = 0.4  # the share of the steps between patches that pass over other values
+_MOST_UNDECLARED = 64  # the most distinct values that count as classes, unless the file declares classes
+_GLANCE = 5000  # the readings in a first sample, which usually shows at once that there are too many values
+_PAIRS = 200_000  # the most pairs of neighbours that are sampled along each axis of a box
+_PATCHY = 0.5  # data is patchy if the rate of equal neighbours is over this share of the way from chance to 1
+_JUMPING = 0.4  # patches are unordered if over this share of the steps between them skip over other values
 
 
 class Levels:
     """Counts the different values, and keeps a sample of neighbouring pairs. The data may come a box at a time."""
 
     def __init__(self, axes: Sequence[int], *, is_declared: bool) -> None:
-        """Neighbours lie along these `axes`. The file may have declared that it holds classes."""
+        """Take neighbours along `axes`. `is_declared` says whether the file declares that it holds classes."""
         self._axes, self._is_declared = axes, is_declared
-        self._counts: Counter[float] | None = Counter()  # None once there are too many
+        self._counts: Counter[float] | None = Counter()  # None once there are too many distinct values
         self._pairs = [np.zeros((2, 0))]
 
     def add(self, values: Array, known: Array, readings: Array) -> None:
@@ -39,9 +39,10 @@ class Levels:
             self._pairs.append(np.array([lines[:-1][both][::step], lines[1:][both][::step]], float))
 
     def kind(self, codes: Collection[float]) -> ClassKind | None:
-        """Few values are classes, as in a table's column. More are classes only if they lie in patches.
+        """Return the kind of classes that the values form, leaving out `codes`, or None if they form none.
 
-        Unless the file declares them, the patches must also meet in no order, which the steps of a slope never do.
+        A few values are classes, as in a table's column. More are classes only if they lie in patches. Unless the file
+        declares classes, adjacent patches must also often skip values, which the steps of a slope never do.
         """
         counts = np.array([count for value, count in (self._counts or {}).items() if value not in codes])
         pairs = np.hstack(self._pairs)

@@ -9,14 +9,14 @@ import numpy as np
 from tubalcli.base.arrays import Array
 
 _CODE = re.compile(r"-?(9{3,}|8{4,}|7{4,})(\.9*|\.0*)?|-99(\.9+)?|99\.9+|-?3276[678]|6553[45]|-?214748364[78]|-[67]999")
-_HUGE = 1e19  # such as 1e20, and NetCDF's 9.97e36
-_FAR = 1e6  # a huge code is this many times as large as any reading
-_MOST_HUGE = 2  # different codes of that kind
-_MOST_CODES = 3  # at either end of the values
-_REPEATS = 3  # a value of another look must occur this often
-_FEWEST_OTHERS = 10  # beside this many different ones
-_QUANTILES = 101  # that stand for a column's readings
-_MOST_NAMED = 5  # columns in a warning
+_HUGE = 1e19  # a larger magnitude may be a code, such as 1e20 or NetCDF's 9.97e36
+_FAR = 1e6  # a huge code must be over this many times as large as any reading
+_MOST_HUGE = 2  # the most distinct huge codes in one series
+_MOST_CODES = 3  # the most codes at either end of the sorted values
+_REPEATS = 3  # the fewest times that a negative value must occur to be a code, if it is not spelt like one
+_FEWEST_OTHERS = 10  # the fewest other distinct values that a series must have, for a code that is not spelt like one
+_QUANTILES = 101  # the number of quantiles that summarise a column's readings
+_MOST_NAMED = 5  # the most columns that a warning names
 
 
 def _is_spelt_as_a_code(value: float) -> bool:
@@ -28,7 +28,7 @@ def _may_be_a_code(value: float) -> bool:
 
 
 def _huge_codes(levels: Array) -> Array:
-    """Which of the levels are. Readings that are all huge, such as masses of stars, are no codes."""
+    """Return a mask of the levels that are huge codes. Readings that are all huge, such as stars' masses, are not."""
     is_huge, sizes = np.abs(levels) > _HUGE, np.abs(levels)
     if is_huge.all():
         return is_huge & (levels.size == 1)
@@ -37,7 +37,10 @@ def _huge_codes(levels: Array) -> Array:
 
 
 def codes_in(readings: Array) -> list[float]:
-    """Values at either end that lie further from the rest than the rest's whole range, or alone under zero."""
+    """Return the extreme values that look like codes for a gap.
+
+    A code must lie further from the other values than their whole range, or be negative where none of them is.
+    """
     levels, counts = np.unique(readings, return_counts=True)
     levels = levels.astype(float)
     ends = sorted({*range(min(_MOST_CODES, levels.size)), *range(max(levels.size - _MOST_CODES, 0), levels.size)})
@@ -61,14 +64,14 @@ class KnownCodes(NamedTuple):
     """What earlier readings of a column have shown, for values that come later."""
 
     codes: Sequence[float]
-    sample: Array  # of the other readings, from the least to the greatest
+    sample: Array  # quantiles of the readings that are not codes, in ascending order
 
     @classmethod
     def of(cls, codes: Sequence[float], readings: Array) -> "KnownCodes":
         return cls(codes, np.quantile(readings, np.linspace(0, 1, _QUANTILES)) if readings.size else readings)
 
     def among(self, values: Array) -> list[float]:
-        """Each new value is judged by itself, beside the earlier readings."""
+        """Return the known codes and any new ones in `values`, judging each value alone against earlier readings."""
         is_outside = (values < self.sample.min(initial=np.inf)) | (values > self.sample.max(initial=-np.inf))
         suspects = (value for value in np.unique(values[is_outside]).tolist() if _may_be_a_code(value))
         new = [value for value in suspects if value in codes_in(np.r_[self.sample, value])]
@@ -76,7 +79,10 @@ class KnownCodes(NamedTuple):
 
 
 def ends_of(readings: Array) -> Array:
-    """The readings at both ends, down to the first that is no code. A sample may miss these, and so adds them."""
+    """Return the extreme readings at both ends, as far as the first that cannot be a code.
+
+    They are added to a sample, which might otherwise miss them.
+    """
     found: list[Any] = []
     for sign in (-1, 1):
         rest = readings
@@ -89,7 +95,7 @@ def ends_of(readings: Array) -> Array:
 
 
 def code_warning(found: Mapping[float, Sequence[str]], count: int, remedy: str = "") -> str:
-    """`found` has the names of the columns in which each code stands."""
+    """Return the warning that `count` entries hold codes. `found` maps each code to the names of its columns."""
     codes = " and ".join(f"{code:.10g}" for code in found)
     names = list(dict.fromkeys(name for each in found.values() for name in each if name))
     more = " and more" if names[_MOST_NAMED:] else ""

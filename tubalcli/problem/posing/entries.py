@@ -31,25 +31,26 @@ class Wishes:
     markers: Sequence[str] = ()  # the values or colours that mark gaps
     keep_empty: str | None = None  # one of the `EMPTY_WORDS`
     max_gap: int | None = None
-    keeps_readings: bool = False  # whether every reading comes back as it is, whatever the method makes of it
-    advice_if_inverted: str | None = None  # for a mask file whose sense is to be checked, how to turn it round
+    keeps_readings: bool = False  # whether every reading is returned unchanged, whatever the method estimates for it
+    # How to invert the mask, if a mask file is to be checked for being the wrong way round.
+    advice_if_inverted: str | None = None
 
 
 @dataclass(frozen=True)
 class Entries:
-    """The masks have the data's shape. None stands for a mask that is false everywhere."""
+    """The data, sorted into readings and gaps by masks of its shape. A mask of None is false everywhere."""
 
     data: Data
     wishes: Wishes
     known: Array  # the entries that hold a value
-    damaged: Array | None = None  # those that the user's masks call damaged
+    damaged: Array | None = None  # the entries that the user's masks mark as damaged
     named: Array | None = None  # all the gaps that the user has pointed out, as opposed to the file's own
-    outside: Array | None = None  # the entries that are no part of the data, such as a cutout's ground
-    left: Array | None = None  # those that the user's mask leaves empty
+    outside: Array | None = None  # the entries that are no part of the data, such as a cutout's background
+    left: Array | None = None  # the entries that the user's mask says to leave empty
 
     @classmethod
     def of(cls, data: Data, wishes: Wishes, damaged: Array | None = None) -> "Entries":
-        """A marker points out damage in a picture. In any other data it is the file's own code for a gap."""
+        """Sort the data's entries. A marker means damage in a picture, and the file's own code for a gap elsewhere."""
         known, named, outside = data.known if damaged is None else data.known & ~damaged, damaged, data.outside
         for marker in wishes.markers:
             hit = marked(data, marker)
@@ -65,7 +66,7 @@ class Entries:
 
     @property
     def hints(self) -> Hints:
-        """The user's roles, or else the format's. The user need not name the axis of a Series or of a Dataset."""
+        """The user's roles, or else the format's. The user may omit the variable axis of a Series or a Dataset."""
         data, hints = self.data, self.wishes.roles or self.data.roles
         if len(hints) == self.known.ndim - 1 and (data.table or data.apart):
             hints = (*hints, "variable")
@@ -75,7 +76,10 @@ class Entries:
 
     @cached_property
     def file_roles(self) -> Hints:
-        """The `hints`, completed from the whole file if only a part is used. Ten bands of a cube look like a video."""
+        """The `hints`, completed from the whole file if only a part is used.
+
+        A part can mislead: ten bands of a cube look like a video.
+        """
         whole = self.data.uncut
         if whole is None:
             return self.hints
@@ -87,15 +91,15 @@ class Entries:
         return ~self.known if self.outside is None else ~(self.known | self.outside)
 
     def open_to_change(self, filled: Array) -> Array:
-        """What may differ in the output: the gaps that are `filled`, and damage, which is emptied if it stays."""
+        """Return the entries that may differ in the output: `filled` gaps, and damage, which is emptied if unfilled."""
         return ~self.known & (filled if self.damaged is None else filled | self.damaged)
 
     def leaving(self, mask: Array) -> "Entries":
-        """With a mask of the entries that stay empty."""
+        """Return a copy in which the entries of `mask` stay empty."""
         return replace(self, left=self.fitted(mask))
 
     def fitted(self, mask: Array) -> Array:
-        """The mask, broadcast to the data. A map lies along the axes of space, wherever they are."""
+        """Return the mask broadcast to the data. A map is laid along the axes of space, wherever they are."""
         array, shape = self.data.array, self.known.shape
         if mask.ndim < array.ndim:
             space = axes_of(Problem.select(array, self.known & np.isfinite(array), self.file_roles).roles, "space")

@@ -1,4 +1,4 @@
-"""Tells the clear ground of a cutout, such as a logo or a sticker, from pixels that were erased to be filled."""
+"""Tells the transparent background of a cutout, such as a logo or a sticker, from pixels erased to be filled."""
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -14,12 +14,12 @@ from tubalcli.problem.posing.areas import (
     squares_in,
 )
 
-_SURROUNDING = 0.25  # the share of the border that a ground takes up, unless it takes a corner
+_SURROUNDING = 0.25  # the least share of the border that a background must cover, unless it covers a corner
 _PLANE = (0, 1)
 
 
 def ground_of(opacity: Array) -> Array:
-    """The clear pixels that are no gaps. Each frame is judged by itself."""
+    """Return a mask of the transparent pixels that are background, not gaps. Each frame is judged by itself."""
     ground = np.zeros(opacity.shape, bool)
     for index in np.ndindex(opacity.shape[2:]):
         ground[:, :, *index] = _ground_of_a_frame(opacity[:, :, *index])
@@ -27,9 +27,9 @@ def ground_of(opacity: Array) -> Array:
 
 
 def _ground_of_a_frame(opacity: Array) -> Array:
-    """A ground is wide and surrounds the figure. It shows through the figure too, as in the letter O.
+    """Return one frame's background: a wide transparent area round the figure, and openings as in the letter O.
 
-    Such an opening has a soft edge if the ground has one. Where the edges are hard, only its width tells it from
+    An opening has a soft edge if the background has one. Where the edges are hard, only its width tells it from
     a scratch.
     """
     clear, border = opacity == 0, border_of(opacity.shape, _PLANE)
@@ -43,5 +43,5 @@ def _ground_of_a_frame(opacity: Array) -> Array:
 
 
 def _has_round_corners(clear: Array) -> bool:
-    """Whether the four corners are clear and nothing else is, as in an icon."""
+    """Return whether the four corners are transparent and nothing else is, as in an icon."""
     return bool(clear[np.ix_([0, -1], [0, -1])].all()) and labelled(clear, _PLANE)[1] == 4

@@ -12,13 +12,13 @@ from tubalcli.problem.problem import Problem
 from tubalcli.problem.result import Result
 
 _MOST_HELPERS = 3
-_LIKENESS = 0.5  # the least correlation of a variable that helps to fill another
-_COVER = 0.5  # and the least share of that one's gaps in which it is read
-_SAMPLE = 200_000  # entries, for the correlation
+_LIKENESS = 0.5  # the least absolute correlation between a helper and the wanted variable
+_COVER = 0.5  # the least share of the wanted variable's gaps in which a helper has readings
+_SAMPLE = 200_000  # the most entries sampled for the correlation
 
 
 def with_helpers(problem: Problem, entries: Entries) -> Problem | None:
-    """The problem with the few variables most like its own along a last axis. None if no variable would help."""
+    """Return the problem with the best correlated other variables stacked on a last axis, or None if none helps."""
     if problem.rules or problem.classes or not problem.gaps.any():
         return None
     wanted, likeness, readings = _with_nan(problem), dict[str, float](), dict[str, Array]()
@@ -38,7 +38,7 @@ def with_helpers(problem: Problem, entries: Entries) -> Problem | None:
 
 
 def without_helpers(result: Result) -> Result:
-    """The result for the wanted variable alone."""
+    """Return the result for the wanted variable alone."""
     arrays = {name: getattr(result, name) for name in ("estimate", "lower", "upper", "periods")}
     firsts = {name: array[..., 0].copy() for name, array in arrays.items() if array is not None}
     return replace(result, roles=result.roles[:-1], columns=[], **firsts)
@@ -49,7 +49,10 @@ def _with_nan(problem: Problem) -> Array:
 
 
 def _readings_of(other: Data, wanted: Entries) -> Array:
-    """NaN where it has none. The user's masks and markers count for it too, since they may mark a cloud."""
+    """Return another variable's readings, with NaN in its gaps.
+
+    The user's masks and markers apply to this variable too, since they may mark a cloud.
+    """
     wishes = replace(wanted.wishes, keep_empty=NOTHING, max_gap=None, advice_if_inverted=None)
     entries = Entries.of(replace(other, present=other.known & np.isfinite(other.array)), wishes, wanted.damaged)
     if other.classes or not entries.known.any():

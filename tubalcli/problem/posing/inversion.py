@@ -9,13 +9,15 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.problem.posing.areas import neighbourhood
 
-_MOST = 0.5  # a mask that hides more of the data is looked at
-_NEARLY_ALL = 0.8  # one that hides more is refused, if what it keeps was drawn
-_DRAWN = 0.85  # the share of the kept entries that have two kept neighbours. A random fifth of the entries has 0.5
+_MOST = 0.5  # a mask is checked only if it hides more than this share of the data
+_NEARLY_ALL = 0.8  # a mask that hides more than this share is refused, if what it keeps looks like drawn strokes
+# Kept entries look drawn if over this share of them have two kept neighbours. For a random fifth of the entries, the
+# share is 0.5.
+_DRAWN = 0.85
 
 
 class Sides:
-    """What lies on the two sides of a mask. The data may come a box at a time."""
+    """Collects statistics of the entries that a mask hides and keeps. The data may come a box at a time."""
 
     def __init__(self, plane: Sequence[int]) -> None:
         self._plane = plane
@@ -30,11 +32,14 @@ class Sides:
         self._hidden, self._kept = self._hidden + int(hidden.sum()), self._kept + int(kept.sum())
         if hidden.sum() > kept.sum():
             crowds = convolve(kept.view(np.uint8), neighbourhood(kept.ndim, self._plane), mode="constant")
-            kept &= crowds > 2  # the entry itself counts
+            kept &= crowds > 2  # the count includes the entry itself
         self._joined += int(kept.sum())
 
     def require_upright(self, advice: str) -> None:
-        """A mask is inverted if it hides most of the real values, and keeps only one flat colour or a few strokes."""
+        """Raise `InputError` if the mask seems inverted.
+
+        It seems so if it hides most of the real values, and keeps only one flat colour or a few strokes.
+        """
         share = self._hidden / max(self._hidden + self._kept, 1)
         if share <= _MOST or len(self._hidden_ends) < 2:
             return

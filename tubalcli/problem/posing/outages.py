@@ -14,7 +14,7 @@ from tubalcli.problem.tables.pivot import Pivot
 
 
 def _long_runs(observed: Array, steps: Array, most: int) -> Array:
-    """Along the first axis, whose positions are at `steps`: the gaps with more than `most` steps between readings."""
+    """Return a mask of the gaps longer than `most` steps along the first axis, whose positions are `steps`."""
     places = steps.reshape(-1, *[1] * (observed.ndim - 1))
     last = np.maximum.accumulate(np.where(observed, places, steps[0] - 1))
     following = np.minimum.accumulate(np.where(observed, places, steps[-1] + 1)[::-1])[::-1]
@@ -39,7 +39,7 @@ def _outages(problem: Problem, most: int) -> Array:
 
 
 def without_unfillable(problem: Problem, max_gap: int | None) -> tuple[Problem, list[str]]:
-    """Variables with no reading stay empty, and so do runs of more than `max_gap` steps."""
+    """Return the problem with unread variables and gaps of over `max_gap` steps left empty, and notes for the user."""
     empty, notes = np.zeros(problem.shape, bool), []
     if problem.table and problem.roles[-1] == "variable":
         pivot = Pivot(problem)

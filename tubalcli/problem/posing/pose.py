@@ -1,4 +1,4 @@
-"""From sorted entries to the problem that a method gets, and from its result back to the user's data."""
+"""Builds the problem that a method gets from sorted entries, and converts its result back to the user's data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,9 +17,9 @@ from tubalcli.problem.regions import whole
 from tubalcli.problem.result import Result
 
 Experiment = Callable[[Problem], tuple[Array, Array]]
-"""Damages the data. Given the undamaged problem, it returns the array with any noise, and the entries to keep."""
+"""A function that damages data. Given the intact problem, it returns the array with any noise, and a mask to keep."""
 
-REVISION = 3  # raise it when the same data is posed otherwise, so that sweeps repeat the runs that this concerns
+REVISION = 3  # raise this when the same data gives a different problem, so that sweeps repeat the affected runs
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Posed:
 
     @property
     def rate(self) -> float:
-        """Their share."""
+        """The share of the entries that the user would call observed."""
         return self.problem.rate if self.aside is None else float(self.has_a_value.mean())
 
     def restored(self, result: Result) -> Result:
-        """The way out: the entries that were set aside get their values back, and the warnings are joined."""
+        """Return the result with the entries that were set aside restored, and with the warnings from posing added."""
         for array in (result.estimate, result.lower, result.upper):
             if array is not None and self.aside is not None:
                 array[self.aside] = self.given[self.aside]
@@ -49,7 +49,7 @@ class Posed:
 
 
 def pose(entries: Entries, experiment: Experiment | None = None, *, is_scored: bool = False) -> Posed:
-    """The problem of data that is held whole. `is_scored` says that its fills will be compared with a truth."""
+    """Build the problem for data held whole in memory. `is_scored` says that fills will be compared with a truth."""
     data, box = entries.data, whole(entries.known.shape)
     problem = _selected(entries, data.array, entries.known, None, is_scored=is_scored)
     census = Census(entries, problem.shape, problem.roles, is_scored=is_scored)
@@ -65,7 +65,7 @@ def pose(entries: Entries, experiment: Experiment | None = None, *, is_scored: b
         )
     if empty is not None:
         problem = _selected(entries, given, observed, empty, is_scored=is_scored)
-    if experiment:  # its damage must not change what the axes are
+    if experiment:  # the experiment's damage must not change the axes' roles
         given, kept = experiment(problem)
         problem = replace(_selected(entries, given, kept, empty, is_scored=is_scored), hints=problem.roles)
     # The papers test their models on phantoms and charts as plain numbers, so an experiment on a picture does too.
@@ -82,7 +82,7 @@ def pose(entries: Entries, experiment: Experiment | None = None, *, is_scored: b
 
 
 def is_plain(entries: Entries, posed: Posed) -> bool:
-    """Whether there was nothing to decide, as for a whole picture that an experiment damages."""
+    """Return whether posing had nothing to decide, as for a complete picture that an experiment damages."""
     data, hints = entries.data, entries.hints
     is_whole = posed.problem.empty is None and bool(entries.known.all())
     infers_roles = data.pictorial and not (hints and all(hints))
@@ -90,7 +90,7 @@ def is_plain(entries: Entries, posed: Posed) -> bool:
 
 
 def pose_box(entries: Entries, box: Box, findings: Findings, roles: Roles) -> Posed:
-    """The problem of one box of data that is too large to hold, by the findings for all of it.
+    """Build the problem for one box of data too large for memory, using the findings for all of the data.
 
     The box may have no reading. Its scale is 1, until the caller sets that of the whole.
     """
@@ -115,13 +115,13 @@ def _selected(entries: Entries, array: Array, observed: Array, empty: Array | No
 
 
 def _union(*masks: Array | None) -> Array | None:
-    """None if no mask is true anywhere."""
+    """Return the union of the masks, or None if no mask is true anywhere."""
     found = [mask for mask in masks if mask is not None and mask.any()]
     return np.logical_or.reduce(found) if found else None
 
 
 def _apart(entries: Entries, findings: Findings, box: Box) -> tuple[Array | None, Array | None]:
-    """The entries that keep their value and take no part, and all that are not to be filled, those among them."""
+    """Return two masks: the entries set aside with their values, and all entries not to be filled, those included."""
     vacant = None if findings.vacant is None else part_of(findings.vacant, box) & ~entries.known
     if vacant is not None and entries.named is not None and not entries.wishes.keep_empty:
         vacant &= ~entries.named

@@ -21,10 +21,11 @@ from tubalcli.problem.posing.areas import (
 )
 from tubalcli.problem.posing.entries import NOTHING, OUTSIDE, UNOBSERVED
 
-_SHARP = 0.25  # a coast is seen this share of the way from once to as often as a usual place
-_BY_CHANCE = 0.05  # the expected number of stations that scattered gaps may leave without a reading
-_WORTH_A_NOTE = 0.25  # the share of a map's border that lies in wide gaps
-_LARGEST_FOR_A_NOTE = 25_000_000  # places. More would take much memory, and only for a hint
+# An edge is sharp, like a coast, if its count of sightings is this share of the way from 1 to a usual place's count.
+_SHARP = 0.25
+_BY_CHANCE = 0.05  # unread stations count as dead if scattered gaps are expected to leave at most this many unread
+_WORTH_A_NOTE = 0.25  # the least share of a map's border that must lie in wide gaps for a note to be given
+_LARGEST_FOR_A_NOTE = 25_000_000  # the most places that are counted just for a note, since more would take much memory
 _REMEDY = "To fill them too, add --keep-empty none"
 
 
@@ -32,7 +33,7 @@ class Sightings:
     """Counts in how many frames each place is observed. The data may come a box at a time."""
 
     def __init__(self, shape: Shape, roles: Roles, hints: Hints, asked: str | None) -> None:
-        """`asked` is the user's word for what stays empty, if there is one."""
+        """Set up the counts. `asked` is the user's `keep_empty` word, if any."""
         self._shape, self._roles, self._asked = shape, roles, asked
         space = [axis for axis in axes_of(roles, "space") if shape[axis] > 1]
         self._plane = sorted(sorted(space, key=shape.__getitem__)[-2:])
@@ -65,7 +66,7 @@ class Sightings:
             part_of(self._counts, box)[...] += seen.sum(tuple(self._frames), self._counts.dtype, keepdims=True)
 
     def vacancies(self) -> tuple[Array | None, list[str]]:
-        """The places that stay empty, as a mask that broadcasts to the data, and the warning of any not asked for."""
+        """Return a broadcastable mask of the places that stay empty, and warnings if the user did not ask for that."""
         if self._counts is None or self._counts.all():
             return None, []
         never = self._counts == 0
@@ -81,7 +82,10 @@ class Sightings:
         return land, [f"{share} lie in areas that are never observed, such as land, and stay empty. {_REMEDY}"]
 
     def notes(self) -> list[str]:
-        """A single map cannot tell the outside of a survey from a cloud at its border, so the user must."""
+        """Return a note if wide gaps touch a single map's border.
+
+        A single map cannot tell the outside of a survey from a cloud at its border, so the user must decide.
+        """
         if self._counts is None or self._asked or self._frames or len(self._plane) < 2 or self._counts.all():
             return []
         never, border = self._counts == 0, border_of(self._places, self._plane)
@@ -97,7 +101,10 @@ class Sightings:
         return squares_in(never, max(WIDE, side_beyond_chance(never, self._plane)), self._plane)
 
     def _land(self, counts: Array) -> Array:
-        """Wide areas with a sharp edge. Once there are such, small islands count too, but no single pixel or line."""
+        """Return a mask of the land: wide, never-observed areas with a sharp edge.
+
+        If there are any, small islands count too, but single pixels and lines do not.
+        """
         never, plane = counts == 0, self._plane
         frames = np.prod([self._shape[axis] for axis in self._frames])
         is_a_hole_in_a_cube = not self._is_timed and (never | (counts == frames)).all()
@@ -125,7 +132,7 @@ class Sightings:
 
 
 def _sharp_edged(areas: Array, counts: Array, plane: Sequence[int]) -> Array:
-    """The areas whose rim is observed often. Where clouds only happen to overlap, the rim is observed about once."""
+    """Return the areas whose rim is observed often. Where clouds merely overlap, the rim is observed about once."""
     numbers, count = labelled(areas, plane)
     rims = grey_dilation(numbers, footprint=neighbourhood(areas.ndim, plane))[counts > 0]
     sizes = np.bincount(rims, minlength=count + 1)
@@ -135,16 +142,19 @@ def _sharp_edged(areas: Array, counts: Array, plane: Sequence[int]) -> Array:
 
 
 def part_of(mask: Array, box: Box) -> Array:
-    """A view of a box, in a mask that broadcasts to the data."""
+    """Return a view of `box` in a mask that broadcasts to the data."""
     return mask[tuple(side if n > 1 else slice(None) for side, n in zip(box, mask.shape, strict=True))]
 
 
 def side_counts(on: Array, known: Array) -> Array:
-    """Where a mask is zero, and where it is not: the entries, and the readings."""
+    """Count the entries and the readings (columns) where the mask `on` is false and where it is true (rows)."""
     return np.array([[side.sum(), (side & known).sum()] for side in (~on, on)], float)
 
 
 def is_empty_where_zero(counts: Array) -> bool:
-    """For a mask that may mark the sea or the land: the side with the smaller share of readings stays empty."""
+    """Return whether the mask's zero side stays empty, given its `side_counts`.
+
+    A mask may mark either the sea or the land, so the side with the smaller share of readings stays empty.
+    """
     shares = counts[:, 1] / np.maximum(counts[:, 0], 1)
     return bool(shares[1] > shares[0])

@@ -1,1 +1,1 @@
-"""Rules for a fill. A column has a domain, in which it is filled. Rows have relations, which the fill meets."""
+"""Rules that fills must obey: a domain of values for each column, and relations between the columns of a row."""

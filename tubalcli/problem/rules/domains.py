@@ -1,4 +1,4 @@
-"""A column's domain: the layers of plain numbers in which a method fills it, and the values that a fill may take."""
+"""A column's domain: the values that a fill may take, and the numeric layers that encode it for a method."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,27 +13,28 @@ from tubalcli.problem.tables.kinds import Kind
 
 DEGREES = 360.0
 RADIANS = 2 * np.pi
-ROUNDED_TURN = 1.002  # a turn may seem this much longer, as when π is written 3.142
-_AT_RANDOM = np.pi / 3**0.5  # the root mean square error of an angle of which nothing is known
-_MOST_LAYERS = 32  # classes, of which the commonest count
-_FEWEST_TO_EXTRAPOLATE = 5  # measured values, from which those beyond a detection limit are judged
+ROUNDED_TURN = 1.002  # the factor by which rounding may lengthen a turn, as when π is written 3.142
+_AT_RANDOM = np.pi / 3**0.5  # the root mean square error, in radians, of an angle of which nothing is known
+_MOST_LAYERS = 32  # the most classes that get a layer; the commonest are kept
+_FEWEST_TO_EXTRAPOLATE = 5  # the fewest distinct measured values from which to estimate those beyond a detection limit
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Numbers within bounds. A subclass changes the layers, or narrows what a fill may be."""
+    """A domain of numbers within bounds. A subclass changes the layers, or narrows what a fill may be."""
 
-    readings: Array  # for each row, or NaN
+    readings: Array  # the column's value in each row, or NaN
     low: float = -np.inf
     high: float = np.inf
 
     width: ClassVar[int] = 1  # the number of layers
     has_errors: ClassVar[bool] = True  # whether the layers' errors give one for the column
-    layer_kind: ClassVar[str | None] = None  # in a table, where the layers' readings must not decide it
+    # The layers' kind in a table, where it must not be inferred from their readings.
+    layer_kind: ClassVar[str | None] = None
 
     @property
     def period(self) -> float:
-        """That of an angle, and else 0."""
+        """The length of a full turn for an angle, and otherwise 0."""
         return 0.0
 
     def bounded(self, low: float | None, high: float | None) -> "Domain":
@@ -45,43 +46,43 @@ class Domain:
         return Kind.unbounded(self.readings[~np.isnan(self.readings)])
 
     def layers(self, values: Array) -> Array:
-        """Rows x layers. NaN stays so."""
+        """Encode a column's values as rows x layers. NaN stays NaN."""
         return values[:, None]
 
     def values(self, layers: Array) -> Array:
         return layers[:, 0]
 
     def errors(self, layer_errors: Array) -> Array:
-        """The values' root mean square errors, from the layers'."""
+        """Return the values' root mean square errors, given those of the layers."""
         return layer_errors[:, 0]
 
     def limits(self) -> tuple[Array | float, Array | float]:
-        """For each row, as far as this column's readings tell."""
+        """Return the lower and upper limit for each row, as far as this column alone determines them."""
         return self.low, self.high
 
     def projected(self, values: Array) -> Array:
-        """The nearest column that keeps the rule."""
+        """Return the nearest values that obey the column's rule."""
         return np.clip(values, *self.limits())
 
     def snapped(self, values: Array) -> Array:
-        """To the readings' resolution."""
+        """Return the values rounded to the readings' resolution."""
         return self.resolution.snapped(values)
 
     def doubts(self) -> list[str]:
-        """Each follows the column's name in a warning."""
+        """Return warnings about the readings, each worded to follow the column's name."""
         count = np.count_nonzero((self.readings < self.low) | (self.readings > self.high))
         return [f"has {count} readings outside its bounds; they stay as they are"] if count else []
 
 
 class Free(Domain):
-    """Any numbers, whatever the readings suggest."""
+    """A domain that allows any number, whatever limits the readings suggest."""
 
     layer_kind = "free"
 
 
 @dataclass(frozen=True, eq=False)
 class Angle(Domain):
-    """The layers are the cosine and the sine of the angle from the readings' mean direction."""
+    """A domain of angles. The layers are the cosine and sine of the angle from the readings' mean direction."""
 
     start: float = 0.0
     turn: float = DEGREES
@@ -105,7 +106,7 @@ class Angle(Domain):
         return self._wrapped((np.arctan2(layers[:, 1], layers[:, 0]) + self._mean) * self.period / RADIANS)
 
     def errors(self, layer_errors: Array) -> Array:
-        """Those of a wrapped normal distribution, whose mean point lies as far from a draw."""
+        """Return the angles' errors, from the wrapped normal distribution with the layers' mean squared error."""
         chords = np.square(layer_errors, dtype=float).sum(axis=1)
         sizes = np.minimum(np.sqrt(-np.log(np.maximum(1 - chords, TINY))), _AT_RANDOM)
         return np.where(np.isinf(chords), np.inf, sizes * self.period / RADIANS)
@@ -114,7 +115,7 @@ class Angle(Domain):
         return (values - self.start) % self.period + self.start
 
     def snapped(self, values: Array) -> Array:
-        """North is 360 where the readings have it so, and else 0."""
+        """Round angles to the readings' resolution. North is 360 if any reading has it so, and otherwise 0."""
         snapped, end = self.resolution.snapped(values), self.start + self.period
         is_on_the_cut = (snapped <= self.start) | (snapped >= end)
         north = end if (self.readings == end).any() else self.start
@@ -128,14 +129,14 @@ class Angle(Domain):
 
 
 def whole_turns(estimate: Array, truth: Array | None, periods: Array | None) -> Array | float:
-    """Those that bring an angle's estimate nearest to its truth, for a score: 359° is 2° from 1°."""
+    """Return the whole turns that bring each estimated angle nearest to its truth, for scoring: 359° is 2° from 1°."""
     if truth is None or periods is None or not periods.any():
         return 0.0
     return np.nan_to_num(np.rint((truth - estimate) / np.where(periods, periods, np.inf))) * periods
 
 
 def turn_of(least: float, greatest: float, period: float | None = None) -> tuple[float, float]:
-    """The start and the length of the usual turn that holds these readings: in radians if they fit, else in degrees."""
+    """Return the start and length of the usual turn that holds the readings: in radians if they fit, else degrees."""
     fits_radians = max(greatest - min(least, 0), -2 * least) <= ROUNDED_TURN * RADIANS
     period = period or (RADIANS if fits_radians else DEGREES)
     return -period / 2 if least < 0 and greatest <= ROUNDED_TURN * period / 2 else 0.0, period
@@ -143,13 +144,16 @@ def turn_of(least: float, greatest: float, period: float | None = None) -> tuple
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Counter(Domain):
-    """It never falls along its `lines`. Where the readings do, it has been restarted, and the layer rises on."""
+    """The domain of a cumulative counter, which never falls along its `lines`.
+
+    A fall in the readings is taken for a restart, and the layer adds an offset so that it keeps rising.
+    """
 
     lines: Array
 
     @cached_property
     def _restarts(self) -> tuple[Array, int]:
-        """What each row's value lacks for the restarts before it, and the number of those that lie in gaps."""
+        """The offset that undoes earlier restarts in each row, and the number of restarts that lie in gaps."""
         values = along(self.lines, self.readings)
         before, after = successive(values)
         rises, steps = values.flat[after] - values.flat[before], (after - before) // values.shape[1]
@@ -165,7 +169,7 @@ class Counter(Domain):
         return layers[:, 0] - self._restarts[0]
 
     def _envelopes(self, values: Array) -> tuple[Array, Array]:
-        """For each row, the greatest value up to it and the least from it on."""
+        """Return, for each row, the greatest value up to that row and the least value from that row on."""
         lost = self._restarts[0]
         rising = along(self.lines, values + lost)
         envelopes = np.fmax.accumulate(rising), np.fmin.accumulate(rising[::-1])[::-1]
@@ -189,7 +193,7 @@ class Counter(Domain):
 
 
 class Codes(Domain):
-    """A few values that are filled as numbers, and then rounded to one that occurs. A table's models know them."""
+    """A domain of a few values, filled as numbers and rounded to one that occurs. Table models see them as classes."""
 
     layer_kind = "classes"
 
@@ -206,7 +210,7 @@ class Codes(Domain):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Classes(Domain):
-    """Classes in an array, such as land cover. A layer is 1 where its class is, and the largest fill wins."""
+    """A domain of classes in an array, such as land cover. Each class has a one-hot layer; the largest fill wins."""
 
     candidates: Array  # the readings whose classes can fill a gap
 
@@ -232,7 +236,9 @@ class Classes(Domain):
 
 
 def beyond_limits(values: Array, sides: Array) -> Array:
-    """`values`, with the expected one in place of each detection limit. `sides` is −1 under one, and 1 over one.
+    """Return `values` with each detection limit replaced by the expected value beyond it.
+
+    `sides` is −1 where the truth lies under the limit, and 1 where it lies over it.
 
     The distribution is normal, or lognormal for positive values, and is fitted to the measured values' ranks among
     all. This is regression on order statistics, as in Helsel, "Statistics for Censored Environmental Data", 2012.

@@ -1,4 +1,4 @@
-"""The rules that readings show beyond chance. A column's name lowers the burden of proof, and never replaces it."""
+"""Finds the rules that readings show beyond chance. A column's name lowers the evidence needed, but never to none."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,39 +13,43 @@ from tubalcli.problem.rules.domains import DEGREES, RADIANS, ROUNDED_TURN, turn_
 from tubalcli.problem.rules.relations import DUST, Relation
 from tubalcli.problem.tables.kinds import Kind
 
-_CHANCE = 1e-4  # the probability of a column's evidence in data without the rule, at most
-_CHANCE_IF_NAMED = 0.05  # likewise, for a column whose name suggests it
-_SURPRISE = -np.log(1e-6)  # likewise for a relation, since a table has many sets of columns
-_FEWEST = 20  # independent readings that keep a rule, if each had an even chance to break it
+_CHANCE = 1e-4  # the significance level: the largest probability of a column's evidence in data without the rule
+_CHANCE_IF_NAMED = 0.05  # the significance level for a column whose name suggests the rule
+# Minus the log of the significance level for a relation. It is stricter, since a table has many sets of columns.
+_SURPRISE = -np.log(1e-6)
+_FEWEST = 20  # the fewest independent readings that must obey a rule, if each had an even chance to break it
 
 _ANGLE_NAME = re.compile(r"dir|\bwd\b|\blo?ng?\b|longitude|heading|bearing|azimuth|angle|phase|course|aspect|yaw")
-_LIKE_A_STEP = 4  # times the usual step between readings: a step across the end of the turn is no longer
-_NEAREST = 1e-4  # of half a turn. A reading that is nearer to its end counts as this near
+_LIKE_A_STEP = 4  # a step across the end of the turn may be at most this many times the usual step between readings
+# The least distance of a reading from the end of the turn, as a share of half a turn; nearer ones are clipped to it.
+_NEAREST = 1e-4
 _RISES_FOR_A_RESTART = 100
-_NEAR_ITS_START = 0.1  # of a counter's range: a restart takes it back to within this
+_NEAR_ITS_START = 0.1  # a restart takes a counter back to within this share of its height above its least reading
 
-_SAMPLE = 1000  # rows, on which relations are looked for. All rows then have to bear them out
-_NEIGHBOURS = (4, 8, 16)  # columns, among which a sum is looked for where few rows are whole
-_SPARE_ROWS = 8  # whole ones, beyond the number of those columns
+_SAMPLE = 1000  # about how many rows are searched for relations. All rows then have to bear them out
+_NEIGHBOURS = (4, 8, 16)  # how many preceding columns are searched for a sum, where few rows are complete
+_SPARE_ROWS = 8  # the complete rows needed to fit a sum, beyond the number of columns searched
 _ON_A_WHOLE_NUMBER = 0.25  # how near a fitted coefficient must be to 0, 1 or −1
-_SINGLE = 1e-6  # of a column's size: its least step, since it may have been worked out in single precision
-_MISTAKES = 0.02  # the share of the rows that may miss a sum
+# A column's least resolution, as a share of its magnitude, since it may have been computed in single precision.
+_SINGLE = 1e-6
+_MISTAKES = 0.02  # the largest share of the rows that may break a sum
 _LOW = "min(imum)?|low(er|est)?"
 _HIGH = "max(imum)?|high(er|est)?|upper"
 _QUALIFIER = re.compile(rf"{_LOW}|{_HIGH}|mean|av(era)?ge?|median|mid|open|close|[\W_]")
 
 
 def _independent(series: Array) -> float:
-    """The number of independent values that a series is worth, by its correlation from one to the next."""
+    """Return a series' effective number of independent values, from its lag-1 autocorrelation."""
     centred = series - series.mean()
     following = np.clip(centred[1:] @ centred[:-1] / (centred @ centred + TINY), 0, 1)
     return float(series.size * (1 - following) / (1 + following))
 
 
 def shown_turn(values: Array, name: str) -> tuple[float, float] | None:
-    """The start and the length of a turn, if times x series of readings leave it at one end and come in at the other.
+    """Return the start and length of a turn if the readings, as times x series, wrap round like angles, or else None.
 
-    By chance, a jump over more than half of the range could start and end anywhere in its halves.
+    Angles leave the turn near one end and come back near the other. By chance, a jump over more than half of the range
+    could start and end anywhere in its two halves.
     """
     before, after = successive(values)
     first, second, steps = values.flat[before], values.flat[after], (after - before) // values.shape[1]
@@ -69,7 +73,7 @@ def shown_turn(values: Array, name: str) -> tuple[float, float] | None:
 
 
 def shows_a_counter(values: Array) -> bool:
-    """Whether times x series of readings rise again and again, and never fall but for a rare restart."""
+    """Return whether the readings, as times x series, rise repeatedly and never fall except for a rare restart."""
     before, after = successive(values)
     rises = values.flat[after] - values.flat[before]
     times, falls = np.unique(after[rises > 0] // values.shape[1]).size, rises < 0
@@ -85,7 +89,7 @@ def _sample(readings: Array) -> Array:
 
 
 def with_slack(relation: Relation, readings: Array) -> Relation:
-    """An equation that the readings do not meet exactly may be missed by half a step of each column."""
+    """Return the relation, with a slack of half of each column's resolution if it is an equation met only roughly."""
     whole = ~np.isnan(relation.excess(readings))
     if not relation.is_equation or (whole.any() and relation.misses(readings)[whole].mean() <= _MISTAKES):
         return relation
@@ -95,7 +99,7 @@ def with_slack(relation: Relation, readings: Array) -> Relation:
 
 
 def shown_sums(readings: Array, columns: Sequence[int]) -> list[Relation]:
-    """Among these `columns`. A column that follows from earlier ones is left out of the search for more."""
+    """Return the sums found among `columns`. A column that follows from earlier ones is left out of later searches."""
     found, sample, left = list[Relation](), _sample(readings), list(columns)
     tried: set[tuple[tuple[int, ...], tuple[float, ...]]] = set()
     for column in columns[1:]:
@@ -113,7 +117,7 @@ def shown_sums(readings: Array, columns: Sequence[int]) -> list[Relation]:
 
 
 def _fitted_sum(sample: Array, others: Sequence[int], column: int) -> Relation | None:
-    """The column's regression on the others, if each coefficient is about 0, 1 or −1."""
+    """Regress the column on the others, and return the sum if each coefficient is about 0, 1 or −1, or else None."""
     rows = sample[:, [*others, column]]
     rows = rows[~np.isnan(rows).any(axis=1)]
     if len(rows) < len(others) + _SPARE_ROWS:
@@ -128,7 +132,10 @@ def _fitted_sum(sample: Array, others: Sequence[int], column: int) -> Relation |
 
 
 def _proven_sum(guess: Relation, readings: Array) -> Relation | None:
-    """With its constant, if the rows meet it, and seldom do when any one column comes from other rows."""
+    """Return the guessed sum with its constant if the evidence bears it out, or else None.
+
+    The rows must meet the sum, and seldom do so once any one of its columns is shuffled.
+    """
     whole = readings[~np.isnan(guess.excess(readings))]
     middle, relation = float(np.median(guess.excess(whole))), with_slack(guess, whole)
     if abs(middle) > relation.slack + DUST * np.abs(whole[:, guess.columns]).max():
@@ -148,7 +155,7 @@ def _proven_sum(guess: Relation, readings: Array) -> Relation | None:
 
 
 def shown_orders(readings: Array, columns: Sequence[int], names: Sequence[str]) -> Iterator[Relation]:
-    """Pairs of which one never passes the other. A pair that follows from two others is left out."""
+    """Yield an inequality for each pair of columns of which one never exceeds the other, unless two others imply it."""
     sample = _sample(readings)[:, columns]
     pairs = [
         (low, columns[other])
@@ -164,7 +171,11 @@ def shown_orders(readings: Array, columns: Sequence[int], names: Sequence[str]) 
 
 
 def _is_ordered(low: Array, high: Array, low_name: str, high_name: str) -> bool:
-    """Columns that merely lie apart have no order to keep: their distance must come up against zero."""
+    """Return whether `low` <= `high` is a rule.
+
+    Columns that merely lie far apart have no order to enforce. Their difference must come close to zero, unless their
+    names show a pair such as a minimum and a maximum.
+    """
     both = ~np.isnan(low + high)
     low, high, names = low[both], high[both], (low_name.lower(), high_name.lower())
     distances = high - low

@@ -1,4 +1,4 @@
-"""The problem that a method gets where rules are in force, and its answers as the rules have them."""
+"""Encodes a problem under rules for a method, and converts the method's answers so that they obey the rules."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,11 +15,11 @@ from tubalcli.problem.rules.domains import Domain, beyond_limits
 from tubalcli.problem.rules.relations import Constraints
 from tubalcli.problem.rules.rulebook import Rulebook
 
-_LEAST_WEIGHT = 1e-3  # of the largest in a row, so that every gap can give way
+_LEAST_WEIGHT = 1e-3  # the least weight, relative to the row's largest, so that rules can adjust every gap
 
 
 class Layered:
-    """Each column gives way to its domain's layers. A gap that a sum settles is a reading there."""
+    """Replaces each column by its domain's layers, in `problem`. A gap that a sum determines becomes a reading."""
 
     def __init__(self, cells: Cells, rules: Rulebook) -> None:
         self._cells, self._given, self._ruled = cells, cells.problem, list(rules.domains)
@@ -63,12 +63,12 @@ class Layered:
         return np.split(self._cells.matrix(layers), self._firsts[1:], axis=1)
 
     def _errors(self, solved: Assessment) -> Array:
-        """Rows x columns, in the data's units."""
+        """Return the expected errors as rows x columns, in the data's units."""
         errors = zip(self._domains, self._by_column(solved.rms * np.float64(self.problem.scale)), strict=True)
         return np.column_stack([domain.errors(layers) for domain, layers in errors])
 
     def estimate(self, solved: Array, assessment: Assessment | None = None) -> Array:
-        """Readings stay exactly as they are, but for those that the method has changed."""
+        """Decode the solved layers and enforce the rules. Readings stay exact, unless the method has changed them."""
         cells, by_column = self._cells, self._by_column(solved)
         values = np.column_stack([domain.values(each) for domain, each in zip(self._domains, by_column, strict=True)])
         fills = np.where(self._free, values, self._known)
@@ -79,11 +79,11 @@ class Layered:
         return cells.array(np.where(cells.gaps, fills, np.where(changed, values, cells.given)))
 
     def changes(self, estimate: Array) -> Array:
-        """The readings less their estimate, and 0 elsewhere."""
+        """Return the readings minus their estimate, with 0 where there is no reading."""
         return np.nan_to_num(self._cells.array(self._cells.given) - estimate)
 
     def _weights(self, assessment: Assessment | None) -> Array:
-        """The fills' variances, or else the columns'."""
+        """Return how freely rules may move each fill: by its error variance, or else by its column's variance."""
         variances = np.zeros(self._free.shape)
         for column in self._ruled:
             known = self._known[:, column]
@@ -94,12 +94,15 @@ class Layered:
         return np.maximum(variances / (variances.max(axis=1, keepdims=True) + TINY), _LEAST_WEIGHT)
 
     def _first_layers(self, array: Array) -> Array:
-        """In the data's shape."""
+        """Return the first layer of each column, in the data's shape."""
         whole = np.broadcast_to(array, self.problem.shape)
         return self._cells.array(self._cells.matrix(whole)[:, self._firsts])
 
     def assessment(self, solved: Assessment) -> Assessment:
-        """A projection brings a fill no further from a truth that keeps the rules, so the measured errors stand."""
+        """Convert the layers' assessment to one of the columns.
+
+        Projection moves a fill no further from a truth that obeys the rules, so the measured errors remain valid.
+        """
         cells, (low, high) = self._cells, self._constraints.limits(self._known, self._free)
         sizes = np.where(self._free, np.minimum(self._errors(solved), high - low), self._known_errors)
         lost, unseen = (self._first_layers(kind) for kind in (solved.gaps.lost, solved.gaps.unseen))
@@ -109,7 +112,10 @@ class Layered:
         return Assessment(cells.array(sizes) / self._given.scale, solved.standardised, gaps, groups, withheld)
 
     def bounds(self, lower: Array, upper: Array, estimate: Array, half: Array) -> tuple[Array, Array]:
-        """Within what the rules leave each gap. An angle's are `half` a width off, even past the end of its turn."""
+        """Return the interval's bounds, clipped to what the rules allow in each gap.
+
+        An angle's bounds lie `half` to either side of its estimate, even past the end of its turn.
+        """
         cells, middle = self._cells, self._cells.matrix(estimate)
         limits, bounds = self._constraints.limits(cells.readings, cells.gaps), []
         for bound, side, outer in ((lower, -1, np.minimum), (upper, 1, np.maximum)):
@@ -124,7 +130,7 @@ class Layered:
         return bounds[0], bounds[1]
 
     def columns(self, solved: list[dict[str, Any]], assessment: Assessment | None) -> list[dict[str, Any]]:
-        """For the record, from those of the layers."""
+        """Return each column's entry for the record, from the layers' entries in `solved`."""
         pivot, width = self._cells.pivot, self._cells.width
         if pivot is None:
             return []

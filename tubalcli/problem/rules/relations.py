@@ -1,4 +1,4 @@
-"""Relations within each row, which are sums and order, and the projection of a fill onto them."""
+"""Relations between the columns of a row (sums and inequalities), and the projection of a fill onto them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,31 +8,31 @@ import numpy as np
 from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.problem.rules.domains import Domain
 
-DUST = 1e-12  # of the values' size: what arithmetic in double precision may be off
-_ROUNDS = 100  # of projections onto one rule after the other, at most
+DUST = 1e-12  # the relative error allowed for rounding in double precision
+_ROUNDS = 100  # the most rounds of alternating projections onto the rules
 
 
 @dataclass(frozen=True)
 class Relation:
-    """The signed sum of some columns equals a constant, or is at most that."""
+    """A rule that the signed sum of some columns equals a constant, or is at most that constant."""
 
     columns: tuple[int, ...]
     signs: tuple[float, ...]
     constant: float
     is_equation: bool
-    slack: float = 0.0  # by which rounded readings may miss an equation
+    slack: float = 0.0  # how far rounded readings may miss an equation
 
     def excess(self, values: Array) -> Array:
-        """For each row; NaN where a term is."""
+        """Return the signed sum minus the constant for each row, or NaN where any term is NaN."""
         return values[:, self.columns] @ np.array(self.signs) - self.constant
 
     def misses(self, values: Array) -> Array:
-        """Whether each row breaks it."""
+        """Return whether each row breaks the relation."""
         excess, dust = self.excess(values), DUST * np.abs(values[:, self.columns]).sum(axis=1)
         return (np.abs(excess) if self.is_equation else excess) > self.slack + dust
 
     def error(self, readings: Array) -> float:
-        """That of a term which follows from the others: what rounding leaves in the whole rows."""
+        """Return the RMS error of a term deduced from the others, which is the rounding error in complete rows."""
         excess = self.excess(readings)
         return rms(excess[~np.isnan(excess)]) if not np.isnan(excess).all() else self.slack / 3**0.5
 
@@ -46,14 +46,14 @@ class Relation:
         return f"{' + '.join(left) or 0} {'=' if self.is_equation else '<='} {' + '.join(right) or 0}"
 
     def project(self, values: Array, weights: Array, low: Array, high: Array) -> None:
-        """In place. Each term moves in proportion to its weight, unless it stands at its limit."""
+        """Project `values` onto the relation in place. Each term not at its limit moves in proportion to its weight."""
         excess, at, signs = np.nan_to_num(self.excess(values)), self.columns, np.array(self.signs)
         pushes = -np.outer(excess if self.is_equation else excess.clip(0), signs)
         shares = weights[:, at] * np.where(pushes > 0, values[:, at] < high[:, at], values[:, at] > low[:, at])
         values[:, at] += pushes * shares / (shares @ signs**2 + TINY)[:, None]
 
     def narrow(self, low: Array, high: Array) -> None:
-        """In place: each term's limits, from those of the others."""
+        """Tighten each term's limits in place, using the limits of the other terms."""
         at, signs = np.array(self.columns), np.array(self.signs)
         ends = low[:, at] * signs, high[:, at] * signs
         least, most = np.minimum(*ends), np.maximum(*ends)
@@ -66,10 +66,10 @@ class Relation:
 
 
 class Constraints:
-    """The rules on rows x columns of values. NaN stands for a cell of which nothing is known, and meets any."""
+    """Applies the rules to rows x columns of values. NaN stands for an unknown cell, which satisfies any rule."""
 
     def __init__(self, domains: Mapping[int, Domain], relations: Sequence[Relation]) -> None:
-        """Each column of a relation has a domain."""
+        """Store the rules. Every column that a relation uses must have a domain."""
         self._domains, self._relations = domains, relations
 
     def _own_limits(self, values: Array, free: Array) -> tuple[Array, Array]:
@@ -80,14 +80,14 @@ class Constraints:
         return np.where(is_fixed, values, low), np.where(is_fixed, values, high)
 
     def limits(self, values: Array, free: Array) -> tuple[Array, Array]:
-        """The least and the greatest that each `free` cell can be, beside the others."""
+        """Return the least and the greatest value that each `free` cell can take, given the other cells."""
         low, high = self._own_limits(values, free)
-        for relation in [*self._relations, *self._relations[::-1]]:  # there and back, for a chain
+        for relation in [*self._relations, *self._relations[::-1]]:  # forwards and backwards, for chained rules
             relation.narrow(low, high)
         return low, high
 
     def deduced(self, readings: Array, gaps: Array) -> tuple[Array, Array]:
-        """The readings with each gap that is the only unknown of an equation, and those gaps' errors."""
+        """Return the readings with each gap filled that is an equation's only unknown, and those fills' errors."""
         values, errors, (low, high) = readings.copy(), np.zeros(readings.shape), self._own_limits(readings, gaps)
         equations = [relation for relation in self._relations if relation.is_equation]
         for relation in equations * len(equations):
@@ -103,9 +103,9 @@ class Constraints:
         return values, errors
 
     def met(self, values: Array, free: Array, weights: Array) -> Array:
-        """`values`, with the `free` ones moved onto all the rules. Those with large `weights` move most.
+        """Return `values` with the `free` ones moved to obey all the rules. Those with large `weights` move most.
 
-        One column after the other is rounded to its resolution, and the rest make up for that.
+        Each column in turn is rounded to its resolution, and the remaining columns make up for the rounding.
         """
         values, free = values.copy(), free.copy()
         for column, domain in self._domains.items():
@@ -119,7 +119,7 @@ class Constraints:
         return values
 
     def _settle(self, values: Array, free: Array, weights: Array) -> None:
-        """By projections onto one rule after the other. A column's own rule comes last, so it wins in a conflict."""
+        """Enforce the rules in place by alternating projections. A column's own rule is last, and wins a conflict."""
         (low, high), weights = self._own_limits(values, free), weights * free
         domains = {column: domain for column, domain in self._domains.items() if free[:, column].any()}
         for _ in range(_ROUNDS if self._relations else 1):

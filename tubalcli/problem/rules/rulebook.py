@@ -15,12 +15,16 @@ from tubalcli.problem.rules.domains import Angle, Classes, Codes, Counter, Domai
 from tubalcli.problem.rules.relations import Relation
 from tubalcli.problem.tables.kinds import are_classes
 
-_NEAR = 3  # only classes this many steps from a gap can fill it
-_SAMPLE = 500_000  # readings of a column, in whole series, that may show its domain
+_NEAR = 3  # a class can fill gaps only if it occurs within this many steps of one
+_SAMPLE = 500_000  # about how many of a column's readings are sampled, in whole series, to infer its domain
 
 
 class Rulebook:
-    """`domains` has one for each column that any rule concerns. `found` has the rules that nobody gave, in words."""
+    """The rules in force for a problem.
+
+    `domains` has a domain for each column that any rule concerns. `found` lists, in words, the rules that were inferred
+    from the readings.
+    """
 
     def __init__(self, cells: Cells, *, searches: bool, finds_classes: bool = False) -> None:
         self._cells, self.found, self.warnings = cells, list[str](), list[str]()
@@ -61,7 +65,7 @@ class Rulebook:
         return domain if isinstance(domain, Free) else domain.bounded(*limits_of(_measured(domain.readings)))
 
     def _take(self, rules: list[ColumnRule]) -> None:
-        """A rule for a column by name comes before one for all. Bounds add to either."""
+        """Set the domains from the given rules. A rule for a named column overrides one for all; bounds add to both."""
         cells, kinds = self._cells, dict[int, ColumnRule]()
         if not cells.problem.table and (others := [rule.kind for rule in rules if rule.kind in OF_COLUMNS]):
             raise InputError(f"the rule {others[0]!r} is for a table's columns; leave it out")
@@ -78,7 +82,7 @@ class Rulebook:
                     raise InputError(f"the bounds of {rule.name or 'the data'} leave no value; keep one pair")
 
     def _take_classes(self) -> None:
-        """Those that the whole array has shown, or that one of its variables shows. A table's view finds its own."""
+        """Set domains for the classes found in the whole array, or in one variable. A table's view finds its own."""
         cells, kind = self._cells, self._cells.problem.classes
         for column in range(cells.width) if kind or (cells.axis is not None and not cells.pivot) else ():
             plain, is_related = self._domain(column), any(column in each.columns for each in self.relations)
@@ -88,7 +92,7 @@ class Rulebook:
                 self.domains[column] = Codes(plain.readings)
 
     def _columns_of(self, rule: ColumnRule) -> list[int]:
-        """Those that have readings. The file's reader has already seen to the columns that are no data."""
+        """Return the rule's columns that have readings. The file's reader has already dealt with non-data columns."""
         if rule.kind in OF_COLUMNS:
             return []
         columns = range(self._cells.width) if rule.name is None else [position_of(rule.name, self._cells.names)]
@@ -152,7 +156,10 @@ class Rulebook:
                 self.found.append(self._text(relation))
 
     def _search_domain(self, column: int, values: Array, *, is_wanted: bool) -> None:
-        """An angle with no gaps is taken too, since the other columns follow its cosine and sine."""
+        """Make the column an angle or a counter, if its readings show that it is one.
+
+        An angle is recognised even if it has no gaps, since its cosine and sine help to predict the other columns.
+        """
         plain, name = self._domain(column), self._cells.label(column)
         if turn := evidence.shown_turn(values, name):
             self.domains[column] = Angle(plain.readings, plain.low, plain.high, *turn)
@@ -163,7 +170,7 @@ class Rulebook:
 
 
 def for_pieces(rules: Sequence[Rule], names: Sequence[str], least: float, greatest: float) -> tuple[Rule, ...]:
-    """The rules of one variable as its pieces need them, which know neither its name nor its range."""
+    """Return one variable's rules in a form for its pieces, which know neither its name nor its range."""
     start, period = turn_of(least, greatest)
     settled = []
     for rule in rules:

@@ -1,4 +1,4 @@
-"""What a column's readings say of the values that it can take. None of it depends on the column's unit."""
+"""Infers from a column's readings which values it can take. The result does not depend on the column's unit."""
 
 from dataclasses import dataclass, replace
 
@@ -7,19 +7,22 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.problem.limits import limits_of
 
-_EVIDENCE = 20  # readings, under which only whole numbers count as a kind
-_MOST_CODES = 12  # different values
-_USES = 5  # how often each occurs on average
-_MOST_STEPS = 5000  # of a resolution, over the readings' range
-_ON_A_STEP = 0.02  # a resolution is seen if no reading is further than this share from its steps
+# The fewest readings from which codes, a step or a full scale are inferred; whole numbers need no such evidence.
+_EVIDENCE = 20
+_MOST_CODES = 12  # the most distinct values in a column of codes
+_USES = 5  # the fewest times that each code must occur, on average
+_MOST_STEPS = 5000  # the most steps of a resolution that may span the readings' range
+_ON_A_STEP = 0.02  # a resolution is accepted if every reading lies within this share of a step from its grid
 _MOST_DECIMALS = 8
-_SPARE_DECIMALS = 2  # where the readings are too few to show their resolution
-_NEAR_FULL = 0.9  # readings from zero to this share of 1, or of 100, are shares or percentages
-_TIE = 1e-4  # of a step, so that a fill halfway between two goes the same way in every unit
+_SPARE_DECIMALS = 2  # extra decimals for fills, where the readings are too few to show their resolution
+# Non-negative readings that reach over this share of 1, or of 100, are taken for shares or percentages.
+_NEAR_FULL = 0.9
+# The share of a step that breaks ties, so that a fill halfway between two values rounds alike in every unit.
+_TIE = 1e-4
 
 
 def are_few(counts: Array) -> bool:
-    """Whether readings take few values, as states or classes do. `counts` says how often each value occurs."""
+    """Return whether readings take few values, as states or classes do. `counts` has each value's frequency."""
     few = 1 < counts.size <= min(_MOST_CODES, counts.sum() / _USES) and counts.sum() >= _EVIDENCE
     return bool(few and np.count_nonzero(counts == 1) <= 1)
 
@@ -33,7 +36,7 @@ def _decimals(levels: Array) -> int | None:
 
 
 def _step(levels: Array) -> float | None:
-    """The least difference between the sorted `levels`, if all their differences are multiples of it."""
+    """Return the least difference between the sorted `levels` if all differences are multiples of it, else None."""
     span = levels[-1] - levels[0]
     count = np.rint(span / np.diff(levels).min())
     places = (levels - levels[0]) / span * count
@@ -41,7 +44,7 @@ def _step(levels: Array) -> float | None:
 
 
 def _full_scale(levels: Array) -> float:
-    """1 or 100, or whatever power of ten another unit makes of them."""
+    """Return the power of ten, such as 1 or 100, that non-negative `levels` nearly reach, or else infinity."""
     if levels[0] < 0 or levels[-1] <= 0:
         return np.inf
     full = 10.0 ** np.ceil(np.round(np.log10(levels[-1]), 9))
@@ -60,7 +63,7 @@ class Kind:
 
     @classmethod
     def of(cls, readings: Array, told: str | None = None) -> "Kind":
-        """A rule may have `told` that they are classes, or free of any limits."""
+        """Infer the kind of the readings. `told` is "classes" or "free" (of any limits) if a rule says so."""
         levels = np.unique(readings).astype(float)
         if levels.size < 2:
             return cls("constant", levels[0], levels[0]) if levels.size else cls("empty")
@@ -75,7 +78,7 @@ class Kind:
 
     @classmethod
     def unbounded(cls, readings: Array) -> "Kind":
-        """Any numbers of the readings' resolution."""
+        """Return the kind that allows any number at the readings' resolution."""
         levels = np.unique(readings).astype(float)
         if levels.size < 2:
             return cls("numbers", -np.inf, np.inf)
@@ -90,7 +93,7 @@ class Kind:
         return self.step or (0.0 if self.decimals is None else 10.0**-self.decimals)
 
     def snapped(self, values: Array) -> Array:
-        """The nearest values that the column can take."""
+        """Return the nearest values that the column can take."""
         if self.codes is not None:
             borders = self.codes[:-1] + np.diff(self.codes) * (0.5 - _TIE)
             return self.codes[np.searchsorted(borders, values)]

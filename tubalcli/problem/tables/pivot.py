@@ -1,4 +1,4 @@
-"""From a file's rows to one row for each time, in order, and one column for each series; and back."""
+"""Converts between a file's rows and a wide table, with one row for each time, in order, and a column a series."""
 
 from collections.abc import Sequence
 
@@ -9,12 +9,14 @@ from tubalcli.base.limits import require_memory
 from tubalcli.base.table import Table, grid_rows, usual_step
 from tubalcli.problem.problem import Problem
 
-_STAGGERED = 1.5  # times as many stamps as the longest series has rows: the sensors do not report together
+# Sensors count as not reporting together if there are this many times as many timestamps as the longest series has
+# rows.
+_STAGGERED = 1.5
 _BYTES_FOR_A_CELL = 100
 
 
 def _shared_times(times: Array, series: Array) -> Array:
-    """Sensors that report once a step, each at its own moment, share the mean time of that step."""
+    """Return `times`, aligned to each step's mean time if sensors report once a step, each at its own moment."""
     longest = times[series == np.bincount(series).argmax()]
     if np.unique(times).size < _STAGGERED * longest.size:
         return times
@@ -27,7 +29,7 @@ def _shared_times(times: Array, series: Array) -> Array:
 
 
 def _rows_in_time(times: Array, series: Array) -> Array:
-    """A sensor's second reading at one time gets a row of its own."""
+    """Return each record's row in order of time. A sensor's second reading at one time gets a row of its own."""
     order = np.lexsort((times, series))
     repeats = np.r_[False, (np.diff(times[order]) == 0) & (np.diff(series[order]) == 0)]
     places = np.arange(times.size)
@@ -38,7 +40,10 @@ def _rows_in_time(times: Array, series: Array) -> Array:
 
 
 class Pivot:
-    """`on_a_grid` adds empty rows where the table has none, for a method that takes rows as evenly spaced."""
+    """Maps a table to wide form, with a column for each series, and back.
+
+    `on_a_grid` adds empty rows at missing times, for a method that takes rows as evenly spaced.
+    """
 
     def __init__(self, problem: Problem, *, on_a_grid: bool = False) -> None:
         table = problem.table or Table()
@@ -53,7 +58,7 @@ class Pivot:
         self.names = tuple(names)
 
         rows = np.arange(count)
-        if self.role == "item":  # by their content, so that the file's order decides nothing
+        if self.role == "item":  # sort rows by their content, so that the file's order does not affect the result
             cells = np.where(problem.observed, problem.filled(), np.inf)
             rows = np.argsort(np.lexsort(cells if self._turned else cells.T))
         elif table.times is not None:
@@ -76,6 +81,6 @@ class Pivot:
         return wide
 
     def back(self, wide: Array) -> Array:
-        """`wide` may also have one value for each column."""
+        """Convert from wide form to the table's own layout. `wide` may also be just one value for each column."""
         array = self._by_series(np.broadcast_to(wide, self.shape))[self._rows, self._series]
         return array.T if self._turned else array

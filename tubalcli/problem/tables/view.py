@@ -13,16 +13,19 @@ from tubalcli.problem.problem import Problem
 from tubalcli.problem.tables.kinds import Kind
 from tubalcli.problem.tables.pivot import Pivot
 
-_NEAR_ZERO = 3  # deviations: a column of one sign whose mean is nearer keeps its zero, for a root or a logarithm
-_GRAIN = 2.0**-30  # of a deviation. Rounded to this, a column is the same to the last bit in every unit
-_SHORT = 50  # readings in a series: too few of these can be held out to weigh the models by
+# A column of one sign is not centred if its mean is within this many standard deviations of zero, so that a root or a
+# logarithm can be taken.
+_NEAR_ZERO = 3
+# Columns are rounded to this share of a standard deviation, which makes them the same to the last bit in every unit.
+_GRAIN = 2.0**-30
+_SHORT = 50  # a series with fewer readings than this cannot hold out enough of them to weigh the models
 
 Units = Literal["own", "shared", "as given"]
-"""Each column loses its offset and its unit; or its offset alone; or the numbers go to the method as they are."""
+"""How columns are scaled: "own" removes each one's offset and unit, "shared" only its offset, "as given" neither."""
 
 
 def is_table(problem: Problem, *, even_if_bare: bool) -> bool:
-    """A bare array is one only if its roles say so, and `even_if_bare`."""
+    """Return whether the problem is a table. A bare array is one only if its roles say so and `even_if_bare` is set."""
     if len(problem.shape) != 2:
         return False
     has_variables = sorted(problem.roles) in (["item", "variable"], ["time", "variable"])
@@ -32,7 +35,7 @@ def is_table(problem: Problem, *, even_if_bare: bool) -> bool:
 
 
 def unread_columns(table: Problem, pivot: Pivot) -> list[str]:
-    """The warnings of the series that have no reading."""
+    """Return a warning for each series that has no reading."""
     is_read = pivot.forward(table.observed, False).any(axis=0)
     return [f"nothing is observed of {pivot.names[at]!r}, so it stays empty" for at in np.flatnonzero(~is_read)]
 
@@ -46,7 +49,10 @@ def _centre_and_unit(readings: Array, kind: Kind, *, keeps_zero: bool) -> tuple[
 
 
 class TableView:
-    """With units of their "own", the columns keep their kinds too, such as their sign and their resolution."""
+    """Presents a table to a method as `problem`, and converts the method's answers back.
+
+    With the units "own", fills also keep to each column's kind, such as its sign and its resolution.
+    """
 
     def __init__(self, given: Problem, units: Units, *, on_a_grid: bool, keeps_zeros: bool) -> None:
         """`on_a_grid` is as for `Pivot`. `keeps_zeros` is for a method that makes use of a column's sign."""
@@ -82,7 +88,7 @@ class TableView:
         self.warnings = unread_columns(given, pivot)
 
     def _groups(self, given: Problem, observed: Array) -> tuple[int, ...]:
-        """In long form, short series of one column are judged together, as a study's subjects are."""
+        """Return group numbers that pool each column's short series in long form, as for a study's subjects, or ()."""
         if (
             not self._own_units
             or not (given.table and given.table.series_names)
@@ -106,20 +112,23 @@ class TableView:
         return wide
 
     def estimate(self, solved: Array, changed: Array | bool = False) -> Array:
-        """Readings stay exactly as they are, but for those that the method has `changed`."""
+        """Return the estimate in the table's rows and units. Readings stay exact, unless the method `changed` them."""
         wide = self._wide(solved * self._unit + self._centre, 0.0)
         wide[:, [kind.name == "empty" for kind in self._kinds]] = np.nan
         wanted = self._gaps | self._wide(self.problem.observed & changed, False)
         return self._pivot.back(np.where(wanted, self._snapped(wide), self._cells))
 
     def bound(self, bound: Array, estimate: Array) -> Array:
-        """With the values that each column can take."""
+        """Return an interval's `bound`, rounded in the gaps to the values that each column can take."""
         snapped = self._pivot.back(self._snapped(self._pivot.forward(bound, 0)))
         constant = self._pivot.back(np.array([kind.name == "constant" for kind in self._kinds]))
         return np.where(self._given.gaps, np.where(constant, bound, snapped), estimate)
 
     def assessment(self, solved: Assessment) -> Assessment:
-        """Each series is a group of its own. A constant's error is nil, if its readings show that it is one."""
+        """Convert an assessment to the table's rows and units, with each series as a group of its own.
+
+        A constant column has zero error, if it has enough readings to show that it is constant.
+        """
         sizes = self._wide(solved.rms * (self.problem.scale * self._unit / self._given.scale), 0.0)
         standardised, withheld = [np.ones(1)] * len(self._kinds), {}
         for index, group in zip(self._solved, np.broadcast_to(solved.groups, self.problem.shape)[0], strict=True):
@@ -135,7 +144,7 @@ class TableView:
         return Assessment(self._pivot.back(sizes), standardised, kinds, groups, withheld)
 
     def columns(self, assessment: Assessment | None, models: dict[str, str]) -> list[dict[str, Any]]:
-        """For the record: what each series is, what filled it, and how well."""
+        """Return each series' entry for the record: its kind, the model that filled it, and the estimated error."""
         sizes = None if assessment is None else self._pivot.forward(assessment.rms * self._given.scale, 0.0)
         found = []
         for index, (name, kind) in enumerate(zip(self._pivot.names, self._kinds, strict=True)):
