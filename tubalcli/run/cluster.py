@@ -10,14 +10,14 @@ from typing import Any
 from tubalcli import __version__
 from tubalcli.base.errors import InputError, require_extra
 
-_CONNECT_SECONDS = 8  # to reach the scheduler
-_WORKER_SECONDS = 20  # for its first worker
-_LOOK_SECONDS = 2  # between two looks for workers
-_ALONE_SECONDS = 30  # without any, before giving up
+_CONNECT_SECONDS = 8  # how long to wait for the scheduler to answer
+_WORKER_SECONDS = 20  # how long to wait for the cluster's first worker
+_LOOK_SECONDS = 2  # the time between two checks that the cluster still has workers
+_ALONE_SECONDS = 30  # how long the cluster may have no workers before the command gives up
 
 
 def unseen(paths: Sequence[str], version: str) -> str | None:
-    """What keeps this worker from taking part, if anything."""
+    """Returns why this worker cannot take part (another version of tubal, or a path it cannot see), or None."""
     if version != __version__:
         return f"has tubal {__version__}, not {version}; install the same version there"
     for path in paths:
@@ -42,7 +42,7 @@ def _check(client: Any, address: str, paths: list[str]) -> None:
 
 @contextmanager
 def connected(address: str, paths: Iterable[str]) -> Iterator[Any]:
-    """A client, once its workers have shown that they see the `paths`."""
+    """Yields a Dask client, after checking that its workers run this version of tubal and can see the `paths`."""
     distributed = require_extra("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS)
@@ -54,7 +54,10 @@ def connected(address: str, paths: Iterable[str]) -> Iterator[Any]:
 
 
 def as_they_end(client: Any, address: str, futures: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
-    """Each future with its result, or with its exception. Dask itself would wait for ever for a worker to come back."""
+    """Yields each future as it ends, with its result or its exception.
+
+    Raises `InputError` if the cluster stays without workers, where Dask itself would wait for ever.
+    """
     ended: SimpleQueue[Any] = SimpleQueue()
     for future in futures:
         future.add_done_callback(ended.put)
@@ -65,7 +68,7 @@ def as_they_end(client: Any, address: str, futures: Sequence[Any]) -> Iterator[t
             outcome = future.exception() if future.status == "error" else future.result(timeout=_LOOK_SECONDS)
         except Empty:
             pass
-        except TimeoutError:  # its result died with its worker, and is worked out again
+        except TimeoutError:  # the result was lost with its worker, and Dask computes it again
             ended.put(future)
         except Exception as error:
             left -= 1

@@ -10,9 +10,10 @@ from tubalcli.solver.driver import solve
 
 
 def filled_chroma(inputs: RunInput, threads: int | None) -> Array | None:
-    """The chroma samples, or None if there is none to fill. An experiment damages only the luma.
+    """Returns the filled chroma samples, or None if there are none to fill. An experiment damages only the luma.
 
-    Chroma is smooth, and the parameters of the luma's method need not fit its shape. So `smooth` fills it.
+    The method `smooth` is always used, since chroma is smooth, and the parameters of the luma's method may not suit the
+    chroma's shape.
     """
     chroma = inputs.loaded.data.chroma
     if chroma is None:

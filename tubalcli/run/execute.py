@@ -24,7 +24,7 @@ from tubalcli.run.record import make_record
 from tubalcli.run.writing import staged
 
 Draw = Callable[[Path, RunInput, Result, Scores], Mapping[str, Any]]
-"""Draws a run's pictures into a folder, and returns where their panels are. `report` has the one that is used."""
+"""Draws a run's pictures into a folder, and returns where their panels are. `report` implements it."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Output:
     folder: Path
     draw: Draw
     keep: Collection[str] = frozenset(KEEP) - {"errors"}
-    replacing: Sequence[Path] = ()  # the files of an earlier run, which go once this one is written
+    replacing: Sequence[Path] = ()  # an earlier run's files, which are removed once this run is written
     extra: Mapping[str, Any] = field(default_factory=dict)  # further keys of the record
 
 
@@ -53,51 +53,57 @@ class Written(NamedTuple):
     inputs: RunInput
     result: Result
     scores: Scores
-    facts: Mapping[str, Any]  # keys of the record that `inputs` cannot tell, where it is only an overview
+    facts: Mapping[str, Any]  # overrides for the record, needed when `inputs` is only a downsampled overview
     tuning: Tuning | None = None
 
 
 class Filled(NamedTuple):
     result: Result
-    estimated: Mapping[str, float | None]  # as a record has it
+    estimated: Mapping[str, float | None]  # the method's estimate of its own error, in the record's form
     gaps: Callable[[], Array]  # gives the mask of the entries that were filled
 
 
 class Dataset(Protocol):
     @property
     def data(self) -> Data:
-        """What its file says of it. The array may be a part only."""
+        """The data with its file's metadata. The array may be only a part of the whole."""
 
     @property
     def shape(self) -> Shape: ...
 
     @property
     def has_gaps(self) -> bool:
-        """Any that are to be filled."""
+        """Whether the dataset has any gaps that are to be filled."""
 
     @property
     def warnings(self) -> Sequence[str]:
-        """Those of the data itself, before any solve."""
+        """The warnings about the data itself, which are known before any solve."""
 
     def pieces(self) -> Iterator[Piece]:
-        """All of it as it was read, with the entries that a fill may change."""
+        """Yields all of the data as it was read, piece by piece, with the entries that a fill may change."""
 
     def solve(self, run: Run, output: Output, running: Running) -> Callable[[Path], Written]:
         """Solve, and return the function that writes the result's arrays into a folder."""
 
     def fill(self, run: Run, stem: Path, running: Running, expect: Callable[[list[Path]], object]) -> Filled:
-        """Solve, and write the input's own format alone. `expect` is told its files before the solve, if known."""
+        """Solves, and writes only the filled file, in the input's format.
+
+        If the output files are known before the solve, `expect` is called with them then.
+        """
 
 
 def _loss_warnings(run: Run, data: Data, folder: Path) -> list[str]:
-    """A part of a file, or its luma, is not meant to hold all that the file does."""
+    """Returns warnings for whatever the input file holds and the recovered file lacks.
+
+    There are none if only a part of the file or its luma was read, since that is not meant to hold everything.
+    """
     if data.uncut or not (data.write or data.write_part) or run.source.colour is False:
         return []
     return loss_warnings(lost_facts(locate(run.source.path), written_at(folder / "recovered"), data))
 
 
 def execute(run: Run, dataset: Dataset, output: Output, running: Running) -> dict[str, Any]:
-    """Returns the record that it wrote to `result.json`."""
+    """Solves and scores a run, writes its folder, and returns the record that is saved as `result.json`."""
     log = output.folder.absolute() / UNFINISHED_LOG
     log.unlink(missing_ok=True)
     with use_threads(running.threads) as threads, use_device(running.device):

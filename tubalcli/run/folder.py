@@ -16,9 +16,9 @@ FORMAT = 1
 FAILURE = "failure.json"
 KEEP = ("arrays", "recovered", "pictures", "history", "errors")  # what a run can keep beside its record
 PROGRAM_LOG = "external.log"  # all that an external program printed
-UNFINISHED_LOG = "external.unfinished.log"  # the same, while it runs and after it has failed
+UNFINISHED_LOG = "external.unfinished.log"  # a program's log while it runs, and after it has failed
 FILLED_CELLS = "filled_cells"
-_WORTH_A_LOOK = 100_000  # bytes
+_WORTH_A_LOOK = 100_000  # free disk space is checked only for outputs of more than this many bytes
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
     *("comparison.png", "preview.gif", "history.csv", "frames.csv", f"{FILLED_CELLS}.*", PROGRAM_LOG),
@@ -26,7 +26,7 @@ _OUTPUTS = (
 
 
 def strict(value: Any) -> Any:
-    """`value` as strict JSON allows it: an infinity becomes "inf", and NaN becomes null."""
+    """Converts `value` to what strict JSON allows: an infinity becomes "inf" or "-inf", and NaN becomes null."""
     if isinstance(value, Mapping):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -43,7 +43,7 @@ def to_json(record: Mapping[str, Any]) -> str:
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """A record of ours, or None where there is no whole one."""
+    """Reads a JSON record that tubal wrote. Returns None if the file is missing, incomplete or no such record."""
     try:
         record = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -98,5 +98,5 @@ def require_writable(folder: Path) -> None:
 
 
 def pieces_folder(folder: Path, run_hash: str) -> Path:
-    """Where a run in pieces keeps those that are finished."""
+    """Returns the folder in which a run that is solved in pieces keeps its finished pieces."""
     return folder.absolute() / f".pieces-{run_hash}"

@@ -16,7 +16,7 @@ from tubalcli.run.sources.source import Source
 
 
 def safe_name(text: str, longest: int = 40) -> str:
-    """Any text as one harmless part of a path."""
+    """Turns any text into a name that is safe as one component of a path."""
     return re.sub(r"[^A-Za-z0-9.]+", "-", text)[:longest].strip("-.") or "x"
 
 
@@ -27,17 +27,17 @@ class Run(Settings):
     seed: int = Field(ge=0)
     method: str
     revision: int
-    parameters: dict[str, Any]  # all of them, resolved
+    parameters: dict[str, Any]  # all of the method's parameters, with the defaults filled in
     conventions: Conventions
-    tile: tuple[int, ...] | None = None  # the sides of its pieces
+    tile: tuple[int, ...] | None = None  # the side lengths of a piece, if the run is solved in pieces
     code: str | None = None  # for a user's own method or penalty, the hash of its files
     tune: dict[str, list[Any]] = Field(default_factory=dict)  # the parameters that are chosen on held-out entries
     is_own: bool = False  # whether the method is a user's own, even if it has one of our names
-    posing: int = 1  # the revision of the way in, for data that leaves it anything to decide
+    posing: int = 1  # the revision of `problem.posing`, or 1 for plain data, on which posing has nothing to decide
 
     @cached_property
     def hash(self) -> str:
-        """Covers all that decides the result. Leaves out paths, order and time."""
+        """A hash of everything that decides the result. File paths, the order of keys and the time do not affect it."""
         facts = self.model_dump(mode="json", exclude={"source", "is_own"}, exclude_defaults=True)
         facts["parameters"] = {key: without_path(value) for key, value in facts["parameters"].items()}
         for choices in facts.get("tune", {}).values():

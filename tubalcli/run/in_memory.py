@@ -44,7 +44,7 @@ from tubalcli.solver.method import Method
 class InMemory:
     inputs: RunInput
     method: Method
-    helped: Problem | None = None  # the problem with other variables of its file, if any help to fill it
+    helped: Problem | None = None  # the problem extended by other variables of the file, if any help to fill it
     own_metrics: Sequence[OwnMetric] = ()
 
     @property
@@ -71,7 +71,8 @@ class InMemory:
         rehearse(output.folder, inputs, output.keep, bounds=bool(run.parameters.get("interval")))
         result, tuning, oracle = self._solved(run, output.folder, running, meters_errors="errors" in output.keep)
         chroma = filled_chroma(inputs, running.threads) if "recovered" in output.keep else None
-        if inputs.is_undamaged and result.outliers is not None:  # a split has no truth: the input is not its background
+        # A low-rank plus sparse split has no truth, since the input is not the true background.
+        if inputs.is_undamaged and result.outliers is not None:
             inputs = replace(inputs, truth=None)
         interval, turns = None, whole_turns(result.estimate, inputs.truth, result.periods)
         if result.lower is not None and result.upper is not None:
@@ -113,7 +114,7 @@ class InMemory:
     def _solved(
         self, run: Run, folder: Path, running: Running, *, meters_errors: bool = False
     ) -> tuple[Result, Tuning | None, dict[str, float]]:
-        """Also returns the parameters that came from the truth."""
+        """Tunes if asked, and solves. Returns the result, any tuning, and the parameters measured from the truth."""
         inputs, method, threads = self.inputs, self.method, thread_count()
         measure = partial(measured_parameters, run, inputs, method)
         tuning = tune(method, inputs.problem, run.parameters, run.tune, threads, measure) if run.tune else None

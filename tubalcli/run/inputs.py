@@ -1,4 +1,4 @@
-"""What one run's method is given, and the truth that it is not."""
+"""The input that one run's method is given, and the truth, which is withheld from it."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -23,7 +23,10 @@ from tubalcli.run.sources.source import Loaded
 
 
 def _damaged(loaded: Loaded, damage: Damage, seed: int, clean: Problem) -> tuple[Array, Array]:
-    """An experiment's array, and the entries that it keeps. A detection limit is no truth, so it is never hidden."""
+    """Returns the array with an experiment's noise added, and the mask of the entries that stay observed.
+
+    A censored entry holds a detection limit and no true value, so it is never hidden.
+    """
     array, kept = loaded.data.array, clean.observed
     if damage.mask_type and damage.sampling_rate:
         roles = clean.roles if damage.mask_type in outages.KINDS else None
@@ -39,7 +42,8 @@ class RunInput:
     loaded: Loaded
     posed: Posed
     truth: Array | None  # NaN where it is not known
-    measurements: Measurements | None = None  # what the method gets, if not entries. `posed` is then a first guess
+    # The measurements that the method gets in place of entries, if any. `posed` then holds a first guess.
+    measurements: Measurements | None = None
     is_undamaged: bool = False  # whether an experiment has left all of the data as it is
 
     @classmethod
@@ -64,7 +68,7 @@ class RunInput:
         data, truth, measurements, hints = loaded.data, loaded.truth, loaded.measurements, loaded.entries.file_roles
         if measurements is None:
             if not loaded.entries.known.all():
-                raise InputError(f"{name} has gaps, and measurements are taken of whole data")
+                raise InputError(f"{name} has gaps, and only complete data can be measured")
             hints = Problem.select(data.array, loaded.entries.known, hints, data.table).roles
             truth = data.array if truth is None else truth
             measurements = take_measurements(data.array, damage, seed, tuple(map(str, hints)), loaded.bounds)
@@ -88,7 +92,7 @@ class RunInput:
 
     @classmethod
     def for_a_picture(cls, data: Data, problem: Problem, bounds: Bounds, truth: Array | None) -> "RunInput":
-        """Of a stand-in that is only drawn, such as an overview or one of several variables."""
+        """Builds the input for data that is only drawn, such as an overview or one of several variables."""
         entries = Entries(data, Wishes(problem.roles), problem.observed)
         return cls(Loaded(entries, bounds), Posed(problem, data.array), truth)
 
@@ -106,7 +110,7 @@ class RunInput:
 
     @property
     def is_colour(self) -> bool:
-        """With its axes in `picture_order`."""
+        """Whether the data is a colour picture or video, once its axes are put in `picture_order`."""
         order = picture_order(self.roles)
         if order == sorted(order):
             return self.loaded.data.is_colour
@@ -114,14 +118,14 @@ class RunInput:
 
     @property
     def is_a_map(self) -> bool:
-        """Values with their place on the Earth, or round land that stays empty, and no picture."""
+        """Whether the data is a map: not in colour, and either georeferenced or a 2-D field whose land stays empty."""
         data, problem = self.loaded.data, self.problem
         has_land = problem.empty is not None and self.roles.count("space") == 2 and data.colour is None
         return not self.is_colour and (data.map is not None or has_land)
 
     @property
     def kind(self) -> str:
-        """series, field, cube or picture. Video counts as a picture, and so does what shows no structure."""
+        """The kind of data: series, field, cube or picture. Video, and data with no evident structure, are pictures."""
         data, roles = self.loaded.data, self.roles
         if data.table or ("time" in roles and "space" not in roles):
             return "series"
@@ -131,5 +135,5 @@ class RunInput:
         return "field" if self.is_a_map or (has_a_unit and roles.count("space") == 2) else "picture"
 
     def upright(self, array: Array) -> Array:
-        """With space first, as pictures are scored and drawn."""
+        """Returns `array` with its spatial axes first, the order in which pictures are scored and drawn."""
         return array.transpose(picture_order(self.roles))

@@ -12,7 +12,9 @@ from tubalcli.base.threads import use_threads
 from tubalcli.problem.problem import Problem
 from tubalcli.run.sources.source import Source
 
-_RANK_TOLERANCE = 1e-6  # of the largest singular value; the Gram route resolves about 1e-8
+# Singular values up to this fraction of the largest count as zero. Computing them from the Gram matrix resolves about
+# 1e-8.
+_RANK_TOLERANCE = 1e-6
 
 
 def describe(source: Source, seed: int = 0) -> dict[str, Any]:
@@ -45,12 +47,12 @@ def describe(source: Source, seed: int = 0) -> dict[str, Any]:
 
 
 def _decay(tensor: Array, axis: int) -> dict[str, Any]:
-    """The norms of the singular tubes, over the first, and the ranks that they imply."""
+    """Returns the norms of the singular tubes along `axis`, relative to the first, and the ranks that they imply."""
     layout = Layout(tensor.shape, axis)
     spectral = SpectralMap(make_transform("fft", layout.tube), *layout.stack_shape[1:])
     values = spectral.singular_values(layout.stack(tensor))
     energy = spectral.weights @ values**2
-    left = np.cumsum(energy[::-1])[::-1] / (energy.sum() or 1)  # what a rank of 0, 1, ... leaves out
+    left = np.cumsum(energy[::-1])[::-1] / (energy.sum() or 1)  # the energy share lost at rank 0, 1, ...
     return {
         "tube_axis": axis,
         "tubal_rank": int((values > _RANK_TOLERANCE * values.max()).sum(axis=1).max()),

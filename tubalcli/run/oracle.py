@@ -1,4 +1,4 @@
-"""What a run may ask to know of the noise, and whether its method then removed any."""
+"""Measures the true noise for `sigma=true` and `delta=true`, and checks whether a method removed any of it."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -16,11 +16,12 @@ from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.sigma import TRUE, Unmeasured, in_data_units, refuse_without_truth
 
-_LEAST_CLEANING = 0.05  # of the noise's norm. A method that moves the readings by less has left the noise in
+# A method that changes the readings by no more than this fraction of the noise's norm counts as not denoising.
+_LEAST_CLEANING = 0.05
 
 
 def _noise(inputs: RunInput) -> Array:
-    """What the readings or the measurements differ by from the truth's."""
+    """Returns the noise as a real vector: the readings or measurements, minus their true values."""
     assert inputs.truth is not None
     if inputs.measurements:
         _, values, operator = inputs.measurements
@@ -30,7 +31,11 @@ def _noise(inputs: RunInput) -> Array:
 
 
 def _true_deviation(run: Run, inputs: RunInput, p: Parameters) -> float:
-    """A method that replaces outliers is told only the deviation of the rest of the added noise."""
+    """Returns the root mean square of the true noise, which is the value of `sigma=true`.
+
+    If the method replaces outliers and the experiment added noise to entries, only the Gaussian and Poisson terms of
+    that noise count.
+    """
     if inputs.truth is None:
         return refuse_without_truth()
     if getattr(p, "outliers", None) != "replace" or not run.damage.noise or inputs.measurements:
@@ -42,7 +47,7 @@ def _true_deviation(run: Run, inputs: RunInput, p: Parameters) -> float:
 
 
 def measured_parameters(run: Run, inputs: RunInput, method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The `given` parameters, with numbers in place of `sigma=10%`, `sigma=true` and `delta=true`."""
+    """Returns the `given` parameters, with numbers in place of `sigma=10%`, `sigma=true` and `delta=true`."""
     found, p = dict(given), method.resolve(given)
     sigma = getattr(p, "sigma", None)
     if isinstance(sigma, Unmeasured) or p.noise_level:
@@ -55,12 +60,15 @@ def measured_parameters(run: Run, inputs: RunInput, method: Method, given: Mappi
 
 
 def revealed(given: Mapping[str, Any], measured: Mapping[str, Any]) -> dict[str, float]:
-    """Those of the `measured` parameters that came from the truth."""
+    """Returns the parameters that were given as `true`, with the values that were measured from the truth."""
     return {key: measured[key] for key, value in given.items() if value == TRUE != measured[key]}
 
 
 def has_cleaned(run: Run, inputs: RunInput, estimate: Array) -> bool | None:
-    """Whether the method moved the readings to which an experiment added noise. None if it added none to readings."""
+    """Returns whether the method changed the noisy readings by enough to count as denoising.
+
+    Returns None if the experiment added no noise to readings.
+    """
     if not run.damage.noise or inputs.measurements or not (size := norm(_noise(inputs))):
         return None
     return norm(np.nan_to_num((estimate - inputs.given)[inputs.problem.observed])) > _LEAST_CLEANING * size

@@ -19,7 +19,7 @@ from tubalcli.run.writing import checked, save_array
 
 
 def write_filled(stem: Path, inputs: RunInput, estimate: Array, chroma: Array | None = None) -> None:
-    """The input's own format, with the estimate in it. `chroma` holds a video's filled colour samples."""
+    """Writes the estimate in the input's own format. `chroma` holds a video's filled colour samples."""
     data = inputs.loaded.data
     estimate = with_own_gaps(estimate, inputs.loaded.entries, inputs.problem.empty, takes_nan=data.takes_nan)
     assert data.write
@@ -69,7 +69,7 @@ def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: b
             except (InputError, MemoryError):
                 raise
             except WriteError as error:
-                if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # these say nothing of the result's own disk
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # the result's own disk may have room
                     raise
             except Exception as error:
                 cause = " ".join(str(error).split())[:160]
@@ -85,7 +85,11 @@ def rehearse(folder: Path, inputs: RunInput, keep: Collection[str], *, bounds: b
 
 
 def with_own_gaps(array: Array, entries: Entries, empty: Array | None, *, takes_nan: bool) -> Array:
-    """What stays empty stays as it was in the file. Damage gets the file's mark for a gap, if it has one."""
+    """Returns `array` with the file's own values in the entries that stay empty.
+
+    If the format has a marker for gaps (`takes_nan`), damaged entries that stay empty are left NaN, so that they are
+    written with that marker.
+    """
     if empty is None:
         return array
     if takes_nan:

@@ -21,7 +21,7 @@ from tubalcli.run.inputs import RunInput
 
 
 def estimated_error(run: Run, result: Result, bounds: Bounds, scale: float) -> dict[str, float | None]:
-    """The method's own estimate of its error, with PSNR on this run's peak. It uses no truth."""
+    """Returns the method's estimate of its own error, which uses no truth. Its PSNR is based on this run's peak."""
     if result.estimated is None:
         return dict.fromkeys(("psnr_missing", "rel_error_missing", "rms_missing"))
     peak = run.conventions.peak_value(bounds.span, scale)
@@ -31,7 +31,7 @@ def estimated_error(run: Run, result: Result, bounds: Bounds, scale: float) -> d
 def make_record(
     run: Run, inputs: RunInput, result: Result, scores: Scores, threads: int, tuning: Tuning | None = None
 ) -> dict[str, Any]:
-    """A tuned run's `seconds` include its tuning."""
+    """Builds the contents of `result.json`. A tuned run's `seconds` include the time spent on tuning."""
     record: dict[str, Any] = {
         "format": FORMAT,
         "hash": run.hash,

@@ -29,8 +29,8 @@ from tubalcli.solver.method import Method
 from tubalcli.solver.parameters import Parameters
 from tubalcli.solver.sigma import admit_sigma
 
-_WHOLE_BYTES = 120  # for each entry of an array that is read, scored and drawn whole
-_RESULT_BYTES = 9  # for each entry, on disk: its estimate, and whether it was observed
+_WHOLE_BYTES = 120  # bytes of memory per entry, for an array that is read, scored and drawn whole
+_RESULT_BYTES = 9  # bytes of disk per entry, for its estimate and whether it was observed
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Solving:
     """Which method is asked for, with which parameters, and whether in pieces."""
 
     method: Method
-    given: Mapping[str, Any]  # of the method's parameters
+    given: Mapping[str, Any]  # the method's parameters that the user set
     tile: int | None = None
     in_pieces: bool = False  # whether pieces are asked for, of whatever size
 
@@ -56,12 +56,19 @@ class Solving:
         return self.method.memory(shape, self.parameters().precision)
 
     def is_too_large(self, shape: Shape) -> bool:
-        """Beyond the limit; or beyond what the libraries leave of it, where pieces would need less."""
+        """Returns whether data of this shape is too large to solve whole.
+
+        It is if the method needs more than the memory limit. It also is if the method needs more than the libraries
+        leave free, and solving in pieces would need less.
+        """
         needs = self._needs(shape)
         return needs > memory_limit() or needs > max(spare_memory(), _WHOLE_BYTES * prod(shape))
 
     def may_tile(self) -> bool:
-        """A global method in pieces is another model, so it must be asked for."""
+        """Returns whether the data may be solved in pieces.
+
+        Tiling changes a global method's model, so the user must ask for it with `--tile`.
+        """
         if self.in_pieces and not self.tile and not self.method.is_local:
             raise InputError(
                 f"{self.method.name} in pieces is another model than on the whole; add --tile N to ask for that"
@@ -73,7 +80,7 @@ class Solving:
 
 
 def admit_task(method: Method, parameters: Parameters, source: Source, damage: Damage) -> None:
-    """Refuse a method that cannot take these measurements, or has no sparse part to set beside a foreground."""
+    """Refuses a method that cannot take these measurements, or gives no sparse part to compare with a foreground."""
     if damage.measure or source.operator:
         require_operators(method)
     if source.foreground and (
@@ -116,7 +123,7 @@ class Request:
         word = "measured" if self.damage.measure or self.source.operator else "observed"
         notes = [f"{self.source.path}: {shape_text(shape)}, {rate:.1%} {word}"]
         if roles:
-            notes.append(f"its axes are taken to be {','.join(roles)}; --roles says otherwise")
+            notes.append(f"its axes are taken to be {','.join(roles)}; use --roles to change that")
         if layout:
             notes.append(
                 f"it is solved in {len(layout.cores)} pieces of up to {shape_text(layout.sides)}, with margins"
@@ -124,7 +131,11 @@ class Request:
         return notes
 
     def prepare(self, folder: Path, tell: Callable[[str], object]) -> Prepared:
-        """The result will be on the disk of `folder`. `tell` gets what cannot wait for a long pass over the file."""
+        """Reads or surveys the input, and describes the run.
+
+        `folder` is where the result will go, and is checked for room. `tell` gets any message that the user should see
+        before a long pass over the file.
+        """
         source, damage = self.source, self.damage
         admit_task(self.solving.method, self._parameters(), source, damage)
         if (damage.measure or source.operator) and self.solving.in_pieces:
@@ -180,12 +191,17 @@ class Request:
             notes.append("warning: the mask or missing value marks no entry as a gap")
         if helped := None if tiled else self._helped(inputs):
             wanted, *helpers = helped.axes.variables
-            notes.append(f"{wanted} is filled with the help of {', '.join(helpers)}; --alone forgoes that")
+            notes.append(
+                f"{wanted} is filled with the help of {', '.join(helpers)}; add --alone to use no other variable"
+            )
         run = self._run(resolved, layout, is_plain=is_plain(loaded.entries, inputs.posed))
         return Prepared(run, notes, InMemory(inputs, solving.method, helped, own_metrics()))
 
     def _helped(self, inputs: RunInput) -> Problem | None:
-        """A run that is scored takes no help, since one of the other variables may be its truth."""
+        """Returns the problem extended by other variables of the file that help to fill it, or None if none are used.
+
+        A run that is scored uses none, since one of the other variables may be its truth.
+        """
         parameters = self._parameters()
         may_change_readings = parameters.noise_level or getattr(parameters, "outliers", None) == "replace"
         if self.source.alone or inputs.truth is not None or not self.solving.method.is_local or may_change_readings:
@@ -194,7 +210,10 @@ class Request:
         return None if helped is None or self.solving.is_too_large(helped.shape) else helped
 
     def _streamed(self) -> Prepared | None:
-        """None if it has no gaps, since an experiment needs the whole array."""
+        """Prepares a run that reads its file in pieces.
+
+        Returns None if the data has no gaps: the run is then an experiment, which needs the whole array.
+        """
         from tubalcli.run.tiles.scene import Scene
         from tubalcli.run.tiles.streamed import Streamed
         from tubalcli.run.tiles.survey import with_roles
@@ -219,7 +238,7 @@ class Request:
 
 
 def _no_gaps(name: str, doubts: Sequence[str]) -> InputError:
-    """For a table or a map, whose user would not expect readings to be hidden and replaced."""
+    """Returns the error for a table or a map without gaps, whose user would not expect readings to be hidden."""
     return InputError(
         f"{name} has no gaps to fill. Mark them with --missing or --missing-value; or, for an experiment that hides "
         "some readings and scores their fills, add --sampling-rate 50%" + "".join(f". {doubt}" for doubt in doubts[-1:])

@@ -21,7 +21,7 @@ from tubalcli.run.sources.source import Source, in_units_of
 
 
 def compare(source: Source, estimate_name: str, conventions: Conventions, estimate_var: str | None) -> dict[str, Any]:
-    """The metrics of a file against `source`, whose mask options say which entries were missing."""
+    """Scores an estimate's file against the truth in `source`, whose mask options say which entries were missing."""
     truth = source.open(source.path)
     estimate = source.open_beside(estimate_name, truth, estimate_var)
     values, bounds = in_units_of(truth, estimate, source.path)

@@ -16,14 +16,14 @@ import numpy as np
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError, WriteError
 
-RESULT = "result.json"  # it is moved last, and so marks a whole run
+RESULT = "result.json"  # the name of a run's record. It is moved into place last, so it marks a finished run
 _STAGING = ".staging-"
-_PROBE = 1 << 20  # bytes, with which the cause of a library's failure is looked for
-_ABANDONED = 86400  # seconds, after which another machine's scratch folder counts as left behind
+_PROBE = 1 << 20  # bytes appended to a file to find out whether a full disk or a limit made a library fail
+_ABANDONED = 86400  # the age in seconds at which another machine's scratch folder counts as abandoned
 
 
 def save_array(path: Path, array: Array) -> None:
-    """As `np.save`, which does not report a failure of its last block."""
+    """Saves an array as `.npy`. Unlike `np.save`, it also reports a failure to write the last block."""
     with path.open("wb") as file:
         np.lib.format.write_array(SimpleNamespace(write=file.write), np.asanyarray(array))
 
@@ -33,7 +33,10 @@ def _files_in(scratch: Path) -> list[Path]:
 
 
 def _try_to_extend(path: Path, size: int) -> None:
-    """A file that a limit or a full disk has cut short cannot grow. That shows it, whichever library wrote it."""
+    """Appends `size` bytes to a file and removes them again, raising `OSError` if the file cannot grow.
+
+    A file that a limit or a full disk has cut short fails this test, whichever library wrote it.
+    """
     try:
         with path.open("r+b", buffering=0) as file:
             end = file.seek(0, os.SEEK_END)
@@ -48,7 +51,11 @@ def _try_to_extend(path: Path, size: int) -> None:
 
 
 def _fault_behind(error: Exception, scratch: Path) -> OSError | None:
-    """What keeps the newest file from growing, if anything does. Libraries seldom say which file it was, or why."""
+    """Returns the disk fault behind `error`, or None if there is none.
+
+    Libraries seldom say which file failed, or why, so this tests whether each file in `scratch` can grow, newest first.
+    If all can and `error` is an `OSError`, that error is returned with a file name.
+    """
     newest = sorted(_files_in(scratch), key=lambda path: path.stat().st_mtime_ns, reverse=True)
     try:
         for path, size in [*((path, 1) for path in newest), *((path, _PROBE) for path in newest[:1])]:
@@ -62,7 +69,7 @@ def _fault_behind(error: Exception, scratch: Path) -> OSError | None:
 
 @contextmanager
 def checked(scratch: Path, folder: Path) -> Iterator[None]:
-    """Any failure to write in `scratch` becomes a `WriteError`, which names the file as it was to be in `folder`."""
+    """Turns any failure to write in `scratch` into a `WriteError` that names the file by its path in `folder`."""
     try:
         yield
         for path in _files_in(scratch):
@@ -83,7 +90,10 @@ def _this_machine() -> str:
 
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[Path]:
-    """Its name tells whose it is, so that `remove_abandoned` leaves it alone meanwhile."""
+    """Yields a temporary folder inside `folder`.
+
+    Its name identifies this machine and process, so that `remove_abandoned` leaves it alone while it is in use.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = folder / Path(mkdtemp(prefix=f"{_STAGING}{_this_machine()}-{os.getpid()}-", dir=folder)).name
@@ -97,9 +107,9 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder`, each by a rename, once all are written and checked.
+    """Yields a scratch folder whose files are renamed into `folder` once all are written and checked.
 
-    `result.json` goes last. After an error nothing has moved, and the paths in `replacing` are still there.
+    `result.json` is moved last. If writing fails, nothing has moved, and the paths in `replacing` are still there.
     """
     with scratch_in(folder) as scratch:
         with checked(scratch, folder):
@@ -114,7 +124,7 @@ def staged(folder: Path, replacing: Sequence[Path] = ()) -> Iterator[Path]:
 
 
 def remove_abandoned(folder: Path, *, all_of_them: bool = False) -> None:
-    """The scratch folders that killed processes have left in it."""
+    """Removes the scratch folders that killed processes have left in `folder`."""
     for scratch in folder.glob(f"{_STAGING}*"):
         import psutil
 

@@ -42,7 +42,7 @@ class Published(NamedTuple):
 
 @contextmanager
 def as_a_file(name: str) -> Iterator[str]:
-    """A table from standard input or another pipe is kept in a file meanwhile, since it is read more than once."""
+    """Yields the name of a file to read. A piped table is copied to a temporary file, as it is read more than once."""
     if name != PIPE and not Path(name).is_fifo() and name != "/dev/stdin":
         yield name
         return
@@ -57,7 +57,7 @@ def as_a_file(name: str) -> Iterator[str]:
 
 
 def require_readings_kept(solving: Solving) -> None:
-    """Refuse the parameters that ask for something else than the filled file."""
+    """Refuses parameters that would change the readings, or that ask for more than the filled file."""
     asked = solving.parameters().model_dump(include=set(solving.given))
     for key, value in asked.items():
         if (key in ("sigma", "cleans") and value) or (key, value) == ("outliers", "replace"):
@@ -77,7 +77,7 @@ class Filling:
         return Request(self.source, Damage(), 0, self._solving, Conventions()).prepare(self.target.disk, tell)
 
     def _state_of_the_input(self) -> list[tuple[int, int, int]]:
-        """It differs once anything has written to the input, or replaced it."""
+        """Returns each input file's inode, size and modification time, which change if it is written to or replaced."""
         with reading(self.source.path):
             return [(each.st_ino, each.st_size, each.st_mtime_ns) for each in map(Path.stat, files_of(self._given))]
 
@@ -105,7 +105,10 @@ class Filling:
             raise InputError("it has changed since it was read, and is left as it is now; run the command again")
 
     def _audit(self, scratch: Path, dataset: Dataset, *, is_in_place: bool) -> list[str]:
-        """Reads the output back. Returns what it cannot carry, where the input stays to keep that."""
+        """Reads the output back, and returns a list of what the input holds and the output lacks.
+
+        Raises `InputError` if a reading has changed, or if anything would be lost by overwriting the input.
+        """
         written = written_at(scratch / RECOVERED)
         try:
             with refusing("output"):
@@ -114,7 +117,7 @@ class Filling:
         except InputError as error:
             change, lost = f"what it holds ({str(error).removeprefix(f'{written}: ')})", []
         if change or (lost and is_in_place):
-            self._require_unchanged()  # that would be the true cause
+            self._require_unchanged()  # an input that changed meanwhile would be the real cause
         if change:
             raise InputError(f"it cannot be written back without a change to {change}; convert it to another format")
         if lost and is_in_place:
@@ -122,7 +125,10 @@ class Filling:
         return lost
 
     def _copy(self, stem: Path, data: Data) -> bool:
-        """Writes a file that has no gaps. Returns whether its new name allowed a copy, byte for byte."""
+        """Writes out an input that has no gaps.
+
+        Returns True if it was copied byte for byte, and False if the new name required a conversion.
+        """
         given = self._given
         if given.is_dir():
             for file in files_of(given):
@@ -139,7 +145,7 @@ class Filling:
         return True
 
     def _doubts(self, dataset: Dataset) -> list[str]:
-        """The warnings of the readings, for a file that needed no solve."""
+        """Returns the warnings about the readings, for a file that needed no solve."""
         if not isinstance(dataset, InMemory):
             return list(dataset.warnings)
         return [*dataset.warnings, *doubts_of_readings(dataset.inputs.problem, self._solving.method)]
@@ -153,7 +159,7 @@ class Filling:
             self._flag_beside(scratch, data, filled)
             places = self.target.places(_files_in(scratch))
             earlier = next(place for file, place in places.items() if file.name.startswith(FILLED_CELLS))
-            if self.target.replaces_its_input(places) and earlier.is_file():  # its earlier fills are no readings
+            if self.target.replaces_its_input(places) and earlier.is_file():  # keep the flags of earlier fills
                 self._flag_beside(scratch, data, filled | flags.read_flags(earlier, data, self.source, filled.shape))
 
     def _flag_beside(self, scratch: Path, data: Data, filled: Array) -> None:
@@ -169,6 +175,6 @@ class Filling:
 
 
 def _files_in(scratch: Path) -> list[Path]:
-    """Those that are published, with the flags last."""
+    """Lists the files in `scratch` that are to be published, with the flags last."""
     found = [path.relative_to(scratch) for path in sorted(scratch.rglob("*")) if path.is_file()]
     return [file for start in (RECOVERED, FILLED_CELLS) for file in found if str(file).startswith(start)]

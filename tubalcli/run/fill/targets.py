@@ -19,12 +19,12 @@ from tubalcli.run.folder import FILLED_CELLS, nearest_folder, require_writable
 from tubalcli.run.writing import checked, remove_abandoned, scratch_in
 
 PIPE = "-"
-RECOVERED = "recovered"  # how a run's files start
+RECOVERED = "recovered"  # the stem of a filled file's name in a run's folder
 _GZIP = ".gz"
 
 
 def suffix_of(name: str) -> str:
-    """With that of any compression, as in `.csv.gz`."""
+    """Returns a file name's suffix, including any compression suffix, as in `.csv.gz`."""
     return "".join(Path(name).suffixes[-2 if name.lower().endswith(_GZIP) else -1 :])
 
 
@@ -33,21 +33,25 @@ def _formats(name: str) -> set[str]:
 
 
 def are_alike(name: str, other: str) -> bool:
-    """Whether the first name will do for a file that the other describes. One of no known format will."""
+    """Returns whether `name` suits a file in the format of `other`. A name of no known format suits any format.
+
+    Except for tables, both names or neither must end in `.gz`.
+    """
     is_packed_alike = name.lower().endswith(_GZIP) == other.lower().endswith(_GZIP) or TABLE.name in _formats(other)
     return is_packed_alike and (not _formats(name) or bool(_formats(name) & _formats(other)))
 
 
 @dataclass
 class Destination:
-    """`-o`, for all the inputs of one call."""
+    """The destination that `-o` names, shared by all the inputs of one command."""
 
     text: str
     inputs: Sequence[Path]
     force: bool
-    stdout: TextIO = field(default_factory=lambda: sys.stdout)  # as it is before a solve turns plugins' prints away
-    written: dict[Path, Path] = field(default_factory=dict)  # each target's input
-    cleared: set[Path] = field(default_factory=set)  # the folders in which nothing is left of killed runs
+    # The real standard output, saved before a solve redirects what plugins print.
+    stdout: TextIO = field(default_factory=lambda: sys.stdout)
+    written: dict[Path, Path] = field(default_factory=dict)  # maps each written file to its input
+    cleared: set[Path] = field(default_factory=set)  # the folders already cleared of killed runs' scratch files
 
     def __post_init__(self) -> None:
         if self.is_a_stream and len(self.inputs) > 1:
@@ -69,7 +73,10 @@ class Destination:
 
     @property
     def is_a_folder(self) -> bool:
-        """One that holds the outputs under their inputs' names. A lone folder of frames becomes `-o` itself."""
+        """Whether `-o` is a folder that holds the outputs under their inputs' names.
+
+        When the only input is a folder of frames, `-o` is instead the filled folder itself, unless it ends in a slash.
+        """
         is_there = (
             self.path.is_dir() and not is_zarr(self.path) and (not self.inputs[0].is_dir() or is_zarr(self.inputs[0]))
         )
@@ -88,11 +95,14 @@ class Target:
 
     @property
     def disk(self) -> Path:
-        """A folder that is there, on the target's own disk."""
+        """An existing folder on the same disk as the target, or the temporary folder if the target is a stream."""
         return Path(gettempdir()) if self.destination.is_a_stream else nearest_folder(self.path.resolve().parent)
 
     def replaces_its_input(self, places: Mapping[Path, Path]) -> bool:
-        """A picture that comes back in another format lands beside its input."""
+        """Returns whether any of these `places` is a file of the input.
+
+        A picture that is written back in another format lands beside its input, and so does not replace it.
+        """
         given = {path.resolve() for path in (self.given, *files_of(self.given))}
         return not self.destination.is_a_stream and any(place.resolve() in given for place in places.values())
 
@@ -109,7 +119,10 @@ class Target:
                 raise WriteError(f"{self.path} cannot be written: {cause}", error.errno) from error
 
     def places(self, files: Sequence[Path]) -> dict[Path, Path]:
-        """For the `files` of a run's folder, where each goes. A Zarr store goes whole. It refuses what may not be."""
+        """Maps each of a run's output `files` to its destination, and refuses any destination that is not allowed.
+
+        A Zarr store counts as one file.
+        """
         files = list(dict.fromkeys(Path(f.parts[0]) if f.parts[0].endswith(".zarr") else f for f in files))
         if self.destination.is_a_stream:
             if len(files) > 1 or files[0].name.endswith(".zarr") or files[0].parts[1:]:
@@ -120,7 +133,7 @@ class Target:
         fits = [name for name in data if are_alike(self.path.name, name)]
         if data and not fits and not self.destination.is_a_folder:
             suffix = suffix_of(data[0])
-            raise InputError(f"it comes back as {suffix}, and {self.path} names another format; end that in {suffix}")
+            raise InputError(f"it comes back as {suffix}, and {self.path} names another format; end -o in {suffix}")
         same = [name for name in fits if suffix_of(name).lower() == suffix_of(self.path.name).lower()]
         places = {file: self._place(file, next(iter(same or fits), None)) for file in files}
         for place in places.values():
@@ -128,7 +141,7 @@ class Target:
         return places
 
     def _place(self, file: Path, main: str | None) -> Path:
-        """A frame goes into the target, and a header or the flags beside it."""
+        """Returns one file's destination: inside the target for a frame, and beside it for a header or the flags."""
         if file.parts[1:]:
             return self.path.joinpath(*file.parts[1:])
         if main and file.name.startswith(main):
@@ -151,12 +164,19 @@ class Target:
             raise InputError(f"{place} exists; choose another -o, or add --force to replace it")
 
     def require_free(self) -> None:
-        """Before anything is read, where the name is already known."""
+        """Refuses a target that may not be replaced.
+
+        This runs before anything is read, if the name is known by then.
+        """
         if not self.destination.is_a_stream and not self.destination.is_a_folder and self.path.is_file():
             self._require_free(self.path)
 
     def publish(self, scratch: Path, places: Mapping[Path, Path]) -> list[Path]:
-        """A file that is replaced hands on its rights. What is new beside it, such as flags, gets the same."""
+        """Moves the files from `scratch` to their `places`, and returns those places.
+
+        A file takes the owner and permissions of the file that it replaces. New files beside it, such as flags, get the
+        same.
+        """
         replaced = next((place for place in places.values() if place.exists()), None)
         with checked(scratch, scratch):
             made = {_packed_as(scratch / file, place.name): place for file, place in places.items()}
@@ -175,7 +195,7 @@ class Target:
 
 
 def _packed_as(file: Path, name: str) -> Path:
-    """A table is compressed if its new name says so."""
+    """Returns `file`, or for a table a copy that is compressed or decompressed to match its new `name`."""
     is_packed, is_wanted = (each.lower().endswith(_GZIP) for each in (file.name, name))
     if is_packed == is_wanted or TABLE.name not in _formats(file.name):
         return file
@@ -206,7 +226,8 @@ def _give_rights(made: Path, like: Path) -> None:
 def _rename(made: Path, place: Path, *, replacing: bool) -> None:
     place.parent.mkdir(parents=True, exist_ok=True)
     if replacing and place.is_dir():
-        aside = Path(mkdtemp(prefix=f"{place.name}.replaced-", dir=place.parent))  # after a kill it is the only copy
+        # The old folder is moved here first, and is the only copy if the process is killed.
+        aside = Path(mkdtemp(prefix=f"{place.name}.replaced-", dir=place.parent))
         place.rename(aside / place.name)
         made.rename(place)
         return shutil.rmtree(aside, ignore_errors=True)

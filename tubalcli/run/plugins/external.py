@@ -18,14 +18,14 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.run.writing import save_array, staged
 
-_LAST_LINES = 6  # of a failed program's output, in its message
-_LONGEST = 600  # characters of those
-_TAIL = 100_000  # bytes in which they are looked for
+_LAST_LINES = 6  # how many of a failed program's last lines of output the error message quotes
+_LONGEST = 600  # the most characters of output that the error message quotes
+_TAIL = 100_000  # bytes read from the end of the log to find its last lines
 _log: ContextVar[Path | None] = ContextVar("log", default=None)
 
 
 def _for_matlab(value: Any) -> Any:
-    """Whole numbers go as doubles, since MATLAB rounds whatever an integer touches."""
+    """Converts a value for a `.mat` file. Integers become doubles, since MATLAB rounds any arithmetic on them."""
     if value is None:
         return np.zeros((0, 0))
     return (
@@ -35,7 +35,7 @@ def _for_matlab(value: Any) -> Any:
 
 @contextmanager
 def logging_to(path: Path) -> Iterator[None]:
-    """Meanwhile, all that programs print is added to this file as they print it."""
+    """Within this context, the output of external programs is appended to `path` as they print it."""
     token = _log.set(path)
     try:
         yield

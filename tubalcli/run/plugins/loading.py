@@ -19,13 +19,17 @@ from tubalcli.methods.own.penalty import with_penalty
 from tubalcli.methods.table import find_method, own_metrics, set_plugin_methods
 from tubalcli.solver.method import Method
 
-_loaded: dict[tuple[str, str], list[Declared]] = {}  # in a worker, by file and digest
-_helpers: dict[str, Path] = {}  # the modules that plugins have imported from beside them, and from where
+_loaded: dict[tuple[str, str], list[Declared]] = {}  # a worker's loaded plugins, keyed by file and digest
+_helpers: dict[str, Path] = {}  # the folder of each helper module that a plugin imports from beside itself
 _lock = threading.Lock()
 
 
 def _let_it_import(helpers: Collection[str], folder: Path) -> None:
-    """Afresh, since a worker may have had another version. What is installed comes first."""
+    """Makes a plugin's helper modules importable from `folder`.
+
+    Earlier imports of them are dropped, since a worker may have loaded another version. An installed package of the
+    same name takes precedence.
+    """
     for name in helpers:
         if earlier := _helpers.get(name):
             sys.path[:] = [entry for entry in sys.path if entry != str(earlier) or earlier == folder]
@@ -93,14 +97,14 @@ def _loaded_once(code: Code) -> list[Declared]:
 
 
 def metric_in(key: str, code: Code) -> OwnMetric:
-    """A user's own metric as it was planned, in any process."""
+    """Loads a user's own metric in any process, and refuses it if its code has changed since the run was planned."""
     if not code.is_unchanged():
         raise InputError(f"the code of the metric {key} has changed since the run was planned; give the command again")
     return metrics_in(own_metrics() if code.installed else _loaded_once(code))[key]
 
 
 def method_in(name: str, parameters: Mapping[str, Any], code: Code | None) -> Method:
-    """The method as it was planned, in any process."""
+    """Loads a method in any process, and refuses it if its code has changed since the run was planned."""
     if code is None:
         return find_method(name, parameters)
     changed = InputError(f"the code of {name} has changed since the run was planned; give the command again")

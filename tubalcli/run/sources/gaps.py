@@ -21,7 +21,7 @@ from tubalcli.problem.posing.vacancies import is_empty_where_zero, side_counts
 
 
 def names_no_file(keep_empty: str, base: Path = Path()) -> bool:
-    """Whether it is one of our words, or a plain name that no file has, and so a variable's."""
+    """Returns whether `keep_empty` is a keyword or a variable's name, which is any plain name that no file has."""
     return keep_empty in EMPTY_WORDS or (
         bool(re.fullmatch(r"\w[\w/-]*", keep_empty)) and not (base / keep_empty).exists()
     )
@@ -47,7 +47,7 @@ class GapOptions(MaskOptions):
 
     @property
     def masks(self) -> list[tuple[str, bool]]:
-        """Each mask file of damage, and whether its white side is the damaged one."""
+        """The mask files that mark gaps, each with whether white means damaged."""
         return [(name, sense) for name, sense in ((self.observed, False), (self.missing, True)) if name is not None]
 
     @property
@@ -80,7 +80,7 @@ class GapOptions(MaskOptions):
         )
 
     def damaged(self, shape: Shape) -> tuple[Array | None, list[str]]:
-        """What the mask files call damaged, and the warning for any that has no white and no black."""
+        """Returns the entries that the mask files mark as damaged, and a warning for each mask drawn in alpha alone."""
         damaged, warnings = None, []
         for name, white_is_damaged in self.masks:
             mask = read_mask(name, shape, self, white_is_damaged=white_is_damaged)
@@ -91,7 +91,10 @@ class GapOptions(MaskOptions):
         return damaged, warnings
 
     def entries_of(self, data: Data) -> tuple[Entries, list[str]]:
-        """The data, sorted by these options; and notes for the user."""
+        """Classifies the data's entries as readings, gaps or empty by these options.
+
+        Also returns notes for the user.
+        """
         damaged, warnings = self.damaged(data.array.shape)
         entries = Entries.of(data.warned(*warnings) if warnings else data, self.wishes, damaged)
         if (name := self.empty_mask) is None:
@@ -107,7 +110,7 @@ class GapOptions(MaskOptions):
         return entries.leaving(~mask.on if flipped else mask.on), [note]
 
     def _mask_variable(self, name: str, entries: Entries) -> Array:
-        """A variable of the data's own file, along the axes of the same names, and cut as the data is."""
+        """Reads a mask variable from the data's own file, aligned by dimension names and cut as the data is."""
         data = entries.data
         try:
             mask = read(self.path, ReadOptions(var=name))

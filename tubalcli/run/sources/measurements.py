@@ -1,4 +1,4 @@
-"""Measurements other than a mask's: those that an experiment takes, and those that come in a file."""
+"""Measurements through a linear operator in place of a mask, either simulated in an experiment or read from a file."""
 
 from math import prod
 from typing import NamedTuple
@@ -17,9 +17,10 @@ from tubalcli.optim.measured import Measured
 from tubalcli.optim.operators import Fourier, Linear, Operator, Snapshot, admit_dense, dense_bytes
 
 _USUAL_RATE = 0.5
-_DISPERSION = 2  # columns from one band to the next, as in the usual CASSI benchmarks
-_RATE_TOL = 0.02  # as a share: so far may a given rate lie from one snapshot for a whole number of frames
-_DENSITY_POWER = 2  # of the frequency, by which the chance of a Fourier coefficient falls
+_DISPERSION = 2  # the shift in columns from one band to the next, as in the usual CASSI benchmarks
+# The relative tolerance within which a snapshot's sampling rate must equal 1/n, for a whole number n of frames.
+_RATE_TOL = 0.02
+_DENSITY_POWER = 2  # the chance of sampling a Fourier coefficient falls with this power of its frequency
 
 
 class Measurements(NamedTuple):
@@ -29,7 +30,7 @@ class Measurements(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """The number of real measurements over that of the entries."""
+        """The number of real-valued measurements divided by the number of entries."""
         return (
             self.operator.count / prod(self.operator.shape)
             if self.operator.is_complex
@@ -37,7 +38,7 @@ class Measurements(NamedTuple):
         )
 
     def first_guess(self) -> Array:
-        """The array that has these measurements, and is otherwise nearest to their mean."""
+        """Returns the array nearest to a constant mean level among those that fit these measurements."""
         problem = Measured(self.values, self.operator)
         return np.ascontiguousarray((problem.centred + problem.mean) * problem.scale)
 
@@ -57,7 +58,7 @@ def _gaussian_sides(damage: Damage, shape: Shape) -> tuple[int, int]:
 
 
 def operator_bytes(damage: Damage, shape: Shape) -> int:
-    """The memory of an experiment's operator, where that is more than a few copies of the data."""
+    """Returns the bytes of an experiment's operator, or 0 if it needs no more than a few copies of the data."""
     return dense_bytes(*_gaussian_sides(damage, shape)) if damage.measure == "gaussian" else 0
 
 
@@ -72,7 +73,10 @@ def admit_measure(damage: Damage, shape: Shape) -> None:
 
 
 def _frequencies(rng: np.random.Generator, shape: Shape, rate: float) -> Array:
-    """Each frame's own, with the low ones likelier. A frequency comes with its opposite, so each is one real number."""
+    """Draws a mask of sampled frequencies for each frame, with low frequencies more likely.
+
+    A frequency is sampled together with its negative, so that each counts as one real measurement.
+    """
     cycles = np.hypot.outer(*(np.fft.fftfreq(n, 1 / n) for n in shape[:2])).reshape(*shape[:2], *[1] * len(shape[2:]))
     waits = rng.exponential(size=shape) * cycles**_DENSITY_POWER
     waits = np.minimum(waits, np.roll(np.flip(waits, (0, 1)), 1, (0, 1)))
@@ -93,7 +97,7 @@ def _operator(damage: Damage, shape: Shape, roles: Roles, seed: int) -> Operator
 
 
 def take_measurements(array: Array, damage: Damage, seed: int, roles: Roles, bounds: Bounds) -> Measurements:
-    """An experiment's. Its noise goes into each real number that is measured."""
+    """Simulates an experiment's measurements of `array`. Noise is added to real and imaginary parts separately."""
     admit_measure(damage, array.shape)
     operator = _operator(damage, array.shape, roles, seed)
     values = operator.apply(array.astype(float))
@@ -104,7 +108,10 @@ def take_measurements(array: Array, damage: Damage, seed: int, roles: Roles, bou
 
 
 def given_measurements(values: Array, stored: Array, shape: Shape | None) -> Measurements:
-    """From a file of measurements and one of the masks or the matrix. `shape` is the truth's, if there is one."""
+    """Builds measurements from their `values` and the `stored` masks or matrix.
+
+    `shape` is the truth's shape, if there is a truth.
+    """
     if np.iscomplexobj(values) and not np.iscomplexobj(stored):
         return Measurements("fourier", values, Fourier(stored))
     if values.squeeze().ndim < 2:

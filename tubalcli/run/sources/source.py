@@ -29,10 +29,11 @@ FILE_FIELDS = ("path", "observed", "missing", "truth", "keep_empty", "operator",
 class Loaded:
     entries: Entries
     bounds: Bounds
-    truth: Array | None = None  # from a file of its own, with NaN in that file's gaps
+    truth: Array | None = None  # the truth from a separate file, with NaN in that file's gaps
     notes: tuple[str, ...] = ()
-    measurements: Measurements | None = None  # if the file holds those. Its `data` is then a first guess from them
-    foreground: Array | None = None  # true on what a split should put into its sparse part
+    # Set if the file holds measurements. `data` is then a first guess from them.
+    measurements: Measurements | None = None
+    foreground: Array | None = None  # true where a low-rank plus sparse split should find the sparse part
 
     @property
     def data(self) -> Data:
@@ -40,7 +41,7 @@ class Loaded:
 
 
 class Source(GapOptions):
-    """A spec and a record hold all its options side by side: those of reading, of the gaps and of the truth."""
+    """A dataset's options for reading, for its gaps and for its truth. Specs and records hold them in one mapping."""
 
     truth: str | None = None
     truth_var: str | None = None
@@ -69,7 +70,7 @@ class Source(GapOptions):
         )
 
     def identity(self) -> dict[str, Any]:
-        """The options that are set, with each file's content hash in place of its path."""
+        """Returns the options that are set, with each file's content hash in place of its path."""
         given = self.model_dump(mode="json", exclude_defaults=True)
         return {
             key: _digest(value) if key in FILE_FIELDS and not self._is_a_word(key) else value
@@ -77,13 +78,16 @@ class Source(GapOptions):
         }
 
     def open(self, name: str, seed: int = 0) -> Data:
-        """This dataset's file, or another that is read in the same way."""
+        """Reads this dataset's file, or any other, with this dataset's options."""
         if name.startswith("synthetic:"):
             return select(Data(low_tubal_rank(*parse_synthetic(name), seed), colour=False, pictorial=False), self)
         return read(name, self)
 
     def open_beside(self, name: str, like: Data, var: str | None, seed: int = 0) -> Data:
-        """A truth or an estimate for the data `like`: read with this dataset's options, unless it is already cut."""
+        """Reads a truth or an estimate for the data `like`, with this dataset's options.
+
+        A file that already has the shape of `like` is not cut again.
+        """
         if name.startswith("synthetic:"):
             return self.open(name, seed)
         options = self.model_copy(update={"var": var or self.var})
@@ -97,7 +101,7 @@ class Source(GapOptions):
         return read(name, options)
 
     def has_gaps(self, loaded: Loaded) -> bool:
-        """Real ones. Without any, a run is an experiment."""
+        """Returns whether the data has real gaps, or options that imply them. Otherwise a run is an experiment."""
         is_told = self.filling or self.names_gaps or self.add_rows or bool(self.operator or self.foreground)
         return is_told or loaded.data.lacks_rows or bool(loaded.entries.gaps.any())
 
@@ -142,7 +146,10 @@ class Source(GapOptions):
 
 
 def in_units_of(truth: Data, other: Data, name: str) -> tuple[Array, Bounds]:
-    """The truth, with NaN in its gaps, and its bounds. Between 8- and 16-bit files it takes the other's depth."""
+    """Returns the truth, with NaN in its gaps, and its bounds.
+
+    If both files are 8- or 16-bit pictures, the truth is rescaled to the bit depth of `other`.
+    """
     shapes = [data.array.shape for data in (truth, other)]
     if truth.array.squeeze().shape != other.array.squeeze().shape or shapes[0][0] != shapes[1][0]:
         raise InputError(

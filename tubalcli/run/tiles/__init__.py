@@ -1,1 +1,1 @@
-"""One array in overlapping pieces: for more than memory holds, or for many machines."""
+"""Solves one array in overlapping pieces, when it exceeds memory or is to be shared among machines."""

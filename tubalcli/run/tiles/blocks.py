@@ -23,10 +23,10 @@ _REACH = 2  # a piece's margin is at least this many times the depth of its deep
 class Blocks(Protocol):
     @property
     def files(self) -> Sequence[Path]:
-        """Those that a worker must be able to read."""
+        """The files that a worker must be able to read."""
 
     def problem(self, box: Box) -> Problem:
-        """With no scale, rules or axes yet."""
+        """Returns the problem in `box`. The caller sets its scale, rules and axes."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Stored:
     """A problem that is held in memory, copied to disk for the workers."""
 
     files: Sequence[Path]
-    blank: Problem  # all that the problem says beside its arrays
+    blank: Problem  # the problem with its arrays emptied, which keeps its other fields
 
     @classmethod
     def of(cls, problem: Problem, folder: Path) -> "Stored":
@@ -56,7 +56,7 @@ def _with_arrays(like: Problem, values: Array, observed: Array, gaps: Array) -> 
 
 
 def _wrapped(blocks: Blocks, box: Box, axis: int | None, length: int) -> Problem:
-    """The box may run past an end of this axis, and then goes on at the other."""
+    """Returns the problem in `box`. A box that runs past an end of `axis` wraps round to the other end."""
     if axis is None or (box[axis].start >= 0 and box[axis].stop <= length):
         return blocks.problem(box)
     halves = slice(box[axis].start % length, length), slice(0, box[axis].stop % length)
@@ -66,7 +66,11 @@ def _wrapped(blocks: Blocks, box: Box, axis: int | None, length: int) -> Problem
 
 
 def surroundings(blocks: Blocks, layout: Layout, core: Box, room: int, around: int | None) -> tuple[Box, Problem]:
-    """The box that a piece sees, and its problem. It grows until the readings round the core's gaps are in it."""
+    """Returns a piece's box with its margins, and the problem in that box.
+
+    The margins are doubled until they include the readings round the core's gaps, or the box would exceed `room`
+    entries.
+    """
     margins, length = layout.margins, 0 if around is None else layout.shape[around]
     box = layout.reaching(core, margins, around)
     while True:

@@ -12,17 +12,19 @@ from tubalcli.base.roles import ORDERED, Roles, axes_of
 from tubalcli.base.threads import pieces
 from tubalcli.problem.regions import centred, feathering, grown
 
-SMALLEST = 16  # entries along a side
-_MARGINS = {"space": 96, "time": 12}  # at most; other axes have the last
-_PIECE_BYTES = 12  # for each entry of a piece, beside its method's own
-_WRITING_BYTES = 140  # for each entry, while a piece is written
-_LARGEST = 4_000_000  # entries. Larger pieces are no faster, and more is lost when a run is killed
+SMALLEST = 16  # a side of at most this many entries is not shortened to make a piece fit
+_MARGINS = {"space": 96, "time": 12}  # the widest margin by role, in entries. Other roles use that of time
+_PIECE_BYTES = 12  # bytes per entry of a piece, in addition to what its method needs
+_WRITING_BYTES = 140  # bytes per entry while a piece is written
+# The most entries in a piece by default. Larger pieces are no faster, and more work is lost when a run is killed.
+_LARGEST = 4_000_000
 _SHRINK = 0.9  # a side is cut by this factor until a piece fits
-_WORTH_WIDENING = 2  # times a piece, for the sample on which `auto` chooses
+# The sample on which `auto` chooses is widened only if there is room for this many times a piece's entries.
+_WORTH_WIDENING = 2
 
 
 def _fitting(bytes_each: int) -> float:
-    """The entries that memory holds, for a method that needs so much for each."""
+    """Returns how many entries fit in memory, for a method that needs `bytes_each` bytes per entry."""
     return spare_memory() / max(bytes_each + _PIECE_BYTES, _WRITING_BYTES)
 
 
@@ -30,11 +32,14 @@ def _fitting(bytes_each: int) -> float:
 class Layout:
     shape: Shape
     roles: Roles
-    sides: Shape  # of a core, at most
+    sides: Shape  # the largest side lengths of a core, which is a piece without its margins
 
     @classmethod
     def of(cls, shape: Shape, roles: Roles, asked: int | None, bytes_each: int) -> "Layout":
-        """`asked` is the side along space. The longest sides are then cut until a piece fits in memory."""
+        """Chooses a layout, starting from the side `asked` along the spatial axes.
+
+        The longest sides are then shortened until a piece fits in memory.
+        """
         space = axes_of(roles, "space") or axes_of(roles, *ORDERED) or range(len(shape))
         sides = [min(asked, n) if asked and axis in space else n for axis, n in enumerate(shape)]
         most = _fitting(bytes_each) if asked else min(_fitting(bytes_each), _LARGEST)
@@ -64,7 +69,7 @@ class Layout:
         return grown(core, self.margins, self.shape)
 
     def reaching(self, core: Box, margins: Sequence[int], around: int | None) -> Box:
-        """The core with these margins. Along an axis that comes `around`, the box may run past either end."""
+        """Returns the core with these margins. Along the periodic axis `around`, the box may run past either end."""
         box = list(grown(core, margins, self.shape))
         if around is not None:
             side, margin, n = core[around], margins[around], self.shape[around]
@@ -73,14 +78,14 @@ class Layout:
         return tuple(box)
 
     def room(self, bytes_each: int) -> int:
-        """The entries to which a piece may grow."""
+        """Returns the number of entries to which a piece may grow."""
         return max(int(min(_fitting(bytes_each), _LARGEST)), self.largest)
 
     def used(self, core: Box) -> Box:
         return grown(core, [margin // 2 for margin in self.margins], self.shape)
 
     def sample(self, core: Box, bytes_each: int) -> Box:
-        """A piece, widened along space to as much as memory holds, if that is far more."""
+        """Returns a piece's box, widened along space to as much as memory holds, if that is far more than a piece."""
         seen, space = self.seen(core), axes_of(self.roles, "space")
         sides = [side.stop - side.start for side in seen]
         most = self.room(bytes_each)
@@ -93,5 +98,5 @@ class Layout:
         return centred([(side.start + side.stop) // 2 for side in seen], wide, self.shape)
 
     def weights(self, core: Box, box: Box) -> Array:
-        """A piece's at the entries of `box`: one half at its core's border."""
+        """Returns a piece's blending weights at the entries of `box`. They are one half at its core's border."""
         return feathering(core, box, [margin // 2 * 2 for margin in self.margins], self.shape)

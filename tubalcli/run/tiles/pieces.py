@@ -34,7 +34,7 @@ from tubalcli.run.writing import staged
 from tubalcli.solver.driver import solve
 
 _CHOICE = "choice.json"
-_CHOOSING = 5  # pieces that take as long as the search on one
+_CHOOSING = 5  # for the progress display, the model search of `auto` counts as this many pieces
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Job:
         folder: Path,
         whole: Problem,
     ) -> "Job":
-        """For the method of this `name`. Of `whole`, only the rules, the axes and the classes count."""
+        """Builds the job for the method called `name`. Only the rules, axes and classes of `whole` are used."""
         method = find_method(name, parameters)
         room = layout.room(method.memory((1,), method.resolve(parameters).precision))
         rules = for_pieces(whole.rules, whole.axes.variables, *survey.ends.tolist())
@@ -78,7 +78,11 @@ class Job:
 
     @property
     def has_plain_numbers(self) -> bool:
-        """Classes and angles have no plain mean, so their pieces do not overlap, and they share no blend."""
+        """Whether the data has neither rules nor classes.
+
+        Classes and angles have no ordinary mean, so otherwise the pieces are not averaged where they overlap, and do
+        not share one choice of `auto`.
+        """
         return not self.rules and not self.has_classes
 
     def used(self, number: int) -> Box:
@@ -86,7 +90,7 @@ class Job:
         return self.layout.used(core) if self.has_plain_numbers else core
 
     def piece(self, number: int) -> tuple[Box, Problem]:
-        """The box that it sees, and its problem."""
+        """Returns a piece's box with its margins, and the problem in that box."""
         box, problem = surroundings(self.blocks, self.layout, self.layout.cores[number], self.room, self.axes.around)
         return box, self._placed(problem, box)
 
@@ -94,7 +98,10 @@ class Job:
         return self._placed(self.blocks.problem(box), box)
 
     def _placed(self, problem: Problem, box: Box) -> Problem:
-        """In the whole array's scale, and under its rules. A box that goes all the way round is a globe itself."""
+        """Gives a box's problem the scale, rules and axes of the whole array.
+
+        A box that spans all of a periodic axis, such as longitude, is itself periodic along it.
+        """
         axes, around = self.axes.part(box, self.layout.roles), self.axes.around
         if around is not None and problem.shape[around] == self.layout.shape[around]:
             axes = axes._replace(around=around)
@@ -117,7 +124,7 @@ class Job:
 
 
 def _solve_there(number: int, job: Job, threads: int, version: str) -> None:
-    if problem := unseen([str(job.folder)], version):  # a worker that joins late
+    if problem := unseen([str(job.folder)], version):  # checks a worker that joined late
         raise InputError(f"a worker {problem}")
     job.solve(number, threads)
 
@@ -125,7 +132,7 @@ def _solve_there(number: int, job: Job, threads: int, version: str) -> None:
 class Pieces:
     def __init__(self, job: Job, survey: Survey) -> None:
         self.job, self._survey, self.seconds, self.choice = job, survey, 0.0, dict[str, Any]()
-        self.rules: list[str] = []  # those that the readings have shown
+        self.rules: list[str] = []  # the rules that were inferred from the readings
         self._method = find_method(job.method, job.parameters)
         self._parameters = self._method.resolve(job.parameters)
         counts = survey.gaps + survey.readings if self._parameters.noise_level else survey.gaps
@@ -133,9 +140,10 @@ class Pieces:
         self.resumed = 0
 
     def _search(self, threads: int | None) -> Result:
-        """Round the piece with the most usual share of gaps, since the few holes of a small piece choose by chance.
+        """Runs the search of `auto` on a wide sample round the piece with the most typical share of gaps.
 
-        A global model may need more than a piece holds, so it has to win on the piece itself.
+        The few gaps of one small piece would choose by chance. A global model may need more data than a piece holds, so
+        if one wins, the search is repeated on the piece alone.
         """
         job, seen = self.job, self.job.layout.seen(self.job.layout.cores[self._survey.typical])
         result = solve(self._method, job.sample(self._sample), self._parameters, threads=threads)
@@ -149,7 +157,10 @@ class Pieces:
         return self.job.layout.sample(core, self._method.memory((1,), self._parameters.precision))
 
     def _look_for_rules(self) -> None:
-        """As a whole solve does in a named variable, such as a wind's direction. Every piece gets what is found."""
+        """Infers rules for a named variable, such as a wind's direction, as a solve of the whole array does.
+
+        The rules that are found apply to every piece.
+        """
         job = self.job
         if job.axes.variables and self._method.keeps_limits and job.has_plain_numbers and self._survey.gaps.any():
             sample = job.sample(self._sample)
@@ -204,7 +215,7 @@ class Pieces:
         self.seconds = perf_counter() - start
 
     def blended(self, name: str, box: Box, given: Array) -> Array:
-        """`given`, with the weighted mean of the pieces' values wherever they have any."""
+        """Returns `given`, with the weighted mean of the pieces' values wherever they have any."""
         total, weight = np.zeros(given.shape), np.zeros(given.shape)
         for number in self._numbers:
             if (shared := common(box, used := self.job.used(number))) is None:
@@ -235,7 +246,7 @@ class Pieces:
 
     @property
     def rms(self) -> float | None:
-        """The estimated error, unless some piece has none."""
+        """The estimated root mean square error in the gaps, or None if any piece has no estimate."""
         squares, weights = [facts["squares"] for facts in self._facts], self._survey.gaps[self._numbers]
         return (
             None
@@ -245,7 +256,7 @@ class Pieces:
 
     @property
     def warnings(self) -> list[str]:
-        """One for each kind. Its figures and positions are those of the first piece that has it."""
+        """The pieces' warnings, one of each kind, with the figures and positions of the first piece that gave it."""
         kinds: dict[str, list[str]] = {}
         for warning in (warning for facts in self._facts for warning in facts["warnings"]):
             kinds.setdefault("".join(filter(str.isalpha, warning))[:25], []).append(warning)

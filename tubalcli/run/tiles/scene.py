@@ -26,7 +26,9 @@ from tubalcli.run.tiles.layout import Layout
 
 _BOX = 500_000  # entries that are read at a time, before there is a layout
 _SHRINK = 0.75
-_LEVELS_AT_AN_END = 64  # of a large mask. They tell its white, its black, and whether it holds classes
+# How many of the lowest and of the highest values are kept from each box of a large mask. They suffice to find its
+# white and its black, and whether it holds classes.
+_LEVELS_AT_AN_END = 64
 
 
 def boxes_of(shape: Shape) -> list[Box]:
@@ -35,11 +37,11 @@ def boxes_of(shape: Shape) -> list[Box]:
 
 @dataclass(frozen=True)
 class Scene:
-    """It can be sent to a worker, which opens the files again."""
+    """A dataset that is read box by box. It can be pickled and sent to a worker, which opens the files again."""
 
     source: Source
     roles: Roles = ()
-    empty_where_zero: bool = False  # the sense of a mask variable
+    empty_where_zero: bool = False  # whether entries stay empty where the mask variable is zero, rather than non-zero
     findings: Findings = field(default_factory=Findings)
     whites: dict[str, float] = field(default_factory=dict)  # the white of each large mask, once it has been read
 
@@ -59,7 +61,11 @@ class Scene:
         return self.source.files
 
     def _mask(self, name: str, options: MaskOptions, white_is_damaged: bool | None = None) -> Callable[[Box], Array]:
-        """One that is large itself must have the data's shape, or that of its map."""
+        """Returns a function that reads any box of a mask.
+
+        The mask is read in pieces only if it has the data's shape, or that of its spatial axes. Any other is read
+        whole.
+        """
         store, space = open_store(name, options.mask_var), axes_of(self.roles, "space")
         every = list(range(len(self.shape)))
         axes = next((a for a in (every, space) if store and store.shape == tuple(self.shape[i] for i in a)), None)
@@ -126,7 +132,7 @@ class Scene:
         return store
 
     def truth(self, box: Box) -> Array | None:
-        """NaN where it is not known."""
+        """Returns the truth in `box`, with NaN where it is unknown or not scored, or None if there is no truth."""
         if not self.source.truth:
             return None
         store = self._truth
@@ -136,7 +142,10 @@ class Scene:
 
 
 def _white_of(mask: Store, options: MaskOptions, white_is_damaged: bool) -> float:
-    """Its levels are gathered in one pass, and checked as those of a whole mask are."""
+    """Returns the value of white in a large mask.
+
+    Its levels are gathered in one pass, and checked as those of a mask in memory are.
+    """
 
     def ends() -> Iterator[Array]:
         for data in map(mask.read, boxes_of(mask.shape)):

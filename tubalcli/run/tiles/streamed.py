@@ -40,7 +40,7 @@ from tubalcli.run.tiles.whole import output_names, result_of
 from tubalcli.run.writing import checked
 from tubalcli.solver.sigma import in_data_units
 
-_OVERLAP = 1.5  # times their cores' gaps that the pieces keep
+_OVERLAP = 1.5  # the assumed ratio of the values that overlapping pieces store to the gaps in their cores
 
 
 class _FilledBox(NamedTuple):
@@ -59,15 +59,15 @@ class Streamed:
     scene: Scene
     layout: Layout
     survey: Survey
-    data: Data  # of one box, for what the file says of the whole
+    data: Data  # one box of the data, kept for the file's metadata
 
     @classmethod
     def of(cls, scene: Scene, layout: Layout) -> "Streamed":
         whole_time = all(layout.sides[axis] == layout.shape[axis] for axis in axes_of(layout.roles, "time"))
         if not whole_time and scene.source.max_gap is not None:
-            raise InputError("its time is too long for one piece, so leave out --max-gap")
+            raise InputError("the time axis is too long for one piece, so leave out --max-gap")
         scene = with_findings(scene, layout)
-        scene.truth(layout.cores[0])  # a wrong one is refused before the solve
+        scene.truth(layout.cores[0])  # refuses a truth of the wrong shape before the solve
         return cls(scene, layout, Survey.of(scene, layout), scene.data(layout.cores[-1]))
 
     @property
@@ -101,7 +101,10 @@ class Streamed:
         return replace(self.data, array=self.survey.ends, present=None).bounds(np.ones(2, bool))
 
     def _solved(self, run: Run, folder: Path, running: Running, entry_bytes: int) -> Pieces:
-        """`entry_bytes` is what the arrays beside the input's own format will take for each entry."""
+        """Checks that the disk has room, and solves all the pieces.
+
+        `entry_bytes` is the disk space per entry of the arrays that are written in addition to the input's own format.
+        """
         own = sum(file.stat().st_size for file in files_of(Path(self.scene.source.path)))
         each = entry_bytes * prod(self.layout.shape) + 8 * _OVERLAP * self.survey.gaps.sum() + own
         require_room(folder, int(each * len(output_names(run))))
@@ -118,7 +121,10 @@ class Streamed:
         return pieces
 
     def _filled_boxes(self, run: Run, pieces: Pieces, copies: Mapping[str, Path]) -> Iterator[_FilledBox]:
-        """Each core with its estimate and any bounds. Those named in `copies` go into a copy of the file meanwhile."""
+        """Yields each core with its estimate and any bounds.
+
+        The arrays named in `copies` are also written into copies of the input file along the way.
+        """
         with ExitStack() as stack:
             puts = {name: stack.enter_context(self.scene.store.copy(stem)) for name, stem in copies.items()}
             for core in self.layout.cores:
@@ -130,7 +136,7 @@ class Streamed:
                 yield _FilledBox(core, posed, filled)
 
     def _result(self, run: Run, pieces: Pieces, arrays: dict[str, Array], squares: float) -> Result:
-        """`squares` is the sum of the squared fills."""
+        """Builds the run's result, with the data's own warnings first. `squares` is the sum of the squared fills."""
         result = result_of(pieces, run, arrays, self._bounds.span, (squares / max(self.survey.gaps.sum(), 1)) ** 0.5)
         return replace(result, warnings=[*self.warnings, *result.warnings])
 
@@ -168,7 +174,7 @@ class Streamed:
             mask.put(core, posed.has_a_value)
             for name, values in filled.items():
                 arrays[name].put(core, values)
-                values[empty] = np.nan  # a code is neither scored nor drawn
+                values[empty] = np.nan  # empty entries and codes are neither scored nor drawn
             if truth is not None:
                 truth[empty] = np.nan
                 interval = Interval(filled["lower"], filled["upper"], level) if level else None
@@ -179,7 +185,7 @@ class Streamed:
         return Written(self._in_small(overview.arrays), result, scores, {"shape": shape, "sampling_rate": self.rate})
 
     def _in_small(self, arrays: dict[str, Array]) -> RunInput:
-        """The run's input, as its picture shows it."""
+        """Builds the downsampled input from which the run's picture is drawn."""
         given, observed, data = arrays["given"], arrays["observed"], self.data
         part = Part(Part.whole(self.layout.shape).box, given.shape)
         data = replace(data, array=given, present=observed, map=data.map and data.map.of(part))

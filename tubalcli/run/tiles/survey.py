@@ -17,12 +17,15 @@ from tubalcli.run.tiles.blocks import Blocks
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.scene import Scene, boxes_of
 
-_OVERVIEW = 600_000  # entries in the picture
+_OVERVIEW = 600_000  # the approximate number of entries in the overview picture
 _SHRINK = 0.75
 
 
 def with_roles(scene: Scene) -> Scene:
-    """The user's, or the format's, or those of the first sample that has enough readings."""
+    """Returns the scene with the roles of its axes.
+
+    They are the user's, or else the format's, or else inferred from the first box that has enough readings.
+    """
     if asked := scene.source.wishes.roles:
         check_roles(asked, scene.shape)
         return replace(scene, roles=asked)
@@ -39,7 +42,10 @@ def with_roles(scene: Scene) -> Scene:
 
 
 def with_findings(scene: Scene, layout: Layout) -> Scene:
-    """Of a mask variable, the side with fewer readings stays empty. The census then sees every box."""
+    """Returns the scene with the findings of a census of all its boxes.
+
+    If a mask variable marks what stays empty, its side with fewer readings is first chosen as the empty side.
+    """
     if (name := scene.source.empty_mask) and names_no_file(name):
         sides = (side_counts(np.asarray(each.left), each.known) for each in map(scene.entries, layout.cores))
         scene = replace(scene, empty_where_zero=is_empty_where_zero(np.sum(list(sides), axis=0)))
@@ -50,7 +56,7 @@ def with_findings(scene: Scene, layout: Layout) -> Scene:
 
 
 class Overview:
-    """Every so many entries along each long axis, gathered a box at a time."""
+    """A downsampled copy of large arrays: every nth entry along each long axis, gathered a box at a time."""
 
     def __init__(self, shape: Shape) -> None:
         sides = shrunk(shape, _OVERVIEW, _SHRINK)
@@ -69,7 +75,7 @@ class Overview:
 
 @dataclass(frozen=True)
 class Survey:
-    gaps: Array  # in each piece's core
+    gaps: Array  # the number of gaps in each piece's core
     readings: Array
     ends: Array  # the least and the greatest reading, in their own type
 
@@ -90,7 +96,11 @@ class Survey:
 
     @property
     def typical(self) -> int:
-        """Of the pieces that hold most, the one whose share of gaps is that round the median gap."""
+        """The index of a typical piece.
+
+        Among pieces that have readings and at least half as many entries in use as the fullest, it is the one with the
+        median share of gaps, where each piece is weighted by its number of gaps.
+        """
         sizes = self.gaps + self.readings
         usable = np.flatnonzero((self.readings > 0) & (sizes >= sizes[self.readings > 0].max() / 2))
         order = usable[np.argsort(self.gaps[usable] / sizes[usable], kind="stable")]

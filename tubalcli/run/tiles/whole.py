@@ -24,7 +24,11 @@ from tubalcli.solver.driver import UNCONVERGED
 
 
 def result_of(pieces: Pieces, run: Run, arrays: dict[str, Array], span: float, size: float) -> Result:
-    """`arrays` are the estimate and any bounds. `size` is the root mean square of the fills."""
+    """Builds the result of a run from its solved pieces.
+
+    `arrays` holds the estimate and any bounds. `span` is the width of the data's range, and `size` is the root mean
+    square of the fills.
+    """
     layout, error, warnings = pieces.job.layout, pieces.rms, pieces.warnings
     tiling = {"sides": layout.sides, "margins": layout.margins, "pieces": len(layout.cores), "resumed": pieces.resumed}
     if not find_method(run.method).is_local and len(layout.cores) > 1:
@@ -59,7 +63,10 @@ def output_names(run: Run) -> tuple[str, ...]:
 
 
 def solve_in_pieces(run: Run, parameters: dict[str, Any], problem: Problem, folder: Path, running: Running) -> Result:
-    """With the `parameters` in place of the run's. The observed entries go to disk, where workers can read them."""
+    """Solves an in-memory problem in pieces, with `parameters` in place of the run's own.
+
+    The observed entries are written to disk, where workers can read them.
+    """
     scratch = pieces_folder(folder, run.hash)
     blocks, layout = Stored.of(problem, scratch), Layout(problem.shape, problem.roles, run.tile or ())
     survey = Survey.of(blocks, layout)
