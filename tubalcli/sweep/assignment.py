@@ -28,7 +28,10 @@ from tubalcli.spec.plan import Cell
 
 @lru_cache(maxsize=1)
 def load_unchanged(source: Source, content: str, seed: int) -> Loaded:
-    """Runs on one dataset follow one another, so one place in the cache is enough."""
+    """Loads a dataset, and refuses it if its files have changed since the sweep was planned.
+
+    Runs on one dataset are consecutive, so caching the last one is enough.
+    """
     if source.identity() != json.loads(content):
         raise InputError(f"{source.path} has changed since the sweep was planned; start the sweep again")
     return source.load(seed)
@@ -40,12 +43,13 @@ class Assignment:
     folder: Path
     keep: tuple[str, ...]
     draw: Draw
-    code: Code | None = None  # of a user's own method or penalty
-    sweep_work: float = 0.0  # of the whole plan, so that it does not depend on shards, or on what is done
-    metric_codes: Mapping[str, Code] = field(default_factory=dict)  # of the user's own metrics
+    code: Code | None = None  # the code of a user's own method or penalty
+    # The estimated work of the whole plan, so that it does not depend on the shard, or on which runs are finished.
+    sweep_work: float = 0.0
+    metric_codes: Mapping[str, Code] = field(default_factory=dict)  # the code of the user's own metrics, by key
 
     def perform(self, threads: int, device: str = CPU) -> str | None:
-        """None if the run is now finished, else why it failed."""
+        """Carries out the run, unless it is already finished. Returns None on success, or else why it failed."""
         try:
             record = read_json(self.folder / RESULT)  # another sweep on this folder may have done it meanwhile
             if not record or not self.cell.is_scored_by(record):
@@ -56,7 +60,10 @@ class Assignment:
         return None
 
     def _finish(self, record: dict[str, Any] | None, running: Running) -> None:
-        """A run that only lacks a user's metric is scored from its stored estimate, if it has kept one."""
+        """Solves and scores the run.
+
+        A run that only lacks a user's metric is scored from its stored estimate instead, if it has kept one.
+        """
         run, stored = self.cell.run, self.folder / "recovered.npy"
         loaded = load_unchanged(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
         inputs = RunInput.prepare(loaded, run.damage, run.seed, run.source.path)
@@ -73,8 +80,8 @@ class Assignment:
             execute(run, dataset, Output(self.folder, self.draw, self.keep, extra=self._place), running)
 
     def fail(self, reason: str, trace: str = "") -> str | None:
-        """Record a failure, unless the run is finished after all."""
-        with suppress(OSError, WriteError):  # on a full disk the run stays pending, which also has it tried again
+        """Records a failure and returns `reason`, or returns None if the run turns out to be finished."""
+        with suppress(OSError, WriteError):  # on a full disk the run stays pending, so it is still tried again
             if (record := read_json(self.folder / RESULT)) and self.cell.is_scored_by(record):
                 return None
             write_json(self.folder / FAILURE, {"error": reason, "traceback": trace, **self._place})

@@ -19,7 +19,7 @@ class Progress:
     cell: Cell
     status: str
     folder: Path
-    record: dict[str, Any]  # the result, the failure, or nothing
+    record: dict[str, Any]  # the contents of `result.json` or `failure.json`; empty for a pending run
 
 
 def _folders(root: Path) -> list[str]:
@@ -27,7 +27,7 @@ def _folders(root: Path) -> list[str]:
 
 
 def survey(cells: Iterable[Cell], root: Path) -> list[Progress]:
-    """A run is found by its hash, so a renamed input still finds it."""
+    """Returns each cell's progress. A run's folder is found by its hash, so renaming an input does not lose it."""
     runs, names = root / "runs", dict[str, list[str]]()
     for name in _folders(root):
         names.setdefault(name.rpartition("-")[2], []).append(name)
@@ -38,7 +38,8 @@ def survey(cells: Iterable[Cell], root: Path) -> list[Progress]:
             for folder in folders:
                 if (record := read_json(folder / file)) and (file == FAILURE or cell.is_scored_by(record)):
                     return Progress(cell, status, folder, record)
-        solved = (folder for folder in folders if (folder / RESULT).exists())  # and not yet scored by a new metric
+        # Runs that are solved, but not yet scored by a new metric.
+        solved = (folder for folder in folders if (folder / RESULT).exists())
         return Progress(cell, "pending", next(solved, runs / cell.run.folder_name), {})
 
     return [progress_of(cell) for cell in cells]
@@ -50,7 +51,7 @@ def tally(surveyed: Iterable[Progress]) -> dict[str, int]:
 
 
 def stored_plan(root: Path) -> Plan:
-    """The plan of the sweep that last ran here. Without one, the runs that are there make the plan."""
+    """Returns the plan of the sweep that last ran in `root`, or else one rebuilt from the records of its runs."""
     if plan := Plan.load(root / PLAN):
         return plan
     records = (

@@ -13,7 +13,7 @@ _FOLDER = "code"
 class StoredSource(NamedTuple):
     folder: Path
     home: str  # the folder that it was loaded from
-    file: str | None  # the plugin's name within it, or None for an installed package
+    file: str | None  # the plugin's file name within `home`, or None for an installed package
 
 
 def store_source(code: Code, root: Path) -> None:

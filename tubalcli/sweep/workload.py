@@ -22,17 +22,17 @@ from tubalcli.sweep.assignment import Assignment
 from tubalcli.sweep.progress import Progress
 from tubalcli.sweep.sources import store_source
 
-_WORKER_BYTES = 200_000_000  # the interpreter and its libraries
+_WORKER_BYTES = 200_000_000  # the memory that a worker's interpreter and libraries take
 _REPORT_FILES = ("report.html", "runs.csv", "summary.*", "figures")
 
 
 def default_folder(plan: Plan) -> Path:
-    """results/NAME, with only those characters of the name that are harmless in a path."""
+    """Returns results/NAME, keeping only the characters of the plan's name that are safe in a path."""
     return Path("results") / (re.sub(r"[^\w.-]+", "-", normalize("NFC", plan.options.name))[:60].strip("-.") or "sweep")
 
 
 def settle_in(plan: Plan, root: Path) -> None:
-    """Make `plan` the current one in `root`, which must not hold other work under our names."""
+    """Saves `plan` as the current one in `root`. Refuses a folder in which a sweep would overwrite other work."""
     require_writable(root)
     names = (RESULT, PLAN) if (root / "runs").is_dir() else (RESULT, PLAN, *_REPORT_FILES)
     found = [path for name in names for path in root.glob(name)]
@@ -45,7 +45,7 @@ def settle_in(plan: Plan, root: Path) -> None:
 
 
 def store_sources(plan: Plan, root: Path) -> None:
-    """Of the users' own code that is loaded, as far as it is that of the plan."""
+    """Copies the users' own code into `root`. Code is skipped unless it is loaded and matches the plan."""
     for cell in {cell.run.code: cell for cell in plan.cells if cell.run.code}.values():
         with suppress(InputError):
             if code := code_of(cell):
@@ -56,16 +56,19 @@ def store_sources(plan: Plan, root: Path) -> None:
 
 
 def metric_codes(plan: Plan) -> dict[str, Code]:
-    """Of the user's own metrics, which every cell of a plan shares."""
+    """Returns the code of the user's own metrics, which all cells share. Refuses any that differs from the plan's."""
     loaded = {metric.key: metric.code for metric in own_metrics() if metric.code}
     for key, planned in plan.cells[0].metrics.items():
         if key not in loaded or loaded[key].digest != planned.code:
-            raise InputError(f"the metric {key} is not loaded as this plan was made with it; start from its spec")
+            raise InputError(f"the metric {key} is not loaded, or has changed since planning; start from its spec")
     return {key: loaded[key] for key in plan.cells[0].metrics}
 
 
 def code_of(cell: Cell) -> Code | None:
-    """Of a user's own method. A plan that is read from disk may be of other code than that which is loaded."""
+    """Returns the code of a user's own method, or None for a built-in one.
+
+    Refuses loaded code that differs from the planned code, as can happen with a plan that is read from disk.
+    """
     method = find_method(cell.run.method, cell.run.parameters)
     if method.digest != cell.run.code:
         raise InputError(f"the code of {method.name} is not that which this plan was made with; start from its spec")
@@ -82,7 +85,7 @@ def unfinished(surveyed: Sequence[Progress], plan: Plan, draw: Draw) -> list[Ass
 
 
 def peak_memory(cells: Sequence[Cell]) -> int:
-    """The bytes that the largest of these runs needs in its worker."""
+    """Returns the bytes that the largest of these runs needs in its worker."""
     needs = (
         find_method(cell.run.method).memory(cell.shape, cell.run.parameters["precision"])
         + operator_bytes(cell.run.damage, cell.shape)
@@ -99,9 +102,10 @@ def require_device_paths(cells: Iterable[Cell], device: str) -> None:
 def share_out(
     assignments: Sequence[Assignment], jobs: int | None, threads: int | None, device: str = CPU
 ) -> tuple[list[str], int]:
-    """Each worker's device, and the threads of each. Workers on `cuda` take the visible GPUs in turn.
+    """Returns each worker's device, and the number of threads per worker.
 
-    By default there is one worker for each CPU or GPU, as far as memory allows.
+    By default there is one worker for each CPU or GPU, as far as memory allows. Workers on `cuda` take the visible GPUs
+    in turn.
     """
     cpus, needed = usable_cpus(), peak_memory([assignment.cell for assignment in assignments])
     devices = [f"{ANY_GPU}:{index}" for index in range(gpu_count())] if device == ANY_GPU else []

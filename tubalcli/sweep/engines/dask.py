@@ -12,7 +12,10 @@ from tubalcli.sweep.assignment import Assignment
 
 
 def _perform(assignment: Assignment, threads: int, device: str, token: str, version: str) -> str | None:
-    """A worker that joins late is checked too, or its results would land on a disk of its own."""
+    """Carries out an assignment on a Dask worker, after checking the worker.
+
+    A worker that joined late might otherwise write its results to a disk that is not shared.
+    """
     problem = unseen([token], version)
     return f"its worker {problem}" if problem else assignment.perform(threads, device)
 
@@ -28,10 +31,10 @@ def _lacks(device: str) -> str | None:
 def run_on_dask(
     assignments: Sequence[Assignment], root: Path, address: str, threads: int, device: str
 ) -> Generator[tuple[Assignment, str | None], None, None]:
-    """Each assignment as it ends, with the reason if it failed. Dask gives a dead worker's runs to the others."""
+    """Yields each assignment as it ends, with the reason if it failed. Dask gives a dead worker's runs to others."""
     files = {str(file) for assignment in assignments for file in assignment.cell.run.source.files if file.is_absolute()}
     files |= {each.code.origin for each in assignments if each.code and not each.code.installed}
-    # The token is an empty folder with a fresh name, which only a shared disk shows.
+    # The token is an empty folder with a fresh name, which a worker can see only on a shared disk.
     with staged(root.absolute()) as token, connected(address, [str(token), *sorted(files)]) as client:
         if lacking := next(filter(None, client.run(_lacks, device).values()), None):
             raise InputError(f"on a worker of {address}, {lacking}")

@@ -22,7 +22,7 @@ _BLAS_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 def _leave(*_: object) -> None:
-    """The programs that a user's own method has started go too."""
+    """Ends this worker, and kills any programs that a user's own method has started."""
     for program in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             program.kill()
@@ -30,7 +30,7 @@ def _leave(*_: object) -> None:
 
 
 def _leave_with_parent() -> None:
-    """Even a parent that is killed outright leaves no worker behind."""
+    """Ends this worker when its parent ends, so that even a parent that is killed leaves no worker behind."""
     if parent := multiprocessing.parent_process():
         parent.join()
         _leave()
@@ -39,7 +39,8 @@ def _leave_with_parent() -> None:
 def _prepare_worker() -> None:
     signal.signal(signal.SIGTERM, _leave)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
-    os.environ.update(dict.fromkeys(_BLAS_SETTINGS, "1"))  # before NumPy loads; a run's threads are our own
+    # This must be set before NumPy loads. Tubal manages a run's threads itself.
+    os.environ.update(dict.fromkeys(_BLAS_SETTINGS, "1"))
     import_module("tubalcli.sweep.assignment")  # loading the libraries does not count towards the timeout
 
 
@@ -62,10 +63,10 @@ def _reason(future: "Future[str | None]", assignment: "Assignment", timeout: flo
 def run_locally(
     assignments: Sequence["Assignment"], devices: Sequence[str], threads: int, timeout: float | None
 ) -> Generator[tuple["Assignment", str | None], None, None]:
-    """Each assignment as it ends, with the reason if it failed. Closing the generator stops every worker.
+    """Yields each assignment as it ends, with the reason if it failed. Closing the generator stops every worker.
 
-    There is a worker for each of the `devices`. Each is a pool of its own, since one that died between two runs would
-    break a pool that it shared.
+    There is one worker for each of the `devices`. Each has a pool of its own, since a worker that died between two runs
+    would break a shared pool.
     """
     waiting, context = deque(assignments), multiprocessing.get_context("spawn")
     idle: list[tuple[str, ProcessPool | None]] = [(device, None) for device in reversed(devices)]

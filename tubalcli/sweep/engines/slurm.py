@@ -22,12 +22,12 @@ from tubalcli.sweep.workload import code_of, metric_codes, settle_in
 
 _TUBAL = f"exec {shlex.quote(sys.executable)} -P -m tubalcli"  # -P: no file in the job's folder shadows a module
 _DEFAULT_ARRAY_SIZE = 1001
-_ASK_SECONDS = 5  # for scontrol to answer
-_SUBMIT_SECONDS = 60  # for sbatch to answer
+_ASK_SECONDS = 5  # how long to wait for scontrol to answer
+_SUBMIT_SECONDS = 60  # how long to wait for sbatch to answer
 
 
 def _array_limit() -> int:
-    """The indices are below `MaxArraySize`, and there are at most `max_array_tasks` of them."""
+    """Returns the most tasks that a job array may have: the smaller of `MaxArraySize` and `max_array_tasks`."""
     try:
         shown = subprocess.run(
             ["scontrol", "show", "config"], capture_output=True, text=True, timeout=_ASK_SECONDS
@@ -40,7 +40,7 @@ def _array_limit() -> int:
 
 
 def _ranges(indices: Sequence[int]) -> str:
-    """0,1,2,7 as 0-2,7."""
+    """Writes indices as SLURM ranges: 0,1,2,7 becomes 0-2,7."""
     runs = [[index for _, index in run] for _, run in groupby(enumerate(indices), lambda pair: pair[1] - pair[0])]
     return ",".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
@@ -66,14 +66,17 @@ class Submission:
 
     @property
     def _resources(self) -> list[str]:
-        """They go on sbatch's command line too, since `SBATCH_*` variables override a script."""
+        """The sbatch options for partition, account, time and memory.
+
+        They go on the command line as well as in the script, since `SBATCH_*` variables override a script.
+        """
         asked = self._plan.options.slurm
         named = {"partition": asked.partition, "account": asked.account, "time": asked.time, "mem": asked.memory}
         return [f"--{key}={value}" for key, value in named.items() if value]
 
     @property
     def _gpus(self) -> list[str]:
-        """Only the array asks for them. The report needs none."""
+        """The sbatch option that asks for GPUs, if any. Only the job array gets it, since the report needs none."""
         count = self._plan.options.slurm.gpus
         return [f"--gres=gpu:{count}"] if count else []
 
@@ -93,7 +96,7 @@ class Submission:
         return "\n".join([*lines, *body, ""])
 
     def _frozen(self, code: Code) -> Path:
-        """The folder for a plugin's copy, with its helpers and its files."""
+        """Returns the folder for the frozen copy of a plugin, its helpers and its files."""
         folders = list(dict.fromkeys(each.folder for each in self._plugins))
         return self.folder / "plugins" / str(folders.index(code.folder))
 
@@ -135,7 +138,10 @@ class Submission:
         return self._sbatch("sweep.sbatch", self.array_script, *self._gpus)
 
     def send_report(self, array: str) -> str:
-        """On the cluster that took the array, where its job id means something."""
+        """Queues the report to run after the job `array`, and returns its job id.
+
+        It goes to the cluster that took the array, since a job id is valid only there.
+        """
         where = [f"--clusters={self._cluster}"] if self._cluster else []
         return self._sbatch("report.sbatch", self.report_script, f"--dependency=afterany:{array}", *where)
 
