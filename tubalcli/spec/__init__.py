@@ -1,1 +1,1 @@
-"""A YAML spec in, a plan out."""
+"""Turns a YAML spec into a plan."""

@@ -21,7 +21,7 @@ class Allocation(Settings):
     time: Annotated[str, written_as(_TIME, "time", "12:00:00 or 2-00:00:00")] | None = None
     memory: Annotated[str, written_as(r"(?i)\d+([kmgt]b?)?", "memory", "8G")] | None = None
     cpus: int = Field(default=1, ge=1)
-    gpus: int | None = Field(default=None, ge=1)  # for each array task
+    gpus: int | None = Field(default=None, ge=1)  # the GPUs for each array task
     tasks: int = Field(default=100, ge=1)  # the most array tasks
     throttle: int | None = Field(default=None, ge=1)
     setup: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()

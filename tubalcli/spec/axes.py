@@ -18,7 +18,7 @@ def admit_count(count: int) -> None:
 
 
 def axis(block: Block, key: str, default: Any = None) -> list[Any]:
-    """One value, a list, or `{from: 1, to: 9, step: 2}` with both ends included."""
+    """Returns the values of `key`: one value, a list, or `{from: 1, to: 9, step: 2}` with both ends included."""
     with block.blame(key):
         value = block.get(key, default)
         if value == []:

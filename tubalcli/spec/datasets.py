@@ -36,8 +36,8 @@ class MissingData(InputError):
 
 class Facts(NamedTuple):
     shape: Shape
-    has_gaps: bool  # of its own
-    is_plain: bool  # whether the way in has nothing to decide
+    has_gaps: bool  # whether the data has real gaps, before any experiment
+    is_plain: bool  # whether posing the problem has nothing to decide; see `pose.is_plain`
     bounds: Bounds
 
 
@@ -45,11 +45,11 @@ class Facts(NamedTuple):
 class Dataset:
     source: Source
     label: str
-    stem: Wording  # how that starts
+    stem: Wording  # the start of `label`, before anything is added to tell datasets apart
 
     @cached_property
     def facts(self) -> Facts:
-        """Reading it now means that no run fails on it later."""
+        """The dataset's shape, gaps and range. It is read during planning, so that no run fails on it later."""
         source = self.source
         if source == Source(path=source.path) and source.is_synthetic:
             return Facts(parse_synthetic(source.path)[0], has_gaps=False, is_plain=True, bounds=_ANY_NUMBERS)
@@ -76,7 +76,7 @@ def _matches(pattern: str, base: Path) -> list[str]:
 
 
 def patterns_in(entries: list[Any]) -> Iterator[str]:
-    """Every path or pattern that these entries name."""
+    """Yields every path or pattern that these entries name."""
     for entry in entries:
         values = [entry.get(key, []) for key in FILE_FIELDS] if isinstance(entry, Block) else [entry]
         yield from (os.path.expanduser(each) for value in values for each in listed(value) if isinstance(each, str))
@@ -90,8 +90,8 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
     names = ["synthetic:{synthetic}:{rank}".format(**p) for p in points(grid(entry, ("synthetic", "rank"))) if p]
     options["path"] = names or options["path"]
     if isinstance(roles := options.get("roles"), list) and not any("," in str(role) for role in roles):
-        options["roles"] = ",".join(map(str, roles))  # one for each axis, and not a grid
-    if "rules" in options:  # lists of these add up
+        options["roles"] = ",".join(map(str, roles))  # a list gives one role per axis, and is not a grid
+    if "rules" in options:  # a list of rules applies together, and is not a grid
         options["rules"] = rules_text(options["rules"])
     for key in options.keys() & {"mask_values", "mask_bits"}:
         options[key] = ",".join(map(str, options[key])) if isinstance(options[key], list) else options[key]
@@ -114,7 +114,10 @@ def _sources(entry: Block, base: Path) -> Iterator[Source]:
 def expand_datasets(
     entries: list[Any], base: Path, line: int, on_missing: Callable[[str], None] | None
 ) -> list[Dataset]:
-    """With `on_missing`, an entry whose files are absent is reported to it and left out."""
+    """Expands a spec's `dataset` entries into labelled datasets.
+
+    With `on_missing`, an entry whose files are absent is reported to that function and left out.
+    """
     found: dict[Source, Dataset] = {}
     for item in entries:
         entry = item
@@ -138,7 +141,7 @@ def expand_datasets(
 
 
 def _told_apart(datasets: list[Dataset]) -> list[Dataset]:
-    """Datasets that share a label get what differs between them: their folders, or their options."""
+    """Makes shared labels distinct, by adding what differs between the datasets: their folders, or their options."""
     shared = {label for label, n in Counter(dataset.label for dataset in datasets).items() if n > 1}
     result = []
     for dataset in datasets:

@@ -36,7 +36,7 @@ class _Seed(Settings):
 
 
 def _labelled_damage(point: dict[str, Any]) -> tuple[Damage, Wording | None]:
-    """Its noise may be written {label: Case 1, value: gaussian:0.1}."""
+    """Returns a grid point's damage and its noise's label, as in {label: Case 1, value: gaussian:0.1}, if any."""
     if not isinstance(noise := point.get("noise"), Block):
         return Damage.parse(point), None
     with noise.blame():
@@ -46,7 +46,7 @@ def _labelled_damage(point: dict[str, Any]) -> tuple[Damage, Wording | None]:
 
 
 class Grid:
-    """One block. Making it is cheap, so that a grid which is too large is refused at once."""
+    """The grid of one block. It is cheap to construct, so that a grid which is too large is refused at once."""
 
     def __init__(self, block: Block, base: Path, on_missing: Callable[[str], None] | None) -> None:
         self._block = block
@@ -80,7 +80,11 @@ class Grid:
         return entries
 
     def _suits(self, variant: Variant, shape: Shape) -> bool:
-        """A method that is asked for by name always runs, or the spec is refused."""
+        """Returns whether to run a variant on data of this shape.
+
+        An unsuitable method is left out with a note if only `method: all` asks for it. A method that is asked for by
+        name always runs, or the spec is refused.
+        """
         if variant.is_of_all and (reason := variant.method.unsuited(shape)):
             self.notes.append(f"`method: all` leaves out {variant.method.name} on {shape_text(shape)} data: {reason}")
             return False
@@ -89,19 +93,25 @@ class Grid:
         return True
 
     def _can_take(self, variant: Variant, source: Source, damage: Damage, shape: Shape) -> bool:
-        """Likewise, for other measurements than a mask's, and for a foreground."""
+        """Returns whether to run a variant on a task with a measurement operator or a foreground.
+
+        A method that cannot do the task is left out with a note if only `method: all` asks for it. Otherwise the spec
+        is refused.
+        """
         if not (damage.measure or source.operator or source.foreground):
             return True
         if damage.measure and not source.operator:
             admit_measure(damage, shape)
         if variant.tune and (damage.measure or source.operator):
-            raise InputError("tune sets observed entries aside, and these measurements are no entries; list the values")
+            raise InputError(
+                "tune holds out observed entries, and measurements have no entries; list the values instead"
+            )
         try:
             admit_task(variant.method, variant.tried[0], source, damage)
         except InputError:
             if not variant.is_of_all:
                 raise
-            if (note := f"`method: all` leaves out {variant.method.name}, which has no such task") not in self.notes:
+            if (note := f"`method: all` leaves out {variant.method.name}, which cannot do this task") not in self.notes:
                 self.notes.append(note)
             return False
         return True

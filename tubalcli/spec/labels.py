@@ -17,11 +17,11 @@ _BRACKETS = re.compile(r" \(([^()]*)\)")
 
 
 class Wording(Settings):
-    """Written as text, or as `{latex: ...}`. The text then stands where LaTeX cannot."""
+    """A label, written as text or as `{latex: ...}`. The text is used wherever LaTeX cannot be shown."""
 
     text: str
     latex: str | None = None
-    rest: str = ""  # text that follows either, after a space
+    rest: str = ""  # a suffix that follows the text or the LaTeX, after a space
 
     @model_validator(mode="before")
     @classmethod
@@ -36,7 +36,7 @@ class Wording(Settings):
 
 
 def _check_latex(latex: str) -> None:
-    """For the slips that would break every table round it."""
+    """Refuses LaTeX that would break any table it is in, such as an unpaired $ or brace, or a bare %, & or #."""
     bare = re.sub(r"\\.", "", latex, flags=re.DOTALL)
     while (inner := re.sub(r"\{([^{}]*)\}", r"\1", bare)) != bare:
         bare = inner
@@ -47,7 +47,7 @@ def _check_latex(latex: str) -> None:
 
 
 def label_in(entry: Mapping[str, Any], default: str) -> Wording:
-    """From `label: text`, `label: {latex: ...}`, or `latex:` with or without a `label` beside it."""
+    """Reads a label from `label: text`, `label: {latex: ...}`, or `latex:` with or without a `label` beside it."""
     label = entry.get("label", default)
     if "latex" in entry:
         label = {"latex": entry["latex"]} | ({"text": label} if "label" in entry else {})
@@ -63,7 +63,7 @@ def setting_text(key: str, value: Any) -> str:
 
 
 def in_brackets(values: Mapping[str, Any]) -> str:
-    """What follows a method's name. A parameter that is not set goes without saying."""
+    """Formats parameters in brackets, to follow a method's name. Parameters that are not set are left out."""
     parts = [setting_text(key, value) for key, value in values.items() if value is not None]
     return f" ({', '.join(parts)})" if parts else ""
 
@@ -73,11 +73,11 @@ def tuned_text(keys: Mapping[str, Any]) -> str:
 
 
 def _parts(inside: str) -> list[str]:
-    return re.split(r", (?![^\[]*\])", inside)  # but for the commas of a list
+    return re.split(r", (?![^\[]*\])", inside)  # commas inside a list do not split
 
 
 def named_parameters(label: str, parameters: Mapping[str, Any]) -> list[str]:
-    """Those that the label shows, since they tell its method's variants apart."""
+    """Returns the names of the parameters that the label shows, which tell its method's variants apart."""
     keys = {setting_text(key, value): key for key, value in parameters.items()} if "(" in label else {}
     return [keys[part] for inside in _BRACKETS.findall(label) for part in _parts(inside) if part in keys]
 
@@ -91,10 +91,10 @@ def _without_parts(label: str, is_dropped: Callable[[str], bool]) -> str:
 
 
 def without_parameters(label: str, parameters: Mapping[str, Any]) -> str:
-    """For a table or a chart that shows these by itself."""
+    """Removes these parameters from a label, for a table or a chart that shows them separately."""
     return _without_parts(label, {setting_text(key, value) for key, value in parameters.items()}.__contains__)
 
 
 def without_unset(label: str) -> str:
-    """Released plans and specs have labels such as `ptnn (lam=None)`."""
+    """Removes unset parameters from a label, since released plans and specs have some like `ptnn (lam=None)`."""
     return _without_parts(label, lambda part: bool(re.fullmatch(r"\w+=None", part)))

@@ -19,7 +19,7 @@ CONDITIONS = ("sampling_rate", "noise", "mask_type", "block", "dataset", "seed")
 _OTHER_SPELLINGS = {"mask": "mask_type", "sampling rate": "sampling_rate", "metrics": METRIC}
 _RULE = rf"({'|'.join(METRICS)}) *([<>])=? *(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 
-# The keys that each kind of figure takes, beside those of all.
+# The keys that every figure takes, and the further keys of each kind of figure.
 _OF_ALL_FIGURES = ("kind", "name", "caption", "only")
 FIGURE_KEYS = {
     "rate": ("metrics",),
@@ -44,7 +44,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def _measures(value: Any) -> list[str]:
-    """They may be a user's own, so their names are checked against the plan."""
+    """Normalises a list of metric names. They may be a user's own, so they are checked later, against the plan."""
     return list(dict.fromkeys(name.lower() for name in _texts(value))) if value else []
 
 
@@ -54,7 +54,7 @@ def _axes(value: Any) -> list[str]:
 
 def _selection(value: Any) -> dict[str, list[str]]:
     if not isinstance(value, Mapping):
-        raise InputError("write only like {dataset: [Hall, News], sampling_rate: 0.5}")
+        raise InputError("write `only` like {dataset: [Hall, News], sampling_rate: 0.5}")
     return {_axes(axis)[0]: _texts(wanted) for axis, wanted in value.items()}
 
 
@@ -65,7 +65,7 @@ def _digits(value: Any) -> Any:
 
 
 def _each(kind: type[Settings], name: str) -> BeforeValidator:
-    """For a list of mappings. A fault in one is refused with its own line."""
+    """Returns a validator that parses a list of mappings as `kind`. An error gives the line of the faulty item."""
 
     def parse(item: Any) -> Any:
         if isinstance(item, Block):
@@ -100,14 +100,16 @@ class Layout(Settings):
 class TableLayout(Layout):
     down: Axes = ()
     across: Axes = ()
-    observed: bool | None = None  # None: where methods run down, in an experiment that is scored by PSNR
+    # Whether to add a row for the observed data. None adds it where methods run down the table, in an experiment that
+    # is scored by PSNR.
+    observed: bool | None = None
     time: bool = False
     steps: bool = False
     mean: bool = False
     deviation: bool = True
     published: bool = False
     digits: Digits = Field(default_factory=dict)
-    dagger: bool | None = None  # None: as the report has it
+    dagger: bool | None = None  # None follows the report's own `dagger`
 
     @model_validator(mode="after")
     def _has_each_axis_once(self) -> Self:
@@ -123,7 +125,9 @@ class View(Settings):
 
     frame: int | None = Field(default=None, ge=0)
     bands: Annotated[Places, Field(min_length=3, max_length=3)] | None = None  # shown as red, green and blue
-    zoom: Zoom | None = None  # the centre's shares of the height and the width, and the side's of the shorter of them
+    # The zoomed square: its centre as fractions of the height and the width, and optionally its side as a fraction of
+    # the shorter of the two.
+    zoom: Zoom | None = None
     pixel: Annotated[Places, Field(min_length=2, max_length=2)] | None = None  # row and column
 
     @model_validator(mode="after")
@@ -134,7 +138,7 @@ class View(Settings):
 
 
 class Example(View):
-    """The runs that saw the same entries, and what to show of them."""
+    """One case for a figure: it selects runs that had the same observed entries, and says what to show of them."""
 
     dataset: str | None = None
     sampling_rate: str | None = None
@@ -150,9 +154,9 @@ class Example(View):
 
 class FigureLayout(Layout, View):
     kind: Literal[*FIGURE_KEYS]  # type: ignore[valid-type]
-    across: str | None = None  # a parameter
+    across: str | None = None  # the parameter along the horizontal axis
     down: str | None = None
-    columns: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()  # of the runs' histories
+    columns: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()  # the columns of the runs' histories to plot
     examples: Annotated[tuple[Example, ...], _each(Example, "example")] = ()
 
     @model_validator(mode="after")
@@ -170,14 +174,15 @@ class FigureLayout(Layout, View):
 
 
 class ReportOptions(Settings):
-    success: str = "rel_error < 1e-3"  # what counts in a phase-transition map
-    metrics: Measures = ()  # none: those that suit the data
+    success: str = "rel_error < 1e-3"  # the rule by which a run counts as a success in a phase-transition map
+    metrics: Measures = ()  # if empty, the metrics that suit the data are shown
     examples: int = Field(default=4, ge=0)  # how many single cases a figure shows, unless it chooses them
     zoom: Zoom | None = None
     digits: Digits = Field(default_factory=dict)
     dagger: bool = True
     labels: dict[str, Wording] = Field(default_factory=dict)  # what tables and figures call a parameter
-    tables: Annotated[tuple[TableLayout, ...], _each(TableLayout, "table")] | None = None  # None: those that suit
+    # None chooses the tables that suit the sweep.
+    tables: Annotated[tuple[TableLayout, ...], _each(TableLayout, "table")] | None = None
     figures: Annotated[tuple[FigureLayout, ...], _each(FigureLayout, "figure")] | None = None
 
     @field_validator("success")
@@ -198,7 +203,7 @@ class ReportOptions(Settings):
 
     @property
     def error_measure(self) -> str:
-        """What a phase map of the error shows: the success rule's measure, if that is an error."""
+        """The metric in a phase map of the error: the success rule's if that is an error, and otherwise `rel_error`."""
         name = str(re.findall(_RULE, self.success)[0][0])
         return name if name.startswith(("rel_error", *IN_GAPS)) else "rel_error"
 

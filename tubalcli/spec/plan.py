@@ -34,7 +34,7 @@ def _keep(value: Any) -> list[str]:
 
 
 def seconds(value: Any) -> float:
-    """A duration, from `90`, `90s`, `5m`, `2h` or `1:30:00`."""
+    """Returns the seconds in a duration such as `90`, `90s`, `5m`, `2h` or `1:30:00`."""
     from pandas import Timedelta
 
     text = str(value).lower().replace(" ", "")
@@ -79,7 +79,8 @@ class Cell(Settings):
     swept: dict[str, Any]
     shape: Shape
     run: Run
-    latex: dict[str, Wording] = Field(default_factory=dict)  # how the block's, dataset's or method's label starts
+    # The start of the block's, dataset's or method's label, for each that is written in LaTeX.
+    latex: dict[str, Wording] = Field(default_factory=dict)
     noise_label: Wording | None = None
     metrics: dict[str, PlannedMetric] = Field(default_factory=dict)
 
@@ -91,8 +92,8 @@ class Cell(Settings):
 class Plan(Settings):
     options: SweepOptions
     cells: list[Cell]
-    notes: tuple[str, ...] = ()  # what its user should be told
-    data: str | None = None  # the folder where the datasets' paths started, if one was named
+    notes: tuple[str, ...] = ()  # notes to show to the user
+    data: str | None = None  # the folder to which the datasets' paths were relative, if one was named
 
     @cached_property
     def distinct(self) -> list[Cell]:
@@ -100,9 +101,9 @@ class Plan(Settings):
         return list({cell.run.hash: cell for cell in reversed(self.cells)}.values())[::-1]
 
     def asking(self, overrides: Allocation, device: str | None = None) -> Self:
-        """This plan, with the keys that are set in `overrides` in place of its own.
+        """Returns this plan, with the SLURM keys that are set in `overrides` in place of its own.
 
-        A task that solves on CUDA gets a GPU. One that is given GPUs solves on them, unless a device is named.
+        A task that solves on CUDA asks for a GPU. A task that is given GPUs solves on them, unless a device is named.
         """
         slurm = self.options.slurm.model_copy(update=overrides.model_dump(exclude_unset=True))
         is_named = device or "device" in self.options.model_fields_set

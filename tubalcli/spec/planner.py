@@ -27,19 +27,22 @@ _LARGEST_SPEC = 10_000_000
 
 
 def plan_spec(path: Path, data: Path | None = None, on_missing: Callable[[str], None] | None = None) -> Plan:
-    """`data` takes the place of the spec's own `data` folder. With `on_missing`, absent datasets are left out."""
+    """Reads a spec, and returns its plan.
+
+    `data` takes the place of the spec's own `data` folder. With `on_missing`, absent datasets are left out.
+    """
     with _opened(path) as top:
         return _plan(top, path, data, on_missing)
 
 
 def patterns_of(path: Path, data: Path | None = None) -> list[Path]:
-    """The files that a spec reads, whether they are there or not. Its methods are not looked at."""
+    """Returns the paths and patterns that a spec reads, whether they exist or not. Its methods are not checked."""
     with _opened(path) as top:
         return _patterns(top, data or _data_folder(top, path) or path.parent)
 
 
 def with_report_of(path: Path, plan: Plan) -> Plan:
-    """The plan with the `report` keys of this spec. The rest of the spec is not looked at."""
+    """Returns the plan with the `report` keys of this spec. The rest of the spec is ignored."""
     with _opened(path) as top:
         report = top.section("report", ReportOptions)
         _check_report(top, report, plan.cells, whole=False)
@@ -48,7 +51,7 @@ def with_report_of(path: Path, plan: Plan) -> Plan:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Block]:
-    """Each refusal names the file."""
+    """Yields the parsed spec, and adds the file's name to any `InputError` that is raised while it is in use."""
     try:
         with shipped.locate(path).open("rb") as file:
             content = file.read(_LARGEST_SPEC + 1)
@@ -67,12 +70,12 @@ def _text(content: bytes) -> str:
     if not encoding.startswith("utf"):
         for number, line in enumerate(text.splitlines(), 1):
             if re.search(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]", line.partition("#")[0]):
-                raise LineError(number, "this text is in a code page that cannot be told; save the file as UTF-8")
+                raise LineError(number, "the encoding of this text is not recognised; save the file as UTF-8")
     return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _check_published(entry: Published, cells: list[Cell], *, whole: bool) -> None:
-    """A figure that matches no cell would silently be left out of the report."""
+    """Refuses a published figure that matches no cell, since the report would silently leave it out."""
     datasets, labels = {cell.dataset for cell in cells}, {cell.label for cell in cells}
     if whole and entry.dataset and entry.dataset not in datasets:
         raise unknown("dataset", entry.dataset, sorted(datasets)[:20])
@@ -89,7 +92,11 @@ def _check_measures(names: list[str], known: list[str]) -> None:
 
 
 def _check_report(top: Block, report: ReportOptions, cells: list[Cell], *, whole: bool) -> None:
-    """Where the plan is not the `whole` spec's, the report names what a table or a figure lacks."""
+    """Refuses `report` keys that name an unknown metric, axis, parameter or value.
+
+    Labels and filter values are checked only if the plan covers the `whole` spec. Otherwise the report itself says what
+    a table or a figure lacks.
+    """
     known = list(dict.fromkeys([*MEASURES, *(key for cell in cells for key in cell.metrics)]))
     if report.metrics or report.digits:
         with top["report"].blame("metrics" if report.metrics else "digits"):
@@ -112,7 +119,7 @@ def _data_folder(top: Block, path: Path) -> Path | None:
         return None
     home = (
         path.parent if shipped.locate(path) == path else Path(shipped.FOLDER_NAME)
-    )  # as if this folder were a checkout
+    )  # a shipped spec treats the current folder as a checkout
     return Path(os.environ.get("TUBAL_DATA") or home / os.path.expanduser(str(top["data"])))
 
 
@@ -132,7 +139,10 @@ def _patterns(top: Block, base: Path) -> list[Path]:
 
 
 def _parts_of_sets(patterns: list[Path]) -> Iterator[str]:
-    """A mean over what an interrupted download has left would pass for that of the whole set."""
+    """Yields a warning for each pattern that matches only some of the files of a public set.
+
+    Without it, a mean over what an interrupted download has left would pass for the mean of the whole set.
+    """
     for pattern in patterns:
         wanted = wanted_by(pattern)
         absent = [each for each in wanted if not each.is_there]
@@ -176,7 +186,7 @@ def _plan(top: Block, path: Path, data: Path | None, on_missing: Callable[[str],
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """Its parameters, but for those that only follow its seed or its noise."""
+    """Returns a run's parameters, without the defaults that depend only on its seed or on whether it has noise."""
     method = find_method(run.method)
     following = method.defaults(noisy=True, seed=run.seed)
     usual = {key: field.default for key, field in method.parameters.model_fields.items()}
@@ -185,7 +195,11 @@ def _settings(run: Run) -> dict[str, Any]:
 
 
 def _unambiguous(blocks: list[list[Cell]]) -> list[Cell]:
-    """Blocks with one label share their tables, unless that would put different runs in one place."""
+    """Joins the blocks' cells into one list.
+
+    Blocks with the same label share their tables. If that would put different runs in one place, the later block's
+    number is added to its label.
+    """
     places: dict[object, Cell] = {}
     meanings: dict[object, object] = {}
     for number, cells in enumerate(blocks, 1):

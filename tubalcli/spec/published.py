@@ -15,7 +15,10 @@ ByLabel = dict[Annotated[str, AfterValidator(without_unset)], float]
 
 
 class Published(Damage):
-    """The figures of one dataset, or without `dataset` of the mean, by method label. Other keys narrow it down."""
+    """A paper's figures by method label, for one dataset or, without `dataset`, for the mean over datasets.
+
+    The other keys restrict the runs to which the figures apply.
+    """
 
     dataset: str | None = None
     block: str | None = None

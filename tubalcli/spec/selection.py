@@ -21,7 +21,7 @@ def is_a_parameter(axis: str) -> bool:
 
 
 def value_on(cell: Cell, axis: str) -> Any:
-    """None where it has no such parameter, or leaves it unset."""
+    """Returns a cell's value along an axis, or None if its method lacks that parameter or leaves it unset."""
     run = cell.run
     if is_a_parameter(axis):
         return TUNED if axis in run.tune else run.parameters.get(axis)
@@ -53,7 +53,10 @@ def _has(cell: Cell, axis: str) -> bool:
 
 
 def place_in(only: Only, cell: Cell) -> tuple[int, ...] | None:
-    """Its position in each list, or None if it is left out. A parameter says nothing of methods that lack it."""
+    """Returns the position of the cell's value in each list of `only`, or None if the filter leaves the cell out.
+
+    A filter on a parameter keeps the methods that do not have that parameter.
+    """
     places = []
     for axis, wanted in only.items():
         found = (n for n, written in enumerate(wanted) if not _has(cell, axis) or _is_meant(cell, axis, written))
@@ -84,7 +87,7 @@ def check_axes(layout: Layout, cells: Sequence[Cell]) -> None:
 
 
 def absent_values(layout: Layout, cells: Sequence[Cell]) -> Iterator[tuple[str, str]]:
-    """Each axis and value that it asks for, and that no cell has."""
+    """Yields each axis and value that the layout asks for, and that no cell has."""
     for only in _selections(layout):
         yield from ((axis, each) for axis, wanted in only.items() for each in wanted if not is_there(axis, each, cells))
 

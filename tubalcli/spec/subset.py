@@ -15,7 +15,7 @@ _AXES: dict[str, Callable[[Cell], object]] = {
 
 
 def thinned(plan: Plan, rules: Sequence[str]) -> Plan:
-    """The plan with only the first value along an axis of each block, and every Nth after it."""
+    """Applies each rule KEY=N: in each block, only the first value along KEY and every Nth after it are kept."""
     cells = plan.cells
     for rule in rules:
         if not (match := re.fullmatch(rf"({'|'.join(_AXES)})=([1-9]\d{{0,8}})", rule)):

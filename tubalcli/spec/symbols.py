@@ -8,7 +8,7 @@ _SCRIPT = re.compile(r"(?<!\\)([_^])(\{[^{}]*\}|\\[A-Za-z]+(?:\{[^{}]*\})?|.)")
 
 
 def _shifted(script: re.Match[str]) -> str:
-    """The library leaves subscripts and superscripts on the line."""
+    """Writes a subscript or superscript in Unicode characters where they exist, which pylatexenc does not do."""
     letters, shifted = readable(script[2]), _RAISED if script[1] == "^" else _LOWERED
     text = "".join(map(shifted.__getitem__, letters)) if set(letters) <= set(shifted) else script[1] + letters
     return f"{{{text}}}"

@@ -26,16 +26,16 @@ class Variant:
     method: Method
     parameters: Parameters
     label: str
-    stem: Wording  # how that starts
-    swept: dict[str, Any]  # its values of the parameters that have several
+    stem: Wording  # the start of `label`, before any parameters are added
+    swept: dict[str, Any]  # this variant's values of the parameters for which the spec lists several
     given: frozenset[str]  # the parameters that the spec sets
-    tune: dict[str, list[Any]]  # the choices of those that are tuned. `parameters` has the first of each
+    tune: dict[str, list[Any]]  # the candidate values of each tuned parameter. `parameters` has the first of each
     following: frozenset[str] = frozenset()
     is_of_all: bool = False  # whether only `method: all` asks for it
 
     @property
     def values(self) -> dict[str, Any]:
-        """Its parameters, less the defaults that follow a tuned one, as gamma follows the penalty."""
+        """The parameters, without the defaults that depend on a tuned one, as gamma depends on the penalty."""
         values = self.parameters.model_dump(mode="json")
         return {key: value for key, value in values.items() if key not in self.following}
 
@@ -109,7 +109,7 @@ def _with_its_penalty(name: str, penalty: Any) -> Method:
 
 
 def _within(base: Path, transform: Any) -> Any:
-    """A file's path starts where the datasets' do."""
+    """Resolves the path of a transform's file against `base`, the folder to which datasets' paths are relative."""
     if isinstance(transform, Block) and "tune" in transform:
         tuned = transform.merged(transform)
         tuned["tune"] = [_within(base, each) for each in listed(transform["tune"])]
@@ -118,7 +118,10 @@ def _within(base: Path, transform: Any) -> Any:
 
 
 def _choices(method: Method, point: dict[str, Any]) -> tuple[dict[str, list[Any]], frozenset[str]]:
-    """Of the parameters that are written {tune: [...]}, resolved and each once; and the defaults that follow them."""
+    """Returns the distinct, resolved choices of each parameter that is written {tune: [...]}.
+
+    Also returns the names of the other parameters whose defaults vary with those choices.
+    """
     written = {}
     for key, value in point.items():
         if isinstance(value, Block):
@@ -139,7 +142,7 @@ def _choices(method: Method, point: dict[str, Any]) -> tuple[dict[str, list[Any]
 
 
 def expand_methods(entries: list[Entry]) -> list[Variant]:
-    """The variants, each once. Those that would share a label get the parameters in which they differ."""
+    """Returns the distinct variants. Where labels would clash, the parameters that differ are added to them."""
     once: dict[object, Variant] = {}
     for variant in (variant for entry in entries for variant in entry.variants()):
         key = variant.label, variant.method.name, repr(_facts(variant))

@@ -17,15 +17,15 @@ from tubalcli.spec.plan import Cell, Plan
 from tubalcli.spec.published import PUBLISHED_METRICS
 from tubalcli.spec.selection import is_there
 
-DATA = "data"  # the folder beside the spec
-_AXES = ("dataset", *Damage.model_fields, "seed", "method")  # as a grid nests them, outermost first
+DATA = "data"  # the name of the data folder beside the written spec
+_AXES = ("dataset", *Damage.model_fields, "seed", "method")  # in a grid's order of nesting, outermost first
 
 Box = dict[str, tuple[str, ...]]
 """A grid: each key's values, as JSON."""
 
 
 def input_files(plan: Plan) -> dict[str, str | None]:
-    """Each dataset's and transform's path, with its content hash if the plan has that."""
+    """Maps the path of each dataset's and transform's file to its content hash, or to None if the plan has none."""
     found: dict[str, str | None] = {}
     for run in (cell.run for cell in plan.cells):
         values = [*run.parameters.values(), *(choice for choices in run.tune.values() for choice in choices)]
@@ -36,7 +36,7 @@ def input_files(plan: Plan) -> dict[str, str | None]:
 
 
 def data_folder(plan: Plan) -> Path:
-    """The one that holds all the inputs."""
+    """Returns the deepest folder that holds all the inputs, and the plan's data folder if it names one."""
     folders = [*map(os.path.dirname, input_files(plan)), *filter(None, [plan.data])]
     return Path(os.path.commonpath(folders) if folders else DATA)
 
@@ -93,7 +93,7 @@ def _noise(cell: Cell) -> Any:
 
 
 def _boxes(cells: Iterable[Cell], base: Path) -> Iterator[Box]:
-    """One for each cell."""
+    """Yields a grid of one point for each cell."""
     names: dict[object, dict[str, int]] = {}
     for cell in cells:
         run, of_its_source = cell.run, names.setdefault(cell.run.source, {})
@@ -111,7 +111,7 @@ def _boxes(cells: Iterable[Cell], base: Path) -> Iterator[Box]:
 
 
 def _merged(cells: Iterable[Box]) -> list[Box]:
-    """Neighbours that differ along one axis alone become one grid, so the cells keep their order."""
+    """Merges grids that differ along one axis alone. Only neighbours are merged, so the cells keep their order."""
     boxes = list(cells)
     for axis in reversed(_AXES):
         joined: list[Box] = []
@@ -131,7 +131,11 @@ def _block(box: Box) -> dict[str, Any]:
 
 
 def _narrowed(layout: Layout, cells: Sequence[Cell]) -> dict[str, Any] | None:
-    """Without what a part of a sweep lacks, since a spec may not ask for that. None if nothing is left."""
+    """Returns a layout's keys, without the filter values and examples that no cell has.
+
+    A partial sweep may lack some of them, and a spec that asked for those would be refused. Returns None if a filter
+    loses all its values, or a figure all its examples.
+    """
     written = layout.model_dump(mode="json", exclude_defaults=True)
     only = {axis: [each for each in wanted if is_there(axis, each, cells)] for axis, wanted in layout.only.items()}
     examples = [
@@ -153,7 +157,7 @@ def _report(plan: Plan) -> dict[str, Any]:
 
 
 def _published(plan: Plan) -> Iterator[dict[str, Any]]:
-    """Those figures that have a cell."""
+    """Yields the published figures that match a cell of the plan."""
     labels = {cell.label for cell in plan.cells}
     for entry in plan.options.published:
         if any(entry.covers(c.block, c.run.damage) and entry.dataset in (None, c.dataset) for c in plan.cells):

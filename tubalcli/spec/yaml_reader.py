@@ -15,8 +15,8 @@ from tubalcli.base.settings import PlacedError, SettingError, Settings
 
 S = TypeVar("S", bound=Settings)
 
-_MOST_NODES = 1_100_000  # once aliases are written out
-_DEEPEST = 20  # levels of nesting
+_MOST_NODES = 1_100_000  # the most YAML nodes that a spec may have, once its aliases are expanded
+_DEEPEST = 20  # the most levels of nesting that a spec may have
 _PLAIN_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float", "bool"))
 
 
@@ -44,7 +44,7 @@ class Block(dict[str, Any]):
             return kind.parse(self, f"{name} key")
 
     def section(self, key: str, kind: type[S]) -> S:
-        """The settings under `key`, or their defaults."""
+        """Returns the settings under `key`, or their defaults."""
         section = self.get(key, Block(self.line))
         if not isinstance(section, Block):
             raise LineError(self.lines[key], f"{key} takes keys of its own: {', '.join(kind.model_fields)}")
@@ -52,7 +52,7 @@ class Block(dict[str, Any]):
 
     @contextmanager
     def blame(self, key: str = "") -> Iterator[None]:
-        """Add a line to a refusal: that of the key it is about, else that of `key`, else the block's."""
+        """Adds a line number to any `InputError`: that of the key it is about, else of `key`, else of the block."""
         try:
             yield
         except LineError:
@@ -82,7 +82,7 @@ def parse(text: str) -> Block:
 
 
 def _size(node: yaml.Node, known: dict[int, int], depth: int) -> int:
-    """The nodes that aliases expand this one to, counted without expanding them."""
+    """Counts the nodes that this node has once its aliases are expanded, without expanding them."""
     if id(node) not in known:
         if depth > _DEEPEST:
             raise LineError(node.start_mark.line + 1, "this nests without end; write the values out")
