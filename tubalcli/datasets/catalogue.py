@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 
 class Download(NamedTuple):
-    path: str  # in the data folder
-    address: str  # after the host, or the mirror
+    path: str  # relative to the data folder
+    address: str  # the part of the URL after the host or the mirror
     size: int
     checksum: str
 
@@ -26,18 +26,18 @@ class DataSet:
     terms: str = "none are stated, so do not pass the files on"
     downloads: tuple[Download, ...] = ()
     gives: str | None = None  # the file that its downloads are converted to
-    checksum: str | None = None  # of that file
+    checksum: str | None = None  # the checksum of the converted file
     by_hand: str | None = None  # how to get a set that cannot be fetched
-    paths: tuple[str, ...] = ()  # of such a set
+    paths: tuple[str, ...] = ()  # the files of a set that must be got by hand
 
     @property
     def checksums(self) -> dict[str, str | None]:
-        """Of all its files, by their paths."""
+        """The checksum of each of the set's files, by path. It is None for a file that is got by hand."""
         converted = {self.gives: self.checksum} if self.gives else {}
         return {**{each.path: each.checksum for each in self.downloads}, **converted, **dict.fromkeys(self.paths)}
 
     def files_in(self, folder: Path) -> list["File"]:
-        """Those that specs read."""
+        """Returns the files that specs read: the converted file if the set has one, and otherwise all of its files."""
         return [File(self, folder, path) for path in ([self.gives] if self.gives else self.checksums)]
 
 
@@ -73,7 +73,7 @@ def data_sets() -> dict[str, DataSet]:
 
 
 def wanted_by(pattern: Path) -> list[File]:
-    """The files that a path or pattern would match, by its file's name and the name of the folder that holds it."""
+    """Returns the public files that a path or pattern would match, judged by the file's and its folder's names."""
     pattern = Path(os.path.abspath(pattern))
     return [
         File(each, pattern.parent.parent, path)
@@ -84,6 +84,6 @@ def wanted_by(pattern: Path) -> list[File]:
 
 
 def command_for(file: File) -> str:
-    """That fetches its set to its folder."""
+    """Returns the command that fetches this file's set into its data folder."""
     is_default = os.path.abspath(file.folder) == os.path.abspath(default_folder())
     return shlex.join(["tubal", "data", "get", file.set.name, *([] if is_default else ["--data", str(file.folder)])])

@@ -1,4 +1,4 @@
-"""What tells a set's files from any others."""
+"""Checksums that identify the files of the public data sets."""
 
 import hashlib
 import zipfile
@@ -9,7 +9,7 @@ import numpy as np
 
 
 def checksum(path: Path) -> str:
-    """The SHA-256 of its bytes. Of an `.npz` it is that of its arrays, since the bytes depend on the compressor."""
+    """Returns a file's SHA-256. For an `.npz` it hashes the arrays, since the bytes depend on the compressor."""
     if path.suffix != ".npz":
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -19,7 +19,7 @@ def checksum(path: Path) -> str:
             for name in sorted(arrays):
                 values = arrays[name].astype("<f8")
                 digest.update(f"{name}{values.shape}".encode())
-                digest.update(np.where(np.isnan(values), np.inf, values).tobytes())  # NaN has many spellings
+                digest.update(np.where(np.isnan(values), np.inf, values).tobytes())  # NaN has many bit patterns
     except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         return "unreadable"
     return digest.hexdigest()

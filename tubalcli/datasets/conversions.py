@@ -17,10 +17,10 @@ from tubalcli.base.arrays import Array
 
 Arrays = dict[str, Array]
 
-_TRANSDIM_SEED = 1000  # of every mask in the notebooks of Xinyu Chen et al.
+_TRANSDIM_SEED = 1000  # the seed of every mask in the transdim notebooks of Xinyu Chen et al.
 _BLACKOUT_SLOTS = 6
 _AQI_TEST_MONTHS = (3, 6, 9, 12)
-# A date, and the date whose gaps are laid over it.
+# Each maps the index of a date to the index of the date whose gaps are laid over it as clouds.
 _ALBORAN_CLOUDS = {0: 2, 1: 5, 3: 4}
 _LANDSAT_CLOUDS = {
     0: 885, 9: 807, 43: 688, 57: 564, 62: 576, 80: 238, 91: 350, 99: 97, 105: 512, 115: 875, 119: 813, 127: 935,
@@ -32,7 +32,7 @@ _LANDSAT_CLOUDS = {
 
 
 def _benchmark(truth: Array, kept: Arrays, scored: Array | bool = True) -> Arrays:
-    """Each mask is scored on the known entries that it hides."""
+    """Returns the arrays of a benchmark: the truth, and each mask with the known, hidden entries that are scored."""
     known = ~np.isnan(truth)
     arrays: Arrays = {"truth": truth.astype(np.float32)}
     for name, mask in kept.items():
@@ -51,7 +51,7 @@ def _kept(lost_percent: int, *shape: int) -> Array:
 
 
 def _counts(path: Path) -> Array:
-    """Of transdim, where a zero is unknown."""
+    """Reads a transdim tensor of counts. Its zeros mean unknown, and become NaN."""
     counts = scipy.io.loadmat(path)["tensor"]
     return np.where(counts, counts, np.nan)
 
@@ -59,7 +59,7 @@ def _counts(path: Path) -> Array:
 def _r_table(path: Path) -> Any:
     import rdata
 
-    with warnings.catch_warnings(action="ignore"):  # of the encoding, which a table of numbers does not need
+    with warnings.catch_warnings(action="ignore"):  # rdata warns about the text encoding, which numbers do not need
         (table,) = rdata.read_rda(path).values()
     return table.astype(float)
 
@@ -110,7 +110,7 @@ def _news(archive: Path) -> bytes:
         return members.read("code_FCTNFR/data/test_news.mat")
 
 
-# Each takes its set's downloads, in the catalogue's order.
+# The conversion of each set. It takes the paths of the set's downloads, in the catalogue's order.
 CONVERSIONS: dict[str, Callable[..., Arrays | bytes]] = {
     "alboran": _alboran,
     "aqi36": _aqi36,

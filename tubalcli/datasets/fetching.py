@@ -19,16 +19,16 @@ from tubalcli.datasets.checksums import checksum
 from tubalcli.run.writing import remove_abandoned, staged
 
 HOST = "https://raw.githubusercontent.com"
-_PATIENCE = 30  # seconds without a byte
-_PIECE = 1 << 16  # bytes
+_PATIENCE = 30  # a download times out after this many seconds without a byte
+_PIECE = 1 << 16  # bytes that are read at a time
 _RETRIES = 5
-_BUSY = (429, 500, 502, 503, 504)  # the answers after which it is worth asking again
+_BUSY = (429, 500, 502, 503, 504)  # the HTTP statuses after which a request is retried
 
 State = Literal["right", "absent", "different", "unchecked"]
 
 
 class FetchError(InputError):
-    """A file could not be had. Nothing of it is left."""
+    """A file could not be downloaded or converted. No partial copy of it is left."""
 
 
 def state_of(file: File) -> State:
@@ -40,7 +40,7 @@ def state_of(file: File) -> State:
 
 
 def lacking(file: File) -> Iterator[File]:
-    """What must be downloaded or converted for this file to be right, in that order."""
+    """Yields the files to download, and then the file to convert, so that `file` is present and correct."""
     is_right = state_of(file) == "right"
     for source in sources_of(file):
         if source.is_there or not is_right:
@@ -50,7 +50,7 @@ def lacking(file: File) -> Iterator[File]:
 
 
 def sources_of(file: File) -> list[File]:
-    """The downloads that it is converted from."""
+    """Returns the downloads from which `file` is converted, or none if it is not a converted file."""
     return [file._replace(path=each.path) for each in file.set.downloads if file.path == file.set.gives]
 
 
@@ -59,7 +59,7 @@ def download_of(file: File) -> Download | None:
 
 
 def fetch(file: File, on_bytes: Callable[[int], None]) -> None:
-    """Download it, or convert it from downloads that are there. `on_bytes` is told how many have come so far."""
+    """Downloads `file`, or converts it from existing downloads. `on_bytes` gets the bytes received so far."""
     remove_abandoned(file.folder)
     with staged(file.folder) as scratch:
         target = scratch / file.path

@@ -28,7 +28,7 @@ class Matches(NamedTuple):
         return not _WILDCARD.search(self.pattern) or self.files == [self._absolute]
 
     def _wild_parts(self, file: str) -> object:
-        """What the wildcards stood for, such as 7 in `mask_7.png`. The suffix is left out."""
+        """Returns the text that the wildcards matched in `file`, such as 7 in `mask_7.png`, ignoring the suffix."""
         pieces = _WILDCARD.split(os.path.splitext(self._absolute)[0])
         parts = (
             re.escape(piece) if at % 2 == 0 else "(.)" if piece[0] in "?[" else "(.*)"
@@ -38,7 +38,7 @@ class Matches(NamedTuple):
         return "".join(found.groups()) if found and found.groups() else file
 
     def partners(self, others: "Matches", key: str) -> list[str]:
-        """For each of these files, its own among the `others`. A single name serves them all."""
+        """Returns each file's partner among the `others`, matched by name. A single named file partners them all."""
         if others._is_one_name or len(self.files) == len(others.files) == 1:
             return others.files * len(self.files)
         namings: list[tuple[Callable[[str], object], Callable[[str], object]]] = [

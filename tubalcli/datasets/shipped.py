@@ -7,7 +7,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def folder() -> Path:
-    """Inside the package once it is installed, and beside it in a checkout."""
+    """Returns the folder of the shipped specs: inside the package once installed, and beside it in a checkout."""
     installed = _PACKAGE / FOLDER_NAME
     return installed if installed.is_dir() else _PACKAGE.with_name(FOLDER_NAME)
 
@@ -17,7 +17,7 @@ def specs() -> dict[str, Path]:
 
 
 def locate(path: Path) -> Path:
-    """NAME, NAME.yaml and configs/NAME.yaml mean one of ours, unless the user has a file of that name."""
+    """Resolves NAME, NAME.yaml or configs/NAME.yaml to a shipped spec, unless the user has a file of that name."""
     if path.is_file() or path.is_symlink() or path.parent not in (Path(), Path(FOLDER_NAME)):
         return path
     return specs().get(path.name.removesuffix(".yaml"), path)
