@@ -17,7 +17,10 @@ _LETTERS = list("abcdefghijklmnopqrstuvwxyzABCDEFGHKLMNPRSTW0123456789")
 
 
 def make_mask(kind: str, shape: Shape, rate: float, seed: int, roles: Roles | None = None) -> Array:
-    """Only the kinds in `outages` look at the `roles`, which are a picture's or a clip's unless given."""
+    """Returns a mask of this kind that keeps about `rate` of the entries.
+
+    Only the kinds in `outages` use the `roles`, which default to those of a picture or a video.
+    """
     rng = stream(seed, f"mask {kind}", shape)
     if kind in outages.KINDS:
         return outages.KINDS[kind](rng, shape, rate, roles or picture_roles(len(shape), colour=is_colour(shape)))
@@ -44,7 +47,7 @@ def make_mask(kind: str, shape: Shape, rate: float, seed: int, roles: Roles | No
 
 
 def _bayer(shape: Shape) -> Array:
-    """RGGB: red at the top left, and blue diagonally beside it."""
+    """Returns an RGGB Bayer mask: red at the top left, and blue diagonally beside it."""
     if not is_colour(shape):
         raise InputError(f"the mask bayer needs three colours, and the data is {shape_text(shape)}")
     rows, columns, colours, *_ = np.indices(shape, sparse=True)
@@ -52,14 +55,14 @@ def _bayer(shape: Shape) -> Array:
 
 
 def _interlaced(shape: Shape) -> Array:
-    """The even rows of even frames, and the odd rows of odd ones."""
+    """Returns a mask that keeps the even rows of even frames, and the odd rows of odd frames."""
     places = np.indices(shape, sparse=True)
     frames = places[-1] if has_several_planes(shape) else 0
     return np.broadcast_to((places[0] + frames) % 2 == 0, shape).copy()
 
 
 def _grid(rng: np.random.Generator, plane: Shape, rate: float) -> Array:
-    """Evenly spaced whole rows and columns."""
+    """Returns a mask that hides evenly spaced whole rows and columns."""
     hidden = 1 - np.sqrt(rate)
     width = max(1, round(min(plane) / 200))
     rows, columns = ((np.arange(n) * hidden / width + rng.random()) % 1 >= hidden for n in plane)
@@ -67,7 +70,7 @@ def _grid(rng: np.random.Generator, plane: Shape, rate: float) -> Array:
 
 
 def _stamped(stamps: Iterator[_Stamp], plane: Shape, rate: float) -> Array:
-    """Hide stamp after stamp until only `rate` is left."""
+    """Returns a mask that hides stamp after stamp, until at most `rate` of the pixels are left."""
     kept = np.ones(plane, bool)
     excess = round((1 - rate) * kept.size)
     while excess > 0:
@@ -88,7 +91,7 @@ def _squares(rng: np.random.Generator, plane: Shape) -> Iterator[_Stamp]:
 
 
 def _words(rng: np.random.Generator, plane: Shape) -> Iterator[_Stamp]:
-    """Random words in the slots of a page, in random order. A full page is overprinted by the next."""
+    """Yields random words in the slots of a page, in random order. A full page is overprinted by the next."""
     from PIL import ImageFont
 
     size = max(10, min(plane) // 18)

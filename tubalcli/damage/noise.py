@@ -11,12 +11,13 @@ from tubalcli.base.roles import Hints
 from tubalcli.damage.randomness import choose, stream
 from tubalcli.damage.recipe import NOISE_JOINT
 
-_OUTLIER_SNR = 3.0  # dB, as in the log-norm paper's synthetic test
-_STRIPE_OFFSET = 0.25  # of the range, at most: the usual setting for spectral cubes
+_OUTLIER_SNR = 3.0  # the outliers' default SNR in dB, as in the log-norm paper's synthetic test
+# A stripe's largest offset by default, as a fraction of the range. It is the usual setting for spectral cubes.
+_STRIPE_OFFSET = 0.25
 
 
 def add_noise(array: Array, observed: Array, noise: str, bounds: Bounds, seed: int, roles: Hints = ()) -> Array:
-    """A copy of `array` whose observed entries are corrupted by each `KIND:LEVEL` of the sum `noise`, in turn."""
+    """Returns a copy of `array` whose observed entries are corrupted by each `KIND:LEVEL` term of `noise`, in turn."""
     values, uses = array[observed].astype(float), Counter[str]()
     signal = np.sqrt(np.mean(values**2))
     for term in noise.split(NOISE_JOINT):
@@ -49,13 +50,16 @@ def add_noise(array: Array, observed: Array, noise: str, bounds: Bounds, seed: i
 
 
 def _by_band(observed: Array, roles: Hints, least: float, most: float, rng: np.random.Generator) -> Array:
-    """Each observed entry's deviation, drawn once for each band. Without bands, the last axis takes their place."""
+    """Returns each observed entry's noise deviation, drawn uniformly from `least` to `most` once for each band.
+
+    Data without bands uses its last axis instead.
+    """
     axis = roles.index("band") if "band" in roles else observed.ndim - 1
     return np.take(rng.uniform(least, most, observed.shape[axis]), np.nonzero(observed)[axis])
 
 
 def _columns(array: Array, roles: Hints, share: float, rng: np.random.Generator) -> Array:
-    """A mask that broadcasts to the array: this share of all the columns of its bands or frames, each whole."""
+    """Selects this share of the whole columns across all bands or frames, as a mask that broadcasts to `array`."""
     down = roles.index("space") if roles.count("space") == 2 else 0
     if array.size == array.shape[down]:
         raise InputError("stripes and dead lines need rows and columns; choose another noise")

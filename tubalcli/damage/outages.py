@@ -9,9 +9,9 @@ from tubalcli.base.roles import Roles, axes_of
 
 _SHORTEST_RUN = 2  # steps
 _LONGEST_RUN = 200  # steps
-_RUN_SHARE = 0.25  # of the time axis, in one run at most
+_RUN_SHARE = 0.25  # the longest outage, as a fraction of the time axis
 _CLOUD_DECAY = 1.6  # the power of the frequency by which the clouds' spectrum falls
-_LARGEST_CLOUD = 0.25  # of the shorter side
+_LARGEST_CLOUD = 0.25  # the size of the largest clouds, as a fraction of the shorter spatial side
 
 
 def _time_axis(kind: str, shape: Shape, roles: Roles) -> int:
@@ -21,7 +21,10 @@ def _time_axis(kind: str, shape: Shape, roles: Roles) -> int:
 
 
 def _runs(rng: np.random.Generator, lines: int, steps: int, rate: float) -> Array:
-    """Lines x steps. The runs' lengths are even in their logarithm, so a few long ones hold most of the gaps."""
+    """Returns a lines x steps mask with runs of gaps along each line.
+
+    The runs' lengths are log-uniform, so a few long runs hold most of the gaps.
+    """
     kept = np.ones((lines, steps), bool)
     longest = np.clip(_RUN_SHARE * steps, _SHORTEST_RUN, _LONGEST_RUN)
     excess = round((1 - rate) * kept.size)
@@ -35,25 +38,28 @@ def _runs(rng: np.random.Generator, lines: int, steps: int, rate: float) -> Arra
 
 
 def _along_time(rng: np.random.Generator, shape: Shape, axis: int, shared: list[int], rate: float) -> Array:
-    """Runs along `axis`, which are the same all along the `shared` axes."""
+    """Returns a mask with runs of gaps along `axis`, which are the same at every index of the `shared` axes."""
     lines = [1 if a in shared else n for a, n in enumerate(shape) if a != axis]
     kept = _runs(rng, int(np.prod(lines)), shape[axis], rate).reshape(*lines, -1)
     return np.broadcast_to(np.moveaxis(kept, -1, axis), shape).copy()
 
 
 def outages(rng: np.random.Generator, shape: Shape, rate: float, roles: Roles) -> Array:
-    """Each item, variable or place fails by itself, in all its bands."""
+    """Returns a mask in which each item, variable or place has outages of its own, in all its bands at once."""
     return _along_time(rng, shape, _time_axis("outages", shape, roles), axes_of(roles, "band"), rate)
 
 
 def blackouts(rng: np.random.Generator, shape: Shape, rate: float, roles: Roles) -> Array:
-    """Everything fails at once."""
+    """Returns a mask in which all items, variables and places have their outages at the same times."""
     shared = [axis for axis, role in enumerate(roles) if role != "time"]
     return _along_time(rng, shape, _time_axis("blackouts", shape, roles), shared, rate)
 
 
 def clouds(rng: np.random.Generator, shape: Shape, rate: float, roles: Roles) -> Array:
-    """The highest parts of a rough random field: another one for each frame, and the same in every band."""
+    """Returns a mask that hides the highest parts of a rough random field.
+
+    Each frame has a field of its own, which all its bands and variables share.
+    """
     space = axes_of(roles, "space")
     if len(space) < 2:
         raise InputError(f"clouds need two axes of space, and the data's are {','.join(roles)}; name them in the roles")

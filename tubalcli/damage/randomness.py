@@ -12,7 +12,10 @@ def stream(seed: int, purpose: str, shape: Shape) -> np.random.Generator:
 
 
 def choose(rng: np.random.Generator, shape: Shape, share: float) -> Array:
-    """A mask with exactly `share` of its entries true, to the nearest one. A larger share keeps them all."""
+    """Returns a random mask with `share` of its entries true, rounded to the nearest whole number of entries.
+
+    From the same random state, a larger share includes every entry of a smaller one.
+    """
     draws = rng.random(shape)
     count = round(share * draws.size)
     if count in (0, draws.size):

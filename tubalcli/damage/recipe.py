@@ -10,7 +10,7 @@ from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.settings import Settings, share
 
 FIXED_RATES = {"bayer": 1 / 3, "interlaced": 0.5}
-_RATE_ROUNDING = 0.005  # so that 33% will do for a third
+_RATE_ROUNDING = 0.005  # the tolerance on a mask's fixed rate, so that 33% is accepted for a third
 DEFAULT_RATES = {
     "entries": 0.5,
     "pixels": 0.5,
@@ -28,7 +28,7 @@ DEFAULT_RATES = {
 OPERATORS = ("gaussian", "snapshot", "fourier")
 NOISE_KINDS = ("gaussian", "poisson", "salt-pepper", "outliers", "stripes", "dead-lines")
 DENSE_NOISE = ("gaussian", "poisson")  # the kinds that touch every entry
-NOISE_JOINT = "+"  # between the terms of a sum
+NOISE_JOINT = "+"  # separates the terms of a sum of noises
 _MOST_PHOTONS = 1e9
 _SECOND_LEVELS = {
     "gaussian": "the largest deviation of a band, such as 0.2",
@@ -50,7 +50,7 @@ def _measure(value: Any) -> str | None:
 
 
 def _noise(value: Any) -> str | None:
-    """The one spelling of a noise setting, so that equal settings hash alike. A list is a sum."""
+    """Returns the canonical form of a noise setting, so that equal settings hash alike. A list means a sum."""
     text = NOISE_JOINT.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     terms = re.split(r"\+(?![\d.])", text.lower().replace(" ", ""))
     return NOISE_JOINT.join(filter(None, map(_noise_term, terms))) or None
@@ -108,7 +108,10 @@ def _term_in_words(term: str) -> str:
 
 
 def noise_in_words(noise: str) -> str:
-    """For tables and captions: `gaussian:0.05+salt-pepper:0.1` reads "Gaussian 5% + salt and pepper 10%"."""
+    """Describes noise for tables and captions.
+
+    For example, `gaussian:0.05+salt-pepper:0.1` reads "Gaussian 5% + salt and pepper 10%".
+    """
     return f" {NOISE_JOINT} ".join(map(_term_in_words, noise.split(NOISE_JOINT)))
 
 
@@ -137,7 +140,10 @@ class Damage(Settings):
         return self.mask_type or self.measure
 
     def resolved(self, *, has_gaps: bool) -> "Damage":
-        """With the defaults filled in. Data with gaps of its own loses no more, unless that is asked for."""
+        """Returns these settings with the default mask and rate filled in.
+
+        Data that has gaps of its own gets no further mask, unless one is asked for.
+        """
         if self.measure or (has_gaps and self.mask_type is None and self.sampling_rate is None):
             return self
         kind = self.mask_type or "entries"

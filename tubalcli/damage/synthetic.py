@@ -11,7 +11,7 @@ from tubalcli.damage.randomness import stream
 
 
 def parse_synthetic(name: str) -> tuple[Shape, int]:
-    """The shape and the rank in `synthetic:40x40x20:5`."""
+    """Returns the shape and the tubal rank in a name such as `synthetic:40x40x20:5`."""
     match = re.fullmatch(r"synthetic:([1-9]\d{0,11}(?:x[1-9]\d{0,11}){1,7}):([1-9]\d{0,11})", name.lower())
     if not match:
         raise InputError(f"{name}: give a shape and a tubal rank, as in synthetic:40x40x20:5")
@@ -23,7 +23,7 @@ def parse_synthetic(name: str) -> tuple[Shape, int]:
 
 
 def low_tubal_rank(shape: Shape, rank: int, seed: int) -> Array:
-    """The t-product of two factors with standard normal entries."""
+    """Returns the t-product of two factors with standard normal entries."""
     rng = stream(seed, f"synthetic {rank}", shape)
     rows, columns, *tube = shape
     return t_product(rng.normal(size=(rows, rank, *tube)), rng.normal(size=(rank, columns, *tube))).reshape(shape)
