@@ -9,15 +9,15 @@ from tubalcli.base.arrays import Array
 
 _WAVELENGTHS = (6, 12, 24, 48)
 _ORIENTATIONS = 4
-_BANDWIDTH = 0.55  # of a log-Gabor filter, over its centre frequency
-_ANGLE_RATIO = 1.2  # the filters' spacing over their angular deviation
-_NOISE_DEVIATIONS = 2.0  # above the noise's mean energy, at which the threshold lies
-_NOISE_RESCALE = 1.7  # Kovesi's divisor of that threshold
+_BANDWIDTH = 0.55  # the ratio of a log-Gabor filter's deviation to its centre frequency (Kovesi's sigmaOnf)
+_ANGLE_RATIO = 1.2  # the ratio of the filters' angular spacing to their angular deviation
+_NOISE_DEVIATIONS = 2.0  # the noise threshold lies this many standard deviations above the noise's mean energy
+_NOISE_RESCALE = 1.7  # Kovesi's divisor of the noise threshold
 
 
 @lru_cache(maxsize=2)
 def _bank(rows: int, columns: int) -> list[tuple[Array, float]]:
-    """For each orientation: its filters, and the noise threshold for a unit response at the finest scale."""
+    """Returns each orientation's filters, with its noise threshold for a unit response at the finest scale."""
     v, u = (np.fft.fftfreq(n) * n / (n - n % 2) for n in (rows, columns))
     radius, angle = np.hypot(v[:, None], u), np.arctan2(-v[:, None], u)
     radius[0, 0] = 1
@@ -38,7 +38,7 @@ def _bank(rows: int, columns: int) -> list[tuple[Array, float]]:
 
 
 def phase_congruency(planes: Array) -> Array:
-    """A map in [0, 1] for each plane of a stack whose values span about 0 to 255."""
+    """Returns a phase congruency map in [0, 1] for each plane of a stack whose values span about 0 to 255."""
     centred = planes - planes.mean(axis=(1, 2), keepdims=True)
     spectrum = scipy.fft.fft2(centred.astype(np.float32))[:, None]
     energy, amplitude = np.zeros(planes.shape), np.zeros(planes.shape)

@@ -29,7 +29,7 @@ _PSNR_SCOPES = {"whole": "whole array", "missing": "missing entries", "bands": "
 
 
 class Conventions(Settings):
-    """The defaults are those of the IR-t-TNN paper."""
+    """The conventions by which PSNR and SSIM are computed. The defaults are those of the IR-t-TNN paper."""
 
     peak: Literal["range", "max"] | Annotated[float, Field(gt=0)] = "range"
     psnr: Literal["whole", "missing", "bands"] = "whole"
@@ -42,7 +42,7 @@ class Conventions(Settings):
         return self.peak
 
     def described(self, *, several_planes: bool) -> dict[str, str]:
-        """In words, for each metric that has a convention. `several_planes` is true for video and cubes."""
+        """Describes each metric's convention in words. `several_planes` is true for video and cubes."""
         peak = _PEAKS[self.peak] if isinstance(self.peak, str) else f"{self.peak:g}"
         words = {"psnr": f"{_PSNR_SCOPES[self.psnr]}, peak = {peak}", "psnr_missing": f"peak = {peak}"}
         words["mape_missing"] = "percent, where the truth is not zero"
@@ -57,7 +57,10 @@ class Conventions(Settings):
 
 
 def metric_text(name: str, value: float, like: float | None = None) -> str:
-    """A value with the digits that papers give it. A deviation is written `like` its mean."""
+    """Formats a metric with the digits that papers give it.
+
+    For a standard deviation, pass its mean as `like`, so that both are written in the same notation.
+    """
     if "rel_error" in name:
         return f"{value:.4f}" if (value if like is None else like) >= 0.01 else f"{value:.2e}"
     if name in (*IN_GAPS, *OF_INTERVALS, *OF_CUBES):

@@ -1,4 +1,4 @@
-"""How well the sparse part of a split marks the true foreground."""
+"""Scores how well the sparse part of a low-rank plus sparse split marks the true foreground."""
 
 import numpy as np
 
@@ -9,14 +9,18 @@ _ONE_CLASS = "no frame has both foreground and background"
 
 
 def _auc(sizes: Array, truth: Array) -> float:
-    """The chance that a pixel of the foreground is larger than one of the background. A tie counts as half."""
+    """Returns the chance that a foreground pixel's magnitude exceeds a background pixel's. A tie counts as half."""
     background = np.sort(sizes[~truth])
     under, not_over = (np.searchsorted(background, sizes[truth], side) for side in ("left", "right"))
     return float(np.mean(under + not_over) / (2 * background.size))
 
 
 def score_foreground(scores: Scores, sparse: Array, truth: Array) -> None:
-    """Both are frames x rows x columns x channels. The F-measure's threshold is Otsu's, which needs no truth."""
+    """Adds the AUC and the F-measure to `scores`.
+
+    `sparse` and `truth` are frames x rows x columns x channels. The F-measure uses Otsu's threshold, which needs no
+    truth.
+    """
     from skimage.filters import threshold_otsu
 
     sizes, marked = np.linalg.norm(sparse, axis=-1), np.asarray(truth.any(axis=-1))

@@ -12,7 +12,7 @@ _SCHARR = np.array([[[3, 0, -3], [10, 0, -10], [3, 0, -3]]]) / 16
 
 
 def _reduced(frames: Array) -> Array:
-    """Block means that bring the shorter side to about 256, aligned as in the authors' code."""
+    """Downsamples by block means until the shorter side is about 256, aligning the blocks as the authors' code does."""
     count, height, width, channels = frames.shape
     f = int(min(height, width) / 256 + 0.5)
     if f < 2:
@@ -31,7 +31,10 @@ def _alike(a: Array, b: Array, constant: float) -> Array:
 
 
 def fsim(a: Array, b: Array, peak: float) -> tuple[Array, Array]:
-    """FSIM and FSIMc of each of frames x height x width x (1 or 3). NaN where neither frame has features."""
+    """Returns the FSIM and the FSIMc of each frame.
+
+    `a` and `b` are frames x height x width x (1 or 3). A score is NaN where neither frame has features.
+    """
     a, b = (_reduced(frames) * (255 / peak) for frames in (a, b))
     chroma: Array = np.array(1.0)
     if a.shape[-1] == 3:

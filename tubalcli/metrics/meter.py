@@ -21,7 +21,7 @@ class ErrorMeter:
         self._counts = self._sums(self._counted)
 
     def _sums(self, terms: Array) -> Array:
-        """One sum for each band, if the PSNR is their mean, and else one for all."""
+        """Sums `terms` for each band if the PSNR is a mean over bands, and otherwise over the whole array."""
         return np.asarray(frames(terms, self._colour).sum(axis=(1, 2)) if self._by_band else terms.sum(keepdims=True))
 
     def __call__(self, estimate: Array) -> dict[str, float]:

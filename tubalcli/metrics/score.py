@@ -37,7 +37,7 @@ def score(
     roles: Sequence[str | None] = (),
     interval: Interval | None = None,
 ) -> Scores:
-    """Score where the truth is not NaN. `observed` tells the `_missing` metrics which entries to leave out."""
+    """Scores the estimate where the truth is not NaN. The `_missing` metrics leave out the `observed` entries."""
     if truth.shape != estimate.shape:
         raise InputError(f"the truth is {shape_text(truth.shape)} and the estimate is {shape_text(estimate.shape)}")
     sums, known = ErrorSums(bounds, conventions), np.isfinite(truth)
@@ -72,7 +72,7 @@ def score(
 
 
 def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, obstacle: str | None) -> None:
-    """SSIM and FSIM of each frame, and their means."""
+    """Adds each frame's SSIM and FSIM to `scores`, with their means. `obstacle` is any reason to skip them."""
     count, height, width, channels = truth.shape
     varied = truth.max(axis=(1, 2)) > truth.min(axis=(1, 2))
 

@@ -10,7 +10,10 @@ def _products(a: Array, b: Array) -> Array:
 
 
 def spectral_angle(truth: Array, estimate: Array) -> float:
-    """The mean, in degrees, over the pixels whose truth is not zero. An estimate of zero is at a right angle."""
+    """Returns the mean spectral angle in degrees, over the pixels whose true spectrum is not zero.
+
+    An estimated spectrum of zero counts as 90 degrees.
+    """
     lengths = np.sqrt(_products(truth, truth))
     lit = lengths > 0
     if not lit.any():
@@ -21,7 +24,10 @@ def spectral_angle(truth: Array, estimate: Array) -> float:
 
 
 def ergas(truth: Array, estimate: Array, known: Array) -> float:
-    """Wald's, at equal resolution: 100 times the root mean square, over bands, of each one's RMSE over its mean."""
+    """Returns Wald's ERGAS at equal resolution.
+
+    It is 100 times the root mean square, over bands, of each band's RMSE divided by its true mean.
+    """
     pixels = tuple(range(truth.ndim - 1))
     counts, sums, squares = known.sum(pixels), truth.sum(pixels), np.square(estimate - truth).sum(pixels)
     lit = sums != 0  # cubes often hold bands that are blanked

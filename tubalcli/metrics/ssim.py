@@ -9,7 +9,7 @@ WINDOW = 11
 
 
 def ssim(a: Array, b: Array, peak: float) -> Array:
-    """The SSIM of each plane: an 11x11 Gaussian window of σ 1.5, inside the borders only."""
+    """Returns each plane's SSIM, with an 11x11 Gaussian window of σ 1.5 that stays inside the borders."""
     edge = WINDOW // 2
 
     def local(planes: Array) -> Array:

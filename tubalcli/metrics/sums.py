@@ -21,7 +21,7 @@ class Interval(NamedTuple):
 
 
 def interval_scores(truth: Array, interval: Interval) -> dict[str, Array]:
-    """For each entry. The interval score is Gneiting and Raftery's: lower is better."""
+    """Returns each entry's coverage and interval score. The score is Gneiting and Raftery's: lower is better."""
     lower, upper, level = interval
     outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
     return {"coverage": outside == 0, "interval_score": upper - lower + 2 / (1 - level) * outside}
@@ -32,19 +32,22 @@ class ErrorSums:
         self._bounds, self._conventions = bounds, conventions
         self._clips = conventions.clip and bounds.firm
         self._largest = 0.0
-        self._all: Counter[str] = Counter()  # over the entries whose truth is known
-        self._missing: Counter[str] = Counter()  # over those of them that were gaps
+        self._all: Counter[str] = Counter()  # sums over the entries whose truth is known
+        self._missing: Counter[str] = Counter()  # sums over the gaps whose truth is known
 
     @property
     def peak(self) -> float:
         return self._conventions.peak_value(self._bounds.span, self._largest)
 
     def shown(self, estimate: Array) -> Array:
-        """The estimate as PSNR takes it: clipped to the range, if the conventions say so."""
+        """Returns the estimate that PSNR uses: clipped to the range if that is fixed, and the conventions say so."""
         return estimate.clip(self._bounds.low, self._bounds.high) if self._clips else estimate
 
     def add(self, truth: Array, estimate: Array, observed: Array | None, interval: Interval | None = None) -> None:
-        """`truth` is NaN where it is not known. Without `observed`, no entry counts as missing."""
+        """Adds a piece to the sums.
+
+        `truth` is NaN where it is unknown. Without `observed`, no entry counts as missing.
+        """
         known = np.isfinite(truth)
         self._largest = max(self._largest, float(np.abs(truth[known], dtype=float).max(initial=0)))
         self._all.update(self._squares(truth[known].astype(float), estimate[known].astype(float)))
@@ -63,7 +66,10 @@ class ErrorSums:
         return {"count": truth.size} | {name: float(term @ term) for name, term in terms.items()}
 
     def scores(self, *, several_planes: bool = False) -> Scores:
-        """The metrics that need the whole array are left undefined, for a caller that has it to put in."""
+        """Returns the metrics that follow from the sums.
+
+        Those that need the whole array are left undefined, for a caller that holds it to fill in.
+        """
         conventions, missing = self._conventions, self._missing
         facts = {"clip": self._clips, "peak_value": self.peak, "range": [self._bounds.low, self._bounds.high]}
         words = conventions.described(several_planes=several_planes)
