@@ -54,7 +54,7 @@ def write_report(plan: Plan, root: Path) -> Contents:
 
 
 def _remove_earlier_figures(folder: Path, current: set[str]) -> None:
-    """A user's own files stay."""
+    """Deletes the figures of an earlier report that are not in `current`. Files with other names are left alone."""
     folder.mkdir(exist_ok=True)
     for path in folder.iterdir():
         if re.fullmatch(rf"({'|'.join(KINDS)})-\d+\.(png|pdf)", path.name) and path.stem not in current:

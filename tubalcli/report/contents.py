@@ -1,4 +1,4 @@
-"""All that a report shows, before any of it is put in a markup."""
+"""Everything that a report shows, independent of the output format."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,20 +13,20 @@ from tubalcli.report.tables.table import Table
 from tubalcli.report.words import UNCLEANED, listed
 from tubalcli.spec.plan import Plan
 
-_MOST_LETTERS = 12  # that a note lists
+_MOST_LETTERS = 12  # the most characters that one warning lists
 
 
 @dataclass(frozen=True)
 class Contents:
     plan: Plan
     rows: Sequence[Row]
-    tables: Sequence[Table] = ()  # the paper's
+    tables: Sequence[Table] = ()  # the tables for the paper
     summary: Sequence[Table] = ()  # methods against sampling rate, for each dataset
     standings: Sequence[Table] = ()
     figures: Sequence[Drawn] = ()
-    notes: list[str] = field(default_factory=list)  # of what cannot be shown, and why
+    notes: list[str] = field(default_factory=list)  # messages that say what cannot be shown, and why
     contests: Sequence[Contest] = ()
-    untested: str = ""  # how many more results it takes to test the leads
+    untested: str = ""  # a note on how many more datasets or seeds the significance tests need
 
 
 def _labels(contents: Contents) -> set[str]:
@@ -35,7 +35,7 @@ def _labels(contents: Contents) -> set[str]:
 
 
 def foreign_letters(contents: Contents) -> set[str]:
-    """The users' letters that pdfLaTeX lacks."""
+    """Returns the characters in the user's labels, captions and descriptions that pdfLaTeX cannot typeset."""
     options = contents.plan.options
     captions = [*(table.title for table in contents.tables), *(figure.title for figure in contents.figures)]
     texts = [*_labels(contents), *captions, options.name, options.description]

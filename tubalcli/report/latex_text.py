@@ -1,4 +1,4 @@
-"""Users' text as LaTeX that prints it with no package. Scripts such as Cyrillic need LuaLaTeX or XeLaTeX."""
+"""Converts users' text to LaTeX that needs no package. Scripts such as Cyrillic need LuaLaTeX or XeLaTeX."""
 
 import re
 import unicodedata
@@ -9,14 +9,15 @@ from pylatexenc.latexencode import unicode_to_latex
 
 from tubalcli.report.labels import code_point, parts_of
 
-# pylatexenc spells the characters. These are the ones whose spelling needs no package.
+# The non-ASCII characters for which pylatexenc gives LaTeX that needs no package.
 _SETTABLE = "αβγδεϵζηθϑικλμνξοπρσςτυφϕχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩℓ∞∂∇√∑±×÷·−∗⊗≤≥≠≈∼∈‖→←↑↓•†‡°′–—‘’“”ßøØæÆœŒłŁı¡¿§£©"
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 
-# It leaves these as they are. In a table they would be an argument or a ligature, or print as something else.
+# Characters that pylatexenc leaves unchanged, but that in a table would be read as an argument, form a ligature, or
+# print as something else.
 _GUARDED = {"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "\u2044": "/"}
 _SHIFTS = {"<super>": "^", "<sub>": "_"}
-_LONGEST_WORD = 12  # characters that stay on one line of a paragraph
+_LONGEST_WORD = 12  # a word of up to this many characters is never broken across lines
 
 _FOREIGN = r"\tubalword"
 _FOREIGN_DEFINITION = r"""% \tubalword{letters}{code points} prints the letters, if the engine and a font have them.
@@ -34,7 +35,7 @@ _FOREIGN_DEFINITION = r"""% \tubalword{letters}{code points} prints the letters,
 
 @cache
 def _set(character: str) -> str | None:
-    """None if LaTeX's own fonts lack it."""
+    """Returns the LaTeX for one character, or None if LaTeX's default fonts lack it."""
     base, *marks = list(unicodedata.normalize("NFD", character))
     is_accented = base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS
     if character in _GUARDED:
@@ -56,14 +57,17 @@ def _characters(text: str) -> str:
 
 
 def _foreign(letters: str, joint: str) -> list[str]:
-    """A character that prints nothing, such as a control character, is only ever a code point."""
+    """Returns LaTeX for letters that the default fonts lack, in short pieces that fall back to code points.
+
+    A piece with an unprintable character, such as a control character, is always written as code points.
+    """
     runs = (letters[at : at + _LONGEST_WORD] for at in range(0, len(letters), _LONGEST_WORD))
     spelled = ((run, joint.join(map(code_point, run))) for run in runs)
     return [f"{_FOREIGN}{{{run}}}{{{points}}}" if run.isprintable() else points for run, points in spelled]
 
 
 def with_definitions(latex: str) -> str:
-    """So that each file stands alone."""
+    """Prepends the definition of the `tubalword` macro if the LaTeX uses it, so that each file stands alone."""
     return _FOREIGN_DEFINITION + latex if _FOREIGN in latex else latex
 
 
@@ -76,16 +80,17 @@ def _escaped(text: str, joint: str) -> str:
         is_long = len(letters) > _LONGEST_WORD and not letters.strip(".,;:()").isalpha()
         return (joint if is_long or len(letters) > 2 * _LONGEST_WORD else "").join(pieces)
 
-    apart = re.sub(r"([-',])(?=\1)", "\\1\0", _characters(text).replace("\0", ""))  # or -- would become a dash
+    # Separates repeated marks, or -- would become a dash.
+    apart = re.sub(r"([-',])(?=\1)", "\\1\0", _characters(text).replace("\0", ""))
     return " ".join("{}".join(map(word, each.split("\0"))) for each in apart.split(" "))
 
 
 def latex_text(text: str, *, wraps: bool = False) -> str:
-    """If it `wraps`, a line may break within a long name."""
+    """Converts text to LaTeX, keeping any parts given as LaTeX. With `wraps`, a line may break within a long name."""
     joint = r"\allowbreak{}" if wraps else ""
     return "".join(f"{{{latex}}}" if latex else _escaped(plain, joint) for plain, latex in parts_of(text))
 
 
 def unsettable(text: str) -> set[str]:
-    """Its letters that pdfLaTeX can only write as code points."""
+    """Returns the characters of `text` that pdfLaTeX can only write as code points."""
     return {each for plain, latex in parts_of(text) if not latex for each in _characters(plain) if _set(each) is None}

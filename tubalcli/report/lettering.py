@@ -1,4 +1,4 @@
-"""Users' text in Matplotlib: as text, and in letters that its fonts have."""
+"""Prepares users' text for Matplotlib, so that it is drawn literally and only with characters that the fonts have."""
 
 from functools import cache
 
@@ -26,17 +26,17 @@ def undrawable(text: str) -> set[str]:
 
 
 def drawable(text: str) -> str:
-    """With no letter that would be an empty box."""
+    """Replaces each character that the fonts lack by its code point, so that none is drawn as an empty box."""
     return "".join(each if _is_in_a_font(each) else code_point(each) for each in _letters(text))
 
 
 def plain(text: str) -> str:
-    """So that Matplotlib reads no mathematics in it."""
+    """Makes the text drawable, and escapes dollar signs so that Matplotlib reads no mathematics in it."""
     return drawable(text).replace("$", r"\$")
 
 
 def lettered(text: str) -> str:
-    """With its LaTeX parts as mathematics, if Matplotlib can set them."""
+    """Returns the text with its LaTeX parts as mathematics, or as plain text if Matplotlib cannot typeset them."""
     if not any(latex for _, latex in parts_of(text)):
         return plain(text)
     from matplotlib.mathtext import MathTextParser
@@ -47,4 +47,5 @@ def lettered(text: str) -> str:
         MathTextParser("path").parse(whole)
     except ValueError:
         return plain(text)
-    return plain(text) if set(outside) & set("\\{~") or undrawable(whole) else whole  # it knows no command of text mode
+    # Matplotlib knows none of LaTeX's text-mode commands.
+    return plain(text) if set(outside) & set("\\{~") or undrawable(whole) else whole

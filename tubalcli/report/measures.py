@@ -23,8 +23,8 @@ IN_THE_DATAS_UNIT = ("rmse_missing", "mae_missing", "interval_score")
 
 _FIXED_DECIMALS = {"psnr": 2, "psnr_missing": 2, "seconds": 2, "steps": 0, "coverage": 3}
 _FIXED_DECIMALS |= dict.fromkeys(("ssim", "fsim", *_OF_SPLITS), 4)
-_SIGNIFICANT = 4  # digits of the smallest value in a table
-_MOST_DECIMALS = 6  # beyond these, or beyond as many digits before the point, a table uses exponents
+_SIGNIFICANT = 4  # significant digits of the smallest value in a table
+_MOST_DECIMALS = 6  # a table uses exponents if it needs more digits than this after the point, or before it
 
 
 def unit_of(measure: str) -> str:
@@ -32,11 +32,11 @@ def unit_of(measure: str) -> str:
 
 
 def number_format(measure: str, values: Iterable[float]) -> str:
-    """One format for all of a measure's values in a table, so that their decimal points line up."""
+    """Returns one format for all of a measure's values in a table, so that their decimal points line up."""
     if measure in _FIXED_DECIMALS:
         return f".{_FIXED_DECIMALS[measure]}f"
     sizes = [abs(value) for value in values if value and isfinite(value)] or [1.0]
     decimals = _SIGNIFICANT - 1 - floor(log10(min(sizes)))
-    if measure.startswith("rel_error"):  # papers give it four decimals, as long as those show three digits
+    if measure.startswith("rel_error"):  # four decimals as in papers, or more if three significant digits need them
         decimals = max(decimals - 1, 4)
     return ".2e" if decimals > _MOST_DECIMALS or max(sizes) > 10**_MOST_DECIMALS else f".{max(decimals, 0)}f"

@@ -1,4 +1,4 @@
-"""The scores of the data as the methods got it, with zeros in its gaps: a table's "Observed" line."""
+"""Scores the methods' input, with zeros in its gaps, for the "Observed" line of a table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ _FILE = "observed.json"
 
 
 def _task(row: Row) -> object:
-    """What the runs share that saw the same entries."""
+    """Returns a key that is equal for runs that saw the same entries."""
     return row.dataset, row.setting, row.rate, row.seed
 
 
@@ -28,14 +28,21 @@ def _hash(run: Run) -> str:
 
 
 class Observed:
-    """They are kept in the sweep's folder, so that a later report needs neither the time nor the data."""
+    """Computes the scores of the observed data.
+
+    They are cached in the sweep's folder, so that a later report neither recomputes them nor needs the data.
+    """
 
     def __init__(self, root: Path, notes: list[str]) -> None:
         self._path, self._notes = root / _FILE, notes
         self._known: dict[str, dict[str, Any]] = (read_json(self._path) or {}).get("scores", {})
 
     def rows_beside(self, rows: Sequence[Row]) -> list[Row]:
-        """One for each task of these runs. If some lack their data, there are none: the mean would be of others."""
+        """Returns a row of observed scores for each dataset, setting, rate and seed among `rows`.
+
+        If any of the data is unavailable, it adds a note and returns no rows, since their mean would cover other data
+        than the methods' means do.
+        """
         count = len(self._known)
         try:
             return [self._beside(task) for task in grouped(rows, _task).values()]

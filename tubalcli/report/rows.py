@@ -40,7 +40,7 @@ class Setting(NamedTuple):
     """What the runs of one table or figure have in common."""
 
     block: str
-    mask_type: str | None  # or the kind of measurements
+    mask_type: str | None  # the kind of mask, or the kind of measurements
     noise: str | None
     noise_label: str | None = None
 
@@ -54,8 +54,8 @@ class Row:
     progress: Progress
     setting: Setting
     dataset: str
-    rate: float | None  # as asked for; None where the gaps came with the data
-    label: str  # the method's, as tables and figures show it
+    rate: float | None  # the requested sampling rate; None where the gaps came with the data
+    label: str  # the method's name, as tables and figures show it
     seed: int
     values: dict[str, float | None]
     options: ReportOptions
@@ -72,7 +72,7 @@ class Row:
 
     @property
     def swept(self) -> dict[str, Any]:
-        """The parameters that tell it from its method's other variants."""
+        """The parameters that distinguish this run from other variants of its method, with their values."""
         cell = self.progress.cell
         return {key: cell.run.parameters[key] for key in named_parameters(cell.label, cell.run.parameters)}
 
@@ -88,7 +88,7 @@ class Row:
 
     @property
     def damage_words(self) -> str:
-        """For its mask or its operator. A mask that hides nothing goes without saying."""
+        """The words for the run's mask or measurement operator. They are empty for a mask that hides nothing."""
         damage = self.progress.cell.run.damage
         return "" if damage.mask_type and self.rate == 1 else damage_words(damage.kind)
 
@@ -97,7 +97,7 @@ class Row:
         return own.name if own else TITLES.get(measure, measure)
 
     def axis_label(self, measure: str) -> str:
-        """For a chart, with its unit."""
+        """Returns the measure's title with its unit, for the axis of a chart."""
         return titled(self.title_of(measure), unit_of(measure).strip())
 
     def lower_is_better(self, measure: str) -> bool:
@@ -109,7 +109,10 @@ class Row:
 
     @property
     def device(self) -> str | None:
-        """The kind of device that solved it. GPUs of one make are one kind, and an old record's is cpu."""
+        """The kind of device that solved the run, or None if the run is not done.
+
+        GPUs of one model are one kind. A record that names no device counts as the CPU.
+        """
         record = self.progress.record
         if self.progress.status != "done":
             return None
@@ -121,7 +124,7 @@ class Row:
         return method_name(without_parameters(cell.label, shown), cell, self.options.labels) if shown else self.label
 
     def suits(self, measure: str) -> bool:
-        """Whether a table of such data shows this measure unasked."""
+        """Returns whether a table of this run's data shows the measure by default."""
         run, kind = self.progress.cell.run, self.progress.record.get("data_kind")
         if self.values[measure] is None or measure in ON_REQUEST:
             return False
@@ -133,7 +136,7 @@ class Row:
 
 
 def grouped(rows: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
-    """In the order of first appearance, which is the spec's."""
+    """Groups the rows by `key`, in order of first appearance, which for runs is the spec's order."""
     groups: dict[K, list[T]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
@@ -141,13 +144,13 @@ def grouped(rows: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
 
 
 def chosen(rows: Iterable[Row], only: Only) -> list[Row]:
-    """In the order of its lists."""
+    """Returns the rows that the filter `only` selects, in the order in which it lists their values."""
     places = [(place, row) for row in rows if (place := place_in(only, row.progress.cell)) is not None]
     return [row for _, row in sorted(places, key=lambda each: each[0])]
 
 
 def head_on(row: Row, axis: str) -> str:
-    """What a table calls its place along this axis."""
+    """Returns the heading under which a table puts this run along `axis`."""
     cell = row.progress.cell
     if axis in ("block", "dataset"):
         return row.dataset if axis == "dataset" else row.setting.block
@@ -165,7 +168,7 @@ def head_on(row: Row, axis: str) -> str:
 
 
 def circumstances(rows: Sequence[Row]) -> str:
-    """The block, the mask and the noise of runs that share their setting."""
+    """Returns the block, the mask and the noise in words, for runs that share their setting."""
     return joined(", ", [rows[0].setting.block, max(row.damage_words for row in rows), rows[0].setting.noise_words])
 
 
@@ -178,12 +181,15 @@ def devices_of(rows: Iterable[Row]) -> list[str]:
 
 
 def is_whole(rows: Sequence[Row], datasets: int) -> bool:
-    """Whether their mean has every run, on that many datasets. A mean of the easy ones would flatter."""
+    """Returns whether all the runs are done and cover `datasets` datasets.
+
+    A mean over only the easy runs would flatter a method.
+    """
     return count_datasets(rows) == datasets and all(row.progress.status == "done" for row in rows)
 
 
 def shown_measures(rows: Sequence[Row]) -> list[str]:
-    """Those that the spec asks for, or else those that suit some run."""
+    """Returns the measures that the spec asks for, or else those that suit at least one run."""
     if rows and rows[0].options.metrics:
         return list(rows[0].options.metrics)
     names = [*(name for name in TITLES if name not in COSTS), *(rows[0].progress.cell.metrics if rows else ()), *COSTS]
@@ -191,7 +197,10 @@ def shown_measures(rows: Sequence[Row]) -> list[str]:
 
 
 def where_defined(rows: Sequence[Row], measure: str) -> list[Row]:
-    """Without the datasets that have no such measure, as a clip has no SAM. Their absence is no lack of runs."""
+    """Returns the rows without the datasets for which the measure is undefined, as SAM is for a clip.
+
+    Such datasets must not count as missing runs.
+    """
     done = [row for row in rows if row.progress.status == "done"]
     having = {row.dataset for row in done if row.suits(measure)}
     having = having or {row.dataset for row in done if row.values[measure] is not None}
@@ -200,7 +209,7 @@ def where_defined(rows: Sequence[Row], measure: str) -> list[Row]:
 
 
 def leading_measure(rows: Sequence[Row]) -> str | None:
-    """The first shown one that says how good a fill is, and has a value. The standings go by it."""
+    """Returns the measure that the standings use: the first shown measure of quality that has a value."""
     ranked = (name for name in shown_measures(rows) if name not in UNRANKED)
     return next((name for name in ranked if any(row.values[name] is not None for row in rows)), None)
 
@@ -218,7 +227,7 @@ def conventions_text(rows: Sequence[Row], measures: Iterable[str]) -> str:
 
 
 def units_caution(measures: Iterable[str]) -> list[str]:
-    """For a mean over datasets: a sentence, if these measures need one."""
+    """Returns a warning for a mean over datasets if any measure is in the data's unit, or else an empty list."""
     titles = [TITLES[name] for name in measures if name in IN_THE_DATAS_UNIT]
     if not titles:
         return []
@@ -230,7 +239,7 @@ def rate_text(rate: float | None) -> str:
 
 
 def rate_fact(rate: float | None) -> str:
-    """For a title, which need not say that the gaps came with the data, or that there are none."""
+    """Returns the sampling rate for a title, or no text if the gaps came with the data or there are none."""
     return "" if rate in (None, 1) else rate_text(rate)
 
 
@@ -240,9 +249,9 @@ class Statistic(NamedTuple):
 
 
 def statistic(rows: Sequence[Row], measure: str) -> Statistic | None:
-    """The mean, and the sample deviation over seeds of each seed's mean over the datasets.
+    """Returns the mean and the sample deviation, over seeds, of each seed's mean over the datasets.
 
-    Times from different devices have no mean.
+    Returns None if no run has a value, or for times from different devices.
     """
     if measure == "seconds" and len(devices_of(rows)) > 1:
         return None
@@ -262,7 +271,7 @@ def statistic(rows: Sequence[Row], measure: str) -> Statistic | None:
 class Case(NamedTuple):
     """Runs that saw the same entries."""
 
-    rows: list[Row]  # those that have finished
+    rows: list[Row]  # the runs that have finished
     others: list[Row]
 
     @property
@@ -272,7 +281,7 @@ class Case(NamedTuple):
 
 
 def cases(rows: Iterable[Row]) -> list[Case]:
-    """Each problem at the first seed that has a finished run."""
+    """Returns one case for each dataset, setting and rate, at the first seed that has a finished run."""
     found = []
     for group in grouped(rows, lambda row: (row.dataset, row.setting, row.rate)).values():
         for same in grouped(group, lambda row: row.seed).values():
@@ -283,7 +292,7 @@ def cases(rows: Iterable[Row]) -> list[Case]:
 
 
 def fair_sample(found: Sequence[Case], count: int) -> list[Case]:
-    """Each dataset comes once with each kind of mask and noise, before any comes again."""
+    """Returns up to `count` cases, taking each combination of dataset, mask and noise once before any is repeated."""
     tasks = grouped(
         found, lambda case: (case.rows[0].dataset, case.rows[0].setting.mask_type, case.rows[0].setting.noise)
     )

@@ -14,7 +14,7 @@ from tubalcli.sweep.progress import tally
 
 
 def _inert(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets the apostrophe that marks it as text."""
+    """Prefixes an apostrophe to text that a spreadsheet would otherwise take for a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 

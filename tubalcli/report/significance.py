@@ -1,9 +1,9 @@
-"""Whether a lead is real: ranks, wins, and paired t-tests against the best method.
+"""Tests whether a lead is real, with ranks, wins, and paired t-tests against the best method.
 
-The units are the datasets, each with its mean over the seeds, since seeds of one picture are not independent pictures.
-A single dataset has its seeds as the units. The best is picked from the same figures, so Bonferroni's correction is
-for all pairs of methods, and not only for those with the best. With too few units the test would miss even a
-plain lead, and call it a tie. Then it is not made.
+The sampling units are the datasets, each with its mean over the seeds, since seeds of one picture are not independent
+pictures. With a single dataset, the units are its seeds. The best method is picked from the same scores that are
+tested, so Bonferroni's correction covers all pairs of methods, and not only the pairs that include the best. With too
+few units the test would miss even a clear lead and report a tie, so it is not run.
 """
 
 from collections.abc import Sequence
@@ -20,25 +20,28 @@ from tubalcli.base.arrays import Array
 from tubalcli.report.rows import Row, count_datasets, grouped
 
 LEVEL = 0.95
-_PLAIN_LEAD = 3.0  # deviations of the paired differences: a lead so large that it wins on practically every unit
-_POWER = 0.8  # the chance with which the test must find such a lead
-_ROUNDING = 1e-4  # of a value: two copies of one method can differ this much, on other threads or processors
+# The effect size of a clear lead, which wins on practically every unit, in standard deviations of the paired
+# differences.
+_PLAIN_LEAD = 3.0
+_POWER = 0.8  # the probability with which the test must detect a lead of `_PLAIN_LEAD`
+_ROUNDING = 1e-4  # the relative difference that two runs of one method can show on other threads or processors
 
 
 class Standing(NamedTuple):
     label: str
     mean: float
     mean_rank: float
-    wins: float  # units in which it is the best; a shared first place is shared out
-    difference: float  # its mean minus the best's
-    interval: tuple[float, float] | None  # of that difference. None where nothing can be tested
+    wins: float  # the number of units on which the method is best; tied methods split a win
+    difference: float  # the method's mean minus the best method's
+    # The confidence interval of `difference`; None for the best method, and where no test is possible.
+    interval: tuple[float, float] | None
     differs: bool
 
 
 @dataclass(frozen=True)
 class Standings:
     measure: str
-    unit: str  # dataset or seed
+    unit: str  # the sampling unit: "dataset" or "seed"
     count: int
     lines: list[Standing]  # the best first
     left_out: list[str]  # methods that lack some of the runs, or gave their input back
@@ -49,7 +52,7 @@ class Standings:
 
     @property
     def tied(self) -> set[str]:
-        """Those that were tested, and not shown to differ from the best."""
+        """The labels of the methods that were tested and not shown to differ from the best."""
         return {line.label for line in self.lines if line.interval and not line.differs}
 
 
@@ -59,7 +62,10 @@ def _level_for(methods: int) -> float:
 
 @cache
 def units_needed(methods: int) -> int:
-    """The fewest datasets or seeds with which the test has the power to find a plain lead among so many methods."""
+    """Returns the fewest datasets or seeds with which the test can detect a clear lead among `methods` methods.
+
+    The chance of detecting it must be at least `_POWER`.
+    """
     from scipy.special import nctdtr, stdtrit
 
     def power(units: int) -> float:
@@ -70,7 +76,10 @@ def units_needed(methods: int) -> int:
 
 
 def untested_note(rows: Sequence[Row]) -> str:
-    """Says how many more datasets or seeds it would take to test every lead. Otherwise no mark would read as a win."""
+    """Returns a note on how many more datasets or seeds it would take to test every lead, or no text if none.
+
+    Without the note, a reader would take the absence of a tie mark for a significant win.
+    """
     lacking = {"dataset": 0, "seed": 0}
     for group in grouped(rows, lambda row: (row.setting, row.rate)).values():
         if (methods := len({row.label for row in group})) > 1:
@@ -85,7 +94,7 @@ def untested_note(rows: Sequence[Row]) -> str:
 
 
 def _by_unit(rows: Sequence[Row], measure: str) -> tuple[str, dict[str, list[float]]]:
-    """The kind of unit, and each one's value for the methods that have every run."""
+    """Returns the kind of sampling unit, and the value on each unit for every method that has all its runs."""
     values = {(row.label, row.dataset, row.seed): row.values[measure] for row in rows if not row.is_idle}
     cases = list(dict.fromkeys((row.dataset, row.seed) for row in rows if row.values[measure] is not None))
     unit = "dataset" if len({dataset for dataset, _ in cases}) > 1 else "seed"
@@ -102,7 +111,10 @@ def _by_unit(rows: Sequence[Row], measure: str) -> tuple[str, dict[str, list[flo
 
 
 def _ranks_and_wins(losses: Array) -> tuple[Array, Array]:
-    """`losses` is methods x units. Values within rounding of one another share their ranks."""
+    """Returns each method's mean rank and number of wins, from `losses` of shape methods x units.
+
+    Values within rounding of one another are tied.
+    """
     same = np.isclose(losses[:, None], losses[None], rtol=_ROUNDING, atol=0)
     beaten_by = ((losses[None] < losses[:, None]) & ~same).sum(axis=1)
     first = beaten_by == 0
@@ -110,7 +122,10 @@ def _ranks_and_wins(losses: Array) -> tuple[Array, Array]:
 
 
 def _intervals(differences: Array, level: float) -> Array:
-    """Methods x 2, from SciPy's t-test of each row of paired differences. NaN where a row is not finite."""
+    """Returns the confidence interval of each row of paired differences, from SciPy's t-test, as methods x 2.
+
+    A row that is not finite gives NaN.
+    """
     from scipy.stats import ttest_1samp  # slow to load, and a single method needs none
 
     finite = np.asarray(np.isfinite(differences).all(axis=1))
@@ -124,7 +139,10 @@ def _intervals(differences: Array, level: float) -> Array:
 
 
 def compare(rows: Sequence[Row], measure: str) -> Standings | None:
-    """Of runs that differ only in method, dataset and seed. None without two methods that have all their runs."""
+    """Ranks and tests the methods, for runs that differ only in method, dataset and seed.
+
+    Returns None unless at least two methods have all their runs.
+    """
     unit, found = _by_unit(rows, measure)
     if len(found) < 2:
         return None

@@ -1,4 +1,4 @@
-"""What a case's runs have left on disk, and the data that they saw. Nothing here solves."""
+"""Reads what a case's runs left on disk, and the data that they saw. Nothing here runs a solver."""
 
 import csv
 import json
@@ -27,7 +27,7 @@ def not_kept(what: str, key: str) -> Absent:
 
 
 def inputs_of(row: Row) -> RunInput:
-    """The data with this run's gaps and noise, made again from its file and its seed."""
+    """Rebuilds the run's input, with its gaps and noise, from the data file and the seed."""
     run, folder = row.progress.cell.run, row.progress.folder
     try:
         loaded = load_unchanged(run.source, json.dumps(run.content), run.seed if run.source.is_synthetic else 0)
@@ -54,7 +54,7 @@ def estimate_of(row: Row) -> Array:
 
 
 def panel_of(row: Row, name: str) -> Array:
-    """From its comparison picture, which shows the middle frame."""
+    """Cuts the named panel out of the run's comparison picture. The panel shows the middle frame."""
     try:
         with Image.open(row.progress.folder / "comparison.png") as sheet:
             return np.asarray(sheet.crop(row.progress.record["panels"][name]).convert("RGB"))
@@ -63,7 +63,7 @@ def panel_of(row: Row, name: str) -> Array:
 
 
 def columns_of(case: Sequence[Row], file: str) -> dict[str, dict[str, Array]]:
-    """For each method that has this CSV file, its columns. An empty cell is NaN."""
+    """Returns the columns of the CSV `file`, for each method whose run has it. An empty cell is NaN."""
     found = {}
     for row in case:
         with suppress(FileNotFoundError, ValueError):

@@ -21,7 +21,7 @@ _MASKS = {"entries": "random entries", "pixels": "random pixels", "frame-pixels"
 
 
 def parameter_name(key: str, labels: Mapping[str, Wording]) -> str:
-    """The spec's own label for it, or the Greek letter that it spells, as λ₁ for `lam1`."""
+    """Returns the spec's label for a parameter, or else the Greek letter it spells (λ₁ for `lam1`), or else `key`."""
     if key in labels:
         return worded(labels[key])
     stem = key.rstrip("0123456789")
@@ -36,7 +36,7 @@ def setting_words(key: str, value: Any, labels: Mapping[str, Wording]) -> str:
 
 
 def method_name(label: str, cell: Cell, labels: Mapping[str, Wording]) -> str:
-    """A label of the cell's method, with the parameters in its brackets as a paper would write them."""
+    """Rewrites a label of the cell's method so that the parameters in its brackets read as in a paper."""
     whole, parameters = labelled(label, cell.latex.get("method")), cell.run.parameters
     words = {key: parameter_name(key, labels) for key in cell.run.tune}
     for key in named_parameters(label, parameters):
@@ -52,17 +52,17 @@ def method_name(label: str, cell: Cell, labels: Mapping[str, Wording]) -> str:
 
 
 def damage_words(kind: str | None) -> str:
-    """For a mask or an operator."""
+    """Returns a paper's words for a kind of mask or measurement operator, or "given gaps" for None."""
     if kind in OPERATORS:
         return f"{kind if kind == 'snapshot' else str(kind).title()} measurements"
     return _MASKS.get(kind, f"{kind} mask") if kind else "given gaps"
 
 
 def titled(title: str, *facts: str) -> str:
-    """With any facts after it, in brackets."""
+    """Returns the title, followed by any non-empty facts in brackets."""
     return phrase("{} ({})", title, inside) if (inside := joined(", ", facts)) else title
 
 
 def listed(names: list[str]) -> str:
-    """A, B and C."""
+    """Joins the names as "A, B and C"."""
     return joined(" and ", [joined(", ", names[:-1]), *names[-1:]])

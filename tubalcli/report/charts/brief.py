@@ -1,4 +1,4 @@
-"""What each kind of figure is asked for, and what it gives back."""
+"""The input (`Brief`) and the output (`Drawing`) of the functions that make each kind of figure."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,31 +19,31 @@ _USUAL_PANELS = 3
 class Drawing(NamedTuple):
     title: str
     draw: Callable[[], Figure]
-    remarks: str = ""  # what its reader must know, under whatever caption
+    remarks: str = ""  # what the reader must know; shown even if the spec gives its own caption
 
 
 @dataclass(frozen=True)
 class Brief:
-    rows: Sequence[Row]  # those that the layout takes
+    rows: Sequence[Row]  # the runs that the layout selects
     layout: FigureLayout
     options: ReportOptions
     looks: Looks
-    notes: list[str]  # of what cannot be shown
+    notes: list[str]  # collects messages about what cannot be shown
 
     @property
     def is_asked_for(self) -> bool:
-        """Otherwise a figure is only drawn where it suits the data."""
+        """Whether the spec lists its figures. If it does not, a figure is drawn only where it suits the data."""
         return self.options.figures is not None
 
     def measures(self, rows: Sequence[Row]) -> Sequence[str]:
-        """Unless the spec names them, the first few, which fit in one row of panels."""
+        """Returns the measures that the spec names, or else the first few usual ones, which fit one row of panels."""
         return self.layout.metrics or self.options.metrics or shown_measures(rows)[:_USUAL_PANELS]
 
     def leading(self, rows: Sequence[Row]) -> str | None:
         return self.layout.metrics[0] if self.layout.metrics else leading_measure(rows)
 
     def examples(self, suits: Callable[[Row], bool] = lambda row: True) -> list[tuple[Case, View]]:
-        """Those that the layout chooses, or else a few of those that the figure `suits`."""
+        """Returns the cases to show, with their views: those the layout selects, or else a few that pass `suits`."""
         layout = self.layout
         if layout.examples:
             return [(case, self._view(each)) for each in layout.examples for case in self._cases(each)]
@@ -59,7 +59,7 @@ class Brief:
         return found
 
     def _view(self, example: Example) -> View:
-        """An example's own keys, over its figure's, over the report's."""
+        """Merges the view's settings: the example's override the figure's, which override the report's."""
         own, shared = (
             each.model_dump(include=set(View.model_fields), exclude_none=True) for each in (example, self.layout)
         )

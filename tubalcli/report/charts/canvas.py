@@ -1,4 +1,4 @@
-"""What the figures share: a journal's widths and type, each method's look, and the legend."""
+"""What all figures share: a journal's widths and fonts, each method's style, and the legend."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 from tubalcli.report.lettering import SERIF, lettered
 from tubalcli.report.words import UNCLEANED
 
-COLUMN = 3.5  # inches, as in a journal of two columns
-PAGE = 7.16  # likewise
-SMALL = 7  # points
-_LETTER = 0.052  # inches that one takes in a legend
-_LEGEND_KEY = 0.55  # inches
-_LEGEND_LINE = 0.16  # inches
+COLUMN = 3.5  # the width of one column of a two-column journal, in inches
+PAGE = 7.16  # the width of both columns of a two-column journal, in inches
+SMALL = 7  # the size of small text, in points
+_LETTER = 0.052  # the width of a character in a legend, in inches
+_LEGEND_KEY = 0.55  # the width of a legend entry without its text, in inches
+_LEGEND_LINE = 0.16  # the height of a row of the legend, in inches
 _PNG_DPI = 170
-_WIDE_RANGE = 50  # the ratio of the ends from which a scale is logarithmic
+_WIDE_RANGE = 50  # a scale is logarithmic if its largest value is at least this many times its smallest
 _SETTINGS = {
     "font.family": list(SERIF),
     "font.size": 8,
@@ -37,7 +37,8 @@ _SETTINGS = {
     "hatch.linewidth": 0.4,
     "lines.linewidth": 1,
 }
-# Their numbers have no common factor, so a look comes back only after hundreds of methods. Neighbours differ in grey.
+# The lengths of these four sequences are coprime, so a style recurs only after hundreds of methods. Neighbouring
+# colours also differ in greyscale.
 _COLOURS = ("#0b4f8a", "#e69f00", "#007a5a", "#e0709a", "#4a2377", "#56b4e9", "#b8380b", "#9aa832", "#444444")
 _MARKERS = "os^Dv<>PX*h"
 _DASHES = ("-", "--", "-.", ":")
@@ -46,13 +47,13 @@ _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "oo")
 
 @contextmanager
 def journal_style() -> Iterator[None]:
-    """Whatever the user's own Matplotlib settings are."""
+    """Applies the journal style, ignoring the user's own Matplotlib settings."""
     with style.context(["default", _SETTINGS]):
         yield
 
 
 class Looks:
-    """A label's colour, marker and dashes, which are the same in every figure."""
+    """Gives each label a colour, marker, dash pattern and hatching, which are the same in every figure."""
 
     def __init__(self, labels: Iterable[str]) -> None:
         looks = zip(cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES), cycle(_HATCHES))
@@ -68,7 +69,10 @@ class Looks:
 
 
 def panels(count: int, height: float = 2.1, across: int = 3) -> tuple[Figure, list[Axes]]:
-    """One fills a column, and more fill the page's width, in rows that are equally full."""
+    """Returns a figure with `count` panels, spread evenly over rows of at most `across`.
+
+    A single panel is as wide as a journal's column, and several side by side span the page.
+    """
     rows = -(-count // across)
     columns = -(-count // rows)
     figure = Figure(figsize=(COLUMN if columns == 1 else PAGE, height * rows), layout="constrained")
@@ -85,7 +89,10 @@ def fit_scale(axis: Axes, which: str, values: Sequence[float]) -> None:
 
 
 def fit_parameter_scale(axis: Axes, values: Sequence[float]) -> None:
-    """A logarithmic x-axis for weights such as 0, 0.01, 0.1 and 1. The 0 lies one power of ten from the least other."""
+    """Makes the x-axis logarithmic if the values span a wide range, as weights such as 0, 0.01, 0.1 and 1 do.
+
+    A zero is placed about one decade below the smallest positive value.
+    """
     positive = [value for value in values if value > 0]
     if min(values) == 0 and is_wide_range(positive):
         axis.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(positive))), linscale=0.9)
@@ -95,11 +102,12 @@ def fit_parameter_scale(axis: Axes, values: Sequence[float]) -> None:
 
 
 def add_legend(figure: Figure, handles: Mapping[str, Any]) -> Figure:
-    """Under the panels, which get their grids."""
+    """Adds the legend below the panels, and turns on their grids."""
     most = max(1, int(figure.get_figwidth() // (_LEGEND_KEY + _LETTER * max(map(len, handles), default=0))))
     rows = max(1, -(-len(handles) // most))
     figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * rows)
-    columns, labels = -(-len(handles) // rows) or 1, [" " + lettered(label) for label in handles]  # none starts with _
+    # The leading space keeps Matplotlib from hiding a label that starts with an underscore.
+    columns, labels = -(-len(handles) // rows) or 1, [" " + lettered(label) for label in handles]
     figure.legend(
         handles.values(),
         labels,
@@ -116,9 +124,9 @@ def add_legend(figure: Figure, handles: Mapping[str, Any]) -> Figure:
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """As PNG, and as PDF with its pictures' own pixels."""
+    """Saves the figure as PNG and as PDF. The PDF embeds pictures without resampling them."""
     figure.savefig(stem.with_suffix(".png"), dpi=_PNG_DPI)
-    figure.set_layout_engine("none")  # the layout that is already worked out
+    figure.set_layout_engine("none")  # keeps the layout that was computed for the PNG
     for image in (image for axis in figure.axes for each in (axis, *axis.child_axes) for image in each.get_images()):
         image.set_interpolation("none")
     figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})

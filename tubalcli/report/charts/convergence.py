@@ -1,4 +1,4 @@
-"""The PSNR or the error by step and by time, and whatever else a method records of its steps."""
+"""Convergence plots: the PSNR or the error against steps and time, and anything else a method records at each step."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -18,11 +18,11 @@ from tubalcli.report.stored import Absent, columns_of
 
 Histories = Mapping[str, Mapping[str, Array]]
 
-_MOST_OWN = 4  # columns of a user's own function that are drawn unasked
+_MOST_OWN = 4  # the most history columns of a user's own function that are plotted by default
 _MARKERS_ON_A_LINE = 5
-_ERRORS = ("psnr", "rel_error")  # the runner works these out, so they alone mean the same for every method
-_ALWAYS_KEPT = ("step", "seconds", "change", *_ERRORS)  # columns of a history
-_OF_THE_SOLVER = ("residual", "threshold", "rank")  # likewise, for a declared model
+_ERRORS = ("psnr", "rel_error")  # the runner computes these columns, so only they mean the same for every method
+_ALWAYS_KEPT = ("step", "seconds", "change", *_ERRORS)  # the standard columns of a history
+_OF_THE_SOLVER = ("residual", "threshold", "rank")  # the columns that the solver adds for a declared model
 
 
 class Plot(NamedTuple):
@@ -48,7 +48,11 @@ def _lacking(histories: Histories, column: str) -> str:
 
 
 def _plots_of(column: str, case: Case, histories: Histories) -> list[Plot]:
-    """One method's objective or change is not another's, so each method gets a panel of its own for those."""
+    """Returns the plots of one history column.
+
+    Errors are plotted for all methods together, against steps and against time. Other columns, such as the objective or
+    the change, are not comparable between methods, so each method gets its own panel.
+    """
     rows = [row for row in case.rows if column in histories.get(row.label, ())]
     if not rows:
         kept = dict.fromkeys(name for history in histories.values() for name in history)
@@ -60,7 +64,11 @@ def _plots_of(column: str, case: Case, histories: Histories) -> list[Plot]:
 
 
 def _usual_columns(case: Case, histories: Histories, brief: Brief) -> list[str]:
-    """The PSNR of pictures, or the error, or else each step's change. Then any objective, and users' own columns."""
+    """Returns the history columns to plot by default.
+
+    The first is the PSNR for pictures, or else the error, or else each step's change. Any objective follows, and then
+    the columns of users' own functions.
+    """
     kept, first = {name for history in histories.values() for name in history}, case.rows[0]
     is_a_picture = first.progress.record.get("data_kind") in ("picture", "cube")
     errors = _ERRORS if is_a_picture and not first.progress.cell.run.source.is_synthetic else _ERRORS[1:]

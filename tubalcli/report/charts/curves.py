@@ -1,4 +1,4 @@
-"""Line and bar charts: metrics against the sampling rate or a parameter, and each dataset's."""
+"""Line charts of metrics against the sampling rate or a parameter, and bar charts of a metric on each dataset."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -33,7 +33,7 @@ def _has_values(rows: Sequence[Row], measure: str) -> bool:
 
 
 def _mean(rows: Sequence[Row], measure: str) -> tuple[float, float]:
-    """With its deviation. NaN leaves a gap in a chart."""
+    """Returns the mean and its deviation. A missing or infinite mean becomes NaN, which leaves a gap in a chart."""
     found = statistic(rows, measure)
     return (found.mean, found.deviation or 0) if found and isfinite(found.mean) else (np.nan, 0)
 
@@ -56,7 +56,7 @@ def _against(plots: Sequence[Plot], x: Callable[[Row], float], x_name: str, look
 
 
 def caution(rows: Sequence[Row], *, datasets: int) -> str:
-    """For a chart whose points should each be a mean over that many datasets."""
+    """Returns a warning if some point lacks runs or does not average `datasets` datasets, and otherwise no text."""
     points = grouped(rows, lambda row: (row.label, row.rate, row.dataset if datasets == 1 else None)).values()
     return "" if all(is_whole(point, datasets) for point in points) else "Some points lack runs or datasets"
 
@@ -71,7 +71,7 @@ def against_rate(brief: Brief) -> Iterator[Drawing]:
 
 
 def _rate_chart(rows: Sequence[Row], measures: Sequence[str], looks: Looks, title: str) -> Drawing:
-    """One method on a few datasets gets a line for each dataset."""
+    """Returns a chart with a line for each method, or for each dataset if one method ran on a few datasets."""
     by_dataset = len({row.label for row in rows}) == 1 and 1 < count_datasets(rows) <= _MOST_DATASET_LINES
 
     def name(row: Row) -> str:
@@ -93,13 +93,19 @@ def against_parameter(brief: Brief) -> Iterator[Drawing]:
 
 
 def _meaning(key: str, row: Row) -> object:
-    """One method's λ is not another's, so they share no axis. Our methods do share a few parameters."""
+    """Returns a grouping key that is equal for runs in which the parameter `key` means the same.
+
+    One method's λ is not another's, so they share no axis. The built-in methods do share `_SHARED_PARAMETERS`.
+    """
     run = row.progress.cell.run
     return None if key in _SHARED_PARAMETERS and not run.is_own else run.method
 
 
 def _parameter_chart(rows: Sequence[Row], key: str, brief: Brief) -> Iterator[Drawing]:
-    """At one rate, a panel for each measure. At several, a panel for each rate."""
+    """Yields a chart against the parameter `key`, if it varies.
+
+    With one sampling rate, each measure gets a panel. With several, each rate does.
+    """
     measures = [name for name in brief.measures(rows) if _has_values(rows, name)]
     if len({row.swept[key] for row in rows}) < 2 or not measures:
         return

@@ -1,4 +1,4 @@
-"""An example's pictures: from its runs' arrays, or else cut from their comparison pictures."""
+"""Builds an example's pictures from its runs' arrays, or else cuts them out of the runs' comparison pictures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,27 +20,27 @@ from tubalcli.spec.layouts import View
 
 TRUTH = "Original"
 OBSERVED = "Observed"
-_PLOTS_ACROSS = 2  # of a table's columns against time
+_PLOTS_ACROSS = 2  # panels in a row, when each plots a table's columns against time
 
 
 class Panel(NamedTuple):
-    image: Array | None  # none for a run that has not finished
+    image: Array | None  # None for a run that has not finished
     score: str = ""
     is_a_result: bool = True
 
 
 @dataclass(frozen=True)
 class Strip:
-    """One example, as each method sees it."""
+    """One example's pictures: a panel for each method, after any panels for the truth and the observed data."""
 
     title: tuple[str, str]
     setting: Setting
-    row: Row  # any of its case
+    row: Row  # any one run of the example's case
     panels: dict[str, Panel]
-    measures: Sequence[str]  # of the scores
+    measures: Sequence[str]  # the measures printed under each result
     zoom: tuple[float, ...] | None = None
     peak: float = 1.0
-    most_across: int = 0  # set for plots, which need room, and have no detail to enlarge
+    most_across: int = 0  # the most panels in a row; set only for plots, which need room and have no detail to enlarge
 
     @property
     def first(self) -> Array:
@@ -74,7 +74,7 @@ def _strip(brief: Brief, case: Case, place: str, given: dict[str, Array], result
 
 
 def cut_from_pictures(case: Case) -> tuple[dict[str, Array], dict[str, Array]]:
-    """What the methods were given, and their results."""
+    """Returns the truth and observed panels, and each method's result, cut from the runs' comparison pictures."""
     results, first = {row.label: panel_of(row, "recovered") for row in case.rows}, case.rows[0]
     names = {"truth": TRUTH, "observed": OBSERVED}
     given = {name: panel_of(first, key) for key, name in names.items() if key in first.progress.record["panels"]}
@@ -109,7 +109,7 @@ def visual_strip(brief: Brief, case: Case, view: View) -> Strip:
 
 
 def error_strip(brief: Brief, case: Case, view: View) -> Strip:
-    """Each pixel's mean absolute error, of the estimate as PSNR takes it."""
+    """Returns a strip of each pixel's absolute error, averaged over channels. Estimates are clipped as for PSNR."""
     planes, row = Planes(case), case.rows[0]
     truth, bounds = planes.cut(planes.truth, view).astype(float), planes.inputs.loaded.bounds
     ends = bounds[:2] if bounds.firm and row.progress.cell.run.conventions.clip else (-np.inf, np.inf)

@@ -38,16 +38,16 @@ KINDS: dict[str, Callable[[Brief], Iterator[Drawing]]] = {
 
 
 class Drawn(NamedTuple):
-    name: str  # in the paper
+    name: str  # the figure's file name and label in the paper
     title: str
     remarks: str
-    stem: Path  # of its PNG and its PDF
+    stem: Path  # the path of the PNG and the PDF, without the suffix
     is_wide: bool
     has_own_caption: bool  # whether the title is the spec's, which is printed as it was written
 
 
 def _marked(rows: Sequence[Row]) -> list[Row]:
-    """With a mark on the label of each method that left an experiment's noise in."""
+    """Returns the rows, with a mark on the label of each method that left the added noise in the observed entries."""
     uncleaned = {(row.setting, row.label) for row in rows if row.is_uncleaned}
     return [
         replace(row, label=joined("", [row.label, UNCLEANED])) if (row.setting, row.label) in uncleaned else row
@@ -56,7 +56,7 @@ def _marked(rows: Sequence[Row]) -> list[Row]:
 
 
 def draw_figures(rows: Sequence[Row], options: ReportOptions, folder: Path, notes: list[str]) -> list[Drawn]:
-    """What cannot be drawn is added to the `notes`."""
+    """Draws the figures into `folder` and returns them. Appends to `notes` a message for each that cannot be drawn."""
     layouts = [FigureLayout(kind=kind) for kind in KINDS] if options.figures is None else options.figures
     rows = _marked(rows)
     looks, counts, drawn = Looks(row.label for row in rows), Counter[str](), list[Drawn]()
@@ -64,7 +64,7 @@ def draw_figures(rows: Sequence[Row], options: ReportOptions, folder: Path, note
     with (
         journal_style(),
         warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):  # as of a log axis with no data
+    ):  # Matplotlib warns of such things as a logarithmic axis with no data
         for layout in layouts:
             brief, noted = Brief(chosen(rows, layout.only), layout, options, looks, notes), len(notes)
             drawings = list(KINDS[layout.kind](brief))

@@ -25,19 +25,19 @@ from tubalcli.report.words import titled
 from tubalcli.spec.layouts import View
 
 _MOST_ACROSS = 9  # pictures in a row
-_IN_A_COLUMN = 3  # so many fit a column's width
-_TALLEST = 8.0  # inches of a figure, before it is continued in another
-_LINE = 0.125  # inches of a line of small type
-_LETTER = 0.046  # inches
-_GUTTER = 0.03  # inches
-_DESCENT = 0.045  # inches under a name's baseline
-_BAR = 0.5  # inches for a colour bar with its numbers
-_ASPECTS = (0.35, 1.6)  # of a picture's height over its width. Others are stretched
-_MOST_PIXELS = 1024  # along a side
-_ZOOM = 0.2  # the side of the enlarged square, as a share of the picture's shorter one
-_INSET = 0.5  # likewise, once it is enlarged
+_IN_A_COLUMN = 3  # pictures that fit across one column of a journal
+_TALLEST = 8.0  # the greatest height of a figure, in inches; further examples go in another figure
+_LINE = 0.125  # the height of a line of small text, in inches
+_LETTER = 0.046  # the width of a character of small text, in inches
+_GUTTER = 0.03  # the space between pictures, in inches
+_DESCENT = 0.045  # the space between a name's baseline and the picture below, in inches
+_BAR = 0.5  # the width of a colour bar with its numbers, in inches
+_ASPECTS = (0.35, 1.6)  # the range of height / width; a picture outside it is stretched
+_MOST_PIXELS = 1024  # the most pixels along a side; a larger picture is subsampled
+_ZOOM = 0.2  # the side of the square to enlarge, as a share of the picture's shorter side
+_INSET = 0.5  # the side of the enlarged inset, as a share of the picture's shorter side
 _ZOOM_COLOUR = "#ffd60a"
-_SHOWN_ERRORS = 99.5  # the percentile at which their colour scale ends
+_SHOWN_ERRORS = 99.5  # the percentile of the errors at which the colour scale ends
 
 
 def _wrapped(text: str, inches: float) -> str:
@@ -47,12 +47,12 @@ def _wrapped(text: str, inches: float) -> str:
 
 
 def _lines(texts: Sequence[str]) -> float:
-    """The inches that the tallest takes."""
+    """Returns the height of the tallest text, in inches."""
     return _LINE * max((text.count("\n") + 1 for text in texts if text), default=0)
 
 
 class Sheet:
-    """Where each strip's pictures go, in inches from the top left. A long strip takes several rows."""
+    """Lays out and draws the strips' pictures, with lengths in inches. A long strip takes several rows."""
 
     def __init__(self, strips: Sequence[Strip], spare: float = 0.0) -> None:
         names = list(dict.fromkeys(name for strip in strips for name in strip.panels))
@@ -69,7 +69,10 @@ class Sheet:
         return self._step - _GUTTER, (self._step - _GUTTER) * aspect
 
     def _texts(self, strip: Strip, names: Sequence[str], *, is_first: bool) -> tuple[list[str], list[str]]:
-        """What stands over and under its pictures. Where each strip has one row, the first one's names serve all."""
+        """Returns the names above one row of pictures, and the scores below it.
+
+        If each strip takes a single row, only the first strip shows the names.
+        """
         heads = [_wrapped(name, self._step) if is_first or self._rows[1:] else "" for name in names]
         return heads, [_wrapped(strip.panels[name].score, self._step) if name in strip.panels else "" for name in names]
 
@@ -119,7 +122,7 @@ class Square(NamedTuple):
 
 
 def _zoomed(strip: Strip) -> Square:
-    """Unless the spec says where: where the methods differ most from the first picture."""
+    """Returns the square to enlarge: the spec's, or else where the results differ most from the first panel."""
     (height, width), (*centre, share) = strip.first.shape[:2], (*(strip.zoom or ()), _ZOOM)[:3]
     side = min(max(4, round(share * min(height, width))), height, width)
     if centre:
@@ -143,7 +146,8 @@ def _with_zoom(axis: Axes, image: Array, square: Square) -> None:
     (height, width), (top, left, side) = image.shape[:2], square
     axis.add_patch(Rectangle((left, top), side, side, fill=False, color=_ZOOM_COLOUR, linewidth=0.6))
     across, down = _INSET * min(width, height) / width, _INSET * min(width, height) / height
-    corner = (0 if 2 * left + side > width else 1 - across, 0 if 2 * top + side < height else 1 - down)  # far from it
+    # The inset goes in the corner farthest from the square.
+    corner = (0 if 2 * left + side > width else 1 - across, 0 if 2 * top + side < height else 1 - down)
     inset = axis.inset_axes((corner[0], corner[1], across, down), xticks=[], yticks=[])
     inset.imshow(image[top : top + side, left : left + side].astype(np.uint8), interpolation="nearest", aspect="auto")
     inset.spines[:].set(color=_ZOOM_COLOUR, linewidth=0.7)
@@ -172,14 +176,14 @@ def _errors(sheet: Sheet, strips: Sequence[Strip], scale: ScalarMappable, name: 
 
 
 def is_shown(row: Row) -> bool:
-    """Synthetic data shows nothing."""
+    """Returns whether the run's data is worth showing as a picture. Synthetic data is not."""
     return not row.progress.cell.run.source.is_synthetic
 
 
 def _strips(
     brief: Brief, what: str, make: Callable[[Brief, Case, View], Strip], suits: Callable[[Row], bool]
 ) -> list[list[Strip]]:
-    """Those of one setting share a figure."""
+    """Makes the examples' strips, and groups them by figure. Strips with the same setting share a figure."""
     strips = []
     for case, view in brief.examples(suits):
         with brief.unless_absent(what, case):
@@ -200,7 +204,10 @@ def visual_comparisons(brief: Brief) -> Iterator[Drawing]:
 
 
 def error_maps(brief: Brief) -> Iterator[Drawing]:
-    """Datasets of different ranges share the scale as shares of their peaks."""
+    """Yields error maps on a common colour scale.
+
+    If the datasets' peak values differ, each error is divided by its dataset's peak.
+    """
 
     def suits(row: Row) -> bool:
         return is_shown(row) and row.values["psnr"] is not None and not row.progress.record.get("columns")

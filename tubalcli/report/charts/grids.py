@@ -21,7 +21,7 @@ from tubalcli.report.words import titled
 from tubalcli.spec.labels import value_text
 from tubalcli.spec.selection import value_on
 
-_LEAST = 1e-16  # on a logarithmic scale
+_LEAST = 1e-16  # the smallest value on a logarithmic scale; smaller values are raised to it
 _MOST_TICKS = 8
 _MOST_PANELS = 12  # in one figure
 _NO_RUN = "lightpink"
@@ -35,13 +35,13 @@ class Side(NamedTuple):
 
     @classmethod
     def among(cls, rows: Sequence[Row], name: str, of: Callable[[Row], Any]) -> "Side":
-        """Numbers rise, after any words."""
+        """Returns the axis of the values that `of` takes on the rows: any words first, then numbers in rising order."""
         places = dict.fromkeys(map(of, rows))
         return cls(name, of, sorted(places, key=lambda place: -np.inf if isinstance(place, str) else place))
 
 
 def means(rows: Sequence[Row], value: Callable[[Row], float | None], down: Side, across: Side) -> Array:
-    """NaN where no run has finished."""
+    """Returns the grid of the means of `value`, with NaN where no finished run has a value."""
     found = np.full((len(down.places), len(across.places)), np.nan)
     done = (row for row in rows if row.progress.status == "done" and value(row) is not None)
     for (y, x), cell in grouped(done, lambda row: (down.of(row), across.of(row))).items():
@@ -50,7 +50,7 @@ def means(rows: Sequence[Row], value: Callable[[Row], float | None], down: Side,
 
 
 def _draw(maps: Mapping[str, Array], down: Side, across: Side, shades: str, norm: Normalize, name: str) -> Figure:
-    """All panels share one scale."""
+    """Draws a heat map for each of `maps`, all on one colour scale."""
     figure, axes = panels(len(maps), height=2.3 if len(maps) < 3 else 1.9)
     colours = colormaps[shades].with_extremes(bad=_NO_RUN)
     for axis, (title, values) in zip(axes, maps.items(), strict=True):
@@ -74,7 +74,10 @@ def _tick(place: Any) -> str:
 def _of_a_measure(
     title: str, lines: Mapping[str, Sequence[Row]], measure: str, down: Side, across: Side, remark: str = ""
 ) -> Iterator[Drawing]:
-    """The better end of the scale is the lighter. Times from different devices share no scale."""
+    """Yields heat maps of one measure, in which lighter is better.
+
+    Yields nothing for times from different devices, which are not comparable.
+    """
     if measure == "seconds" and len(devices_of(row for line in lines.values() for row in line)) > 1:
         return
     first = next(iter(lines.values()))[0]
@@ -100,7 +103,10 @@ def _parameter_side(rows: Sequence[Row], key: str) -> Side:
 
 
 def heat_maps(brief: Brief) -> Iterator[Drawing]:
-    """Unasked, over the first two parameters of each method that sweeps as many."""
+    """Yields heat maps over the two parameters that the layout names.
+
+    By default they are the first two swept parameters of each method that sweeps at least two.
+    """
     asked = list(filter(None, (brief.layout.down, brief.layout.across)))
 
     def keys_of(row: Row) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Along the last axis: the PSNR of each band or frame, and the spectrum of a pixel."""
+"""Plots along the last axis: the PSNR of each band or frame, and the spectrum of a pixel."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -31,7 +31,7 @@ _GIVEN_LOOKS: dict[str, dict[str, Any]] = {
 
 
 class Profile(NamedTuple):
-    row: Row  # any of its case
+    row: Row  # any one run of the profile's case
     place: str
     results: Mapping[str, Array]
     given: Mapping[str, Array]
@@ -85,7 +85,7 @@ def psnr_by_band(brief: Brief) -> Iterator[Drawing]:
 
 
 def _spectrum(case: Case, view: View) -> Profile:
-    """In colour video, the mean of the channels."""
+    """Returns one pixel's value in each band or frame. For colour video, this is the mean of the channels."""
     planes = Planes(case)
     height, width = planes.given.shape[1:3]
     y, x = view.pixel or (height // 2, width // 2)

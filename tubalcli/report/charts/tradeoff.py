@@ -28,7 +28,7 @@ Point = tuple[float, float]  # seconds, quality
 
 
 def _points(rows: Sequence[Row], measure: str) -> dict[str, Point]:
-    """Of the methods that have every run and dataset."""
+    """Returns the mean time and quality of each method that finished every run on every dataset."""
     found, datasets = {}, count_datasets(rows)
     for label, line in grouped(rows, lambda row: row.label).items():
         time, quality = statistic(line, "seconds"), statistic(line, measure)

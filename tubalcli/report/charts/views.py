@@ -14,7 +14,7 @@ from tubalcli.spec.layouts import View
 
 
 def frame_word(row: Row) -> str:
-    """Records of the first release have no roles."""
+    """Returns "frame", "band" or "slice" for the run's last axis. A record without axis roles gives "slice"."""
     return comparison.frame_word(row.progress.record.get("roles") or ())
 
 
@@ -33,11 +33,11 @@ class Planes:
 
     @property
     def unit(self) -> float:
-        """From the array's values to those that they stand for."""
+        """The factor that converts a difference of stored values to physical units. It is 1 except for scaled maps."""
         return abs(self._map.scale) if self._map else 1.0
 
     def framed(self, array: Array) -> Array:
-        """Frames x height x width x channels. A map has north up."""
+        """Rearranges the array as frames x height x width x channels. A map is turned so that north is up."""
         frames = self._shades.framed(array)
         if not self._map:
             return frames
@@ -61,7 +61,7 @@ class Planes:
         return f"{self._word}{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}" if len(self.given) > 1 else ""
 
     def cut(self, frames: Array, view: View) -> Array:
-        """Height x width x channels."""
+        """Returns the frame or bands that `view` selects, as height x width x channels."""
         return np.concatenate([frames[index] for index in self._chosen(view)], axis=2)
 
     def picture(self, frames: Array, view: View, shown: Array | None = None) -> Array:

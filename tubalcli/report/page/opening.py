@@ -1,4 +1,4 @@
-"""What the page opens with: who won each contest, and by how much."""
+"""The summary at the top of the page: which method is best at each setting and rate, and by how much."""
 
 from collections.abc import Sequence
 from math import isnan
@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     winner: str
     score: str
     lead: str
-    is_doubtful: bool  # whether a test was made, and cannot tell the winner from another method
+    is_doubtful: bool  # whether a test was run and could not tell the winner from some other method
 
 
 def outcome_of(contest: Contest) -> Outcome:
@@ -39,5 +39,5 @@ def outcome_of(contest: Contest) -> Outcome:
 
 
 def leading_picture(figures: Sequence[Drawn]) -> Drawn | None:
-    """The visual comparison, or else the first figure."""
+    """Returns the first visual comparison, or else the first figure, or None if there are no figures."""
     return min(figures, key=lambda figure: not figure.stem.name.startswith("visual"), default=None)

@@ -1,4 +1,4 @@
-"""report.html: one file that needs no other."""
+"""Renders report.html as a single self-contained file."""
 
 import base64
 import io
@@ -37,12 +37,12 @@ def _embedded(picture: Path | Array) -> str:
 
 
 def _sort_key(value: float | None) -> str:
-    """As JavaScript reads a number."""
+    """Formats a value so that JavaScript can parse it as a number. None and NaN give an empty string."""
     return "" if value is None or isnan(value) else repr(float(value)).replace("inf", "Infinity")
 
 
 def _comparisons(contents: Contents) -> Iterator[tuple[str, list[tuple[str, Array]]]]:
-    """For the slider: a few cases' titles, and their captioned pictures."""
+    """Yields the title and the captioned pictures of a few cases, for the page's comparison slider."""
     shown = [case for case in cases(contents.rows) if is_shown(case.rows[0])]
     for case in fair_sample(shown, contents.plan.options.report.examples):
         with suppress(Absent):

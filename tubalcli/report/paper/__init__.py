@@ -1,1 +1,1 @@
-"""`tubal report --paper`: the files that a paper takes in."""
+"""`tubal report --paper`: the files to include in a paper."""

@@ -1,4 +1,4 @@
-"""main.tex, and the floats that it takes in beside the measures' tables."""
+"""Generates main.tex, the figures' floats, and the table of the methods' settings."""
 
 from collections.abc import Sequence
 
@@ -10,9 +10,11 @@ from tubalcli.report.tables.fitting import MOST_LINES
 from tubalcli.report.tables.latex import caption, float_of, paced, sentences, small_print
 from tubalcli.report.tables.settings import MethodSettings, settings_lines
 
-SETTINGS = "method.settings"  # the name of that table, which no spec can give another
+SETTINGS = "method.settings"  # the name of the settings table; a spec cannot give this name to another table
 SETUP = "setup.tex"
-_LETTERS_IN_A_COLUMN = (12, 48)  # on one line of the settings' names and values. A page has twice as many
+# Characters on one line of the settings table, for the method and for its settings, when the table is one column wide.
+# A page-wide table fits twice as many.
+_LETTERS_IN_A_COLUMN = (12, 48)
 _MOST_LINES_IN_A_COLUMN = 36
 _PREAMBLE = r"""% Your own paper needs booktabs and graphicx, and can \input the same files.
 \documentclass[10pt,twocolumn]{article}

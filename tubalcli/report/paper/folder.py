@@ -1,4 +1,4 @@
-"""Writes DIR/paper/. It replaces only what it wrote itself, and what has not been edited since."""
+"""Writes DIR/paper/. Unless forced, it replaces only files that it wrote itself and that have not been edited since."""
 
 import shutil
 from pathlib import Path
@@ -15,11 +15,11 @@ from tubalcli.run.folder import read_json, require_writable, write_json
 from tubalcli.run.writing import staged
 
 PAPER = "paper"
-_WRITTEN = ".written.json"  # each file's hash, as it was written
+_WRITTEN = ".written.json"  # records the hash that each file had when it was written
 
 
 def write_paper(contents: Contents, root: Path, *, force: bool) -> list[str]:
-    """Returns what its `reproduce/` lacks."""
+    """Writes the paper's folder, and returns warnings about what its `reproduce/` lacks."""
     folder, bibliography = root / PAPER, Bibliography()
     require_writable(folder)
     texts = {
@@ -45,7 +45,10 @@ def write_paper(contents: Contents, root: Path, *, force: bool) -> list[str]:
 
 
 def _outdated(folder: Path, now: dict[str, str], *, force: bool) -> list[Path]:
-    """Our earlier files that this paper has not. Refuses to replace anybody's own work."""
+    """Returns the unedited files of an earlier paper that the new one does not include.
+
+    Unless `force` is set, raises InputError if the new paper would replace a file that the user wrote or edited.
+    """
     before = (read_json(folder / _WRITTEN) or {}).get("files", {})
     there = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
     for name in sorted(there.keys() & now.keys()):

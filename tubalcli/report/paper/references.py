@@ -13,13 +13,13 @@ from tubalcli.report.latex_text import latex_text
 from tubalcli.run.identity import Run
 
 TUBAL = "tubal"
-_OF_METHODS = {  # the others have an entry of their own name
+_OF_METHODS = {  # any other method's BibTeX key is its name
     "tctv-rpca": ("tctv",),
     "log-norm": ("log-norm", "lnop"),
     **dict.fromkeys(("auto", "smooth", "nonlocal", "kriging", "tnn-tv"), (TUBAL,)),
 }
 _OF_METRICS = {"ssim": "ssim", "fsim": "fsim", "sam": "sam", "ergas": "ergas", "interval_score": "interval-score"}
-# The files of the public sets, by their paths in the catalogue.
+# For each BibTeX key, patterns for the catalogue paths of that public dataset's files.
 _OF_DATA = {
     "bsds": ("bsd100/*", "bsd12/*"),
     "kodak": ("kodak/*",),
@@ -46,7 +46,7 @@ def _entries() -> dict[str, str]:
 
 @cache
 def _public_files() -> dict[str, str]:
-    """Each public file's entry, by the file's checksum."""
+    """Maps each public file's checksum to its BibTeX key."""
     listed = ((PurePath(path), sum_) for each in data_sets().values() for path, sum_ in each.checksums.items())
     return {
         sum_: key for path, sum_ in listed for key, names in _OF_DATA.items() if sum_ and any(map(path.match, names))
@@ -54,7 +54,11 @@ def _public_files() -> dict[str, str]:
 
 
 def _public_entry(run: Run) -> str | None:
-    """Data is known by its content, whatever its name. An `.npz` is known by its arrays, so it must still be there."""
+    """Returns the BibTeX key of the run's dataset, or None if it is not a known public one.
+
+    Data is recognised by its content, whatever its name. An `.npz` is recognised by its arrays, so the file must still
+    exist.
+    """
     path, digest = Path(run.source.path), run.content["path"]
     if run.source.path.startswith("sample:"):
         return "scikit-image"
@@ -65,13 +69,21 @@ def _public_entry(run: Run) -> str | None:
 
 
 def reference_keys(run: Run) -> tuple[str, ...]:
-    """A user's own method has none, even under one of our names. Their penalty leaves the method ours."""
+    """Returns the BibTeX keys for the run's method.
+
+    A user's own method has none, even if it has a built-in method's name. A built-in method with a user's penalty keeps
+    its keys.
+    """
     is_ours = not run.code or (run.method in ("ir-ttnn", "irnn") and not run.is_own)
     return _OF_METHODS.get(run.method, (run.method,)) if is_ours else ()
 
 
 class Bibliography:
-    """Each method gives a `\\cite`, or nothing, and takes its entry in."""
+    """Collects the BibTeX entries that a paper cites.
+
+    Each method records the entries it needs, and returns a `\\cite` command, or an empty string if there is nothing to
+    cite.
+    """
 
     def __init__(self) -> None:
         self._cited: dict[str, str] = {}
@@ -88,7 +100,7 @@ class Bibliography:
         return self.cite(_OF_METRICS.get(name))
 
     def dataset(self, run: Run) -> str:
-        """Data that we do not know is listed by its file's name and its hash."""
+        """Cites the run's dataset. An unknown dataset gets an entry with its file's name and hash."""
         if (known := _public_entry(run)) or run.source.is_synthetic:
             return self.cite(known)
         path = PurePath(run.source.path)
@@ -103,5 +115,5 @@ class Bibliography:
 
 
 def _balanced(latex: str) -> str:
-    """BibTeX counts braces even where they are escaped."""
+    """Replaces escaped braces by commands, because BibTeX counts braces even where they are escaped."""
     return re.sub(r"\\([{}])", lambda brace: r"$\lbrace$" if brace[1] == "{" else r"$\rbrace$", latex)

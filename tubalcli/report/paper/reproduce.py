@@ -1,4 +1,4 @@
-"""reproduce/: what somebody else needs, beside the data, to make the same tables."""
+"""Writes reproduce/, which holds everything but the data that somebody else needs to make the same tables."""
 
 import json
 import shlex
@@ -50,7 +50,7 @@ against `{_CHECKSUMS}` first.
 
 
 def write_reproduction(contents: Contents, root: Path, folder: Path) -> list[str]:
-    """Returns what it lacks, and what would keep it from giving the same tables."""
+    """Writes the folder, and returns warnings about what it lacks and what would make its tables differ."""
     plan, cautions = contents.plan, list(_revised(contents.rows))
     folder.mkdir()
     plugins = dict.fromkeys(_copy_plugins(contents.rows, root, folder, cautions))
@@ -78,13 +78,17 @@ def write_reproduction(contents: Contents, root: Path, folder: Path) -> list[str
 
 
 def _checksum_line(path: Path, digest: str) -> str:
-    """As `sha256sum` writes it."""
+    """Formats one line of a checksum file as `sha256sum` does, including its escapes."""
     name = path.as_posix().replace("\\", "\\\\").replace("\n", "\\n")
     return "\\" * (name != path.as_posix()) + f"{digest}  {name}\n"
 
 
 def _checksums(path: Path, recorded: str | None, cautions: list[str]) -> dict[Path, str]:
-    """Of each file of an input, if it is still as the runs read it. Else the plan's hash must do."""
+    """Returns the checksum of each file of an input.
+
+    If the input has gone or changed since the runs read it, this adds a caution and falls back on the hash recorded in
+    the plan.
+    """
     with suppress(InputError, OSError):
         if recorded in (None, content_hash(str(path))):
             return {file: sha256(file) for file in (files_of(path) if recorded else [path])}
@@ -95,7 +99,10 @@ def _checksums(path: Path, recorded: str | None, cautions: list[str]) -> dict[Pa
 
 
 def _copy_plugins(rows: Sequence[Row], root: Path, folder: Path, cautions: list[str]) -> Iterator[str]:
-    """Yields what `--plugin` must name. Those that came from one folder share one again."""
+    """Copies the stored plugins into `folder`, and yields the paths to pass to `--plugin`.
+
+    Plugins that came from the same folder are copied into the same folder.
+    """
     homes: dict[str, str] = {}
     owners = {metric.code: metric.name for metric in rows[0].progress.cell.metrics.values()}
     owners |= {code: row.label for row in reversed(rows) if (code := row.progress.cell.run.code)}

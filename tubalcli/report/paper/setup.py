@@ -19,7 +19,7 @@ from tubalcli.report.words import listed
 from tubalcli.solver.method import WARM_START, Departure
 from tubalcli.sweep.progress import tally
 
-_MOST_NAMES = 12  # of datasets or rates in one sentence
+_MOST_NAMES = 12  # the most datasets, methods or rates that are listed in a row
 _DEPARTURES_START = "The implementations differ from the published algorithms, or start from a guess, as follows."
 _ERGAS_CAUTION = (
     "ERGAS divides each band's squared error by the square of its mean. The published code of t-CTV divides by the "
@@ -40,7 +40,11 @@ def _names(rows: Sequence[Row]) -> str:
 
 
 def _cited(pairs: Sequence[tuple[str, str]]) -> str:
-    """From each name and its citation. Neighbours that share a citation have it once."""
+    """Lists (name, citation) pairs in prose.
+
+    Consecutive names with the same citation cite it once, after the last of them, and are cut short after
+    `_MOST_NAMES`.
+    """
     parts = []
     for citation, own in groupby(dict.fromkeys(pairs), lambda pair: pair[1]):
         names = [name for name, _ in own]
@@ -73,7 +77,7 @@ def _data(rows: Sequence[Row], bibliography: Bibliography) -> Iterator[str]:
 
 
 def _is_a_baseline(row: Row) -> bool:
-    """Whether it is our implementation of a published method."""
+    """Returns whether the run's method is tubal's implementation of a published method."""
     return reference_keys(row.progress.cell.run) not in ((), (TUBAL,))
 
 
@@ -103,7 +107,7 @@ def _methods(rows: Sequence[Row], bibliography: Bibliography) -> Iterator[str]:
 
 
 def _implementation(rows: Sequence[Row]) -> Iterator[str]:
-    """Items of a list, which give each departure once, after the methods that it concerns."""
+    """Yields LaTeX list items that state each departure once, after the names of the methods it applies to."""
     concerned = grouped(((note, row) for row in rows for note in _departures(row)), lambda pair: str(pair[0]))
     names = {note: _names([row for _, row in own]) for note, own in concerned.items()}
     for methods, notes in grouped(concerned, names.__getitem__).items():

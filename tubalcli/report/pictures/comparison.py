@@ -17,16 +17,16 @@ from tubalcli.problem.result import Result
 from tubalcli.report.pictures.sheet import GAP, Box, animate, animated_frames, resized, sheet_of
 from tubalcli.run.inputs import RunInput
 
-_SMALLEST = 256  # pixels along a panel's longer side
-_LARGEST = 768  # likewise
-_NARROWEST = 48  # pixels along either side
+_SMALLEST = 256  # a panel is enlarged until its longer side has at least this many pixels
+_LARGEST = 768  # a panel is reduced until its longer side has at most this many pixels
+_NARROWEST = 48  # the fewest pixels along either side of a panel
 _ROWS = 3  # frames or bands in the comparison
-_FRAME_TIME = 120  # milliseconds
+_FRAME_TIME = 120  # milliseconds for each frame of the animation
 _ENDS = (0.2, 99.8)  # the percentiles that are shown as black and white, where data seldom fills its range
 
 
 def frame_word(roles: Sequence[str]) -> str:
-    """What the data has along its last axis."""
+    """Returns the word for one position along the data's last axis: "frame", "band" or "slice"."""
     return "frame" if "time" in roles else "band" if "band" in roles else "slice"
 
 
@@ -46,9 +46,10 @@ class Shades:
         return frames(self._inputs.upright(array), self._inputs.is_colour)
 
     def fitted_to(self, frame: Array, known: Array) -> "Shades":
-        """For a cube, whose bands differ widely in brightness: a scale for each channel of this truth or input.
+        """Returns shades with a scale for each channel of `frame`, which is the truth or the input.
 
-        Every method's result of that frame gets the same scale, so that they can be compared.
+        Only cubes are rescaled, because their bands differ widely in brightness. Every method's result for that frame
+        gets the same scale, so that the results can be compared.
         """
         if self._inputs.kind != "cube":
             return self
@@ -58,11 +59,14 @@ class Shades:
         return fitted
 
     def shares(self, values: Array) -> Array:
-        """From 0 at the scale's dark end to 1."""
+        """Maps values to [0, 1], where 0 is the dark end of the scale."""
         return np.nan_to_num((values - self._low) / (self._high - self._low)).clip(0, 1)
 
     def picture(self, frame: Array, shown: Array | bool = True) -> Array:
-        """In RGB. A pixel with no reading has the colour of gaps, and one with some is dark in its other channels."""
+        """Returns the frame as an RGB picture.
+
+        A pixel with no reading gets the gap colour. A pixel with readings in only some channels is dark in the others.
+        """
         shown = shown & np.isfinite(frame)
         levels = np.where(shown, np.rint(255 * self.shares(frame)), 0)
         return np.where(shown.any(axis=2, keepdims=True), levels, GAP).astype(np.uint8)
@@ -134,7 +138,7 @@ class Panels:
 
 
 def _first_variable(inputs: RunInput, result: Result) -> tuple[RunInput, Result]:
-    """Of several. Their units have no colour scale in common."""
+    """Returns the inputs and the result for the first of several variables, whose units share no colour scale."""
 
     def first(array: Array | None) -> Any:
         return None if array is None else array[..., 0]
@@ -148,7 +152,10 @@ def _first_variable(inputs: RunInput, result: Result) -> tuple[RunInput, Result]
 
 
 def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scores) -> dict[str, Box]:
-    """Returns where the middle frame's panels are, so that a report needs no input file to show them."""
+    """Draws comparison.png, and returns the box of each panel in its middle row.
+
+    A report cuts the panels out by these boxes, so it needs no input file to show them.
+    """
     if (aside := inputs.posed.aside) is not None:  # a code such as -9999 would take up the whole scale
         arrays = {name: getattr(result, name) for name in ("estimate", "lower", "upper")}
         blanked: dict[str, Any] = {name: np.where(aside, np.nan, a) for name, a in arrays.items() if a is not None}

@@ -25,16 +25,16 @@ _READ = "#31688e"
 _FILLED = "#e8590c"
 _EMPTY = "#868e96"
 _TRUE = "#212529"
-_MOST_PLOTS = 10  # one for each column
-_MOST_LABELS = 40  # names along an axis
-_LONGEST_NAME = 24  # characters
-_LEGIBLE = 600  # rows in one plot
+_MOST_PLOTS = 10  # the most columns that get a plot
+_MOST_LABELS = 40  # the most column names along the overview's axis
+_LONGEST_NAME = 24  # characters of a column's name; a longer name is cut short
+_LEGIBLE = 600  # the most rows that stay legible in one plot; more get smaller dots and close-ups
 _CLOSE_UP = 150  # rows in a close-up
-_MOST_POINTS = 4000  # in a line, before it is thinned
-_BINS = 900  # across the overview
-_BREAK = 3  # usual steps without a row, over which no line is drawn
+_MOST_POINTS = 4000  # a line with more points is thinned to about this many
+_BINS = 900  # the most time bins across the overview
+_BREAK = 3  # a line is broken where two rows are more than this many usual time steps apart
 _DPI = 140
-_WIDTH = 8.5  # inches. Its type stays legible at the width of a page
+_WIDTH = 8.5  # the figure's width in inches, at which its text stays legible when scaled to a page
 _PLOT_HEIGHT = 1.2  # inches
 
 
@@ -43,7 +43,7 @@ def _label(name: str) -> str:
 
 
 def _outline(values: Array) -> Array:
-    """The rows that keep a long line's look: the least and the greatest of each stretch."""
+    """Returns the rows to draw so that a long line keeps its shape: the minimum and maximum of each stretch."""
     length = 2 * values.size // _MOST_POINTS
     if length < 3:
         return np.arange(values.size)
@@ -84,7 +84,10 @@ class Lines:
             axis.xaxis.get_offset_text().set_fontsize(8)
 
     def overview(self, axis: Axes) -> None:
-        """A stretch with any gap shows it. One with no row is white."""
+        """Draws where the gaps are, for each column over time.
+
+        A time bin is tinted if it has any gap, and is white if it has no row.
+        """
         start, end = self.x[0] - self.step / 2, self.x[-1] + self.step / 2
         count = int(np.clip(round((end - start) / self.step), 1, _BINS))
         bins = np.minimum((self.x - start) / (end - start) * count, count - 1).astype(int)
@@ -155,7 +158,10 @@ class Lines:
 
 
 def draw_lines(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:
-    """The columns with most fills are plotted, and in a long table each has a close-up of its longest gap."""
+    """Draws a table's comparison.png, and returns the boxes of its overview and its plots.
+
+    The columns with the most filled cells are plotted. In a long table, each also gets a close-up of its longest gap.
+    """
     lines = Lines(inputs, result)
     counts = lines.filled.sum(axis=0)
     columns = sorted(np.argsort(-counts, kind="stable")[: np.clip(np.count_nonzero(counts), 1, _MOST_PLOTS)].tolist())
@@ -180,7 +186,7 @@ def draw_lines(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]
             lines.time_axis(axis, labelled=True)
             axis.set_title("its longest gap", fontsize=9, loc="left")
     figure.legend(handles=lines.legend(), loc="outside lower center", ncols=5, frameon=False, fontsize=9)
-    with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+    with warnings.catch_warnings(action="ignore"):  # Matplotlib warns of letters that the font lacks
         FigureCanvasAgg(figure).print_png(folder / "comparison.png")
         below = overview.get_tightbbox()
     width, height = (round(_DPI * inches) for inches in figure.get_size_inches())

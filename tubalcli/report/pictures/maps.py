@@ -25,10 +25,10 @@ _GAP = (GAP[0] / 255, GAP[1] / 255, GAP[2] / 255)
 _LAND = (0.8, 0.78, 0.73)  # red, green and blue
 _ROWS = 3  # frames in the picture
 _FRAME_TIME = 300  # milliseconds, in the animation
-_MOST_PIXELS = 900  # pixels along a side
-_PREVIEW = 360  # likewise
-_PANEL_PIXELS = 390  # of a panel's width
-_WIDTH = 8.4  # inches of all the panels. Their type stays legible at the width of a page
+_MOST_PIXELS = 900  # the most pixels along a side; a larger map is subsampled
+_PREVIEW = 360  # the width of a map in the animation, in pixels
+_PANEL_PIXELS = 390  # the width of a panel, in pixels
+_WIDTH = 8.4  # the width of all panels together, in inches, at which their text stays legible when scaled to a page
 
 
 class Layer(NamedTuple):
@@ -39,7 +39,7 @@ class Layer(NamedTuple):
 
 
 def _plain_map(inputs: RunInput) -> Map:
-    """A bare array is drawn with its first row on top."""
+    """Returns coordinates for an array that has none, so that its first row is drawn at the top."""
     (rows, columns), shape = axes_of(inputs.roles, "space"), inputs.problem.shape
     return Map(
         Coordinate(rows, -np.arange(shape[rows]), "row"), Coordinate(columns, np.arange(shape[columns]), "column")
@@ -88,12 +88,12 @@ class Maps:
 
     @property
     def aspect(self) -> float:
-        """A degree of longitude is shorter away from the equator."""
+        """The aspect ratio of the axes, which allows for a degree of longitude being shorter away from the equator."""
         return 1 / max(np.cos(np.radians(self._map.north.values.mean())), 0.2) if self._map.in_degrees else 1.0
 
     @property
     def height(self) -> float:
-        """Of a map, over its width."""
+        """The height of a map divided by its width, limited to between 0.25 and 1.6."""
         spans = [np.ptp(each.values) or 1 for each in (self._map.north, self._map.east)]
         return float(np.clip(self.aspect * spans[0] / spans[1], 0.25, 1.6))
 
@@ -130,7 +130,7 @@ class Maps:
         axis.label_outer()
 
     def finish(self, figure: Figure, axes: Any) -> None:
-        """A bar for each colour scale, and a key to the two colours that are no value."""
+        """Adds a bar for each colour scale, and a legend for the colours of gaps and of cells that are kept empty."""
         for shades in dict.fromkeys(layer.shades for layer in self.layers) if self._map.palette is None else ():
             columns = [index for index, layer in enumerate(self.layers) if layer.shades is shades]
             bar = figure.colorbar(
@@ -153,7 +153,11 @@ def _preview(maps: Maps, frame: int) -> list[tuple[str, Array]]:
 
 
 def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:
-    """A few frames that have gaps, spread over them all."""
+    """Draws a field's comparison.png, and returns the box of each panel in its middle row.
+
+    It shows a few frames, spread evenly over those that have gaps. A field of more than three frames also gets
+    preview.gif.
+    """
     maps = Maps(inputs, result)
     frames = np.flatnonzero(maps.gaps) if maps.gaps.any() else np.arange(maps.gaps.size)
     chosen = sorted({int(frames[frames.size * (2 * row + 1) // (2 * _ROWS)]) for row in range(_ROWS)})
@@ -167,7 +171,7 @@ def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:
             name = layer.label if layer.name == "width" else layer.name
             axis.set_title(plain(", ".join(filter(None, [name, maps.title(frame)]))), fontsize=10)
     maps.finish(figure, axes)
-    with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+    with warnings.catch_warnings(action="ignore"):  # Matplotlib warns of letters that the font lacks
         FigureCanvasAgg(figure).print_png(folder / "comparison.png")
     if maps.gaps.size > _ROWS:
         animate(

@@ -1,6 +1,7 @@
-"""Pictures side by side under their captions, pixel for pixel.
+"""Places pictures side by side under their captions, pixel for pixel.
 
-It calls Matplotlib's renderer directly: loading its figures and axes takes about as long as solving a photo.
+This module calls Matplotlib's renderer directly, because importing Matplotlib's figures and axes takes about as long as
+completing a photo.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,18 +15,19 @@ from tubalcli.base.arrays import Array
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
-GAP = (8, 18, 66)  # red, green and blue, in every picture. It is dark blue, since in grey data black is a value
+# The RGB colour of gaps in every picture. It is dark blue, since black is a value in greyscale data.
+GAP = (8, 18, 66)
 
-_MARGIN = 8  # pixels
-_CAPTION = 1.85  # its height, over the size of its type
-_BASELINE = 0.5  # likewise, over a picture
+_MARGIN = 8  # the space between pictures, in pixels
+_CAPTION = 1.85  # the height of a caption, as a multiple of the font size
+_BASELINE = 0.5  # the height of a caption's baseline above its picture, as a multiple of the font size
 _DPI = 72  # so that a point is a pixel
-_SMALLEST_TYPE = 14  # pixels
-_TYPE_ACROSS = 56  # the sheet's width over the size of its type, which gives 9 points at the width of a page
+_SMALLEST_TYPE = 14  # the smallest font size, in pixels
+_TYPE_ACROSS = 56  # the sheet's width divided by the font size, which gives 9-point text at the width of a page
 
 
 def resized(picture: Array, size: tuple[int, int]) -> Array:
-    """To a width and a height. Enlarged pixels stay sharp."""
+    """Resizes the picture to `size`, which is (width, height). Enlarged pixels stay sharp."""
     is_shrinking = picture.shape[1] > size[0] or picture.shape[0] > size[1]
     resampling = Image.Resampling.BOX if is_shrinking else Image.Resampling.NEAREST
     return np.asarray(Image.fromarray(picture).resize(size, resampling))
@@ -33,7 +35,10 @@ def resized(picture: Array, size: tuple[int, int]) -> Array:
 
 @lru_cache(maxsize=256)
 def _lettered(caption: str, size: int) -> Array:
-    """The strip over a picture. Most captions recur, in each frame or run, and take longer than the pictures."""
+    """Renders a caption as the strip of pixels above a picture.
+
+    The strips are cached, because most captions recur in every frame or run, and take longer to draw than the pictures.
+    """
     # A sweep that keeps no pictures should not wait for Matplotlib in each worker.
     from matplotlib.backends.backend_agg import RendererAgg
     from matplotlib.font_manager import FontProperties
@@ -50,7 +55,7 @@ def _lettered(caption: str, size: int) -> Array:
 
 
 def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
-    """Of RGB pictures of one size. Returns where each one went, too."""
+    """Lays out rows of captioned RGB pictures of one size, and returns the sheet and each picture's box on it."""
     height, width = rows[0][0][1].shape[:2]
     size = max(_SMALLEST_TYPE, round(len(rows[0]) * width / _TYPE_ACROSS))
     strips, above = {caption: _lettered(caption, size) for row in rows for caption, _ in row}, round(_CAPTION * size)

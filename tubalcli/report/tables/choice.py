@@ -1,4 +1,4 @@
-"""Which tables a report has: the summary's, and the paper's, which a spec can choose."""
+"""Chooses a report's tables: those of the summary, and those of the paper, which a spec can lay out."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,9 +29,9 @@ from tubalcli.spec.plan import SweepOptions
 from tubalcli.spec.published import Published, look_up
 from tubalcli.spec.selection import is_a_parameter
 
-_RATES_IN_A_TABLE = 3  # more would not fit a laptop's width
-_COLUMNS_IN_A_TABLE = 15  # likewise
-_MOST_DATASETS = 30  # that get a line each unasked
+_RATES_IN_A_TABLE = 3  # the most sampling rates in a summary table; more would not fit a laptop's screen
+_COLUMNS_IN_A_TABLE = 15  # the most columns of a summary table with several rates, to fit a laptop's screen
+_MOST_DATASETS = 30  # the most datasets for which the paper gets a table by dataset by default
 _BY_RATE = TableLayout(down=(METHOD,), across=("sampling_rate", METRIC))
 
 
@@ -48,7 +48,7 @@ class Scope(NamedTuple):
 
 
 def scopes(rows: Sequence[Row], published: Sequence[Published]) -> Iterator[Scope]:
-    """For each setting: all its datasets together, then each alone."""
+    """Yields, for each setting, a scope of all its datasets if there are several, and then a scope for each."""
     for setting, together in grouped(rows, lambda row: row.setting).items():
         datasets = grouped(together, lambda row: row.dataset)
         if len(datasets) > 1:
@@ -65,7 +65,7 @@ def _rates_across(measures: Sequence[str]) -> int:
 
 
 def summary_tables(rows: Sequence[Row], options: SweepOptions) -> list[Table]:
-    """Methods against sampling rate, for each dataset and for their mean."""
+    """Returns tables of the methods against the sampling rate, for each dataset and for the mean over datasets."""
     tables, form = [], Form(options.report.digits, deviation=True, dagger=options.report.dagger)
     for scope in scopes(rows, options.published):
         measures = shown_measures(scope.rows)
@@ -78,14 +78,17 @@ def summary_tables(rows: Sequence[Row], options: SweepOptions) -> list[Table]:
 
 
 def _rivals(rows: Sequence[Row], *, has_published: bool) -> tuple[str, ...]:
-    """What a table compares: the methods, or in an ablation of one method, the parameters that are varied."""
+    """Returns the axes that a table compares: the method, or the varied parameters in an ablation of one method."""
     varied = tuple(dict.fromkeys(key for row in rows for key in row.swept))
     is_an_ablation = varied and len({row.label_without(varied) for row in rows}) == 1 and not has_published
     return varied if is_an_ablation else (METHOD,)
 
 
 def _usual_layouts(rows: Sequence[Row], *, has_published: bool) -> Iterator[tuple[list[TableLayout], Sequence[Row]]]:
-    """For each setting: the methods' means, and then the datasets by the methods. Each comes with a narrower form."""
+    """Yields the default tables of each setting: the methods' means, and then each dataset's score by method.
+
+    Each table comes as its runs and two layouts, of which the second is used if the first is too wide.
+    """
     for group in grouped(rows, lambda row: row.setting).values():
         measures, rivals = shown_measures(group), _rivals(group, has_published=has_published)
         scores = tuple(name for name in measures if name not in COSTS) or tuple(measures)
@@ -122,7 +125,10 @@ def _table(layout: TableLayout, rows: Sequence[Row], options: SweepOptions, obse
 
 
 def paper_tables(rows: Sequence[Row], options: SweepOptions, observed: Observed, notes: list[str]) -> list[Table]:
-    """What cannot be shown is added to the `notes`. A table that the spec does not lay out takes a form that fits."""
+    """Returns the paper's tables, and appends to `notes` a message for each that cannot be shown.
+
+    A table that the spec does not lay out switches to its second layout if the first is wider than a page.
+    """
     asked, tables = options.report.tables, []
     usual = _usual_layouts(rows, has_published=bool(options.published))
     wanted = usual if asked is None else (([layout], chosen(rows, layout.only)) for layout in asked)

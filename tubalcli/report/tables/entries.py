@@ -18,16 +18,20 @@ _MIXED = "mixed"
 class Form(NamedTuple):
     """How a table writes its entries."""
 
-    digits: Mapping[str, int]  # after the point, for the measures that do not have their usual ones
+    digits: Mapping[str, int]  # decimal places, for the measures whose default the spec overrides
     deviation: bool
     dagger: bool
-    formats: Mapping[str, str] = {}  # of each measure, chosen for all of its values in the table
+    formats: Mapping[str, str] = {}  # each measure's number format, chosen for all of its values in the table
 
     def fitted_to(self, measure: str, values: Iterable[float]) -> "Form":
         return self._replace(formats={**self.formats, measure: number_format(measure, values)})
 
     def number(self, measure: str, value: float, like: float | None = None) -> str:
-        """A deviation is written `like` its mean. An error that is too small for its digits gets an exponent."""
+        """Formats a value of the measure.
+
+        A deviation passes its mean as `like`, to get the same format. A value that would round to zero at the spec's
+        decimal places is written with an exponent.
+        """
         size = abs(value if like is None else like)
         if (digits := self.digits.get(measure)) is None:
             return format(value, self.formats.get(measure) or number_format(measure, [size]))
@@ -35,7 +39,7 @@ class Form(NamedTuple):
 
 
 def entry(rows: Sequence[Row], measure: str, datasets: int, form: Form) -> Entry:
-    """The mean of runs that should cover so many `datasets`."""
+    """Returns the entry for the mean of the runs, marked if some lack a score or they cover fewer than `datasets`."""
     missing = [status for status, k in tally(row.progress for row in rows).items() if k and status != "done"]
     if (found := statistic(rows, measure)) is None:
         if measure == "seconds" and len(devices_of(rows)) > 1:
@@ -57,7 +61,10 @@ def _scored(rows: Sequence[Row], measure: str) -> int:
 
 
 def contest(cells: Sequence[Sequence[Row]], measure: str, datasets: int, form: Form) -> list[Entry]:
-    """The entries of methods that had the same task. Values that print the same are tied."""
+    """Returns the entries of methods that had the same task, with the best, the second and statistical ties marked.
+
+    Values that print the same are tied.
+    """
     entries, together = [entry(rows, measure, datasets, form) for rows in cells], [r for rows in cells for r in rows]
     contested = count_datasets(together)
     can_win = [
@@ -80,7 +87,7 @@ def contest(cells: Sequence[Sequence[Row]], measure: str, datasets: int, form: F
 
 
 def legend(entries: Iterable[Entry], *, underlines: bool = True) -> str:
-    """What the marks mean that these entries have."""
+    """Returns a legend that explains the marks which occur in these entries."""
     entries = list(entries)
     asides, places = " ".join(each.aside for each in entries), {each.place for each in entries}
     second = ", and the second is underlined" if underlines and SECOND in places else ""

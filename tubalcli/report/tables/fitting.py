@@ -6,19 +6,19 @@ from itertools import accumulate
 
 from tubalcli.report.tables.table import Entry, Line, Table
 
-MOST_LINES = 52  # of a table on one page
+MOST_LINES = 52  # the most lines of a table on one page
 GUTTER = 8  # points between columns
-_COLUMN = 252  # points, as in a journal of two columns
-_PAGE = 516  # likewise
-_SIZE = 8  # points, of a table's type
-_ASIDE_SIZE = 7  # likewise, of its deviations
-_LEAST_SCALE = 0.82  # a table may shrink so far to fit, to type of 6.5 points
+_COLUMN = 252  # the width of one column of a two-column journal, in points
+_PAGE = 516  # the width of both columns of a two-column journal, in points
+_SIZE = 8  # the font size of a table, in points
+_ASIDE_SIZE = 7  # the font size of a table's deviations, in points
+_LEAST_SCALE = 0.82  # the smallest scale to which a table may shrink to fit, which gives 6.5-point text
 _NARROW = " .,:;()[]/-iljtfrI"
-_LINES_BETWEEN_PARTS = 4  # for the rules and heads of a further part
+_LINES_BETWEEN_PARTS = 4  # lines taken by the rules and headings of each further part on a page
 
 
 def _ems(text: str) -> float:
-    """About its width in Times."""
+    """Estimates the width of the text in Times, in ems."""
     return sum(0.28 if each in _NARROW else 0.69 if each.isupper() or each in "mw%" else 0.5 for each in text)
 
 
@@ -27,7 +27,7 @@ def _entry_width(entry: Entry) -> float:
 
 
 def _width(table: Table) -> float:
-    """In points."""
+    """Estimates the width of the table, in points."""
     heads = zip(table.corner, *(line.heads for line in table.lines), strict=True)
     columns = zip(*(line.entries for line in table.lines), strict=True)
     widths = [max(map(_entry_width, column)) for column in columns]
@@ -43,12 +43,12 @@ def fits_a_column(table: Table) -> bool:
 
 
 def fits_a_page(table: Table) -> bool:
-    """In its width."""
+    """Returns whether the table fits the width of a page, if need be after shrinking to `_LEAST_SCALE`."""
     return _LEAST_SCALE * _width(table) <= _PAGE
 
 
 def _narrow_enough(table: Table) -> Iterator[Table]:
-    """Parts that fit a page's width. They are cut between the outermost heads, where they can be."""
+    """Yields parts of the table that fit a page's width, cut between the outermost headings where possible."""
     count = len(table.columns)
     if count == 1 or fits_a_page(table):
         yield table
@@ -60,12 +60,12 @@ def _narrow_enough(table: Table) -> Iterator[Table]:
 
 
 def _height(table: Table) -> float:
-    """In lines."""
+    """Estimates the height of the table, in lines."""
     return len(table.lines) + len(table.groups) / 2
 
 
 def _short_enough(table: Table) -> Iterator[Table]:
-    """Parts that fit a page's height. They are cut between groups of lines, where they can be."""
+    """Yields parts of the table that fit a page's height, cut between groups of lines where possible."""
     lines: list[Line] = []
     for group in table.groups:
         for first in range(0, len(group), MOST_LINES):
@@ -78,7 +78,7 @@ def _short_enough(table: Table) -> Iterator[Table]:
 
 
 def pages_of(table: Table) -> list[list[Table]]:
-    """The parts that go on each page, one under the other. A table that fits is one part."""
+    """Splits the table into parts, and returns those to stack on each page. A table that fits is one part."""
     pages: list[list[Table]] = []
     for part in (each for narrow in _narrow_enough(table) for each in _short_enough(narrow)):
         if pages and sum(_height(each) + _LINES_BETWEEN_PARTS for each in pages[-1]) + _height(part) <= MOST_LINES:

@@ -10,7 +10,7 @@ from tubalcli.report.tables.fitting import GUTTER, fits_a_column, pages_of
 from tubalcli.report.tables.table import BEST, SECOND, Entry, Table
 from tubalcli.report.words import OFF, ON
 
-_FLOATS_ON_HOLD = 10  # LaTeX fails when more than 18 wait for a page
+_FLOATS_ON_HOLD = 10  # floats between forced page breaks; LaTeX fails when more than 18 wait for a page
 
 _FITTED = r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
 _NOTES_WIDTH = r"\ifdim\wd0<0.6\linewidth0.6\linewidth\else\ifdim\wd0>\linewidth\linewidth\else\wd0\fi\fi"
@@ -65,7 +65,7 @@ def _tabular(table: Table) -> Iterator[str]:
 
 
 def sentences(*texts: str) -> str:
-    """One after the other, each with its full stop."""
+    """Joins the texts as sentences, adding a full stop to each that needs one. Empty texts are skipped."""
     return joined(" ", (joined("", [each, "." * (each[-1] not in ".?!")]) for each in texts if each))
 
 
@@ -74,13 +74,19 @@ def caption(text: str) -> str:
 
 
 def small_print(text: str, width: str = r"\linewidth") -> list[str]:
-    """A line to stand under a table or a figure, so that its caption can be short. None for an empty text."""
+    """Returns LaTeX for a note under a table or a figure, so that its caption can be short.
+
+    An empty text gives an empty list.
+    """
     words = latex_text(text, wraps=True)
     return [rf"\par\smallskip\parbox{{{width}}}{{\scriptsize\raggedright {words}}}"] if text else []
 
 
 def float_of(body: Sequence[str], name: str, title: str, *, part: int, wide: bool) -> str:
-    """The first part has the caption and the label, and the others continue it under the same number."""
+    """Wraps `body` in a table float.
+
+    Part 0 has the caption and the label, and later parts continue it under the same number.
+    """
     kind = "table*" if wide else "table"
     head = [caption(title), *[rf"\label{{tab:{name}}}"] * bool(name)]
     if part:
@@ -91,7 +97,10 @@ def float_of(body: Sequence[str], name: str, title: str, *, part: int, wide: boo
 
 
 def floats(table: Table) -> list[str]:
-    """All are of one kind, since those of two kinds can overtake each other."""
+    """Returns a float for each page of the table.
+
+    They are all `table` or all `table*`, since LaTeX can place floats of different kinds out of order.
+    """
     pages, found = pages_of(table), []
     wide = not all(fits_a_column(part) for page in pages for part in page)
     for number, page in enumerate(pages):
@@ -103,7 +112,7 @@ def floats(table: Table) -> list[str]:
 
 
 def paced(pieces: Sequence[str]) -> str:
-    """Floats in a row, with a new page often enough for LaTeX to place them."""
+    """Joins the floats, with a page break often enough for LaTeX to place them all."""
     every = (piece + "\n\\clearpage" * (n % _FLOATS_ON_HOLD == 0) for n, piece in enumerate(pieces, 1))
     return with_definitions("\n".join(every) + "\n")
 

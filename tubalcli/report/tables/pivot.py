@@ -25,27 +25,27 @@ from tubalcli.spec.layouts import CONDITIONS, METHOD, METRIC, TableLayout
 from tubalcli.spec.published import Published, look_up
 from tubalcli.spec.selection import is_a_parameter
 
-_AVERAGED = ("dataset", "seed")  # over any other axis, a mean would mislead
+_AVERAGED = ("dataset", "seed")  # the axes that a table may average over; a mean over any other would mislead
 
 
 class Head(NamedTuple):
-    """A place along one axis."""
+    """The heading of a line or a column along one axis."""
 
     text: str
-    role: str = ""  # for those that stand for no runs of their own
+    role: str = ""  # set for a heading that has no runs of its own, such as "Observed" or "Mean"
 
 
 _OBSERVED = Head("Observed", "observed")
 _MEAN = Head("Mean", "mean")
 _COST = "cost"  # the role of a last line or column, of times or steps
 _PUBLISHED = "published"
-_LAST = 1e9  # the place of the heads that follow all the runs' own
+_LAST = 1e9  # the sort position of the headings that come after all the runs' own
 
 Key = tuple[Head, ...]
 
 
 def placed(layout: TableLayout, rows: Sequence[Row], measures: Sequence[str]) -> TableLayout:
-    """With every axis that it takes to keep unlike runs apart."""
+    """Returns the layout with every axis added that is needed to keep unlike runs in separate cells."""
     down, across = list(layout.down), list(layout.across)
     if not down and not across:
         down, across = [METHOD], ["sampling_rate"]
@@ -71,7 +71,10 @@ def _count_places(rows: Sequence[Row], axes: Sequence[str]) -> int:
 
 
 class Pivot:
-    """`layout` is `placed`. A key has a head for each of its axes: those that run down, then those across."""
+    """Builds a table from runs, for a `layout` that `placed` has completed.
+
+    A cell's key has one `Head` for each axis: first the axes that run down, then those that run across.
+    """
 
     def __init__(self, layout: TableLayout, rows: Sequence[Row], measures: Sequence[str], form: Form) -> None:
         self._layout, self._rows, self._measures, self._form = layout, rows, measures, form
@@ -117,7 +120,10 @@ class Pivot:
         return self._with(key, metric=Head(self._rows[0].title_of(measure)))
 
     def _places(self, at: int) -> dict[Head, float]:
-        """In the order in which the runs come, but for sampling rates, which rise unless they are chosen."""
+        """Returns the sort position of each heading along axis number `at`.
+
+        Headings follow the order of the runs, except that sampling rates rise unless the layout lists them.
+        """
         axis, keys = self._axes[at], list(self._cells)
         if axis == METRIC:
             return {Head(self._rows[0].title_of(measure)): place for place, measure in enumerate(self._measures)}
@@ -126,7 +132,7 @@ class Pivot:
         return {head: place for place, head in enumerate(dict.fromkeys(key[at] for key in keys))}
 
     def _datasets(self, key: Key, measure: str) -> int:
-        """How many a mean here should cover."""
+        """Returns how many datasets the mean in the cell `key` should cover."""
         if "dataset" in self._axes and _MEAN not in key:
             return 1
         block = self._part(key, ["block"])
@@ -134,7 +140,7 @@ class Pivot:
         return len(datasets & self._defined[measure])
 
     def add_observed(self, observed: Sequence[Row]) -> None:
-        """Rows whose values are those of the data with zeros in its gaps."""
+        """Adds the "Observed" entries, from rows that score the data with zeros in its gaps."""
         heads = {METHOD: _OBSERVED} | dict.fromkeys(self._parameters, Head("", _OBSERVED.role))
         cells = self._by_key(observed)
         for key, same in grouped(cells, lambda key: self._with(key, **heads)).items():
@@ -145,7 +151,11 @@ class Pivot:
                 self._entries[self._of(key, measure)] = Entry(LACKING) if is_own else found
 
     def add_published(self, published: Sequence[Published], *, is_all: bool) -> None:
-        """A figure without a dataset is that of the mean, if the rows have all their setting's datasets."""
+        """Adds the published values after each method's own.
+
+        A published value that names no dataset is a mean over all of them. It is shown only in cells that cover every
+        dataset of the table, and only if `is_all` says that the table leaves none out.
+        """
         at = self._axes.index(METHOD)
         for key, rows in self._cells.items():
             first, is_one = rows[0], count_datasets(rows) == 1 and _MEAN not in key
@@ -160,7 +170,10 @@ class Pivot:
                     self._entries[self._of(self._with(key, method=head), measure)] = Entry(f"{value:g}", value=value)
 
     def add_cost(self, measure: str) -> None:
-        """A last line or column of times or steps, whichever crosses the methods or their parameters."""
+        """Adds the mean times or steps at the end of the table.
+
+        They form a last column if the methods or their parameters run down, and otherwise a last line.
+        """
         side, crossing = self._sides
         head = Head(self._rows[0].title_of(measure), _COST)
         heads = dict.fromkeys(crossing, Head("", _COST)) | {crossing[-1]: head}
@@ -173,7 +186,7 @@ class Pivot:
 
     @property
     def _sides(self) -> tuple[Sequence[str], Sequence[str]]:
-        """The axes of the side along which the methods or their parameters run, and those of the other."""
+        """The axes on the side where the methods or their parameters run, and then the axes on the other side."""
         layout, rivals = self._layout, {METHOD} if METHOD in self._axes else set(self._parameters)
         return (layout.down, layout.across) if rivals & set(layout.down) else (layout.across, layout.down)
 
@@ -216,7 +229,7 @@ class Pivot:
 
     @property
     def title(self) -> str:
-        """What is measured, on what, and whatever all the runs share."""
+        """The default title, which says what is measured, on which data, and under which shared conditions."""
         rows, first, count = self._rows, self._rows[0], count_datasets(self._rows)
         measure = "" if METRIC in self._axes else first.title_of(self._measures[0])
         method = "" if METHOD in self._axes else first.label_without(self._parameters)
@@ -234,7 +247,7 @@ class Pivot:
 
 
 def _column_head(row: Row, axis: str, head: Head) -> str:
-    """No corner says what a column's head is."""
+    """Returns a column's heading, with its axis named where needed, since the corner names only the lines' axes."""
     if head.role or head.text == LACKING:
         return head.text
     if axis == "sampling_rate":

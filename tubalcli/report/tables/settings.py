@@ -8,8 +8,8 @@ from tubalcli.report.labels import joined, phrase
 from tubalcli.report.rows import Row, grouped
 
 _SHARED = "All methods"
-_MOST_VALUES = 16  # of one parameter
-_MOST_WORKED_OUT = 3  # likewise, of one that each run works out from its data
+_MOST_VALUES = 16  # the most values that are listed for one parameter
+_MOST_WORKED_OUT = 3  # the most values that are listed for a parameter that each run derives from its data or truth
 _WORKED_OUT = " (from the data)"
 _REVEALED = " (from the truth)"
 
@@ -34,7 +34,10 @@ def _text(value: Any, digits: int = 10) -> str:
 
 
 def _uses(row: Row) -> Iterator[_Use]:
-    """A parameter that is not set, and for which the method worked out no value, took no part in the run."""
+    """Yields each parameter that the run used, with its value and origin.
+
+    A parameter is skipped if it is not set and the method derived no value for it.
+    """
     run, record = row.progress.cell.run, row.progress.record
     details, oracle = record.get("details", {}), record.get("oracle", {})
     for key, value in record.get("parameters", run.parameters).items():
@@ -49,7 +52,7 @@ def _uses(row: Row) -> Iterator[_Use]:
 
 
 def _values(uses: Sequence[_Use]) -> str:
-    """Each value once, grouped by its origin."""
+    """Lists the distinct values of one parameter, grouped by origin. Too many numbers are given as a range."""
     parts = []
     for origin, own in grouped(uses, lambda use: use.origin).items():
         digits, most = (4, _MOST_WORKED_OUT) if origin in (_WORKED_OUT, _REVEALED) else (10, _MOST_VALUES)
@@ -62,13 +65,13 @@ def _values(uses: Sequence[_Use]) -> str:
 
 
 def _method_of(row: Row) -> tuple[str, str]:
-    """Variants that differ only in numbers or switches count as one method."""
+    """Returns a key for the run's method, under which variants that differ only in numbers or switches are one."""
     varied = (key for key, value in row.swept.items() if isinstance(value, int | float))
     return row.label_without(varied), row.progress.cell.run.method
 
 
 def settings_lines(rows: Sequence[Row]) -> list[MethodSettings]:
-    """A first line has the settings that every method has alike."""
+    """Returns a line of settings for each method. Any settings that all methods share go in a first line instead."""
     methods = {}
     for method, own in grouped(rows, _method_of).items():
         ran = [row for row in own if row.progress.status == "done"] or own

@@ -14,7 +14,7 @@ _COLUMNS_OF_THE_TEST = 2
 
 
 class Contest(NamedTuple):
-    rows: list[Row]  # of one setting and rate
+    rows: list[Row]  # the runs of one setting and rate
     standings: Standings
 
     @property
@@ -27,7 +27,7 @@ class Contest(NamedTuple):
 
 
 def contests_in(rows: Sequence[Row]) -> Iterator[Contest]:
-    """One for each setting and rate at which two methods or more can be compared."""
+    """Yields a contest for each setting and rate at which two or more methods can be compared."""
     for together in grouped(rows, lambda row: row.setting).values():
         if measure := leading_measure(together):
             for _, group in sorted(grouped(where_defined(together, measure), lambda row: row.rate or 0).items()):
@@ -82,7 +82,7 @@ def _notes(contest: Contest) -> Iterator[str]:
 
 
 def standings_table(contest: Contest) -> Table:
-    """Without a test, it has no columns for one."""
+    """Returns the table of a contest's standings. If no test was run, the interval and the verdict are left out."""
     standings, first = contest.standings, contest.rows[0]
     units = f"{standings.count} {standings.unit}s"
     over = phrase("{} of {}", units, first.dataset) if standings.unit == "seed" else units

@@ -1,4 +1,4 @@
-"""A table as it is shown, in whatever markup."""
+"""A table's content and structure, independent of the output format."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,10 +14,10 @@ SECOND = 2
 
 class Entry(NamedTuple):
     mean: str
-    aside: str = ""  # its deviation, and what it lacks
+    aside: str = ""  # text after the mean: the deviation, and any missing runs or datasets
     place: int | None = None  # BEST or SECOND
-    is_tied: bool = False  # whether a test cannot tell it from the best
-    value: float | None = None  # by which it sorts
+    is_tied: bool = False  # whether the t-test cannot tell this entry from the best
+    value: float | None = None  # the number by which the entry sorts
     is_uncleaned: bool = False
 
     @property
@@ -30,26 +30,29 @@ class Entry(NamedTuple):
 
 
 class Line(NamedTuple):
-    heads: tuple[str, ...]  # the outermost first
+    heads: tuple[str, ...]  # the line's headings, the outermost first
     entries: list[Entry]
-    is_summary: bool = False  # whether it sums up the lines above
+    is_summary: bool = False  # whether the line sums up the lines above
 
     @property
     def shared(self) -> tuple[str | None, ...]:
-        """For each head, itself if a group of lines shows it once. The last, and an ablation's ticks, have None."""
+        """The headings that a group of lines shows only once.
+
+        The last heading and an ablation's ticks and crosses appear on every line, and are None here.
+        """
         return (*(None if head in (ON, OFF) else head for head in self.heads[:-1]), None)
 
 
 @dataclass(frozen=True)
 class Table:
     title: str
-    corner: tuple[str, ...]  # what the lines' heads are
-    columns: list[tuple[str, ...]]  # each one's heads, the outermost first
+    corner: tuple[str, ...]  # the names of the axes that the lines' headings belong to
+    columns: list[tuple[str, ...]]  # each column's headings, the outermost first
     lines: list[Line]
-    notes: str = ""  # its measures' conventions, and what to beware of
-    legend: str = ""  # what its marks mean
-    name: str = ""  # of its file
-    headline: bool = True  # false for one dataset among several
+    notes: str = ""  # the measures' conventions, and any cautions
+    legend: str = ""  # what the marks on the entries mean
+    name: str = ""  # the name of the table's file
+    headline: bool = True  # false for the table of one dataset among several
 
     def with_columns(self, part: slice) -> Self:
         lines = [line._replace(entries=line.entries[part]) for line in self.lines]
@@ -62,7 +65,7 @@ class Table:
 
     @property
     def groups(self) -> list[list[Line]]:
-        """The lines between rules: those with the same `shared` heads."""
+        """The groups of lines between horizontal rules: consecutive lines with the same `shared` headings."""
         return [list(lines) for _, lines in groupby(self.lines, lambda line: (line.shared, line.is_summary))]
 
 
