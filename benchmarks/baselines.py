@@ -1,8 +1,9 @@
-"""Each baseline beside a plain NumPy version of its authors' steps: python -m benchmarks.baselines [words]
+"""Times each baseline against its authors' steps in plain NumPy: python -m benchmarks.baselines [words]
 
-Prints a Markdown table. Words choose rows. The plain version has its authors' settings and stop, and the better of one
-BLAS thread and all. It is also the oracle: the status is 1 if a default of ours is more than 0.1 dB under it.
-The last column takes our time up to the step from which we stay within that.
+Prints a Markdown table. Name methods on the command line to run only their rows. The plain version uses its authors'
+settings and stopping rule, on one BLAS thread or all, whichever is faster. It is also the reference for quality: the
+exit status is 1 if our method, with its defaults, is more than 0.1 dB below it. The last column counts our time only up
+to the step from which we stay within that margin.
 """
 
 import sys
@@ -25,8 +26,8 @@ from tubalcli.base.limits import usable_cpus
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.noise import add_noise
 
-EQUAL = 0.1  # dB
-_TRIAL_STEPS = 3  # on which the thread count is chosen
+EQUAL = 0.1  # the loss of PSNR, in dB, that still counts as equal quality
+_TRIAL_STEPS = 3  # steps that are timed to choose the number of threads
 
 Steps = Callable[[Array, Array], Iterator[Array]]
 DATA: dict[str, Callable[[], Array]] = {
@@ -71,7 +72,7 @@ def _timed(steps: Iterator[Array], threads: int) -> tuple[float, int, Array]:
 
 
 def measure(row: Row) -> bool:
-    """Prints the row, and says whether our result is as good as the oracle's."""
+    """Prints one row of the table, and returns whether our PSNR is at most `EQUAL` below the plain version's."""
     truth = DATA[row.data]()
     observed = make_mask("entries", truth.shape, row.rate, 0)
     given = observed * (add_noise(truth, observed, row.noise, Bounds(0, 1), 0) if row.noise else truth)

@@ -1,4 +1,4 @@
-"""One solve by any checkout of the project, in a process of its own, so that two can be timed side by side."""
+"""Runs one solve with any checkout of the project, in a separate process, so that two checkouts can be compared."""
 
 import pickle
 import subprocess
@@ -11,7 +11,7 @@ from tubalcli.base.arrays import Array
 
 HERE = Path(__file__).parent.parent
 
-# The small solves load the libraries and the compiled kernels, which are no part of the time.
+# The script that the process runs. Its first, small solves load the libraries and the compiled kernels untimed.
 _SOLVE = """
 import pickle, sys, time, warnings
 sys.path.insert(0, sys.argv[1])
@@ -36,11 +36,11 @@ class Solved(NamedTuple):
     upper: Array | None
     stated: float | None  # the method's own estimate of its RMSE
     details: dict[str, Any]
-    solve_seconds: float  # without the checks before the first step
+    solve_seconds: float  # the time that the solver reports, which excludes the checks before the first step
 
 
 def solve_in(checkout: Path, data: Any, observed: Array | None = None, **options: Any) -> Solved:
-    """`tubalcli.complete(data, observed, **options)`, as that checkout has it."""
+    """Runs `tubalcli.complete(data, observed, **options)` with the code of `checkout`."""
     with TemporaryDirectory() as folder:
         Path(folder, "given").write_bytes(pickle.dumps((data, observed, options)))
         subprocess.run([sys.executable, "-c", _SOLVE, str(checkout.absolute())], cwd=folder, check=True)

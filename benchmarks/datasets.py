@@ -12,7 +12,10 @@ FOLDER = Path(os.environ.get("TUBAL_DATA", "data"))
 
 
 def load(name: str, frames: str | None = None, *, colour: bool | None = None) -> Array:
-    """Pictures and video in [0, 1], cubes over their maximum, and other data as it is."""
+    """Loads a dataset.
+
+    Pictures and video are scaled to [0, 1], cubes are divided by their maximum, and other data is left unscaled.
+    """
     loaded = Source(
         path=name if name.startswith("synthetic:") else str(FOLDER / name), frames=frames, colour=colour
     ).load()
@@ -21,5 +24,5 @@ def load(name: str, frames: str | None = None, *, colour: bool | None = None) ->
 
 
 def cacti(name: str) -> Array:
-    """The true frames of one of the usual clips for snapshots, in [0, 1]."""
+    """Returns the true frames, in [0, 1], of one of the standard clips for snapshot compressive imaging."""
     return read(str(FOLDER / f"cacti/{name}_cacti.mat"), ReadOptions(var="orig")).array / 255

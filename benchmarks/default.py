@@ -1,8 +1,8 @@
-"""`auto`'s speed on scattered gaps, and beside OpenCV on scratches: python -m benchmarks.default [words]
+"""Times `auto` on scattered gaps, and against OpenCV on scratches: python -m benchmarks.default [words]
 
-Prints Markdown tables. Each solve runs in a process of its own, after a small one that loads the libraries.
-Words choose rows, and `--beside OLD_CHECKOUT` times that checkout too.
-The scratches need opencv-contrib-python-headless.
+Prints Markdown tables. Each solve runs in a separate process, after a small solve that loads the libraries. Words on
+the command line select the rows whose names contain them. `--beside OLD_CHECKOUT` times that checkout too. The
+scratches need opencv-contrib-python-headless.
 """
 
 import argparse
@@ -25,9 +25,10 @@ from tubalcli.damage.masks import make_mask
 
 _KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
 _REPEATS = 3
-_LONG_SECONDS = 300  # a turn of this length evens out slow spells by itself, and is not repeated
+# A round that takes this many seconds averages out the machine's slow spells, so it is not repeated.
+_LONG_SECONDS = 300
 _COMMAND_REPEATS = 15
-_SCRATCHED = 0.005  # of the pixels
+_SCRATCHED = 0.005  # the share of the pixels that the scratches cover
 
 
 def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array]:
@@ -35,7 +36,10 @@ def _solved(checkout: Path, truth: Array, observed: Array) -> tuple[float, Array
 
 
 def _medians(solvers: Sequence[Callable[[], tuple[float, Array]]]) -> list[tuple[float, Array]]:
-    """The solvers take turns, so that a slow spell of the machine falls on all."""
+    """Returns each solver's run of median time.
+
+    The solvers take turns, so that a slow spell of the machine affects them all.
+    """
     rounds, start = list[list[tuple[float, Array]]](), perf_counter()
     while len(rounds) < _REPEATS and (len(rounds) != 1 or perf_counter() - start < _LONG_SECONDS):
         rounds.append([solver() for solver in solvers])
@@ -66,7 +70,7 @@ ROWS = {
 
 
 def mosaics() -> Iterator[Array]:
-    """One of four Kodak photos, 1536 x 2304, and five of twenty Berkeley photos each, 1284 x 2405."""
+    """Yields one mosaic of four Kodak photos (1536 x 2304), then five of twenty Berkeley photos each (1284 x 2405)."""
 
     def wide(photo: Array) -> Array:
         return photo if photo.shape[0] < photo.shape[1] else photo.swapaxes(0, 1)
@@ -78,7 +82,7 @@ def mosaics() -> Iterator[Array]:
 
 
 def scratched(mosaic: Array, seed: int) -> tuple[Array, Array]:
-    """With straight scratches one to three pixels wide."""
+    """Returns the mosaic in 8 bits, and an observed mask that hides straight scratches one to three pixels wide."""
     rng, mask = np.random.default_rng(seed), Image.new("1", mosaic.shape[1::-1])
     while np.array(mask).mean() < _SCRATCHED:
         start = rng.random(2) * mask.size

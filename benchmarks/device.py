@@ -1,8 +1,8 @@
-"""The papers' methods on a GPU, beside the CPU and the recipe in PyTorch: python -m benchmarks.device [DEVICE]
+"""Times the papers' methods on a GPU, against the CPU and Lu's ADMM in PyTorch: python -m benchmarks.device [DEVICE]
 
-Prints a Markdown table. It makes its own data, and starts no row after four minutes. Without a GPU it takes
-`torch-cpu` and small problems, which checks the results and says nothing of speed. The status is 1 if the device's
-result differs from the CPU's.
+Prints a Markdown table. The benchmark generates its own data, and starts no row after four minutes. Without a GPU it
+runs small problems on `torch-cpu`, which checks the results but says nothing about speed. The exit status is 1 if the
+device's result differs from the CPU's.
 """
 
 import sys
@@ -23,17 +23,18 @@ from tubalcli.base.limits import usable_cpus
 from tubalcli.damage.masks import make_mask
 from tubalcli.damage.synthetic import low_tubal_rank
 
-SAME = 0.05  # dB
+SAME = 0.05  # two errors that differ by less than this many dB count as the same
 EXACT = 1e-3  # the relative error under which a tensor counts as recovered
-_LAST_START = 240  # seconds
-_RECIPE_SECONDS = 15  # after which its time is extrapolated ...
-_RECIPE_STEPS = 200  # ... to about the number of steps that it takes on these problems
-_TURNS = 3  # of a solve, as far as they fit in `_TURN_SECONDS`
+_LAST_START = 240  # seconds after which no further row starts
+_RECIPE_SECONDS = 15  # seconds after which `recipe` is stopped and its time is extrapolated
+# About the number of steps that `recipe` needs on these problems, to which its time is extrapolated.
+_RECIPE_STEPS = 200
+_TURNS = 3  # the most repeats of a solve; none starts once they have taken `_TURN_SECONDS` in all
 _TURN_SECONDS = 4
 
 
 def video(shape: Shape) -> Array:
-    """A still scene that is rough at every scale, with a patch that moves across it and a little noise."""
+    """Generates a clip of a still scene with texture at every scale, a patch that moves across it, and slight noise."""
     rng, (rows, columns, frames) = np.random.default_rng(0), shape
     layers = [width**1.5 * gaussian_filter(rng.normal(size=(rows, columns)), width) for width in (1, 2, 4, 8, 16)]
     scene = np.sum(layers, axis=0)
@@ -56,7 +57,7 @@ class Problem(NamedTuple):
 
 
 def problems(*, small: bool) -> list[Problem]:
-    """The video has the size of Hall."""
+    """Returns the problems to time. Unless `small` is set, the video has the size of the Hall clip."""
     clip, large = ((72, 88, 20), (200, 200, 10)) if small else ((144, 176, 100), (1000, 1000, 20))
     return [
         Problem(video, clip, 0.5, ("tnn", "ir-ttnn")),
@@ -75,7 +76,7 @@ def _error(estimate: Array, truth: Array) -> float:
 
 
 def recipe(m: torch.Tensor, observed: torch.Tensor) -> Iterator[torch.Tensor]:
-    """The steps of `benchmarks.reference`, as one would write them in PyTorch: one batched SVD in each."""
+    """Yields the iterates of `benchmarks.reference` in straightforward PyTorch, with one batched SVD in each step."""
     x, e, y, mu = m, torch.zeros_like(m), torch.zeros_like(m), 1e-4
     for _ in range(500):
         x_before, e_before = x, e
@@ -92,7 +93,10 @@ def recipe(m: torch.Tensor, observed: torch.Tensor) -> Iterator[torch.Tensor]:
 
 @cache
 def _recipe(make: Callable[[Shape], Array], shape: Shape, rate: float) -> tuple[float, str]:
-    """Its seconds, and its error or the word that they are extrapolated. It is in double precision, like Lu's."""
+    """Times `recipe`, and returns the seconds with either its error or a note that they are extrapolated.
+
+    It runs in double precision, like Lu's code.
+    """
     truth, observed = _data(make, shape, rate)
     given = [torch.as_tensor(each, device=torch_device()) for each in (truth * observed, observed)]
     next(recipe(*(each[:40, :40] for each in given)))  # loads the libraries
@@ -104,7 +108,7 @@ def _recipe(make: Callable[[Shape], Array], shape: Shape, rate: float) -> tuple[
 
 
 def _ours(truth: Array, observed: Array, method: str, device: str) -> tuple[float, float]:
-    """The least seconds of a few solves, and the error. They include the copies to and from the device."""
+    """Returns the shortest time of a few solves, including the copies to and from the device, and the error."""
     results = list[tubalcli.Result]()
     settings: dict[str, Any] = {"delta": 0} if method == "log-norm" else {}
     while len(results) < _TURNS and sum(each.seconds for each in results) < _TURN_SECONDS:
@@ -113,7 +117,7 @@ def _ours(truth: Array, observed: Array, method: str, device: str) -> tuple[floa
 
 
 def measure(problem: Problem, method: str) -> bool:
-    """Prints the row, and says whether the device's result is the CPU's."""
+    """Prints one row of the table, and returns whether the device's result agrees with the CPU's."""
     truth, observed = _data(*problem[:3])
     cpu_seconds, cpu_error = _ours(truth, observed, method, "cpu")
     seconds, error = _ours(truth, observed, method, current_device())

@@ -1,8 +1,8 @@
-"""What `tubal fill` spends on files: python -m benchmarks.files [comparison] [batches]
+"""Measures the time that `tubal fill` spends on files: python -m benchmarks.files [comparison] [batches]
 
-`comparison` prints the share that reading the output back adds to the default fill of each kind of file. The
-command's start-up is not counted, which would only make that share smaller. `batches` times 200 and 2,000 small
-tables over existing outputs.
+`comparison` prints how much time reading the output back adds to a default fill, for each kind of file. The command's
+start-up is not counted; it would only make that share smaller. `batches` times the filling of 200 and of 2,000 small
+tables whose outputs already exist.
 """
 
 import subprocess
@@ -29,7 +29,7 @@ BATCHES = (200, 2000)
 
 
 def _inputs() -> Iterator[tuple[str, list[str]]]:
-    """Writes each into the current folder."""
+    """Yields each input's name and arguments for `tubal fill`, after writing any files it needs to this folder."""
     rng, photo = np.random.default_rng(0), data.astronaut()
     air = pd.read_csv(FOLDER / "real/pm25_missing.txt", index_col=0, parse_dates=True)
     for name, table in (("200 rows", air.iloc[:200, :5]), ("8,759 rows", air)):

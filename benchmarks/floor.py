@@ -1,7 +1,7 @@
-"""The floor under a solve: the time of its bare matrix products and transforms on this machine.
+"""Estimates a lower bound on a solve's time: the cost of its matrix products and transforms alone, on this machine.
 
-To find a slice's leading singular vectors and to rebuild it from them takes three products as wide as its rank. They
-are counted at the rate of one large product on all cores.
+Finding a slice's leading singular vectors and rebuilding the slice from them takes three products, each as wide as its
+rank. These are costed at the speed of one large product on all cores.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from tubalcli.base.limits import usable_cpus
 from tubalcli.base.threads import use_threads
 
 _PRODUCTS = 3
-_SIDE = 1000  # of the large product
+_SIDE = 1000  # rows and columns of the matrix whose product measures the machine's speed
 
 
 @cache
@@ -31,7 +31,7 @@ def _multiplications_a_second() -> float:
 
 @cache
 def _transform_seconds(transform: Transform, shape: Shape) -> float:
-    """There and back."""
+    """Returns the seconds that one forward and one inverse transform take."""
     stack = np.ones((transform.length, *shape), np.float32)
     spectrum = transform.forward(stack)
     with use_threads():
@@ -39,7 +39,7 @@ def _transform_seconds(transform: Transform, shape: Shape) -> float:
 
 
 def floor_of(solve: Callable[[], object]) -> float:
-    """In seconds, for the spectral maps that this solve makes."""
+    """Runs `solve`, and returns the lower bound, in seconds, for all its calls of `SpectralMap.shrink`."""
     calls, shrink = list[tuple[Transform, Shape, float]](), SpectralMap.shrink
 
     def recorded(spectral: SpectralMap, spectrum: Spectrum, shrinker: Shrinker) -> None:

@@ -1,7 +1,7 @@
-"""`log-norm` on Hall with impulses that are harder to find than salt and pepper: python -m benchmarks.impulses
+"""Scores `log-norm` on Hall with impulses that are harder to find than salt and pepper: python -m benchmarks.impulses
 
-Prints a Markdown table of PSNRs over the missing entries. The last column is for the clean entries alone, which
-is what a faultless detector would leave.
+Prints a Markdown table of PSNRs over the missing entries. In the last column the method is given only the clean
+entries, as a perfect detector of impulses would leave them.
 """
 
 from itertools import product
@@ -14,7 +14,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.damage.masks import make_mask
 
 RATES, SHARES = (0.25, 0.5), (0.3162, 0.1)  # as in the log-norm paper's Table I
-# How far inside the range an impulse may lie. Half the range, from either end, covers all of it.
+# How far an impulse may lie from either end of the range, as a share of the range. At 0.5 it may lie anywhere.
 SPREADS = {"on the ends": 0.0, "within 2% of them": 0.02, "uniform": 0.5}
 
 

@@ -1,8 +1,9 @@
-"""`tubalcli.Imputer` beside scikit-learn's imputers: python -m benchmarks.imputer [words]
+"""Compares `tubalcli.Imputer` with scikit-learn's imputers: python -m benchmarks.imputer [words]
 
-Prints a Markdown table of errors in the gaps. Each imputer is fitted to two thirds of the rows, with their gaps, and
-fills the rest. The bundled sets are shuffled, and their error is in each column's deviations, as a mean over three
-seeds. `KNNImputer` gets the better of raw and standardised columns.
+Prints a Markdown table of errors in the gaps. Each imputer is fitted to two thirds of the rows, gaps included, and
+fills the other third. scikit-learn's bundled datasets are shuffled, and their errors are in units of each column's
+standard deviation, averaged over three seeds. `KNNImputer` is scored on raw or standardised columns, whichever is
+better.
 """
 
 import sys
@@ -23,8 +24,8 @@ from benchmarks.datasets import FOLDER
 from tubalcli.base.arrays import Array, rms
 
 SEEDS = 3
-HIDDEN = 0.2  # of the entries
-DAY = 24  # rows
+HIDDEN = 0.2  # the share of the entries that are hidden
+DAY = 24  # rows of hourly readings in a day
 
 
 class Trial(NamedTuple):
@@ -42,7 +43,7 @@ def _bundled(name: str) -> Iterator[Trial]:
 
 
 def _air(kind: str) -> Iterator[Trial]:
-    """With its own gaps too."""
+    """Yields one trial on Beijing's PM2.5 table, which keeps its real gaps as well as the entries hidden here."""
     frame = pd.read_csv(FOLDER / "real/pm25_missing.txt", index_col=0, parse_dates=True)
     rng, hidden = np.random.default_rng(0), np.zeros(frame.shape, bool)
     if "days" in kind:
@@ -61,7 +62,7 @@ CASES: dict[str, Callable[[], Iterator[Trial]]] = {
 
 
 def _error(imputer: Any, trial: Trial, *, standardised: bool = False) -> tuple[float, float]:
-    """And the seconds."""
+    """Returns the imputer's RMS error on the hidden entries of the last third of the rows, and the seconds taken."""
     given, cut, start = trial.truth.mask(trial.hidden), len(trial.truth) * 2 // 3, perf_counter()
     scale = given[:cut].std().replace(0, 1).to_numpy() if standardised else 1.0
     with warnings.catch_warnings(action="ignore"):

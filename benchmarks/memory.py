@@ -22,7 +22,10 @@ def _solve(path: Path, method: str, settings: dict[str, Any]) -> tuple[int, floa
 
 
 def peak_of_solve(data: Array, observed: Array, method: str, **settings: Any) -> tuple[int, float]:
-    """Bytes resident at the peak, and the seconds of a step. The bytes include Python, the input and the result."""
+    """Returns a solve's peak resident memory in bytes, and its seconds per step.
+
+    The memory includes Python, the input and the result.
+    """
     with TemporaryDirectory() as folder, ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         path = Path(folder, "problem.npz")
         np.savez(path, data=data if data.dtype == np.uint8 else data.astype(np.float32), observed=observed)

@@ -1,4 +1,7 @@
-"""Other libraries' completion, each as (data with zeros in its gaps, mask) -> estimate."""
+"""Completion methods from other libraries.
+
+Each takes data with zeros in its gaps and a mask, and returns an estimate.
+"""
 
 from collections.abc import Callable
 
@@ -7,11 +10,11 @@ from skimage.restoration import inpaint_biharmonic
 
 from tubalcli.base.arrays import Array
 
-_LOAD = 0.25  # a factorisation's parameters, as a share of the observed entries
+_LOAD = 0.25  # the number of parameters that a factorisation may have, as a share of the observed entries
 
 
 def biharmonic(data: Array, observed: Array) -> Array:
-    """Each channel or band by itself, unless they share their gaps."""
+    """Inpaints with scikit-image: in one call if all channels or bands have the same gaps, and otherwise one by one."""
     if (observed == observed[:, :, :1]).all():
         return inpaint_biharmonic(data, ~observed[:, :, 0], channel_axis=-1)
     return np.dstack([inpaint_biharmonic(data[:, :, k], ~observed[:, :, k]) for k in range(data.shape[2])])
@@ -44,7 +47,11 @@ def tucker(data: Array, observed: Array) -> Array:
 
 
 def robust_pca(data: Array, observed: Array) -> Array:
-    """The data are clean, so outliers are made dear. μ starts where the shrinkage starts to keep something."""
+    """Completes the data with TensorLy's robust PCA.
+
+    The data are clean, so outliers are penalised heavily. μ starts at about the value where the shrinkage first keeps
+    something.
+    """
     import tensorly
 
     scale = np.abs(data).max()

@@ -1,7 +1,8 @@
-"""The weights that `auto` starts from, for each kind of data: python -m benchmarks.priors [kinds]
+"""Fits the weights that `auto` starts from, for each kind of data: python -m benchmarks.priors [kinds]
 
-They are those with the least regret in the geometric mean, on the cases of `benchmarks.regret` that are not set aside.
-A family of models stays out unless it saves enough error to be worth its time. `methods/auto/kinds.py` has the result.
+The weights minimise the geometric mean of the regret over the cases of `benchmarks.regret` that are not set aside. A
+family of models is included only if it saves enough error to be worth its time. The results are kept in
+`methods/auto/kinds.py`.
 """
 
 import sys
@@ -26,13 +27,17 @@ from tubalcli.methods.auto.pool import suited_models
 from tubalcli.methods.auto.weights import least_on_the_simplex
 from tubalcli.problem.problem import Problem
 
-_PRICE = 0.02  # the share of the error that a family must save
-_PRICE_OF_A_START = 0.005  # likewise, for `smooth` beside `nonlocal`, which starts from it
-_MADE_TABLES = range(100, 108)  # their seeds, which `benchmarks.tables` does not use
+_PRICE = 0.02  # the share of the error that a family of models must save to be included
+# The share of the error that `smooth` must save if `nonlocal`, which starts from its result, is included too.
+_PRICE_OF_A_START = 0.005
+_MADE_TABLES = range(100, 108)  # seeds of the synthetic tables, which differ from those of `benchmarks.tables`
 
 
 def cases() -> Iterator[Case]:
-    """The public tables have columns that are much alike, so made tables with unlike columns join them."""
+    """Yields the cases to fit on.
+
+    The columns of the public tables are much alike, so synthetic tables with dissimilar columns are added.
+    """
     yield from (make() for name, make in CASES.items() if name not in SET_ASIDE)
     for truth, given in map(mixed_table, _MADE_TABLES):
         yield replace(hidden((truth / truth.std()).to_numpy(), given.notna().to_numpy()), is_table=True)
@@ -47,7 +52,7 @@ def arranged(case: Case) -> Arrangement:
 
 
 def family_residuals(case: Case, arrangement: Arrangement) -> dict[str, Array]:
-    """For each family of `auto`'s models, the residuals of its members' mean, at the entries that are scored."""
+    """Returns, for each family of `auto`'s models, the residuals of its mean estimate at the scored entries."""
     problem, p = arrangement.problem, arrangement.parameters
     fits, estimates = Fits(problem, [], Budget.of(problem.observed.size, p)), defaultdict(list)
     for model in suited_models(problem, problem, p):
@@ -60,7 +65,7 @@ def family_residuals(case: Case, arrangement: Arrangement) -> dict[str, Array]:
 
 
 def products_of(residuals: dict[str, Array]) -> Array:
-    """The quadratic form that gives a blend's squared error, over that of the best family."""
+    """Returns the matrix P for which wᵀPw is the squared error of the blend w, relative to the best family's."""
     rows = np.array(list(residuals.values()), float)
     products = rows @ rows.T
     return np.asarray(products / np.diag(products).min())
@@ -91,7 +96,10 @@ def report(kind: str, families: tuple[str, ...], products: Array) -> None:
 
 
 def report_on_columns(families: tuple[str, ...], products: Array) -> None:
-    """The mean of the columns' own best weights. A few columns that one family fits exactly would rule a regret."""
+    """Prints the weights for tables: the mean of each column's own best weights.
+
+    The regret is not minimised here, because a few columns that one family fits exactly would dominate it.
+    """
     shares = np.mean([least_on_the_simplex(each) for each in products], axis=0).round(2).tolist()
     print(f"table: {dict(zip(families, shares, strict=True))}, on {len(products)} columns")
 
@@ -103,7 +111,7 @@ def main() -> None:
         kinds = kinds_of(arrangement.problem)
         if (kind := max(kinds, key=kinds.__getitem__)) in (sys.argv[1:] or PRIORS):
             residuals = family_residuals(case, arrangement)
-            columns = np.nonzero(case.scored)[1] * case.is_table  # each of a table's gets its own weights
+            columns = np.nonzero(case.scored)[1] * case.is_table  # each column of a table gets its own weights
             for column in np.unique(columns):
                 own = {family: each[columns == column] for family, each in residuals.items()}
                 by_kind[kind, tuple(residuals)].append(products_of(own))

@@ -1,6 +1,6 @@
-"""`auto` beside the single methods and other libraries, on the same masks: python -m benchmarks.quality
+"""Compares `auto` with the single methods and with other libraries, on the same masks: python -m benchmarks.quality
 
-Prints a Markdown table. `--rows` and `--methods` choose a part of it.
+Prints a Markdown table. `--rows` and `--methods` select a part of it.
 """
 
 import argparse
@@ -28,7 +28,7 @@ class Row(NamedTuple):
     rate: float
     seeds: int = 1
     frames: str | None = None
-    psnr: bool = True  # else the relative error
+    psnr: bool = True  # whether the score is the PSNR, rather than the relative error
 
 
 _BSD12 = [f"bsd12/{number}.jpg" for number in range(1, 13)]
@@ -50,7 +50,10 @@ METHODS = ("auto", "quick", "nonlocal", "smooth", "tctv", "ir-ttnn", *PEERS)
 
 
 def measure(row: Row, file: str, seed: int, method: str) -> tuple[float, float | None, float | None]:
-    """The quality; and for auto, by how many dB its own estimate is too hopeful, and its 95% interval's coverage."""
+    """Returns the score, how many dB too optimistic the method's own error estimate is, and its interval's coverage.
+
+    The last two are None where the method gives no error estimate or no 95% interval.
+    """
     truth = load(file, row.frames)
     observed = make_mask(row.mask, truth.shape, row.rate, seed)
     data, estimated, coverage = np.where(observed, truth, 0), None, None

@@ -1,7 +1,7 @@
-"""`auto` on real clouds, outages and lost days, beside the published figures: python -m benchmarks.real_gaps
+"""Scores `auto` on real clouds, outages and lost days, against the published figures: python -m benchmarks.real_gaps
 
-Prints a Markdown table. Words on the command line choose rows, and `--shuffled` turns the axes round and
-shuffles the stations first.
+Prints a Markdown table. Words on the command line select the rows whose names contain them. `--shuffled` first shuffles
+the stations and reverses the order of the axes.
 """
 
 import sys
@@ -24,7 +24,7 @@ class Row(NamedTuple):
     data: str
     mask: str
     published: str = ""
-    stations: int | None = None  # their axis
+    stations: int | None = None  # the axis along which the stations lie
 
 
 ROWS = (

@@ -1,6 +1,7 @@
 """The reference recipe: Lu's ADMM for TNN completion in plain NumPy, with his settings.
 
-Double precision, the half spectrum and `numpy.linalg.svd`. Every speed figure is a ratio to it.
+It uses double precision, half the spectrum and `numpy.linalg.svd`. Speed-ups are given relative to it, except for
+methods that have their own plain version in `benchmarks.plain`.
 """
 
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ def threshold(tensor: Array, tau: float) -> Array:
 
 
 def steps(data: Array, observed: Array) -> Iterator[Array]:
-    """The iterates, up to the recipe's own stop."""
+    """Yields the iterates until Lu's stopping rule is met, for at most 500 steps."""
     m = np.where(observed, data, 0.0)
     x, e, y, mu = m, np.zeros_like(m), np.zeros_like(m), 1e-4
     for _ in range(500):
@@ -39,7 +40,7 @@ def steps(data: Array, observed: Array) -> Iterator[Array]:
 
 
 def better_thread_count(data: Array, observed: Array) -> int:
-    """One BLAS thread or all of them: whichever takes the first steps faster."""
+    """Returns the number of BLAS threads, one or all, that runs the first steps faster."""
 
     def seconds(threads: int) -> float:
         with threadpool_limits(threads):

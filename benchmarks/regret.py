@@ -1,7 +1,8 @@
-"""`auto`'s RMSE over that of the best single model in hindsight: python -m benchmarks.regret [words]
+"""Measures `auto`'s regret, its RMSE divided by that of the best single model: python -m benchmarks.regret [words]
 
-Prints a Markdown table, and a summary. Words choose cases. A third of the cases is set aside for a last check,
-and runs only with `--all`. `--beside OLD_CHECKOUT` also runs that checkout's `auto`, for its error and its time.
+The best model is chosen in hindsight. Prints a Markdown table and a summary. Words on the command line select the cases
+whose names contain them. A third of the cases is set aside for a final check, and runs only with `--all`. `--beside
+OLD_CHECKOUT` also measures the error and the time of that checkout's `auto`.
 """
 
 import argparse
@@ -44,7 +45,7 @@ def rmse(case: Case, estimate: Array) -> float:
 
 
 def single_residuals(case: Case) -> dict[str, Array]:
-    """At the entries that are scored."""
+    """Returns each single model's residuals at the scored entries."""
     with warnings.catch_warnings(action="ignore"):
         results = {name: tubalcli.complete(given(case), case.observed, name, scored=True) for name in SINGLE_MODELS}
     return {name: (result.estimate - case.truth)[case.scored] for name, result in results.items()}

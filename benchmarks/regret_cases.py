@@ -1,7 +1,8 @@
-"""The cases of `benchmarks.regret`: public data with real or made gaps, also flipped and cropped.
+"""The cases of `benchmarks.regret`: public data with real or simulated gaps, some of it also flipped or cropped.
 
-Beside the data of `benchmarks.motion`, the folder needs `highd/` with the `speed_matrix_*_46.npy` of xinychen/LCR,
-and `tables/` with `ETTh1.csv` and `ETTh2.csv` of zhouhaoyi/ETDataset and `pollution.csv` of jbrownlee/Datasets.
+As well as the data of `benchmarks.motion`, the data folder needs `highd/` with the `speed_matrix_*_46.npy` of
+xinychen/LCR, and `tables/` with `ETTh1.csv` and `ETTh2.csv` of zhouhaoyi/ETDataset and `pollution.csv` of
+jbrownlee/Datasets.
 """
 
 from collections.abc import Callable
@@ -27,7 +28,7 @@ class Case:
     truth: Array
     observed: Array
     scored: Array
-    is_table: bool = False  # whether it is given as a frame of hourly readings
+    is_table: bool = False  # whether the methods get the data as a DataFrame of hourly readings
 
     def __getitem__(self, box: Any) -> "Case":
         return replace(self, truth=self.truth[box], observed=self.observed[box], scored=self.scored[box])
@@ -42,7 +43,10 @@ def real(name: str, mask: str) -> Case:
 
 
 def hidden(truth: Array, kept: Array) -> Case:
-    """What the data itself lacks is neither observed nor scored."""
+    """Returns a case that observes only the `kept` entries.
+
+    Entries that `truth` lacks are neither observed nor scored.
+    """
     known = np.isfinite(truth)
     return Case(truth, known & kept, known & ~kept)
 
@@ -52,7 +56,7 @@ def masked(truth: Array, kind: str, rate: float, seed: int, roles: tuple[str, ..
 
 
 def holes(truth: Array, count: int, radius: int, seed: int) -> Case:
-    """Round ones, through all bands and frames."""
+    """Returns a case with round holes that go through all bands and frames."""
     rows, columns = np.ogrid[: truth.shape[0], : truth.shape[1]]
     centres = np.random.default_rng(seed).integers(radius, np.subtract(truth.shape[:2], radius), (count, 2))
     kept = np.all([np.hypot(rows - row, columns - column) > radius for row, column in centres], axis=0)
@@ -60,7 +64,7 @@ def holes(truth: Array, count: int, radius: int, seed: int) -> Case:
 
 
 def tracks(truth: Array, count: int, seed: int) -> Case:
-    """Readings along straight lines across a map, as from ships."""
+    """Returns a case that observes a map only along straight lines, as ships would."""
     rng, (rows, columns) = np.random.default_rng(seed), np.ogrid[: truth.shape[0], : truth.shape[1]]
     kept = np.zeros(truth.shape, bool)
     for (row, column), angle in zip(rng.random((count, 2)) * truth.shape, rng.random(count) * np.pi, strict=True):
@@ -69,7 +73,7 @@ def tracks(truth: Array, count: int, seed: int) -> Case:
 
 
 def lost_month(seed: int) -> Case:
-    """Of one of twelve air quality sensors, in half a year."""
+    """Returns half a year of readings from twelve air quality sensors, one of which loses a month."""
     rng = np.random.default_rng(seed)
     truth = real("aqi36", "standard").truth[: 6 * HOURS_IN_A_MONTH, rng.choice(36, 12, replace=False)]
     kept, start = np.ones(truth.shape, bool), rng.integers(5 * HOURS_IN_A_MONTH)
@@ -78,7 +82,7 @@ def lost_month(seed: int) -> Case:
 
 
 def sensor_table(seed: int, kind: str) -> Case:
-    """2,000 hours of eight air quality sensors."""
+    """Returns a table of 2,000 hours from eight air quality sensors, with a mask of the given kind."""
     rng = np.random.default_rng(seed)
     start = rng.integers(6000)
     truth = real("aqi36", "standard").truth[start : start + 2000, rng.choice(36, 8, replace=False)]
@@ -86,14 +90,17 @@ def sensor_table(seed: int, kind: str) -> Case:
 
 
 def traffic_table(seed: int) -> Case:
-    """A week of the twelve busiest flows."""
+    """Returns a table of one week of GÉANT's twelve busiest flows, with outages."""
     flows = load("traffic/geant_week.npz").reshape(23 * 23, -1).T.astype(float)
     truth = flows[:, np.argsort(-np.median(flows, axis=0))[:12]]
     return replace(masked(truth, "outages", 0.85, seed, ("time", "item")), is_table=True)
 
 
 def logged_table(name: str, kind: str, seed: int) -> Case:
-    """2,000 hours of a transformer's loads and heat, or of Beijing's weather. Each column has a deviation of 1."""
+    """Returns a table of 2,000 hours of a transformer's loads and temperature, or of Beijing's weather.
+
+    Each column is scaled to a standard deviation of 1.
+    """
     table = pd.read_csv(FOLDER / "tables" / f"{name}.csv").select_dtypes(float)
     truth = table.to_numpy()[np.random.default_rng(seed).integers(10_000) :][:2000]
     return replace(masked(truth / np.nanstd(truth, axis=0), kind, 0.85, seed, ("time", "item")), is_table=True)
@@ -124,7 +131,7 @@ def _on_a_crop(number: int, kind: str) -> Case:
 
 
 def terrain() -> Array:
-    """Matplotlib's elevation model of the Jacksboro fault, from the USGS."""
+    """Returns a crop of the USGS elevation model of the Jacksboro fault, which ships with Matplotlib."""
     with np.load(str(get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))) as file:
         return file["elevation"][:300, :300].astype(float)
 
@@ -139,19 +146,19 @@ def checkerboard(truth: Array) -> Case:
 
 
 def filter_array(cube: Array, side: int) -> Case:
-    """Each pixel of a square sees one of the first bands."""
+    """Simulates a spectral filter array: each pixel of a `side` x `side` tile sees one of the first `side`² bands."""
     rows, columns, bands = np.indices((*cube.shape[:2], side**2), sparse=True)
     return hidden(cube[:, :, : side**2], rows % side * side + columns % side == bands)
 
 
 def slow_sensors(seed: int) -> Case:
-    """Half of the sensors report every second, third, fourth or sixth hour."""
+    """Returns a table in which half of the sensors report only every second, third, fourth or sixth hour."""
     truth = sensor_table(seed, "entries").truth
     return replace(hidden(truth, np.arange(len(truth))[:, None] % [1, 2, 1, 3, 1, 4, 1, 6] == 0), is_table=True)
 
 
 def motorway(lost: int) -> Case:
-    """Speeds on three lanes, along the tracks of only some of the vehicles."""
+    """Returns speeds on three motorway lanes, observed along the vehicles' tracks with `lost` per cent of them lost."""
     speeds, given = (np.load(FOLDER / f"highd/speed_matrix_{name}_46.npy") for name in ("full", lost))
     return hidden(np.where(np.isnan(given), speeds, given), ~np.isnan(given))
 
@@ -252,4 +259,5 @@ MIXED_TABLES: dict[str, Callable[[], Case]] = {
     for seed, kind in enumerate(("outages", "entries", "outages", "entries"))
 }
 CASES = REAL_GAPS | SCATTERED | REGULAR | PHOTOS_WITH_HOLES | OTHERS | MIXED_TABLES
-SET_ASIDE = list(CASES)[2::3]  # for a last check. No weight, margin or price in `auto` was set on these
+# Every third case is kept for a final check. No weight, margin or price in `auto` was tuned on these cases.
+SET_ASIDE = list(CASES)[2::3]

@@ -1,6 +1,7 @@
-"""Seeded tables in which no rule holds, though many come close: python -m benchmarks.ruleless [COUNT]
+"""Counts the rules that are wrongly found in random tables: python -m benchmarks.ruleless [COUNT]
 
-Prints each rule that is found in them all the same. The tests take the first 200.
+No rule holds in these seeded tables, though many nearly do. Prints each rule that is found nonetheless. The tests use
+the first 200 tables.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The sweep runner's own cost: python -m benchmarks.runner"""
+"""Measures the overhead of the sweep runner: python -m benchmarks.runner"""
 
 import json
 import subprocess
@@ -11,7 +11,7 @@ from time import perf_counter
 
 
 def sweep(folder: Path, runs: int, *options: str) -> float:
-    """The seconds that `tubal sweep` takes, from start to exit, on this many tiny runs."""
+    """Returns the seconds that `tubal sweep` takes, from start to exit, for a sweep of `runs` tiny runs."""
     spec = folder.with_suffix(".yaml")
     spec.write_text(f"dataset: synthetic:12x12x3:2\nmethod: tnn\nkeep: none\nseed: {{from: 1, to: {runs}}}\n")
     start = perf_counter()

@@ -1,4 +1,4 @@
-"""Memory on large data, growth with size, and the time around a solve: python -m benchmarks.scale
+"""Measures memory on large data, growth with size, and the time outside a solve: python -m benchmarks.scale
 
 `--photo` measures a 12-megapixel photo instead, which takes several minutes.
 """
@@ -73,7 +73,7 @@ def main() -> None:
     if "--photo" in sys.argv:
         with Image.open(FOLDER / "formats/exif/Landscape_1.jpg") as image:
             enlarged = np.asarray(image.resize((4000, 3000), Image.Resampling.LANCZOS))
-        grain = np.random.default_rng(0).normal(0, 2, enlarged.shape)  # a sensor's, which enlarging lacks
+        grain = np.random.default_rng(0).normal(0, 2, enlarged.shape)  # sensor noise, which an enlarged photo lacks
         memory((enlarged + grain).clip(0, 255).astype(np.uint8), 0.3)
         return
     after_the_solve()

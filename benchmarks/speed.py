@@ -1,7 +1,7 @@
-"""Speed beside plain NumPy, with quality and peak memory: python -m benchmarks.speed [words] [--beside OLD_CHECKOUT]
+"""Measures speed against plain NumPy: python -m benchmarks.speed [words] [--beside OLD_CHECKOUT]
 
-Prints a Markdown table. Words choose rows. With `--beside`, it times that checkout in place of plain NumPy, and a part
-of a phase diagram too.
+Prints a Markdown table, which also gives quality and peak memory. Words on the command line select the rows whose names
+contain them. `--beside` compares with that checkout instead of plain NumPy, and also times a part of a phase diagram.
 """
 
 import argparse
@@ -33,16 +33,17 @@ from tubalcli.damage.masks import make_mask
 
 Steps = Callable[[Array, Array], Iterator[Array]]
 _TURNS = 5
-_TRIAL_STEPS = 3  # of a recipe that is too slow to finish
+_TRIAL_STEPS = 3  # steps that are timed when the plain version is too slow to finish
 _PHASE = ("configs/tnf-fig3-success.yaml", "--every", "seed=10")
-_SUCCESS = 0.0316  # the relative error that this spec allows
+_SUCCESS = 0.0316  # the relative error below which the spec in `_PHASE` counts a run as a success
 
 
 class Problem(NamedTuple):
     name: str
     truth: Callable[[], Array]
     rate: float
-    stand_in: str | None = None  # where the recipe is too slow to finish: a small problem that gives its step count
+    # A small problem that gives the plain version's number of steps, where that version is too slow to finish.
+    stand_in: str | None = None
 
 
 def _traffic() -> Array:
@@ -95,7 +96,10 @@ def _quality(problem: Problem, estimate: Array) -> str:
 
 @cache
 def _recipe(problem: Problem, steps: Steps) -> tuple[float, int, str]:
-    """Seconds, steps, and quality."""
+    """Returns the plain version's seconds, steps and quality.
+
+    If the problem has a stand-in, the time is extrapolated from a few steps.
+    """
     truth, observed = _data(problem)
     with threadpool_limits(reference.better_thread_count(truth, observed)):
         start, taken = (
@@ -135,7 +139,7 @@ def _solved(row: Row, checkout: Path) -> tuple[float, str]:
 
 
 def _swept(checkout: Path) -> tuple[float, str]:
-    """The whole command, without its report."""
+    """Times a whole `tubal sweep --no-report` on part of a phase diagram, and counts the runs that succeed."""
     command = [sys.executable, "-P", "-m", "tubalcli", "sweep", *_PHASE, "--no-report", "--quiet", "--out"]
     with TemporaryDirectory() as folder:
         start = perf_counter()
@@ -146,7 +150,10 @@ def _swept(checkout: Path) -> tuple[float, str]:
 
 
 def _compare(name: str, measure: Callable[[Path], tuple[float, str]], old: Path, turns: int) -> None:
-    """The two take turns, so that a slow spell of the machine falls on both."""
+    """Prints a row that compares the median times of the checkout `old` and this one.
+
+    They take turns, so that a slow spell of the machine affects both.
+    """
     rounds = [(measure(old), measure(HERE)) for _ in range(turns)]
     before, now = (sorted(each)[turns // 2] for each in zip(*rounds, strict=True))
     cells = " | ".join(f"{seconds:.2f} s, {quality}" for seconds, quality in (before, now))

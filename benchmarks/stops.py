@@ -1,7 +1,7 @@
-"""Each method's default stop beside a far tighter one: python -m benchmarks.stops
+"""Compares each method's default stopping tolerance with a far tighter one: python -m benchmarks.stops
 
 Prints a Markdown table of PSNRs, as default / tight, for the convex methods on a photo, a video and a cube.
-`--methods`, `--data` and `--rates` choose others. A star marks a default that did not converge.
+`--methods`, `--data` and `--rates` select others. A star marks a run with the defaults that did not converge.
 """
 
 import argparse
@@ -36,7 +36,8 @@ def measure(method: str, data: str, rate: float) -> str:
     truth = DATA[data]()
     observed = make_mask("entries", truth.shape, rate, 0)
     defaults = find_method(method).resolve({})
-    # Left to itself, a robust method decides in each solve whether to replace readings, which would hide the stop.
+    # By default a robust method decides in each solve whether to replace readings, which would hide the effect of the
+    # tolerance.
     usual: dict[str, Any] = {"cleans": False} if isinstance(defaults, Robust) else {}
     tight = usual | {"tol": defaults.tol / TIGHTER, "max_iter": MOST_STEPS}
     with warnings.catch_warnings(action="ignore"):

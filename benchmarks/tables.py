@@ -1,8 +1,8 @@
-"""`auto` on sensor tables: python -m benchmarks.tables [accuracy] [pm25] [growth]
+"""Measures `auto` on sensor tables: python -m benchmarks.tables [accuracy] [pm25] [growth]
 
-accuracy: each column's pooled error over linear interpolation's, on seeded tables of mixed units.
-pm25: Beijing's air quality file as it stands, scored as the `aqi36` array is.
-growth: the whole command's time and memory for ten times the rows.
+accuracy: each column's pooled error divided by linear interpolation's, on seeded tables of mixed units.
+pm25: the error on Beijing's air quality file, unmodified, scored on the same entries as the `aqi36` array.
+growth: how the whole command's time and memory grow with each tenfold increase in rows.
 """
 
 import os
@@ -26,7 +26,7 @@ SIZES, WIDTH = (5_000, 50_000, 500_000), 20
 
 
 def mixed_table(seed: int, rows: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The truth, and the same with scattered gaps, outages of single columns and one of them all."""
+    """Returns a synthetic table, and a copy with scattered gaps and with outages of single columns and of all."""
     rng = np.random.default_rng(seed)
     count = rows or int(rng.integers(150, 900))
     index = pd.date_range("2024-01-01", periods=count, freq=rng.choice(["h", "30min"]), name="time")
@@ -106,7 +106,8 @@ def growth() -> None:
 
 
 def main() -> None:
-    parts = {"growth": growth, "accuracy": accuracy, "pm25": pm25}  # a child's peak memory counts this process's
+    # `growth` runs first, because a child's peak memory includes that of this process.
+    parts = {"growth": growth, "accuracy": accuracy, "pm25": pm25}
     with warnings.catch_warnings(action="ignore"):
         for name in sys.argv[1:] or parts:
             parts[name]()

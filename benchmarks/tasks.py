@@ -1,7 +1,8 @@
-"""Measurements and robust PCA, beside the published figures: python -m benchmarks.tasks [gaussian snapshots airport]
+"""Checks other tasks than completion against published figures: python -m benchmarks.tasks [gaussian snapshots airport]
 
-The data folder needs `cacti/` with the three `*_cacti.mat` of liuyang12/PnP-SCI_python, and `airport/` with
-`airport_r.mat` and `airport_mask_r.mat` of andrew-pengjj/ctv_code.
+The tasks are recovery from Gaussian or snapshot measurements, and robust PCA. The data folder needs `cacti/` with the
+three `*_cacti.mat` of liuyang12/PnP-SCI_python, and `airport/` with `airport_r.mat` and `airport_mask_r.mat` of
+andrew-pengjj/ctv_code.
 """
 
 import json
@@ -20,8 +21,9 @@ from tubalcli.formats.reader import read
 from tubalcli.optim import Linear, Snapshot
 
 SEEDS = 10
-SHAPES = (((20, 20, 5), 2), ((30, 30, 5), 3))  # with the tubal rank
-CLIPS = {"traffic48": (6, 20.65), "runner40": (1, 30.13), "drop40": (1, 34.50)}  # snapshots, and GAP-TV's PSNR
+SHAPES = (((20, 20, 5), 2), ((30, 30, 5), 3))  # each tensor's shape and tubal rank
+# Each clip's number of snapshots, and GAP-TV's published PSNR on it, in dB.
+CLIPS = {"traffic48": (6, 20.65), "runner40": (1, 30.13), "drop40": (1, 34.50)}
 AIRPORT = {"rpca": 0.8721, "ctv-rpca": 0.9156}
 
 

@@ -1,7 +1,7 @@
-"""A cloudy GeoTIFF in pieces: python -m benchmarks.tiles [seams] [large]
+"""Fills cloudy GeoTIFFs in tiles: python -m benchmarks.tiles [seams] [large]
 
-seams: small ones whole and in tiles, with the error at the seams and elsewhere.
-large: one of 2 GB, with a memory limit of 1 GB. It needs 9 GB of disk.
+seams: fills small scenes both whole and in tiles, and prints the error in all gaps and in those at the seams.
+large: fills a scene of 2 GB under a memory limit of 1 GB. It needs 9 GB of disk.
 """
 
 import os
@@ -17,13 +17,13 @@ from scipy.ndimage import gaussian_filter
 from tubalcli.base.arrays import Array
 
 _BANDS, _PATTERN, _CLOUDED = 4, 1024, 0.15
-_SMALL, _TILE, _SEAM = 768, 256, 4  # pixels
+_SMALL, _TILE, _SEAM = 768, 256, 4  # in pixels: a small scene's side, a tile's side, and half a seam's width
 _SCENES = 5
-_LARGE = 11 * _PATTERN  # a side: with four bands in single precision, 2.03 GB
+_LARGE = 11 * _PATTERN  # pixels along the large scene's side: 2.03 GB with four bands in single precision
 
 
 def _rough(rng: np.random.Generator, widths: tuple[int, ...], power: float) -> Array:
-    """It repeats, so that copies of it meet without an edge."""
+    """Returns a random texture that is periodic, so that copies of it meet without an edge."""
     noise = (
         width**power * gaussian_filter(rng.normal(size=(_PATTERN, _PATTERN)), width, mode="wrap") for width in widths
     )
@@ -31,7 +31,7 @@ def _rough(rng: np.random.Generator, widths: tuple[int, ...], power: float) -> A
 
 
 def _scene(path: Path, side: int, seed: int = 0) -> tuple[Array, Array]:
-    """Returns the truth and the clouds of its first block."""
+    """Writes a cloudy GeoTIFF that repeats one block, and returns that block's truth and cloud mask."""
     rng = np.random.default_rng(seed)
     layers = np.array([_rough(rng, (1, 2, 4, 8, 16, 32), 1.6) for _ in range(_BANDS)])
     truth = (20 + np.tensordot(1 + 0.3 * np.eye(_BANDS), layers, 1)).astype(np.float32)
@@ -47,7 +47,7 @@ def _scene(path: Path, side: int, seed: int = 0) -> tuple[Array, Array]:
 
 
 def _complete(scene: Path, out: Path, *options: str, **environment: str) -> tuple[float, float]:
-    """Seconds of CPU time, and the peak memory in MB."""
+    """Runs `tubal complete`, and returns its CPU time in seconds and its peak memory in MB."""
     command = [sys.executable, "-m", "tubalcli", "complete", str(scene), "--out", str(out), *options]
     _, status, usage = os.wait4(subprocess.Popen(command, env=os.environ | environment).pid, 0)
     assert status == 0
@@ -55,7 +55,10 @@ def _complete(scene: Path, out: Path, *options: str, **environment: str) -> tupl
 
 
 def seams(folder: Path) -> None:
-    """A few holes hold the error at one scene's seams, so the last row pools several scenes."""
+    """Prints the RMSE of whole and tiled fills, in all gaps and at the seams.
+
+    A few holes dominate the error at one scene's seams, so the last row pools several scenes.
+    """
     line = np.isin((np.arange(_SMALL) + _SEAM) // (2 * _SEAM), np.arange(_TILE, _SMALL, _TILE) // (2 * _SEAM))
     at_seams, rows = line[:, None] | line, list[list[float]]()
 

@@ -1,4 +1,4 @@
-"""What the plain versions share."""
+"""Tensor operations that the plain NumPy baselines share."""
 
 import numpy as np
 
@@ -30,7 +30,10 @@ def svt(matrices: Array, t: float | Array) -> Array:
 
 
 def tsvt(x: Array, t: float) -> Array:
-    """With the DFT along every axis after the second, on half the spectrum."""
+    """Soft-thresholds the t-SVD's singular values, with the DFT along every axis after the second.
+
+    Only half the spectrum is computed.
+    """
     axes = range(2, x.ndim)
     slices = np.moveaxis(np.fft.rfftn(x, axes=axes), (0, 1), (-2, -1))
     return np.fft.irfftn(np.moveaxis(svt(slices, t), (-2, -1), (0, 1)), x.shape[2:], axes)

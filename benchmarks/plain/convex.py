@@ -52,7 +52,7 @@ def robust_wstnn(m: Array, alpha: Sequence[float], omega: float, growth: float =
 
 
 def framelets(n: int, levels: int = 4) -> Array:
-    """W, as one tall matrix."""
+    """Returns the framelet transform W for signals of length `n`, as one tall matrix."""
     low, bands = np.eye(n), []
     for level in range(levels):
         low, *high = np.tensordot(CUBIC, [np.roll(low, shift * 2**level, 0) for shift in range(-2, 3)], 1)
@@ -61,7 +61,7 @@ def framelets(n: int, levels: int = 4) -> Array:
 
 
 def framelet_weights(n: int, levels: int = 4) -> Array:
-    """For each row of W."""
+    """Returns the weight of each row of the framelet transform W."""
     low, *high = np.linalg.norm(CUBIC, axis=1)
     return np.repeat([low**levels, *(each * low**level for level in range(levels) for each in high)], n)
 
@@ -81,7 +81,7 @@ def ftnn(m: Array, observed: Array, beta: float = 1.0, steps: int = 100) -> Iter
 def tctv(
     m: Array, observed: Array, directions: Sequence[int], growth: float = 1.1, lam: float = np.inf
 ) -> Iterator[Array]:
-    """With a finite `lam`, the robust form."""
+    """Yields the iterates of t-CTV completion, or of its robust form if `lam` is finite."""
     x = np.random.default_rng(0).normal(size=m.shape)
     x, mu = np.where(observed, m, x) if lam == np.inf else x, 1e-4
     frequencies = np.meshgrid(*map(np.fft.fftfreq, m.shape[:-1]), np.fft.rfftfreq(m.shape[-1]), indexing="ij")

@@ -50,7 +50,7 @@ def _all_but(factors: Sequence[Array], k: int) -> Array:
 
 
 def bcpf(m: Array, observed: Array, rank: int = 100, steps: int = 20) -> Iterator[Array]:
-    """The variant for pictures, with its demo's number of steps."""
+    """Yields the iterates of BCPF's variant for pictures. The default number of steps is that of its authors' demo."""
     rng, c, tau, gamma = np.random.default_rng(0), 1e-6, 1e4, np.ones(rank)
     means = [rng.normal(size=(n, rank)) for n in m.shape]
     moments = [np.tile(np.eye(rank), (n, 1, 1)) for n in m.shape]

@@ -11,14 +11,17 @@ from tubalcli.base.arrays import Array
 
 
 def others(cores: Sequence[Array], labels: Sequence[list[int]], k: int) -> Array:
-    """B, the product of all cores but k: a row for each entry of that core's links, and a column for each fibre."""
+    """Returns B, the contraction of all cores except core k.
+
+    B has a row for each combination of core k's rank indices, and a column for each mode-k fibre.
+    """
     operands: list[Any] = [each for j in range(len(cores)) if j != k for each in (cores[j], labels[j])]
     product = np.einsum(*operands, labels[k][1:] + [j for j in range(len(cores)) if j != k], optimize=("greedy", 1e10))
     return np.reshape(product, (cores[k][0].size, -1))
 
 
 def fctn(m: Array, observed: Array, caps: Sequence[int], rho: float = 0.1) -> Iterator[Array]:
-    """The ranks start at 5 under their caps, as in the paper."""
+    """Yields the iterates of FCTN-TC. As in the paper, each rank starts 5 below its cap, but at 1 or more."""
     rng, pairs, x, theta = np.random.default_rng(0), list(combinations(range(m.ndim), 2)), m, 0.01
     links = [[i for i, pair in enumerate(pairs) if k in pair] for k in range(m.ndim)]
     labels = [[k, *(m.ndim + i for i in links[k])] for k in range(m.ndim)]

@@ -20,7 +20,7 @@ def _mapped(x: Array, f: Callable[[Array], Array]) -> Array:
 
 
 def _total(x: Array, f: Callable[[Array], Array]) -> float:
-    """(1/n3)·Σf(σ)."""
+    """Returns (1/n3)·Σf(σ), summed over the singular values σ of all n3 Fourier slices."""
     sums, index = f(np.linalg.svd(_slices(x), compute_uv=False)).sum(axis=1), np.arange(x.shape[2])
     return float(sums[np.minimum(index, x.shape[2] - index)].mean())
 
@@ -46,7 +46,7 @@ def tnf(m: Array, observed: Array, mu1: float = 1e-3, mu2: float = 1e-5) -> Iter
 
 
 def ptnn(m: Array, observed: Array, lam: float = 100.0) -> Iterator[Array]:
-    """With p = −1. The paper gives no λ."""
+    """Yields the iterates of p-TNN with p = −1. The paper gives no value for λ."""
 
     def shrink(s: Array) -> Array:
         return np.maximum(s - lam / np.maximum(s, 1e-12) ** 2, 0)
@@ -68,7 +68,10 @@ def ptnn(m: Array, observed: Array, lam: float = 100.0) -> Iterator[Array]:
 
 
 def log_norm(m: Array, observed: Array, epsilon: float = 9000 / 255, lam: float = 1e5 / 255**2) -> Iterator[Array]:
-    """With δ = 0, and the settings and the fixed number of steps of the authors' demo on a picture."""
+    """Yields the iterates of the log-norm method with δ = 0.
+
+    The settings and the fixed number of steps are those of the authors' demo on a picture.
+    """
     n, z, mu = np.zeros_like(m), np.zeros_like(m), 1e-3
 
     def shrink(s: Array) -> Array:
