@@ -1,1 +1,1 @@
-"""What writes the parts of the manual that come from the code."""
+"""Scripts that generate the parts of the manual that come from the code."""

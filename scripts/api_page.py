@@ -30,7 +30,7 @@ def sections_of(item: Any) -> list[DocstringSection]:
 
 
 def _call(name: str, item: Any) -> str:
-    """Its signature, without the annotations, which the text gives in plainer words."""
+    """Returns the item's signature as a Markdown code block, without annotations: the text describes the types."""
     signature = inspect.signature(item)
     plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
     return f"```python\n{name}{inspect.Signature(plain)}\n```"

@@ -1,7 +1,8 @@
 """Draws the pictures of the gallery and the tutorials: python -m scripts.pictures [PAGE.md...]
 
-It runs a page's commands in an empty folder. A picture is followed by a comment that names the file which it shows.
-Fetching is left out, so a page that needs public data reads it from `TUBAL_DATA`. No picture may show such data.
+The script runs a page's commands in an empty folder. On the page, each picture is followed by a comment that names the
+output file it shows. `tubal data get` is skipped, so a page that needs public data reads it from `TUBAL_DATA`. No
+picture may show such data.
 """
 
 import re
@@ -17,7 +18,7 @@ from scripts.tutorials import commands_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 _PICTURE = re.compile(r"!\[.*\]\((.+)\)\n<!-- shows (.+) -->")
-_LARGEST = (1400, 1400)  # pixels
+_LARGEST = (1400, 1400)  # the largest width and height of a picture, in pixels
 
 
 def draw(page: Path) -> None:

@@ -11,7 +11,10 @@ _BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.M
 
 
 def commands_of(page: Path) -> Iterator[list[str]]:
-    """The arguments of each `tubal` command. On the way, it saves blocks with a title, and runs other lines."""
+    """Yields the arguments of each `tubal` command on the page, for the caller to run.
+
+    Along the way, it saves each code block that has a title to the file of that name, and runs the other shell lines.
+    """
     for language, title, text in _BLOCK.findall(page.read_text("utf-8")):
         if title:
             Path(title).write_text(text, encoding="utf-8")
