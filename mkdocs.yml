@@ -1,5 +1,5 @@
 site_name: tubal
-site_description: Fill the gaps in pictures, video, maps and tables, and compare tensor completion methods.
+site_description: Compare tensor completion methods, and fill the gaps in pictures, video, maps and tables.
 use_directory_urls: false  # so that the site opens from a folder, with no server
 theme:
   name: material
@@ -18,12 +18,10 @@ nav:
   - Start: index.md
   - gallery.md
   - Tutorials:
-      - tutorials/repair-a-picture.md
-      - tutorials/reproduce-a-table.md
       - tutorials/your-own-model.md
-      - tutorials/your-own-penalty.md
-      - tutorials/fill-a-table.md
-  - Understanding: [background.md, choosing.md, glossary.md]
-  - Filling your data: [fill.md, tables.md, gaps.md, formats.md, large.md]
-  - Doing research: [data.md, specs.md, reports.md, models.md, measurements.md, plugins.md, clusters.md, devices.md, papers.md]
-  - Reference: [commands.md, methods.md, metrics.md, python.md, api.md, speed.md, architecture.md]
+      - tutorials/reproduce-a-table.md
+      - tutorials/fill-your-data.md
+  - Understanding: [background.md, choosing.md]
+  - Doing research: [experiments.md, specs.md, reports.md, plugins.md, papers.md, clusters.md]
+  - Filling your data: [fill.md, tables.md, gaps.md]
+  - Reference: [commands.md, methods.md, python.md, api.md, speed.md, architecture.md]

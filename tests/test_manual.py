@@ -48,16 +48,13 @@ def follow(tubal, page):
     return outcomes
 
 
-@pytest.mark.parametrize(
-    "page",
-    ["README.md", *(f"docs/tutorials/{name}.md" for name in ("fill-a-table", "your-own-penalty", "your-own-model"))],
-)
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorials/your-own-model.md"])
 def test_a_page_runs_as_typed_in_an_empty_folder(tubal, page):
     follow(tubal, ROOT / page)
 
 
 def test_the_picture_is_repaired_better_than_by_a_papers_method(tubal):
-    follow(tubal, ROOT / "docs/tutorials/repair-a-picture.md")
+    follow(tubal, ROOT / "docs/tutorials/fill-your-data.md")
     auto, low_rank = (strict_json(Path(name, "result.json").read_text())["metrics"] for name in ("repair", "low-rank"))
     assert auto["psnr_missing"] > low_rank["psnr_missing"] + 3
 
@@ -128,7 +125,11 @@ def test_the_example_specs_run(tubal, text):
 
 
 @pytest.mark.parametrize(
-    "code", blocks("python", [ROOT / f"docs/{name}.md" for name in ("python", "background", "models", "measurements")])
+    "code",
+    [
+        *blocks("python", [ROOT / f"docs/{name}.md" for name in ("python", "background", "experiments")]),
+        blocks("python", [ROOT / "docs/plugins.md"])[0],  # the model; the other blocks there are plugins' files
+    ],
 )
 def test_the_python_examples_run(code):
     assert "assert " in code
@@ -177,9 +178,7 @@ def test_every_config_plans_once_its_data_is_there(tubal, config):
 def test_the_papers_page_has_a_command_for_every_config():
     assert {
         ROOT / words[1]
-        for words in (
-            each for page in ("papers", "gaps", "measurements") for each in commands(ROOT / f"docs/{page}.md")
-        )
+        for words in (each for page in ("papers", "gaps", "experiments") for each in commands(ROOT / f"docs/{page}.md"))
         if words[0] == "sweep"
     } == set(CONFIGS) - {ROOT / "configs/quickstart.yaml"}
 
