@@ -22,7 +22,7 @@ from PIL import Image
 from skimage import data
 
 from benchmarks.datasets import FOLDER
-from tubalcli.cli.main import app
+from tubalcli.cli.main import application
 from tubalcli.run.fill.files import Filling
 
 BATCHES = (200, 2000)
@@ -61,7 +61,7 @@ def comparison() -> None:
     for name, arguments in _inputs():
         start = perf_counter()
         with patch.object(Filling, "_audit", timed), suppress(SystemExit):
-            app(["fill", *arguments, "-o", "out/", "--force", "--quiet"])
+            application()(["fill", *arguments, "-o", "out/", "--force", "--quiet"])
         own = spent.pop()
         rest = perf_counter() - start - own
         print(f"| {name} | {rest:.2f} | {own:.3f} | {own / rest:.1%} |", flush=True)

@@ -16,7 +16,7 @@ import typer.main
 
 import tubalcli
 import tubalcli.algebra
-from tubalcli.cli.main import app
+from tubalcli.cli.main import application
 
 
 def arguments(thing):
@@ -41,7 +41,7 @@ def method_parameters():
 
 
 def interface():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(application()).commands
     return {
         "python": {
             f"{module.__name__}.{name}": arguments(getattr(module, name))

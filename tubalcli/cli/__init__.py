@@ -1,1 +1,1 @@
-"""The commands. They import what they need when they run, so that `--help` answers at once."""
+"""The `tubal` command line: its options, its help, its messages and its subcommands."""

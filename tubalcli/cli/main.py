@@ -12,25 +12,21 @@ import typer
 
 from tubalcli import __version__
 from tubalcli.base.errors import InputError
-from tubalcli.cli import complete, data, fill, inspect, methods, report, score, status, submit, sweep
+from tubalcli.cli.commands import complete, data, fill, inspect, methods, report, score, status, submit, sweep
 from tubalcli.cli.output import failure_text, say, silence_stderr
-from tubalcli.cli.repeats import Command
+from tubalcli.cli.parser import Command
 
-# Plain help: Rich's takes longer to load than all the rest.
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    fill.fill,
+_COMMANDS = (
     complete.complete,
     sweep.sweep,
+    fill.fill,
     submit.submit,
     status.status,
     report.report,
     score.score,
     inspect.inspect,
     methods.methods,
-):
-    app.command(cls=Command)(command)
-app.add_typer(data.app, name="data")
+)
 
 
 def _version(asked: bool) -> None:
@@ -39,17 +35,29 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _tubal(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Fill the gaps in pictures, video, spectral cubes and traffic data by low-tubal-rank tensor completion."""
+    """Run experiments in low-tubal-rank tensor completion, and fill the gaps in pictures, video, cubes and tables."""
+
+
+def application(subcommand: str | None = None) -> typer.Typer:
+    """Build the command line. Typer takes a while over each subcommand, so if one is named, it gets only that one."""
+    # The help is plain text, since Rich takes longer to load than all the rest.
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_tubal)
+    named = [command for command in _COMMANDS if command.__name__ == subcommand]
+    for command in named or _COMMANDS:
+        app.command(cls=Command)(command)
+    if not named:
+        app.add_typer(data.app, name="data")
+    return app
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    raise SystemExit(128 + number)  # unwinds, so that scratch files and workers are cleaned up
+    raise SystemExit(128 + number)  # the stack unwinds, so that scratch files and workers are cleaned up
 
 
 def main() -> None:
@@ -62,7 +70,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="tubal")
+        application(*sys.argv[1:2])(prog_name="tubal")
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)

@@ -8,17 +8,20 @@ from typing import Any
 from tubalcli.base.errors import WriteError, reason_of
 
 _STDERR = 2  # its file descriptor
-_MOST_COLUMNS = 40  # of a table, in the summary
+_MOST_COLUMNS = 40  # the summary lists at most this many of a table's columns
 
 
 def silence_stderr() -> None:
-    """In place of a closed one. Otherwise the next file to be opened would get its number, and libraries' messages."""
+    """Point a closed standard error at the null device.
+
+    Otherwise the next file to be opened would get its descriptor, and libraries would write their messages into it.
+    """
     os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)
     sys.stderr = os.fdopen(_STDERR, "w", closefd=False)
 
 
 def say(message: str) -> None:
-    """The work goes on if nobody is listening any more."""
+    """Print a message on standard error. If that has been closed, the work goes on in silence."""
     try:
         print(f"tubal: {message}", file=sys.stderr, flush=True)
     except OSError:
@@ -26,7 +29,7 @@ def say(message: str) -> None:
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    """Aligned plain text, which scripts can cut and no terminal width wraps."""
+    """Print aligned plain text, which scripts can cut into columns and which is never wrapped."""
     from tabulate import tabulate
 
     print(
@@ -37,7 +40,7 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def _column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:
-    """What was filled in each of a table's columns, and how well."""
+    """Say what was filled in each of a table's columns, and how well."""
     filled, lines = [column for column in columns if column["filled"]], []
     for column in filled[:_MOST_COLUMNS]:
         error = "" if column["rms_missing"] is None else f", to about {column['rms_missing']:.3g} RMS"
@@ -49,7 +52,7 @@ def _column_lines(columns: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def fill_lines(record: Mapping[str, Any]) -> list[str]:
-    """What filled a run's gaps, by which rules, and how well."""
+    """Say which models filled a run's gaps, by which rules, and how well."""
     lines = [record["details"]["reason"]] if "reason" in record["details"] else []
     if record["rules"]:
         lines.append(f"rules from the readings: {'; '.join(record['rules'])}. To lift one, add --rule 'NAME: free'")
@@ -65,7 +68,7 @@ def fill_lines(record: Mapping[str, Any]) -> list[str]:
 
 
 def failure_text(error: Exception) -> str:
-    """For an error that is no refusal."""
+    """Describe an unexpected error, as opposed to a refusal of bad input."""
     return reason_of(error) + " (TUBAL_DEBUG=1 shows where)" * (not isinstance(error, WriteError))
 
 
@@ -83,7 +86,7 @@ def metric_words(name: str, value: Any) -> str:
 def metric_rows(
     metrics: Mapping[str, Any], notes: Mapping[str, str], conventions: Mapping[str, Any]
 ) -> list[tuple[str, str]]:
-    """Each metric's name, and its value with its convention, or why it has none."""
+    """Return a row for each metric: its name, and its value and convention or the reason why it has none."""
     from tubalcli.metrics.conventions import OF_CUBES, OF_INTERVALS, OF_SPLITS
 
     rows, is_a_split = [], metrics.get("auc") is not None

@@ -17,7 +17,7 @@ Show = Callable[[float, str], None]
 
 @contextmanager
 def progress(title: str, total: int | None, *, quiet: bool) -> Iterator[Show]:
-    """Yields `show(done, detail)`. With no `total`, `done` is a share, or 0 where that is not known."""
+    """Yield a function `show(done, detail)`. With no `total`, `done` is a share, or 0 where that is not known."""
     if quiet or not sys.stderr.isatty():
         last = -_LOG_SECONDS
 
@@ -44,7 +44,7 @@ def progress(title: str, total: int | None, *, quiet: bool) -> Iterator[Show]:
 
 @contextmanager
 def solving(method: str, *, quiet: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Shows the stages that a method reports, or else its steps, of which the caller tells."""
+    """Show a solve's progress: the stages that its method reports, or else the steps passed to the yielded function."""
     staged = False
     with progress(method, None, quiet=quiet) as show:
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import correlate
 
 from tubalcli.base.arrays import Array
+from tubalcli.base.threads import spread
 from tubalcli.metrics.congruency import phase_congruency
 
 SMALLEST = 8
@@ -39,7 +40,7 @@ def fsim(a: Array, b: Array, peak: float) -> tuple[Array, Array]:
         both = _alike(a[..., 1:], b[..., 1:], 200).prod(axis=-1)
         chroma = np.abs(both) ** 0.03 * np.where(both < 0, np.cos(0.03 * np.pi), 1)  # the power's real part
     a, b = a[..., 0], b[..., 0]
-    phase_a, phase_b = phase_congruency(a), phase_congruency(b)
+    phase_a, phase_b = spread(phase_congruency, [a, b])
     weight = np.maximum(phase_a, phase_b)
     weighted = _alike(phase_a, phase_b, 0.85) * _alike(_gradient(a), _gradient(b), 160) * weight
     total = weight.sum(axis=(1, 2))

@@ -2,19 +2,18 @@
 
 from functools import cache
 
-from matplotlib.font_manager import FontProperties, findfont, get_font
-
 from tubalcli.report.labels import code_point, parts_of
 
 SERIF = ("STIXGeneral", "DejaVu Sans")  # both ship with Matplotlib. The second has the letters that the first lacks
-SANS = ("DejaVu Sans", "STIXGeneral")
 
 
 @cache
 def _is_in_a_font(character: str) -> bool:
-    return " " <= character <= "~" or any(
-        get_font(findfont(FontProperties(family=[name]))).get_char_index(ord(character)) for name in SERIF
-    )
+    if " " <= character <= "~":
+        return True
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    return any(get_font(findfont(FontProperties(family=[name]))).get_char_index(ord(character)) for name in SERIF)
 
 
 def _letters(text: str) -> str:

@@ -61,8 +61,6 @@ def _beside(alpha: Array | None, values: Array) -> Array | None:
 
 def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, extras: Extras) -> None:
     import imagecodecs
-    import imageio.v3 as iio
-    import png
 
     path, pixels = stem.with_name(stem.name + suffix), np.ascontiguousarray(pixels)
 
@@ -74,9 +72,13 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
             imagecodecs.jpeg2k_encode(pixels, codecformat="jp2", reversible=True, bitspersample=depth, planar=False)
         )
     elif suffix != ".png":
+        import imageio.v3 as iio
+
         options = {"lossless": True, "exact": True, **extras.facts}
         path.write_bytes(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, is_batch=False, **options))
     elif depth:  # such a file has no alpha channel, but it may name one level that is clear
+        import png
+
         grey, alpha = _split_alpha(pixels)
         clear = None if alpha is None or alpha.all() else int(grey[alpha == 0][0])
         file = io.BytesIO()

@@ -23,6 +23,12 @@ _NARROWEST = 48  # pixels along either side
 _ROWS = 3  # frames or bands in the comparison
 _FRAME_TIME = 120  # milliseconds
 _ENDS = (0.2, 99.8)  # the percentiles that are shown as black and white, where data seldom fills its range
+# Errors are shown on the colour scale "inferno", by van der Walt and Smith. These are evenly spaced points on it.
+_INFERNO = [(0, 0, 3), (19, 10, 52), (57, 9, 98), (95, 18, 110), (133, 32, 106), (169, 46, 94), (203, 64, 73)]
+_INFERNO += [(230, 92, 46), (247, 131, 16), (251, 174, 18), (244, 219, 75), (252, 254, 164)]
+_HEAT = np.transpose(
+    [np.interp(np.linspace(0, len(_INFERNO) - 1, 256), range(len(_INFERNO)), each) for each in np.transpose(_INFERNO)]
+).astype(np.uint8)
 
 
 def frame_word(roles: Sequence[str]) -> str:
@@ -69,11 +75,10 @@ class Shades:
 
 
 def _heat(name: str, frame: Array) -> tuple[str, Array]:
-    from matplotlib import colormaps
-
     sizes = np.nan_to_num(frame, posinf=0).mean(axis=2)
     top = float(np.percentile(sizes, 99.8)) or float(sizes.max())
-    return f"{name}, 0 to {top:.3g}", colormaps["inferno"](sizes / (top or 1), bytes=True)[..., :3]
+    shades = np.rint(np.minimum(sizes / (top or 1), 1) * (len(_HEAT) - 1)).astype(np.intp)
+    return f"{name}, 0 to {top:.3g}", _HEAT[shades]
 
 
 class Panels:

@@ -17,7 +17,7 @@ from tubalcli.base.arrays import Array
 from tubalcli.base.roles import axes_of
 from tubalcli.formats.maps import Coordinate, Map
 from tubalcli.problem.result import Result
-from tubalcli.report.lettering import plain
+from tubalcli.report.lettering import drawable, plain
 from tubalcli.report.pictures.sheet import GAP, Box, animate, animated_frames, resized
 from tubalcli.run.inputs import RunInput
 
@@ -149,7 +149,8 @@ class Maps:
 def _preview(maps: Maps, frame: int) -> list[tuple[str, Array]]:
     size = (_PREVIEW, round(_PREVIEW * maps.height))
     pictures = {layer.name: (255 * maps.colours(layer, frame)[::-1]).astype(np.uint8) for layer in maps.layers[:3]}
-    return [(f"{name}, {maps.title(frame)}", resized(picture, size)) for name, picture in pictures.items()]
+    title = drawable(maps.title(frame))
+    return [(f"{name}, {title}", resized(picture, size)) for name, picture in pictures.items()]
 
 
 def draw_maps(folder: Path, inputs: RunInput, result: Result) -> dict[str, Box]:

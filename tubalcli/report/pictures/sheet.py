@@ -1,14 +1,15 @@
 """Pictures side by side under their captions, pixel for pixel.
 
-It calls Matplotlib's renderer directly: loading its figures and axes takes about as long as solving a photo.
+Pillow draws them, since loading Matplotlib takes about as long as solving a photo.
 """
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from tubalcli.base.arrays import Array
 
@@ -19,7 +20,7 @@ GAP = (8, 18, 66)  # red, green and blue, in every picture. It is dark blue, sin
 _MARGIN = 8  # pixels
 _CAPTION = 1.85  # its height, over the size of its type
 _BASELINE = 0.5  # likewise, over a picture
-_DPI = 72  # so that a point is a pixel
+_FONT = "mpl-data/fonts/ttf/DejaVuSans.ttf"  # in Matplotlib's package, so that all our pictures have one typeface
 _SMALLEST_TYPE = 14  # pixels
 _TYPE_ACROSS = 56  # the sheet's width over the size of its type, which gives 9 points at the width of a page
 
@@ -34,19 +35,12 @@ def resized(picture: Array, size: tuple[int, int]) -> Array:
 @lru_cache(maxsize=256)
 def _lettered(caption: str, size: int) -> Array:
     """The strip over a picture. Most captions recur, in each frame or run, and take longer than the pictures."""
-    # A sweep that keeps no pictures should not wait for Matplotlib in each worker.
-    from matplotlib.backends.backend_agg import RendererAgg
-    from matplotlib.font_manager import FontProperties
-
-    from tubalcli.report.lettering import SANS, drawable
-
-    font, text = FontProperties(family=list(SANS), size=size), drawable(caption)
-    length = RendererAgg(1, 1, _DPI).get_text_width_height_descent(text, font, ismath=False)[0]
-    renderer = RendererAgg(round(length) + _MARGIN, round(_CAPTION * size), _DPI)
-    pixels = np.asarray(renderer.buffer_rgba())
-    pixels[:] = 255
-    renderer.draw_text(renderer.new_gc(), 0, round((_CAPTION - _BASELINE) * size), text, font, 0)
-    return pixels[..., :3].copy()
+    matplotlib = find_spec("matplotlib")
+    assert matplotlib and matplotlib.origin
+    font = ImageFont.truetype(Path(matplotlib.origin).parent / _FONT, size, layout_engine=ImageFont.Layout.BASIC)
+    strip = Image.new("RGB", (round(font.getlength(caption)) + _MARGIN, round(_CAPTION * size)), "white")
+    ImageDraw.Draw(strip).text((0, round((_CAPTION - _BASELINE) * size)), caption, "black", font, anchor="ls")
+    return np.asarray(strip)
 
 
 def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:

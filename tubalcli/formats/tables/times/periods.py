@@ -6,11 +6,10 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.table import usual_step
-from tubalcli.formats.tables.times.stamps import YEARS, Stamps, moment, seconds_of, short_dates
+from tubalcli.formats.tables.times.stamps import YEARS, Stamps, moment, seconds_since_1970, short_dates
 
 
 class _Period(NamedTuple):
@@ -43,7 +42,7 @@ def _seconds(period: _Period, counts: Sequence[tuple[int, int]]) -> Array | None
         return None
     if any(period.of(start) != each or not YEARS[0] <= each[0] <= YEARS[1] for each, start in starts.items()):
         return None
-    return seconds_of(pd.DatetimeIndex([starts[each] for each in counts]))
+    return seconds_since_1970([starts[each] for each in counts])
 
 
 def _numbered(period: _Period, numbers: Array) -> Stamps | None:

@@ -1,20 +1,22 @@
-"""Dates and times as people write them. pandas reads each form, and a new stamp is written in its neighbour's."""
+"""Dates and times as people write them. A new stamp is written in the same form as its neighbour."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-import pandas as pd
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, usual_step
 from tubalcli.formats.tables.times.months import MonthNames
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
@@ -38,13 +40,12 @@ _ORDERED_DATES = {
     "month-first": [f"%m{mark}%d{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],
     "year-first": [f"%y{mark}%m{mark}%d" for mark in "/-."],
 }
-_TIMES = [
-    f"{hour}{colon}%M{rest}{half}"
-    for colon in (":", "")
-    for hour, half in (("%H", ""), ("%I", " %p"), ("%I", "%p"))
-    for rest in ("", f"{colon}%S", f"{colon}%S.%f", f"{colon}%S,%f")
-]
-_MIDNIGHT = -2208988800.0  # of 1 January 1900, on which pandas puts a time with no date
+_TIME_OF_DAY = re.compile(
+    r"(?P<hour>\d\d?)(?P<colon>:?)(?P<minute>[0-5]\d)"
+    r"(?:(?P=colon)(?P<second>[0-5]\d|6[01])(?:(?P<mark>[.,])(?P<fraction>\d+))?)?"
+    r"(?:(?P<space> ?)(?P<half>[AP])\.?M\.?)?"
+)
+_EPOCH = datetime(1970, 1, 1)
 _COMPACT_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 YEARS = (1850, 2100)  # in which a plain number may be a date
 _CENTURY = 36525 * DAY
@@ -67,10 +68,15 @@ class Unreadable(InputError):
 
 
 def moment(seconds: float) -> datetime:
-    return datetime(1970, 1, 1) + timedelta(seconds=round(float(seconds), 6))
+    return _EPOCH + timedelta(seconds=round(float(seconds), 6))
 
 
-def seconds_of(times: pd.DatetimeIndex) -> Array:
+def seconds_since_1970(times: Sequence[datetime | None]) -> Array:
+    """A time that is None gives NaN."""
+    return np.array([np.nan if time is None else (time - _EPOCH).total_seconds() for time in times])
+
+
+def seconds_of(times: "pd.DatetimeIndex") -> Array:
     """Since 1970 on their own clock, or NaN."""
     return np.asarray((times.tz_localize(None).to_numpy("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
@@ -80,19 +86,41 @@ def goes_by_the_clock(local: Array, universal: Array) -> bool:
     return np.unique(local % DAY).size < np.unique(universal % DAY).size and usual_step(np.sort(local)) > HOUR
 
 
-def _in_one_run(times: pd.DatetimeIndex) -> Array:
-    """Years of two digits take the centuries in which they lie closest together. pandas starts them all from 1969."""
-    seconds = seconds_of(times)
+def _in_one_run(days: Sequence[datetime | None]) -> Array:
+    """Give two-digit years the centuries in which they lie closest together. `strptime` puts them all after 1968."""
+    seconds = seconds_since_1970(days)
     ordered = np.sort(seconds[np.isfinite(seconds)])
     pauses = np.diff(ordered)
     if not pauses.size or pauses.max() <= _CENTURY - np.ptp(ordered):
         return seconds
-    return np.where(seconds > ordered[pauses.argmax()], seconds_of(times - pd.DateOffset(years=100)), seconds)
+    earlier = seconds_since_1970([day and _a_century_before(day) for day in days])
+    return np.where(seconds > ordered[pauses.argmax()], earlier, seconds)
 
 
-def _read(texts: Sequence[str], form: str) -> Array:
-    times = pd.to_datetime(list(texts), format=form, errors="coerce")
-    return _in_one_run(times) if "%y" in form else seconds_of(times)
+def _a_century_before(day: datetime) -> datetime:
+    return day.replace(year=day.year - 100, day=1) + timedelta(day.day - 1)  # 1900 had no 29 February
+
+
+def _parsed(text: str, form: str) -> datetime | None:
+    if not set(re.sub(r"%.|\s", "", form)) <= set(text):  # this is far quicker than `strptime`'s set-up for a new form
+        return None
+    try:
+        return datetime.strptime(text, form)
+    except ValueError:
+        return None
+
+
+def _read(dates: Sequence[str], form: str) -> Array:
+    """Return each date's seconds since 1970, or NaN where it is not written in this form."""
+    of_date, distinct = _factorised(dates)
+    days = [_parsed(date, form) for date in distinct]
+    return (_in_one_run(days) if "%y" in form else seconds_since_1970(days))[of_date]
+
+
+def _factorised(texts: Iterable[str]) -> tuple[Array, list[str]]:
+    """Return each text's position among the distinct texts, and those texts in the order in which they first come."""
+    positions: dict[str, int] = {}
+    return np.array([positions.setdefault(text, len(positions)) for text in texts], int), list(positions)
 
 
 def _date_form(dates: Sequence[str], order: str | None) -> tuple[str, Array] | None:
@@ -125,16 +153,20 @@ def _refuse_doubt(dates: Sequence[str], readings: list[Array]) -> None:
             )
 
 
-def _times_of_day(times: Sequence[str]) -> tuple[Array, Array]:
-    """Their seconds, and each one's form. 24:00 ends a day."""
-    plain = [re.sub(r"^24(?=:?00)", "00", re.sub(r"([AP])\.?M\.?", r"\1M", time.upper())) for time in times]
-    seconds, forms = np.where([time == "" for time in times], 0.0, np.nan), np.full(len(times), "", object)
-    for form in _TIMES:
-        if (unread := np.flatnonzero(np.isnan(seconds))).size:
-            seconds[unread], forms[unread] = _read([plain[at] for at in unread], form) - _MIDNIGHT, form
-    if np.isnan(seconds).any():
-        raise Unreadable(f"{times[int(np.isnan(seconds).argmax())]!r} is not a time of day")
-    return seconds + DAY * np.array([bool(re.match("24:?00", time)) for time in times]), forms
+def _time_of_day(time: str) -> tuple[float, str]:
+    """Return the seconds since midnight, and the form in which `strftime` would write them so. 24:00 ends a day."""
+    if not time:
+        return 0.0, ""
+    parts = _TIME_OF_DAY.fullmatch(time.upper())
+    hour = int(parts["hour"]) if parts else -1
+    if not parts or not (1 <= hour <= 12 if parts["half"] else hour < 24 or (hour, parts["minute"]) == (24, "00")):
+        raise Unreadable(f"{time!r} is not a time of day")
+    form = "%M" + f"{parts['colon']}%S" * bool(parts["second"]) + f"{parts['mark']}%f" * bool(parts["mark"])
+    if parts["half"]:
+        hour, form = hour % 12 + 12 * (parts["half"] == "P"), f"%I{parts['colon']}{form}{parts['space']}%p"
+    else:
+        form = f"%H{parts['colon']}{form}"
+    return HOUR * hour + 60 * int(parts["minute"]) + float(f"{parts['second'] or 0}.{parts['fraction'] or 0}"), form
 
 
 def _time_like(example: str, form: str, time: datetime, *, padded: bool) -> str:
@@ -175,21 +207,20 @@ def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
     date = MonthNames.of([date]).in_english(date)
     if not ((_date_form([date], None) or (order and _date_form([date], order))) if date else time):
         return None
-    cells = pd.DataFrame(map(_parts, texts), columns=["date", "joint", "time", "zone"], dtype=object)
-    (of_date, dates), (of_time, times), (of_zone, zones) = (
-        pd.factorize(cells[key]) for key in ("date", "time", "zone")
-    )
-    if (is_blank := cells.date + cells.time == "").any():
+    date_cells, joints, time_cells, zone_cells = zip(*map(_parts, texts), strict=True)
+    (of_date, dates), (of_time, times), (of_zone, zones) = map(_factorised, (date_cells, time_cells, zone_cells))
+    has_date, has_time = (np.array(list(map(bool, cells))) for cells in (date_cells, time_cells))
+    if (is_blank := ~has_date & ~has_time).any():
         raise Unreadable(f"row {is_blank.argmax() + 1} of the data has no time stamp")
     if len(zones) > 1 and "" in zones:
         raise Unreadable("some time stamps have a zone and some have none")
     months = MonthNames.of(dates)
-    found = ("", np.zeros(1)) if list(dates) == [""] else _date_form(list(map(months.in_english, dates)), order)
+    found = ("", np.zeros(1)) if dates == [""] else _date_form(list(map(months.in_english, dates)), order)
     if found is None:
         raise Unreadable(f"{texts[0]!r} is not a date")
-    (form, days), (within, time_forms) = found, _times_of_day(list(times))
-    local, offsets = days[of_date] + within[of_time], np.array(list(map(_offset, zones)))[of_zone]
-    by_the_clock, timed = goes_by_the_clock(local, local - offsets), np.flatnonzero(cells.time != "")
+    (form, days), (within, time_forms) = found, zip(*map(_time_of_day, times), strict=True)
+    local, offsets = days[of_date] + np.array(within)[of_time], np.array(list(map(_offset, zones)))[of_zone]
+    by_the_clock, timed = goes_by_the_clock(local, local - offsets), np.flatnonzero(has_time)
     dates_padded = not any(re.search(r"(?<!\d)\d(?!\d)", date) for date in dates)
     hours_padded = not any(time[1:2] == ":" for time in times)
     known, fitting = set(offsets.tolist()), cache(partial(_zones_that_fit, local - offsets, offsets))
@@ -205,10 +236,10 @@ def text_stamps(texts: Sequence[str], order: str | None) -> Stamps | None:
         text = months.as_spelt(text)
         if not timed.size:
             return text
-        like = row if cells.time[row] else timed[-1]
-        clock = _time_like(cells.time[like], time_forms[of_time[like]], time, padded=hours_padded)
-        zone = cells.zone[row if offset == offsets[row] else (offsets == offset).argmax()]
-        return f"{text}{cells.joint[like]}{clock}{zone}"
+        like = row if time_cells[row] else timed[-1]
+        clock = _time_like(time_cells[like], time_forms[of_time[like]], time, padded=hours_padded)
+        zone = zone_cells[row if offset == offsets[row] else (offsets == offset).argmax()]
+        return f"{text}{joints[like]}{clock}{zone}"
 
     is_absolute = "" not in zones and not by_the_clock
     return Stamps(local - offsets * is_absolute, later, is_absolute, has_date=bool(form))

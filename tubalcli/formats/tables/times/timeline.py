@@ -1,14 +1,16 @@
 """From a table's clock to real time: clock changes, and the rows that are absent."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
 from tubalcli.base.table import DAY, HOUR, slots_of, time_text, usual_step
 from tubalcli.formats.tables.times.stamps import moment, seconds_of
+
+if TYPE_CHECKING:  # pandas is slow to load, and only the calendars of months and of several days need it
+    import pandas as pd
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which the world's clocks are put on or back
 _CHANGE_HOURS = (23, 0, 1, 2, 3)  # likewise
@@ -78,6 +80,8 @@ def _absent_months(stamps: Array, step: float) -> Array | None:
     """Where the step is months, quarters or years: the same day of each that is absent, or its last."""
     if step < _SHORTEST_MONTH:
         return None
+    import pandas as pd
+
     times = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
     months = times.to_period("M")
     keeps_its_day = times.is_month_end.all() or np.ptp(times.day) == 0
@@ -93,6 +97,8 @@ def _absent_days(stamps: Array, step: float) -> Array | None:
     """Where a step of days starts afresh each year or each month, as 16-day composites and half months do."""
     if not DAY < step < _SHORTEST_MONTH or np.ptp(stamps % DAY) or not (np.diff(stamps) % step).any():
         return None
+    import pandas as pd
+
     own = pd.DatetimeIndex(stamps.astype(np.int64).astype("M8[s]"))
     every = pd.date_range(own[0], own[-1])
     for place in (lambda days: days.day_of_year % (step // DAY), _day_or_last, lambda days: days.day):
@@ -102,7 +108,7 @@ def _absent_days(stamps: Array, step: float) -> Array | None:
     return None
 
 
-def _day_or_last(days: pd.DatetimeIndex) -> pd.Index:
+def _day_or_last(days: "pd.DatetimeIndex") -> "pd.Index":
     return days.day.where(~days.is_month_end, 0)
 
 

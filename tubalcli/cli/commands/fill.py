@@ -12,13 +12,14 @@ from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
 from tubalcli.cli.output import failure_text, fill_lines, say
 from tubalcli.cli.progress import solving
+from tubalcli.cli.startup import quick_imports
 
 if TYPE_CHECKING:
     from tubalcli.run.fill.files import Filling
 
 
 def _fill_one(filling: "Filling", name: str, threads: int | None, device: str, *, quiet: bool) -> None:
-    """Every line names the input, since there may be many."""
+    """Fill one input. Every message names it, since a command may have many inputs."""
     from tubalcli.run.execute import Running
 
     def tell(line: str) -> None:
@@ -47,7 +48,7 @@ def _fill_one(filling: "Filling", name: str, threads: int | None, device: str, *
 def fill(
     paths: Annotated[list[str], Argument(metavar="INPUT...", help="Files, folders of frames, or - for a piped table.")],
     out: Annotated[str, Option("--out", "-o", metavar="OUT", help="A file, a folder, or - for standard output.")],
-    force: Annotated[bool, Option("--force", help="Replace files that are there.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace output files that exist already.")] = False,
     flags: Annotated[bool, Option("--flags", help="Also mark which entries were filled.")] = False,
     missing_value: o.MissingValue = None,
     roles: o.Roles = None,
@@ -65,10 +66,11 @@ def fill(
     **reading: Any,
 ) -> None:
     """Write each file with its gaps filled, in its own format. No reading is changed."""
-    from tubalcli.methods.table import DEFAULT, find_method
-    from tubalcli.run.fill.files import Filling, as_a_file, require_readings_kept
-    from tubalcli.run.fill.targets import PIPE, Destination
-    from tubalcli.run.request import Solving
+    with quick_imports():
+        from tubalcli.methods.table import DEFAULT, find_method
+        from tubalcli.run.fill.files import Filling, as_a_file, require_readings_kept
+        from tubalcli.run.fill.targets import PIPE, Destination
+        from tubalcli.run.request import Solving
 
     o.load_plugins(plugins)
     reading |= {"missing_value": missing_value, "roles": roles, "keep_empty": keep_empty, "max_gap": max_gap}

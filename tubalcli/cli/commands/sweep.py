@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from tubalcli.cli import options as o
+from tubalcli.cli.commands.report import publish
 from tubalcli.cli.output import counts_text, print_table, say
 from tubalcli.cli.progress import progress
-from tubalcli.cli.report import publish
+from tubalcli.cli.startup import quick_imports
 
 if TYPE_CHECKING:
     from tubalcli.sweep.progress import Progress
@@ -34,35 +35,41 @@ def sweep(
     data: o.DataFolder = None,
     every: o.Every = None,
     skip_missing: o.SkipMissing = False,
-    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Workers. Default: one for each CPU or GPU.")] = None,
-    threads: Annotated[int | None, Option(min=1, metavar="N", help="For each worker. Default: CPUs / workers.")] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Run this many workers. Default: one for each CPU or GPU.")
+    ] = None,
+    threads: Annotated[
+        int | None, Option(min=1, metavar="N", help="Threads for each worker. Default: CPUs / workers.")
+    ] = None,
     device: o.Device = None,
     timeout: Annotated[str | None, o.text("TIME", "Fail a run after this long: 90, 5m or 1:30:00.")] = None,
     shard: Annotated[str | None, o.text("I/N", "Run only part I of N, with I from 0.")] = None,
     scheduler: Annotated[str | None, o.text("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan, what is done, and the memory needed.")] = False,
     with_report: Annotated[
-        bool | None, Option("--report/--no-report", help="Default: write it, unless this is a shard.")
+        bool | None,
+        Option("--report/--no-report", help="Write the report at the end. Default: yes, but not in a shard."),
     ] = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Run a grid of experiments, skipping the finished ones, and write the report."""
-    from tubalcli.base.backend.devices import CPU, device_name, require_device
-    from tubalcli.base.limits import require_memory, size_text
-    from tubalcli.report.pictures.comparison import draw_comparison
-    from tubalcli.spec.plan import PLAN, Plan, seconds
-    from tubalcli.sweep.engines.dask import run_on_dask
-    from tubalcli.sweep.engines.local import run_locally
-    from tubalcli.sweep.progress import survey, tally
-    from tubalcli.sweep.shards import shard_cells
-    from tubalcli.sweep.workload import (
-        default_folder,
-        peak_memory,
-        require_device_paths,
-        settle_in,
-        share_out,
-        unfinished,
-    )
+    with quick_imports():
+        from tubalcli.base.backend.devices import CPU, device_name, require_device
+        from tubalcli.base.limits import require_memory, size_text
+        from tubalcli.report.pictures.comparison import draw_comparison
+        from tubalcli.spec.plan import PLAN, Plan, seconds
+        from tubalcli.sweep.engines.dask import run_on_dask
+        from tubalcli.sweep.engines.local import run_locally
+        from tubalcli.sweep.progress import survey, tally
+        from tubalcli.sweep.shards import shard_cells
+        from tubalcli.sweep.workload import (
+            default_folder,
+            peak_memory,
+            require_device_paths,
+            settle_in,
+            share_out,
+            unfinished,
+        )
 
     o.load_plugins(plugins)
     frozen = Plan.load(spec) if spec.name == PLAN else None

@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option, Typer
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.cli import options as o
 from tubalcli.cli.output import print_table, say
+from tubalcli.cli.parser import Command
 from tubalcli.cli.progress import progress
-from tubalcli.cli.repeats import Command
 
 if TYPE_CHECKING:
     from tubalcli.datasets.catalogue import DataSet, File
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 app = Typer(no_args_is_help=True, rich_markup_mode=None, help="List, fetch and check the papers' public data sets.")
 
 _NAMES = Argument(metavar="NAME|SPEC.yaml...", help="A set, or a spec for the files that it reads.", show_default=False)
-Folder = Annotated[Path | None, o.text("DIR", "Default: where the spec looks, or TUBAL_DATA, or else data/.")]
+Folder = Annotated[
+    Path | None, o.text("DIR", "The data's folder. Default: where the spec looks, or TUBAL_DATA, or else data/.")
+]
 
 
 def _files(name: str, folder: Path | None) -> list["File"]:
@@ -33,7 +35,7 @@ def _files(name: str, folder: Path | None) -> list["File"]:
 
 
 def _by_set(names: list[str] | None, folder: Path | None) -> dict["DataSet", list["File"]]:
-    """Without names, all sets."""
+    """Group the named files by their data set. With no names, return the files of all sets."""
     from tubalcli.datasets.catalogue import data_sets
 
     grouped: dict[DataSet, list[File]] = {}

@@ -9,7 +9,7 @@ from tubalcli.cli.output import print_table, say
 
 
 def methods(
-    name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None,
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="A method.", show_default=False)] = None,
     markdown: Annotated[bool, Option("--markdown", help="Print the manual's page on all methods.")] = False,
     plugins: o.Plugins = None,
 ) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from tubalcli.cli import options as o
+from tubalcli.cli.commands.report import publish
 from tubalcli.cli.output import counts_text, say
-from tubalcli.cli.report import publish
 
 
 def submit(
@@ -18,15 +18,17 @@ def submit(
     skip_missing: o.SkipMissing = False,
     partition: Annotated[str | None, o.text("NAME", "The SLURM partition.")] = None,
     account: Annotated[str | None, o.text("NAME", "The account to charge.")] = None,
-    time: Annotated[str | None, o.text("TIME", "For each array task, such as 12:00:00.")] = None,
+    time: Annotated[str | None, o.text("TIME", "The time limit of each array task, such as 12:00:00.")] = None,
     memory: Annotated[
-        str | None, Option("--memory", "--mem", metavar="SIZE", help="For each task, such as 8G.")
+        str | None, Option("--memory", "--mem", metavar="SIZE", help="The memory of each task, such as 8G.")
     ] = None,
-    cpus: Annotated[int | None, o.text("N", "For each task. Default: 1.")] = None,
-    gpus: Annotated[int | None, o.text("N", "For each task, which then solves on them. Default: 1 on cuda.")] = None,
+    cpus: Annotated[int | None, o.text("N", "CPUs for each task. Default: 1.")] = None,
+    gpus: Annotated[
+        int | None, o.text("N", "GPUs for each task, which then solves on them. Default: 1 on cuda.")
+    ] = None,
     device: o.Device = None,
-    tasks: Annotated[int | None, o.text("N", "The most array tasks. Default: 100.")] = None,
-    throttle: Annotated[int | None, o.text("N", "The most tasks that run at once.")] = None,
+    tasks: Annotated[int | None, o.text("N", "Use at most this many array tasks. Default: 100.")] = None,
+    throttle: Annotated[int | None, o.text("N", "Run at most this many tasks at once.")] = None,
     setup: Annotated[list[str] | None, o.text("LINE", "A shell line to run first. Repeatable.")] = None,
     directives: Annotated[
         list[str] | None, Option("--directive", metavar="OPTION", help="One more sbatch option. Repeatable.")
@@ -59,7 +61,7 @@ def submit(
     root = out or default_folder(plan)
     surveyed = survey(plan.distinct, root)
     require_device_paths((each.cell for each in surveyed if each.status != "done"), plan.options.device)
-    if plan.options.device != CPU:  # a login node need not have the device itself
+    if plan.options.device != CPU:  # only PyTorch is checked, since a login node need not have the device
         pytorch(f"the device {plan.options.device}")
     submission = Submission(plan, root, surveyed)
     say(f"{counts_text(tally(surveyed))}, in {root}; a run needs up to about {size_text(peak_memory(plan.distinct))}")

@@ -6,12 +6,13 @@ from typer import Argument
 
 from tubalcli.cli import options as o
 from tubalcli.cli.output import metric_rows, print_table, say
+from tubalcli.cli.startup import quick_imports
 
 
 @o.reads_input
 def score(
-    path: Annotated[str, Argument(metavar="TRUTH")],
-    estimate: Annotated[str, Argument(metavar="ESTIMATE")],
+    path: Annotated[str, Argument(metavar="TRUTH", help="The file with the true values.")],
+    estimate: Annotated[str, Argument(metavar="ESTIMATE", help="The file to score.")],
     estimate_var: Annotated[str | None, o.text("NAME", "The estimate's variable, if it is not --var.")] = None,
     roles: o.Roles = None,
     peak: o.Peak = None,
@@ -22,11 +23,12 @@ def score(
     as_json: o.Json = False,
     **reading: Any,
 ) -> None:
-    """Print the metrics of any two files."""
-    from tubalcli.methods.table import own_metrics
-    from tubalcli.metrics.conventions import METRICS, Conventions
-    from tubalcli.run.folder import to_json
-    from tubalcli.run.scoring import compare
+    """Score one file against another."""
+    with quick_imports():
+        from tubalcli.methods.table import own_metrics
+        from tubalcli.metrics.conventions import METRICS, Conventions
+        from tubalcli.run.folder import to_json
+        from tubalcli.run.scoring import compare
 
     o.load_plugins(plugins)
     conventions = o.settings(Conventions, peak=peak, psnr=psnr, ssim=ssim, clip=clip)

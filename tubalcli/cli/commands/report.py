@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _print_headlines(contents: "Contents") -> None:
-    """The first measure of the headline tables, and the standings."""
+    """Print the first measure of each headline table, and then the standings."""
     from tubalcli.report.words import UNCLEANED_REMARK
 
     for table in (table for table in contents.summary if table.headline):
@@ -35,7 +35,7 @@ def _print_headlines(contents: "Contents") -> None:
 
 
 def publish(plan: "Plan", folder: Path, *, quiet: bool, paper: bool = False, force: bool = False) -> None:
-    """Write the report, and say what it lacks of what was asked for."""
+    """Write the report, and warn of any table or figure that was asked for and could not be made."""
     from tubalcli.report.build import write_report
     from tubalcli.report.contents import letter_warnings, uncleaned_warnings
     from tubalcli.report.paper.folder import PAPER, write_paper

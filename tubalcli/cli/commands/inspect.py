@@ -5,6 +5,7 @@ from typing import Any
 from tubalcli.base.errors import shape_text
 from tubalcli.cli import options as o
 from tubalcli.cli.output import print_table
+from tubalcli.cli.startup import quick_imports
 
 _POSITIONS = (2, 5, 10, 20, 50, 100)
 
@@ -19,8 +20,9 @@ def inspect(
     **reading: Any,
 ) -> None:
     """Show an input's shape, range, gaps, singular value decay, and tubal rank along each axis."""
-    from tubalcli.run.folder import to_json
-    from tubalcli.run.inspection import describe
+    with quick_imports():
+        from tubalcli.run.folder import to_json
+        from tubalcli.run.inspection import describe
 
     facts = describe(o.source(path=path, missing_value=missing_value, roles=roles, **reading), seed)
     if as_json:

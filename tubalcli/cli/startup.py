@@ -1,0 +1,41 @@
+"""Loads the numerical libraries quickly. A short command spends about half of its time on that."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import LazyLoader, find_spec, module_from_spec
+
+# SciPy asks for every attribute of NumPy, and so would load these packages, which no command uses.
+_UNUSED_PARTS_OF_NUMPY = ("f2py", "testing")
+
+
+def _defer_unused_parts_of_numpy() -> None:
+    """Make each of them load when one of its own attributes is first used."""
+    import numpy
+
+    for part in _UNUSED_PARTS_OF_NUMPY:
+        spec = find_spec(f"numpy.{part}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, part, module)
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Pause the garbage collector during a command's imports, and exempt what they made from later collections.
+
+    Modules make many objects, and all of them stay in use, so the collector would search them again and again in vain.
+    """
+    if "numpy" in sys.modules:  # the command was called from a program, whose objects are not ours to exempt
+        yield
+        return
+    gc.disable()
+    try:
+        _defer_unused_parts_of_numpy()
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
