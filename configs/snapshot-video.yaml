@@ -1,4 +1,4 @@
-# Eight frames from each coded picture, as in CACTI. docs/measurements.md has the figures on the usual benchmark.
+# Eight frames from each coded picture, as in CACTI. docs/experiments.md has the figures on the usual benchmark.
 description: Video from snapshots through random binary masks.
 data: ../data
 dataset:

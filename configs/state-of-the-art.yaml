@@ -1,4 +1,4 @@
-# The four papers beside today's baselines. The figures on news are from the FCTN paper's Table 1, which hides entries,
+# The four papers beside the state of the art. The figures on news are from the FCTN paper's Table 1, which hides entries,
 # and the WSTNN paper's Table 5, which hides pixels. Neither paper has the photo or this cube by itself.
 description: A photo, a colour clip and a spectral cube. PSNR is the mean over channels, frames or bands.
 data: ../data

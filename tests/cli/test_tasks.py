@@ -76,7 +76,7 @@ def test_a_spec_sweeps_the_number_of_measurements(tubal):
     Path("s.yaml").write_text(grid + "tnn", "utf-8")
     assert tubal("sweep", "s.yaml", "--out", "out", "--jobs", 1).status == 0
     few, many = (float(row["rel_error"]) for row in rows_of("out"))
-    assert many < 1e-3 < 0.1 < few and "measurements: gaussian" in markdown_in("out")
+    assert many < 1e-3 < 0.1 < few and "Gaussian measurements" in markdown_in("out")
     Path("s.yaml").write_text(grid + "kriging", "utf-8")
     assert tubal("sweep", "s.yaml").refused("line 2", "only fills gaps")
     Path("s.yaml").write_text(grid + "all", "utf-8")

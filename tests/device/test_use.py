@@ -205,7 +205,7 @@ def test_the_benchmarks_recipe_is_the_standard_one():
 
 
 def test_the_manuals_examples_run(tubal):
-    page = ROOT / "docs/devices.md"
-    ((command,), (example,)) = commands(page), blocks("python", [page])
+    page = ROOT / "docs/clusters.md"
+    (command, *_), (example,) = commands(page), blocks("python", [page])
     assert tubal(*command, "--resize", "40x40").status == 0
     exec(example.values[0], {})

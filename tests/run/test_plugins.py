@@ -107,7 +107,7 @@ def test_a_steps_figures_reach_the_history_and_the_plots(tubal):
     rows = [Row.of(each, ReportOptions()) for each in survey(Plan.load(Path("out/plan.json")).cells, Path("out"))]
     brief = Brief(rows, FigureLayout(kind="convergence"), ReportOptions(), Looks(["mine", "tnn"]), [])
     ((_, draw, remarks),) = convergence(brief)
-    assert remarks == "No objective is recorded for tnn. No sparsity is recorded for tnn"
+    assert not remarks  # each has a panel under its method's name, so that tnn is not missed
     plotted = {axis.get_ylabel(): axis.lines for axis in draw().axes}
     assert [line.get_ydata().tolist() for line in plotted["objective"]] == [[8, 4, 2]]
     assert "sparsity" in plotted

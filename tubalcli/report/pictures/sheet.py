@@ -1,15 +1,15 @@
 """Places pictures side by side under their captions, pixel for pixel.
 
-This module calls Matplotlib's renderer directly, because importing Matplotlib's figures and axes takes about as long as
-completing a photo.
+Pillow draws them, since loading Matplotlib takes about as long as solving a photo.
 """
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from tubalcli.base.arrays import Array
 
@@ -21,7 +21,7 @@ GAP = (8, 18, 66)
 _MARGIN = 8  # the space between pictures, in pixels
 _CAPTION = 1.85  # the height of a caption, as a multiple of the font size
 _BASELINE = 0.5  # the height of a caption's baseline above its picture, as a multiple of the font size
-_DPI = 72  # so that a point is a pixel
+_FONT = "mpl-data/fonts/ttf/DejaVuSans.ttf"  # in Matplotlib's package, so that all our pictures have one typeface
 _SMALLEST_TYPE = 14  # the smallest font size, in pixels
 _TYPE_ACROSS = 56  # the sheet's width divided by the font size, which gives 9-point text at the width of a page
 
@@ -35,23 +35,13 @@ def resized(picture: Array, size: tuple[int, int]) -> Array:
 
 @lru_cache(maxsize=256)
 def _lettered(caption: str, size: int) -> Array:
-    """Renders a caption as the strip of pixels above a picture.
-
-    The strips are cached, because most captions recur in every frame or run, and take longer to draw than the pictures.
-    """
-    # A sweep that keeps no pictures should not wait for Matplotlib in each worker.
-    from matplotlib.backends.backend_agg import RendererAgg
-    from matplotlib.font_manager import FontProperties
-
-    from tubalcli.report.lettering import SANS, drawable
-
-    font, text = FontProperties(family=list(SANS), size=size), drawable(caption)
-    length = RendererAgg(1, 1, _DPI).get_text_width_height_descent(text, font, ismath=False)[0]
-    renderer = RendererAgg(round(length) + _MARGIN, round(_CAPTION * size), _DPI)
-    pixels = np.asarray(renderer.buffer_rgba())
-    pixels[:] = 255
-    renderer.draw_text(renderer.new_gc(), 0, round((_CAPTION - _BASELINE) * size), text, font, 0)
-    return pixels[..., :3].copy()
+    """Render a caption as the strip above a picture. It is cached, since most captions recur in each frame or run."""
+    matplotlib = find_spec("matplotlib")
+    assert matplotlib and matplotlib.origin
+    font = ImageFont.truetype(Path(matplotlib.origin).parent / _FONT, size, layout_engine=ImageFont.Layout.BASIC)
+    strip = Image.new("RGB", (round(font.getlength(caption)) + _MARGIN, round(_CAPTION * size)), "white")
+    ImageDraw.Draw(strip).text((0, round((_CAPTION - _BASELINE) * size)), caption, "black", font, anchor="ls")
+    return np.asarray(strip)
 
 
 def sheet_of(rows: Sequence[Sequence[tuple[str, Array]]]) -> tuple[Image.Image, list[list[Box]]]:
