@@ -8,7 +8,7 @@ from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
 from tubalcli.run.sources.source import Source
 
-FOLDER = Path(os.environ.get("TUBAL_DATA", "data"))
+FOLDER = Path(os.environ.get("TUBAL_DATA", "data")).absolute()
 
 
 def load(name: str, frames: str | None = None, *, colour: bool | None = None) -> Array:

@@ -11,8 +11,10 @@ import tubalcli
 from benchmarks.ruleless import table_without_rules
 from tests.helpers import field, hourly, rms, with_gaps
 from tubalcli.problem.problem import Problem
+from tubalcli.problem.rules import evidence
 from tubalcli.problem.rules.cells import Cells
 from tubalcli.problem.rules.domains import beyond_limits
+from tubalcli.problem.rules.relations import Relation
 from tubalcli.problem.rules.rulebook import Rulebook
 
 ROWS = 300
@@ -157,7 +159,7 @@ def test_order_is_kept(names):
 def test_bounds_hold_and_readings_outside_them_stay():
     truth = 90 + 8 * np.sin(np.arange(200) / 8)
     given = hourly(200, rh=np.where(truth > 95, np.nan, truth))
-    assert tubalcli.complete(given).estimate.max() > 96
+    assert tubalcli.complete(given).estimate.max() > 97.5
     with pytest.warns(UserWarning, match="'rh' has .* readings outside its bounds"):
         result = tubalcli.complete(given, rules=["rh: 83..95.5"], interval=0.9)
     assert result.estimate.max() == result.upper.max() == 95.5 and result.estimate.min() < 83
@@ -263,3 +265,18 @@ def test_a_rule_that_cannot_be_used_is_refused(tubal, rule, words):
 def test_a_name_in_a_rule_for_a_bare_array_is_refused():
     with pytest.raises(tubalcli.InputError, match="no named columns"):
         tubalcli.complete(np.where(np.eye(16), np.nan, field(16)), rules="x: angle")
+
+
+@pytest.mark.parametrize("rules", [["0..45"], ["0..45", "classes"]])
+def test_bounds_hold_for_classes_too(rules):
+    cover = np.kron(np.random.default_rng(0).choice([10.0, 20, 40, 70, 90], (6, 6)), np.ones((8, 8)))
+    gaps = np.random.default_rng(1).random(cover.shape) < 0.2
+    with pytest.warns(UserWarning, match="outside its bounds"):
+        filled = tubalcli.complete(np.where(gaps, np.nan, cover), method="smooth", rules=rules).filled
+    assert set(filled[gaps]) == {10, 20, 40}
+
+
+def test_a_sum_of_small_counts_is_found_in_a_long_table_too():
+    parts = np.random.default_rng(0).poisson(20, (200_000, 2)).astype(float)
+    readings = np.column_stack([parts, parts.sum(axis=1)])
+    assert evidence._proven_sum(Relation((0, 1, 2), (1.0, 1.0, -1.0), 0.0, True), readings)

@@ -12,6 +12,7 @@ import tubalcli
 from tubalcli import InputError
 from tubalcli.formats.options import ReadOptions
 from tubalcli.formats.reader import read
+from tubalcli.formats.tables.times.stamps import text_stamps
 
 HOURS = [0, 1, 2, 3, 6, 7, 8, 9]  # two are absent, across a midnight
 TIMES = [datetime(2024, 3, 13, 19, 30) + timedelta(hours=hour) for hour in HOURS]
@@ -321,3 +322,8 @@ def test_labels_of_rows_that_are_evenly_spaced_are_not_refused(tubal, labels):
     Path("a.csv").write_text("\n".join(["date,level", *rows]), "utf-8")
     assert tubal("fill", "a.csv", "-o", "b.csv").status == 0
     assert np.abs(pd.read_csv("b.csv").level - 2 * np.arange(72))[:-1].max() < 0.5
+
+
+@pytest.mark.parametrize("word", ["now", "today"])
+def test_a_word_is_no_time_stamp(word):
+    assert text_stamps([word] * 3, None) is None

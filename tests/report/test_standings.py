@@ -10,26 +10,29 @@ import scipy.stats
 from PIL import Image
 
 from tests.helpers import in_a_browser, markdown_in, photo, sea, smooth_data, stations
+from tubalcli.damage.recipe import Damage
 from tubalcli.report.charts.brief import Brief
 from tubalcli.report.charts.canvas import Looks
 from tubalcli.report.charts.curves import against_rate
 from tubalcli.report.charts.tradeoff import against_time, unbeaten
 from tubalcli.report.contents import Contents
+from tubalcli.report.page.opening import outcome_of
 from tubalcli.report.page.render import page
 from tubalcli.report.rows import Row, Setting
 from tubalcli.report.sheets import summary_lines
 from tubalcli.report.significance import compare, units_needed, untested_note
 from tubalcli.report.tables.choice import summary_tables
-from tubalcli.report.tables.standings import contests_in, standings_table
+from tubalcli.report.tables.standings import Contest, contests_in, standings_table
 from tubalcli.report.tables.table import BEST
 from tubalcli.spec.layouts import FigureLayout, ReportOptions
 
 PHOTOS = np.linspace(24, 38, 12)[:, None]  # photos differ far more than methods do
+CELL = SimpleNamespace(metrics={}, run=SimpleNamespace(damage=Damage()))
 
 
 def rows_with(measure="psnr", **methods):
     """Each method's values as datasets x seeds."""
-    progress, setting = SimpleNamespace(record={}, cell=SimpleNamespace(metrics={})), Setting("", "entries", None)
+    progress, setting = SimpleNamespace(record={}, cell=CELL), Setting("", "entries", None)
     return [
         Row(progress, setting, str(dataset), 0.3, label, seed, {measure: None if np.isnan(x) else x}, ReportOptions())
         for label, values in methods.items()
@@ -79,8 +82,8 @@ def test_a_test_without_power_says_nothing_but_how_many_more_it_needs():
     rows = rows_with(best=[[23.62, 23.60]], near=[[23.11, 23.09]], far=[[16.53, 16.61]])
     standings = compare(rows, "psnr")
     assert not standings.tied and not any(line.interval or line.differs for line in standings.lines)
-    assert f"{units_needed(3) - 2} more seeds" in untested_note(rows)
-    assert not untested_note(rows_with(a=PHOTOS, b=PHOTOS))
+    assert f"{units_needed(3) - 2} more seeds" in untested_note([compare(rows, "psnr")])
+    assert not untested_note([compare(rows_with(a=PHOTOS, b=PHOTOS), "psnr")])
 
 
 @pytest.mark.parametrize("methods", [2, 7])
@@ -232,3 +235,32 @@ def test_a_mean_of_errors_in_the_datas_own_units_warns(finished_as, metric, warn
     mean, *alone = summary_tables(rows, plan.options)
     (standings,) = map(standings_table, contests_in(rows))
     assert ["own unit" in table.notes for table in (mean, standings, *alone)] == [warned, warned, False, False]
+
+
+def test_seeds_that_change_nothing_are_one_observation():
+    rows = rows_with(a=[[30] * 10], b=[[29] * 10])
+    assert compare(rows, "psnr").lines[1].interval is None and "3 more datasets" in untested_note(
+        [compare(rows, "psnr")]
+    )
+
+
+def test_the_outcome_counts_what_was_scored_and_names_who_is_left_out():
+    scored = np.where(PHOTOS < 26, PHOTOS, np.nan)
+    failed_once = np.where(PHOTOS > 24, scored + 5, np.nan)
+    rows = rows_with(a=scored, b=scored - 1, best=failed_once)
+    outcome = outcome_of(Contest(rows, compare(rows, "psnr")))
+    assert outcome.task.startswith("2 datasets") and outcome.task.endswith("without best")
+    assert "2 more datasets" in untested_note([compare(rows, "psnr")])
+
+
+@pytest.mark.parametrize(("rule", "succeeds"), [("<", False), ("<=", True), (">", False), (">=", True)])
+def test_a_success_rule_at_its_bar(rule, succeeds):
+    assert ReportOptions(success=f"rel_error {rule} 0").succeeds({"rel_error": 0.0}) == succeeds
+
+
+@pytest.mark.parametrize("side", ["down", "across"])
+def test_a_table_with_all_its_axes_on_one_side_is_drawn(tubal, side):
+    tables = f"report: {{examples: 0, tables: [{{name: t, {side}: [method, metric], time: true}}]}}"
+    Path("s.yaml").write_text(f"dataset: synthetic:8x8x3:1\nmethod: [tnn, snn]\n{tables}")
+    assert tubal("sweep", "s.yaml", "--jobs", 1, "--out", "out").status == 0
+    assert "toprule" in Path("out/report.html").read_text(encoding="utf-8")

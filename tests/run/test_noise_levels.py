@@ -106,3 +106,26 @@ def test_frames_take_a_step(tubal, name):
 def test_a_step_needs_frames(tubal):
     assert tubal("complete", "sample:coins", "--frames", "0:50:2").refused("no frames or bands")
     assert tubal("complete", "synthetic:8x8x6:1", "--frames", "0:6:0").refused("0:100:5")
+
+
+def test_the_true_noise_is_measured_where_the_truth_is_known(tubal):
+    rng = np.random.default_rng(0)
+    truth, observed = rng.random((30, 30, 3)), rng.random((30, 30, 3)) < 0.5
+    np.save("given.npy", np.where(observed, truth + rng.normal(0, 0.1, truth.shape), np.nan))
+    np.save("half.npy", np.where(np.arange(30)[:, None] < 15, truth, np.nan))
+    np.save("gaps.npy", np.where(observed, np.nan, truth))
+    words = ("complete", "given.npy", "--method", "smooth", "--set", "sigma=true", "--json", "--truth")
+    assert tubal(*words, "half.npy").json["oracle"]["sigma"] == pytest.approx(0.1, rel=0.1)
+    assert tubal(*words, "gaps.npy", "--quiet").refused("not known at any observed entry")
+
+
+def test_poisson_noise_is_refused_on_measurements_that_can_be_negative(tubal):
+    outcome = tubal("complete", "synthetic:6x6x3:1", "--measure", "gaussian", "--noise", "poisson:30")
+    assert outcome.refused("photons")
+
+
+def test_a_noise_has_one_label_and_no_measure_means_the_usual_default(tubal):
+    Path("s.yaml").write_text("dataset: synthetic:6x6x3:1\nnoise: [{label: A, value: 'gaussian:0.1'}, 'gaussian:0.1']")
+    assert tubal("sweep", "s.yaml", "--dry-run").refused("two labels")
+    Path("s.yaml").write_text("dataset: synthetic:6x6x3:1\nmeasure: none")
+    assert " auto " in tubal("sweep", "s.yaml", "--dry-run").out

@@ -32,7 +32,8 @@ class Table:
         times, series = (None if each is None else each[rows] for each in (self.times, self.series))
         censored = None if self.censored is None else self.censored[rows, columns]
         names, kinds = self.names[columns], self.kinds[columns]
-        return replace(self, names=names, times=times, series=series, kinds=kinds, censored=censored)
+        groups = tuple(map(self.groups[columns].index, self.groups[columns]))
+        return replace(self, names=names, times=times, series=series, kinds=kinds, groups=groups, censored=censored)
 
     def kind(self, column: int) -> str | None:
         """Returns a column's kind, if it is settled. In long form, the kinds repeat for each sensor's columns."""

@@ -40,7 +40,7 @@ GROUPS: Mapping[str, Mapping[str, str]] = {
         "Computing": "--threads --device --tile",
     },
     "sweep": {
-        COMMON: "--out --jobs --dry-run --quiet",
+        COMMON: "--out --jobs --dry-run --report --quiet",
         "Which runs to make": f"{_WHICH_RUNS} --shard",
         "Computing": "--threads --device --timeout --scheduler",
     },

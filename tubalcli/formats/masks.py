@@ -47,8 +47,8 @@ class MaskOptions(ReadOptions):
         wanted, bits = (
             [int(n) for n in text.split(",")] if text else [] for text in (self.mask_values, self.mask_bits)
         )
-        width = 8 * values.dtype.itemsize if values.dtype.kind in "iu" else _BITS
-        if bits and not 0 <= min(bits) <= max(bits) < min(width, _BITS):
+        width = min(8 * values.dtype.itemsize, _BITS) if values.dtype.kind in "iu" else _BITS
+        if bits and not 0 <= min(bits) <= max(bits) < width:
             raise InputError(f"its values have the bits 0 to {width - 1}; check --mask-bits")
         flags = np.nan_to_num(values).astype(np.int64) & sum(1 << bit for bit in bits)
         return np.isin(values, wanted) | (flags != 0)

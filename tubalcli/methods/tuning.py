@@ -54,7 +54,7 @@ def _held_out_error(problem: Problem, hidden: Array, estimate: Array) -> float:
     """
     misses = np.abs(estimate - problem.dense())
     has_classes = problem.classes in ("patches", "colours") or ColumnRule(None, "classes") in problem.rules
-    sizes = (misses > 0 if has_classes else misses / _units(problem))[hidden]
+    sizes = (np.sign(misses) if has_classes else misses / _units(problem))[hidden]
     return float(np.nanmean(sizes))  # a table's column that has lost all its readings stays empty
 
 

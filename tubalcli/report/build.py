@@ -32,7 +32,8 @@ def write_report(plan: Plan, root: Path) -> Contents:
     tables, summary = paper_tables(rows, options, Observed(root, notes), notes), summary_tables(rows, options)
     contests = list(contests_in(rows))
     repeated = [contest for contest in contests if contest.standings.count > 1]
-    standings, untested = list(map(standings_table, repeated)), untested_note(rows) if report.dagger else ""
+    standings = list(map(standings_table, repeated))
+    untested = untested_note(contest.standings for contest in contests) if report.dagger else ""
     remove_abandoned(root)
     with staged(root) as scratch:
         write_csv(scratch / "runs.csv", run_lines(rows))

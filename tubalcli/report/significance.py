@@ -6,7 +6,7 @@ tested, so Bonferroni's correction covers all pairs of methods, and not only the
 few units the test would miss even a clear lead and report a tie, so it is not run.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tubalcli.base.arrays import Array
-from tubalcli.report.rows import Row, count_datasets, grouped
+from tubalcli.report.rows import Row, grouped
 
 LEVEL = 0.95
 # The effect size of a clear lead, which wins on practically every unit, in standard deviations of the paired
@@ -45,10 +45,11 @@ class Standings:
     count: int
     lines: list[Standing]  # the best first
     left_out: list[str]  # methods that lack some of the runs, or gave their input back
+    are_copies: bool  # whether the seeds change no result, as on a file's own gaps, and so are only one observation
 
     @property
     def is_tested(self) -> bool:
-        return self.count >= units_needed(len(self.lines))
+        return self.count >= units_needed(len(self.lines)) and not self.are_copies
 
     @property
     def tied(self) -> set[str]:
@@ -75,17 +76,15 @@ def units_needed(methods: int) -> int:
     return next(units for units in count(2) if power(units) >= _POWER)
 
 
-def untested_note(rows: Sequence[Row]) -> str:
+def untested_note(comparisons: Iterable[Standings]) -> str:
     """Returns a note on how many more datasets or seeds it would take to test every lead, or no text if none.
 
     Without the note, a reader would take the absence of a tie mark for a significant win.
     """
     lacking = {"dataset": 0, "seed": 0}
-    for group in grouped(rows, lambda row: (row.setting, row.rate)).values():
-        if (methods := len({row.label for row in group})) > 1:
-            datasets, seeds = count_datasets(group), len({row.seed for row in group})
-            unit, units = ("dataset", datasets) if datasets > 1 else ("seed", seeds)
-            lacking[unit] = max(lacking[unit], units_needed(methods) - units)
+    for standings in comparisons:
+        unit, units = ("dataset", 1) if standings.are_copies else (standings.unit, standings.count)
+        lacking[unit] = max(lacking[unit], units_needed(len(standings.lines)) - units)
     uses = {"dataset": "a mean over datasets", "seed": "a single dataset"}
     more = [f"{n} more {unit}{'s' * (n > 1)} for {uses[unit]}" for unit, n in lacking.items() if n]
     if not more:
@@ -147,13 +146,14 @@ def compare(rows: Sequence[Row], measure: str) -> Standings | None:
     if len(found) < 2:
         return None
     labels, values = list(found), np.array(list(found.values()))
+    are_copies = unit == "seed" and values.shape[1] > 1 and bool((values == values[:, :1]).all())
     losses, means = values if rows[0].lower_is_better(measure) else -values, values.mean(axis=1)
     ranks, wins = _ranks_and_wins(losses)
     order = np.lexsort((ranks, losses.mean(axis=1)))
     best, units = order[0], values.shape[1]
     differences = np.subtract(values, values[best], out=np.zeros(values.shape), where=values != values[best])
     ends = np.full((len(labels), 2), np.nan)
-    if units >= units_needed(len(labels)):
+    if units >= units_needed(len(labels)) and not are_copies:
         ends = _intervals(differences, _level_for(len(labels)))
 
     def standing(index: int) -> Standing:
@@ -164,4 +164,4 @@ def compare(rows: Sequence[Row], measure: str) -> Standings | None:
         return Standing(labels[index], means[index], ranks[index], wins[index], difference, interval, bool(differs))
 
     left_out = [label for label in grouped(rows, lambda row: row.label) if label not in found]
-    return Standings(measure, unit, units, list(map(standing, order)), left_out)
+    return Standings(measure, unit, units, list(map(standing, order)), left_out, are_copies)

@@ -22,6 +22,7 @@ _WORTH_A_LOOK = 100_000  # free disk space is checked only for outputs of more t
 _OUTPUTS = (
     *(RESULT, "recovered", "recovered.*", "lower", "lower.*", "upper", "upper.*", "observed.npy", "outliers.npy"),
     *("comparison.png", "preview.gif", "history.csv", "frames.csv", f"{FILLED_CELLS}.*", PROGRAM_LOG),
+    "measured.npy",
 )
 
 

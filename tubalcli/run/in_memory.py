@@ -88,7 +88,7 @@ class InMemory:
 
         warnings = add_own_scores(scores, self.own_metrics, inputs.truth, result.estimate)
         if (cleaned := has_cleaned(run, inputs, result.estimate)) is False:
-            warnings.append(uncleaned_warning(self.method))
+            warnings.append(uncleaned_warning(self.method, run.parameters))
         result = replace(result, warnings=[*result.warnings, *warnings])
         facts = {"oracle": oracle, "cleaned": cleaned, "metric_code": digests_of(self.own_metrics)}
 

@@ -20,14 +20,25 @@ from tubalcli.solver.sigma import TRUE, Unmeasured, in_data_units, refuse_withou
 _LEAST_CLEANING = 0.05
 
 
-def _noise(inputs: RunInput) -> Array:
-    """Returns the noise as a real vector: the readings or measurements, minus their true values."""
+def _noise(inputs: RunInput, run: Run, readings: Array | None = None) -> Array:
+    """Returns the noise as a real vector: the readings or measurements, minus their true values.
+
+    Where the truth is not known, the true value is the reading before an experiment added noise to it. If no noise was
+    added, such entries are left out.
+    """
     assert inputs.truth is not None
     if inputs.measurements:
         _, values, operator = inputs.measurements
         return np.asarray(np.ravel(operator.checked(values) - operator.apply(inputs.truth)).view(float))
     observed = inputs.problem.observed
-    return np.asarray(np.nan_to_num(inputs.given[observed].astype(float) - inputs.truth[observed]))
+    truth = inputs.truth[observed]
+    if run.damage.noise:
+        truth = np.where(np.isnan(truth), inputs.loaded.data.array[observed], truth)
+    if np.isnan(truth).all():
+        raise InputError("the truth is not known at any observed entry, so the noise cannot be measured; give a number")
+    return np.asarray(
+        ((inputs.given if readings is None else readings)[observed].astype(float) - truth)[~np.isnan(truth)]
+    )
 
 
 def _true_deviation(run: Run, inputs: RunInput, p: Parameters) -> float:
@@ -39,11 +50,11 @@ def _true_deviation(run: Run, inputs: RunInput, p: Parameters) -> float:
     if inputs.truth is None:
         return refuse_without_truth()
     if getattr(p, "outliers", None) != "replace" or not run.damage.noise or inputs.measurements:
-        return rms(_noise(inputs))
+        return rms(_noise(inputs, run))
     dense = NOISE_JOINT.join(term for term in run.damage.noise.split(NOISE_JOINT) if term.startswith(DENSE_NOISE))
     clean, observed = inputs.loaded.data.array, inputs.problem.observed
     noisy = add_noise(clean, observed, dense, inputs.loaded.bounds, run.seed, inputs.roles) if dense else clean
-    return rms(np.nan_to_num(noisy[observed].astype(float) - inputs.truth[observed]))
+    return rms(_noise(inputs, run, noisy))
 
 
 def measured_parameters(run: Run, inputs: RunInput, method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,7 +66,9 @@ def measured_parameters(run: Run, inputs: RunInput, method: Method, given: Mappi
     if given.get("delta") == TRUE and not run.code:
         if inputs.truth is None:
             raise InputError("delta=true needs the truth; add --truth or --noise, or leave delta out")
-        found["delta"] = lp_norm(_noise(inputs), given["p"])
+        noise = _noise(inputs, run)  # the readings whose truth is not known are taken to be as noisy as the others
+        share = 1 if inputs.measurements else noise.size / inputs.problem.entries.size
+        found["delta"] = lp_norm(noise, given["p"]) / share ** (1 / float(given["p"]))
     return found
 
 
@@ -69,12 +82,13 @@ def has_cleaned(run: Run, inputs: RunInput, estimate: Array) -> bool | None:
 
     Returns None if the experiment added no noise to readings.
     """
-    if not run.damage.noise or inputs.measurements or not (size := norm(_noise(inputs))):
+    if not run.damage.noise or inputs.measurements or not (size := norm(_noise(inputs, run))):
         return None
     return norm(np.nan_to_num((estimate - inputs.given)[inputs.problem.observed])) > _LEAST_CLEANING * size
 
 
-def uncleaned_warning(method: Method) -> str:
-    remedies = [f"{key}={value}" for key, value in (("sigma", TRUE), ("outliers", "replace")) if method.takes(key)]
-    remedy = f"to have it cleaned, set {' or '.join(remedies)}" if remedies else "it has no setting that cleans"
+def uncleaned_warning(method: Method, parameters: Mapping[str, Any]) -> str:
+    usual = [(key, value) for key, value in (("sigma", TRUE), ("outliers", "replace")) if method.takes(key)]
+    remedies = [f"{key}={value}" for key, value in usual if parameters.get(key) != value]
+    remedy = f"to have it cleaned, set {' or '.join(remedies)}" if remedies else "it has no further setting that cleans"
     return f"{method.name} left the added noise in the observed entries; {remedy}"

@@ -133,7 +133,9 @@ class Noisy(Parameters):
 class Cleaning(Noisy):
     """The parameters of a model on the shared solver that has no sparse part of its own."""
 
-    outliers: Outliers = Field("keep", description="replace takes what log-norm's detector finds as gaps")
+    outliers: Outliers = Field(
+        "keep", description="with replace, the outliers that log-norm's detector finds become gaps"
+    )
 
 
 class OptionallyRobust(Noisy):

@@ -52,7 +52,8 @@ class Grid:
         self._block = block
         shared = [key for key in block.lines if key not in (*WHOLE_SPEC_KEYS, *GRID_KEYS)]
         self.notes: list[str] = []  # what `method: all` takes in, and what it leaves out
-        default = DEFAULT_FOR_OPERATORS if "measure" in block else DEFAULT
+        measures = any(str(each).lower() != "none" for each in axis(block, "measure", "none"))
+        default = DEFAULT_FOR_OPERATORS if measures else DEFAULT
         self._entries = [each for item in axis(block, "method", default) for each in self._entered(item, shared, base)]
         self.used = {key for key in shared if any(key in entry.taken for entry in self._entries)}
         if spare := [key for key in shared if key not in self.used]:
@@ -121,6 +122,8 @@ class Grid:
         with block.blame():
             cases = list(map(_labelled_damage, points(self._damage)))
             damages, noise_labels = [damage for damage, _ in cases], {damage.noise: label for damage, label in cases}
+            if any(noise_labels[damage.noise] != label for damage, label in cases):
+                raise SettingError("one kind of noise is listed under two labels; keep one", "noise")
             named = [str(label) for label in noise_labels.values() if label]
             if len(set(named)) < len(named):
                 raise SettingError("two kinds of noise have one label; rename one", "noise")

@@ -1,5 +1,6 @@
 """The `report` keys of a spec: which tables and figures to make, and in what form. None of them changes a run."""
 
+import operator
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -17,7 +18,8 @@ METHOD = "method"
 METRIC = "metric"
 CONDITIONS = ("sampling_rate", "noise", "mask_type", "block", "dataset", "seed")  # what methods are compared under
 _OTHER_SPELLINGS = {"mask": "mask_type", "sampling rate": "sampling_rate", "metrics": METRIC}
-_RULE = rf"({'|'.join(METRICS)}) *([<>])=? *(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
+_SENSES = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_RULE = rf"({'|'.join(METRICS)}) *([<>]=?) *(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 
 # The keys that every figure takes, and the further keys of each kind of figure.
 _OF_ALL_FIGURES = ("kind", "name", "caption", "only")
@@ -210,4 +212,4 @@ class ReportOptions(Settings):
     def succeeds(self, metrics: dict[str, float | None]) -> bool:
         name, sense, bar = re.findall(_RULE, self.success)[0]
         value = metrics.get(name)
-        return value is not None and (value < float(bar) if sense == "<" else value > float(bar))
+        return value is not None and _SENSES[sense](value, float(bar))

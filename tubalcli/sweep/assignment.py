@@ -71,9 +71,11 @@ class Assignment:
         if record and stored.exists():
             scores = Scores(record["metrics"], record["metric_notes"])
             truth = None if record["metrics"]["rel_error"] is None and inputs.is_undamaged else inputs.truth
-            warnings = add_own_scores(scores, metrics, truth, np.load(stored))
+            failures = {record["metric_notes"].get(key) for key in self.metric_codes}  # each was also a warning
+            warnings = [each for each in record["warnings"] if each not in failures]
+            warnings += add_own_scores(scores, metrics, truth, np.load(stored))
             record["metric_code"] = record.get("metric_code", {}) | digests_of(metrics)
-            write_json(self.folder / RESULT, strict(record | {"warnings": [*record["warnings"], *warnings]}))
+            write_json(self.folder / RESULT, strict(record | {"warnings": warnings} | self._place))
             return
         dataset = InMemory(inputs, method_in(run.method, run.parameters, self.code), own_metrics=metrics)
         with job_of(self.sweep_work):

@@ -117,6 +117,7 @@ def pytorch_set_up(threads: int) -> Iterator[None]:
     threads_before, allowed_tf32 = torch.get_num_threads(), torch.backends.cuda.matmul.fp32_precision == "tf32"
     torch.set_num_threads(threads)
     if allowed_tf32:
+        precision = "medium" if torch.backends.mkldnn.matmul.fp32_precision == "bf16" else "high"
         torch.set_float32_matmul_precision("highest")
     try:
         _wake(torch, torch_device())
@@ -124,4 +125,4 @@ def pytorch_set_up(threads: int) -> Iterator[None]:
     finally:
         torch.set_num_threads(threads_before)
         if allowed_tf32:
-            torch.set_float32_matmul_precision("high")
+            torch.set_float32_matmul_precision(precision)

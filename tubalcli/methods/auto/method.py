@@ -31,7 +31,7 @@ METHOD = Method(
         "has noise cleaned.",
         "Estimates keep the data's natural limits: its sign, its type's range, and a level at which it saturates.",
         "On skewed data of one sign, it also tries models of the square root and of the logarithm.",
-        "On a table, each column gets a blend of its own. See tables.md.",
+        "On a table, each column gets a blend of its own. See [tables](tables.md).",
     ),
     parameters=Auto,
     iterate=iterate,

@@ -76,6 +76,10 @@ class Adapter(Model):
     def learns(self) -> bool:  # type: ignore[override]
         return self.model.learns
 
+    @property
+    def is_local(self) -> bool:
+        return self.model.is_local
+
     def name(self, axes: Sequence[int] = SAME_AXES) -> str:
         return self.model.name(axes)
 

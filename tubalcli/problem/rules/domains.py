@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.errors import InputError
 from tubalcli.problem.rules.cells import along, from_lines, successive
 from tubalcli.problem.tables.kinds import Kind
 
@@ -63,6 +64,12 @@ class Domain:
     def projected(self, values: Array) -> Array:
         """Return the nearest values that obey the column's rule."""
         return np.clip(values, *self.limits())
+
+    def _allowed(self, classes: Array) -> Array:
+        """Return those of the classes that lie within the bounds."""
+        if not (inside := classes[(self.low <= classes) & (classes <= self.high)]).size:
+            raise InputError(f"no class lies within the bounds {self.low:g}..{self.high:g}; widen them")
+        return np.asarray(inside)
 
     def snapped(self, values: Array) -> Array:
         """Return the values rounded to the readings' resolution."""
@@ -199,7 +206,7 @@ class Codes(Domain):
 
     @cached_property
     def _kind(self) -> Kind:
-        return Kind.of(self.readings[~np.isnan(self.readings)], "classes")
+        return Kind.of(self._allowed(self.readings), "classes")
 
     def snapped(self, values: Array) -> Array:
         return self._kind.snapped(values)
@@ -218,7 +225,7 @@ class Classes(Domain):
 
     @cached_property
     def _classes(self) -> Array:
-        classes, counts = np.unique(self.candidates, return_counts=True)
+        classes, counts = np.unique(self._allowed(self.candidates), return_counts=True)
         return classes[np.argsort(-counts, kind="stable")[:_MOST_LAYERS]]
 
     @property

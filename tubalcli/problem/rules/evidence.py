@@ -147,9 +147,8 @@ def _proven_sum(guess: Relation, readings: Array) -> Relation | None:
     for column in relation.columns:
         shuffled = _sample(whole).copy()
         shuffled[:, column] = np.random.default_rng(0).permutation(shuffled[:, column])
-        if len(shuffled) * -np.log(1 - relation.misses(shuffled).mean() + TINY) < 2 * _SURPRISE + _MISTAKES * len(
-            whole
-        ):
+        surprise = len(shuffled) * -np.log(1 - relation.misses(shuffled).mean() + TINY)
+        if surprise < 2 * _SURPRISE + _MISTAKES * len(shuffled):
             return None
     return relation
 

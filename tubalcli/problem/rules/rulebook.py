@@ -87,9 +87,9 @@ class Rulebook:
         for column in range(cells.width) if kind or (cells.axis is not None and not cells.pivot) else ():
             plain, is_related = self._domain(column), any(column in each.columns for each in self.relations)
             if kind == "patches":
-                self.domains[column] = self._made(ColumnRule(None, "classes"), column)
+                self.domains[column] = self._made(ColumnRule(None, "classes"), column).bounded(plain.low, plain.high)
             elif type(plain) is Domain and not is_related and (kind or are_classes(_measured(plain.readings))):
-                self.domains[column] = Codes(plain.readings)
+                self.domains[column] = Codes(plain.readings, plain.low, plain.high)
 
     def _columns_of(self, rule: ColumnRule) -> list[int]:
         """Return the rule's columns that have readings. The file's reader has already dealt with non-data columns."""

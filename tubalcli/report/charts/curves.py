@@ -131,7 +131,8 @@ def dataset_bars(brief: Brief) -> Iterator[Drawing]:
         title = titled(
             f"{group[0].title_of(measure)} on each dataset{first}", circumstances(group), rate_fact(group[0].rate)
         )
-        yield Drawing(title, partial(_bars, group, measure, brief.looks))
+        planned = [row for row in brief.rows if (row.setting, row.rate) == (group[0].setting, group[0].rate)]
+        yield Drawing(title, partial(_bars, group, measure, brief.looks), caution(planned, datasets=1))
 
 
 def _bars(rows: Sequence[Row], measure: str, looks: Looks) -> Figure:

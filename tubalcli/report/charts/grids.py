@@ -25,6 +25,7 @@ _LEAST = 1e-16  # the smallest value on a logarithmic scale; smaller values are 
 _MOST_TICKS = 8
 _MOST_PANELS = 12  # in one figure
 _NO_RUN = "lightpink"
+_UNFINISHED_REMARK = "Runs that failed or are pending are not counted"
 _NO_RUN_REMARK = "Pink: no finished run, or no finite value"
 
 
@@ -153,10 +154,12 @@ def phase_maps(brief: Brief) -> Iterator[Drawing]:
                 for name, line in lines.items()
             }
             maps: dict[str, Array] = {
-                phrase("{}: {}", name, f"{np.nansum(each):g} of {each.size}"): each for name, each in shares.items()
+                phrase("{}: {}", name, f"{np.nansum(each):g} of {np.isfinite(each).sum()}"): each
+                for name, each in shares.items()
             }
             draw = partial(_draw, maps, ranks, rates, "gray", Normalize(0, 1), f"share with {options.success}")
-            remark = _NO_RUN_REMARK * bool(np.isnan(list(shares.values())).any())
+            unfinished = _UNFINISHED_REMARK * any(row.progress.status != "done" for row in group)
+            remark = joined(". ", [_NO_RUN_REMARK * bool(np.isnan(list(shares.values())).any()), unfinished])
             yield Drawing(phrase("Phase transition {}", where), draw, remark)
             for name, measure in (("Error", options.error_measure), ("Time", "seconds")):
                 yield from _of_a_measure(phrase("{} {}", name, where), lines, measure, ranks, rates)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from tubalcli.report.charts.brief import Brief, Drawing
 from tubalcli.report.charts.canvas import Looks, add_legend, fit_scale, panels
+from tubalcli.report.labels import joined, phrase
 from tubalcli.report.lettering import plain
 from tubalcli.report.measures import TITLES
 from tubalcli.report.rows import (
@@ -20,7 +21,7 @@ from tubalcli.report.rows import (
     rate_fact,
     statistic,
 )
-from tubalcli.report.words import titled
+from tubalcli.report.words import listed, titled
 
 _MOST_RATES = 6
 
@@ -62,8 +63,11 @@ def _draw(by_rate: dict[float | None, dict[str, Point]], row: Row, measure: str,
 
 
 def _remark(rows: Sequence[Row]) -> str:
-    devices = devices_of(rows)
-    return f"The times are from different devices: {', '.join(devices)}" if len(devices) > 1 else ""
+    devices, unfinished = devices_of(rows), dict.fromkeys(row.label for row in rows if row.progress.status != "done")
+    mixed = f"The times are from different devices: {', '.join(devices)}" if len(devices) > 1 else ""
+    return joined(
+        ". ", [mixed, phrase("{}: left out where runs are lacking", listed([*unfinished])) if unfinished else ""]
+    )
 
 
 def against_time(brief: Brief) -> Iterator[Drawing]:

@@ -5,11 +5,11 @@ from math import isnan
 from typing import NamedTuple
 
 from tubalcli.report.charts.figures import Drawn
-from tubalcli.report.labels import joined
+from tubalcli.report.labels import joined, phrase
 from tubalcli.report.measures import unit_of
-from tubalcli.report.rows import circumstances, count_datasets, rate_fact
+from tubalcli.report.rows import circumstances, rate_fact
 from tubalcli.report.tables.standings import Contest
-from tubalcli.report.words import UNCLEANED
+from tubalcli.report.words import UNCLEANED, listed
 
 MOST_OUTCOMES = 8
 
@@ -24,17 +24,19 @@ class Outcome(NamedTuple):
 
 def outcome_of(contest: Contest) -> Outcome:
     rows, standings = contest
-    (best, second, *_), measure, datasets = standings.lines, standings.measure, count_datasets(rows)
-    data = rows[0].dataset if datasets == 1 else f"{datasets} datasets"
+    (best, second, *_), measure = standings.lines, standings.measure
+    scored = next(row for row in rows if row.values[measure] is not None)
+    data = f"{standings.count} datasets" if standings.unit == "dataset" else scored.dataset
+    absent = phrase("without {}", listed(standings.left_out)) if standings.left_out else ""
     winner, runner_up = (line.label + UNCLEANED * contest.is_uncleaned(line) for line in (best, second))
     score, margin = (contest.form.number(measure, each, like=best.mean) for each in (best.mean, abs(second.difference)))
     is_level = isnan(second.difference) or not float(margin)
     return Outcome(
-        joined(", ", [data, circumstances(rows), rate_fact(rows[0].rate)]),
+        joined(", ", [data, circumstances(rows), rate_fact(rows[0].rate), absent]),
         winner,
         f"{rows[0].title_of(measure)} {score}{unit_of(measure)}",
         f"level with {runner_up}" if is_level else f"{margin}{unit_of(measure)} ahead of {runner_up}",
-        bool(standings.tied),
+        bool(standings.tied) and not is_level,
     )
 
 

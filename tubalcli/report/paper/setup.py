@@ -65,15 +65,18 @@ def _data(rows: Sequence[Row], bibliography: Bibliography) -> Iterator[str]:
     for words, own in grouped((row for row in rows if row.rate and row.damage_words), lambda r: r.damage_words).items():
         rates = [f"{100 * rate:g}%" for rate in sorted({row.rate or 0 for row in own})]
         span = listed(rates) if len(rates) <= _MOST_NAMES else f"{rates[0]} to {rates[-1]}"
-        yield f"The sampling rate (SR) is {span}, with {'a ' * words.endswith(' mask')}{words}"
+        article = "an " if words[0] in "aeiou" else "a "
+        yield f"The sampling rate (SR) is {span}, with {article * words.endswith(' mask')}{words}"
     noisy = dict.fromkeys((row.setting.noise_label, row.setting.noise) for row in rows)
     yield from (
         phrase("{} is {}", label, noise_in_words(noise) if noise else "no noise") for label, noise in noisy if label
     )
     if any("gaussian" in (noise or "") for _, noise in noisy):
         yield "A Gaussian deviation is given as a share of the data's range"
-    if (seeds := len({row.seed for row in rows})) > 1:
-        yield f"Scores are means over {seeds} seeds. For each seed, all methods see the same data"
+    means = grouped(rows, lambda row: (row.setting, row.dataset, row.rate, row.label)).values()
+    if (seeds := sorted({len({row.seed for row in own}) for own in means})) != [1]:
+        counts = f"{seeds[0]} seeds" if len(seeds) == 1 else f"{seeds[0]} to {seeds[-1]} seeds, by the experiment"
+        yield f"Scores are means over {counts}. For each seed, all methods see the same data"
 
 
 def _is_a_baseline(row: Row) -> bool:

@@ -63,6 +63,8 @@ def placed(layout: TableLayout, rows: Sequence[Row], measures: Sequence[str]) ->
             added += 1
     if METRIC not in down + across and (len(measures) > 1 or not down or not across):
         (across if down else down).append(METRIC)
+    if not down or not across:  # a table needs both sides
+        (across if down else down).append((down or across).pop(-1 if down else 0))
     return layout.model_copy(update={"down": tuple(down), "across": tuple(across)})
 
 

@@ -63,7 +63,11 @@ def operator_bytes(damage: Damage, shape: Shape) -> int:
 
 
 def admit_measure(damage: Damage, shape: Shape) -> None:
-    """Refuse an experiment that cannot measure data of this shape."""
+    """Refuse an experiment that cannot measure data of this shape, or whose noise does not suit it."""
+    if damage.measure != "snapshot" and "poisson" in (damage.noise or ""):
+        raise InputError(
+            f"Poisson noise counts photons, but {damage.measure} measurements can be negative; use another"
+        )
     if damage.measure == "gaussian":
         admit_dense(*_gaussian_sides(damage, shape))
     elif damage.measure == "snapshot":

@@ -158,11 +158,12 @@ class _Splitter:
             if not (cut := [axis for axis, side in enumerate(piece) if 1 < side < shape[axis]]):
                 break
             piece[max(cut, key=piece.__getitem__)] //= 2
-        scaled = (
-            [min(factor * side, n) if side > 1 else 1 for side, n in zip(piece, shape, strict=True)]
+        sizes = [
+            tuple(min(factor * side, n) if side > 1 else 1 for side, n in zip(piece, shape, strict=True))
             for factor in _PIECE_FACTORS
-        )
-        for cell in dict.fromkeys(map(tuple, scaled)):
+        ]
+        sizes.append(tuple(map(max, sizes[-1], self.cell)))  # whole gaps, even if a fold then has only a few
+        for cell in dict.fromkeys(sizes):
             yield partial(self._copies, cell)
         tracks = self._connected_readings()
         for side in _BLOCK_SIDES:
