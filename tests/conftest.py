@@ -1,13 +1,18 @@
+import gc
 import signal
 import sys
 from dataclasses import dataclass
+from functools import cache
+from unittest.mock import patch
 
 import pytest
+import typer
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from tests.forks import FORKS, WORKERS_CONTEXT
 from tests.helpers import strict_json
-from tubalcli.cli.main import main
+from tubalcli.cli.main import application, main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -19,6 +24,18 @@ def serial_blas():
     import scipy.linalg  # noqa: F401
 
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_starts():
+    """Typer builds each command only once, sweeps fork their workers, and the collector skips the loaded modules."""
+    gc.freeze()
+    with (
+        patch("tubalcli.cli.main.application", cache(application)),
+        patch("typer.main.get_command", cache(typer.main.get_command)),
+        patch(WORKERS_CONTEXT, FORKS),
+    ):
         yield
 
 

@@ -139,11 +139,14 @@ def finished(folder):
 
 
 def wait_for(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.01)
-    return value
+    """It sleeps for most of the time, so as to leave the CPUs to what it waits for."""
+    start = time.monotonic()
+    while True:
+        asked = time.monotonic()
+        if value := condition():
+            return value
+        assert asked < start + seconds, "the condition never held"
+        time.sleep(0.01 + 3 * (time.monotonic() - asked))
 
 
 def run_process(*arguments, timeout=200, **options):

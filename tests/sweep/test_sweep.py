@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 import pytest
 
+from tests.forks import start_tubal
 from tests.helpers import (
     TUBAL,
     finished,
@@ -157,17 +158,18 @@ def test_twenty_kills_lose_and_repeat_nothing(tubal, spec):
     spec("dataset: synthetic:14x14x3:2\nmethod: [tnn, ir-ttnn]\nseed: {from: 0, to: 99}\nreport: {examples: 0}")
 
     def progressed(process, count):
-        return process.poll() is not None or len(finished("out")) > count
+        return not process.is_alive() or len(finished("out")) > count
 
     rng, seen = random.Random(0), {}
     for _ in range(20):
-        with start("--jobs", "2") as process:
-            if rng.random() < 0.75:
-                wait_for(partial(progressed, process, len(seen)))
-            time.sleep(rng.uniform(0, 0.08))
-            victims = workers_of(process) if process.poll() is None else []
-            for victim in [process, *victims]:
-                victim.kill()
+        process = start_tubal("sweep", "spec.yaml", "--out", "out", "--no-report", "--quiet", "--jobs", "2")
+        if rng.random() < 0.75:
+            wait_for(partial(progressed, process, len(seen)))
+        time.sleep(rng.uniform(0, 0.04))
+        victims = psutil.Process(process.pid).children()
+        for victim in [process, *victims]:
+            victim.kill()
+        process.join()
         wait_for(lambda killed=victims: all(map(is_gone, killed)))
         before, seen = seen, finished("out")
         assert before.items() <= seen.items()

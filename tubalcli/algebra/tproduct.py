@@ -347,8 +347,8 @@ def weighted_svt(
         One number, which gives the proximal map of that multiple of TNN; or one for each position; or an array
         shaped like `singular_values(tensor)`, in which conjugate slices agree. A function gets an array of
         singular values, and gives the threshold of each.
-    The transform along the tubes, or its orthogonal matrix. A multiple of an orthogonal matrix is normalised.
-        The transform along the tubes, or its orthogonal matrix. A multiple of one counts as the orthonormal one.
+    transform : "fft", "dct" or array_like
+        The transform along the tubes, or its orthogonal matrix. A multiple of an orthogonal matrix is normalised.
     tube_axis : int
         The axis that the tubes run along.
 

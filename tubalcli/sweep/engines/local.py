@@ -18,6 +18,7 @@ from pebble import ProcessExpired, ProcessPool
 if TYPE_CHECKING:
     from tubalcli.sweep.assignment import Assignment
 
+_CONTEXT = multiprocessing.get_context("spawn")  # a fork would inherit the parent's threads and locks
 _BLAS_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -68,7 +69,7 @@ def run_locally(
     There is one worker for each of the `devices`. Each has a pool of its own, since a worker that died between two runs
     would break a shared pool.
     """
-    waiting, context = deque(assignments), multiprocessing.get_context("spawn")
+    waiting = deque(assignments)
     idle: list[tuple[str, ProcessPool | None]] = [(device, None) for device in reversed(devices)]
     running: dict[Future[str | None], tuple[Assignment, str, ProcessPool]] = {}
     with ExitStack() as pools:
@@ -76,7 +77,7 @@ def run_locally(
             while waiting and idle:
                 device, pool = idle.pop()
                 if not (pool and pool.active):
-                    pools.callback(_stop, pool := ProcessPool(1, initializer=_prepare_worker, context=context))
+                    pools.callback(_stop, pool := ProcessPool(1, initializer=_prepare_worker, context=_CONTEXT))
                 future = pool.schedule(methodcaller("perform", threads, device), [waiting[0]], timeout=timeout)
                 running[future] = waiting.popleft(), device, pool
             for done in wait(running, return_when=FIRST_COMPLETED).done:

@@ -1,0 +1,18 @@
+"""What the fork server of `forks.py` loads once for all its processes."""
+
+import gc
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+for name in (
+    "tests.forks",
+    "tubalcli.methods.auto.stack",
+    "tubalcli.report.pictures.comparison",
+    "tubalcli.spec.planner",
+    "tubalcli.sweep.assignment",
+    "tubalcli.sweep.engines.local",
+):
+    import_module(name)
+threadpool_limits(1)
+gc.freeze()
