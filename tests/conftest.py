@@ -10,7 +10,7 @@ import typer
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from tests.forks import FORKS, WORKERS_CONTEXT
+from tests.forks import FORKS, WORKERS_CONTEXT, start_server
 from tests.helpers import strict_json
 from tubalcli.cli.main import application, main
 
@@ -30,6 +30,7 @@ def serial_blas():
 @pytest.fixture(scope="session", autouse=True)
 def quick_starts():
     """Typer builds each command only once, sweeps fork their workers, and the collector skips the loaded modules."""
+    start_server()
     gc.freeze()
     with (
         patch("tubalcli.cli.main.application", cache(application)),

@@ -6,11 +6,15 @@ The tests that run `tubal` as a program (`helpers.run_process`) still start its 
 import multiprocessing
 import os
 import sys
+from contextlib import chdir
+from multiprocessing import forkserver
 from multiprocessing.context import ForkServerContext, ForkServerProcess
+from pathlib import Path
 from unittest.mock import patch
 
 from tubalcli.cli.main import main
 
+ROOT = Path(__file__).parent.parent
 WORKERS_CONTEXT = "tubalcli.sweep.engines.local._CONTEXT"
 
 
@@ -32,7 +36,12 @@ class _Forks(ForkServerContext):
 
 
 FORKS = _Forks()
-FORKS.set_forkserver_preload(["tests.preloaded"])
+
+
+def start_server():
+    FORKS.set_forkserver_preload(["tests.preloaded"])
+    with chdir(ROOT):  # the server imports from the folder in which it starts
+        forkserver.ensure_running()
 
 
 def _tubal(*arguments):

@@ -9,6 +9,8 @@ for name in (
     "tests.forks",
     "tubalcli.methods.auto.stack",
     "tubalcli.report.pictures.comparison",
+    "tubalcli.report.pictures.lines",
+    "tubalcli.report.pictures.maps",
     "tubalcli.spec.planner",
     "tubalcli.sweep.assignment",
     "tubalcli.sweep.engines.local",

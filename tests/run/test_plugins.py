@@ -361,7 +361,7 @@ def test_all_that_a_program_prints_is_kept(tubal, status, log):
 
 def test_a_timeout_stops_the_program_too(tubal):
     plugin("return tubalcli.external(['sh', '-c', 'echo $$ > pid; exec sleep 300'], data, observed)")
-    Path("spec.yaml").write_text("dataset: a.npy\nmethod: mine\ntimeout: 3")
+    Path("spec.yaml").write_text("dataset: a.npy\nmethod: mine\ntimeout: 1.5")
     assert "timed out" in tubal(*SWEEP, "--no-report").err
     pid = int(Path("pid").read_text())
     wait_for(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE, 5)

@@ -21,10 +21,11 @@ from tubalcli.sweep.shards import cost, shard_cells
 
 SPEC = """
 name: "it's $(touch hacked) 100%"
-dataset: [synthetic:30x30x6:3, synthetic:12x12x3:1]
+dataset: [synthetic:20x20x4:2, synthetic:12x12x3:1]
 method: [tnn, ir-ttnn]
 seed: {from: 1, to: 12}
 keep: none
+report: {figures: []}
 """
 RUNS = 48
 

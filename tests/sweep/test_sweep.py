@@ -120,7 +120,7 @@ def test_a_folder_with_other_work_is_refused(tubal, spec):
 
 def test_errors_and_timeouts_fail_only_their_own_run(tubal, spec):
     spec(
-        f"dataset: a.npy\nmethod: [{ENDLESS}, snn]\nsampling_rate: [0.5, 0.0001]\ntimeout: 3s\nreport: {{examples: 0}}"
+        f"dataset: a.npy\nmethod: [{ENDLESS}, snn]\nsampling_rate: [0.5, 0.0001]\ntimeout: 2s\nreport: {{examples: 0}}"
     )
     assert tubal("sweep", "spec.yaml", "--out", "out").status == 1
     assert [row["status"] for row in rows_of("out")] == ["failed", "done", "failed", "failed"]
@@ -155,7 +155,8 @@ def test_a_signal_leaves_no_worker_behind(tubal, spec, number):
 
 
 def test_twenty_kills_lose_and_repeat_nothing(tubal, spec):
-    spec("dataset: synthetic:14x14x3:2\nmethod: [tnn, ir-ttnn]\nseed: {from: 0, to: 99}\nreport: {examples: 0}")
+    grid = "dataset: synthetic:14x14x3:2\nmethod: [tnn, ir-ttnn]\nseed: {from: 0, to: 99}"
+    spec(f"{grid}\nkeep: [arrays, history]\nreport: {{figures: []}}")
 
     def progressed(process, count):
         return not process.is_alive() or len(finished("out")) > count

@@ -1,6 +1,7 @@
 """Loads the numerical libraries quickly. A short command spends about half of its time on that."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,17 @@ from importlib.util import LazyLoader, find_spec, module_from_spec
 
 # SciPy asks for every attribute of NumPy, and so would load these packages, which no command uses.
 _UNUSED_PARTS_OF_NUMPY = ("f2py", "testing")
+# OpenBLAS's threads spin for 2^N cycles before they sleep. With its own N of 26, they burn a quarter of a second of CPU
+# time just after it is loaded.
+_SPIN = ("OPENBLAS_THREAD_TIMEOUT", "20")
+_REUSED_BYTES = 8 << 20  # freed arrays of up to this size stay with the process
+
+
+def _reuse_freed_memory() -> None:
+    """Free one large block, from which glibc learns to keep smaller ones. Fresh pages cost a fault each."""
+    import numpy
+
+    numpy.empty(_REUSED_BYTES, numpy.uint8)
 
 
 def _defer_unused_parts_of_numpy() -> None:
@@ -33,8 +45,10 @@ def quick_imports() -> Iterator[None]:
         yield
         return
     gc.disable()
+    os.environ.setdefault(*_SPIN)
     try:
         _defer_unused_parts_of_numpy()
+        _reuse_freed_memory()
         yield
     finally:
         gc.freeze()

@@ -43,9 +43,10 @@ def fsim(a: Array, b: Array, peak: float) -> tuple[Array, Array]:
         both = _alike(a[..., 1:], b[..., 1:], 200).prod(axis=-1)
         chroma = np.abs(both) ** 0.03 * np.where(both < 0, np.cos(0.03 * np.pi), 1)  # the power's real part
     a, b = a[..., 0], b[..., 0]
-    phase_a, phase_b = spread(phase_congruency, [a, b])
+    phase_a, phase_b = phase_congruency(a), phase_congruency(b)
+    gradient_a, gradient_b = spread(_gradient, [a, b])
     weight = np.maximum(phase_a, phase_b)
-    weighted = _alike(phase_a, phase_b, 0.85) * _alike(_gradient(a), _gradient(b), 160) * weight
+    weighted = _alike(phase_a, phase_b, 0.85) * _alike(gradient_a, gradient_b, 160) * weight
     total = weight.sum(axis=(1, 2))
     total[total == 0] = np.nan
     return weighted.sum(axis=(1, 2)) / total, (weighted * chroma).sum(axis=(1, 2)) / total

@@ -74,7 +74,7 @@ def score(
 def _perceptual(scores: Scores, truth: Array, shown: Array, peak: float, obstacle: str | None) -> None:
     """Adds each frame's SSIM and FSIM to `scores`, with their means. `obstacle` is any reason to skip them."""
     count, height, width, channels = truth.shape
-    varied = truth.max(axis=(1, 2)) > truth.min(axis=(1, 2))
+    varied = truth != truth[:, :1, :1]
 
     def grey(part: Array) -> Array:
         return part @ GREY if channels == 3 else part[..., 0]

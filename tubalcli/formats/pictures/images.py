@@ -86,7 +86,8 @@ def _write_picture(stem: Path, pixels: Array, suffix: str, depth: int | None, ex
         png.Writer(*grey.shape[::-1], greyscale=True, bitdepth=depth, transparent=clear).write(file, grey.tolist())
         save(file.getvalue())
     else:
-        save((extras.png and in_its_own_type(pixels, extras.png)) or bytes(imagecodecs.png_encode(pixels, level=1)))
+        own = extras.png and in_its_own_type(pixels, extras.png)
+        save(own or bytes(imagecodecs.png_encode(pixels, level=1, filter=imagecodecs.PNG.FILTER.UP)))
 
 
 def _new_alpha(old: Array, is_left: Array, top: int) -> Array:

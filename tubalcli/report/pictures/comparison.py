@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from tubalcli.base.planes import frames
 from tubalcli.metrics.scores import Scores
 from tubalcli.problem.problem import Problem
 from tubalcli.problem.result import Result
-from tubalcli.report.pictures.sheet import GAP, Box, animate, animated_frames, resized, sheet_of
+from tubalcli.report.pictures.sheet import GAP, Box, animate, animated_frames, resized, save_quickly, sheet_of
 from tubalcli.run.inputs import RunInput
 
 _SMALLEST = 256  # a panel is enlarged until its longer side has at least this many pixels
@@ -74,12 +75,13 @@ class Shades:
         A pixel with no reading gets the gap colour. A pixel with readings in only some channels is dark in the others.
         """
         shown = shown & np.isfinite(frame)
-        levels = np.where(shown, np.rint(255 * self.shares(frame)), 0)
-        return np.where(shown.any(axis=2, keepdims=True), levels, GAP).astype(np.uint8)
+        levels = np.rint(255 * self.shares(frame)).astype(np.uint8) * shown
+        has_a_reading = reduce(np.logical_or, np.moveaxis(shown, 2, 0))  # `any` is slow along so short an axis
+        return np.where(has_a_reading[..., None], levels, np.array(GAP, np.uint8))
 
 
 def _heat(name: str, frame: Array) -> tuple[str, Array]:
-    sizes = np.nan_to_num(frame, posinf=0).mean(axis=2)
+    sizes = np.einsum("ijk->ij", np.nan_to_num(frame, posinf=0)) / frame.shape[2]
     top = float(np.percentile(sizes, 99.8)) or float(sizes.max())
     shades = np.rint(np.minimum(sizes / (top or 1), 1) * (len(_HEAT) - 1)).astype(np.intp)
     return f"{name}, 0 to {top:.3g}", _HEAT[shades]
@@ -178,7 +180,7 @@ def draw_comparison(folder: Path, inputs: RunInput, result: Result, scores: Scor
     panels = Panels(inputs, result, scores)
     rows = [panels.row(index) for index in sorted({panels.count * (2 * i + 1) // (2 * _ROWS) for i in range(_ROWS)})]
     sheet, boxes = sheet_of([list(row.values()) for row in rows])
-    sheet.save(folder / "comparison.png", compress_level=1)
+    save_quickly(sheet, folder / "comparison.png")
     if panels.count > _ROWS and inputs.loaded.data.pictorial:
         shown = (list(panels.row(index).values())[:3] for index in animated_frames(panels.count))
         animate(shown, folder / "preview.gif", _FRAME_TIME)
