@@ -6,13 +6,9 @@ scratches need opencv-contrib-python-headless.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
@@ -27,7 +23,6 @@ _KODAK = [f"kodak/kodim{number}.png" for number in ("06", "07", "09", "19")]
 _REPEATS = 3
 # A round that takes this many seconds averages out the machine's slow spells, so it is not repeated.
 _LONG_SECONDS = 300
-_COMMAND_REPEATS = 15
 _SCRATCHED = 0.005  # the share of the pixels that the scratches cover
 
 
@@ -109,24 +104,8 @@ def scratches() -> None:
         print(f"| {seed + 1} | {' | '.join(cells)} |", flush=True)
 
 
-def _command_seconds(checkout: Path, words: list[str]) -> float:
-    environment = os.environ | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
-    with TemporaryDirectory() as folder:
-        start, command = perf_counter(), [sys.executable, "-m", "tubalcli", *words]
-        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-        return perf_counter() - start
-
-
 def _print_header(title: str, checkouts: dict[str, Path]) -> None:
     print(f"\n| {title} | {' | '.join(checkouts)} |\n|---|" + "--:|" * len(checkouts))
-
-
-def commands(checkouts: dict[str, Path]) -> None:
-    photo = str(FOLDER.absolute() / "bsd12" / "1.jpg")
-    _print_header("a whole command", checkouts)
-    for words in (["--help"], ["complete", photo, "--method", "tnn"]):
-        rounds = [[_command_seconds(each, words) for each in checkouts.values()] for _ in range(_COMMAND_REPEATS)]
-        print(f"| {words[0]} | {' | '.join(f'{seconds:.2f} s' for seconds in np.median(rounds, axis=0))} |")
 
 
 def main() -> None:
@@ -144,8 +123,6 @@ def main() -> None:
             print(f"| {name} | {cells} |", flush=True)
     if any(word in "scratches" for word in words):
         scratches()
-    if any(word in "commands" for word in words):
-        commands(checkouts)
 
 
 if __name__ == "__main__":
