@@ -12,10 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from tests.forks import FORKS, WORKERS_CONTEXT, start_server
 from tests.helpers import strict_json
+from tubalcli.base.limits import usable_cpus
 from tubalcli.cli.main import application, main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are CPUs, since many tests wait for a process or a scheduler."""
+    return usable_cpus() + 1
 
 
 @pytest.fixture(scope="session", autouse=True)
