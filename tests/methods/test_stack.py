@@ -39,6 +39,22 @@ def test_a_rival_takes_weight_as_whole_gaps_speak_for_it():
     assert rivals_weight([1e-4] * 3) > 0.99
 
 
+def test_large_errors_in_many_gaps_count_in_full_and_one_peak_does_not():
+    """As in a clip: the rival is better on the still background, and far worse on the little that moves."""
+
+    def weight(gaps, moving):
+        numbers = np.arange(gaps)
+        errors = np.random.default_rng(0).normal(size=(2, gaps))
+        errors[:, :moving] = np.sign(errors[:, :moving]) * np.array([[5], [30]]) * np.sqrt(100 / moving)
+        errors[1, moving:] *= 0.7
+        return Evidence(dict(zip((PRIOR, RIVAL), errors, strict=True)), numbers, 0 * numbers, 1, ()).weigh(
+            [PRIOR, RIVAL]
+        )
+
+    assert weight(5000, 100).weights[0, 1] < 0.15
+    assert weight(5000, 1).weights[0, 1] > 0.5
+
+
 PROBLEMS = {
     "field": (field(48) ** 2, ("space", "space"), None, "clouds"),
     "table": (stations(5)[:, :3], ("time", "variable"), Table(("a", "b", "c"), np.arange(120.0)), "outages"),

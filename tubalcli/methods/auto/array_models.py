@@ -215,12 +215,12 @@ class Nonlocal(Model):
         assert start.rough is not None
         first = rough = start.rough.estimate
         p = _parameters("nonlocal", budget, **(_RETOUCHING if isinstance(self.refines, Biharmonic) else {}))
-        rounds = budget.rounds(p.rounds * (1 if start.is_kept else _SHORT_RUN))
-        strengths = non_local.strengths(max(rounds, _FEWEST_NONLOCAL_ROUNDS))
+        whole, short = (max(budget.rounds(share * p.rounds), _FEWEST_NONLOCAL_ROUNDS) for share in (1, _SHORT_RUN))
+        strengths = non_local.strengths(short if start.is_trial else whole)
         if start.earlier:  # the earlier fit's correction to the rough fit still holds
             first = start.earlier.estimate + (rough - start.earlier.state)
-        if start.novelty < WORTH_A_FIT:
-            strengths = strengths[-_FEWEST_NONLOCAL_ROUNDS:]
+        if start.novelty < WORTH_A_FIT:  # the trial has done the work of the first rounds
+            strengths = strengths[-short:]
         steps = non_local.refine(problem, p, first, strengths, budget.entries)
         return Fit(last_step(steps, len(strengths)).estimate(), rough)
 

@@ -66,8 +66,7 @@ class Fits:
         if model.refines in self.failed and fold != ALL_READINGS:
             return self._stand_in(model, fold)
         with suppress(np.linalg.LinAlgError, FloatingPointError):
-            is_kept = 1 - problem.count / self.problem.count < WORTH_A_FIT
-            fit = model.fit(problem, start._replace(rough=rough, is_kept=is_kept), budget)
+            fit = model.fit(problem, start._replace(rough=rough, is_trial=fold != ALL_READINGS), budget)
             estimate = np.clip(fit.estimate, *self._limits[fold]).astype(budget.parameters.dtype(problem))
             if np.isfinite(estimate).all():
                 return Fit(estimate, fit.state)

@@ -25,8 +25,7 @@ class Start(NamedTuple):
     earlier: Fit | None = None  # the same model's fit to fewer readings
     novelty: float = 1.0  # the share of the problem's readings that the earlier fit has not seen
     rough: Fit | None = None  # the fit of the model that this one refines
-    # Whether the fit will fill the gaps much as it is. If not, it is only a trial, and may be cheaper.
-    is_kept: bool = True
+    is_trial: bool = False  # whether the fit serves to judge the model on a fold, and so may be cheaper
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,8 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.model import Model
 
 _CAPPED = 0.97  # the gaps' errors are capped at this quantile, so that a few peaks do not decide the weights
+# No more than about this many gaps are capped. Large errors in many gaps are not luck: in a clip, they are what moves.
+_PEAKS = 10
 _HALFWAY = 2.0  # h: the t statistic at which the weights have gone half of the way
 _HALFWAY_AMONG_PRIORS = 1.0
 # This over the squared number of gaps is added to the gain's variance, since one or two gaps cannot show how much gaps
@@ -81,7 +83,7 @@ def _damping(residuals: Array, gap: Array) -> Array:
     """Return a weight for each gap that caps the models' median squared error there."""
     sizes = np.bincount(gap)
     typical = np.median([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
-    cap = np.quantile(np.repeat(typical, sizes), _CAPPED)
+    cap = np.quantile(np.repeat(typical, sizes), max(_CAPPED, 1 - _PEAKS / sizes.size))
     return 1 / np.maximum(typical / cap, 1) if cap > TINY else np.ones(sizes.size)
 
 
