@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import signal
 import sys
 from types import FrameType
@@ -11,9 +10,8 @@ from typing import Annotated
 import typer
 
 from tubalcli import __version__
-from tubalcli.base.errors import InputError
 from tubalcli.cli.commands import complete, data, fill, inspect, methods, report, score, status, submit, sweep
-from tubalcli.cli.output import failure_text, say, silence_stderr
+from tubalcli.cli.output import report_failure, silence_stderr
 from tubalcli.cli.parser import Command
 
 _COMMANDS = (
@@ -71,11 +69,5 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         application(*sys.argv[1:2])(prog_name="tubal")
-    except InputError as error:
-        say(f"error: {error}")
-        sys.exit(2)
     except Exception as error:
-        if os.environ.get("TUBAL_DEBUG"):
-            raise
-        say(f"failed: {failure_text(error)}")
-        sys.exit(1)
+        sys.exit(report_failure(error))

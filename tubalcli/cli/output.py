@@ -2,10 +2,10 @@
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from tubalcli.base.errors import WriteError, reason_of
+from tubalcli.base.errors import InputError, WriteError, reason_of
 
 _STDERR = 2  # its file descriptor
 _MOST_COLUMNS = 40  # the summary lists at most this many of a table's columns
@@ -67,9 +67,15 @@ def fill_lines(record: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def failure_text(error: Exception) -> str:
-    """Describe an unexpected error, as opposed to a refusal of bad input."""
-    return reason_of(error) + " (TUBAL_DEBUG=1 shows where)" * (not isinstance(error, WriteError))
+def report_failure(error: Exception, reword: Callable[[str], str] = str) -> int:
+    """Say why the work stopped, and return the exit status: 2 for a refusal of bad input, and 1 for anything else."""
+    if isinstance(error, InputError):
+        say(f"error: {reword(str(error))}")
+        return 2
+    if os.environ.get("TUBAL_DEBUG"):
+        raise error
+    say(f"failed: {reword(reason_of(error))}" + " (TUBAL_DEBUG=1 shows where)" * (not isinstance(error, WriteError)))
+    return 1
 
 
 def counts_text(counts: Mapping[str, int]) -> str:

@@ -1,8 +1,8 @@
 """`tubal fill`."""
 
-import os
 import sys
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from tubalcli.base.errors import InputError
 from tubalcli.cli import options as o
-from tubalcli.cli.output import failure_text, fill_lines, say
+from tubalcli.cli.output import fill_lines, report_failure, say
 from tubalcli.cli.progress import solving
 from tubalcli.cli.startup import quick_imports
 
@@ -18,16 +18,20 @@ if TYPE_CHECKING:
     from tubalcli.run.fill.files import Filling
 
 
+def _about(name: str, file: str, message: str) -> str:
+    """Start a message with the input's name, once. Piped input has a scratch `file`, whose path is not shown."""
+    return f"{name}: {message.replace(file, name).removeprefix(f'{name}: ')}"
+
+
 def _fill_one(filling: "Filling", name: str, threads: int | None, device: str, *, quiet: bool) -> None:
     """Fill one input. Every message names it, since a command may have many inputs."""
     from tubalcli.run.execute import Running
 
     def tell(line: str) -> None:
-        line = line.replace(filling.source.path, name).removeprefix(f"{name}: ")
         if line.startswith("warning: "):
-            say(f"warning: {name}: {line.removeprefix('warning: ')}")
+            say(f"warning: {_about(name, filling.source.path, line.removeprefix('warning: '))}")
         elif not quiet:
-            say(f"{name}: {line}")
+            say(_about(name, filling.source.path, line))
 
     with redirect_stdout(sys.stderr):
         prepared = filling.prepare(tell)
@@ -93,14 +97,8 @@ def fill(
                 target = destination.target_for(file)
                 filling = Filling(source.model_copy(update={"path": file}), asked, target, with_flags=flags)
                 _fill_one(filling, name, threads, device, quiet=quiet)
-        except InputError as error:
-            say(f"error: {name}: {str(error).replace(file, name).removeprefix(f'{name}: ')}")
-            statuses.append(2)
         except Exception as error:
-            if os.environ.get("TUBAL_DEBUG"):
-                raise
-            say(f"failed: {name}: {failure_text(error)}")
-            statuses.append(1)
+            statuses.append(report_failure(error, partial(_about, name, file)))
     if statuses and len(paths) > 1:
         say(f"{len(statuses)} of {len(paths)} files failed")
     raise Exit(min(statuses, default=0))
