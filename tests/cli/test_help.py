@@ -59,3 +59,8 @@ def test_a_short_command_loads_no_slow_library_that_it_can_do_without(files, wor
     )
     assert "scipy.linalg" in loaded
     assert not loaded & {"matplotlib", "pandas", "numba", "scipy.stats", "numpy.f2py.f2py2e", "numpy.testing._private"}
+
+
+def test_a_program_that_a_command_starts_gets_the_users_environment():
+    code = "import os, tubalcli.cli.startup as s\nbefore = dict(os.environ)\nwith s.quick_imports(): pass\n"
+    subprocess.run([sys.executable, "-c", code + "assert dict(os.environ) == before"], env={}, check=True)

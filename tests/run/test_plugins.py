@@ -271,6 +271,11 @@ def test_two_plugins_cannot_share_a_helpers_name(tubal):
     assert tubal("methods", "--plugin", "a/mine.py", "--plugin", "b/mine.py").refused("both have common_parts")
 
 
+def forget_installed():
+    installed._entries.cache_clear()
+    installed.installed_methods.cache_clear()
+
+
 def test_an_installed_package_needs_no_option_and_a_broken_one_harms_no_other(tubal, monkeypatch):
     for folder in ("site/lab_methods", "site/lab-1.dist-info"):
         Path(folder).mkdir(parents=True)
@@ -278,14 +283,14 @@ def test_an_installed_package_needs_no_option_and_a_broken_one_harms_no_other(tu
     Path("site/lab-1.dist-info/METADATA").write_text("Name: lab\nVersion: 1\n")
     Path("site/lab-1.dist-info/entry_points.txt").write_text("[tubalcli.methods]\nlab = lab_methods\nx = not_there\n")
     monkeypatch.syspath_prepend(Path("site").absolute())
-    installed.installed_methods.cache_clear()
+    forget_installed()
     try:
         listed = tubal("methods")
         assert "\nlab " in listed.out and "not_there cannot be loaded" in listed.err
         Path("spec.yaml").write_text("dataset: gaps.npy\nmethod: lab")
         assert tubal("sweep", "spec.yaml", "--out", "out", "--no-report").status == 0
     finally:
-        installed.installed_methods.cache_clear()
+        forget_installed()
     (record,) = map(strict_json, finished("out").values())
     assert record["provenance"]["method_code"]
     assert_allclose(np.load(next(Path("out").glob("runs/*/recovered.npy")))[~OBSERVED], 3)

@@ -47,7 +47,7 @@ def score(
     truth, estimate = np.where(known, truth, 0).astype(float), np.where(known, estimate, 0).astype(float)
     shown = sums.shown(estimate)
     terms = (known, truth**2, (estimate - truth) ** 2, ((shown - truth) * known) ** 2)
-    by_plane = [frames(term, colour).sum(axis=(1, 2)) for term in terms]  # frames x channels
+    by_plane = [np.einsum("fijc->fc", frames(term, colour), dtype=float) for term in terms]  # frames x channels
     count, energy, raw, clipped = (each.sum(axis=1) for each in by_plane)
     scores.per_frame["psnr"] = decibels(peak, _ratio(clipped, count))
     scores.per_frame["rel_error"] = np.sqrt(_ratio(raw, energy))

@@ -9,7 +9,6 @@ from math import prod
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.sparse import csc_array
 
 from tubalcli.algebra.compiled import FLAT_GROUP, MOST_SQUARINGS
 from tubalcli.algebra.patches.search import Search
@@ -43,6 +42,8 @@ class PlainGroups:
     """Groups of matched patches, in NumPy. `cover` holds the number of patches that cover each pixel."""
 
     def __init__(self, guides: Array, references: Array, pans: Array, search: Search) -> None:
+        from scipy.sparse import csc_array  # slow to load, and every method on the solver loads this module
+
         self._shape, self._patch = guides.shape[1:], search.patch(guides.shape[1:])[1:]
         patches = sliding_window_view(np.moveaxis(guides, 0, 3), self._patch, (1, 2))
         self._places, self._filters = patches.shape[:3], dict[int, Array]()

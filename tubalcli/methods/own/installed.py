@@ -15,6 +15,12 @@ GROUP = "tubalcli.methods"
 
 
 @cache
+def _entries() -> list[EntryPoint]:
+    """Returns the group's entry points. Finding them reads a file of every installed package, so it is done once."""
+    return list(entry_points(group=GROUP))
+
+
+@cache
 def _methods_of(entry: EntryPoint) -> list[Declared]:
     try:
         with collecting() as methods:
@@ -33,7 +39,7 @@ def installed_methods(name: str | None = None) -> tuple[list[Declared], list[str
     If the entry point called `name` declares that name, or fails to load, no other is loaded. It may not declare it,
     because a module declares its methods only once, for whichever entry point loads it first.
     """
-    entries = entry_points(group=GROUP)
+    entries = _entries()
     methods, faults = _loaded([entry for entry in entries if entry.name == name])
     return (
         (methods, faults)
