@@ -51,8 +51,8 @@ def test_large_errors_in_many_gaps_count_in_full_and_one_peak_does_not():
             [PRIOR, RIVAL]
         )
 
-    assert weight(5000, 100).weights[0, 1] < 0.15
-    assert weight(5000, 1).weights[0, 1] > 0.5
+    assert weight(8000, 160).weights[0, 1] < 0.15
+    assert weight(8000, 1).weights[0, 1] > 0.5
 
 
 PROBLEMS = {

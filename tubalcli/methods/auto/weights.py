@@ -16,8 +16,9 @@ from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.model import Model
 
 _CAPPED = 0.97  # the gaps' errors are capped at this quantile, so that a few peaks do not decide the weights
-# No more than about this many gaps are capped. Large errors in many gaps are not luck: in a clip, they are what moves.
-_PEAKS = 10
+# About this many gaps are capped at most, as many as one bright spot spoils. Large errors in more gaps than that are
+# not luck: in a clip, they are what moves.
+_PEAKS = 30
 _HALFWAY = 2.0  # h: the t statistic at which the weights have gone half of the way
 _HALFWAY_AMONG_PRIORS = 1.0
 # This over the squared number of gaps is added to the gain's variance, since one or two gaps cannot show how much gaps
