@@ -53,6 +53,12 @@ def one_thread(monkeypatch):
     monkeypatch.setattr("tubalcli.solver.method.usable_cpus", lambda: 1)
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """For a test that runs many commands on one kind of input, whose pictures are drawn by other tests."""
+    monkeypatch.setattr("tubalcli.report.pictures.comparison.draw_comparison", lambda *_: {})
+
+
 @dataclass
 class Outcome:
     status: int

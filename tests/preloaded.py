@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 for name in (
     "tests.forks",
     "tubalcli.methods.auto.stack",
+    "tubalcli.report.build",
     "tubalcli.report.pictures.comparison",
     "tubalcli.report.pictures.lines",
     "tubalcli.report.pictures.maps",

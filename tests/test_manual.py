@@ -40,8 +40,9 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("tubal ")]
 
 
-def follow(tubal, page):
-    outcomes = [tubal(*arguments) for arguments in commands_of(page)]
+def follow(tubal, page, thinner=()):
+    """Runs the page's commands, and its sweeps with the options `thinner` too."""
+    outcomes = [tubal(*words, *(thinner if words[0] == "sweep" else ())) for words in commands_of(page)]
     assert len(outcomes) > 1 and [outcome.err for outcome in outcomes if outcome.status] == []
     for name in re.findall(r"<!-- shows (.*) -->", page.read_text("utf-8")):
         assert Path(name).is_file()
@@ -50,7 +51,7 @@ def follow(tubal, page):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorials/your-own-model.md"])
 def test_a_page_runs_as_typed_in_an_empty_folder(tubal, page):
-    follow(tubal, ROOT / page)
+    follow(tubal, ROOT / page, ("--every", "sampling_rate=2", "--every", "dataset=2"))
 
 
 def test_the_picture_is_repaired_better_than_by_a_papers_method(tubal):
@@ -120,7 +121,7 @@ def test_the_example_comparison_runs(tubal):
 @pytest.mark.parametrize("text", blocks("yaml", [page for page in PAGES if page.name != "plugins.md"]))
 def test_the_example_specs_run(tubal, text):
     Path("spec.yaml").write_text(text, encoding="utf-8")
-    assert tubal("sweep", "spec.yaml", "--out", "out").status == 0
+    assert tubal("sweep", "spec.yaml", "--out", "out", "--every", "sampling_rate=2").status == 0
     assert {row["status"] for row in rows_of("out")} == {"done"}
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from tubalcli.spec.planner import plan_spec
 RELEASED = ROOT / "tests/released"
 RELEASES = [pytest.param(path.parent, id=path.parent.name) for path in sorted(RELEASED.glob("*/interface.json"))]
 SWEEPS = [pytest.param(path.parent, id=path.parent.name) for path in sorted(RELEASED.rglob("plan.json"))]
+current_interface = cache(interface)
 
 
 def read(path):
@@ -24,7 +26,7 @@ def read(path):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_names_arguments_flags_and_parameters_are_still_there(release):
-    then, now = read(release / "interface.json"), interface()
+    then, now = read(release / "interface.json"), current_interface()
     for name, arguments in then["python"].items():
         positional = [argument for argument in arguments if argument[1].startswith("POSITIONAL")]
         assert now["python"][name][: len(positional)] == positional

@@ -16,7 +16,8 @@ def circulant(a):
     if a.ndim == 2:
         return a
     n = a.shape[-1]
-    return np.block([[circulant(a[..., (i - j) % n]) for j in range(n)] for i in range(n)])
+    blocks = [circulant(a[..., k]) for k in range(n)]
+    return np.vstack([np.hstack([blocks[(i - j) % n] for j in range(n)]) for i in range(n)])
 
 
 TUBES = [(1,), (2,), (5,), (6,), (3, 4), (2, 3, 2), (257,), (18, 15)]

@@ -11,6 +11,7 @@ from PIL import Image
 
 from tests.helpers import markdown_in, photo, rows_of, sea, stations, strict_json
 
+BRIEF = ("--method", "kriging", "--set", "rounds=2", "--out", "out")
 QUICK = ("--set", "effort=quick", "--out", "out", "--json")
 
 
@@ -55,7 +56,7 @@ def test_roles_come_from_the_format_the_data_or_the_user(tubal):
 
 
 def with_peaks():
-    table = stations(days=10)
+    table = stations(days=5)[:, :5]
     table[np.random.default_rng(1).random(table.shape) < 0.03] *= 8
     table[np.random.default_rng(2).random(table.shape) < 0.1] = np.nan
     return table.round(2)
@@ -73,6 +74,7 @@ def save_netcdf(name, table):
         ("peaks.nc", save_netcdf),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_measurements_keep_every_reading(tubal, name, save):
     table = with_peaks()
     save(name, table)
@@ -90,6 +92,7 @@ def test_a_replacement_is_a_warning_that_quiet_does_not_hide(tubal):
     assert not tubal("complete", "peaks.npy", "--quiet", "--force", *QUICK).err
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_what_stays_empty_keeps_the_files_own_mark(tubal):
     data = np.nan_to_num(10 * sea(), nan=-99).astype(np.int16)
     data[3, 15:20, 15:20] = -99
@@ -98,7 +101,7 @@ def test_what_stays_empty_keeps_the_files_own_mark(tubal):
     land = np.isnan(sea())
     Image.fromarray(land[0]).save("land.png")
     for how in ("unobserved", "land.png"):
-        assert tubal("complete", "sea.h5", "--keep-empty", how, "--interval", 0.9, "--force", *QUICK).status == 0
+        assert tubal("complete", "sea.h5", "--keep-empty", how, "--interval", 0.9, "--force", *BRIEF).status == 0
         for name in ("recovered", "lower"):
             assert_array_equal(np.isnan(np.load(f"out/{name}.npy")), land)
             with h5py.File(f"out/{name}.h5") as file:
@@ -118,10 +121,11 @@ def test_an_empty_column_can_stay_empty(tubal):
 
 def test_a_spec_takes_roles_empties_intervals_and_real_masks(tubal):
     np.save("sea.npy", sea())
-    np.savetxt("table.csv", stations(days=5), "%g", ",")
+    np.savetxt("table.csv", stations(days=5)[:, :4], "%g", ",")
     Path("spec.yaml").write_text("""
         interval: 0.9
         effort: quick
+        report: {figures: [{kind: visual}]}
         blocks:
           - dataset: {path: sea.npy, roles: [time, space, space], keep_empty: unobserved}
             mask_type: clouds

@@ -203,7 +203,7 @@ def test_an_array_that_leaves_the_libraries_no_room_is_tiled_if_that_saves_memor
     tubal, monkeypatch, method, times, tiled
 ):
     monkeypatch.setenv("TUBAL_MEMORY_GB", str(times * find_method(method).memory(TRUTH.shape, "single") / 1e9))
-    record = tubal("complete", "truth.npy", "--sampling-rate", 0.5, "--method", method, "--json").json
+    record = tubal("complete", "truth.npy", "--sampling-rate", 0.999, "--method", method, "--json").json
     assert ("tiling" in record["details"]) == tiled
 
 

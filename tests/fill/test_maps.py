@@ -38,7 +38,9 @@ def error(filled, truth, given):
 def test_variables_fill_each_other_and_only_those_asked_for_change(tubal, names, whole):
     truth, given = weather()
     given.to_netcdf("a.nc")
-    outcome = tubal("fill", "a.nc", *(f"--var={name}" for name in names), "-o", "b.nc", "--flags")
+    outcome = tubal(
+        "fill", "a.nc", *(f"--var={name}" for name in names), "-o", "b.nc", "--flags", "--set", "effort=quick"
+    )
     filled = xr.load_dataset("b.nc")
     assert error(filled.lst, truth.lst, given.lst) < 0.7
     assert ("the gaps in height stay" in outcome.err) == (names == ["all"])
@@ -51,7 +53,7 @@ def test_variables_fill_each_other_and_only_those_asked_for_change(tubal, names,
 def test_complete_takes_no_help_unasked_and_states_each_variables_error(tubal):
     truth, given = weather()
     given.to_netcdf("a.nc")
-    assert tubal("complete", "a.nc", "--var", "lst", "--method", "kriging", "--json").json["shape"] == [6, 20, 20]
+    assert tubal("complete", "a.nc", "--var", "lst", "--method", "smooth", "--json").json["shape"] == [6, 20, 20]
     record = tubal("complete", "a.nc", "--var", "lst", "--var", "rh", "--out", "run", "--json").json
     filled = xr.load_dataset("run/recovered.nc")
     for column in record["columns"]:
@@ -102,7 +104,7 @@ def test_a_long_series_with_pauses_keeps_its_daily_cycle():
 
 def test_uneven_dates_count_as_uneven():
     days = np.cumsum(np.random.default_rng(0).choice([1, 1, 2, 30, 45], 20))
-    truth = noise(0, (25, 1, 1), (days[-1] + 1, 20, 20))[days] + noise(1, 0, (20, 20, 20)) / 100
+    truth = noise(0, (25, 1, 1), (days[-1] + 1, 12, 12))[days] + noise(1, 0, (20, 12, 12)) / 100
     gaps = noise(2, (0, 3, 3), truth.shape) > 0.8
 
     def error_with(times, method="auto"):

@@ -70,6 +70,7 @@ def sst_in(name):
 @pytest.mark.parametrize(
     ("encoding", "model"), [*((each, "NETCDF4") for each in ENCODINGS), ("packed", "NETCDF3_CLASSIC")]
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_the_output_is_the_input_with_its_gaps_filled(tubal, encoding, model):
     write("a.nc", encoding, model)
     outcome, before = tubal("complete", "a.nc", "--method", "smooth", "--out", "out", "--json"), sst_in("a.nc")

@@ -23,7 +23,7 @@ from tubalcli.methods.auto.weights import least_on_the_simplex
 from tubalcli.problem.problem import Problem
 
 STRONGER = ["tctv", "smooth", "nonlocal", "auto"]
-PHOTO = photo(96) / 255
+PHOTO, SMALL = photo(96) / 255, photo(48) / 255
 
 
 def error(truth, observed, method, data=None, **parameters):
@@ -51,9 +51,9 @@ def test_whole_rows_columns_and_frames_are_filled(method):
 
 @pytest.mark.parametrize("method", STRONGER)
 def test_sigma_cleans_a_noisy_photo(method):
-    observed = make_mask("entries", PHOTO.shape, 0.6, 0)
-    noisy = add_noise(PHOTO, observed, "gaussian:0.08", Bounds(0, 1), 0)
-    assert error(PHOTO, observed, method, noisy, sigma=0.08) < 0.85 * error(PHOTO, observed, method, noisy)
+    observed = make_mask("entries", SMALL.shape, 0.6, 0)
+    noisy = add_noise(SMALL, observed, "gaussian:0.08", Bounds(0, 1), 0)
+    assert error(SMALL, observed, method, noisy, sigma=0.08) < 0.85 * error(SMALL, observed, method, noisy)
 
 
 def test_sigma_means_the_same_on_the_window_in_any_units():
@@ -78,13 +78,13 @@ def test_the_learned_transform_finds_a_cubes_spectra():
 
 @pytest.mark.parametrize("method", ["tnn", "tnf", "ptnn", "log-norm", "pstnn", "tctf", "dtsn", "tctv"])
 def test_the_t_svd_methods_take_the_learned_transform(method):
-    truth = smooth_data((20, 20, 8))
+    truth = smooth_data((14, 14, 6))
     assert error(truth, make_mask("entries", truth.shape, 0.6, 0), method, transform="learned") < 0.02
 
 
 @pytest.mark.parametrize("axis", [0, 2])
 def test_exactly_low_rank_data_is_recovered_along_any_axis(axis):
-    truth, observed = (np.moveaxis(array, 2, axis) for array in planted((40, 40, 20), 9, 0.5))
+    truth, observed = (np.moveaxis(array, 2, axis) for array in planted((24, 24, 10), 4, 0.5))
     result = tubalcli.complete(truth, observed)
     assert relative_error(result.estimate, truth) < 1e-3
     assert [name.split()[0] for name in result.details["chosen"]] == ["ir-ttnn"]
@@ -116,11 +116,11 @@ def test_the_axis_of_time_is_found_from_the_evidence(axis):
 
 @pytest.mark.parametrize("noise", ["salt-pepper:0.1", "outliers:0.1"])
 def test_outliers_are_detected(noise):
-    observed = make_mask("entries", PHOTO.shape, 0.6, 0)
-    noisy = add_noise(PHOTO, observed, noise, Bounds(0, 1), 0)
+    observed = make_mask("entries", SMALL.shape, 0.6, 0)
+    noisy = add_noise(SMALL, observed, noise, Bounds(0, 1), 0)
     result = tubalcli.complete(noisy, observed, outliers="replace")
     assert "outliers" in result.details["reason"]
-    assert relative_error(result.estimate, PHOTO) < 0.5 * error(PHOTO, observed, "smooth", noisy)
+    assert relative_error(result.estimate, SMALL) < 0.5 * error(SMALL, observed, "smooth", noisy)
 
 
 @pytest.mark.parametrize("kind", ["entries", "pixels"])

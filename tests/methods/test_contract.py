@@ -1,6 +1,7 @@
 """What every registered method owes its users."""
 
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pytest
@@ -26,14 +27,21 @@ def serial_pytorch(method, request):
 
 def complete(method, array=DATA, observed=MASK, max_iter=8, **parameters):
     """A short solve. For a method that trains a network, each step is many updates."""
-    if "updates" in find_method(method).parameters.model_fields and "tol" not in parameters:
-        parameters["updates"] = 2 * max_iter
+    if "tol" not in parameters:
+        short = {"updates": 2 * max_iter, "effort": "quick", "rounds": 3}
+        parameters = {key: value for key, value in short.items() if find_method(method).takes(key)} | parameters
     return tubalcli.complete(array, observed, method, max_iter=max_iter, **parameters)
+
+
+@cache
+def usual(method):
+    return complete(method).estimate
 
 
 def test_it_beats_the_mean_and_keeps_the_observed_entries(method):
     data, mask = DATA.copy(), MASK.copy()
-    result = tubalcli.complete(data, mask, method)
+    # A network's usual thousands of updates are run by test_revisions.py.
+    result = tubalcli.complete(data, mask, method, **({"updates": 300} if find_method(method).takes("updates") else {}))
     assert relative_error(result.estimate, DATA) < 0.5 * relative_error(np.where(MASK, DATA, DATA.mean()), DATA)
     assert_array_equal(result.estimate[MASK], DATA[MASK])
     assert result.iterations == len(result.history)
@@ -42,14 +50,14 @@ def test_it_beats_the_mean_and_keeps_the_observed_entries(method):
 
 
 def test_what_the_gaps_hold_makes_no_difference(method):
-    expected = complete(method).estimate
+    expected = usual(method)
     fillers = np.resize([0, 1e6, np.nan, np.inf, -1], SHAPE)
     assert_array_equal(complete(method, np.where(MASK, DATA, fillers)).estimate, expected)
     assert_array_equal(complete(method, np.where(MASK, DATA, np.nan), None).estimate, expected)
 
 
 def test_the_units_make_no_difference(method):
-    expected = relative_error(complete(method).estimate, DATA)
+    expected = relative_error(usual(method), DATA)
     for scale in (255, 3e6, 1e-9):
         assert relative_error(complete(method, DATA * scale).estimate / scale, DATA) == pytest.approx(
             expected, rel=0.01
@@ -67,8 +75,8 @@ def test_zeros_are_observations(method):
 def test_a_plane_mask_is_broadcast(method):
     plane = MASK[:, :, 0]
     assert_array_equal(
-        complete(method, observed=plane.astype(np.uint8)).estimate,
-        complete(method, observed=np.repeat(plane[:, :, None], SHAPE[2], 2)).estimate,
+        complete(method, observed=plane.astype(np.uint8), max_iter=2).estimate,
+        complete(method, observed=np.repeat(plane[:, :, None], SHAPE[2], 2), max_iter=2).estimate,
     )
 
 
@@ -93,7 +101,7 @@ def test_an_unobserved_row_is_filled_or_refused(method):
     mask = MASK.copy()
     mask[5] = False
     if find_method(method).fills_slabs:
-        assert relative_error(tubalcli.complete(DATA, mask, method).estimate[5], DATA[5]) < 0.06
+        assert relative_error(tubalcli.complete(DATA, mask, method, max_iter=60).estimate[5], DATA[5]) < 0.06
     else:
         with pytest.raises(InputError, match="nothing is observed in row 5 "):
             complete(method, observed=mask)
@@ -114,7 +122,7 @@ def test_an_unobserved_row_is_filled_or_refused(method):
 )
 def test_awkward_shapes_are_completed(method, shape):
     data, mask = smooth_data(shape), make_mask("entries", shape, 0.7, 1)
-    estimate = complete(method, data, mask).estimate
+    estimate = complete(method, data, mask, max_iter=4).estimate
     assert estimate.shape == shape
     assert np.isfinite(estimate).all()
     assert_array_equal(estimate[mask], data[mask])

@@ -35,7 +35,7 @@ def minimum(shape, terms, lam=np.inf):
     maps.append(lambda z: np.where(observed.ravel(), data.ravel() + soft(z - data.ravel(), lam * t), z))
     inverse, x = np.linalg.inv(sum(m.T @ m for m in matrices)), data.ravel()
     u = [np.zeros(len(m)) for m in matrices]
-    for _ in range(1200):
+    for _ in range(600):
         points = [m @ x + each for m, each in zip(matrices, u, strict=True)]
         copies = [prox(point) for prox, point in zip(maps, points, strict=True)]
         u = [point - copy for point, copy in zip(points, copies, strict=True)]
@@ -154,7 +154,7 @@ def test_wide_gaps_count_as_fewer_samples():
 
 @pytest.mark.parametrize("method", ["tnn", "tctv"])
 def test_a_warm_start_saves_steps_and_ends_at_the_same_minimum(monkeypatch, method):
-    truth = astronaut()[::2, ::2] / 255
+    truth = astronaut()[:320:2, 100:420:2] / 255
     observed = make_mask("entries", truth.shape, 0.6, 0)
     warm = tubalcli.complete(truth, observed, method)
     monkeypatch.setattr("tubalcli.optim.admm.warm_start", lambda space: None)

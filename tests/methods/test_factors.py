@@ -134,13 +134,13 @@ def test_lrtfrs_gradients_are_those_of_finite_differences():
         parameter -= move
 
 
-@pytest.mark.filterwarnings("ignore:nothing is observed")
+@pytest.mark.filterwarnings("ignore:nothing is observed", "ignore:stopped at max_iter")
 def test_lrtfr_bridges_a_lost_row_since_its_factors_are_functions_of_the_index():
     truth = smooth_data((24, 20, 4))
     observed = make_mask("entries", truth.shape, 0.6, 0)
     observed[9] = False
     errors = [
-        relative_error(tubalcli.complete(truth, observed, m, scored=True).estimate[9], truth[9])
+        relative_error(tubalcli.complete(truth, observed, m, scored=True, max_iter=60).estimate[9], truth[9])
         for m in ("lrtfr", "fctn")
     ]
     assert errors[0] < 0.3 * errors[1]

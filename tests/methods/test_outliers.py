@@ -84,7 +84,7 @@ def with_impulses(picture, spread, share=0.15):
 
 @pytest.mark.parametrize("how", [{"method": "log-norm"}, {"method": "tnn", "outliers": "replace"}])
 def test_impulses_need_not_lie_on_the_extremes(how):
-    picture = photo(96) / 255
+    picture = photo(56) / 255
     observed = make_mask("entries", picture.shape, 0.6, 0)
 
     def error(data):

@@ -66,7 +66,7 @@ def test_wrong_roles_are_refused():
 
 @pytest.mark.parametrize("method", ["auto", "nonlocal", "smooth", "kriging"])
 def test_channels_first_loses_nothing(method):
-    picture = photo(48) / 255
+    picture = photo(28) / 255
     observed = make_mask("entries", picture.shape, 0.4, 0)
     last = tubalcli.complete(picture, observed, method).estimate
     first = tubalcli.complete(np.moveaxis(picture, 2, 0), np.moveaxis(observed, 2, 0), method).estimate

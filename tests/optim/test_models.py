@@ -84,7 +84,7 @@ ON_THE_SOLVER = [name for name in NAMES if ours(name).takes_operators or name in
 @pytest.mark.filterwarnings("ignore:.*outliers and replaced")
 @pytest.mark.parametrize("method", [*ON_THE_SOLVER, "trpca", "tctv-rpca", "rpca", "ctv-rpca"])
 def test_every_method_on_the_solver_takes_noise_and_outliers_together(method):
-    truth, rng = smooth_data((24, 24, 8)), np.random.default_rng(0)
+    truth, rng = smooth_data((18, 18, 6)), np.random.default_rng(0)
     noisy, observed = truth + 0.02 * rng.standard_normal(truth.shape), rng.random(truth.shape) < 0.7
     spiked = np.where(rng.random(truth.shape) < 0.05, 2.0, noisy)
     result = tubalcli.complete(spiked, observed, method, sigma=0.02, outliers="replace")

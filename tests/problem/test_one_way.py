@@ -54,9 +54,10 @@ def random_stack(seed, traits):
     traits=st.sets(st.sampled_from(["classes", "peaks", "codes", "land", "soft mask", "keep empty"])),
     method=st.sampled_from(["smooth", "tnn", "auto", "ir-ttnn"]),
 )
-def test_an_array_gets_the_same_numbers_every_way(tubal, monkeypatch, seed, traits, method):
-    monkeypatch.setattr("tubalcli.report.pictures.comparison.draw_comparison", lambda *_: {})
+def test_an_array_gets_the_same_numbers_every_way(tubal, no_pictures, seed, traits, method):
     data, flags, keywords = random_stack(seed, traits)
+    if method == "auto":
+        flags, keywords = [*flags, "--set", "effort=quick"], keywords | {"effort": "quick"}
     result = tubalcli.complete(data, method=method, **keywords)
     assert tubal("complete", "a.npy", "--method", method, *flags, "--out", "run", "--force").status == 0
     assert_array_equal(np.load("run/recovered.npy"), result.estimate)
@@ -68,8 +69,7 @@ def test_an_array_gets_the_same_numbers_every_way(tubal, monkeypatch, seed, trai
 
 @settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 999), method=st.sampled_from(["auto", "tnn", "smooth"]), has_codes=st.booleans())
-def test_a_table_gets_the_same_numbers_every_way(tubal, monkeypatch, seed, method, has_codes):
-    monkeypatch.setattr("tubalcli.report.pictures.comparison.draw_comparison", lambda *_: {})
+def test_a_table_gets_the_same_numbers_every_way(tubal, no_pictures, seed, method, has_codes):
     frame = weather(60).mask(scattered((60, 3), seed=seed)).mask(scattered((60, 3), 0.03 * has_codes, seed + 1), -9999)
     frame.to_csv("a.csv")
     result = tubalcli.complete(frame, method=method)
@@ -79,11 +79,12 @@ def test_a_table_gets_the_same_numbers_every_way(tubal, monkeypatch, seed, metho
     pd.testing.assert_frame_equal(result.filled.where(frame.notna()), frame)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_other_variables_help_complete_as_they_help_fill_unless_it_is_scored(tubal):
     truth = waves(SHAPE, (0, 1, 1))
     dims = ("time", "lat", "lon")
     xr.Dataset({"a": (dims, np.where(scattered(SHAPE), np.nan, truth)), "b": (dims, 3 * truth + 7)}).to_netcdf("a.nc")
-    options = ("a.nc", "--var", "a", "--method", "kriging")
+    options = ("a.nc", "--var", "a", "--method", "kriging", "--set", "rounds=2")
     assert "help of b" in tubal("complete", *options, "--out", "run").err
     with xr.open_dataset(filled(tubal, *options)[0]) as result:
         assert_array_equal(np.load("run/recovered.npy"), result.a)
@@ -114,6 +115,7 @@ def test_the_stars_of_a_night_photo_stay(tubal):
 
 
 @pytest.mark.parametrize("method", [["log-norm"], ["trpca"], ["snn", "--set", "robust=true"]], ids=lambda each: each[0])
+@pytest.mark.usefixtures("no_pictures")
 def test_a_robust_method_counts_what_it_replaces_and_can_keep_it(tubal, method):
     save_map("a.tif", data := fires(), np.nan)
     known = ~np.isnan(data)

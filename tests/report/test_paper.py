@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.helpers import ROOT, compiled, finished, in_a_browser, photo, run_process, smooth_data
+from tests.forks import run_tubal
+from tests.helpers import ROOT, compiled, finished, in_a_browser, photo, smooth_data
 from tubalcli.methods.names import NAMES, built_in
 from tubalcli.report.charts.brief import Brief
 from tubalcli.report.charts.canvas import Looks
@@ -71,11 +72,10 @@ def out(tmp_path_factory):
     Image.fromarray(photo(24)).save(folder / "data/a_b.png")
     for name, text in {"spec.yaml": SPEC, "mine.py": PLUGIN, "helper.py": "LEVEL = 0.3"}.items():
         (folder / name).write_text(text, encoding="utf-8")
-    environment = {key: value for key, value in os.environ.items() if key != "TUBAL_DATA"}
     sweep = ["sweep", "spec.yaml", "--out", "out", "--plugin", "mine.py", "--no-report", "--jobs", 1]
-    assert run_process(*sweep, cwd=folder, env=environment).returncode == 0
+    assert run_tubal(*sweep, cwd=folder).returncode == 0
     (folder / "mine.py").unlink()  # the sweep has its own copy
-    done = run_process("report", "out", "--paper", "--quiet", cwd=folder)
+    done = run_tubal("report", "out", "--paper", "--quiet", cwd=folder)
     assert (done.returncode, done.stderr) == (0, "")
     return folder / "out"
 

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.helpers import in_a_browser, markdown_in, metrics_of, photo, rows_of, run_process
+from tests.forks import run_tubal
+from tests.helpers import in_a_browser, markdown_in, metrics_of, photo, rows_of
 from tubalcli.report.charts.grids import means, phase_sides
 from tubalcli.report.rows import Row
 from tubalcli.spec.layouts import ReportOptions
@@ -40,7 +41,7 @@ def out(tmp_path_factory):
     Image.fromarray(photo(24)).save(folder / "a.png")
     Image.fromarray(photo(48)[20:, 20:]).save(folder / "b.png")
     (folder / "spec.yaml").write_text(SPEC, encoding="utf-8")
-    done = run_process("sweep", "spec.yaml", "--out", "out", cwd=folder)
+    done = run_tubal("sweep", "spec.yaml", "--out", "out", cwd=folder)
     assert done.returncode == 0, done.stderr
     return folder / "out"
 

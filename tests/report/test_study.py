@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.helpers import compiled, markdown_in, photo, run_process, smooth_data
+from tests.forks import run_tubal
+from tests.helpers import compiled, markdown_in, photo, smooth_data
 from tubalcli.base.code import sha256
 from tubalcli.datasets.catalogue import DataSet, Download
 from tubalcli.report.charts.brief import Brief
@@ -45,8 +46,8 @@ def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     np.save(folder / "cube.npy", smooth_data((16, 16, 6)))
     (folder / "spec.yaml").write_text(SPEC)
-    assert run_process("sweep", "spec.yaml", "--out", "out", "--no-report", "--jobs", 1, cwd=folder).returncode == 0
-    done = run_process("report", "out", "--paper", cwd=folder)
+    assert run_tubal("sweep", "spec.yaml", "--out", "out", "--no-report", "--jobs", 1, cwd=folder).returncode == 0
+    done = run_tubal("report", "out", "--paper", cwd=folder)
     assert done.returncode == 0 and "idle left the added noise" in done.stderr
     assert done.stdout.count("no lead is tested") == 1 and "interval" not in done.stdout
     return folder / "out"

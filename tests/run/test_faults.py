@@ -18,7 +18,7 @@ from tubalcli.formats import kinds
 from tubalcli.run import writing
 
 QUICK = ("--method", "tnn", "--set", "max_iter=2", "--quiet")
-CUTS = 8
+CUTS = 12
 
 
 @contextmanager

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import ROOT, TUBAL, field, finished, metrics_of, run_process, wait_for
+from tests.forks import run_tubal, start_dask, start_tubal, status_of
+from tests.helpers import ROOT, field, finished, metrics_of, wait_for
 from tubalcli.base import limits
 from tubalcli.run import cluster as scheduler
 from tubalcli.spec.planner import plan_spec
@@ -39,7 +40,7 @@ def free_ports(count):
 def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
     (folder / "spec.yaml").write_text(SPEC)
-    assert run_process("sweep", "spec.yaml", "--out", "out", cwd=folder).returncode == 0
+    assert run_tubal("sweep", "spec.yaml", "--out", "out", cwd=folder).returncode == 0
     return metrics_of(folder / "out")
 
 
@@ -201,7 +202,7 @@ def dask(tmp_path):
 
     def start(page, *arguments):
         quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", f"127.0.0.1:{page}"]
-        processes.append(subprocess.Popen([sys.executable, "-m", "dask", *arguments, *quiet], cwd=tmp_path))
+        processes.append(start_dask(*arguments, *quiet, cwd=tmp_path))
 
     try:
         start(pages[0], "scheduler", "--port", str(port))
@@ -213,16 +214,16 @@ def dask(tmp_path):
     finally:
         for process in processes:
             process.kill()
-            process.wait()
+            process.join()
 
 
 def test_dask_survives_a_killed_worker(spec, local, dask):
     address, workers = dask
-    with subprocess.Popen([*TUBAL, "sweep", spec, "--out", "out", "--scheduler", address]) as sweep:
-        wait_for(lambda: len(finished("out")) >= 4)
-        workers[0].kill()
-        assert len(finished("out")) < RUNS
-        assert sweep.wait(120) == 0
+    sweep = start_tubal("sweep", str(spec), "--out", "out", "--scheduler", address)
+    wait_for(lambda: len(finished("out")) >= 4)
+    workers[0].kill()
+    assert len(finished("out")) < RUNS
+    assert status_of(sweep) == 0
     assert metrics_of("out") == local
 
 
@@ -238,13 +239,13 @@ def test_plugins_run_on_dask_and_its_workers_see_an_edit(tubal, examples, dask):
 
 def test_pieces_on_dask_equal_the_local_ones_though_a_worker_is_killed(tubal, dask):
     address, workers = dask
-    np.save("a.npy", np.where(np.random.default_rng(0).random((80, 80)) < 0.3, np.nan, field(80)))
+    np.save("a.npy", np.where(np.random.default_rng(0).random((60, 60)) < 0.3, np.nan, field(60)))
     command = ["complete", "a.npy", "--tile", "20", "--set", "effort=quick"]
-    with subprocess.Popen([*TUBAL, *command, "--out", "out", "--scheduler", address]) as run:
-        wait_for(lambda: list(Path("out").glob(".pieces-*/*.npz")))
-        workers[0].kill()
-        assert not Path("out/result.json").exists()
-        assert run.wait(120) == 0
+    run = start_tubal(*command, "--out", "out", "--scheduler", address)
+    wait_for(lambda: list(Path("out").glob(".pieces-*/*.npz")))
+    workers[0].kill()
+    assert not Path("out/result.json").exists()
+    assert status_of(run) == 0
     assert tubal(*command, "--out", "local").status == 0
     assert np.array_equal(np.load("out/recovered.npy"), np.load("local/recovered.npy"))
 

@@ -15,14 +15,13 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.forks import start_tubal
+from tests.forks import start_tubal, status_of
 from tests.helpers import (
     TUBAL,
     finished,
     markdown_in,
     metrics_of,
     rows_of,
-    run_process,
     smooth_data,
     strict_json,
     wait_for,
@@ -143,7 +142,7 @@ def test_a_killed_worker_fails_one_run_and_the_next_sweep_repeats_it(tubal, spec
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_leaves_no_worker_behind(tubal, spec, number):
-    spec(f"dataset: a.npy\nmethod: [snn, {ENDLESS}]\nseed: [0, 1]")
+    spec(f"dataset: a.npy\nmethod: [snn, {ENDLESS}]\nseed: [0, 1]\nkeep: none")
     with start("--jobs", "2") as process:
         wait_for(lambda: len(finished("out")) == 2)
         workers = workers_of(process)
@@ -184,11 +183,9 @@ def test_twenty_kills_lose_and_repeat_nothing(tubal, spec):
 
 def test_two_sweeps_at_once_corrupt_nothing(tubal, spec):
     spec("dataset: [a.npy, b.npy]\nmethod: tnn\nseed: {from: 0, to: 19}\nreport: {examples: 0}")
-    pair = [
-        subprocess.Popen([*TUBAL, "sweep", "spec.yaml", "--out", "out", "--quiet", "--jobs", "1"]) for _ in range(2)
-    ]
-    assert [process.wait(120) for process in pair] == [0, 0]
-    assert run_process("sweep", "spec.yaml", "--out", "calm").returncode == 0
+    pair = [start_tubal("sweep", "spec.yaml", "--out", "out", "--quiet", "--jobs", "1") for _ in range(2)]
+    assert list(map(status_of, pair)) == [0, 0]
+    assert tubal("sweep", "spec.yaml", "--out", "calm").status == 0
     assert metrics_of("out") == metrics_of("calm")
     for path in Path("calm").glob("runs/*/recovered.npy"):
         assert path.read_bytes() == Path("out", *path.parts[1:]).read_bytes()
