@@ -124,3 +124,9 @@ def test_the_auc_is_scikit_learns_with_ties():
     score_foreground(scores, sparse, truth)
     expected = [roc_auc_score(marked.ravel(), abs(sizes).ravel()) for marked, sizes in zip(truth, sparse, strict=True)]
     assert scores.metrics["auc"] == pytest.approx(np.mean(expected))
+
+
+def test_a_forced_run_leaves_no_measurements_of_the_run_before(tubal):
+    command = ("complete", "synthetic:8x8x3:1", "--method", "tnn", "--out", "out", "--force")
+    assert tubal(*command, "--measure", "fourier").status == 0 and Path("out/measured.npy").exists()
+    assert tubal(*command).status == 0 and not Path("out/measured.npy").exists()

@@ -156,3 +156,25 @@ def test_the_titles_of_a_wide_comparison_are_legible_at_the_width_of_a_page():
     sheet, ((first, *_),) = sheet_of([[("Hg", np.full((500, 768, 3), 255, np.uint8))] * 4])
     inked = np.flatnonzero((np.asarray(sheet)[: first[1]] < 128).any(axis=(1, 2)))
     assert np.ptp(inked) / sheet.width * 516 > 7  # points
+
+
+def test_a_paper_counts_the_seeds_of_each_block_and_its_charts_admit_lacking_runs(tubal):
+    Path("spec.yaml").write_text("""
+        method: [tnn, snn, smooth]
+        keep: none
+        report: {figures: [{kind: time, name: speed, only: {block: a}}, {kind: phase, name: map, only: {block: b}}]}
+        blocks:
+          - label: a
+            dataset: synthetic:8x8x3:1
+            seed: [0, 1, 2]
+            sampling_rate: {from: 0.65, to: 0.95, step: 0.05}
+          - {label: b, dataset: {synthetic: 6x6x2, rank: [1, 2]}, sampling_rate: [0.8, 0.9], seed: [3, 4]}
+    """)
+    assert tubal("sweep", "spec.yaml", "--out", "out", "--no-report", "--jobs", 1).status == 0
+    for seed in (0, 3):
+        shutil.rmtree(next(Path("out/runs").glob(f"*-snn-*seed{seed}*")))
+    assert tubal("report", "out", "--paper").status == 0
+    assert "means over 2 to 3 seeds" in " ".join(tex(Path("out"), "setup").split())
+    figures = " ".join(path.read_text("utf-8") for path in Path("out/paper/figures").glob("*.tex"))
+    assert "left out where runs are lacking" in figures and "pending are not counted" in figures
+    assert "shows 4 of the 7 sampling rates" in figures

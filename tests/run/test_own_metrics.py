@@ -80,3 +80,12 @@ def test_a_metric_that_fails_costs_no_solve(tubal):
 def test_a_metric_cannot_take_one_of_our_names():
     with pytest.raises(tubalcli.InputError, match="already"):
         tubalcli.metric("PSNR", higher_is_better=True)(lambda truth, estimate: 0)
+
+
+def test_a_mended_metric_takes_its_warning_with_it(tubal):
+    np.save("x.npy", smooth_data((12, 12, 5)))
+    Path("spec.yaml").write_text("dataset: x.npy\nmethod: tnn\nkeep: arrays")
+    for factor, count in (("1 / 0", 1), (1, 0)):
+        Path("mine.py").write_text(PLUGIN.format(factor=factor, higher=False))
+        tubal("sweep", "spec.yaml", "--out", "out", "--jobs", 1, "--no-report", "--plugin", "mine.py")
+        assert len(records()["tnn"]["warnings"]) == count

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from math import ceil
+from typing import NamedTuple, TypeVar
 
 from matplotlib.figure import Figure
 
@@ -14,6 +15,8 @@ from tubalcli.report.stored import Absent
 from tubalcli.spec.layouts import Example, FigureLayout, ReportOptions, View
 
 _USUAL_PANELS = 3
+
+T = TypeVar("T")
 
 
 class Drawing(NamedTuple):
@@ -73,3 +76,9 @@ class Brief:
             yield
         except Absent as reason:
             self.notes.append(phrase("No {} of {}: {}", what, case.rows[0].dataset, str(reason)))
+
+
+def some_rates(rates: Sequence[T], most: int) -> tuple[Sequence[T], str]:
+    """Returns at most `most` of the sampling rates, evenly spaced, and a remark for the caption if any is left out."""
+    shown = rates[:: ceil(len(rates) / most)]
+    return shown, f"The figure shows {len(shown)} of the {len(rates)} sampling rates" * (len(shown) < len(rates))

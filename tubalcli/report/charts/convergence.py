@@ -22,12 +22,8 @@ _MOST_OWN = 4  # the most history columns of a user's own function that are plot
 _MARKERS_ON_A_LINE = 5
 _ERRORS = ("psnr", "rel_error")  # the runner computes these columns, so only they mean the same for every method
 _ALWAYS_KEPT = ("step", "seconds", "change", *_ERRORS)  # the standard columns of a history
-_OF_THE_SOLVER = (
-    "residual",
-    "dual_residual",
-    "threshold",
-    "rank",
-)  # the columns that the solver adds for a declared model
+# The columns that the solver adds for a declared model.
+_OF_THE_SOLVER = ("residual", "dual_residual", "threshold", "rank")
 
 
 class Plot(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.brief import Brief, Drawing, some_rates
 from tubalcli.report.charts.canvas import PAGE, Looks, add_legend, fit_parameter_scale, fit_scale, panels
-from tubalcli.report.labels import phrase
+from tubalcli.report.labels import joined, phrase
 from tubalcli.report.lettering import lettered, plain
 from tubalcli.report.rows import Row, circumstances, count_datasets, grouped, is_whole, rate_fact, statistic
 from tubalcli.report.words import titled
@@ -110,15 +110,16 @@ def _parameter_chart(rows: Sequence[Row], key: str, brief: Brief) -> Iterator[Dr
     if len({row.swept[key] for row in rows}) < 2 or not measures:
         return
     rates = sorted(grouped(rows, lambda row: row.rate or 0).values(), key=lambda part: part[0].rate or 0)
+    some, fewer = some_rates(rates, _MOST_PANELS)
     plots = [
         Plot(rate_fact(part[0].rate) * (len(rates) > 1), measure, grouped(part, lambda row: row.label_without([key])))
         for measure in (measures if brief.layout.metrics or len(rates) == 1 else measures[:1])
-        for part in rates[:: -(-len(rates) // _MOST_PANELS)]
+        for part in some
     ]
     name, rate = rows[0].axis_title(key), rate_fact(rows[0].rate) * (len(rates) == 1)
     draw = partial(_against, plots, lambda row: row.swept[key], name, lambda row: brief.looks.line(row.label))
     title = titled(phrase("Results against {}", name), circumstances(rows), rate)
-    yield Drawing(title, draw, caution(rows, datasets=count_datasets(rows)))
+    yield Drawing(title, draw, joined(". ", [caution(rows, datasets=count_datasets(rows)), fewer]))
 
 
 def dataset_bars(brief: Brief) -> Iterator[Drawing]:

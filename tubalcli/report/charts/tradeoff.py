@@ -6,7 +6,7 @@ from math import isfinite
 
 from matplotlib.figure import Figure
 
-from tubalcli.report.charts.brief import Brief, Drawing
+from tubalcli.report.charts.brief import Brief, Drawing, some_rates
 from tubalcli.report.charts.canvas import Looks, add_legend, fit_scale, panels
 from tubalcli.report.labels import joined, phrase
 from tubalcli.report.lettering import plain
@@ -77,6 +77,7 @@ def against_time(brief: Brief) -> Iterator[Drawing]:
             by_rate = {rate: _points(part, measure) for rate, part in grouped(group, lambda row: row.rate).items()}
             rates = sorted((rate for rate, points in by_rate.items() if len(points) > 1), key=lambda rate: rate or 0)
             if rates:
-                shown = {rate: by_rate[rate] for rate in rates[:: -(-len(rates) // _MOST_RATES)]}
+                some, fewer = some_rates(rates, _MOST_RATES)
+                shown, remark = {rate: by_rate[rate] for rate in some}, joined(". ", [_remark(group), fewer])
                 title = titled("Quality against time", circumstances(group))
-                yield Drawing(title, partial(_draw, shown, group[0], measure, brief.looks), _remark(group))
+                yield Drawing(title, partial(_draw, shown, group[0], measure, brief.looks), remark)
