@@ -13,6 +13,7 @@ _UNUSED_PARTS_OF_NUMPY = ("f2py", "testing")
 # time just after it is loaded.
 _SPIN = {"OPENBLAS_THREAD_TIMEOUT": "20"}
 _REUSED_BYTES = 8 << 20  # freed arrays of up to this size stay with the process
+_YOUNG_OBJECTS = 10_000  # new objects between collections, in a command that holds a sweep's records
 
 
 def _reuse_freed_memory() -> None:
@@ -39,15 +40,18 @@ def _defer_unused_parts_of_numpy() -> None:
 
 
 @contextmanager
-def quick_imports() -> Iterator[None]:
+def quick_imports(*, holds_records: bool = False) -> Iterator[None]:
     """Pause the garbage collector during a command's imports, and exempt what they made from later collections.
 
     Modules make many objects, and all of them stay in use, so the collector would search them again and again in vain.
+    So do the records of a large sweep. A command that `holds_records`, and solves nothing itself, collects less often.
     """
     if "numpy" in sys.modules:  # the command was called from a program, whose objects are not ours to exempt
         yield
         return
     gc.disable()
+    if holds_records:
+        gc.set_threshold(_YOUNG_OBJECTS)
     ours = {name: value for name, value in _SPIN.items() if name not in os.environ}
     os.environ.update(ours)
     try:

@@ -53,7 +53,7 @@ def sweep(
     quiet: o.Quiet = False,
 ) -> None:
     """Run a grid of experiments, skipping the finished ones, and write the report."""
-    with quick_imports():
+    with quick_imports(holds_records=True):
         from tubalcli.base.backend.devices import CPU, device_name, require_device
         from tubalcli.base.limits import require_memory, size_text
         from tubalcli.report.pictures.comparison import draw_comparison
