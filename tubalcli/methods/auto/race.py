@@ -64,6 +64,8 @@ class Race:
         """Try the models on the first `folds` folds of each region, and drop those that do not pay for their time."""
         evidence = self._try(self.models, regions, folds, stage)
         is_last = all(len(fits.folds) <= folds for fits in regions)
+        if folds == 1:  # the wait for these trials is spent, whichever models stay
+            self._overhead += sum(model.cost(fits.problem) for model in evidence.models for fits in regions)
         self.models = self._survivors(evidence) if is_last else self._hopefuls(evidence)
         self._earned |= set(self.models)
         for fits in regions:
