@@ -20,6 +20,8 @@ _BANDS, _PATTERN, _CLOUDED = 4, 1024, 0.15
 _SMALL, _TILE, _SEAM = 768, 256, 4  # in pixels: a small scene's side, a tile's side, and half a seam's width
 _SCENES = 5
 _LARGE = 11 * _PATTERN  # pixels along the large scene's side: 2.03 GB with four bands in single precision
+# Linux counts this process's peak memory in that of a command that it starts, so GDAL's cache is kept small.
+_CACHE_BYTES = 64 << 20
 
 
 def _rough(rng: np.random.Generator, widths: tuple[int, ...], power: float) -> Array:
@@ -38,7 +40,10 @@ def _scene(path: Path, side: int, seed: int = 0) -> tuple[Array, Array]:
     sky = _rough(rng, (2, 4, 8, 16), 1.5)
     clouds = sky > np.quantile(sky, 1 - _CLOUDED)
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 0, 0, -30, 0), "nodata": -9999, "tiled": True}
-    with rasterio.open(path, "w", "GTiff", side, side, _BANDS, dtype="float32", BIGTIFF="IF_SAFER", **place) as file:
+    with (
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+        rasterio.open(path, "w", "GTiff", side, side, _BANDS, dtype="float32", BIGTIFF="IF_SAFER", **place) as file,
+    ):
         size = min(side, _PATTERN)
         block = np.where(clouds, -9999, truth)[:, :size, :size]
         for row, column in np.ndindex(side // size, side // size):
