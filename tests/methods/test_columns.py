@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import tubalcli
 from benchmarks.tables import mixed_table
-from tests.helpers import hourly, stations, weather, with_gaps
+from tests.helpers import hourly, rms, stations, weather, with_gaps
 from tubalcli.methods.auto.columns.kernel import Kernel, Smoother, Spacing
 
 
@@ -122,3 +122,13 @@ def test_a_tiny_table_is_filled_and_claims_nothing(rows):
         result = tubalcli.complete(given)
     assert np.isfinite(result.estimate).all()
     assert result.columns[0]["rms_missing"] is None
+
+
+@pytest.mark.parametrize("every", [3, 6])
+def test_a_slow_sensors_daily_wave_is_not_taken_for_a_faster_alias(every):
+    hours, rng = np.arange(24 * 30), np.random.default_rng(0)
+    waves = np.sin(2 * np.pi * hours[:, None] / 24 + rng.uniform(0, 6, 2))
+    readings = np.where(hours[:, None] % every, np.nan, waves + rng.normal(0, 0.1, waves.shape))
+    given = hourly(hours.size, a=readings[:, 0], b=readings[:, 1], walk=rng.normal(size=hours.size).cumsum())
+    for filled in (tubalcli.complete(given).filled, tubalcli.Imputer(rows="time").fit_transform(given)):
+        assert rms((np.asarray(filled)[:, :2] - waves)[np.isnan(readings)]) < 0.2  # an alias gives 0.7 or more

@@ -18,12 +18,24 @@ _READINGS_FOR_A_TERM = 6
 _ROUNDS = 2  # the rounds of choosing terms and then fitting the process
 _NOVEL = 1e-4  # the least share of a term that those already chosen must leave unexplained
 _EXACT = 1e-13  # selection stops when under this share of the column's energy is left to explain
+_FINEST = 0.1  # this quantile of the steps between a column's readings counts as its sampling interval
 
 
 def _products(design: Array, target: Array, steps: Array, kernel: Kernel | None) -> Array:
     """Return the Gram matrix of the design's and target's columns, weighted by the process's inverse covariance."""
     both = np.column_stack([design, target])
     return both.T @ Smoother(kernel, Spacing(steps), np.ones(len(steps), bool)).weighed(both)
+
+
+def _resolved(terms: list[Term], steps: Array) -> list[Term]:
+    """Return the terms without the waves above the Nyquist frequency of readings at `steps`.
+
+    Such a wave equals a slower one at every reading of a slow sensor, so no held-out reading could expose it.
+    """
+    if not any(term.frequency for term in terms):
+        return terms
+    nyquist = 0.5 / max(float(np.quantile(np.diff(steps), _FINEST)), TINY)
+    return [term for term in terms if round((term.frequency or 0) / nyquist, 6) <= 1]
 
 
 def _chosen(terms: list[Term], products: Array, count: int) -> list[Term]:
@@ -104,7 +116,7 @@ def learn(
     The first process has a short length scale, since a long, smooth one would absorb a cycle.
     """
     model = earlier or Regression([], FIRST_GUESS if rows.ordered else None)
-    if not terms:
+    if not (terms := _resolved(terms, rows.steps[seen])):
         return model.refitted(rows, target, seen, others)
     at = stretches(np.flatnonzero(seen), _FOR_TERMS)
     design = rows.design(terms, others, at)
