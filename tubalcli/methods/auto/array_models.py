@@ -29,6 +29,8 @@ _MOST_KRIGING_ROUNDS = 24
 _FREE_ENTRIES = 6e5  # the entries, summed over extra rounds, that take no noticeable time
 # The share of its usual rounds that a model takes for a trial fit, or for one that continues an earlier fit.
 _SHORT_RUN = 0.5
+# Up to this sampling rate, a trial of nonlocal takes all its rounds: a short one would leave it far from its best.
+_SPARSE = 0.12
 # The settings of nonlocal for thin gaps, which are soon filled, while each round costs time in every region.
 _RETOUCHING = {"rounds": 7, "stride": 5}
 _FEWEST_NONLOCAL_ROUNDS = 5  # fewer rounds neither show what nonlocal can do, nor take in a few more readings
@@ -195,6 +197,10 @@ class Biharmonic(Model):
         return Fit(biharmonic(problem.filled(problem.mean), problem.observed))
 
 
+def _nonlocal_rounds(usual: float, budget: Budget) -> int:
+    return max(budget.rounds(usual), _FEWEST_NONLOCAL_ROUNDS)
+
+
 @dataclass(frozen=True)
 class Nonlocal(Model):
     """The method `nonlocal`, which works only on the patches in and round the gaps."""
@@ -215,12 +221,12 @@ class Nonlocal(Model):
         assert start.rough is not None
         first = rough = start.rough.estimate
         p = _parameters("nonlocal", budget, **(_RETOUCHING if isinstance(self.refines, Biharmonic) else {}))
-        whole, short = (max(budget.rounds(share * p.rounds), _FEWEST_NONLOCAL_ROUNDS) for share in (1, _SHORT_RUN))
-        strengths = non_local.strengths(short if start.is_trial else whole)
+        trial = float(np.clip(_SPARSE / problem.rate, _SHORT_RUN, 1))
+        strengths = non_local.strengths(_nonlocal_rounds(p.rounds * (trial if start.is_trial else 1), budget))
         if start.earlier:  # the earlier fit's correction to the rough fit still holds
             first = start.earlier.estimate + (rough - start.earlier.state)
         if start.novelty < WORTH_A_FIT:  # the trial has done the work of the first rounds
-            strengths = strengths[-short:]
+            strengths = strengths[-_nonlocal_rounds(p.rounds * _SHORT_RUN, budget) :]
         steps = non_local.refine(problem, p, first, strengths, budget.entries)
         return Fit(last_step(steps, len(strengths)).estimate(), rough)
 
