@@ -6,7 +6,7 @@ scratches need opencv-contrib-python-headless.
 """
 
 import argparse
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -95,17 +95,18 @@ def _by_opencv(truth: Array, observed: Array) -> tuple[float, Array]:
     return perf_counter() - start, peer[..., ::-1]
 
 
-def scratches() -> None:
-    print("\n| scratched mosaic | `INPAINT_FSR_FAST` | `auto` |\n|---|---|---|")
+def scratches(checkouts: dict[str, Path]) -> None:
+    _print_header("scratched mosaic", ["`INPAINT_FSR_FAST`", *checkouts])
     for seed, mosaic in enumerate(mosaics()):
         truth, observed = scratched(mosaic, seed)
-        solves = _medians([partial(_by_opencv, truth, observed), partial(_solved, HERE, truth, observed)])
+        ours = (partial(_solved, each, truth, observed) for each in checkouts.values())
+        solves = _medians([partial(_by_opencv, truth, observed), *ours])
         cells = [f"{seconds:.1f} s, {_psnr((x.astype(float) - truth)[~observed], 255)}" for seconds, x in solves]
         print(f"| {seed + 1} | {' | '.join(cells)} |", flush=True)
 
 
-def _print_header(title: str, checkouts: dict[str, Path]) -> None:
-    print(f"\n| {title} | {' | '.join(checkouts)} |\n|---|" + "--:|" * len(checkouts))
+def _print_header(title: str, columns: Collection[str]) -> None:
+    print(f"\n| {title} | {' | '.join(columns)} |\n|---|" + "--:|" * len(columns))
 
 
 def main() -> None:
@@ -122,7 +123,7 @@ def main() -> None:
             cells = " | ".join(f"{seconds:.1f} s, {quality(estimate)}" for seconds, estimate in solves)
             print(f"| {name} | {cells} |", flush=True)
     if any(word in "scratches" for word in words):
-        scratches()
+        scratches(checkouts)
 
 
 if __name__ == "__main__":
