@@ -1,6 +1,7 @@
 """One array in pieces: held in memory or streamed, killed and resumed."""
 
 import subprocess
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,12 @@ from scipy.ndimage import gaussian_filter
 from tests.helpers import TUBAL, field, photo, wait_for
 from tubalcli.base.errors import InputError
 from tubalcli.base.threads import thread_count
+from tubalcli.formats.data import Data
 from tubalcli.formats.grids.npy_boxes import NpyBoxes
 from tubalcli.formats.maps import Part
 from tubalcli.methods.table import find_method
+from tubalcli.problem.posing.census import Census
+from tubalcli.problem.posing.entries import Entries, Wishes
 from tubalcli.problem.regions import common
 from tubalcli.run.tiles.layout import Layout
 from tubalcli.run.tiles.pieces import Job
@@ -221,3 +225,16 @@ def test_the_search_tries_no_more_candidates_at_once_than_memory_holds(tubal, mo
     monkeypatch.setenv("TUBAL_MEMORY_GB", str(gigabytes))
     assert tubal("complete", "a.npy", "--threads", 8, "--quiet", *more).refused("the search has begun")
     assert seen == [threads]
+
+
+@pytest.mark.parametrize("levels", [5, 10**6], ids=["classes", "readings"])
+def test_the_census_keeps_only_a_sample_of_the_boxes_that_it_has_seen(levels):
+    box = np.random.default_rng(0).integers(levels, size=(400, 500)).astype(np.float32)
+    entries, count = Entries.of(Data(box), Wishes()), 100
+    census = Census(entries, (400 * count, 500), ("space", "space"), is_scored=False)
+    tracemalloc.start()
+    for number in range(count):
+        census.add((slice(400 * number, 400 * (number + 1)), slice(0, 500)), entries)
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 0.15 * count * box.nbytes

@@ -61,7 +61,8 @@ class Census:
         data, self._wishes, self._is_a_picture = first.data, first.wishes, first.data.is_a_picture
         self._series, self._names = _series_of(first, shape, roles)
         self._samples: dict[int, list[Array]] = defaultdict(list)
-        self._step = 1 + prod(shape) // (_SAMPLE * len(self._names))
+        self._size = prod(shape)
+        self._step = 1 + self._size // (_SAMPLE * len(self._names))
         self._asked = NOTHING if first.left is not None else first.wishes.keep_empty
         self._sightings = Sightings(shape, roles, first.hints, self._asked)
         self._is_colour = bool(data.colour)
@@ -96,11 +97,12 @@ class Census:
             self._sides.add(pixels, has_a_value & np.isfinite(array), entries.damaged)
         if self._is_colour and (known != known[:, :, :1]).any():  # a pixel that is partly known has no class
             self._levels = None
+        share = array.size / self._size
         if self._levels and self._is_colour:
             colours, seen = colour_numbers(array), known[:, :, :1]
-            self._levels.add(colours, seen, colours[seen])
+            self._levels.add(colours, seen, colours[seen], share)
         elif self._levels:
-            self._levels.add(array, known, readings)
+            self._levels.add(array, known, readings, share)
 
     def _add_samples(self, box: Box, known: Array, readings: Array) -> None:
         groups = [readings]
@@ -108,7 +110,8 @@ class Census:
             series = np.broadcast_to(part_of(self._series, box), known.shape)[known]
             groups = np.split(readings[np.argsort(series, kind="stable")], np.bincount(series).cumsum()[:-1])
         for number, group in enumerate(groups):
-            self._samples[number] += [group[:: self._step], ends_of(group)] if self._step > 1 else [group]
+            # The sample is a new array, since a strided view would keep all of the box's readings in memory.
+            self._samples[number].append(np.r_[group[:: self._step], ends_of(group)] if self._step > 1 else group)
 
     def _codes_of(self, series: int) -> list[float]:
         sample = np.concatenate(self._samples[series])

@@ -11,7 +11,7 @@ from tubalcli.problem.tables.kinds import are_few
 
 _MOST_UNDECLARED = 64  # the most distinct values that count as classes, unless the file declares classes
 _GLANCE = 5000  # the readings in a first sample, which usually shows at once that there are too many values
-_PAIRS = 200_000  # the most pairs of neighbours that are sampled along each axis of a box
+_PAIRS = 200_000  # the most pairs of neighbours that are sampled along each axis, over all the boxes
 _PATCHY = 0.5  # data is patchy if the rate of equal neighbours is over this share of the way from chance to 1
 _JUMPING = 0.4  # patches are unordered if over this share of the steps between them skip over other values
 
@@ -25,7 +25,8 @@ class Levels:
         self._counts: Counter[float] | None = Counter()  # None once there are too many distinct values
         self._pairs = [np.zeros((2, 0))]
 
-    def add(self, values: Array, known: Array, readings: Array) -> None:
+    def add(self, values: Array, known: Array, readings: Array, share: float) -> None:
+        """Add a box that holds this `share` of the data."""
         if self._counts is not None and np.unique(readings[:: 1 + readings.size // _GLANCE]).size <= _MOST_UNDECLARED:
             self._counts.update(dict(zip(*(e.tolist() for e in np.unique(readings, return_counts=True)), strict=True)))
         else:
@@ -35,7 +36,7 @@ class Levels:
         for axis in self._axes if self._counts is not None or self._is_declared else ():
             lines, seen = np.moveaxis(values, axis, 0), np.moveaxis(known, axis, 0)
             both = seen[:-1] & seen[1:]
-            step = 1 + np.count_nonzero(both) // _PAIRS
+            step = 1 + int(np.count_nonzero(both) / (share * _PAIRS))
             self._pairs.append(np.array([lines[:-1][both][::step], lines[1:][both][::step]], float))
 
     def kind(self, codes: Collection[float]) -> ClassKind | None:
