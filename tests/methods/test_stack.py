@@ -138,3 +138,15 @@ def test_a_second_window_is_only_for_models_that_it_could_rule_out(monkeypatch, 
 
 def test_the_largest_data_still_keeps_a_model_that_gains_a_decibel_for_twice_the_time():
     assert Budget.of(10**6, Auto()).price < Budget.of(10**9, Auto()).price < np.log(10 ** (1 / 20)) / np.log(2)
+
+
+def test_time_that_the_trials_have_spent_is_not_charged_again(monkeypatch):
+    """The dear model does not pay for a wait twenty times as long, but it does for one twice as long."""
+    gaps, problem, budget = np.arange(4000), Problem.select(np.eye(4), np.eye(4) > -1), Budget.of(16, Auto())
+    errors, dear = np.random.default_rng(0).normal(size=4000), Priced(1, 1e7)
+    evidence = Evidence({Priced(0, 1e5): errors, dear: 0.83 * errors}, gaps, 0 * gaps, 1, ())
+    race = Race(evidence.models, [problem], budget, [0, 1])
+    assert dear not in race._survivors(evidence)
+    monkeypatch.setattr(race, "_try", lambda *_: evidence)
+    race.run([Fits(problem, [], budget)], 1, (0, 1))
+    assert dear in race.models
