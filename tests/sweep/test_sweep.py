@@ -8,8 +8,10 @@ import shutil
 import signal
 import subprocess
 import time
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
+from threading import Timer
 
 import numpy as np
 import psutil
@@ -224,3 +226,16 @@ def test_the_memory_of_a_run_counts_its_gaussian_matrix(tubal):
     matrices = 8 * 4500 * (9000 + 2 * 4500)
     stated = re.search(r"memory: about ([\d.]+) MB", tubal("sweep", "dense.yaml", "--dry-run").out)
     assert matrices < float(stated[1]) * 1e6 < 2 * matrices
+
+
+def test_a_pool_that_breaks_and_forgets_its_task_fails_that_run(tubal, spec, monkeypatch):
+    def forget(pool, *_, **__):
+        pool.stop()
+        watchdog = Timer(10, (future := Future()).set_result, [None])  # so that a fault cannot hang the tests
+        watchdog.daemon = True
+        watchdog.start()
+        return future
+
+    monkeypatch.setattr("pebble.ProcessPool.schedule", forget)
+    outcome = tubal("sweep", spec("dataset: a.npy\nmethod: tnn"), *QUICK)
+    assert outcome.status == 1 and "died before it began" in outcome.err

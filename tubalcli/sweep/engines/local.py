@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _CONTEXT = multiprocessing.get_context("spawn")  # a fork would inherit the parent's threads and locks
 _BLAS_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_CHECK_SECONDS = 1.0  # the time between checks that the pools are still working
 
 
 def _leave(*_: object) -> None:
@@ -52,6 +53,8 @@ def _stop(pool: ProcessPool) -> None:
 
 def _reason(future: "Future[str | None]", assignment: "Assignment", timeout: float | None) -> str | None:
     try:
+        if not future.done():
+            raise BrokenExecutor
         return future.result()
     except TimeoutError:
         return assignment.fail(f"it timed out after {timeout:g} s")
@@ -80,7 +83,9 @@ def run_locally(
                     pools.callback(_stop, pool := ProcessPool(1, initializer=_prepare_worker, context=_CONTEXT))
                 future = pool.schedule(methodcaller("perform", threads, device), [waiting[0]], timeout=timeout)
                 running[future] = waiting.popleft(), device, pool
-            for done in wait(running, return_when=FIRST_COMPLETED).done:
+            wait(running, _CHECK_SECONDS, FIRST_COMPLETED)
+            # A pool that breaks just as it is handed a task never finishes that task's future.
+            for done in [future for future, (*_, pool) in running.items() if future.done() or not pool.active]:
                 assignment, device, pool = running.pop(done)
                 idle.append((device, pool))
                 yield assignment, _reason(done, assignment, timeout)
