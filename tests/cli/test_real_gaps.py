@@ -11,7 +11,6 @@ from PIL import Image
 
 from tests.helpers import markdown_in, photo, rows_of, sea, stations, strict_json
 
-BRIEF = ("--method", "kriging", "--set", "rounds=2", "--out", "out")
 QUICK = ("--set", "effort=quick", "--out", "out", "--json")
 
 
@@ -101,7 +100,7 @@ def test_what_stays_empty_keeps_the_files_own_mark(tubal):
     land = np.isnan(sea())
     Image.fromarray(land[0]).save("land.png")
     for how in ("unobserved", "land.png"):
-        assert tubal("complete", "sea.h5", "--keep-empty", how, "--interval", 0.9, "--force", *BRIEF).status == 0
+        assert tubal("complete", "sea.h5", "--keep-empty", how, "--interval", 0.9, "--force", *QUICK).status == 0
         for name in ("recovered", "lower"):
             assert_array_equal(np.isnan(np.load(f"out/{name}.npy")), land)
             with h5py.File(f"out/{name}.h5") as file:

@@ -84,8 +84,8 @@ def test_no_error_is_stated_for_the_saturated_cores_of_stars(seed):
     squares = ((places[None] - rng.uniform(8, 56, (5, 2, 1, 1))) ** 2).sum(axis=1)
     sky = rng.poisson(100 + (rng.uniform(2e5, 6e5, (5, 1, 1)) * np.exp(-squares / 6)).sum(axis=0)).astype(float)
     with pytest.warns(UserWarning, match="above every reading"):
-        assert tubalcli.complete(sky, sky < 60_000, effort="quick").estimated is None
-    assert tubalcli.complete(sky, make_mask("entries", sky.shape, 0.9, seed), effort="quick").estimated is not None
+        assert tubalcli.complete(sky, sky < 60_000).estimated is None
+    assert tubalcli.complete(sky, make_mask("entries", sky.shape, 0.9, seed)).estimated is not None
 
 
 def test_the_stated_error_of_a_mosaic_is_within_a_factor_of_two():

@@ -111,7 +111,7 @@ OPERATORS = {
 
 def require_least(estimate, objective, constraints=lambda x: []):
     x = cp.Variable(DATA.size)
-    least = cp.Problem(cp.Minimize(value := objective(x)), conditions := constraints(x)).solve(cp.SCS, eps=1e-5)
+    least = cp.Problem(cp.Minimize(value := objective(x)), conditions := constraints(x)).solve(cp.SCS, eps=1e-6)
     x.value = estimate.ravel()
     assert value.value == pytest.approx(least, rel=1e-3)
     assert all(np.max(each.violation()) < 1e-3 for each in conditions)

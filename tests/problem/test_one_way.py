@@ -56,8 +56,6 @@ def random_stack(seed, traits):
 )
 def test_an_array_gets_the_same_numbers_every_way(tubal, no_pictures, seed, traits, method):
     data, flags, keywords = random_stack(seed, traits)
-    if method == "auto":
-        flags, keywords = [*flags, "--set", "effort=quick"], keywords | {"effort": "quick"}
     result = tubalcli.complete(data, method=method, **keywords)
     assert tubal("complete", "a.npy", "--method", method, *flags, "--out", "run", "--force").status == 0
     assert_array_equal(np.load("run/recovered.npy"), result.estimate)
