@@ -131,4 +131,4 @@ def test_a_slow_sensors_daily_wave_is_not_taken_for_a_faster_alias(every):
     readings = np.where(hours[:, None] % every, np.nan, waves + rng.normal(0, 0.1, waves.shape))
     given = hourly(hours.size, a=readings[:, 0], b=readings[:, 1], walk=rng.normal(size=hours.size).cumsum())
     for filled in (tubalcli.complete(given).filled, tubalcli.Imputer(rows="time").fit_transform(given)):
-        assert rms((np.asarray(filled)[:, :2] - waves)[np.isnan(readings)]) < 0.2  # an alias gives 0.7 or more
+        assert rms((np.asarray(filled)[:, :2] - waves)[np.isnan(readings)]) < 0.1  # an alias gives 0.7 or more

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import scipy.fft
 from numpy.testing import assert_allclose
 
@@ -83,6 +84,16 @@ def test_an_outage_in_one_series_is_filled_with_its_cycle():
     series = 10 * np.sin(2 * np.pi * hours / 24) + np.random.default_rng(0).normal(size=hours.size)
     observed = (hours < 300) | (hours >= 340)
     assert rms((tubalcli.complete(series, observed, "kriging").estimate - series)[~observed]) < 2.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_sensors_cycle_does_not_wander_to_an_alias(seed):
+    hours, rng = np.arange(24 * 30), np.random.default_rng(seed)
+    waves = np.sin(2 * np.pi * hours[:, None] / 24 + rng.uniform(0, 6, 2))
+    readings = np.where(hours[:, None] % 6, np.nan, waves + rng.normal(0, 0.1, waves.shape))
+    table = np.column_stack([readings, rng.normal(size=hours.size).cumsum()])
+    estimate = tubalcli.complete(table, method="kriging", roles="time,variable").estimate
+    assert rms((estimate[:, :2] - waves)[np.isnan(readings)]) < 0.1
 
 
 def test_a_stations_outage_is_filled_from_the_others_in_any_order():

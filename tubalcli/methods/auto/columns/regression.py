@@ -11,6 +11,7 @@ import numpy as np
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.methods.auto.columns.kernel import FIRST_GUESS, Kernel, Smoother, Spacing, likeliest_kernel
 from tubalcli.methods.auto.columns.terms import Rows, Term, stretches
+from tubalcli.methods.priors.nyquist import nyquist_frequency
 
 _FOR_TERMS = 12_000  # the most readings on which terms are chosen and their coefficients fitted
 _FOR_KERNEL = 2400  # the most readings to which the process is fitted
@@ -18,7 +19,6 @@ _READINGS_FOR_A_TERM = 6
 _ROUNDS = 2  # the rounds of choosing terms and then fitting the process
 _NOVEL = 1e-4  # the least share of a term that those already chosen must leave unexplained
 _EXACT = 1e-13  # selection stops when under this share of the column's energy is left to explain
-_FINEST = 0.1  # this quantile of the steps between a column's readings counts as its sampling interval
 
 
 def _products(design: Array, target: Array, steps: Array, kernel: Kernel | None) -> Array:
@@ -28,13 +28,8 @@ def _products(design: Array, target: Array, steps: Array, kernel: Kernel | None)
 
 
 def _resolved(terms: list[Term], steps: Array) -> list[Term]:
-    """Return the terms without the waves above the Nyquist frequency of readings at `steps`.
-
-    Such a wave equals a slower one at every reading of a slow sensor, so no held-out reading could expose it.
-    """
-    if not any(term.frequency for term in terms):
-        return terms
-    nyquist = 0.5 / max(float(np.quantile(np.diff(steps), _FINEST)), TINY)
+    """Return the terms without the waves that readings at `steps` cannot resolve."""
+    nyquist = max(nyquist_frequency(steps), TINY)
     return [term for term in terms if round((term.frequency or 0) / nyquist, 6) <= 1]
 
 

@@ -97,7 +97,7 @@ class Covariance:
         rng = np.random.default_rng([self._p.seed, int(readings.observed.sum())])
         for _ in range(count):
             draw = self.model.draw(readings, self._steps, rng)
-            self.model.learn(draw)
+            self.model.learn(self.model.without_aliases(draw, readings))
             yield draw
 
     def learn(self, readings: Readings, most: int) -> None:
@@ -145,7 +145,7 @@ METHOD = Method(
     departures=(
         "Long, ordered axes are transformed by the FFT on a padded grid, and other axes by the eigenvectors of their "
         "covariance. The spectrum of a field is a nugget plus two anisotropic Matérn terms. The spectrum of a series "
-        "is smooth, except for peaks at its cycles.",
+        "is smooth, except for peaks at its cycles. A cycle is learned only from the series whose readings resolve it.",
         "The method always takes `rounds` steps, and `tol` has no effect. The recorded `change` is the distance "
         "between two random draws, so it does not fall to zero.",
         "`interval` is derived from further solves in which some entries are held out. The model's own variances are "
@@ -153,7 +153,7 @@ METHOD = Method(
     ),
     parameters=Kriging,
     iterate=iterate,
-    revision=2,
+    revision=3,
     fills_slabs=True,
     is_local=True,
     keeps_limits=True,

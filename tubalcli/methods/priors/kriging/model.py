@@ -66,6 +66,22 @@ class Gaussian:
             basis, variances, (readings.values - prior) * readings.observed, readings.observed, steps
         )
 
+    def without_aliases(self, draw: Array, readings: Readings) -> Array:
+        """Returns the draw, with each series' cycles flattened where they are too fast for its readings to resolve.
+
+        The readings say nothing about such a cycle, so the draw only repeats the peak that the model already has.
+        Learning from it would let the power wander from a slow sensor's true cycle to an alias.
+        """
+        if len(self.basis.frequencies) != 1:
+            return draw
+        heights = self.spectrum.peak_heights
+        is_alias = (self.basis.frequencies[0] > readings.nyquist) & (heights > 1)
+        if not is_alias.any():
+            return draw
+        gains = np.where(is_alias, heights**-0.5, 1).astype(draw.dtype)
+        flattened: Array = scipy.fft.irfft(scipy.fft.rfft(draw) * gains, draw.shape[-1])
+        return flattened
+
     def rescale(self, readings: Readings, steps: int) -> None:
         """Sets the overall variance to start from."""
         mean = self.rough_mean(readings, steps)

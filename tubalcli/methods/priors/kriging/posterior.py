@@ -14,6 +14,7 @@ from scipy.ndimage import distance_transform_cdt, gaussian_filter
 
 from tubalcli.base.arrays import TINY, Array, inner
 from tubalcli.methods.priors.kriging.basis import Basis
+from tubalcli.methods.priors.nyquist import nyquist_frequency
 from tubalcli.optim.damped import settle
 
 # These gave the least distance from the exact mean after 14 and 28 steps, on fields, sensors, traffic and pictures.
@@ -44,6 +45,13 @@ class Readings:
         neighbours = np.zeros([3] * self.observed.ndim, bool)
         neighbours[(1,) * len(self._basis.sizes)] = True
         return distance_transform_cdt(~self.observed, neighbours).clip(0)
+
+    @cached_property
+    def nyquist(self) -> Array:
+        """The Nyquist frequency of each series along the grid's last axis, with that axis kept."""
+        series = self.observed.reshape(-1, self.observed.shape[-1])
+        frequencies = [nyquist_frequency(np.flatnonzero(observed)) for observed in series]
+        return np.reshape(frequencies, (*self.observed.shape[:-1], 1))
 
     @cached_property
     def taper(self) -> Array:

@@ -58,6 +58,11 @@ class Spectrum:
         """The mean logarithm of the variances."""
         return float(np.log(self.variances).mean())
 
+    @property
+    def peak_heights(self) -> Array:
+        """For a series, each frequency's variance over that of the smooth spectrum. It is 1 except at cycles."""
+        return self.profiles[-1] / self._smooth
+
     @staticmethod
     def _first_profile(n: int, role: str) -> Array:
         if role in ORDERED:
