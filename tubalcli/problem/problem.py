@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import numpy.typing as npt
 
-from tubalcli.base.arrays import TINY, Array, Box, Shape
+from tubalcli.base.arrays import TINY, Array, Box, Shape, selected
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.planes import long_axes
 from tubalcli.base.roles import NO_AXES, ORDERED, Axes, Hints, Roles, axes_of, check_roles
@@ -49,7 +49,7 @@ class Problem:
     def select(cls, array: Array, observed: Array, hints: Hints = (), table: Table | None = None) -> "Problem":
         if hints:
             check_roles(hints, array.shape)
-        entries = array[observed]
+        entries = selected(array, observed)
         if not entries.size:
             raise InputError(f"no entry of the {shape_text(array.shape)} data is observed; check the mask's sense")
         if not np.isfinite(entries).all():
@@ -177,12 +177,12 @@ class Problem:
     def mask_of(self, chosen: Array) -> Array:
         """Convert one flag for each observed entry into a mask of the data's shape."""
         mask = np.zeros(self.shape, bool)
-        mask[self.observed] = chosen
+        self.put(mask, chosen)
         return mask
 
     def without(self, hidden: Array) -> "Problem":
         """Return the same problem, in the same scale, with the entries of the mask `hidden` as further gaps."""
-        entries = self.entries[~hidden[self.observed]]
+        entries = self.entries[~selected(hidden, self.observed)]
         return replace(self, entries=entries, observed=self.observed & ~hidden, hints=self.roles, is_scored=True)
 
     def cut(self, box: Box) -> "Problem":
@@ -195,12 +195,12 @@ class Problem:
         for box in boxes:
             observed, empty = np.ascontiguousarray(self.observed[box]), None if self.empty is None else self.empty[box]
             table, axes = self.table and self.table.part(*box), self.axes.part(box, self.roles)
-            entries = self.entries if observed.shape == self.shape else dense()[box][observed]
+            entries = self.entries if observed.shape == self.shape else selected(dense()[box], observed)
             yield Problem(entries, observed, self.scale, self.roles, empty, table, axes=axes)
 
     def values_at(self, mask: Array) -> Array:
         """Return the scaled values of the observed entries in the mask."""
-        return np.divide(self.entries[mask[self.observed]], self.scale, dtype=float)
+        return np.divide(self.entries[selected(mask, self.observed)], self.scale, dtype=float)
 
     def dense(self) -> Array:
         """Return the entries as a full array, in their own type and units, with zeros in the gaps."""
@@ -214,7 +214,7 @@ class Problem:
         tensor, observed = self.dense(), self.observed.transpose(order)
         empty = None if self.empty is None else self.empty.transpose(order)
         roles = tuple(self.roles[axis] for axis in order)
-        return Problem(tensor.transpose(order)[observed], observed, self.scale, roles, empty)
+        return Problem(selected(tensor.transpose(order), observed), observed, self.scale, roles, empty)
 
     @cached_property
     def variables(self) -> Array:
@@ -245,7 +245,7 @@ class Problem:
             return [values]
         counts = self.slab_shape(axes)
         numbers = np.arange(prod(counts), dtype=np.min_scalar_type(-prod(counts)))  # short ones are sorted by radix
-        slab = np.broadcast_to(numbers.reshape(counts), self.shape)[self.observed]
+        slab = selected(np.broadcast_to(numbers.reshape(counts), self.shape), self.observed)
         return np.split(
             values[np.argsort(slab, kind="stable")], np.bincount(slab, minlength=prod(counts)).cumsum()[:-1]
         )

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from tubalcli.algebra.compiled import solving_clock
-from tubalcli.base.arrays import Array, Shape, keep_freed_memory
+from tubalcli.base.arrays import Array, Shape, keep_freed_memory, selected
 from tubalcli.base.backend.tensors import to_host
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory
@@ -383,7 +383,9 @@ def _in_data_units(problem: Problem, limits: tuple[Array, Array] | None, step: S
         if not step.cleaned:
             problem.put(estimate, problem.entries)
         return estimate, None
-    entries = np.where(to_host(step.cleaned)[problem.observed], estimate[problem.observed], problem.entries)
+    is_cleaned = selected(to_host(step.cleaned), problem.observed)
+    entries = np.where(is_cleaned, selected(estimate, problem.observed), problem.entries)
     outliers = np.zeros(problem.shape)
-    estimate[problem.observed], outliers[problem.observed] = entries, problem.entries - entries
+    problem.put(estimate, entries)
+    problem.put(outliers, problem.entries - entries)
     return estimate, outliers

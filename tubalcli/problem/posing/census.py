@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from tubalcli.base.arrays import Array, Box, Shape
+from tubalcli.base.arrays import Array, Box, Shape, selected
 from tubalcli.base.errors import InputError
 from tubalcli.base.roles import ORDERED, Roles, axes_of
 from tubalcli.base.rules import OF_VALUES, ColumnRule, position_of
@@ -83,7 +83,7 @@ class Census:
     def add(self, box: Box, entries: Entries) -> None:
         array, known = entries.data.array, entries.known
         known = known if entries.left is None else known & ~entries.left
-        readings = array[known]
+        readings = selected(array, known)
         if not np.isfinite(readings).all():
             index = np.argwhere(known & ~np.isfinite(array))[0]
             place = tuple((index + [side.start for side in box]).tolist())
