@@ -72,11 +72,9 @@ class Gaussian:
         The readings say nothing about such a cycle, so the draw only repeats the peak that the model already has.
         Learning from it would let the power wander from a slow sensor's true cycle to an alias.
         """
-        if len(self.basis.frequencies) != 1:
+        if len(self.basis.frequencies) != 1 or (heights := self.spectrum.peak_heights).max() <= 1:
             return draw
-        heights = self.spectrum.peak_heights
-        is_alias = (self.basis.frequencies[0] > readings.nyquist) & (heights > 1)
-        if not is_alias.any():
+        if not (is_alias := (self.basis.frequencies[0] > readings.nyquist) & (heights > 1)).any():
             return draw
         gains = np.where(is_alias, heights**-0.5, 1).astype(draw.dtype)
         flattened: Array = scipy.fft.irfft(scipy.fft.rfft(draw) * gains, draw.shape[-1])
