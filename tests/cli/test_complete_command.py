@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -181,6 +182,13 @@ def test_the_methods_page_is_current(tubal):
 def test_help_loads_no_heavy_library():
     code = "import sys, tubalcli.cli.main; print(*{'numpy', 'pydantic', 'scipy'} & set(sys.modules))"
     assert not subprocess.check_output([sys.executable, "-c", code]).strip()
+
+
+def test_a_photos_experiment_loads_no_more_of_scipy_than_its_linear_algebra(tmp_path):
+    Image.fromarray(photo(32)).save(tmp_path / "p.png")
+    command = [sys.executable, "-X", "importtime", *TUBAL[1:], "complete", "p.png", "--method", "ir-ttnn"]
+    log = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stderr
+    assert set(re.findall(r" scipy\.([a-z]+)\.", log)) == {"linalg"}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

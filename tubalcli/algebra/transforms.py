@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
-import scipy.fft
 
 from tubalcli.base.arrays import Array, Shape
-from tubalcli.base.backend.tensors import Constant, is_tensor, to_host
+from tubalcli.base.backend.tensors import Constant, fft, is_tensor, to_host
 from tubalcli.base.errors import InputError, unknown
 from tubalcli.base.orthogonal import as_transform
 from tubalcli.base.threads import BLOCK, pieces, spread_pass
@@ -70,6 +69,10 @@ class Transform:
         spread_pass(lambda s: self._inverse(real[:, s], pairs[:, s], tubes[:, s]), self._pieces(rows * columns))
         return out
 
+    def of_unit_tubes(self) -> Spectrum:
+        """Returns the spectrum of a stack of one row, whose tubes are the unit vectors."""
+        return self.forward(np.eye(self.length)[:, None, :])
+
     def _pieces(self, tubes: int) -> list[slice]:
         return pieces(tubes, max(32, 2 * BLOCK // self.length))
 
@@ -85,11 +88,11 @@ class Cosine(Transform):
 
     def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
         axes = range(len(self.tube))
-        real[...] = scipy.fft.dctn(tubes.reshape(*self.tube, -1), axes=axes, norm="ortho").reshape(real.shape)
+        real[...] = fft("dctn", tubes.reshape(*self.tube, -1), axes=axes, norm="ortho").reshape(real.shape)
 
     def _inverse(self, real: Array, pairs: Array, tubes: Array) -> None:
         axes = range(len(self.tube))
-        tubes[...] = scipy.fft.idctn(real.reshape(*self.tube, -1), axes=axes, norm="ortho").reshape(real.shape)
+        tubes[...] = fft("idctn", real.reshape(*self.tube, -1), axes=axes, norm="ortho").reshape(real.shape)
 
 
 class Fourier(Transform):
@@ -105,12 +108,18 @@ class Fourier(Transform):
         self.kept = kept = np.concatenate([self._real, self._pairs])  # the place of each slice in the full spectrum
         self.slice_of[kept] = self.slice_of[self._mirror[kept]] = np.arange(len(kept))
 
+    def of_unit_tubes(self) -> Spectrum:
+        """Uses NumPy's FFT. SciPy's is faster on long tubes, but takes a fifth of a photo's solve to load."""
+        units = np.eye(self.length).reshape(*self.tube, -1)
+        full = np.fft.fftn(units, axes=range(len(self.tube))).reshape(self.length, 1, self.length)
+        return Spectrum(full[self._real].real, full[self._pairs])
+
     def _forward(self, tubes: Array, real: Array, pairs: Array) -> None:
         if len(self.tube) == 1:
-            full = scipy.fft.rfft(tubes, axis=0)
+            full = fft("rfft", tubes, axis=0)
             pairs[...] = full[1 : 1 + len(pairs)]
         else:
-            full = scipy.fft.fftn(tubes.reshape(*self.tube, -1), axes=range(len(self.tube)))
+            full = fft("fftn", tubes.reshape(*self.tube, -1), axes=range(len(self.tube)))
             full = full.reshape(tubes.shape)
             pairs[...] = full[self._pairs]
         real[...] = full[self._real].real
@@ -120,10 +129,10 @@ class Fourier(Transform):
         full = np.empty((len(real) + len(pairs) if half else self.length, real.shape[1]), pairs.dtype)
         full[self._real], full[self._pairs] = real, pairs
         if half:
-            tubes[...] = scipy.fft.irfft(full, self.length, axis=0, overwrite_x=True)
+            tubes[...] = fft("irfft", full, self.length, axis=0, overwrite_x=True)
         else:
             full[self._mirror[self._pairs]] = pairs.conj()
-            back = scipy.fft.ifftn(full.reshape(*self.tube, -1), axes=range(len(self.tube)))
+            back = fft("ifftn", full.reshape(*self.tube, -1), axes=range(len(self.tube)))
             tubes[...] = back.real.reshape(tubes.shape)
 
 
@@ -136,7 +145,7 @@ class Tabulated(Transform):
     def __init__(self, like: Transform) -> None:
         super().__init__(like.tube)
         self.real_count, self.gain, self.slice_of = like.real_count, like.gain, like.slice_of
-        real, pairs = like.forward(np.eye(self.length)[:, None, :])
+        real, pairs = like.of_unit_tubes()
         rows = np.concatenate([pairs.real, pairs.imag], axis=1)
         self._set(np.concatenate([real[:, 0], rows.reshape(-1, self.length)]))
 

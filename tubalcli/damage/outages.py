@@ -1,7 +1,7 @@
 """Masks that look like real gaps: outages of single items, blackouts of all, and clouds. True is observed."""
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.base.errors import InputError

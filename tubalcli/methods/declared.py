@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
-from tubalcli.methods.outliers.detector import find_outliers
 from tubalcli.optim.data_term import DataTerm, Outliers, sparse
 from tubalcli.optim.terms import Model
 from tubalcli.optim.workspace import AnyProblem, Workspace
@@ -19,10 +19,12 @@ Declaration = Callable[[Workspace, Any], Model]
 Iterating = Callable[[AnyProblem, Any], Iterator[Step]]
 
 
-def _for_the_detector(p: Noisy) -> SpectralParameters:
+def _outliers_in(problem: Problem, p: Noisy) -> Array:
+    from tubalcli.methods.outliers.detector import find_outliers  # slow to load, and most solves never come here
+
     if isinstance(p, SpectralParameters):
-        return p
-    return SpectralParameters.parse(p.model_dump(include={"tol", "precision", "tube_axis"}))
+        return find_outliers(problem, p)
+    return find_outliers(problem, SpectralParameters.parse(p.model_dump(include={"tol", "precision", "tube_axis"})))
 
 
 def with_detector(iterate: Iterating) -> Iterating:
@@ -32,7 +34,7 @@ def with_detector(iterate: Iterating) -> Iterating:
         if p.outliers == "keep" or not isinstance(problem, Problem):
             yield from iterate(problem, p)
             return
-        wrong = find_outliers(problem, _for_the_detector(p))
+        wrong = _outliers_in(problem, p)
         found = {"outliers": int(wrong.sum())}
         for step in iterate(problem.without(wrong), p):
             yield replace(step, cleaned=step.cleaned or wrong, details={**step.details, **found})
@@ -91,4 +93,4 @@ def should_clean(problem: Problem, p: Robust, lam: float | None) -> bool:
     """
     if p.cleans is not None:
         return p.cleans
-    return bool(lam or not problem.gaps.any() or find_outliers(problem, _for_the_detector(p)).any())
+    return bool(lam or not problem.gaps.any() or _outliers_in(problem, p).any())

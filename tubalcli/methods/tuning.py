@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tubalcli.algebra.compiled import solving_clock
 from tubalcli.base.arrays import TINY, Array
+from tubalcli.base.backend.loading import solving_clock
 from tubalcli.base.errors import InputError, MethodError
 from tubalcli.base.roles import axes_of
 from tubalcli.base.rules import ColumnRule

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.threads import spread
@@ -45,12 +44,13 @@ def _filters(rows: int, columns: int, orientation: int) -> tuple[Array, float]:
 def phase_congruency(planes: Array) -> Array:
     """Returns a map in [0, 1] for each plane of a stack whose values span about 0 to 255."""
     centred = planes - planes.mean(axis=(1, 2), keepdims=True)
-    spectrum = scipy.fft.fft2(centred.astype(np.float32))[:, None]
+    spectrum = np.fft.fft2(centred.astype(np.complex64))[:, None]
     _radial_filters(*planes.shape[1:])  # once, and not by each thread
 
     def energy_and_amplitude(orientation: int) -> tuple[Array, Array]:
         filters, noise = _filters(*planes.shape[1:], orientation)
-        responses = scipy.fft.ifft2(spectrum * filters, overwrite_x=True)
+        responses = spectrum * filters
+        np.fft.ifftn(responses, axes=(-2, -1), out=responses)
         sizes, total = np.abs(responses), responses.sum(axis=1, keepdims=True)
         responses *= total.conj() / (np.abs(total) + 1e-4)  # rotated so that the mean phase is zero
         agreement = (responses.real - np.abs(responses.imag)).sum(axis=1)

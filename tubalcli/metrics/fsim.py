@@ -1,7 +1,6 @@
 """Feature similarity, FSIM and FSIMc (Zhang, Zhang, Mou and Zhang, 2011)."""
 
 import numpy as np
-from scipy.ndimage import correlate
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.threads import spread
@@ -9,7 +8,6 @@ from tubalcli.metrics.congruency import phase_congruency
 
 SMALLEST = 8
 _YIQ = np.array([[0.299, 0.587, 0.114], [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]])
-_SCHARR = np.array([[[3, 0, -3], [10, 0, -10], [3, 0, -3]]]) / 16
 
 
 def _reduced(frames: Array) -> Array:
@@ -24,7 +22,14 @@ def _reduced(frames: Array) -> Array:
 
 
 def _gradient(planes: Array) -> Array:
-    return np.hypot(*(correlate(planes, k, mode="constant") for k in (_SCHARR, _SCHARR.swapaxes(1, 2))))
+    """Returns the size of Scharr's gradient, with zeros beyond the borders."""
+
+    def along_rows(padded: Array) -> Array:
+        difference = padded[:, :, 2:] - padded[:, :, :-2]
+        return (3 * (difference[:, :-2] + difference[:, 2:]) + 10 * difference[:, 1:-1]) / 16
+
+    padded = np.pad(planes, [(0, 0), (1, 1), (1, 1)])
+    return np.sqrt(along_rows(padded) ** 2 + along_rows(padded.mT).mT ** 2)
 
 
 def _alike(a: Array, b: Array, constant: float) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_opening
+import scipy
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.roles import Roles, axes_of
@@ -36,7 +36,7 @@ def unobserved_regions(observed: Array, roles: Roles) -> Array:
     if (1 - observed.mean() / (1 - places.mean())) ** times > _BY_CHANCE:
         return np.zeros(observed.shape, bool)
     square = np.ones([min(n, 2) if axis in space else 1 for axis, n in enumerate(observed.shape)], bool)
-    regions = binary_opening(places, square, border_value=0)
+    regions = scipy.ndimage.binary_opening(places, square, border_value=0)
     by_chance = _IN_REGIONS * regions.sum() < places.sum()
     return np.broadcast_to(regions & (not by_chance), observed.shape)
 

@@ -6,7 +6,7 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_cdt
+import scipy
 
 from tubalcli.base.arrays import Array, Box, Shape
 
@@ -76,7 +76,7 @@ def around(gaps: Array, space: Sequence[int]) -> list[Region]:
     plane = reduce(
         np.logical_or, np.moveaxis(gaps, space, range(-len(space), 0)).reshape(-1, *np.take(gaps.shape, space))
     )
-    depths = np.full(plane.shape, max(plane.shape)) if plane.all() else distance_transform_cdt(plane)
+    depths = np.full(plane.shape, max(plane.shape)) if plane.all() else scipy.ndimage.distance_transform_cdt(plane)
     for axis, n in enumerate(plane.shape):
         depths = np.maximum.reduceat(depths, np.arange(0, n, _BLOCK), axis)
     regions = _cheapest(depths, whole(depths.shape), plane.shape)

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from tubalcli.algebra.compiled import solving_clock
 from tubalcli.base.arrays import Array, Shape, keep_freed_memory, selected
+from tubalcli.base.backend.loading import solving_clock
 from tubalcli.base.backend.tensors import to_host
 from tubalcli.base.errors import InputError, shape_text
 from tubalcli.base.limits import require_memory

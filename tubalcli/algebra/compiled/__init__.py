@@ -6,12 +6,10 @@ Whether a job uses them follows from its size alone, and never from the cache, s
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib import import_module
-from threading import Lock
-from time import perf_counter
 from types import ModuleType
 
 from tubalcli.base.arrays import vector_width
+from tubalcli.base.backend.loading import loaded
 
 # The most squarings in the matrix exponential of a patch group's filter; each doubles the rounding error.
 MOST_SQUARINGS = 13
@@ -25,9 +23,6 @@ _WORTH_LOADING = 2e6  # the work, as `work_of` counts it, under which loading th
 _BEST_SIDE = 40  # beyond this shorter side of a slice, LAPACK catches up, so the same saving takes more work
 _MOST_COST = 4  # the cap on a method's cost in `work_of`. Any cost beyond it is seldom spent in decompositions
 _work: ContextVar[float] = ContextVar("work", default=0.0)
-_loading_times: list[float] = []
-_loaded: dict[str, ModuleType] = {}
-_loading = Lock()
 
 
 def work_of(entries: int, cost: float) -> float:
@@ -52,17 +47,4 @@ def is_worth_loading(side: int) -> bool:
 
 def kernels(name: str) -> ModuleType:
     """Returns the named module of this package, whose kernels are compiled or loaded from the cache on first use."""
-    with _loading:
-        if name not in _loaded:
-            start = perf_counter()
-            _loaded[name] = import_module(f"{__name__}.{name}")
-            _loading_times.append(perf_counter() - start)
-    return _loaded[name]
-
-
-def solving_clock() -> float:
-    """Returns a clock in seconds that leaves out the time spent loading kernels.
-
-    A process loads them only once, and that time should not count against any method.
-    """
-    return perf_counter() - sum(_loading_times)
+    return loaded(f"{__name__}.{name}")

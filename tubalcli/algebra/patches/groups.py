@@ -12,7 +12,7 @@ it needs that.
 from itertools import product
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from tubalcli.algebra.patches.fast import FastGroups, can_compile
 from tubalcli.algebra.patches.plain import PlainGroups

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tubalcli.base.backend.loading import loaded
 from tubalcli.base.errors import InputError, require_extra
 
 
@@ -96,11 +97,9 @@ def fetched(*numbers: Any) -> list[float]:
 
 def fft(name: str, array: Any, *arguments: Any, **for_scipy: Any) -> Any:
     """Calls the function `name` of `scipy.fft`, or of `torch.fft` for a tensor. Only SciPy gets the keywords."""
-    import scipy.fft
-
     if is_tensor(array):
         return getattr(namespace(array).fft, name)(array, *arguments)
-    return getattr(scipy.fft, name)(array, *arguments, **for_scipy)
+    return getattr(loaded("scipy.fft"), name)(array, *arguments, **for_scipy)
 
 
 class Constant:

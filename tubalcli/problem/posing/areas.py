@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import binary_dilation, label, maximum_filter, minimum_filter
+import scipy
 
 from tubalcli.base.arrays import Array
 
@@ -21,7 +21,7 @@ def neighbourhood(order: int, plane: Sequence[int]) -> Array:
 
 def labelled(mask: Array, plane: Sequence[int]) -> tuple[Array, int]:
     """Return the labels of the mask's connected components, from 1, and their count."""
-    numbers, count = label(mask, neighbourhood(mask.ndim, plane))
+    numbers, count = scipy.ndimage.label(mask, neighbourhood(mask.ndim, plane))
     return numbers, count
 
 
@@ -41,7 +41,7 @@ def border_of(shape: Sequence[int], plane: Sequence[int]) -> Array:
 
 
 def grown_within(seeds: Array, mask: Array, steps: int, plane: Sequence[int]) -> Array:
-    return np.asarray(binary_dilation(seeds, neighbourhood(mask.ndim, plane), steps, mask))
+    return np.asarray(scipy.ndimage.binary_dilation(seeds, neighbourhood(mask.ndim, plane), steps, mask))
 
 
 def side_beyond_chance(mask: Array, plane: Sequence[int]) -> int:
@@ -58,5 +58,5 @@ def side_beyond_chance(mask: Array, plane: Sequence[int]) -> int:
 def squares_in(mask: Array, side: int, plane: Sequence[int]) -> Array:
     """Return the entries that lie in a whole square of the mask. This is a morphological opening."""
     sides = [min(side, n) if axis in plane else 1 for axis, n in enumerate(mask.shape)]
-    centres = minimum_filter(mask, sides, mode="constant")
-    return np.asarray(maximum_filter(centres, sides, mode="constant", origin=[n % 2 - 1 for n in sides]))
+    centres = scipy.ndimage.minimum_filter(mask, sides, mode="constant")
+    return np.asarray(scipy.ndimage.maximum_filter(centres, sides, mode="constant", origin=[n % 2 - 1 for n in sides]))

@@ -1,7 +1,7 @@
 """Tells the transparent background of a cutout, such as a logo or a sticker, from pixels erased to be filled."""
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy
 
 from tubalcli.base.arrays import Array
 from tubalcli.problem.posing.areas import (
@@ -38,7 +38,7 @@ def _ground_of_a_frame(opacity: Array) -> Array:
     if not corners.any() and wide[border].mean() < _SURROUNDING:
         return np.zeros(clear.shape, bool)
     outer = parts_touching(clear, border, _PLANE)
-    soft = binary_dilation(~clear & (opacity < 1), neighbourhood(2, _PLANE))
+    soft = scipy.ndimage.binary_dilation(~clear & (opacity < 1), neighbourhood(2, _PLANE))
     return outer | parts_touching(clear, soft if (soft & outer).any() else wide, _PLANE)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import convolve
+import scipy
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
@@ -31,7 +31,7 @@ class Sides:
             ends.update((side.min().item(), side.max().item()) if side.size else ())
         self._hidden, self._kept = self._hidden + int(hidden.sum()), self._kept + int(kept.sum())
         if hidden.sum() > kept.sum():
-            crowds = convolve(kept.view(np.uint8), neighbourhood(kept.ndim, self._plane), mode="constant")
+            crowds = scipy.ndimage.convolve(kept.view(np.uint8), neighbourhood(kept.ndim, self._plane), mode="constant")
             kept &= crowds > 2  # the count includes the entry itself
         self._joined += int(kept.sum())
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import grey_dilation
+import scipy
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.errors import InputError, listed_text
@@ -134,7 +134,7 @@ class Sightings:
 def _sharp_edged(areas: Array, counts: Array, plane: Sequence[int]) -> Array:
     """Return the areas whose rim is observed often. Where clouds merely overlap, the rim is observed about once."""
     numbers, count = labelled(areas, plane)
-    rims = grey_dilation(numbers, footprint=neighbourhood(areas.ndim, plane))[counts > 0]
+    rims = scipy.ndimage.grey_dilation(numbers, footprint=neighbourhood(areas.ndim, plane))[counts > 0]
     sizes = np.bincount(rims, minlength=count + 1)
     beyond_once = np.bincount(rims, counts[counts > 0] - 1.0, count + 1)
     is_sharp = beyond_once >= _SHARP * sizes * beyond_once.sum() / sizes.sum()

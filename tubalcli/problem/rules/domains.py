@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+import scipy
 
 from tubalcli.base.arrays import TINY, Array
 from tubalcli.base.errors import InputError
@@ -253,7 +253,7 @@ def beyond_limits(values: Array, sides: Array) -> Array:
     known = ~np.isnan(values)
     is_positive = bool((values[known] > 0).all())
     scaled, side = np.log(values[known]) if is_positive else values[known], sides[known]
-    scores = ndtri((np.argsort(np.lexsort((side, scaled))) + 0.5) / side.size)
+    scores = scipy.special.ndtri((np.argsort(np.lexsort((side, scaled))) + 0.5) / side.size)
     expected = values.copy()
     if np.unique(scaled[side == 0]).size < _FEWEST_TO_EXTRAPOLATE:
         expected[(sides < 0) & is_positive] /= 2
@@ -261,8 +261,15 @@ def beyond_limits(values: Array, sides: Array) -> Array:
     deviation, mean = np.polyfit(scores[side == 0], scaled[side == 0], 1)
     limits, side = (scaled[side != 0] - mean) / deviation, side[side != 0]
     if is_positive:
-        tails = np.exp(mean + deviation**2 / 2 + log_ndtr(side * (deviation - limits)) - log_ndtr(-side * limits))
+        tails = np.exp(
+            mean
+            + deviation**2 / 2
+            + scipy.special.log_ndtr(side * (deviation - limits))
+            - scipy.special.log_ndtr(-side * limits)
+        )
     else:
-        tails = mean + side * deviation * np.exp(-(limits**2) / 2) / np.sqrt(RADIANS) / (ndtr(-side * limits) + TINY)
+        tails = mean + side * deviation * np.exp(-(limits**2) / 2) / np.sqrt(RADIANS) / (
+            scipy.special.ndtr(-side * limits) + TINY
+        )
     expected[sides != 0] = side * np.maximum(side * tails, side * values[sides != 0])
     return expected

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaincc, ndtr
+import scipy
 
 from tubalcli.base.arrays import TINY, Array, rms
 from tubalcli.problem.rules.cells import successive
@@ -64,7 +64,7 @@ def shown_turn(values: Array, name: str) -> tuple[float, float] | None:
         ends = np.minimum(first, second)[crosses] - start, start + period - np.maximum(first, second)[crosses]
         usual = rms(((second - first) / steps)[~crosses])
         surprise = min(-np.log(1 - (1 - (end / half).clip(_NEAREST, 1)) ** 2).sum() for end in ends)
-        chance = gammaincc(2 * crosses.sum(), 2 * surprise)  # by Fisher's method
+        chance = scipy.special.gammaincc(2 * crosses.sum(), 2 * surprise)  # by Fisher's method
         is_named = _ANGLE_NAME.search(name.lower().replace("_", " "))
         is_a_step = np.median(sum(ends) / steps[crosses]) <= _LIKE_A_STEP * usual
         if is_a_step and chance < (_CHANCE_IF_NAMED if is_named else _CHANCE):
@@ -184,5 +184,5 @@ def _is_ordered(low: Array, high: Array, low_name: str, high_name: str) -> bool:
     if is_qualified and _QUALIFIER.sub("", names[0]) == _QUALIFIER.sub("", names[1]):
         return True
     by_shuffling = 1 - np.searchsorted(np.sort(low), high, side="right").mean() / low.size
-    if_normal = ndtr(-distances.mean() / (distances.std() + TINY))
+    if_normal = scipy.special.ndtr(-distances.mean() / (distances.std() + TINY))
     return bool(_independent(distances) * min(by_shuffling, if_normal) > _SURPRISE)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy
 
 from tubalcli.base.arrays import Array
 from tubalcli.base.errors import InputError
@@ -110,7 +110,7 @@ class Rulebook:
                 raise InputError("a counter rises in time, and this data has no such axis; name it in the roles")
             return Counter(readings, lines=cells.lines)
         if rule.kind == "classes" and not cells.pivot:
-            near = cells.matrix(binary_dilation(cells.problem.gaps, iterations=_NEAR))[:, column]
+            near = cells.matrix(scipy.ndimage.binary_dilation(cells.problem.gaps, iterations=_NEAR))[:, column]
             candidates = _measured(readings[near])
             return Classes(readings, candidates=candidates if candidates.size else _measured(readings))
         return Codes(readings) if rule.kind == "classes" else Free(readings)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from tubalcli.base.arrays import Array, Shape
 from tubalcli.problem.regions import centred

@@ -13,7 +13,7 @@ from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import label
+import scipy
 
 from tubalcli.base.arrays import Array, Box, Shape
 from tubalcli.base.roles import ORDERED, axes_of
@@ -175,7 +175,7 @@ class _Splitter:
         observed, axes = self._observed, range(self._observed.ndim)
         plane, neighbours = plane_of(observed.shape, self._ordered, self._space), np.zeros([3] * len(axes), bool)
         neighbours[tuple(slice(None) if axis in plane or _spans(observed, axis) else 1 for axis in axes)] = True
-        return np.asarray(label(observed, neighbours)[0][observed])
+        return np.asarray(scipy.ndimage.label(observed, neighbours)[0][observed])
 
     def _in_cells(self, mask: Array) -> _Picked:
         return _Picked(mask, _cell_numbers(mask, self.cell))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_cdt, uniform_filter
+import scipy
 
 from tubalcli.algebra.differences import nearest_known
 from tubalcli.base.arrays import TINY, Array
@@ -44,13 +44,13 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
         yield Feature(np.log(_unexplained(x, observed, axes_of(problem.roles, "variable"))) / 2, prior=0.3)
 
     within = tuple(axis for axis, role in enumerate(problem.roles) if role != "variable")
-    detail = x - (uniform_filter(x, 3, axes=axes) if axes else x.mean(within, keepdims=True))
+    detail = x - (scipy.ndimage.uniform_filter(x, 3, axes=axes) if axes else x.mean(within, keepdims=True))
     if bands := [axis for axis in axes_of(problem.roles, "band") if axis not in axes]:
         yield Feature(np.log(_unexplained(detail, observed, bands)) / 2, prior=0.35, open_ended=True)
     roughness = np.abs(detail, out=detail)
     at_readings = roughness * seen  # a fill is smoother than the truth, so the wider windows look at these alone
     typical = at_readings.sum(within, keepdims=True) / np.maximum(seen.sum(within, keepdims=True), 1)
-    yield Feature(_floored_log(uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
+    yield Feature(_floored_log(scipy.ndimage.uniform_filter(roughness, 3, axes=axes), typical), prior=0.1)
     if "space" in problem.roles:
         jumps = _hidden_jumps(x, observed, axes)
         yield Feature(np.log1p(jumps / (typical + TINY)), prior=0.3, open_ended=True, jumps=jumps)
@@ -59,8 +59,8 @@ def features(problem: Problem, observed: Array, estimate: Array) -> Iterator[Fea
         return Feature(_floored_log((total + _PRIOR_ENTRIES * typical) / (count + _PRIOR_ENTRIES), typical), prior=0.1)
 
     for window in _WINDOWS if axes else ():
-        share, entries = uniform_filter(seen, window, axes=axes).clip(0), window ** len(axes)
-        yield mean_roughness(uniform_filter(at_readings, window, axes=axes) * entries, share * entries)
+        share, entries = scipy.ndimage.uniform_filter(seen, window, axes=axes).clip(0), window ** len(axes)
+        yield mean_roughness(scipy.ndimage.uniform_filter(at_readings, window, axes=axes) * entries, share * entries)
         yield Feature(_floored_log(share, np.float32(1)), prior=0.0)
     for axis in (axis for axis in range(x.ndim) if axis not in axes):
         others = tuple(a for a in range(x.ndim) if a != axis)
@@ -78,7 +78,7 @@ def _steps_to_a_reading(observed: Array, axes: list[int]) -> Array:
     """Return the steps along `axes` to the nearest reading: at least 1, or the longest axis's length if none exists."""
     reach = np.zeros([3] * observed.ndim, bool)
     reach[tuple(slice(None) if axis in axes else 1 for axis in range(observed.ndim))] = True
-    steps = distance_transform_cdt(~observed, reach)
+    steps = scipy.ndimage.distance_transform_cdt(~observed, reach)
     longest = max((observed.shape[axis] for axis in axes), default=1)
     return np.where(steps < 0, longest, np.maximum(steps, 1)).astype(np.float32)
 
