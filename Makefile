@@ -14,10 +14,9 @@ demo: $(VENV)/installed
 torch: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet torch==2.13.0
 
-# Many tests start a process, and each would compile the source again where Python keeps no bytecode.
+# Many tests start a process, and each would compile the source again if Python kept no bytecode.
 test: $(VENV)/installed
-	$(BIN)/python -m compileall -q tubalcli
-	$(BIN)/pytest -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
 
 test-quick: $(VENV)/installed
 	$(BIN)/pytest -n auto $(QUICK)

@@ -1,22 +1,26 @@
 import gc
 import signal
 import sys
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, fields
 from functools import cache
 from unittest.mock import patch
 
+import joblib
 import pytest
 import typer
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from tests.forks import FORKS, WORKERS_CONTEXT, start_server
+from tests.forks import FORKS, WORKERS_CONTEXT, YOUNG_OBJECTS, start_server
 from tests.helpers import strict_json
 from tubalcli.base.limits import usable_cpus
 from tubalcli.cli.main import application, main
+from tubalcli.solver import driver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+gc.disable()  # until the tests are collected, since the modules that they import leave no garbage
 
 
 def pytest_xdist_auto_num_workers():
@@ -38,6 +42,8 @@ def quick_starts():
     """Typer builds each command only once, sweeps fork their workers, and the collector skips the loaded modules."""
     start_server()
     gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
+    gc.enable()
     with (
         patch("tubalcli.cli.main.application", cache(application)),
         patch("typer.main.get_command", cache(typer.main.get_command)),
@@ -57,6 +63,20 @@ def one_thread(monkeypatch):
 def no_pictures(monkeypatch):
     """For a test that runs many commands on one kind of input, whose pictures are drawn by other tests."""
     monkeypatch.setattr("tubalcli.report.pictures.comparison.draw_comparison", lambda *_: {})
+
+
+@pytest.fixture
+def solved_once(monkeypatch):
+    """For a test that poses one problem in several ways. A solve is repeated only if any of its inputs differs."""
+    results, solve = {}, driver._solve
+
+    def remembered(method, problem, parameters, threads, callback):
+        inputs = method.name, [getattr(problem, each.name) for each in fields(problem)], parameters.model_dump()
+        if (key := joblib.hash(inputs)) not in results:
+            results[key] = solve(method, problem, parameters, threads, callback)
+        return deepcopy(results[key])
+
+    monkeypatch.setattr(driver, "_solve", remembered)
 
 
 @dataclass

@@ -17,6 +17,7 @@ from unittest.mock import patch
 from tubalcli.cli.main import main
 
 ROOT = Path(__file__).parent.parent
+YOUNG_OBJECTS = 50_000  # new objects between garbage collections. At the usual 700, they take a twentieth of the time
 WORKERS_CONTEXT = "tubalcli.sweep.engines.local._CONTEXT"
 
 

@@ -5,8 +5,10 @@ from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
+from tests.forks import YOUNG_OBJECTS
+
+gc.set_threshold(YOUNG_OBJECTS)
 for name in (
-    "tests.forks",
     "tubalcli.methods.auto.stack",
     "tubalcli.report.build",
     "tubalcli.report.pictures.comparison",

@@ -54,7 +54,7 @@ def random_stack(seed, traits):
     traits=st.sets(st.sampled_from(["classes", "peaks", "codes", "land", "soft mask", "keep empty"])),
     method=st.sampled_from(["smooth", "tnn", "auto", "ir-ttnn"]),
 )
-def test_an_array_gets_the_same_numbers_every_way(tubal, no_pictures, seed, traits, method):
+def test_an_array_gets_the_same_numbers_every_way(tubal, no_pictures, solved_once, seed, traits, method):
     data, flags, keywords = random_stack(seed, traits)
     result = tubalcli.complete(data, method=method, **keywords)
     assert tubal("complete", "a.npy", "--method", method, *flags, "--out", "run", "--force").status == 0
@@ -67,7 +67,7 @@ def test_an_array_gets_the_same_numbers_every_way(tubal, no_pictures, seed, trai
 
 @settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 999), method=st.sampled_from(["auto", "tnn", "smooth"]), has_codes=st.booleans())
-def test_a_table_gets_the_same_numbers_every_way(tubal, no_pictures, seed, method, has_codes):
+def test_a_table_gets_the_same_numbers_every_way(tubal, no_pictures, solved_once, seed, method, has_codes):
     frame = weather(60).mask(scattered((60, 3), seed=seed)).mask(scattered((60, 3), 0.03 * has_codes, seed + 1), -9999)
     frame.to_csv("a.csv")
     result = tubalcli.complete(frame, method=method)

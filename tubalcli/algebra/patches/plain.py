@@ -15,27 +15,33 @@ from tubalcli.algebra.patches.search import Search
 from tubalcli.base.arrays import Array, Shape
 
 
+def _within(place: int, end: int) -> int:
+    return min(max(place, 0), end)
+
+
 def _group(patches: Array, reference: Shape, pans: Array, window: Shape, count: int, ageing: float) -> Array:
     """Returns the flat positions of one reference's group. `patches` is runs x rows x columns x a patch's values."""
-    own, places = patches[reference], patches.shape[:3]
-    first = min(max(reference[0] - window[0] // 2, 0), places[0] - window[0])
-    sides, ends = np.array(window[1:]), np.array(places[1:])
-    distances, positions = [], []
-    for way, runs in ((1, range(reference[0], first + window[0])), (-1, range(reference[0] - 1, first - 1, -1))):
-        centre = np.array(reference[1:])
+    own, (run_count, rows, columns), (depth, height, width) = patches[reference], patches.shape[:3], window
+    first = _within(reference[0] - depth // 2, run_count - depth)
+    distances, corners = [], []
+    for way, runs in ((1, range(reference[0], first + depth)), (-1, range(reference[0] - 1, first - 1, -1))):
+        y, x = reference[1:]
         for run in runs:
-            if run != reference[0]:
-                centres = centre, (centre + pans[run] - pans[run - way]).clip(0, ends - 1)
-                centre = centres[np.argmin([np.sum((patches[run, y, x] - own) ** 2) for y, x in centres])]
-            top, left = (centre - sides // 2).clip(0, ends - sides)
-            steps = patches[run, top : top + window[1], left : left + window[2]] - own
+            if run != reference[0]:  # the window follows the camera's pan, if the patch there is more alike
+                down, across = (pans[run] - pans[run - way]).tolist()
+                centres = (y, x), (_within(y + down, rows - 1), _within(x + across, columns - 1))
+                y, x = min(centres, key=lambda centre: np.square(patches[run, *centre] - own).sum())
+            top, left = _within(y - height // 2, rows - height), _within(x - width // 2, columns - width)
+            steps = patches[run, top : top + height, left : left + width] - own
             distances.append(np.vecdot(steps, steps) * (1 + ageing * abs(run - reference[0])))
-            rows, columns = np.ogrid[top : top + window[1], left : left + window[2]]
-            positions.append((run * places[1] + rows) * places[2] + columns)
+            corners.append((run * rows + top) * columns + left)
             if run == reference[0]:
-                distances[-1][centre[0] - top, centre[1] - left] = -1  # so each reference is in its own group
-            centre = np.add((top, left), divmod(distances[-1].argmin(), window[2]))
-    return np.ravel(positions)[np.argpartition(np.ravel(distances), count - 1)[:count]]
+                distances[-1][y - top, x - left] = -1  # so each reference is in its own group
+            down, across = divmod(int(distances[-1].argmin()), width)
+            y, x = top + down, left + across
+    nearest = np.argpartition(np.concatenate(distances, axis=None), count - 1)[:count]
+    windows, downs, acrosses = np.unravel_index(nearest, window)
+    return np.array(corners)[windows] + downs * columns + acrosses
 
 
 class PlainGroups:
