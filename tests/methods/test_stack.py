@@ -83,12 +83,13 @@ def test_a_flip_makes_no_difference(axis):
     assert_allclose(np.flip(flipped.upper, axis), plain.upper)
 
 
-def test_a_few_pixels_of_sun_do_not_spoil_the_rest():
+@pytest.mark.parametrize("seed", [0, 2], ids=["its neighbours are held out", "the sun itself is held out"])
+def test_a_few_pixels_of_sun_do_not_spoil_the_rest(seed):
     plain = photo(64) / 255 + 0.01
-    observed, sunny = make_mask("pixels", plain.shape, 0.5, 0), plain.copy()
+    observed, sunny = make_mask("pixels", plain.shape, 0.5, seed), plain.copy()
     sunny[20:23, 30:33], observed[18:25, 28:35] = 5e4, True
     without, beside = (rms((tubalcli.complete(x, observed).estimate - x)[~observed]) for x in (plain, sunny))
-    assert beside < 2 * without
+    assert beside < 1.2 * without
 
 
 def test_codes_are_not_averaged():

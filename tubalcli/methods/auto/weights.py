@@ -19,6 +19,9 @@ _CAPPED = 0.97  # the gaps' errors are capped at this quantile, so that a few pe
 # About this many gaps are capped at most, as many as one bright spot spoils. Large errors in more gaps than that are
 # not luck: in a clip, they are what moves.
 _PEAKS = 30
+# A gap whose squared error is over this many times the cap counts less the worse it is, as in Hampel's estimator. Even
+# capped, a few readings of the sun would outweigh all of the scene round it.
+_WILD = 100
 _HALFWAY = 2.0  # h: the t statistic at which the weights have gone half of the way
 _HALFWAY_AMONG_PRIORS = 1.0
 # This over the squared number of gaps is added to the gain's variance, since one or two gaps cannot show how much gaps
@@ -85,7 +88,9 @@ def _damping(residuals: Array, gap: Array) -> Array:
     sizes = np.bincount(gap)
     typical = np.median([np.bincount(gap, each**2) for each in residuals], axis=0) / sizes
     cap = np.quantile(np.repeat(typical, sizes), max(_CAPPED, 1 - _PEAKS / sizes.size))
-    return 1 / np.maximum(typical / cap, 1) if cap > TINY else np.ones(sizes.size)
+    if cap <= TINY:
+        return np.ones(sizes.size)
+    return 1 / np.maximum(typical / cap, 1) / np.maximum(typical / (_WILD * cap), 1)
 
 
 def shrunk_toward(best: Array, prior: Array, residuals: Array, gap: Array, halfway: float) -> Array:
